@@ -1,0 +1,1 @@
+"""Which time series go through their upheavals at the same times?"""

@@ -1,0 +1,39 @@
+"""What a sampler hands over for one series."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float, Int
+
+NO_CUT = -1
+
+
+@dataclass(frozen=True)
+class SeriesDraws:
+    """The kept draws of one standardised series.
+
+    The `changepoint` and `segment` axes are as long as this series' largest draw needs. Spectra take
+    nine times the room of cuts, so they are kept only at the draws numbered in `spectrum_draw`.
+    """
+
+    n_segments: Int[np.ndarray, "chain draw"]
+    cuts: Int[np.ndarray, "chain draw changepoint"]
+    """The first observation of each new segment, counted from 0 and padded with `NO_CUT`."""
+    log_density: Float[np.ndarray, "chain draw"]
+    acceptance: dict[str, Float[np.ndarray, "chain draw"]]
+    """For each move, the share of its proposals accepted since the draw before."""
+    spectrum_draw: Int[np.ndarray, "spectrum_draw"]
+    tau2: Float[np.ndarray, "chain spectrum_draw segment"]
+    """Padded with NaN, as are `alpha` and `beta`."""
+    alpha: Float[np.ndarray, "chain spectrum_draw segment"]
+    beta: Float[np.ndarray, "chain spectrum_draw segment basis"]
+    r_hat: float
+    """The worst over the count and the locations, as is `ess`."""
+    ess: float
+    converged: bool
+    num_warmup: int
+    num_iterations: int
+    """Iterations of each chain after warm-up, before thinning."""
+    num_lags: int
+    likelihood_error: float
+    """The largest gap, in nats, between the lag and FFT likelihoods of a checked segment."""

@@ -1,0 +1,31 @@
+"""The errors and warnings that users see."""
+
+from dataclasses import dataclass
+
+
+class InputError(ValueError):
+    """A fault in the user's data, files or settings. The message names the place and the remedy."""
+
+
+class ErraticWarning(UserWarning):
+    """Base class of every warning that erratic gives."""
+
+
+class DataWarning(ErraticWarning):
+    """The data can be used, but may not mean what the user thinks."""
+
+
+class ConvergenceWarning(ErraticWarning):
+    """The draws of a series, or a summary of them, should not be trusted as they stand."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning that is kept with a fit, so that a report can repeat it."""
+
+    kind: str
+    """A short fixed label, such as "halt" or "not_converged"."""
+    message: str
+    """Complete on its own: it names the series and the remedy."""
+    series: str = ""
+    """The series' name as text, or "" when the notice is about the whole panel."""

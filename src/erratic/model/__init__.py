@@ -1,0 +1,1 @@
+"""Priors, the Whittle likelihood and the joint log density."""
