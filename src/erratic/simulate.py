@@ -1,0 +1,219 @@
+"""Simulated series, with their true change points.
+
+A change point is the first observation of a new segment, counted from 0.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from erratic.errors import InputError
+
+__all__ = [
+    "SimulatedPanel",
+    "SimulatedSeries",
+    "from_spectra",
+    "piecewise_ar",
+    "sensitivity_series",
+    "synthetic_series",
+]
+
+Seed = int | np.random.Generator
+
+# The paper writes its noise as N(0, 0.1), which is read here as a variance.
+_PAPER_SCALE = math.sqrt(0.1)
+_BURN_IN = 500
+
+_SLOW, _FAST, _SLOW_CYCLE, _FAST_CYCLE = (0.9,), (-0.9,), (1.5, -0.75), (0.9, -0.8)
+_SYNTHETIC = {
+    "x1": (
+        [200, 500, 700, 900, 1100, 1300],
+        [_SLOW, _SLOW_CYCLE, _SLOW, _FAST_CYCLE, _FAST, _SLOW, _FAST_CYCLE],
+    ),
+    "x2": (
+        [195, 500, 690, 900, 1110, 1300],
+        [_SLOW_CYCLE, _FAST_CYCLE, _SLOW_CYCLE, _FAST_CYCLE, _FAST, _SLOW_CYCLE, _FAST_CYCLE],
+    ),
+    "x3": (
+        [190, 500, 685, 900, 1105, 1300],
+        [_FAST_CYCLE, _SLOW, _FAST, _FAST_CYCLE, _FAST, _FAST_CYCLE, _SLOW_CYCLE],
+    ),
+    "x4": (
+        [190, 500, 685, 900, 1105, 1300],
+        [_FAST, _SLOW, _FAST_CYCLE, _SLOW_CYCLE, _FAST, _FAST_CYCLE, _FAST],
+    ),
+    "x5": ([750], [_FAST, _SLOW_CYCLE]),
+    "x6": ([750], [_FAST_CYCLE, _FAST]),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedSeries:
+    """One series and its true change points."""
+
+    data: Float[np.ndarray, "time"]
+    changepoints: Int[np.ndarray, "changepoint"]
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedPanel:
+    """Several series, one a column, and the true change points of each."""
+
+    data: pd.DataFrame
+    changepoints: dict[str, Int[np.ndarray, "changepoint"]]
+
+
+def piecewise_ar(
+    length: int,
+    changepoints: Sequence[int],
+    coefficients: Sequence[Sequence[float]],
+    *,
+    scale: float | Sequence[float] = 1.0,
+    seed: Seed = 0,
+) -> SimulatedSeries:
+    """Draw an autoregression whose coefficients and noise change at given points.
+
+    The recursion runs on across each change, and starts after a burn-in under the first segment's process.
+
+    Args:
+        length: The number of observations.
+        changepoints: The first observation of each new segment, in rising order.
+        coefficients: For each segment, the weights of x[t-1], x[t-2], ...; none for white noise.
+        scale: The standard deviation of the Gaussian noise: one number, or one a segment.
+        seed: A whole number or a NumPy generator.
+
+    Example:
+        >>> piecewise_ar(600, [300], [[0.9], [1.5, -0.75]]).data.shape
+        (600,)
+    """
+    edges = _edges(length, changepoints)
+    count = len(edges) - 1
+    if not isinstance(coefficients, Sequence | np.ndarray) or len(coefficients) != count:
+        raise InputError(f"coefficients must hold one list for each of the {count} segments.")
+    processes = [_stationary(weights, segment) for segment, weights in enumerate(coefficients)]
+    scales = _finite(scale, "scale")
+    if scales.shape not in ((), (count,)) or (scales <= 0).any():
+        raise InputError(f"scale={scale!r} must be one number above 0, or {count}: one a segment.")
+
+    lengths = np.diff(edges)
+    lengths[0] += _BURN_IN
+    noise = _generator(seed).standard_normal(lengths.sum()) * np.repeat(scales * np.ones(count), lengths)
+    values = [0.0] * max(map(len, processes))
+    for weights, shocks in zip(processes, np.split(noise, np.cumsum(lengths)[:-1]), strict=True):
+        for shock in shocks.tolist():
+            values.append(shock + sum(weight * values[-lag] for lag, weight in enumerate(weights, 1)))
+    return SimulatedSeries(np.array(values[-length:]), edges[1:-1])
+
+
+def synthetic_series(seed: Seed = 0) -> SimulatedPanel:
+    """The paper's six series of 1,500 points: x1 to x4 change six times, x5 and x6 once."""
+    return _panel(1500, _SYNTHETIC, seed)
+
+
+def sensitivity_series(seed: Seed = 0) -> SimulatedPanel:
+    """The paper's four series of 2,000 points whose AR(1) coefficient drops from 0.9 at 1,000.
+
+    It drops to 0.5 in y1, 0.6 in y2, 0.7 in y3 and 0.8 in y4.
+    """
+    after = {"y1": 0.5, "y2": 0.6, "y3": 0.7, "y4": 0.8}
+    return _panel(2000, {name: ([1000], [(0.9,), (value,)]) for name, value in after.items()}, seed)
+
+
+def from_spectra(
+    length: int,
+    changepoints: Sequence[int],
+    alpha: Float[np.ndarray, "segment"] | Sequence[float],
+    beta: Float[np.ndarray, "segment basis"] | Sequence[Sequence[float]],
+    *,
+    seed: Seed = 0,
+) -> SimulatedSeries:
+    """Draw a series from the model's own likelihood, so that the Whittle form is exact for it.
+
+    Segments are independent. Each is a circulant Gaussian with the log spectrum
+    `alpha + sum(beta[k - 1] * sqrt(2) * cos(2 pi k f) / (2 pi k))` at frequency `f`. The series is not
+    standardised.
+
+    Args:
+        length: The number of observations.
+        changepoints: The first observation of each new segment, in rising order.
+        alpha: Each segment's mean log spectrum.
+        beta: Each segment's cosine coefficients, one row a segment.
+        seed: A whole number or a NumPy generator.
+    """
+    edges = _edges(length, changepoints)
+    count = len(edges) - 1
+    levels, shapes = _finite(alpha, "alpha"), _finite(beta, "beta")
+    if levels.shape != (count,) or shapes.ndim != 2 or len(shapes) != count:
+        raise InputError(
+            f"For {count} segments alpha must have the shape ({count},) and beta ({count}, num_basis), "
+            f"not {levels.shape} and {shapes.shape}."
+        )
+    noise = _generator(seed).standard_normal(length)
+    harmonics = 2 * np.pi * np.arange(1, shapes.shape[1] + 1)
+    segments = []
+    for (start, stop), level, shape in zip(pairwise(edges), levels, shapes, strict=True):
+        basis = np.sqrt(2) * np.cos(np.outer(np.fft.rfftfreq(stop - start), harmonics)) / harmonics
+        with np.errstate(over="ignore", invalid="ignore"):
+            gain = np.exp((level + basis @ shape) / 2)
+            segments.append(np.fft.irfft(np.fft.rfft(noise[start:stop]) * gain, stop - start))
+    data = np.concatenate(segments)
+    if not np.isfinite(data).all():
+        raise InputError("The spectrum overflows. alpha and beta describe its logarithm: use smaller values.")
+    return SimulatedSeries(data, edges[1:-1])
+
+
+def _panel(length: int, processes: dict[str, Any], seed: Seed) -> SimulatedPanel:
+    generator = _generator(seed)
+    drawn = {
+        name: piecewise_ar(length, changepoints, coefficients, scale=_PAPER_SCALE, seed=generator)
+        for name, (changepoints, coefficients) in processes.items()
+    }
+    return SimulatedPanel(
+        pd.DataFrame({name: series.data for name, series in drawn.items()}),
+        {name: series.changepoints for name, series in drawn.items()},
+    )
+
+
+def _generator(seed: Seed) -> np.random.Generator:
+    if not isinstance(seed, np.random.Generator) and not (isinstance(seed, Integral) and seed >= 0):
+        raise InputError(f"seed={seed!r} must be a whole number, 0 or more, or a NumPy Generator.")
+    return np.random.default_rng(seed)
+
+
+def _edges(length: int, changepoints: Sequence[int]) -> Int[np.ndarray, "edge"]:
+    if isinstance(length, bool) or not isinstance(length, Integral) or length < 1:
+        raise InputError(f"length={length!r} must be a whole number above 0.")
+    cuts = _finite(changepoints, "changepoints")
+    edges = np.array([0, *cuts.ravel(), length])
+    if cuts.ndim != 1 or (edges % 1).any() or (np.diff(edges) <= 0).any():
+        raise InputError(
+            f"changepoints={changepoints!r} must be a list of rising whole numbers from 1 to {length - 1}."
+        )
+    return edges.astype(int)
+
+
+def _stationary(weights: Sequence[float], segment: int) -> list[float]:
+    name = f"coefficients[{segment}]"
+    values = _finite([weights] if isinstance(weights, Real) else weights, name)
+    if values.ndim != 1:
+        raise InputError(f"{name} must be a flat list of numbers.")
+    if (np.abs(np.roots([1.0, *-values])) >= 1 - 1e-12).any():
+        raise InputError(f"{name}={values.tolist()} is not a stationary process. Use smaller coefficients.")
+    return values.tolist()
+
+
+def _finite(values: Any, name: str) -> np.ndarray:
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold numbers, in rows of equal length.") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or an infinity. Every value must be finite.")
+    return array
