@@ -1,0 +1,96 @@
+"""Putting rows in date order, and series on shared rows."""
+
+import numpy as np
+import pandas as pd
+
+from erratic.data.columns import Name, and_more
+from erratic.data.limits import check_size
+from erratic.data.table import Table
+from erratic.data.timeline import is_daily, place
+from erratic.errors import InputError
+
+
+def drop_undated_rows(table: Table) -> None:
+    """Drop the rows whose date is missing. A value in one is a fault."""
+    undated = np.flatnonzero(table.index.isna())
+    if not undated.size:
+        return
+    for column in table.columns:
+        rows = undated[~np.isnan(column.values[undated])]
+        if rows.size:
+            column.refuse(
+                f"has a value with no date in row {rows[0]}{and_more(rows.size - 1)}. "
+                "Give it a date or drop the row."
+            )
+        column.values = np.delete(column.values, undated)
+    table.index = table.index.delete(undated)
+
+
+def sort_and_merge_dates(table: Table) -> None:
+    """Sort the rows, and make one row of a repeated date if its values agree."""
+    if table.index.is_monotonic_increasing and table.index.is_unique:
+        return
+    order = table.index.argsort()
+    starts = np.flatnonzero(~table.index[order].duplicated())
+    table.index = table.index[order[starts]]
+    for column in table.columns:
+        values = column.values[order]
+        low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+        conflicts = np.flatnonzero(low < high)
+        if conflicts.size:
+            row = conflicts[0]
+            column.refuse(
+                f"has different values, {low[row]} and {high[row]}, for the duplicate date "
+                f"{place(table.index, row)}{and_more(conflicts.size - 1)}. Keep one value for each date."
+            )
+        column.values = low
+
+
+def join(parts: list[Table]) -> Table:
+    """Put tables of one column each on the union of their rows."""
+    indexes = {number: part.index for number, part in enumerate(parts) if not part.columns[0].fault}
+    table = Table(pd.RangeIndex(0), [part.columns[0] for part in parts])
+    table.notes = list(dict.fromkeys(note for part in parts for note in part.notes))
+    indexes = {number: index for number, index in indexes.items() if len(index)}
+    try:
+        indexes = _comparable(indexes, [column.name for column in table.columns])
+    except InputError as error:
+        table.faults.append(str(error))
+        indexes = {number: pd.RangeIndex(len(index)) for number, index in indexes.items()}
+    for number, index in enumerate(indexes.values()):
+        table.index = table.index.union(index) if number and not index.equals(table.index) else index
+        check_size(len(table.index), len(parts))
+    for number, column in enumerate(table.columns):
+        own, column.values = column.values, np.full(len(table.index), np.nan)
+        if number in indexes:
+            whole = indexes[number].equals(table.index)
+            column.values[slice(None) if whole else table.index.get_indexer(indexes[number])] = own
+    return table
+
+
+def _comparable(indexes: dict[int, pd.Index], names: list[Name]) -> dict[int, pd.Index]:
+    """Indexes that can be merged: dates on one clock, rising numbers, or else row numbers."""
+    dated = {number: index for number, index in indexes.items() if isinstance(index, pd.DatetimeIndex)}
+    if not dated:
+        first = next(iter(indexes.values()), None)
+        if all(index.equals(first) for index in indexes.values()) or all(
+            index.dtype.kind in "iuf" and index.is_monotonic_increasing and index.is_unique
+            for index in indexes.values()
+        ):
+            return indexes
+        return {number: pd.RangeIndex(len(index)) for number, index in indexes.items()}
+    if undated := [names[number] for number in indexes if number not in dated]:
+        raise InputError(
+            f"Series {undated[0]!r}{and_more(len(undated) - 1)} has no dates, but others have. "
+            "Give dates to all the series or to none."
+        )
+    if len({str(index.tz) for index in dated.values()}) == 1:
+        return indexes
+    if all(is_daily(index) for index in dated.values()):
+        return {number: index.tz_localize(None) for number, index in dated.items()}
+    if naive := [names[number] for number, index in dated.items() if index.tz is None]:
+        raise InputError(
+            f"Series {naive[0]!r}{and_more(len(naive) - 1)} has times with no time zone, but others have "
+            "one. Set it with tz_localize."
+        )
+    return {number: index.tz_convert("UTC") for number, index in dated.items()}

@@ -1,0 +1,83 @@
+"""One series of the input, as floats or as the reason why it has none."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+from pandas.api.types import infer_dtype
+
+from erratic.data.timeline import place
+
+Name = str | int | float
+
+
+@dataclass
+class Column:
+    """A series on the rows of its table, with NaN where it has no observation."""
+
+    name: Name
+    values: Float[np.ndarray, "row"]
+    fault: str = ""
+    """Why the series cannot be used: a message that names it, the place and the remedy."""
+
+    def refuse(self, reason: str) -> None:
+        """Record a fault. The first is kept, as later ones tend to follow from it."""
+        self.fault = self.fault or f"Series {self.name!r} {reason}"
+
+
+def plain_name(label: Hashable) -> Name:
+    """The label itself if it is text or a number, and its text otherwise, so that it can be saved."""
+    value = label.item() if isinstance(label, np.number) else label
+    if type(value) is int or (type(value) is float and np.isfinite(value)):
+        return value
+    return str(value)
+
+
+def to_column(label: Hashable, series: pd.Series) -> Column:
+    """Convert a series of any dtype. Whatever is not a finite real number or a missing value is a fault."""
+    column = Column(plain_name(label), np.full(len(series), np.nan))
+    if series.dtype.kind not in "iuf":
+        series = series.astype(object)
+        if problem := _first_non_number(series):
+            column.refuse(problem)
+            return column
+        series = series.where(series.notna(), np.nan)
+    try:
+        with np.errstate(over="ignore"):
+            column.values = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    except OverflowError:
+        column.refuse("has a value too large for a floating-point number. Rescale the series.")
+    infinite = np.flatnonzero(np.isinf(column.values))
+    if infinite.size:
+        column.refuse(
+            f"has an infinite value at {place(series.index, infinite[0])}{and_more(infinite.size - 1)}. "
+            "Correct it, or replace it with NaN to leave it out."
+        )
+    return column
+
+
+def and_more(count: int) -> str:
+    """The tail of a message that names only the first of several places."""
+    return f" (and {count:,} more)" if count > 0 else ""
+
+
+def _first_non_number(series: pd.Series) -> str:
+    if infer_dtype(series, skipna=True) in ("floating", "integer", "mixed-integer-float", "decimal", "empty"):
+        return ""
+    values = series.to_numpy()
+    for row in np.flatnonzero(series.notna()):
+        value = values[row]
+        if isinstance(value, Real | Decimal) and not isinstance(value, bool | np.timedelta64):
+            continue
+        found = f"{value!r:.40} at {place(series.index, row)}"
+        if isinstance(value, str | bytes):
+            return (
+                f"has text, {found}. Drop the column, convert it with pd.to_numeric, "
+                "or read the file with erratic.read_table."
+            )
+        return f"has a value that is not a real number, {found}. Drop the column or convert it to floats."
+    return ""

@@ -1,0 +1,167 @@
+"""Checked series, ready to be fitted."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from erratic.data import suspicions
+from erratic.data.columns import Column, Name
+from erratic.data.halts import HALT_LENGTH, remove_halts
+from erratic.data.inputs import as_frame, to_table
+from erratic.data.scaling import standardise
+from erratic.data.table import Table
+from erratic.data.timeline import place, row_positions
+from erratic.errors import InputError, Notice
+
+# A smaller range, relative to the values, is rounding error.
+_CONSTANT_RANGE = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Series that passed every check, and what was found on the way."""
+
+    frame: pd.DataFrame
+    """The input's rows in time order and the kept columns, with NaN where a value is missing or left out."""
+    names: list[Name]
+    span: float
+    """Days from the first observation to the last, or the number of rows if there are no dates."""
+    n_missing: dict[Name, int]
+    """The rows that had no value in the input."""
+    notices: tuple[Notice, ...]
+    notes: tuple[str, ...]
+    """How the input was read. Unlike notices, these call for no action."""
+    skipped: dict[Name, str]
+
+    def observations(self, name: Name) -> Float[np.ndarray, "time"]:
+        """A series' own observations, in the data's units."""
+        values = self.frame[name].to_numpy()
+        return values[~np.isnan(values)]
+
+    def standardised(self, name: Name) -> Float[np.ndarray, "time"]:
+        """A series' own observations, centred and divided by their standard deviation."""
+        return standardise(self.observations(name)).values
+
+
+def prepare(
+    data: Any, *, min_length: int, min_segments: int = 1, on_error: str = "raise", common_period: bool = False
+) -> Panel:
+    """Check the user's data, and raise one `InputError` that lists every fault. It gives no warnings itself.
+
+    Args:
+        data: A DataFrame, a Series, a dict of series, or a list or array with time first.
+        min_length: The fewest observations in a segment.
+        min_segments: The fewest segments that every series must be able to hold.
+        on_error: "skip" leaves out faulty series, as long as one remains.
+        common_period: Keep only the period that all the series cover.
+    """
+    if not isinstance(data, Mapping):
+        frame = as_frame(data)
+        _refuse_transposed(frame, min_length, labelled=isinstance(data, pd.DataFrame))
+        data = frame
+    table = to_table(data)
+    n_missing = {column.name: int(np.isnan(column.values).sum()) for column in table.columns}
+    positions = row_positions(table.index)
+
+    notices = []
+    for column in table.columns:
+        _check_usable(column, min_length, min_segments)
+        if not column.fault:
+            notices += suspicions.long_gaps(column, table.index, positions)
+            if halts := remove_halts(column, table.index):
+                notices += halts
+                _check_usable(
+                    column, min_length, min_segments, f" outside runs of {HALT_LENGTH} identical values"
+                )
+    table.settle(on_error)
+    num_rows = len(table.index)
+    if common_period:
+        num_rows, where = _keep_common_period(table)
+        for column in table.columns:
+            _check_usable(column, min_length, min_segments, where)
+        table.settle(on_error)
+
+    kept = {str(column.name) for column in table.columns}
+    notices = [notice for notice in notices if notice.series in kept]
+    for column in table.columns:
+        notices += suspicions.price_levels(column) or suspicions.splits(column, table.index)
+        notices += _no_room_for_change(column, min_length)
+    if not common_period:
+        notices += suspicions.different_periods(table.columns, table.index, positions)
+    notices += [Notice("skipped", _left_out(name, why), str(name)) for name, why in table.skipped.items()]
+
+    ends = positions[suspicions.observed_ends(table.columns)]
+    return Panel(
+        frame=table.to_frame(),
+        names=[column.name for column in table.columns],
+        span=float(np.ptp(ends) if isinstance(table.index, pd.DatetimeIndex) else num_rows),
+        n_missing={column.name: n_missing[column.name] for column in table.columns},
+        notices=tuple(notices),
+        notes=tuple(table.notes),
+        skipped=table.skipped,
+    )
+
+
+def _refuse_transposed(frame: pd.DataFrame, min_length: int, *, labelled: bool) -> None:
+    rows, columns = frame.shape
+    if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) or not 0 < rows < columns:
+        return
+    looks_wide = rows < min_length if labelled else rows < 2 * min_length or columns > 2 * rows
+    if looks_wide:
+        remedy = "" if labelled else " If it really has that many series, pass it as a DataFrame."
+        raise InputError(
+            f"The data looks transposed: its shape {frame.shape} means {columns:,} series of {rows:,} "
+            f"observations each. Time must run down the rows, so pass np.transpose(data).{remedy}"
+        )
+
+
+def _check_usable(column: Column, min_length: int, min_segments: int, where: str = "") -> None:
+    values = column.values[~np.isnan(column.values)]
+    if column.fault:
+        return
+    if not values.size:
+        column.refuse(f"is empty: it has no observations{where}. Drop it.")
+    elif values.size > 1 and values.max() / 2 - values.min() / 2 <= _CONSTANT_RANGE * np.abs(values).max():
+        column.refuse(f"is constant at {values[0]:g}{where}, so it has no spectrum. Drop it.")
+    elif values.size < max(2, min_length * min_segments):
+        need = f"min_length={min_length}"
+        if min_segments > 1:
+            need = f"min_segments={min_segments} with {need}"
+        column.refuse(
+            f"is too short: it has {values.size:,} observations{where}, and {need} needs "
+            f"{min_length * min_segments:,}. Drop it, supply more data or lower the setting."
+        )
+
+
+def _keep_common_period(table: Table) -> tuple[int, str]:
+    """Blank the rows outside the common period. Return its number of rows, and its wording in a message."""
+    first, last = suspicions.observed_ends(table.columns).T
+    start, end = first.max(), last.min()
+    late, early = table.columns[first.argmax()].name, table.columns[last.argmin()].name
+    limits = f"{late!r} starts at {place(table.index, start)} and {early!r} ends at {place(table.index, end)}"
+    if start >= end:
+        raise InputError(f"The series have no common period: {limits}. Drop one of them.")
+    for column in table.columns:
+        column.values[:start] = column.values[end + 1 :] = np.nan
+    table.notes.append(f"Only the common period was used: {limits}.")
+    return end + 1 - start, f" in the common period ({limits})"
+
+
+def _no_room_for_change(column: Column, min_length: int) -> list[Notice]:
+    n_obs = np.count_nonzero(~np.isnan(column.values))
+    if n_obs >= 2 * min_length:
+        return []
+    message = (
+        f"Series {column.name!r} is too short to hold a change point: it has {n_obs} observations, and two "
+        f"segments of min_length={min_length} need {2 * min_length}. It gets one segment whatever its "
+        "values. Supply more data or lower min_length."
+    )
+    return [Notice("short", message, str(column.name))]
+
+
+def _left_out(name: Name, reason: str) -> str:
+    return f"Left out: {reason}" if repr(name) in reason else f"Left out {name!r}: {reason}"

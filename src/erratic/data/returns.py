@@ -1,0 +1,67 @@
+"""From prices to log returns."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from erratic.data.columns import Column, and_more, plain_name
+from erratic.data.inputs import to_table
+from erratic.data.timeline import place
+from erratic.errors import DataWarning
+
+
+def log_returns(prices: Any, *, on_error: str = "raise") -> Any:
+    """The log return between each series' own consecutive prices, labelled with the later one's date.
+
+    Gaps are never filled: the return after a missing price spans the gap. Rows are put in date order, and
+    those with no return, such as the first, are dropped.
+
+    Args:
+        prices: A DataFrame, a Series, a dict of series, or a list or array with time first.
+        on_error: "raise" refuses a series with a price at or below zero, or another fault. "skip" leaves
+            it out, and lists it in `attrs["skipped"]` of a DataFrame or in a warning for a dict or array.
+            An array keeps the column, filled with NaN, so that the others keep their numbers.
+
+    Returns:
+        The same kind of object as `prices`; an array for a list.
+    """
+    table = to_table(prices)
+    names = [column.name for column in table.columns]
+    for column in table.columns:
+        _difference_logs(column, table.index)
+    table.settle(on_error)
+    frame = table.to_frame()
+    if isinstance(getattr(prices, "index", None), pd.PeriodIndex):
+        frame = frame.to_period(prices.index.freq)
+    has_return = frame.notna().any(axis=1).to_numpy()
+    # A slice keeps the index's frequency, which a mask drops.
+    frame = frame.iloc[1:] if has_return[1:].all() else frame[has_return]
+
+    if isinstance(prices, pd.DataFrame | pd.Series) or hasattr(prices, "to_pandas"):
+        result = frame.iloc[:, 0].rename(prices.name) if isinstance(prices, pd.Series) else frame
+        found = {"notes": table.notes, "skipped": table.skipped}
+        result.attrs = getattr(prices, "attrs", {}) | {key: value for key, value in found.items() if value}
+        return result
+    for reason in table.skipped.values():
+        warnings.warn(f"Left out: {reason}", DataWarning, stacklevel=2)
+    if isinstance(prices, Mapping):
+        return {key: log_returns(own) for key, own in prices.items() if plain_name(key) in frame}
+    values = frame.reindex(columns=names).to_numpy(copy=True)
+    return values[:, 0] if np.ndim(prices) == 1 and len(names) == 1 else values
+
+
+def _difference_logs(column: Column, index: pd.Index) -> None:
+    bad = np.flatnonzero(column.values <= 0)
+    if bad.size:
+        column.refuse(
+            f"has a price at or below zero, {column.values[bad[0]]:g} at {place(index, bad[0])}"
+            f"{and_more(bad.size - 1)}. Correct it or replace it with NaN. If the values are returns "
+            "already, fit them as they are (--input returns)."
+        )
+    if not column.fault:
+        rows = np.flatnonzero(~np.isnan(column.values))
+        column.values[rows[1:]] = np.diff(np.log(column.values[rows]))
+        column.values[rows[:1]] = np.nan

@@ -1,0 +1,51 @@
+"""Series on shared rows, and the faults found in them."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from erratic.data.columns import Column, Name
+from erratic.errors import InputError
+
+
+@dataclass
+class Table:
+    """Series on shared rows, with the faults found so far."""
+
+    index: pd.Index
+    columns: list[Column]
+    columns_name: Hashable = None
+    faults: list[str] = field(default_factory=list)
+    """Faults of the whole table, which leaving out a series does not mend."""
+    notes: list[str] = field(default_factory=list)
+    skipped: dict[Name, str] = field(default_factory=dict)
+
+    def settle(self, on_error: str) -> None:
+        """Raise all the faults as one error, or move the faulty series to `skipped`."""
+        if on_error not in ("raise", "skip"):
+            self.faults.append(f'on_error={on_error!r} must be "raise" or "skip".')
+        faulty = [column for column in self.columns if column.fault]
+        sound = [column for column in self.columns if not column.fault]
+        if self.faults or not sound or (faulty and on_error == "raise"):
+            lines = self.faults + [column.fault for column in faulty]
+            if len(lines) > 1:
+                lines = [f"The data has {len(lines):,} faults:", *(f"- {line}" for line in lines)]
+            if sound and not self.faults:
+                lines.append('To go on with the other series, pass on_error="skip" (--skip-bad).')
+            raise InputError("\n".join(lines))
+        self.skipped |= {column.name: column.fault for column in faulty}
+        self.columns = sound
+
+    def to_frame(self) -> pd.DataFrame:
+        """The columns side by side."""
+        values = np.stack([column.values for column in self.columns]).T
+        names = name_index([column.name for column in self.columns], self.columns_name)
+        return pd.DataFrame(values, index=self.index, columns=names, copy=False)
+
+
+def name_index(names: list[Name], title: Hashable = None) -> pd.Index:
+    """Names as an index, without turning the 1 among [1, 2.5] into 1.0."""
+    mixed = len({type(name) for name in names}) > 1
+    return pd.Index(names, dtype=object if mixed else None, name=title)

@@ -1,0 +1,112 @@
+"""The time axis: recognising dates in an index, and measuring along it."""
+
+import datetime
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+from pandas.api.types import infer_dtype, is_integer_dtype
+from pandas.tseries.api import guess_datetime_format
+
+from erratic.errors import InputError
+
+_DATE_LIKE = re.compile(
+    r"\s*(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|(18|19|20)\d\d(-[01]\d\s*$|[01]\d[0-3]\d\b)"
+    r"|(\d{1,2}[-/ ])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/ .]+\d)",
+    re.IGNORECASE,
+)
+_REMEDY = "Convert them with pd.to_datetime(..., format=...), or read the file with erratic.read_table."
+
+
+def as_dates(labels: pd.Index) -> pd.DatetimeIndex | None:
+    """The labels as dates, or None if they are not dates. Dates that cannot be read for sure are refused."""
+    if isinstance(labels, pd.DatetimeIndex):
+        return labels
+    if isinstance(labels, pd.PeriodIndex):
+        return labels.to_timestamp()
+    if is_integer_dtype(labels.dtype):
+        return _from_compact_numbers(labels)
+    if labels.dtype.kind in "fcbm":
+        return None
+    labels = labels.astype(object)
+    present = labels.dropna()
+    if present.empty:
+        return None
+    kind = infer_dtype(present)
+    if kind == "period":
+        return pd.PeriodIndex(labels).to_timestamp()
+    if kind in ("date", "datetime", "datetime64"):
+        return _from_stamps(labels)
+    sample = present[:: max(1, len(present) // 50)]
+    if np.mean([_DATE_LIKE.match(str(label)) is not None for label in sample]) <= 0.5:
+        return None
+    return _from_text(labels.map(lambda label: str(label).strip(), na_action="ignore"))
+
+
+def is_daily(dates: pd.DatetimeIndex) -> bool:
+    """Whether every stamp is a midnight on its own clock."""
+    return dates.tz_localize(None).is_normalized
+
+
+def row_positions(index: pd.Index) -> Float[np.ndarray, "row"]:
+    """Days since 1970-01-01 for dates, and row numbers for any other index."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return np.arange(len(index), dtype=float)
+    if index.tz is not None:
+        # Daily bars stay whole days apart across a clock change; intraday stamps stay in order.
+        index = index.tz_localize(None) if is_daily(index) else index.tz_convert(None)
+    return (index.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "D")
+
+
+def place(index: pd.Index, row: int) -> str:
+    """A row as a message names it."""
+    label = index[row]
+    if not isinstance(label, pd.Timestamp):
+        return f"row {row}" if str(label) == str(row) else f"row {row} (label {label})"
+    return str(label.date() if label.time() == datetime.time.min else label)
+
+
+def _from_compact_numbers(labels: pd.Index) -> pd.DatetimeIndex | None:
+    """Whole numbers such as 20200131."""
+    if labels.empty or labels.hasnans or labels.min() < 1800_01_01 or labels.max() > 2099_12_31:
+        return None
+    dates = pd.to_datetime(labels.astype(str), format="%Y%m%d", errors="coerce")
+    return None if dates.hasnans else dates
+
+
+def _from_stamps(labels: pd.Index) -> pd.DatetimeIndex:
+    try:
+        return pd.DatetimeIndex(labels)
+    except (TypeError, ValueError):
+        stamps = [pd.Timestamp(label) for label in labels]
+    # The UTC offsets differ, as they do across a clock change.
+    local = pd.DatetimeIndex([stamp.tz_localize(None) for stamp in stamps], name=labels.name)
+    if local.dropna().is_normalized:
+        return local
+    if any(stamp.tz is None for stamp in stamps if stamp is not pd.NaT):
+        raise InputError(f"Some of the times have a time zone and some have none. {_REMEDY}")
+    return pd.DatetimeIndex(pd.to_datetime(stamps, utc=True), name=labels.name)
+
+
+def _from_text(labels: pd.Index) -> pd.DatetimeIndex:
+    first = labels.dropna()[0]
+    if re.match(r"\d{4}(-\d\d|\d{4})", first):
+        layouts = {"ISO8601"}
+    else:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            orders = [False] if first[:4].isdigit() else [False, True]
+            layouts = {guess_datetime_format(first, dayfirst=order) or "ISO8601" for order in orders}
+    readings = [pd.to_datetime(labels, format=layout, errors="coerce", utc=True) for layout in layouts]
+    unread = min((dates.isna() & labels.notna() for dates in readings), key=np.sum)
+    if unread.any():
+        row = int(unread.argmax())
+        raise InputError(f"Cannot read the date {labels[row]!r} in row {row}. {_REMEDY}")
+    readings = [dates for dates in readings if dates.isna().sum() == labels.isna().sum()]
+    if not readings[0].equals(readings[-1]):
+        raise InputError(f"Dates such as {first!r} can be read day first or month first. {_REMEDY}")
+    has_offset = re.search(r":\d\d(\.\d+)?\s*(Z|UTC|[-+]\d\d(:?\d\d)?)$", first)
+    if has_offset and layouts == {"ISO8601"}:
+        return _from_stamps(pd.Index([pd.Timestamp(text) for text in labels], dtype=object, name=labels.name))
+    return readings[0] if has_offset else readings[0].tz_localize(None)
