@@ -1,0 +1,1 @@
+"""The trace, the `Fit` that summarises it, and its saved form."""

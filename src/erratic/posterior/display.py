@@ -1,0 +1,47 @@
+"""How a fit prints in a terminal and in a notebook."""
+
+from collections.abc import Sequence
+from html import escape
+
+import pandas as pd
+
+from erratic.errors import Notice
+
+_MAX_ROWS = 30
+_MAX_NOTICES = 5
+_FORMATS = {"probability": "{:.2f}".format, "r_hat": "{:.3f}".format, "ess": "{:.0f}".format}
+
+
+def as_text(summary: pd.DataFrame, shape: tuple[int, int], notices: Sequence[Notice]) -> str:
+    """A headline, the summary and the first warnings."""
+    table = _shown(summary).to_string(max_rows=_MAX_ROWS, formatters=_FORMATS, index_names=False)
+    return "\n".join([_headline(summary, shape), table, *_warnings(notices)])
+
+
+def as_html(summary: pd.DataFrame, shape: tuple[int, int], notices: Sequence[Notice]) -> str:
+    """The same as `as_text`, with the user's text escaped and kept from MathJax."""
+    table = _shown(summary).to_html(max_rows=_MAX_ROWS, formatters=_FORMATS, index_names=False, border=0)
+    items = "".join(f"<li>{escape(line)}</li>" for line in _warnings(notices))
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{_headline(summary, shape)}</strong></p>'
+        f"{table}{f'<ul>{items}</ul>' if items else ''}</div>"
+    )
+
+
+def _headline(summary: pd.DataFrame, shape: tuple[int, int]) -> str:
+    chains, draws = shape
+    failed = (~summary["converged"]).sum()
+    verdict = f"{failed:,} not converged" if failed else "all converged"
+    return f"Fit of {len(summary):,} series, {chains} chain{'s' * (chains > 1)} of {draws:,} draws: {verdict}"
+
+
+def _shown(summary: pd.DataFrame) -> pd.DataFrame:
+    return summary.drop(columns=[name for name in ("n_missing", "n_left_out") if not summary[name].any()])
+
+
+def _warnings(notices: Sequence[Notice]) -> list[str]:
+    urgent_first = sorted(notices, key=lambda notice: notice.kind != "not_converged")
+    lines = [f"Warning: {notice.message}" for notice in urgent_first[:_MAX_NOTICES]]
+    if len(notices) > _MAX_NOTICES:
+        lines.append(f"{len(notices) - _MAX_NOTICES:,} more in fit.notices.")
+    return lines

@@ -1,0 +1,255 @@
+"""The result of a fit."""
+
+import json
+import os
+import warnings
+from difflib import get_close_matches
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jaxtyping import Float, Int
+
+from erratic.data.columns import Name
+from erratic.data.table import name_index
+from erratic.data.timeline import row_positions
+from erratic.draws import NO_CUT
+from erratic.errors import DataWarning, InputError, Notice
+from erratic.model.settings import Model
+from erratic.posterior import display
+from erratic.posterior.cuts import band, given_count, marginals, neighbour_overlaps
+from erratic.posterior.idata import to_inference_data
+from erratic.posterior.labels import decode_index
+from erratic.posterior.netcdf import write_trace
+from erratic.posterior.spectra import SegmentDraws
+from erratic.sets import UncertainSet
+
+_BAND = ("median", "lower", "upper")
+
+
+class Fit:
+    """The posterior of every series, as `erratic.fit` and `erratic.load` return it.
+
+    A change point is the first observation of a new segment. It is given as a date where the input had
+    dates, and otherwise as a row number of `data`, counted from 0.
+
+    Attributes:
+        names: The fitted series, in the input's order.
+        model: The priors.
+        settings: The seed and the sampler's settings.
+        notices: Every warning that the fit gave.
+        notes: How the input was read, such as which column of a file was taken.
+        skipped: The reason for each series that was left out.
+        span: Days from the panel's first observation to its last, or its number of rows without dates.
+    """
+
+    def __init__(self, tree: xr.DataTree) -> None:
+        self._tree = tree
+        series = json.loads(tree.attrs["series"])
+        self.names: list[Name] = series["names"]
+        self.model = Model(**json.loads(tree.attrs["model"]))
+        self.settings: dict[str, Any] = json.loads(tree.attrs["settings"])
+        self.notices = tuple(Notice(**fields) for fields in json.loads(tree.attrs["notices"]))
+        self.notes: tuple[str, ...] = tuple(json.loads(tree.attrs["notes"]))
+        self.skipped: dict[Name, str] = dict(json.loads(tree.attrs["skipped"]))
+        self.span = float(tree.attrs["span"])
+        self._columns = name_index(self.names, series["name"])
+        self._numbers = {str(name): number for number, name in enumerate(self.names)}
+        self._index = decode_index(self._array("constant_data/label"), json.loads(tree.attrs["index"]))
+        self._values = self._array("observed_data/value")
+        self._frame = pd.DataFrame(self._values, index=self._index, columns=self._columns, copy=False)
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The fitted values, with NaN where one was missing or left out."""
+        return self._frame.copy(deep=False)
+
+    @cached_property
+    def idata(self) -> Any:
+        """The trace as ArviZ `InferenceData`, or as a `DataTree` under ArviZ 1.x."""
+        return to_inference_data(self._tree)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a netCDF file for `erratic.load`. A failed write leaves an earlier file whole."""
+        write_trace(self._tree, path)
+
+    def summary(self) -> pd.DataFrame:
+        """A row a series.
+
+        `n_segments` is the modal count (the smaller on a tie) and `probability` its posterior probability.
+        `r_hat` and `ess` are the worst over the count and the locations. `n_obs` values were fitted,
+        `n_missing` rows had no value, and `n_left_out` values lay in a halt or outside the common period.
+        """
+        columns = {
+            "n_obs": self._array("constant_data/n_obs"),
+            "n_segments": self._counts.argmax(axis=0) + 1,
+            "probability": self._counts.max(axis=0),
+            **{name: self._array(f"diagnostics/{name}") for name in ("r_hat", "ess", "converged")},
+            **{name: self._array(f"constant_data/{name}") for name in ("n_missing", "n_left_out")},
+        }
+        return pd.DataFrame(columns, index=self._columns.rename("series"))
+
+    def count_probability(self) -> pd.DataFrame:
+        """The posterior of the number of segments: a row a count, from 1, and a column a series."""
+        counts = pd.RangeIndex(1, len(self._counts) + 1, name="n_segments")
+        return pd.DataFrame(self._counts, index=counts, columns=self._columns, copy=True)
+
+    def changepoint_probability(self) -> pd.DataFrame:
+        """The probability, over all counts, that a new segment starts at each observation; NaN elsewhere."""
+        probability = np.full(self._values.shape, np.nan, order="F")
+        for number, name in enumerate(self.names):
+            rows, cuts = self._rows(name), self.cut_draws(name)
+            probability[rows, number] = np.bincount(cuts[cuts != NO_CUT], minlength=len(rows)) / len(cuts)
+        return pd.DataFrame(probability, index=self._index, columns=self._columns, copy=False)
+
+    def changepoints(self, *, level: float = 0.9) -> pd.DataFrame:
+        """A row a change point, given each series' modal count.
+
+        `changepoint` counts from 1 within a series. `median`, and `lower` and `upper`, the ends of the
+        central interval of probability `level`, are always observations of that series.
+        """
+        levels = band(level)
+        rows = [
+            self._rows(name)[np.quantile(self._modal_cuts(name), levels, axis=0, method="inverted_cdf")]
+            for name in self.names
+        ]
+        sizes = [own.shape[1] for own in rows]
+        columns = {
+            "series": self._columns.repeat(sizes),
+            "changepoint": np.concatenate([np.arange(1, size + 1) for size in sizes]),
+        }
+        return pd.DataFrame(columns | dict(zip(_BAND, map(self._times, np.hstack(rows)), strict=True)))
+
+    def sets(self) -> dict[Name, UncertainSet]:
+        """Each series' change point distributions, given its modal count, on the scale of `positions`."""
+        sets = {}
+        for name in self.names:
+            positions = self.positions(name)
+            own = marginals(self._modal_cuts(name))
+            sets[name] = UncertainSet([(positions[atoms], weights) for atoms, weights in own])
+        return sets
+
+    def overlap(self) -> pd.DataFrame:
+        """How far the distributions of neighbouring change points overlap, given the modal count.
+
+        Two distributions overlap by the probability mass that they share: 0 if they are disjoint and 1 if
+        they are equal. A series' row has the `mean` and `max` over its neighbouring pairs, or 0 with none.
+        """
+        overlaps = [neighbour_overlaps(self._modal_cuts(name)) for name in self.names]
+        rows = [(own.mean(), own.max()) if own.size else (0.0, 0.0) for own in overlaps]
+        return pd.DataFrame(rows, index=self._columns.rename("series"), columns=["mean", "max"])
+
+    def spectrum(
+        self,
+        name: Name,
+        *,
+        level: float = 0.9,
+        num_times: int = 200,
+        num_frequencies: int = 65,
+        log: bool = False,
+    ) -> xr.Dataset:
+        """The spectral density over time, averaged over all counts, with a pointwise credible band.
+
+        It is in the data's units squared: white noise has its variance at every frequency.
+
+        Args:
+            name: The series.
+            level: The probability of the band.
+            num_times: The most observations to evaluate, evenly spaced from the first to the last.
+            num_frequencies: The number of frequencies from 0 to 0.5 cycles an observation.
+            log: Return natural logarithms, which stay in range whatever the data's units.
+
+        Returns:
+            `median`, `lower` and `upper` over `time` and `frequency`.
+        """
+        for option, size in (("num_times", num_times), ("num_frequencies", num_frequencies)):
+            if not isinstance(size, Integral) or size < 1:
+                raise InputError(f"{option}={size!r} must be a whole number above 0.")
+        rows = self._rows(name)
+        times = np.linspace(0, len(rows) - 1, min(num_times, len(rows))).round().astype(int)
+        frequencies = np.linspace(0, 0.5, num_frequencies)
+        values = self._segments(name).log_spectrum_quantiles(times, frequencies, band(level))
+        values += 2 * np.log(self._scale(name))
+        if not log:
+            if np.abs(values).max() > np.log(np.finfo(float).max):
+                message = f"The spectrum of {name!r} is beyond floating-point range. Pass log=True."
+                warnings.warn(message, DataWarning, stacklevel=2)
+            with np.errstate(over="ignore"):
+                values = np.exp(values)
+        return xr.Dataset(
+            {key: (("time", "frequency"), own) for key, own in zip(_BAND, values, strict=True)},
+            coords={"time": self._times(rows[times]).rename("time"), "frequency": frequencies},
+        )
+
+    def volatility(self, name: Name, *, level: float = 0.9) -> pd.DataFrame:
+        """The standard deviation at each of a series' observations, in the data's units, over all counts.
+
+        The columns are `median`, and `lower` and `upper` for a pointwise band of probability `level`.
+        """
+        values = self._scale(name) * np.exp(self._segments(name).log_variance_quantiles(band(level)) / 2)
+        return pd.DataFrame(values.T, index=self._index[self._rows(name)], columns=list(_BAND))
+
+    def positions(self, name: Name) -> Float[np.ndarray, "time"]:
+        """Where a series' observations lie: days since 1970-01-01 with dates, and row numbers without."""
+        return self._row_positions[self._rows(name)]
+
+    def cut_draws(self, name: Name) -> Int[np.ndarray, "sample changepoint"]:
+        """Every draw's change points, chain after chain, as numbers of the series' own observations.
+
+        Rows are padded with -1 to the width of the series' largest draw.
+        """
+        number = self._number(name)
+        width = np.flatnonzero(self._counts[:, number])[-1]
+        cuts = self._array("changepoints/cuts")[:, :, number, :width].astype(np.int64)
+        return cuts.reshape(cuts.shape[0] * cuts.shape[1], width)
+
+    def __repr__(self) -> str:
+        return display.as_text(self.summary(), self._array("posterior/n_segments").shape[:2], self.notices)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self.summary(), self._array("posterior/n_segments").shape[:2], self.notices)
+
+    @cached_property
+    def _counts(self) -> Float[np.ndarray, "count series"]:
+        """The probability of every count that the prior allows the longest series."""
+        draws = self._array("posterior/n_segments").astype(np.int64).reshape(-1, len(self.names))
+        size = max(draws.max(), self.model.segment_cap(self._array("constant_data/n_obs").max()))
+        return np.column_stack([np.bincount(own - 1, minlength=size) for own in draws.T]) / len(draws)
+
+    @cached_property
+    def _row_positions(self) -> Float[np.ndarray, "row"]:
+        return row_positions(self._index)
+
+    def _array(self, path: str) -> np.ndarray:
+        return self._tree[path].values
+
+    def _number(self, name: Name) -> int:
+        if str(name) in self._numbers:
+            return self._numbers[str(name)]
+        if reasons := [reason for skipped, reason in self.skipped.items() if str(skipped) == str(name)]:
+            raise InputError(f"Series {name!r} was left out of the fit. {reasons[0]}")
+        nearest = get_close_matches(str(name), self._numbers) or list(self._numbers)[:5]
+        raise InputError(f"The fit has no series {name!r}. Choose from fit.names, such as {nearest}.")
+
+    def _rows(self, name: Name) -> Int[np.ndarray, "time"]:
+        return np.flatnonzero(~np.isnan(self._values[:, self._number(name)]))
+
+    def _times(self, rows: Int[np.ndarray, "time"]) -> pd.Index:
+        return self._index[rows] if isinstance(self._index, pd.DatetimeIndex) else pd.Index(rows)
+
+    def _scale(self, name: Name) -> float:
+        return self._array("constant_data/scale")[self._number(name)]
+
+    def _modal_cuts(self, name: Name) -> Int[np.ndarray, "sample changepoint"]:
+        return given_count(self.cut_draws(name), int(self._counts[:, self._number(name)].argmax()) + 1)
+
+    def _segments(self, name: Name) -> SegmentDraws:
+        number = self._number(name)
+        cuts = self._array("changepoints/cuts")[:, :, number][:, self._array("spectra/draw")]
+        alpha, beta = (self._array(f"spectra/{key}")[:, :, number] for key in ("alpha", "beta"))
+        return SegmentDraws.from_padded(
+            np.vstack(cuts), np.vstack(alpha), np.vstack(beta), len(self._rows(name))
+        )

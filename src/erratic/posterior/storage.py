@@ -1,0 +1,19 @@
+"""Opening a saved fit."""
+
+import os
+
+from erratic.posterior.fit import Fit
+from erratic.posterior.netcdf import damaged, read_trace
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a file written by `Fit.save`. It holds only arrays and JSON, so loading runs no code from it.
+
+    Raises:
+        InputError: The file is missing, cut off, not a saved fit, or from a newer version of erratic.
+    """
+    tree = read_trace(path)
+    try:
+        return Fit(tree)
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise damaged(path, error) from error

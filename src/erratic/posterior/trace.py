@@ -1,0 +1,142 @@
+"""The trace: every draw, with the data and settings behind it, as one tree of labelled arrays."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from jaxtyping import Float, Shaped
+
+from erratic.data.panel import Panel
+from erratic.data.scaling import standardise
+from erratic.draws import NO_CUT, SeriesDraws
+from erratic.errors import Notice
+from erratic.model.settings import Model
+from erratic.posterior.labels import encode_index, encode_title, storable_text
+
+FORMAT_VERSION = 1
+DRAW = ("chain", "draw", "series")
+DIAGNOSTICS = ("r_hat", "ess", "converged", "num_warmup", "num_iterations", "num_lags", "likelihood_error")
+SCHEMA: dict[str, dict[str, tuple[str, ...]]] = {
+    "posterior": {"n_segments": DRAW, "location": DRAW},
+    "sample_stats": {"lp": DRAW},
+    "changepoints": {"cuts": (*DRAW, "changepoint")},
+    "spectra": {"tau2": (*DRAW, "segment"), "alpha": (*DRAW, "segment"), "beta": (*DRAW, "segment", "basis")},
+    "diagnostics": dict.fromkeys(DIAGNOSTICS, ("series",)),
+    "observed_data": {"value": ("row", "series")},
+    "constant_data": {"label": ("row",)}
+    | dict.fromkeys(("n_obs", "n_missing", "n_left_out", "centre", "scale"), ("series",)),
+}
+
+
+def build_trace(
+    panel: Panel,
+    draws: Sequence[SeriesDraws],
+    *,
+    model: Model,
+    settings: dict[str, Any],
+    notices: Iterable[Notice] = (),
+) -> xr.DataTree:
+    """Gather the draws of each series, given in the order of `panel.names`.
+
+    The panel's own notices are kept whether or not `notices` repeats them.
+    """
+    _check_agreement(panel, draws)
+    labels, index_description = encode_index(panel.frame.index)
+    constants = _series_constants(panel)
+    arrays = {
+        "posterior": {
+            "n_segments": _stack([own.n_segments for own in draws], np.float64),
+            "location": _stack(list(map(_location, draws, constants["n_obs"])), np.float64),
+        },
+        "sample_stats": {"lp": _stack([own.log_density for own in draws], np.float64), **_acceptance(draws)},
+        "changepoints": {"cuts": _stack([own.cuts for own in draws], _cut_dtype(panel), NO_CUT)},
+        "spectra": {
+            name: _stack([getattr(own, name) for own in draws], np.float32) for name in SCHEMA["spectra"]
+        },
+        "diagnostics": {name: np.array([getattr(own, name) for own in draws]) for name in DIAGNOSTICS},
+        "observed_data": {"value": panel.frame.to_numpy()},
+        "constant_data": {"label": labels, **constants},
+    }
+    series = storable_text(panel.names)
+    groups = {group: _dataset(variables, SCHEMA[group], series) for group, variables in arrays.items()}
+    groups["spectra"] = groups["spectra"].assign_coords(draw=np.asarray(draws[0].spectrum_draw, np.int64))
+    described = {
+        "model": asdict(model),
+        "settings": settings,
+        "notices": [asdict(notice) for notice in dict.fromkeys([*panel.notices, *notices])],
+        "notes": panel.notes,
+        "skipped": list(panel.skipped.items()),
+        "series": {"names": panel.names, "name": encode_title(panel.frame.columns.name)},
+        "index": index_description,
+    }
+    attrs = {"erratic_format": FORMAT_VERSION, "erratic_version": version("erratic"), "span": panel.span}
+    attrs |= {
+        key: json.dumps(value, default=lambda number: number.item()) for key, value in described.items()
+    }
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
+
+
+def _check_agreement(panel: Panel, draws: Sequence[SeriesDraws]) -> None:
+    if len(draws) != len(panel.names):
+        raise ValueError(f"Got draws of {len(draws)} series for a panel of {len(panel.names)}.")
+    for name, own in zip(panel.names, draws, strict=True):
+        same_draws = own.n_segments.shape == draws[0].n_segments.shape
+        if not (same_draws and np.array_equal(own.spectrum_draw, draws[0].spectrum_draw)):
+            raise ValueError(f"Series {name!r} does not keep the same draws as {panel.names[0]!r}.")
+
+
+def _series_constants(panel: Panel) -> dict[str, Shaped[np.ndarray, "series"]]:
+    n_obs = panel.frame.count().to_numpy()
+    n_missing = np.array([panel.n_missing[name] for name in panel.names])
+    centre, scale = np.array([standardise(panel.observations(name))[1:] for name in panel.names]).T
+    n_left_out = len(panel.frame) - n_obs - n_missing
+    return {
+        "n_obs": n_obs,
+        "n_missing": n_missing,
+        "n_left_out": n_left_out,
+        "centre": centre,
+        "scale": scale,
+    }
+
+
+def _location(draws: SeriesDraws, n_obs: int) -> Float[np.ndarray, "chain draw"]:
+    """The mean of the segments' midpoints, as a share of the length. A draw with no cut has it too."""
+    total = np.sum(draws.cuts, axis=-1, where=draws.cuts != NO_CUT, dtype=np.int64)
+    return (total / n_obs + 0.5) / draws.n_segments
+
+
+def _acceptance(draws: Sequence[SeriesDraws]) -> dict[str, Float[np.ndarray, "chain draw series"]]:
+    never_tried = np.full(draws[0].n_segments.shape, np.nan)
+    moves = dict.fromkeys(move for own in draws for move in own.acceptance)
+    return {
+        f"acceptance_{move}": _stack([own.acceptance.get(move, never_tried) for own in draws], np.float32)
+        for move in moves
+    }
+
+
+def _cut_dtype(panel: Panel) -> type:
+    return np.int16 if len(panel.frame) <= np.iinfo(np.int16).max else np.int32
+
+
+def _stack(
+    arrays: list[Shaped[np.ndarray, "chain draw ..."]], dtype: type, fill: float = np.nan
+) -> Shaped[np.ndarray, "chain draw series ..."]:
+    """Pad and stack in one allocation. No axis is left empty, since netCDF reads length 0 as unlimited."""
+    chains, draws, *inner = np.max([array.shape for array in arrays], axis=0).clip(min=1)
+    stacked: np.ndarray = np.full((chains, draws, len(arrays), *inner), fill, dtype=dtype)
+    for number, array in enumerate(arrays):
+        stacked[:, :, number][tuple(map(slice, array.shape))] = array
+    return stacked
+
+
+def _dataset(
+    variables: dict[str, np.ndarray], dims: dict[str, tuple[str, ...]], series: Shaped[np.ndarray, "series"]
+) -> xr.Dataset:
+    dataset = xr.Dataset({name: (dims.get(name, DRAW), values) for name, values in variables.items()})
+    first = {"changepoint": 1, "segment": 1, "basis": 1}
+    coords = {dim: np.arange(size) + first.get(str(dim), 0) for dim, size in dataset.sizes.items()}
+    return dataset.assign_coords(coords | {"series": series})

@@ -1,0 +1,86 @@
+"""Plausible fits from made-up draws, for tests that need no sampler."""
+
+import numpy as np
+import pandas as pd
+
+from erratic.data.panel import prepare
+from erratic.draws import NO_CUT, SeriesDraws
+from erratic.model.settings import Model
+from erratic.posterior.fit import Fit
+from erratic.posterior.trace import build_trace
+
+CHANGES = {"north": [150, 400], "south": [160, 390], "east": [300], "west": [100, 250, 480]}
+
+
+def fake_returns(changes=CHANGES, *, length=600, dates=True, seed=0):
+    """Noise whose standard deviation switches between 0.01 and 0.03 at each series' changes."""
+    rng = np.random.default_rng(seed)
+    index = pd.bdate_range("2015-01-01", periods=length, name="date") if dates else None
+    segments = {name: np.searchsorted(cuts, np.arange(length), "right") for name, cuts in changes.items()}
+    return pd.DataFrame(
+        {name: rng.normal(0, 0.01 + 0.02 * (own % 2)) for name, own in segments.items()}, index
+    )
+
+
+def fake_fit(
+    changes=CHANGES, *, data=None, length=600, dates=True, seed=0, notices=(), unconverged=(), **draw_options
+):
+    """A fit whose change points lie around `changes`, {name: own observation numbers}.
+
+    `data` replaces the made-up returns. `draw_options` go to `scattered_cuts`.
+    """
+    rng = np.random.default_rng(seed)
+    data = fake_returns(changes, length=length, dates=dates, seed=seed) if data is None else data
+    cuts = {name: scattered_cuts(centres, rng, **draw_options) for name, centres in changes.items()}
+    return fit_from_cuts(data, cuts, seed=seed, notices=notices, unconverged=unconverged)
+
+
+def scattered_cuts(centres, rng, *, num_chains=4, num_draws=100, spread=4, doubt=0.2):
+    """Cuts within `spread` of their centres. A share `doubt` of the draws lacks the last one."""
+    shape = (num_chains, num_draws, len(centres))
+    cuts = np.sort(np.array(centres, dtype=int) + rng.binomial(2 * spread, 0.5, shape) - spread)
+    cuts[rng.random(shape[:2]) < doubt, -1:] = NO_CUT
+    return cuts
+
+
+def fit_from_cuts(data, cuts, *, model=None, seed=0, notices=(), unconverged=(), **prepare_options):
+    """A fit with exactly these cuts, {name: [chain, draw, changepoint] padded with NO_CUT}."""
+    rng = np.random.default_rng(seed)
+    model = model or Model()
+    panel = prepare(data, min_length=model.min_length, **prepare_options)
+    draws = [
+        fake_draws(panel.standardised(name), np.asarray(cuts[name], dtype=int), rng, name not in unconverged)
+        for name in panel.names
+    ]
+    num_chains, num_samples = draws[0].n_segments.shape
+    settings = {"seed": seed, "kernel": "auto", "num_chains": num_chains, "num_samples": num_samples}
+    return Fit(build_trace(panel, draws, model=model, settings=settings, notices=notices))
+
+
+def fake_draws(values, cuts, rng, converged=True):
+    """Draws with these cuts, whose spectra are nearly flat at each segment's variance."""
+    n_segments = (cuts != NO_CUT).sum(axis=-1) + 1
+    spectrum_draw = np.arange(0, cuts.shape[1], 5)
+    inner = np.where(cuts == NO_CUT, len(values), cuts)[:, spectrum_draw]
+    edges = np.pad(inner, ((0, 0), (0, 0), (1, 1)), constant_values=(0, 0))
+    edges[..., -1] = len(values)
+    lengths = np.where(np.diff(edges) > 0, np.diff(edges), np.nan)
+    energy = np.diff(np.concatenate([[0], np.cumsum(values**2)])[edges])
+    noise = np.sqrt(2 / lengths)
+    return SeriesDraws(
+        n_segments=n_segments,
+        cuts=cuts,
+        log_density=rng.normal(-1.4 * len(values), 3, n_segments.shape),
+        acceptance={move: rng.beta(2, 6, n_segments.shape) for move in ("birth", "death", "relocate")},
+        spectrum_draw=spectrum_draw,
+        tau2=rng.gamma(2, 1, lengths.shape) + 0 * lengths,
+        alpha=np.log(energy / lengths) + noise * rng.normal(size=lengths.shape),
+        beta=5 * noise[..., None] * rng.normal(size=(*lengths.shape, 7)),
+        r_hat=1.002 if converged else 1.3,
+        ess=850.0 if converged else 12.0,
+        converged=converged,
+        num_warmup=500,
+        num_iterations=2000,
+        num_lags=32,
+        likelihood_error=1e-6,
+    )
