@@ -61,11 +61,13 @@ class UncertainSet:
                 "UncertainSet takes a list of (positions, weights) pairs, "
                 f"not {type(distributions).__name__}."
             )
-        parsed = [_parse_pair(pair, f"Change point {j}") for j, pair in enumerate(distributions)]
-        if len({dated for _, dated in parsed}) > 1:
+        pairs = [_parse_pair(pair, f"Change point {j}") for j, pair in enumerate(distributions, 1)]
+        dated = {positions.dated for positions, _ in pairs}
+        if len(dated) > 1:
             raise InputError("Some change points are given as dates and some as numbers. Use one kind.")
-        self._members = tuple(member for member, _ in parsed)
-        self._dated = any(dated for _, dated in parsed)
+        daily = all(positions.daily for positions, _ in pairs)
+        self._members = tuple(_tidy(positions.values(daily), weights) for positions, weights in pairs)
+        self._dated = any(dated)
         self._span = None if span is None else as_length(span, "span")
 
     @classmethod
@@ -73,9 +75,9 @@ class UncertainSet:
         """A set whose change points are known exactly. A point given twice counts once."""
         if not isinstance(points, Iterable) or isinstance(points, str | Mapping | UncertainSet):
             raise InputError(f"The points must be a list of numbers or dates, not {type(points).__name__}.")
-        positions, dated = _parse_positions(list(points), "The points")
-        result = cls((([position], [1.0]) for position in np.unique(positions)), span=span)
-        result._dated = dated
+        positions = _parse_positions(list(points), "The points")
+        result = cls((([at], [1.0]) for at in np.unique(positions.values(positions.daily))), span=span)
+        result._dated = positions.dated
         return result
 
     @property
@@ -137,60 +139,79 @@ def as_date(days: float) -> pd.Timestamp:
 
 def as_distribution(pair: Any, place: str) -> Distribution:
     """Check a `(positions, weights)` pair. Errors start with `place`."""
-    return _parse_pair(pair, place)[0]
+    positions, weights = _parse_pair(pair, place)
+    return _tidy(positions.values(positions.daily), weights)
 
 
-def _parse_pair(pair: Any, place: str) -> tuple[Distribution, bool]:
+class _Positions(NamedTuple):
+    """Positions on their own clocks and in UTC. The two differ only for dates with a time zone."""
+
+    local: Float[np.ndarray, "support"]
+    universal: Float[np.ndarray, "support"]
+    dated: bool
+
+    @property
+    def daily(self) -> bool:
+        return self.dated and not (self.local % 1).any()
+
+    def values(self, daily: bool) -> Float[np.ndarray, "support"]:
+        """As in a fit, daily data keeps its local dates, and times of day are compared in UTC."""
+        return self.local if daily else self.universal
+
+
+def _parse_pair(pair: Any, place: str) -> tuple[_Positions, Float[np.ndarray, "support"]]:
     try:
         given_positions, given_weights = pair
     except (TypeError, ValueError):
         raise InputError(
             f"{place} must be a pair (positions, weights). For exact points use UncertainSet.from_points."
         ) from None
-    positions, dated = _parse_positions(given_positions, f"{place}: the positions")
+    positions = _parse_positions(given_positions, f"{place}: the positions")
     weights = _parse_numbers(given_weights, f"{place}: the weights")
-    if len(positions) != len(weights):
-        raise InputError(
-            f"{place} has {len(positions)} positions and {len(weights)} weights. Give one weight a position."
-        )
+    if (size := len(positions.local)) != len(weights):
+        raise InputError(f"{place} has {size} positions and {len(weights)} weights. Give one weight each.")
     if (weights < 0).any():
         raise InputError(f"{place} has the negative weight {weights.min():g}. Weights must be 0 or more.")
     if not weights.any():
         raise InputError(f"{place} has no weight above 0. Give it a position, or leave it out.")
+    return positions, weights
 
+
+def _tidy(positions: Float[np.ndarray, "given"], weights: Float[np.ndarray, "given"]) -> Distribution:
     # Scaling by a power of two is exact, and keeps the sum finite.
     weights = np.ldexp(weights, -np.frexp(weights.max())[1])
     support, slot = np.unique(positions[weights > 0], return_inverse=True)
     merged = np.bincount(slot, weights[weights > 0])
-    merged /= merged.sum()
+    merged = merged / merged.sum()
     support.flags.writeable = merged.flags.writeable = False
-    return Distribution(support, merged), dated
+    return Distribution(support, merged)
 
 
-def _parse_positions(values: Any, place: str) -> tuple[Float[np.ndarray, "support"], bool]:
-    """Positions as floats, and whether they were dates."""
+def _parse_positions(values: Any, place: str) -> _Positions:
     array = _as_vector(values, place)
     if not array.size or not (array.dtype.kind == "M" or all(map(_is_date, array))):
-        return _parse_numbers(array, place), False
-    try:
-        dates = pd.DatetimeIndex(array if array.dtype.kind == "M" else [_wall_clock(day) for day in array])
-    except ValueError as error:
-        raise InputError(f"{place} hold a date that cannot be read: {error}") from None
-    if dates.hasnans:
+        numbers = _parse_numbers(array, place)
+        return _Positions(numbers, numbers, dated=False)
+    local = universal = array
+    if array.dtype.kind != "M":
+        try:
+            stamps = [
+                day.start_time if isinstance(day, pd.Period) else pd.Timestamp(day) for day in array.tolist()
+            ]
+        except ValueError as error:
+            raise InputError(f"{place} hold a date that cannot be read: {error}") from None
+        local = np.array([stamp.tz_localize(None).to_datetime64() for stamp in stamps])
+        universal = np.array([stamp.to_datetime64() for stamp in stamps])
+    if np.isnat(local).any():
         raise InputError(f"{place} hold a missing date (NaT). Remove it.")
-    return np.asarray((dates - pd.Timestamp(0, unit="s")) / _DAY, dtype=float), True
+    days = (np.array([local, universal]) - np.datetime64(0, "s")) / np.timedelta64(1, "D")
+    return _Positions(days[0], days[1], dated=True)
 
 
 def _is_date(value: Any) -> bool:
     if isinstance(value, str):
         return bool(_ISO_DATE.match(value))
     return isinstance(value, datetime.date | np.datetime64 | pd.Period)
-
-
-def _wall_clock(value: Any) -> pd.Timestamp:
-    if isinstance(value, pd.Period):
-        return value.start_time
-    return pd.Timestamp(str(value) if isinstance(value, str) else value).tz_localize(None)
 
 
 def _parse_numbers(values: Any, place: str) -> Float[np.ndarray, "support"]:

@@ -1,0 +1,15 @@
+"""What a distance matrix says: clusters, norms and the triangle inequality."""
+
+from erratic.analysis._clustering import Clustering, cluster
+from erratic.analysis._norms import MatrixNorms, compare_collections, matrix_norms
+from erratic.analysis._triangle import TriangleTest, triangle_test
+
+__all__ = [
+    "Clustering",
+    "MatrixNorms",
+    "TriangleTest",
+    "cluster",
+    "compare_collections",
+    "matrix_norms",
+    "triangle_test",
+]
