@@ -52,6 +52,8 @@ def join(parts: list[Table]) -> Table:
     table = Table(pd.RangeIndex(0), [part.columns[0] for part in parts])
     table.notes = list(dict.fromkeys(note for part in parts for note in part.notes))
     indexes = {number: index for number, index in indexes.items() if len(index)}
+    if len(periods := {parts[number].period for number in indexes}) == 1:
+        table.period = periods.pop()
     try:
         indexes = _comparable(indexes, [column.name for column in table.columns])
     except InputError as error:

@@ -34,7 +34,8 @@ def plain_name(label: Hashable) -> Name:
     value = label.item() if isinstance(label, np.number) else label
     if type(value) is int or (type(value) is float and np.isfinite(value)):
         return value
-    return str(value)
+    # Undecodable bytes in a file name arrive as lone surrogates, which pandas and HDF5 refuse.
+    return str(value).encode(errors="backslashreplace").decode()
 
 
 def to_column(label: Hashable, series: pd.Series) -> Column:

@@ -12,7 +12,7 @@ from erratic.data.alignment import drop_undated_rows, join, sort_and_merge_dates
 from erratic.data.columns import Column, Name, plain_name, to_column
 from erratic.data.limits import check_size
 from erratic.data.table import Table
-from erratic.data.timeline import as_dates
+from erratic.data.timeline import as_dates, holds_dates
 from erratic.errors import InputError
 
 _KINDS = "Pass a DataFrame, a Series, a dict of series, or a list or array with time first."
@@ -34,7 +34,7 @@ def as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, pd.Series):
-        return data.to_frame()
+        return data.to_frame(0 if data.name is None else plain_name(data.name))
     if isinstance(data, str | os.PathLike):
         raise InputError(
             f"Got the text or path {str(data)!r:.80}, not data. Read it with erratic.read_table."
@@ -63,7 +63,7 @@ def _as_array(data: Any) -> np.ndarray:
                 "{name: series}."
             )
     # As objects, one stray text does not turn every number into text.
-    return np.array(data, dtype=object)
+    return np.array([None if item is np.ma.masked else item for item in data], dtype=object)
 
 
 def _from_frame(frame: pd.DataFrame) -> Table:
@@ -71,6 +71,8 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     _refuse_layouts(frame)
     notes, skipped = frame.attrs.get("notes"), frame.attrs.get("skipped")
     table = Table(frame.index, [], frame.columns.name)
+    if isinstance(frame.index, pd.PeriodIndex):
+        table.period = frame.index.freqstr
     if isinstance(notes, list):
         table.notes = [str(note) for note in notes]
     if isinstance(skipped, dict):
@@ -101,8 +103,7 @@ def _refuse_layouts(frame: pd.DataFrame) -> None:
             f"The columns have {frame.columns.nlevels} levels, as in {frame.columns[:1].tolist()}. Select "
             'one field, as data["Close"] does, or give each column one name.'
         )
-    dated_columns = isinstance(frame.columns, pd.DatetimeIndex | pd.PeriodIndex)
-    if dated_columns and frame.shape[1] > 1 and not isinstance(frame.index, pd.DatetimeIndex):
+    if frame.shape[1] > 2 and holds_dates(frame.columns) and not holds_dates(frame.index):
         raise InputError("The table looks transposed: its columns are dates. Pass data.T.")
 
 

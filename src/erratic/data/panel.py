@@ -14,7 +14,7 @@ from erratic.data.halts import HALT_LENGTH, remove_halts
 from erratic.data.inputs import as_frame, to_table
 from erratic.data.scaling import standardise
 from erratic.data.table import Table
-from erratic.data.timeline import place, row_positions
+from erratic.data.timeline import holds_dates, place, row_positions
 from erratic.errors import InputError, Notice
 
 # A smaller range, relative to the values, is rounding error.
@@ -30,6 +30,8 @@ class Panel:
     names: list[Name]
     span: float
     """Days from the first observation to the last, or the number of rows if there are no dates."""
+    period: str | None
+    """The frequency of the input's PeriodIndex, if it had one. `frame` then has the periods' starts."""
     n_missing: dict[Name, int]
     """The rows that had no value in the input."""
     notices: tuple[Notice, ...]
@@ -99,6 +101,7 @@ def prepare(
         frame=table.to_frame(),
         names=[column.name for column in table.columns],
         span=float(np.ptp(ends) if isinstance(table.index, pd.DatetimeIndex) else num_rows),
+        period=table.period,
         n_missing={column.name: n_missing[column.name] for column in table.columns},
         notices=tuple(notices),
         notes=tuple(table.notes),
@@ -108,10 +111,12 @@ def prepare(
 
 def _refuse_transposed(frame: pd.DataFrame, min_length: int, *, labelled: bool) -> None:
     rows, columns = frame.shape
-    if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) or not 0 < rows < columns:
+    if not 0 < rows < columns or holds_dates(frame.index):
         return
-    looks_wide = rows < min_length if labelled else rows < 2 * min_length or columns > 2 * rows
-    if looks_wide:
+    named_rows = frame.columns.dtype.kind in "iu" and all(isinstance(label, str) for label in frame.index)
+    # A frame's columns were chosen, so it may well be wide; an array's axes are easily swapped.
+    wide_array = not labelled and (rows < 2 * min_length or columns > 2 * rows)
+    if rows < min_length or named_rows or wide_array:
         remedy = "" if labelled else " If it really has that many series, pass it as a DataFrame."
         raise InputError(
             f"The data looks transposed: its shape {frame.shape} means {columns:,} series of {rows:,} "

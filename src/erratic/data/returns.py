@@ -34,8 +34,8 @@ def log_returns(prices: Any, *, on_error: str = "raise") -> Any:
         _difference_logs(column, table.index)
     table.settle(on_error)
     frame = table.to_frame()
-    if isinstance(getattr(prices, "index", None), pd.PeriodIndex):
-        frame = frame.to_period(prices.index.freq)
+    if table.period:
+        frame = frame.to_period(table.period)
     has_return = frame.notna().any(axis=1).to_numpy()
     # A slice keeps the index's frequency, which a mask drops.
     frame = frame.iloc[1:] if has_return[1:].all() else frame[has_return]

@@ -70,7 +70,7 @@ def splits(column: Column, index: pd.Index) -> list[Notice]:
         return []
     # Daily moves of 10% are not typical of any market, so such a series is taken to be in percent.
     returns = values / 100 if typical > 0.1 else values
-    found = [number for number in np.flatnonzero(np.abs(returns) > 0.28) if _is_split(returns, number)]
+    found = [number for number in np.flatnonzero(np.abs(returns) > 0.35) if _is_split(returns, number)]
     if not found:
         return []
     message = (
@@ -81,7 +81,7 @@ def splits(column: Column, index: pd.Index) -> list[Notice]:
     return [Notice("split", message, str(column.name))]
 
 
-def _is_split(returns: Float[np.ndarray, "time"], number: int) -> bool:
+def _is_split(returns: Float[np.ndarray, "time"], number: np.integer) -> bool:
     value = returns[number]
     before = returns[max(0, number - SPLIT_NEIGHBOURS) : number]
     nearby = np.abs(np.concatenate([before, returns[number + 1 : number + 1 + SPLIT_NEIGHBOURS]]))
@@ -89,13 +89,13 @@ def _is_split(returns: Float[np.ndarray, "time"], number: int) -> bool:
         return False
     # The day's own move comes on top of the split.
     tolerance = np.clip(4 * nearby.mean(), 0.03, 0.12)
-    as_log_and_simple = [value, np.log1p(value)] if value > -1 else [value]
-    for jump in np.abs(as_log_and_simple):
-        if jump < np.log(1000):
-            ratios = [1.5, 2.5, max(2, np.round(np.exp(jump)))]
-            if np.abs(jump - np.log(ratios)).min() < tolerance:
-                return True
-    return False
+    # Real crashes of about a third are common in single stocks, so 3 for 2 must match closely.
+    if abs(abs(value) - np.log(1.5)) < 0.03:
+        return True
+    jumps = np.abs([value, np.log1p(value)] if value > -1 else [value])  # As a log and as a simple return.
+    jumps = jumps[jumps < np.log(1000)]
+    ratios = np.maximum(2, np.round(np.exp(jumps)))
+    return bool(np.any(np.abs(jumps - np.log(ratios)) < tolerance))
 
 
 def different_periods(

@@ -17,6 +17,8 @@ class Table:
     index: pd.Index
     columns: list[Column]
     columns_name: Hashable = None
+    period: str | None = None
+    """The frequency of the input's PeriodIndex, if it had one. `index` then holds the periods' starts."""
     faults: list[str] = field(default_factory=list)
     """Faults of the whole table, which leaving out a series does not mend."""
     notes: list[str] = field(default_factory=list)

@@ -45,6 +45,14 @@ def as_dates(labels: pd.Index) -> pd.DatetimeIndex | None:
     return _from_text(labels.map(lambda label: str(label).strip(), na_action="ignore"))
 
 
+def holds_dates(labels: pd.Index) -> bool:
+    """Whether the labels are dates, readable or not."""
+    try:
+        return as_dates(labels) is not None
+    except InputError:
+        return True
+
+
 def is_daily(dates: pd.DatetimeIndex) -> bool:
     """Whether every stamp is a midnight on its own clock."""
     return dates.tz_localize(None).is_normalized
@@ -60,7 +68,7 @@ def row_positions(index: pd.Index) -> Float[np.ndarray, "row"]:
     return (index.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "D")
 
 
-def place(index: pd.Index, row: int) -> str:
+def place(index: pd.Index, row: int | np.integer) -> str:
     """A row as a message names it."""
     label = index[row]
     if not isinstance(label, pd.Timestamp):

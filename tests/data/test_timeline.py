@@ -1,0 +1,76 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from erratic.data.timeline import row_positions
+from erratic.errors import InputError
+from tests.data.samples import DAYS, checked, frame
+
+SPELLINGS = {
+    "dates": pd.Index(DAYS.date),
+    "datetimes": pd.Index(DAYS.to_pydatetime(), dtype=object),
+    "periods": DAYS.to_period("D"),
+    "iso": DAYS.strftime("%Y-%m-%d"),
+    "day first": DAYS.strftime("%d.%m.%Y"),
+    "month first": DAYS.strftime("%m/%d/%Y"),
+    "year first": DAYS.strftime("%Y/%m/%d"),
+    "month names": DAYS.strftime("%b %d, %Y"),
+    "compact text": DAYS.strftime("%Y%m%d"),
+    "compact numbers": DAYS.strftime("%Y%m%d").astype(int),
+    "changing offsets": DAYS.tz_localize("Europe/Berlin").astype(str),
+    "categories": pd.CategoricalIndex(DAYS),
+    "arrow": pd.Index(DAYS, dtype="timestamp[us][pyarrow]"),
+    "arrow dates": pd.Index(DAYS.date, dtype="date32[pyarrow]"),
+}
+
+
+@pytest.mark.parametrize("as_column", [False, True])
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_dates_are_recognised_and_sorted(spelling, as_column):
+    data = frame(index=SPELLINGS[spelling].rename("date")).iloc[::-1]
+    panel = checked(data.reset_index() if as_column else data)
+    assert panel.frame.index.tolist() == DAYS.tolist()
+    assert panel.span == (DAYS[-1] - DAYS[0]).days
+    assert len(panel.notes) == as_column
+    np.testing.assert_array_equal(panel.frame, frame())
+
+
+@pytest.mark.parametrize(
+    "index", [pd.RangeIndex(300, 0, -1), pd.Index([f"t{n}" for n in range(300)]), pd.Index([1, 2] * 150)]
+)
+def test_other_labels_leave_the_rows_as_they_are(index):
+    panel = checked(frame(index=index))
+    pd.testing.assert_frame_equal(panel.frame, frame(index=index))
+    assert panel.span == 300
+
+
+def test_dates_that_cannot_be_read_for_sure_are_refused():
+    months = pd.date_range("2000-01-01", periods=100, freq="MS").strftime("%d/%m/%Y")
+    with pytest.raises(InputError, match="day first or month first"):
+        checked(frame(index=months))
+    with pytest.raises(InputError, match="'Total' in row 300"):
+        checked(frame(index=[*SPELLINGS["iso"], "Total"]))
+    with pytest.raises(InputError, match="no date in row 300"):
+        checked(frame(index=DAYS.insert(300, pd.NaT)))
+
+
+def test_repeated_dates_merge_unless_they_conflict():
+    data = pd.concat([frame(), frame().iloc[[10, 20]]])
+    data.iloc[-1, 0] = np.nan
+    pd.testing.assert_frame_equal(checked(data).frame, frame(), check_freq=False)
+    data.iloc[-1, 1] = 0.5
+    with pytest.raises(InputError, match=r"'b' has different values.*duplicate date 2020-01-29"):
+        checked(data)
+    assert checked(data, on_error="skip").names == ["a"]
+
+
+@pytest.mark.parametrize("unit", ["s", "ms", "us", "ns"])
+def test_positions_are_days_whatever_the_unit(unit):
+    stamps = pd.DatetimeIndex(["1969-12-31 00:00", "1970-01-02 06:00"]).as_unit(unit)
+    assert row_positions(stamps).tolist() == [-1, 1.25]
+
+
+def test_a_clock_change_moves_neither_daily_nor_hourly_positions():
+    np.testing.assert_array_equal(row_positions(DAYS.tz_localize("Europe/Berlin")), row_positions(DAYS))
+    hours = pd.date_range("2020-10-24", periods=72, freq="h", tz="Europe/Berlin")
+    np.testing.assert_allclose(np.diff(row_positions(hours)), 1 / 24)
