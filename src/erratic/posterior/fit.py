@@ -58,7 +58,8 @@ class Fit:
         self.span = float(tree.attrs["span"])
         self._columns = name_index(self.names, series["name"])
         self._numbers = {str(name): number for number, name in enumerate(self.names)}
-        self._index = decode_index(self._array("constant_data/label"), json.loads(tree.attrs["index"]))
+        index = json.loads(tree.attrs["index"])
+        self._index, self._period = decode_index(self._array("constant_data/label"), index), index["period"]
         self._values = self._array("observed_data/value")
         self._frame = pd.DataFrame(self._values, index=self._index, columns=self._columns, copy=False)
 
@@ -103,7 +104,7 @@ class Fit:
         for number, name in enumerate(self.names):
             rows, cuts = self._rows(name), self.cut_draws(name)
             probability[rows, number] = np.bincount(cuts[cuts != NO_CUT], minlength=len(rows)) / len(cuts)
-        return pd.DataFrame(probability, index=self._index, columns=self._columns, copy=False)
+        return pd.DataFrame(probability, index=self._input_index, columns=self._columns, copy=False)
 
     def changepoints(self, *, level: float = 0.9) -> pd.DataFrame:
         """A row a change point, given each series' modal count.
@@ -190,7 +191,7 @@ class Fit:
         The columns are `median`, and `lower` and `upper` for a pointwise band of probability `level`.
         """
         values = self._scale(name) * np.exp(self._segments(name).log_variance_quantiles(band(level)) / 2)
-        return pd.DataFrame(values.T, index=self._index[self._rows(name)], columns=list(_BAND))
+        return pd.DataFrame(values.T, index=self._input_index[self._rows(name)], columns=list(_BAND))
 
     def positions(self, name: Name) -> Float[np.ndarray, "time"]:
         """Where a series' observations lie: days since 1970-01-01 with dates, and row numbers without."""
@@ -220,11 +221,16 @@ class Fit:
         return np.column_stack([np.bincount(own - 1, minlength=size) for own in draws.T]) / len(draws)
 
     @cached_property
+    def _input_index(self) -> pd.Index:
+        return self._index.to_period(self._period) if self._period else self._index
+
+    @cached_property
     def _row_positions(self) -> Float[np.ndarray, "row"]:
         return row_positions(self._index)
 
-    def _array(self, path: str) -> np.ndarray:
-        return self._tree[path].values
+    def _array(self, path: str) -> Any:
+        group, name = path.split("/")
+        return self._tree[group].variables[name].values
 
     def _number(self, name: Name) -> int:
         if str(name) in self._numbers:

@@ -12,5 +12,5 @@ def to_inference_data(tree: xr.DataTree) -> Any:
     # ArviZ 1.x still answers to the name InferenceData, so only the version can tell.
     if not arviz.__version__.startswith("0."):
         return tree.copy()
-    groups = {name: node.to_dataset() for name, node in tree.children.items()}
+    groups: dict[str, Any] = {name: node.to_dataset() for name, node in tree.children.items()}
     return arviz.InferenceData(attrs=dict(tree.attrs), **groups)

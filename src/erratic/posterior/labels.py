@@ -48,9 +48,8 @@ def encode_title(title: Hashable) -> str | float | None:
 
 
 def storable_text(labels: Any) -> Shaped[np.ndarray, "label"]:
-    """Labels as text, with escapes for the characters that HDF5 refuses."""
-    texts = [str(label).encode(errors="backslashreplace").decode().replace("\0", "\\0") for label in labels]
-    return np.array(texts, dtype=object)
+    """Labels as text, with an escape for the null character, which HDF5 refuses."""
+    return np.array([str(plain_name(label)).replace("\0", "\\0") for label in labels], dtype=object)
 
 
 def _zone_name(index: pd.DatetimeIndex) -> str | None:

@@ -1,5 +1,6 @@
 """The trace as a netCDF-4 file."""
 
+import io
 import os
 from numbers import Integral
 from pathlib import Path
@@ -22,7 +23,10 @@ def write_trace(tree: xr.DataTree, path: str | os.PathLike[str]) -> None:
         for node in tree.children.values()
     }
     with atomic_path(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+        # HDF5 crashes the process when a disk fills under it, so it writes to memory and Python to disk.
+        content = io.BytesIO()
+        tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
+        temporary.write_bytes(content.getbuffer())
 
 
 def read_trace(path: str | os.PathLike[str]) -> xr.DataTree:

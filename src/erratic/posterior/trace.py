@@ -71,7 +71,7 @@ def build_trace(
         "notes": panel.notes,
         "skipped": list(panel.skipped.items()),
         "series": {"names": panel.names, "name": encode_title(panel.frame.columns.name)},
-        "index": index_description,
+        "index": index_description | {"period": panel.period},
     }
     attrs = {"erratic_format": FORMAT_VERSION, "erratic_version": version("erratic"), "span": panel.span}
     attrs |= {
