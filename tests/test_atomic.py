@@ -2,8 +2,13 @@ import stat
 
 import pytest
 
-from erratic.atomic import atomic_path, writable_directory, write_text
+from erratic.atomic import atomic_path, writable_directory
 from erratic.errors import InputError
+
+
+def write_text(path, text):
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(text.encode())
 
 
 @pytest.mark.parametrize("failure", [OSError, KeyboardInterrupt])

@@ -37,12 +37,6 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
-def write_text(path: str | os.PathLike[str], text: str) -> None:
-    """Write UTF-8 text atomically, leaving its line endings as they are."""
-    with atomic_path(path) as temporary:
-        temporary.write_bytes(text.encode("utf-8"))
-
-
 def writable_directory(path: str | os.PathLike[str]) -> Path:
     """Create a folder if need be and prove that it takes files, so that a long run cannot fail at its end."""
     directory = Path(path).expanduser()

@@ -62,6 +62,13 @@ def test_a_series_that_varies_by_rounding_alone_is_constant():
         checked(np.diff(0.1 * np.arange(100)))
 
 
+def test_a_value_that_swamps_the_rest_is_refused():
+    values = noise()
+    values[17] = 1e20
+    with pytest.raises(InputError, match=r"1e\+20 at row 17"):
+        checked(values)
+
+
 def test_a_series_with_no_room_for_a_change_is_kept_with_a_warning():
     assert [kinds(noise(length)) for length in (40, 79, 80)] == [["short"], ["short"], []]
 

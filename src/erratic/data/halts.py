@@ -16,7 +16,7 @@ def remove_halts(column: Column, index: pd.Index) -> list[Notice]:
     rows = np.flatnonzero(~np.isnan(column.values))
     halted = np.zeros(len(rows), dtype=bool)
     # Taking out a run can join two short ones.
-    while (found := _in_long_run(column.values[rows[~halted]])).any():
+    while (found := in_long_run(column.values[rows[~halted]])).any():
         halted[~halted] = found
     if not halted.any():
         return []
@@ -32,6 +32,7 @@ def remove_halts(column: Column, index: pd.Index) -> list[Notice]:
     return [Notice("halt", message, str(column.name))]
 
 
-def _in_long_run(values: Float[np.ndarray, "time"]) -> Bool[np.ndarray, "time"]:
+def in_long_run(values: Float[np.ndarray, "time"]) -> Bool[np.ndarray, "time"]:
+    """Which values belong to a run of `HALT_LENGTH` or more."""
     lengths = np.diff(np.flatnonzero(values[1:] != values[:-1]) + 1, prepend=0, append=len(values))
     return np.repeat(lengths >= HALT_LENGTH, lengths)

@@ -10,7 +10,7 @@ from jaxtyping import Float
 
 from erratic.data import suspicions
 from erratic.data.columns import Column, Name
-from erratic.data.halts import HALT_LENGTH, remove_halts
+from erratic.data.halts import HALT_LENGTH, in_long_run, remove_halts
 from erratic.data.inputs import as_frame, to_table
 from erratic.data.scaling import standardise
 from erratic.data.table import Table
@@ -79,6 +79,8 @@ def prepare(
                 _check_usable(
                     column, min_length, min_segments, f" outside runs of {HALT_LENGTH} identical values"
                 )
+        if not column.fault:
+            _check_not_swamped(column, table.index)
     table.settle(on_error)
     num_rows = len(table.index)
     if common_period:
@@ -139,6 +141,18 @@ def _check_usable(column: Column, min_length: int, min_segments: int, where: str
         column.refuse(
             f"is too short: it has {values.size:,} observations{where}, and {need} needs "
             f"{min_length * min_segments:,}. Drop it, supply more data or lower the setting."
+        )
+
+
+def _check_not_swamped(column: Column, index: pd.Index) -> None:
+    """A huge value, such as a fill value of 1e20, can round all the others to one number on centring."""
+    rows = np.flatnonzero(~np.isnan(column.values))
+    standardised = standardise(column.values[rows]).values
+    if in_long_run(standardised).any():
+        row = rows[np.abs(standardised).argmax()]
+        column.refuse(
+            f"has a value, {column.values[row]:g} at {place(index, row)}, so large that others are lost in "
+            "rounding beside it. Correct it, or replace it with NaN if it marks a missing value."
         )
 
 
