@@ -1,0 +1,1 @@
+"""The moves of the samplers, one a file. Every array has a leading axis of chains."""

@@ -1,0 +1,104 @@
+"""Replacing many stretches of a partition at once.
+
+Anchors, cuts that the current and the proposed partition share, divide both into blocks. The
+likelihood and the spectra's priors factorise over blocks, so each is accepted or rejected on its own.
+The prior on the partition does not factorise; a second accept step on the whole result brings it in
+(delayed acceptance), which is exact because the first step is reversible for the target without it.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from erratic.kernels.segments import draw_partitions
+from erratic.kernels.segments import noise_size as segment_noise_size
+from erratic.kernels.state import (
+    LOG_WEIGHT,
+    Info,
+    State,
+    choose,
+    metropolis,
+    partition_log_ratio,
+    pick,
+    slots,
+)
+from erratic.model.density import Target
+
+
+class Blocks(NamedTuple):
+    """A partition divided into blocks."""
+
+    bounds: Int[Array, "chain boundary"]
+    firsts: Int[Array, "chain boundary"]
+    """The first segment of each block, then the number of segments repeated."""
+
+    def total(self, values: Float[Array, "chain slot"]) -> Float[Array, "chain block"]:
+        """The sum over each block's segments."""
+        slot = slots(values.shape[1])[None]
+        inside = (self.firsts[:, :-1, None] <= slot) & (slot < self.firsts[:, 1:, None])
+        return jnp.sum(jnp.where(inside, values[:, None], 0.0), axis=2)
+
+
+def noise_size(target: Target) -> int:
+    return target.num_slots * (segment_noise_size(target) + 1) + 1
+
+
+def count_at_most(ends: Int[Array, "chain end"], size: int) -> Int[Array, "chain slot"]:
+    """For each slot, how many of `ends` are at or before it."""
+    return jnp.sum(ends[:, None] <= slots(size)[..., None], axis=2, dtype=jnp.int32)
+
+
+def splice(old: Blocks, new: Blocks, take: Bool[Array, "chain block"]) -> tuple[Array, Array, Array]:
+    """Join the blocks of `new` where `take` is set and of `old` elsewhere.
+
+    Returns the count, the boundaries, and each segment's index into the old slots followed by the new.
+    """
+    size = take.shape[1]
+    sizes = jnp.where(take, jnp.diff(new.firsts), jnp.diff(old.firsts))
+    ends = jnp.cumsum(sizes, axis=1, dtype=jnp.int32)
+    origin = jnp.where(take, new.firsts[:, :-1] + size, old.firsts[:, :-1]) - (ends - sizes)
+    source = slots(size) + pick(origin, count_at_most(ends, size))
+    count, n_obs = ends[:, -1], old.bounds[:, -1:]
+    starts = pick(jnp.concatenate([old.bounds[:, :-1], new.bounds[:, :-1]], axis=1), source)
+    return (
+        count,
+        jnp.concatenate([jnp.where(slots(size) < count[:, None], starts, n_obs), n_obs], axis=1),
+        source,
+    )
+
+
+def accept_blocks(
+    target: Target,
+    uniform: Float[Array, "chain noise"],
+    state: State,
+    old: Blocks,
+    new: Blocks,
+    log_proposal_ratio: Float[Array, "chain block"],
+) -> tuple[State, Bool[Array, "chain block"]]:
+    """The first step: draw the new segments' parameters, and accept or reject block by block."""
+    size = target.num_slots
+    noise = uniform[:, size + 1 :].reshape(len(uniform), size, -1)
+    rows = draw_partitions(target, new.firsts[:, -1], new.bounds, noise)
+    log_ratio = (
+        new.total(rows[..., LOG_WEIGHT]) - old.total(state.segments[..., LOG_WEIGHT]) + log_proposal_ratio
+    )
+    take = metropolis(uniform[:, :size], log_ratio)
+    count, bounds, source = splice(old, new, take)
+    return State(count, bounds, pick(jnp.concatenate([state.segments, rows], axis=1), source)), take
+
+
+def accept_partition(
+    target: Target,
+    uniform: Float[Array, "chain noise"],
+    state: State,
+    proposal: State,
+    old: Blocks,
+    take: Bool[Array, "chain block"],
+    log_proposal_ratio: Float[Array, "chain"] | float,
+) -> tuple[State, Info]:
+    """The second step, with the same `uniform`. The info counts the segments that were replaced."""
+    log_ratio = partition_log_ratio(target, proposal, state) + log_proposal_ratio
+    accept = metropolis(uniform[:, target.num_slots], log_ratio)
+    replaced = jnp.sum(jnp.where(take, jnp.diff(old.firsts), 0), axis=1)
+    return choose(accept, proposal, state), Info.of(state.count, replaced * accept)

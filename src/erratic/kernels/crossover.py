@@ -1,0 +1,90 @@
+"""Trading blocks with a partition drawn from the grid.
+
+The donor is an auxiliary variable, and a block is swapped between it and the chain, so the ratio holds
+the grid's density of the donor before and after. The anchors are zones of time in which both have
+exactly one cut; a swap leaves that set unchanged, which makes the move its own reverse. A block may gain
+or lose any number of cuts, so rival accounts of a stretch replace each other in one step.
+"""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from erratic.kernels import blocks
+from erratic.kernels.blocks import Blocks, accept_blocks, accept_partition, count_at_most, splice
+from erratic.kernels.grid import Grid, Partitions
+from erratic.kernels.state import Info, State, pick, slots, uniform_index
+from erratic.model.density import Target
+from erratic.model.priors import Prior
+
+NUM_CHOICES = 5
+WIDEST_STRIDE = 4
+"""Only every so-manyth shared zone is an anchor, because an anchor's own cut does not move."""
+
+
+def noise_size(target: Target) -> int:
+    return NUM_CHOICES + blocks.noise_size(target)
+
+
+def crossover(
+    target: Target, uniform: Float[Array, "chain noise"], state: State, grid: Grid, donor: Partitions
+) -> tuple[State, Info]:
+    """`donor` holds one fresh draw from `grid` for each chain."""
+    choices, uniform = uniform[:, :NUM_CHOICES], uniform[:, NUM_CHOICES:]
+    own, given = _divide(target.prior, grid, choices, Partitions(state.count, state.bounds), donor)
+    offered, returned = _between_anchors(given, own), _between_anchors(own, given)
+
+    log_ratio = returned.total(grid.segment_terms(returned.bounds)) - given.total(
+        grid.segment_terms(given.bounds)
+    )
+    proposal, take = accept_blocks(target, uniform, state, own, offered, log_ratio)
+
+    count, bounds, _ = splice(given, returned, take)
+    log_ratio = grid.prior_term(target.prior, count, bounds) - grid.prior_term(target.prior, *donor)
+    return accept_partition(target, uniform, state, proposal, own, take, log_ratio)
+
+
+def _divide(
+    prior: Prior, grid: Grid, choices: Float[Array, "chain choice"], own: Partitions, donor: Partitions
+) -> tuple[Blocks, Blocks]:
+    """Choose the anchors, and divide both partitions at them."""
+    u_width, u_offset, u_stride, u_phase, u_match = choices.T[..., None]
+    size = own.bounds.shape[1]
+    index, own_count, donor_count = slots(size), own.count[:, None], donor.count[:, None]
+
+    half_segment = prior.n_obs / (2.0 * jnp.argmax(grid.log_count))
+    width = jnp.ceil(prior.min_length * (half_segment / prior.min_length) ** u_width).astype(jnp.int32)
+    offset = uniform_index(u_offset, width)
+    own_zone, donor_zone = (_lone_zones(partition, width, offset) for partition in (own, donor))
+    same = (own_zone[:, :, None] == donor_zone[:, None]) & (own_zone[:, :, None] >= 0)
+    partner = jnp.sum(jnp.where(same, index[None], 0), axis=2, dtype=jnp.int32)
+
+    # At a limit of the count, most free swaps would pass it. Anchors with equally many segments after
+    # them in both partitions cannot, so they are asked for as often as the limits bind.
+    binding = jnp.exp(grid.log_count[prior.max_segments])
+    binding += jnp.exp(grid.log_count[prior.min_segments]) * (prior.min_segments > 1)
+    level = own_count - index == donor_count - partner
+    shared = (partner > 0) & (level | (u_match >= jnp.minimum(2 * binding, 0.9)))
+
+    stride = 1 + uniform_index(u_stride, jnp.int32(WIDEST_STRIDE))
+    rank = (jnp.cumsum(shared, axis=1, dtype=jnp.int32) + uniform_index(u_phase, stride)) // stride
+    own_firsts = jnp.minimum(count_at_most(rank + 1, size), own_count)
+    donor_firsts = jnp.where(own_firsts < own_count, pick(partner, own_firsts), donor_count)
+    return Blocks(own.bounds, own_firsts), Blocks(donor.bounds, donor_firsts)
+
+
+def _lone_zones(partition: Partitions, width: Array, offset: Array) -> Int[Array, "chain boundary"]:
+    """The zone of each cut that is alone in it, and -1 everywhere else."""
+    index = slots(partition.bounds.shape[1])
+    is_cut = (index > 0) & (index < partition.count[:, None])
+    zone = jnp.where(is_cut, (partition.bounds + offset) // width, -1)
+    return jnp.where((zone != jnp.roll(zone, 1, axis=1)) & (zone != jnp.roll(zone, -1, axis=1)), zone, -1)
+
+
+def _between_anchors(inner: Blocks, anchors: Blocks) -> Blocks:
+    """The cuts of `inner` inside its blocks, between the anchor cuts of `anchors`."""
+    size = inner.bounds.shape[1]
+    block = count_at_most(inner.firsts[:, 1:], size)
+    is_anchor = pick(inner.firsts, block) == slots(size)
+    return inner._replace(
+        bounds=jnp.where(is_anchor, pick(anchors.bounds, pick(anchors.firsts, block)), inner.bounds)
+    )

@@ -1,0 +1,82 @@
+"""The state of a set of chains, and what every move shares."""
+
+from typing import NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from erratic.model.density import Target
+from erratic.model.priors import log_partition_prior
+
+# A segment is one row of numbers, so that a move shifts it with a single gather.
+LOG_DENSITY = 0
+"""The segment's share of the joint log density."""
+LOG_WEIGHT = 1
+"""LOG_DENSITY less the log density with which `draw_segments` proposes these parameters."""
+LOG_LIKELIHOOD = 2
+TAU2 = 3
+ALPHA = 4
+BETA = slice(5, None)
+
+Tree = TypeVar("Tree")
+
+
+class State(NamedTuple):
+    count: Int[Array, "chain"]  # type: ignore[assignment]
+    bounds: Int[Array, "chain boundary"]
+    """0, the cuts, then the series' length repeated."""
+    segments: Float[Array, "chain slot field"]
+    """Rows past `count` mean nothing."""
+
+
+class Info(NamedTuple):
+    """How many proposals a move made, and how many of them it accepted."""
+
+    proposed: Float[Array, "chain"]
+    accepted: Float[Array, "chain"]
+
+    @classmethod
+    def of(cls, proposed: Array, accepted: Array) -> "Info":
+        return cls(proposed.astype(jnp.float32), accepted.astype(jnp.float32))
+
+
+def slots(size: int) -> Int[Array, "1 slot"]:
+    return jnp.arange(size, dtype=jnp.int32)[None]
+
+
+def pick(values: Array, index: Int[Array, "chain item"]) -> Array:
+    """values[c, index[c]] for each chain c. An index out of range takes the nearest end."""
+    return jax.vmap(lambda row, i: row.at[i].get(mode="clip", wrap_negative_indices=False))(values, index)
+
+
+def uniform_index(uniform: Float[Array, "*batch"], size: Int[Array, "*batch"]) -> Int[Array, "*batch"]:
+    """A uniform draw from 0, ..., size - 1."""
+    return (uniform * size).astype(jnp.int32)
+
+
+def choose(accept: Bool[Array, "chain"], new: Tree, old: Tree) -> Tree:
+    """Each chain's new value where it accepts, else its old one."""
+    return jax.tree.map(lambda a, b: jnp.where(jnp.expand_dims(accept, range(1, a.ndim)), a, b), new, old)
+
+
+def metropolis(uniform: Float[Array, "*batch"], log_ratio: Float[Array, "*batch"]) -> Bool[Array, "*batch"]:
+    """The accept step. A ratio that is not a number rejects."""
+    return jnp.log(uniform) < log_ratio
+
+
+def partition_log_ratio(target: Target, new: State, old: State) -> Float[Array, "chain"]:
+    prior = target.prior
+    return log_partition_prior(prior, new.count, new.bounds) - log_partition_prior(
+        prior, old.count, old.bounds
+    )
+
+
+def field_total(state: State, field: int) -> Float[Array, "chain"]:
+    used = slots(state.segments.shape[1]) < state.count[:, None]
+    return jnp.sum(jnp.where(used, state.segments[..., field], 0.0), axis=1)
+
+
+def state_log_density(target: Target, state: State) -> Float[Array, "chain"]:
+    """The joint log density, from the segments' cached shares."""
+    return field_total(state, LOG_DENSITY) + log_partition_prior(target.prior, state.count, state.bounds)
