@@ -1,1 +1,96 @@
-"""Which time series go through their upheavals at the same times?"""
+"""Which time series go through their upheavals at the same times?
+
+The names here, and those in `erratic.plot`, `erratic.simulate` and `erratic.report`, are the public
+interface. Each is imported on first use, so that reading a file does not wait for JAX.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from erratic import plot, report, simulate
+    from erratic.analysis import cluster, compare_collections, matrix_norms, triangle_test
+    from erratic.data.files import read_table
+    from erratic.data.returns import log_returns
+    from erratic.distances import (
+        affinity,
+        classical_measures,
+        common_changes,
+        distance_matrix,
+        distance_posterior,
+        hausdorff,
+        matches,
+        mj,
+        mjw,
+        wasserstein,
+    )
+    from erratic.errors import ConvergenceWarning, DataWarning, ErraticWarning, InputError
+    from erratic.fitting import fit
+    from erratic.model.settings import Model
+    from erratic.posterior.fit import Fit
+    from erratic.posterior.storage import load
+    from erratic.sampling.numpyro_kernel import AdaptSPEC, partition_model
+    from erratic.sets import UncertainSet
+
+__all__ = [
+    "AdaptSPEC",
+    "ConvergenceWarning",
+    "DataWarning",
+    "ErraticWarning",
+    "Fit",
+    "InputError",
+    "Model",
+    "UncertainSet",
+    "affinity",
+    "classical_measures",
+    "cluster",
+    "common_changes",
+    "compare_collections",
+    "distance_matrix",
+    "distance_posterior",
+    "fit",
+    "hausdorff",
+    "load",
+    "log_returns",
+    "matches",
+    "matrix_norms",
+    "mj",
+    "mjw",
+    "partition_model",
+    "plot",
+    "read_table",
+    "report",
+    "simulate",
+    "triangle_test",
+    "wasserstein",
+]
+
+_HOMES = {
+    "analysis": "cluster compare_collections matrix_norms triangle_test",
+    "data.files": "read_table",
+    "data.returns": "log_returns",
+    "distances": "affinity classical_measures common_changes distance_matrix distance_posterior "
+    "hausdorff matches mj mjw wasserstein",
+    "errors": "ConvergenceWarning DataWarning ErraticWarning InputError",
+    "fitting": "fit",
+    "model.settings": "Model",
+    "posterior.fit": "Fit",
+    "posterior.storage": "load",
+    "sampling.numpyro_kernel": "AdaptSPEC partition_model",
+    "sets": "UncertainSet",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    if name in __all__:
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -36,4 +36,4 @@ class SeriesDraws:
     """Iterations of each chain after warm-up, before thinning."""
     num_lags: int
     likelihood_error: float
-    """The largest gap, in nats, between the lag and FFT likelihoods of a checked segment."""
+    """The mean gap, in nats, between the lag and FFT log likelihoods of the checked draws."""

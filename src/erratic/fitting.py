@@ -1,0 +1,98 @@
+"""From the user's data to a `Fit`."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from dataclasses import asdict
+from numbers import Integral
+from typing import Any, Literal
+
+from erratic.data.panel import prepare
+from erratic.errors import ConvergenceWarning, DataWarning, InputError, Notice
+from erratic.model.settings import Model
+from erratic.posterior.fit import Fit
+from erratic.posterior.trace import build_trace
+from erratic.sampling.checkpoint import Checkpoint
+from erratic.sampling.dispatch import sample
+from erratic.sampling.notices import sampling_notices
+from erratic.sampling.series import Job
+from erratic.sampling.settings import Settings
+
+FULL_MESSAGES = 5
+
+
+def fit(
+    data: Any,
+    *,
+    model: Model | None = None,
+    seed: int = 0,
+    kernel: Literal["auto", "paper"] = "auto",
+    num_chains: int = 4,
+    num_warmup: int | None = None,
+    num_samples: int | None = None,
+    max_iterations: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+    batch_size: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    on_error: Literal["raise", "skip"] = "raise",
+    common_period: bool = False,
+) -> Fit:
+    """Sample the posterior of each series' change points.
+
+    Args:
+        data: Returns or other series with no trend: a DataFrame, a Series, a dict of series, or an
+            array with time first. Each series is fitted on its own observations.
+        model: The priors; `Model()` if not given.
+        seed: With a series' name, it fixes that series' random stream.
+        kernel: "auto" mixes fast. "paper" is the sampler of James and Menzies (2021) alone.
+        num_chains: Chains for each series.
+        num_warmup: Iterations discarded from each chain: 50 for "auto" and 5,000 for "paper" if not given.
+        num_samples: Run and keep exactly this many iterations. If not given, each series runs until it
+            has converged, and 1,000 draws are kept from each chain.
+        max_iterations: The budget of each chain in a run of open length; 32,000 if not given.
+        progress: Whether to show a progress bar. By default, long runs in terminals and notebooks do.
+        executor: A `concurrent.futures` executor or a Dask `Client`. By default, all local cores or devices.
+        batch_size: How many series advance in one vmapped call: 1 on a CPU or an executor, else up to 32.
+        checkpoint: A folder in which finished series are kept, and from which a repeated call takes them.
+        on_error: "skip" leaves out faulty series and lists them in `Fit.skipped`.
+        common_period: Use only the period that all the series cover.
+
+    Raises:
+        InputError: The data or the settings have faults. Nothing has been sampled.
+    """
+    model = Model() if model is None else model
+    if not isinstance(model, Model):
+        raise InputError(f"model={model!r} must be an erratic.Model, such as Model(max_segments=10).")
+    if batch_size is not None and not (isinstance(batch_size, Integral) and batch_size >= 1):
+        raise InputError(f"batch_size={batch_size!r} must be a whole number, at least 1.")
+    settings = Settings(seed, kernel, num_chains, num_warmup, num_samples, max_iterations)
+    panel = prepare(
+        data,
+        min_length=model.min_length,
+        min_segments=model.min_segments,
+        on_error=on_error,
+        common_period=common_period,
+    )
+    store = None if checkpoint is None else Checkpoint(checkpoint)
+    _warn(panel.notices, DataWarning)
+
+    jobs = [Job(str(name), panel.standardised(name), model, settings) for name in panel.names]
+    draws = sample(jobs, executor=executor, batch_size=batch_size, checkpoint=store, show_progress=progress)
+    notices = [notice for job, own in zip(jobs, draws, strict=True) for notice in sampling_notices(job, own)]
+    _warn(notices, ConvergenceWarning)
+    described = asdict(settings) | {"num_warmup": settings.warmup, "common_period": bool(common_period)}
+    return Fit(build_trace(panel, draws, model=model, settings=described, notices=notices))
+
+
+def _warn(notices: Iterable[Notice], category: type[Warning]) -> None:
+    """One warning for each kind, so that hundreds of series do not flood a notebook."""
+    kinds: dict[str, list[Notice]] = {}
+    for notice in notices:
+        kinds.setdefault(notice.kind, []).append(notice)
+    for same in kinds.values():
+        lines = [notice.message for notice in same[:FULL_MESSAGES]]
+        if rest := same[FULL_MESSAGES:]:
+            names = ", ".join(dict.fromkeys(repr(notice.series) for notice in rest))
+            lines.append(f"Likewise {names}; Fit.notices has the details.")
+        warnings.warn("\n".join(lines), category, stacklevel=3)

@@ -1,0 +1,1 @@
+"""Running the kernels: proposals, chains, stopping, batches, executors and checkpoints."""

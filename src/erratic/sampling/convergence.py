@@ -1,0 +1,82 @@
+"""Judging chains by quantities that every draw has: the count, and whether each window holds a change."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from numpyro.diagnostics import effective_sample_size, gelman_rubin
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+COUNT_ERROR = 0.022
+"""The expected total variation error of the count's distribution at which a run may stop."""
+LOCATION_ERROR = 0.016
+"""Likewise the largest standard error of a window's probability of a change."""
+UNDECIDED = 0.05
+"""A window is judged when its probability is at least this far from 0 and from 1."""
+WINDOW_RATIO = 4
+
+
+class Verdict(NamedTuple):
+    r_hat: float
+    ess: float
+    count_error: float
+    location_error: float
+
+    @property
+    def converged(self) -> bool:
+        return self.r_hat <= MAX_R_HAT and self.ess >= MIN_ESS
+
+    @property
+    def precise(self) -> bool:
+        return self.converged and self.count_error <= COUNT_ERROR and self.location_error <= LOCATION_ERROR
+
+
+def judge(
+    count: Int[np.ndarray, "chain draw"], cuts: Int[np.ndarray, "chain draw changepoint"], n_obs: int
+) -> Verdict:
+    """The worst R-hat and ESS over the count and the undecided windows, and the errors that they imply."""
+    if count.shape[1] < 4:
+        return Verdict(np.nan, np.nan, np.nan, np.nan)
+    windows = window_indicators(cuts, n_obs)
+    r_hat, ess, error = _diagnose(np.concatenate([count[..., None], windows], axis=-1))
+    _, _, count_errors = _diagnose(count[..., None] == np.unique(count))
+    expected_distance = np.sqrt(2 / np.pi) * count_errors.sum() / 2
+    return Verdict(*map(float, (r_hat.max(), ess.min(), expected_distance, error[1:].max(initial=0.0))))
+
+
+def window_indicators(
+    cuts: Int[np.ndarray, "chain draw changepoint"], n_obs: int
+) -> Bool[np.ndarray, "chain draw window"]:
+    """Whether each undecided window holds a cut, for widths from a few observations to half the series."""
+    num_draws = cuts.shape[0] * cuts.shape[1]
+    draw, slot = np.nonzero(cuts.reshape(num_draws, -1) >= 0)
+    position = cuts.reshape(num_draws, -1)[draw, slot].astype(int)
+    parts = [np.zeros((num_draws, 0), bool)]
+    width = 5
+    while width <= n_obs // 2:
+        window = position // width
+        is_first = (np.diff(window, prepend=-1) != 0) | (slot == 0)
+        share = np.bincount(window[is_first], minlength=1) / num_draws
+        undecided = np.abs(share - 0.5) <= 0.5 - UNDECIDED
+        hit = undecided[window]
+        part = np.zeros((num_draws, undecided.sum()), bool)
+        part[draw[hit], (np.cumsum(undecided) - 1)[window[hit]]] = True
+        parts.append(part)
+        width *= WINDOW_RATIO
+    return np.concatenate(parts, axis=1).reshape(*cuts.shape[:2], -1)
+
+
+def _diagnose(values: Float[np.ndarray, "chain draw quantity"]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Split R-hat, ESS and the standard error of the mean. A constant is known exactly."""
+    half = values.shape[1] // 2
+    halves = np.concatenate([values[:, :half], values[:, -half:]]).astype(float)
+    size = halves.shape[0] * half
+    variance = halves.var(axis=(0, 1))
+    r_hat, ess = np.ones(len(variance)), np.full(len(variance), float(size))
+    if (varies := variance > 0).any():
+        with np.errstate(divide="ignore", invalid="ignore"):
+            r_hat[varies] = gelman_rubin(halves[..., varies])
+            estimate = effective_sample_size(halves[..., varies])
+        ess[varies] = np.where(estimate > 0, np.minimum(estimate, size), size)
+    return r_hat, ess, np.sqrt(variance / ess)

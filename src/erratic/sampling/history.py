@@ -1,0 +1,72 @@
+"""The draws of a run so far, thinned so that their memory stays bounded."""
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int
+
+from erratic.draws import NO_CUT
+from erratic.kernels.schedules import Record
+
+
+class History:
+    """Room for `num_draws` draws of each chain. Draw k is the last of iterations k·stride to (k+1)·stride − 1."""
+
+    def __init__(self, num_draws: int, spectrum_stride: int, n_obs: int) -> None:
+        self.num_draws, self.spectrum_stride, self.n_obs = num_draws, spectrum_stride, n_obs
+        self.num_iterations = 0
+        self.stride = 1
+        self._parts: dict[str, list[np.ndarray]] = {}
+        self._moves: list[str] = []
+        self._totals: Float[np.ndarray, "chain move 2"] | float = 0.0
+
+    @property
+    def missing(self) -> int:
+        """The iterations that will fill the room."""
+        return self.num_draws * self.stride - self.num_iterations
+
+    def add(self, record: Record, num_iterations: int) -> None:
+        record = jax.tree.map(lambda x: np.asarray(x)[:num_iterations], record)
+        self._moves = list(record.moves)
+        steps = np.stack([np.stack(info, axis=-1) for info in record.moves.values()], axis=2)
+        totals = self._totals + np.cumsum(steps, axis=0, dtype=float)
+        self._totals = totals[-1]
+
+        number = self.num_iterations + 1 + np.arange(num_iterations)
+        self.num_iterations += num_iterations
+        kept = number % self.stride == 0
+        for name in ("count", "bounds", "log_density", "log_likelihood"):
+            self._parts.setdefault(name, []).append(np.asarray(getattr(record, name))[kept])
+        self._parts.setdefault("totals", []).append(totals[kept])
+        with_spectra = number % (self.stride * self.spectrum_stride) == 0
+        self._parts.setdefault("parameters", []).append(np.asarray(record.parameters)[with_spectra])
+
+    def thin(self) -> None:
+        """Drop every other draw, which makes room for as many iterations again."""
+        self._parts = {name: [np.concatenate(parts)[1::2]] for name, parts in self._parts.items()}
+        self.stride *= 2
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        """A field of `Record`, with chains first."""
+        self._parts[name] = [np.concatenate(self._parts[name])]
+        return self._parts[name][0].swapaxes(0, 1)
+
+    @property
+    def spectrum_draw(self) -> Int[np.ndarray, "spectrum_draw"]:
+        return np.arange(self.spectrum_stride - 1, self.num_draws, self.spectrum_stride)
+
+    def cuts(self) -> Int[np.ndarray, "chain draw changepoint"]:
+        inner = self["bounds"][..., 1 : self["count"].max()]
+        return np.where(inner < self.n_obs, inner, NO_CUT).astype(
+            np.int16 if self.n_obs < 2**15 else np.int32
+        )
+
+    def parameters(self) -> Float[np.ndarray, "chain spectrum_draw segment parameter"]:
+        size = self["count"].max()
+        used = np.arange(size) < self["count"][:, self.spectrum_draw, None]
+        return np.where(used[..., None], self["parameters"][:, :, :size], np.nan)
+
+    def acceptance(self) -> dict[str, Float[np.ndarray, "chain draw"]]:
+        """A move that had nothing to propose counts as 0."""
+        proposed, accepted = np.moveaxis(np.diff(self["totals"], axis=1, prepend=0.0), -1, 0)
+        share = (accepted / np.maximum(proposed, 1)).astype(np.float32)
+        return {name: share[..., index] for index, name in enumerate(self._moves)}

@@ -1,0 +1,116 @@
+"""The compiled programs, and the JAX settings under which they run."""
+
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from threading import Lock
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int, UInt32
+
+from erratic.kernels.grid import Grid
+from erratic.kernels.schedules import Record, advance
+from erratic.kernels.segments import draw_segments, noise_size, num_fields
+from erratic.kernels.state import State
+from erratic.model.density import Target
+
+CHUNK = {"auto": 50, "paper": 250}
+"""Iterations between two returns to the host."""
+SURVEY_TILE, SURVEY_TILES = 64, 128
+
+
+@contextmanager
+def numerics() -> Iterator[None]:
+    """What the kernels assume. These settings hold for this thread only, and the user's come back after."""
+    with (
+        jax.enable_x64(True),
+        jax.default_matmul_precision("highest"),
+        jax.numpy_rank_promotion("raise"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.threefry_partitionable(True),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+    ):
+        yield
+
+
+def signature(arguments: Any) -> Hashable:
+    """What a compiled program depends on."""
+    leaves, structure = jax.tree.flatten(arguments)
+    return structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+
+
+class Program:
+    """A jitted function whose first call for each shape is made by one thread, so that it compiles once."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.jitted = jax.jit(function)
+        self._locks: dict[Hashable, Lock] = {}
+        self._compiled: set[Hashable] = set()
+
+    def __call__(self, *arguments: Any) -> Any:
+        key = signature(arguments)
+        if key not in self._compiled:
+            with self._locks.setdefault(key, Lock()):
+                if key not in self._compiled:
+                    result = self.jitted(*arguments)
+                    self._compiled.add(key)
+                    return result
+        return self.jitted(*arguments)
+
+
+class Chunk(NamedTuple):
+    """A request to advance the chains of one series."""
+
+    key: UInt32[np.ndarray, "2"]
+    target: Target
+    grid: Grid | None
+    state: State
+    num_iterations: Int[np.ndarray, ""]
+
+
+def _run_chunk(chunk: Chunk) -> tuple[State, Record]:
+    key = jax.random.wrap_key_data(chunk.key, impl="threefry2x32")
+    capacity = CHUNK["paper" if chunk.grid is None else "auto"]
+    return advance(key, chunk.target, chunk.grid, chunk.state, chunk.num_iterations, capacity)
+
+
+def _run_chunks(chunks: list[Chunk]) -> list[tuple[State, Record]]:
+    results = jax.vmap(_run_chunk)(jax.tree.map(lambda *leaves: jnp.stack(leaves), *chunks))
+    return [jax.tree.map(lambda x, lane=lane: x[lane], results) for lane in range(len(chunks))]
+
+
+def _fit_tiles(
+    target: Target,
+    start: Int[Array, "tile segment"],
+    stop: Int[Array, "tile segment"],
+    num_tiles: Int[Array, ""],
+) -> Float[Array, "tile segment field"]:
+    def fit(tile: Array) -> Array:
+        medians = jnp.full((SURVEY_TILE, noise_size(target)), 0.5)
+        return draw_segments(target, start[tile], stop[tile], medians)[0]
+
+    rows = jnp.zeros((SURVEY_TILES, SURVEY_TILE, num_fields(target)))
+    return jax.lax.fori_loop(jnp.int32(0), num_tiles, lambda tile, rows: rows.at[tile].set(fit(tile)), rows)
+
+
+run_chunk = Program(_run_chunk)
+run_chunks = Program(_run_chunks)
+fit_tiles = Program(_fit_tiles)
+
+
+def central_segments(
+    target: Target, start: Int[np.ndarray, "segment"], stop: Int[np.ndarray, "segment"], field: int | slice
+) -> Float[np.ndarray, "segment *field"]:
+    """Segments with their parameters at the proposal's centre, where the weight is a Laplace evidence."""
+    size = SURVEY_TILE * SURVEY_TILES
+    parts = []
+    for first in range(0, max(len(start), 1), size):
+        ends = np.stack([start[first : first + size], stop[first : first + size]]).astype(np.int32)
+        used = ends.shape[1]
+        ends = np.pad(ends, ((0, 0), (0, size - used))).reshape(2, SURVEY_TILES, SURVEY_TILE)
+        rows = fit_tiles(target, *ends, np.int32(-(-used // SURVEY_TILE)))
+        parts.append(np.asarray(rows).reshape(size, -1)[:used, field].copy())
+    return np.concatenate(parts)

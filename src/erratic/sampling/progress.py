@@ -1,0 +1,40 @@
+"""A progress bar for terminals and notebooks, driven from the host between chunks."""
+
+import sys
+import warnings
+from threading import Lock
+
+from tqdm import TqdmWarning
+
+
+class Progress:
+    """Counts finished series and, since a series runs for as long as it needs, iterations too."""
+
+    def __init__(self, total: int, done: int, show: bool | None) -> None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", TqdmWarning)  # a notebook with no widgets gets the text bar
+            from tqdm.auto import tqdm
+        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        self._bar = tqdm(
+            total=total,
+            initial=done,
+            desc="Sampling",
+            unit="series",
+            disable=not (watched if show is None else show),
+            delay=0 if show else 2,
+            mininterval=0.5,
+            miniters=0,
+            smoothing=0,
+        )
+        self._iterations = 0
+        self._lock = Lock()
+
+    def update(self, series: int = 0, iterations: int = 0) -> None:
+        with self._lock:
+            self._iterations += iterations
+            if self._iterations:
+                self._bar.set_postfix_str(f"{self._iterations:,} iterations", refresh=False)
+            self._bar.update(series)
+
+    def close(self) -> None:
+        self._bar.close()

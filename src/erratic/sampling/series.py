@@ -1,0 +1,125 @@
+"""The course of one series' run: set-up, warm-up, then sampling until it is precise or out of budget.
+
+The run is a generator that asks for chunks of iterations, so that a caller can serve many runs at once.
+"""
+
+from collections.abc import Generator
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from jaxtyping import Float
+
+from erratic.draws import SeriesDraws
+from erratic.kernels.grid import Grid
+from erratic.kernels.schedules import Record
+from erratic.kernels.state import LOG_WEIGHT, State
+from erratic.model.density import Target, make_target
+from erratic.model.settings import Model
+from erratic.sampling import lag_choice
+from erratic.sampling.convergence import Verdict, judge
+from erratic.sampling.history import History
+from erratic.sampling.programs import CHUNK, Chunk, central_segments
+from erratic.sampling.settings import Settings
+from erratic.sampling.starts import grid_cuts, prior_cuts, state_at
+from erratic.sampling.survey import as_grid, survey
+
+
+class Job(NamedTuple):
+    name: str
+    series: Float[np.ndarray, "time"]
+    """Standardised."""
+    model: Model
+    settings: Settings
+
+
+Result = TypeVar("Result")
+Run = Generator[Chunk, tuple[State, Record], Result]
+
+PILOT_ITERATIONS = 250
+
+
+class Sampler:
+    """One series' target and proposals, at one number of lags."""
+
+    def __init__(self, job: Job, num_lags: int) -> None:
+        self.job = job
+        self.target: Target = make_target(job.series, job.model, num_lags)
+        self.grid: Grid | None = None
+        if job.settings.kernel == "auto":
+            evidence = partial(central_segments, self.target, field=LOG_WEIGHT)
+            self._surveyed = survey(evidence, len(job.series), job.model)
+            self.grid = as_grid(*self._surveyed, job.model)
+
+    def start(self, rng: np.random.Generator, num_chains: int) -> State:
+        if self.grid is None:
+            return state_at(self.target, prior_cuts(rng, len(self.job.series), self.job.model, num_chains))
+        return state_at(self.target, grid_cuts(rng, *self._surveyed, num_chains))
+
+    def advance(
+        self, rng: np.random.Generator, state: State, num_iterations: int, history: History | None = None
+    ) -> Run[State]:
+        chunk = CHUNK[self.job.settings.kernel]
+        for done in range(0, num_iterations, chunk):
+            size = min(chunk, num_iterations - done)
+            key = rng.integers(2**32, size=2, dtype=np.uint32)
+            state, record = yield Chunk(key, self.target, self.grid, state, np.array(size, np.int32))
+            if history is not None:
+                history.add(record, size)
+        return state
+
+
+def run_series(job: Job) -> Run[SeriesDraws]:
+    settings, n_obs = job.settings, len(job.series)
+    rng = settings.stream(job.name)
+    num_lags = lag_choice.first_guess(job.series, job.model)
+    while True:
+        sampler = Sampler(job, num_lags)
+        state = yield from sampler.advance(rng, sampler.start(rng, settings.num_chains), settings.warmup)
+        history = History(settings.num_draws, settings.spectrum_stride, n_obs)
+        while True:
+            state = yield from sampler.advance(rng, state, history.missing, history)
+            error = lag_choice.likelihood_error(job.series, history)
+            if lag_choice.should_double(error, num_lags, n_obs):
+                break
+            verdict = judge(history["count"], history.cuts(), n_obs)
+            if verdict.precise or 2 * history.num_iterations > settings.budget:
+                return _finish(history, verdict, settings.warmup, num_lags, error)
+            history.thin()
+        num_lags *= 2
+        del sampler
+
+
+def checked_sampler(job: Job) -> Run[Sampler]:
+    """A sampler whose lags have passed the check on a pilot run, for a driver that cannot start again."""
+    rng, n_obs = job.settings.stream(job.name), len(job.series)
+    num_lags = lag_choice.first_guess(job.series, job.model)
+    while True:
+        sampler, history = Sampler(job, num_lags), History(PILOT_ITERATIONS, 1, n_obs)
+        yield from sampler.advance(
+            rng, sampler.start(rng, job.settings.num_chains), PILOT_ITERATIONS, history
+        )
+        if not lag_choice.should_double(lag_choice.likelihood_error(job.series, history), num_lags, n_obs):
+            return sampler
+        num_lags *= 2
+
+
+def _finish(history: History, verdict: Verdict, num_warmup: int, num_lags: int, error: float) -> SeriesDraws:
+    parameters = history.parameters()
+    return SeriesDraws(
+        n_segments=history["count"],
+        cuts=history.cuts(),
+        log_density=history["log_density"],
+        acceptance=history.acceptance(),
+        spectrum_draw=history.spectrum_draw,
+        tau2=parameters[..., 0],
+        alpha=parameters[..., 1],
+        beta=parameters[..., 2:],
+        r_hat=verdict.r_hat,
+        ess=verdict.ess,
+        converged=verdict.converged and error <= lag_choice.TOLERANCE,
+        num_warmup=num_warmup,
+        num_iterations=history.num_iterations,
+        num_lags=num_lags,
+        likelihood_error=error,
+    )

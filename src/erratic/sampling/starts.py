@@ -1,0 +1,62 @@
+"""Starting states that lie apart."""
+
+import jax
+import numpy as np
+from jaxtyping import Int
+
+from erratic.kernels.state import State
+from erratic.model.density import Target
+from erratic.model.settings import Model
+from erratic.sampling.paths import PathSums, Table
+from erratic.sampling.programs import central_segments
+
+PLAUSIBLE = 8.0
+"""Counts within this many nats of the best are spread over the chains."""
+
+Cuts = Int[np.ndarray, "cut"]
+
+
+def prior_cuts(rng: np.random.Generator, n_obs: int, model: Model, num_chains: int) -> list[Cuts]:
+    """Counts from the whole allowed range, with cuts placed at random."""
+    counts = _spread(rng, np.arange(model.min_segments, model.segment_cap(n_obs) + 1), num_chains)
+    slack = n_obs - counts * model.min_length
+    return [
+        np.sort(rng.integers(0, spare + 1, count - 1)) + model.min_length * np.arange(1, count)
+        for count, spare in zip(counts, slack, strict=True)
+    ]
+
+
+def grid_cuts(rng: np.random.Generator, table: Table, sums: PathSums, num_chains: int) -> list[Cuts]:
+    """Counts from the whole plausible range, with cuts from the grid's posterior given each."""
+    counts = _spread(rng, np.flatnonzero(sums.log_count > sums.log_count.max() - PLAUSIBLE), num_chains)
+    starts = []
+    for count in counts:
+        cell, cuts = 0, []
+        for remaining in range(count - 1, 0, -1):
+            pairs = slice(*np.searchsorted(table.start, [cell, cell + 1]))
+            logits = table.log_evidence[pairs] + sums.log_onward[remaining, table.stop[pairs]]
+            cell = table.stop[pairs][np.argmax(logits + rng.gumbel(size=len(logits)))]
+            cuts.append(rng.integers(table.edges[cell], table.edges[cell + 1]))
+        starts.append(np.array(cuts, int))
+    return starts
+
+
+def state_at(target: Target, cuts: list[Cuts]) -> State:
+    """Chains at these cuts, pushed apart where they lie too close, with typical spectra."""
+    n_obs, min_length = int(target.prior.n_obs), int(target.prior.min_length)
+    bounds = np.full((len(cuts), target.num_slots + 1), n_obs, np.int32)
+    bounds[:, 0] = 0
+    for row, own in zip(bounds, cuts, strict=True):
+        least = min_length * np.arange(1, len(own) + 1)
+        slack = np.clip(own - least, 0, n_obs - (len(own) + 1) * min_length)
+        row[1 : len(own) + 1] = least + np.maximum.accumulate(slack)
+    rows = central_segments(target, bounds[:, :-1].ravel(), bounds[:, 1:].ravel(), slice(None))
+    count = np.array([len(own) + 1 for own in cuts], np.int32)
+    return jax.device_put(State(count, bounds, rows.reshape(len(cuts), target.num_slots, -1)))  # type: ignore[arg-type]
+
+
+def _spread(
+    rng: np.random.Generator, options: Int[np.ndarray, "option"], size: int
+) -> Int[np.ndarray, "chain"]:
+    """One option from each of `size` equal parts of the list."""
+    return options[((np.arange(size) + rng.random(size)) * len(options) / size).astype(int)]

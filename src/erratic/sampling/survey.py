@@ -1,0 +1,180 @@
+"""Building a series' grid before sampling: a coarse table, refined where its posterior has mass.
+
+The grid only shapes proposals. A poor one slows the chains and does not bias them.
+"""
+
+from collections.abc import Callable
+
+import jax
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from scipy.ndimage import maximum_filter
+
+from erratic.kernels.grid import Grid
+from erratic.model.density import slot_capacity, time_capacity
+from erratic.model.settings import Model
+from erratic.sampling.paths import PathSums, Table, centres, sum_paths
+
+Evidence = Callable[[Int[np.ndarray, "segment"], Int[np.ndarray, "segment"]], Float[np.ndarray, "segment"]]
+
+COARSE_CELLS = 256
+PAIR_BUDGET = 60_000
+MAX_LEVELS = 7
+NEEDED, WANTED = 10.0, 30.0
+"""Pairs within this many nats of certainty are always tabulated, and tabulated as the budget allows."""
+
+
+def cell_capacity(model: Model) -> int:
+    return max(1024, 8 * slot_capacity(model))
+
+
+def survey(evidence: Evidence, n_obs: int, model: Model, effort: int = 1) -> tuple[Table, PathSums]:
+    """`effort` multiplies the number of segments tabulated."""
+    edges = _coarse_edges(evidence, n_obs, model, effort)
+    table = _tabulate(evidence, edges, np.ones((len(edges) - 1,) * 2, bool), model)
+    sums = sum_paths(table, model)
+    for _ in range(MAX_LEVELS):
+        finer = _refine(table, sums, model, effort)
+        if finer is None:
+            break
+        candidate = _tabulate(evidence, *finer, model)
+        with np.errstate(invalid="ignore"):
+            candidate_sums = sum_paths(candidate, model)
+        if np.isnan(candidate_sums.log_count).any():  # no allowed partition survived
+            break
+        table, sums = candidate, candidate_sums
+    return table, sums
+
+
+def as_grid(table: Table, sums: PathSums, model: Model) -> Grid:
+    """Pad to shapes that many series share."""
+    num_cells, num_slots, used = cell_capacity(model), slot_capacity(model), len(table.edges) - 1
+    width = np.diff(table.edges)
+    cell_of = np.repeat(np.arange(used), width)
+    log_evidence = np.full((num_cells, num_cells), -np.inf)
+    log_evidence[table.start, table.stop] = table.log_evidence
+    more_cells, more_counts = (0, num_cells - used), (0, num_slots - len(sums.log_count))
+    arrays = (
+        np.pad(cell_of, (0, time_capacity(len(cell_of) - 1) + 1 - len(cell_of)), mode="edge").astype(
+            np.int32
+        ),
+        np.pad(table.edges[:-1], more_cells, mode="edge").astype(np.int32),
+        np.pad(width, more_cells, mode="edge").astype(np.int32),
+        log_evidence,
+        np.pad(sums.log_onward, (more_counts, more_cells), constant_values=-np.inf),
+        np.pad(sums.log_count, more_counts, constant_values=-np.inf),
+    )
+    return Grid(*jax.device_put(arrays))
+
+
+def _edges(inner: Int[np.ndarray, "edge"], n_obs: int, model: Model) -> Int[np.ndarray, "cell+1"]:
+    """Add the series' two ends, and the limits of the places where a cut is allowed."""
+    low, high = model.min_length, n_obs - model.min_length + 1
+    limits = [low, high] if low < high else []
+    inner = inner[(low < inner) & (inner < high)]
+    return np.unique(np.concatenate([[0, 1, *limits, n_obs, n_obs + 1], inner])).astype(int)
+
+
+def _coarse_edges(evidence: Evidence, n_obs: int, model: Model, effort: int) -> Int[np.ndarray, "cell+1"]:
+    capacity = cell_capacity(model)
+    wanted = max(
+        COARSE_CELLS, 4 * model.segment_cap(n_obs), min(2 * n_obs // model.min_length, capacity // 2)
+    )
+    num_cells = min(int(wanted * effort**0.5), capacity * 3 // 4 - 8)
+    even = np.linspace(0, n_obs, num_cells + 1).astype(int)
+    bursts = _burst_edges(evidence, n_obs, model.min_length, n_obs / num_cells, capacity // 16)
+    return _edges(np.concatenate([even, bursts]), n_obs, model)
+
+
+def _burst_edges(
+    evidence: Evidence, n_obs: int, min_length: int, width: float, limit: int
+) -> Int[np.ndarray, "edge"]:
+    """Cells for the ends of the stretches that stand out most, among those too short for even cells."""
+    found = []
+    length = min_length
+    while length < 1.9 * width:
+        start = np.arange(min_length, n_obs - length - min_length, max(length // 3, 1))
+        stop = start + length
+        before, after = np.maximum(start - 8 * length, 0), np.minimum(stop + 8 * length, n_obs)
+        gain = (
+            evidence(before, start) + evidence(start, stop) + evidence(stop, after) - evidence(before, after)
+        )
+        best = np.argsort(-gain)[: 50 * limit]
+        found += [(-gain[i], start[i], stop[i]) for i in best if gain[i] > -5]
+        length *= 2
+    taken = np.zeros(n_obs, bool)
+    edges: list[int] = []
+    for _, start, stop in sorted(found):
+        if len(edges) < 4 * limit and not taken[start:stop].any():
+            taken[max(2 * start - stop, 0) : 2 * stop - start] = True
+            margin = max((stop - start) // 6, 1)
+            edges += [start - margin, start + margin, stop - margin, stop + margin]
+    return np.array(edges, int)
+
+
+def _feasible(edges: Int[np.ndarray, "cell+1"], model: Model) -> Bool[np.ndarray, "cell cell"]:
+    """Which pairs of cells can bound a segment."""
+    first, last, n_obs = edges[:-1], edges[1:] - 1, edges[-2]
+    usable = (
+        (first == 0) | (first == n_obs) | ((first >= model.min_length) & (last <= n_obs - model.min_length))
+    )
+    return np.triu(last[None] - first[:, None] >= model.min_length, 1) & usable[:, None] & usable[None]
+
+
+def _tabulate(
+    evidence: Evidence, edges: Int[np.ndarray, "cell+1"], chosen: Bool[np.ndarray, "cell cell"], model: Model
+) -> Table:
+    start, stop = np.nonzero(chosen & _feasible(edges, model))
+    centre = centres(edges)
+    # Centres may lie too close for a segment; borrow the evidence per observation of the shortest one.
+    length = centre[stop] - centre[start]
+    stretched = np.maximum(length, model.min_length)
+    begin = np.clip(centre[start] - (stretched - length) // 2, 0, edges[-2] - stretched)
+    return Table(edges, start, stop, evidence(begin, begin + stretched) * length / stretched)
+
+
+def _refine(
+    table: Table, sums: PathSums, model: Model, effort: int
+) -> tuple[Int[np.ndarray, "cell+1"], Bool[np.ndarray, "cell cell"]] | None:
+    """Finer cells and the pairs of them worth tabulating, or None if they would be hardly finer."""
+    width, n_obs = np.diff(table.edges), int(table.edges[-2])
+    mass = np.bincount(table.stop, np.exp(sums.log_pair), len(width))
+    mass[-1] = 0.0
+    log_pair = np.full((len(width),) * 2, -np.inf, np.float32)
+    log_pair[table.start, table.stop] = sums.log_pair
+    # A coarse table can be wrong by a cell, so every pair and cell vouches for its neighbours.
+    log_pair = maximum_filter(log_pair, 3)
+    appetite = maximum_filter(mass / width, 3) ** 0.4 + 1e-12
+    appetite += 0.1 * np.average(appetite, weights=width)
+
+    budget, num_cells = PAIR_BUDGET * effort, cell_capacity(model) - 8.0
+    while True:
+        edges = _edges(_spread(table.edges, appetite, num_cells), n_obs, model)
+        parent = np.searchsorted(table.edges, centres(edges), side="right") - 1
+        children = np.bincount(parent, minlength=len(width)).astype(np.float32)
+        needed = children @ np.triu(log_pair > -NEEDED) @ children
+        if needed <= budget or num_cells < COARSE_CELLS:
+            break
+        num_cells *= min(0.95, (budget / needed) ** 0.5)
+
+    new_width = np.repeat(np.log(np.diff(edges)), np.diff(edges))
+    gain = mass @ (np.log(width) - np.add.reduceat(new_width, table.edges[:-1]) / width)
+    if gain <= np.log(1.4) * mass.sum():
+        return None
+    promise = np.where(_feasible(edges, model), log_pair[parent][:, parent], -np.inf)
+    ranked = promise[promise > -WANTED]
+    floor = -WANTED if len(ranked) <= budget else min(np.partition(ranked, -budget)[-budget], -NEEDED)
+    return edges, promise >= floor
+
+
+def _spread(
+    edges: Int[np.ndarray, "cell+1"], appetite: Float[np.ndarray, "cell"], num_cells: float
+) -> np.ndarray:
+    """At most `num_cells` edges, as dense as `appetite` asks but no denser than the observations."""
+    width = np.diff(edges)
+    low, high = 0.0, 1 / appetite.min()
+    for _ in range(60):
+        middle = (low + high) / 2
+        low, high = (middle, high) if np.minimum(middle * appetite, 1) @ width <= num_cells else (low, middle)
+    total = np.concatenate([[0], np.cumsum(np.minimum(low * appetite, 1) * width)])
+    return np.rint(np.interp(np.arange(int(total[-1])), total, edges)).astype(int)
