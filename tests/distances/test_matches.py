@@ -23,8 +23,8 @@ def test_each_change_point_is_listed_with_its_nearest():
 def test_contributions_add_up_to_the_distance(p, q):
     rng = np.random.default_rng(0)
     sets = {"a": random_set(rng), "b": random_set(rng)}
-    table = matches(sets, "a", "b", p=p, q=q, span=300)
-    assert table["contribution"].sum() == pytest.approx(distance_matrix(sets, p, q, 300).loc["a", "b"])
+    table = matches(sets, "a", "b", p=p, q=q, span=400)
+    assert table["contribution"].sum() == pytest.approx(distance_matrix(sets, p, q, 400).loc["a", "b"])
     for row in table.itertuples():
         own = sets[row.series][row.changepoint - 1]
         costs = [plain_wasserstein(own, other, q) for other in sets[row.matched_series]]

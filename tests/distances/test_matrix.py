@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.stats import wasserstein_distance
 
-from erratic.distances import _matrix, _transport, distance_matrix
+from erratic.distances import _grid, _matrix, _transport, distance_matrix
 from erratic.errors import DataWarning, InputError
 from erratic.sets import UncertainSet
 from tests.distances.reference import plain_mjw, random_set
@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("in_pieces", [False, True])
 def test_pruning_changes_no_distance(p, q, in_pieces, monkeypatch):
     if in_pieces:
+        monkeypatch.setattr(_grid, "_MOST_CELLS", 0)
         monkeypatch.setattr(_matrix, "_GROUP_SIZE", 12)
         monkeypatch.setattr(_transport, "_NUM_BUCKETS", 32)
         monkeypatch.setattr(_transport, "_STEPS_AT_ONCE", 20)
@@ -25,12 +26,25 @@ def test_pruning_changes_no_distance(p, q, in_pieces, monkeypatch):
     rng = np.random.default_rng(0)
     sets = [random_set(rng) for _ in range(12)]
     sets.append(sets[0])
-    D = distance_matrix(dict(enumerate(sets)), p, q, span=300).to_numpy()
+    D = distance_matrix(dict(enumerate(sets)), p, q, span=400).to_numpy()
     assert (
-        pytest.approx(np.array([[plain_mjw(a, b, p, q) for b in sets] for a in sets]), rel=1e-10) == D * 300
+        pytest.approx(np.array([[plain_mjw(a, b, p, q) for b in sets] for a in sets]), rel=1e-10) == D * 400
     )
     assert np.array_equal(D, D.T)
     assert D[0, -1] == 0
+
+
+def test_the_shared_grid_gives_the_distances_of_the_general_method(monkeypatch):
+    rng = np.random.default_rng(2)
+    days = 18_000 + rng.exponential(size=400).cumsum()
+    sets = {
+        name: UncertainSet([(days[positions.astype(int)], weights) for positions, weights in random_set(rng)])
+        for name in range(40)
+    }
+    monkeypatch.setattr(_grid, "_MOST_CELLS_A_PAIR", math.inf)
+    on_grid = distance_matrix(sets, span=1).to_numpy()
+    monkeypatch.setattr(_grid, "_MOST_CELLS", 0)
+    assert on_grid == pytest.approx(distance_matrix(sets, span=1).to_numpy(), rel=1e-11)
 
 
 @pytest.mark.parametrize("q", [1, 3])
@@ -48,7 +62,7 @@ def test_few_pairs_are_measured(q, monkeypatch):
         name: UncertainSet([(rng.normal(100 * j, 60, 50), np.ones(50)) for j in range(20)])
         for name in range(10)
     }
-    distance_matrix(sets, q=q, span=2000)
+    distance_matrix(sets, q=q, span=3000)
     assert 45 * 20 <= sum(measured) < 2 * 45 * 20
 
 
@@ -83,6 +97,11 @@ def test_the_span_comes_from_the_argument_or_the_sets():
     assert distance_matrix(sets, span=pd.Timedelta(days=40)).loc["a", "b"] == 0.5
     with pytest.raises(InputError, match="different spans"):
         distance_matrix({**sets, "c": UncertainSet.from_points([5], span=50)})
+
+
+def test_a_span_too_short_for_the_change_points_gets_a_warning():
+    with pytest.warns(DataWarning, match="span=250 is shorter than the 340"):
+        distance_matrix({"a": [10], "b": [350]}, span=250)
 
 
 def test_no_span_is_never_silent():

@@ -34,7 +34,16 @@ def named_sets(source: Collection) -> dict[Hashable, UncertainSet]:
 def choose_span(source: Collection, sets: Mapping[Hashable, UncertainSet], span: Duration | None) -> float:
     """The span to divide by: the one given, else the fit's or the sets' own, else 1 with a warning."""
     if span is not None:
-        return length_in(source, span, "span")
+        length = length_in(source, span, "span")
+        ends = [member.positions[side] for one in sets.values() for member in one for side in (0, -1)]
+        if length != 1 and ends and np.ptp(ends) > length:
+            warnings.warn(
+                f"span={length:g} is shorter than the {np.ptp(ends):g} over which the change points lie. "
+                "Give it in the units of the positions: calendar days, where there are dates.",
+                DataWarning,
+                stacklevel=3,
+            )
+        return length
     if isinstance(source, Fit):
         return source.span
     spans = {one.span for one in sets.values() if one.span is not None}

@@ -12,7 +12,7 @@ from erratic.distances.checks import check_p, check_q, label_index
 from erratic.sets import Duration
 
 # Sets are compared in groups of about this many change points, so working memory does not grow with n.
-_GROUP_SIZE = 2000
+_GROUP_SIZE = 1200
 
 
 def distance_matrix(

@@ -1,5 +1,6 @@
 """The posterior of the MJ distance, over all counts of change points."""
 
+import math
 import warnings
 from dataclasses import dataclass
 
@@ -32,7 +33,7 @@ class DistancePosterior:
     level: float
     """The probability between `lower` and `upper`, with equal tails."""
     draws: Float[np.ndarray, "draw series series"]
-    """In single precision, with series in the order of `mean`."""
+    """Series are in the order of `mean`. Large arrays are in single precision, to save memory."""
 
     def __repr__(self) -> str:
         return f"DistancePosterior({len(self.mean)} series, {len(self.draws)} draws, level={self.level})"
@@ -61,7 +62,8 @@ def distance_posterior(
     num_draws = check_count(num_draws, "num_draws")
     partitions = [_spread_draws(fit, name, num_draws) for name in names]
 
-    draws = np.empty((len(partitions[0]), len(names), len(names)), dtype=np.float32)
+    shape = (len(partitions[0]), len(names), len(names))
+    draws = np.empty(shape, dtype=np.float32 if math.prod(shape) > _ENTRY_BUDGET / 2 else np.float64)
     for number, draw in enumerate(draws):
         points = [cuts[number][~np.isnan(cuts[number])] for cuts in partitions]
         draw[:] = _mj_matrix(points, p, fit.span)

@@ -7,14 +7,18 @@ distribution's steps among the other's, which is done for all of a distribution'
 """
 
 from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from jaxtyping import Float, Int
 
+from erratic.distances._grid import GridTable, Numbers
 from erratic.distances._means import both_ways, power_means, starts_of
 from erratic.sets import Distribution
 
 NUM_SLICES = 32
+_SLICE_EDGES = np.arange(NUM_SLICES + 1) / NUM_SLICES
 _NUM_BUCKETS = 2**14
 _STEPS_AT_ONCE = 2**15
 _PAIRS_AT_ONCE = 2**14
@@ -22,8 +26,6 @@ _PAIRS_AT_ONCE = 2**14
 _SLIVER = 1e-15
 # Up to this order, gap ** q stays in range without scaling each pair by its own largest gap.
 _PLAIN_ORDER = 8
-
-Numbers = Int[np.ndarray, "pair"]
 
 
 class QuantileTable:
@@ -37,20 +39,14 @@ class QuantileTable:
         self.lowest /= self.unit
         self.highest /= self.unit
 
-        stairs = [_staircase(positions / self.unit, weights) for positions, weights in distributions]
-        self.slice_means = np.array([_slice_means(*steps) for steps in stairs])
+        self._steps = [_steps(positions / self.unit, weights) for positions, weights in distributions]
+        self.slice_means = np.array([_slice_means(*steps) for steps in self._steps])
         """Each quantile function's mean over equal slices of [0, 1]."""
         self._means = self.slice_means.mean(axis=1)
-        self._sizes = np.array([steps.shape[1] for steps in stairs])
-
-        # Ranking all steps together breaks ties, so that a piece where two steps end is counted once.
-        order = np.argsort(np.concatenate([steps[1] for steps in stairs]))
-        ranks = np.empty_like(order, dtype=np.int32)
-        ranks[order] = np.arange(len(order))
-        self._stairs = stairs
-        self._ranks = np.split(ranks, starts_of(self._sizes)[1:])
-        self._shift = (len(ranks) // _NUM_BUCKETS).bit_length()
-        self._num_buckets = (len(ranks) >> self._shift) + 1
+        self._sizes = np.array([steps.shape[1] for steps in self._steps])
+        self._grid: GridTable | None = None
+        self._shift = (int(self._sizes.sum()) // _NUM_BUCKETS).bit_length()
+        self._num_buckets = (int(self._sizes.sum()) >> self._shift) + 1
 
     def lower_bounds(self, first: Numbers, second: Numbers, q: float) -> Float[np.ndarray, "pair"]:
         """The gap between means, taken slice by slice. By Jensen's inequality it is at most W_q."""
@@ -69,85 +65,108 @@ class QuantileTable:
         result = np.abs(means[first] - means[second])
         apart = (self.highest[first] <= self.lowest[second]) | (self.highest[second] <= self.lowest[first])
         rest = np.flatnonzero(~(apart if q == 1 else points))
-        if len(rest):
+        if not len(rest):
+            return result
+        if q == 1 and self._grid is None:
+            self._grid = GridTable.if_worthwhile(self._steps, len(rest))
+        if q == 1 and self._grid is not None:
+            result[rest] = self._grid.distances(first[rest], second[rest])
+        else:
             own = np.concatenate([first[rest], second[rest]])
             forth, back = self._halves(own, np.roll(own, len(rest)), q).reshape(2, -1)
             result[rest] = both_ways(forth, back, q) * 2 ** (1 / q)
         return result
 
+    @cached_property
+    def _ranks(self) -> list[Int[np.ndarray, "step"]]:
+        """The order in which all steps end. It breaks ties, so that no piece is counted in both halves."""
+        order = np.argsort(np.concatenate([ends for ends, _ in self._steps]))
+        ranks = np.empty_like(order, dtype=np.int32)
+        ranks[order] = np.arange(len(order))
+        return np.split(ranks, starts_of(self._sizes)[1:])
+
     def _halves(self, own: Numbers, partner: Numbers, q: float) -> Float[np.ndarray, "pair"]:
         """For each pair, the q-norm of the gap over the pieces that end with a step of `partner`."""
-        result = np.empty(len(own))
         order = np.argsort(own, kind="stable")
-        for group in np.split(order, np.flatnonzero(np.diff(own[order])) + 1):
-            number = own[group[0]]
-            buckets = self._buckets(number)
-            # Short batches stay in the processor's cache.
-            batch = starts_of(self._sizes[partner[group]]) // _STEPS_AT_ONCE
-            for pairs in np.split(group, np.flatnonzero(np.diff(batch)) + 1):
-                widths, gaps = self._pieces(number, buckets, partner[pairs].tolist())
-                result[pairs] = _norms(widths, gaps, self._sizes[partner[pairs]], q)
+        own, partner = own[order], partner[order]
+        sizes = self._sizes[partner]
+        # A batch has one distribution of its own, and is short enough to stay in the processor's cache.
+        steps_before = starts_of(sizes)
+        batch = (steps_before - steps_before[np.searchsorted(own, own)]) // _STEPS_AT_ONCE
+        edges = np.flatnonzero(np.diff(own) | np.diff(batch)) + 1
+        result = np.empty(len(own))
+        for start, stop in pairwise([0, *edges.tolist(), len(own)]):
+            firsts = steps_before[start:stop] - steps_before[start]
+            widths, gaps = self._pieces(own[start], partner[start:stop].tolist(), firsts)
+            result[order[start:stop]] = _norms(widths, gaps, firsts, q)
         return result
 
-    def _buckets(self, number: int) -> Int[np.ndarray, "bucket"]:
-        """How many of a distribution's steps end before each bucket of ranks; -1 if one ends in it."""
-        occupied = self._ranks[number] >> self._shift
-        lengths = np.diff(np.concatenate([[0], occupied, [self._num_buckets]]))
-        buckets = np.repeat(np.arange(len(lengths)), lengths)
-        buckets[occupied] = -1
-        return buckets
-
     def _pieces(
-        self, number: int, buckets: Int[np.ndarray, "bucket"], partners: list[int]
+        self, number: int, partners: list[int], firsts: Numbers
     ) -> tuple[Float[np.ndarray, "piece"], Float[np.ndarray, "piece"]]:
-        """The width and the gap of the piece that ends with each step of the partners."""
-        begins, ends, positions = np.concatenate([self._stairs[other] for other in partners], axis=1)
-        ranks = np.concatenate([self._ranks[other] for other in partners])
-        # A table look-up is several times faster than a binary search, and settles nearly every step.
-        step = buckets.take(ranks >> self._shift)
-        unsettled = np.flatnonzero(step < 0)
-        step[unsettled] = self._ranks[number].searchsorted(ranks[unsettled])
+        """The width and the gap of the piece that ends with each of the partners' steps, end to end."""
+        ends, positions = np.concatenate([self._steps[other] for other in partners], axis=1)
+        step = self._locate(number, np.concatenate([self._ranks[other] for other in partners]))
+        own_ends, own_positions = self._steps[number]
 
-        own_begins, _, own_positions = self._stairs[number]
-        ends -= np.maximum(begins, np.append(own_begins, 1.0).take(step), out=begins)
-        positions -= own_positions.take(step, mode="clip")
+        begins = np.concatenate([[0.0], own_ends]).take(step, mode="clip")
+        at_firsts = begins[firsts]
+        np.maximum(begins[1:], ends[:-1], out=begins[1:])
+        begins[firsts] = at_firsts
+        ends -= begins
+        positions -= own_positions.take(step, mode="clip", out=begins)
         return ends, np.abs(positions, out=positions)
 
+    def _locate(self, number: int, ranks: Int[np.ndarray, "piece"]) -> Int[np.ndarray, "piece"]:
+        """How many of a distribution's steps end before each of these ranks."""
+        own = self._ranks[number]
+        if len(ranks) < _NUM_BUCKETS // 8:
+            return own.searchsorted(ranks)
+        # A table is several times faster than a binary search, and settles all but the occupied buckets.
+        occupied = own >> self._shift
+        lengths = np.diff(np.concatenate([[0], occupied, [self._num_buckets]]))
+        table = np.repeat(np.arange(len(lengths)), lengths)
+        table[occupied] = -1
+        counts = table.take(ranks >> self._shift, mode="clip")
+        unsettled = np.flatnonzero(counts < 0)
+        counts[unsettled] = own.searchsorted(ranks[unsettled])
+        return counts
 
-def _staircase(
+
+def _steps(
     positions: Float[np.ndarray, "support"], weights: Float[np.ndarray, "support"]
-) -> Float[np.ndarray, "3 step"]:
-    """Where in [0, 1] each step of the quantile function begins and ends, and its position."""
-    totals = np.cumsum(weights, dtype=np.longdouble)
+) -> Float[np.ndarray, "2 step"]:
+    """Where in [0, 1] each step of the quantile function ends, and its position."""
+    totals = weights.cumsum(dtype=np.longdouble)
     ends = (totals / totals[-1]).astype(float)
-    begins = np.concatenate([[0.0], ends[:-1]])
-    return np.array([begins, ends, positions]).compress(ends > begins, axis=1)
+    return np.array([ends, positions]).compress(ends > np.concatenate([[0.0], ends[:-1]]), axis=1)
 
 
-def _slice_means(begins: np.ndarray, ends: np.ndarray, positions: np.ndarray) -> Float[np.ndarray, "slice"]:
-    areas = np.cumsum((ends - begins) * (positions - positions[0]))
-    edges = np.arange(NUM_SLICES + 1) / NUM_SLICES
-    return positions[0] + NUM_SLICES * np.diff(np.interp(edges, np.append(0, ends), np.append(0, areas)))
+def _slice_means(
+    ends: Float[np.ndarray, "step"], positions: Float[np.ndarray, "step"]
+) -> Float[np.ndarray, "slice"]:
+    levels = np.concatenate([[0.0], ends])
+    areas = np.concatenate([[0.0], ((ends - levels[:-1]) * (positions - positions[0])).cumsum()])
+    return positions[0] + NUM_SLICES * np.diff(np.interp(_SLICE_EDGES, levels, areas))
 
 
 def _norms(
-    widths: Float[np.ndarray, "piece"], gaps: Float[np.ndarray, "piece"], sizes: Numbers, q: float
+    widths: Float[np.ndarray, "piece"], gaps: Float[np.ndarray, "piece"], firsts: Numbers, q: float
 ) -> Float[np.ndarray, "pair"]:
-    """The weighted q-norm of each consecutive group of gaps. Overwrites `gaps`."""
-    starts = starts_of(sizes)
+    """The weighted q-norm of each consecutive group of gaps. Overwrites its input."""
     if q == 1:
-        return np.add.reduceat(np.multiply(gaps, widths, out=gaps), starts)
-    scale = np.ones(len(sizes))
+        return np.add.reduceat(np.multiply(gaps, widths, out=gaps), firsts)
+    scale = np.ones(len(firsts))
     with np.errstate(under="ignore"):
         if q <= _PLAIN_ORDER:
-            widths = widths * (widths > _SLIVER)
+            widths *= widths > _SLIVER
         else:
             gaps *= widths > _SLIVER
-            scale = np.maximum.reduceat(gaps, starts)
+            scale = np.maximum.reduceat(gaps, firsts)
             if q == np.inf:
                 return scale
-            gaps /= np.repeat(np.where(scale > 0, scale, 1), sizes)
+            gaps /= np.repeat(np.where(scale > 0, scale, 1), np.diff(firsts, append=len(gaps)))
             # Powers that underflow are slow to compute, and add nothing.
             np.maximum(gaps, 1e-200 ** (1 / q), out=gaps)
         gaps **= q
-        return scale * np.add.reduceat(np.multiply(gaps, widths, out=gaps), starts) ** (1 / q)
+        return scale * np.add.reduceat(np.multiply(gaps, widths, out=gaps), firsts) ** (1 / q)
