@@ -1,4 +1,4 @@
-"""What each column is for: dates, clock times, tickers, values, or nothing that matters here."""
+"""What each column is for: dates, clock times, labels, values, or nothing that matters here."""
 
 import re
 from collections import Counter
@@ -12,10 +12,12 @@ from erratic.data.files import words
 from erratic.data.files.grid import Cells, Grid, matches
 from erratic.data.files.header import Header
 from erratic.data.files.kinds import Kind, is_whole, kind_of
+from erratic.data.files.numbers import MISSING
 from erratic.data.files.stamps import numeric_form
 
 _SAMPLE = 40
 _REMARKS = re.compile(r".*(?:flags?|status)|comments?|notes?|remarks?")
+_CALENDAR_STEPS = {"serial": (1, 2, 7, 28, 29, 30, 30.5, 31, 91, 92, 365), "yyyy": (1,), "yyyymm": (1, 3)}
 
 
 @dataclass
@@ -43,97 +45,99 @@ class Roles:
         return replace(cells, text=pc.binary_join_element_wise(*parts, pa.scalar("-", cells.text.type)))
 
 
+@dataclass(frozen=True)
+class _Column:
+    position: int
+    keys: set[str]
+    """The words of its headings."""
+    sample: list[str]
+    """Cells from all along it, none of them missing."""
+
+
 def assign_roles(body: Grid, header: Header) -> Roles:
     """Judge each column by a sample of its cells, and by its heading where they leave doubt."""
-    roles = Roles()
-    samples = [body.column(column).sample(_SAMPLE) for column in range(int(body.widths.max()))]
-    clocks = []
-    for column, sample in enumerate(samples):
-        kinds = Counter(map(kind_of, sample))
-        present = len(sample) - kinds[Kind.MISSING]
-        # A column of numbers in an unknown spelling must be refused, not passed over as text.
-        numeric = kinds[Kind.NUMBER] + sum(
-            kind_of(text) is Kind.TEXT and re.match(r"[-+]?\d", text) is not None for text in sample
-        )
-        if present == 0:
-            if header.keys(column) and not any(map(_REMARKS.fullmatch, header.keys(column))):
-                roles.values.append(column)
-        elif 2 * kinds[Kind.DATE] >= present and kinds[Kind.DATE] >= kinds[Kind.NUMBER]:
-            roles.dates.append(column)
-        elif 2 * kinds[Kind.CLOCK] > present:
-            clocks.append(column)
-        elif (numeric and not (kinds[Kind.TEXT] and _has_word(header, column, words.TICKER + words.NAME))) or (kinds[Kind.NUMBER] and not all(is_whole(t) for t in sample if kind_of(t) is Kind.NUMBER)):
-            roles.values.append(column)
-        else:
-            roles.labels.append(column)
-
-    _find_date_parts(roles, header, samples)
-    _find_numeric_dates(roles, body, header, samples)
-    roles.values = [column for column in roles.values if not _counts_rows(body, header, column, roles)]
+    columns = [
+        _Column(position, header.keys(position), body.column(position).sample(_SAMPLE, skipping=MISSING))
+        for position in range(int(body.widths.max()))
+    ]
+    kinds = [_column_kind(column) for column in columns]
+    dates, clocks, labels, values = (
+        [position for position, kind in enumerate(kinds) if kind is wanted]
+        for wanted in (Kind.DATE, Kind.CLOCK, Kind.TEXT, Kind.NUMBER)
+    )
+    roles = Roles(dates=dates, labels=labels, values=values)
+    _find_date_parts(roles, columns)
+    for column in [columns[position] for position in roles.values]:
+        if _holds_numeric_dates(column, columns, roles, body):
+            roles.values.remove(column.position)
+            roles.dates = sorted([*roles.dates, column.position])
+        elif len(roles.values) > 1 and _counts_rows(column, roles, body, headed=bool(header.rows)):
+            roles.values.remove(column.position)
     if not roles.dates:
-        _insist_on_dates(roles, header, samples)
-    _keep_dates_in_use(roles, header, samples)
+        _insist_on_dates(roles, columns)
+    if len(roles.dates) > 1 and not _in_pairs(roles, columns, header):
+        roles.dates = [max((columns[date] for date in roles.dates), key=_merit_as_dates).position]
     if len(roles.dates) == 1:
-        beside = roles.dates[0] + 1
-        digits = beside in roles.values and all(is_whole(text) and len(text) <= 6 for text in samples[beside])
-        if digits and header.keys(beside) & words.TIME:
-            roles.values.remove(beside)
-            clocks.insert(0, beside)
-        has_own = any(":" in text for text in samples[roles.dates[0]])
-        if clocks and not (
-            has_own and any(re.search("[1-9]", t.partition(":")[2]) for t in samples[beside - 1])
-        ):
-            roles.clock = clocks[0]
+        _find_clock(roles, columns, clocks)
     return roles
 
 
-def _has_word(header: Header, column: int, vocabulary: list[str]) -> bool:
-    return not header.keys(column).isdisjoint(vocabulary)
+def _column_kind(column: _Column) -> Kind:
+    """One number makes a column of numbers, so that the text in it is refused and not passed over."""
+    if not column.sample:
+        is_series = column.keys and not any(map(_REMARKS.fullmatch, column.keys))
+        return Kind.NUMBER if is_series else Kind.MISSING
+    kinds = Counter(map(kind_of, column.sample))
+    half = len(column.sample) / 2
+    if kinds[Kind.DATE] >= half:
+        return Kind.DATE
+    if kinds[Kind.CLOCK] > half:
+        return Kind.CLOCK
+    numbers = [text for text in column.sample if kind_of(text) is Kind.NUMBER]
+    if kinds[Kind.TEXT] and column.keys & {*words.TICKER, *words.NAME} and all(map(is_whole, numbers)):
+        return Kind.TEXT
+    like_numbers = sum(re.match(r"\S{0,3}?\d+[.,]\d|[-+]?\d", text) is not None for text in column.sample)
+    return Kind.NUMBER if numbers or like_numbers > half else Kind.TEXT
 
 
-def _find_date_parts(roles: Roles, header: Header, samples: list[list[str]]) -> None:
+def _take(roles: Roles, positions: list[int]) -> list[int]:
+    roles.values = [position for position in roles.values if position not in positions]
+    roles.labels = [position for position in roles.labels if position not in positions]
+    return positions
+
+
+def _find_date_parts(roles: Roles, columns: list[_Column]) -> None:
+    candidates = [c for c in columns if c.position in roles.labels or all(map(is_whole, c.sample))]
     parts = []
     for vocabulary in (words.YEAR, words.MONTH, words.DAY):
-        found = [
-            column
-            for column in roles.values + roles.labels
-            if header.keys(column) & vocabulary
-            and (column in roles.labels or all(map(is_whole, samples[column])))
-        ]
+        found = [column.position for column in candidates if column.keys & vocabulary]
         if not found:
             break
         parts.append(found[0])
     if len(parts) > 1:
-        roles.values = [column for column in roles.values if column not in parts]
-        roles.labels = [column for column in roles.labels if column not in parts]
+        _take(roles, parts)
         if not roles.dates:
             roles.dates, roles.date_parts = parts[:1], parts
 
 
-def _find_numeric_dates(roles: Roles, body: Grid, header: Header, samples: list[list[str]]) -> None:
+def _holds_numeric_dates(column: _Column, columns: list[_Column], roles: Roles, body: Grid) -> bool:
     """Dates such as 20200102 or 43832 are told from prices by their heading, or by their steady steps."""
-    for column in roles.values.copy():
-        keys = header.keys(column)
-        form = numeric_form(samples[column])
-        if form is None:
-            continue
-        first = not roles.dates and len(roles.values) > 1
-        leading = first and all(_counts_rows(body, header, c, roles) for c in roles.values if c < column)
-        paired = form == "serial" and roles.dates and numeric_form(samples[roles.dates[0]]) == form
-        if keys & words.DATE:
-            is_date = True
-        elif first and keys & words.ANY_TIME:
-            is_date = form not in ("serial", "yyyy") or keys != {"t"}
-            is_date = (
-                (is_date and (form != "serial" or leading)) or _steps_like_dates(body.column(column), form)
-            )
-        elif (first and form in ("yyyymmdd", "yyyymmddhhmm")) or (leading and form == "yyyymm" and not keys):
-            is_date = True
-        else:
-            is_date = bool(leading or paired) and _steps_like_dates(body.column(column), form)
-        if is_date:
-            roles.values.remove(column)
-            roles.dates = sorted([*roles.dates, column])
+    form = numeric_form(column.sample)
+    if form is None or len(roles.values) == 1:
+        return False
+    if column.keys & words.DATE:
+        return True
+    if roles.dates:
+        paired = form == "serial" == numeric_form(columns[roles.dates[0]].sample)
+        return paired and _steps_like_dates(body.column(column.position), form)
+    leading = column.position == roles.values[0]
+    # T, DAY and TIME are tickers too, and a price can look like a year or a serial number.
+    named = bool(column.keys & words.ANY_TIME) and (
+        form not in ("serial", "yyyy") or (leading and column.keys != {"t"})
+    )
+    if named or form in ("yyyymmdd", "yyyymmddhhmm") or (form == "yyyymm" and leading and not column.keys):
+        return True
+    return leading and _steps_like_dates(body.column(column.position), form)
 
 
 def _plain_numbers(cells: Cells) -> np.ndarray:
@@ -145,64 +149,66 @@ def _steps_like_dates(cells: Cells, form: str) -> bool:
     steps = steps[steps != 0]
     if len(steps) < 2 or max((steps > 0).mean(), (steps < 0).mean()) < 0.9:
         return False
-    step = np.median(np.abs(steps))
-    usual = {"serial": (1, 2, 7, 28, 29, 30, 30.5, 31, 91, 92, 365), "yyyy": (1,), "yyyymm": (1, 3)}
-    return form == "epoch" or step in usual.get(form, ())
+    return form == "epoch" or np.median(np.abs(steps)) in _CALENDAR_STEPS.get(form, ())
 
 
-def _counts_rows(body: Grid, header: Header, column: int, roles: Roles) -> bool:
+def _counts_rows(column: _Column, roles: Roles, body: Grid, *, headed: bool) -> bool:
     """Whether the column only numbers the rows, as the index that pandas and R write does."""
-    keys = header.keys(column)
-    named = bool(keys & (words.ROW_NUMBER | words.ANY_TIME))
-    if len(roles.values) == 1 or not (named or (column == 0 and not keys)):
+    named, first = bool(column.keys & (words.ROW_NUMBER | words.ANY_TIME)), column.position == 0
+    if not (named or (first and not column.keys)):
         return False
-    numbers = _plain_numbers(body.column(column))
+    numbers = _plain_numbers(body.column(column.position))
     if len(numbers) < max(len(body), 2):
         return False
     steps, whole = np.diff(numbers), bool((numbers % 1 == 0).all())
-    if whole and (np.abs(steps) == 1).all() and (numbers.min() <= 1 or (named and column == 0)):
-        return bool((steps == steps[0]).all())
-    if column > 0 or not header.rows:
+    if (
+        whole
+        and abs(steps[0]) == 1
+        and (steps == steps[0]).all()
+        and (numbers.min() <= 1 or (named and first))
+    ):
+        return True
+    if not (first and headed):
         return False
-    if not keys or keys == {"unnamed0"}:
+    if column.keys <= {"unnamed0"}:
         return whole
     # Rows of several series in turn repeat their numbers.
-    rising = (steps > 0).all() or (bool(roles.labels) and whole)
-    return bool(rising) and not roles.dates and (keys != {"t"} or whole or np.allclose(steps, steps[0]))
+    rising = bool((steps > 0).all()) or (whole and bool(roles.labels))
+    return rising and not roles.dates and (column.keys != {"t"} or whole or np.allclose(steps, steps[0]))
 
 
-def _insist_on_dates(roles: Roles, header: Header, samples: list[list[str]]) -> None:
+def _insist_on_dates(roles: Roles, columns: list[_Column]) -> None:
     """Dates that cannot be read must be refused: without them, newest-first rows would be read backwards."""
-    for column in sorted(roles.labels + roles.values):
-        sample = samples[column]
-        spelled = [
-            text for text in sample if kind_of(text) is Kind.TEXT and len(re.findall(r"\d", text)) >= 4
-        ]
-        unnamed = column == 0 and 2 * len(set(spelled)) > len(sample) and len(samples) > 1
-        if unnamed or header.keys(column) & words.DATE:
-            (roles.labels if column in roles.labels else roles.values).remove(column)
-            roles.dates = [column]
+    for column in (columns[position] for position in sorted(roles.labels + roles.values)):
+        spelled = {t for t in column.sample if kind_of(t) is Kind.TEXT and len(re.findall(r"\d", t)) >= 4}
+        stands_first = column.position == 0 and len(columns) > 1 and 2 * len(spelled) > len(column.sample)
+        if column.keys & words.DATE or (stands_first and column.keys.isdisjoint(words.TICKER)):
+            roles.dates = _take(roles, [column.position])
             return
 
 
-def _keep_dates_in_use(roles: Roles, header: Header, samples: list[list[str]]) -> None:
-    """Keep all date columns if each heads a like block of values, and otherwise the best one."""
-    if len(roles.dates) < 2:
-        return
-    blocks = [[value for value in roles.values if roles.date_of(value) == date] for date in roles.dates]
-    named = {frozenset(header.keys(date) & words.DATE) for date in roles.dates} - {frozenset()}
-    fields = {tuple(words.field_of(header.label(value)) for value in block) for block in blocks}
-    alike = len(fields) == 1 or (len(named) <= 1 and {len(block) for block in blocks} == {1})
-    repeated = len({header.label(date) for date in roles.dates}) == 1 and bool(header.rows)
-    if all(blocks) and min(roles.values) > roles.dates[0] and (alike or repeated):
-        return
-    roles.dates = [
-        max(
-            roles.dates,
-            key=lambda date: (
-                bool(header.keys(date) & words.DATE),
-                len(set(samples[date])) > 1,
-                numeric_form(samples[date]) != "epoch",
-            ),
-        )
-    ]
+def _in_pairs(roles: Roles, columns: list[_Column], header: Header) -> bool:
+    """Whether each date column heads a like block of values, as in Bloomberg's sheets."""
+    blocks: dict[int, list[int]] = {date: [] for date in roles.dates}
+    for value in roles.values:
+        blocks[roles.date_of(value)].append(value)
+    if not all(blocks.values()) or min(roles.values) < roles.dates[0]:
+        return False
+    fields = {tuple(words.field_of(header.label(value)) for value in block) for block in blocks.values()}
+    headings = {frozenset(columns[date].keys & words.DATE) for date in roles.dates}
+    one_each = all(len(block) == 1 for block in blocks.values())
+    return len(fields) == 1 or (len(headings) == 1 and bool(header.rows) and (one_each or all(headings)))
+
+
+def _merit_as_dates(column: _Column) -> tuple[bool, ...]:
+    return bool(column.keys & words.DATE), len(set(column.sample)) > 1, numeric_form(column.sample) != "epoch"
+
+
+def _find_clock(roles: Roles, columns: list[_Column], clocks: list[int]) -> None:
+    date = roles.dates[0]
+    for column in columns[date + 1 : date + 2]:
+        if column.keys & words.TIME and all(is_whole(text) and len(text) <= 6 for text in column.sample):
+            clocks = _take(roles, [column.position])
+    has_own = any(re.search(r"[1-9]\d?:|:\d?[1-9]", text) for text in columns[date].sample)
+    if clocks and not has_own:
+        roles.clock = clocks[0]

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
+from typing import Any
 
 from erratic.data.files.grid import Grid
 from erratic.data.files.kinds import Kind, kind_of
@@ -40,7 +41,7 @@ def _lines(text: str) -> Iterator[str]:
     return io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8", newline=None)
 
 
-def _reader(lines: Iterable[str], separator: str) -> "csv._reader":
+def _reader(lines: Iterable[str], separator: str) -> Any:
     if separator == _WIDE_GAPS:
         lines, separator = (re.sub(r"[ \t]{2,}|\t", "\t", line.strip()) for line in lines), "\t"
     elif separator == _SPACES:
@@ -91,7 +92,11 @@ def _find_separator(text: str, decimal: str | None) -> str:
         for separator in _SEPARATORS
         if separator == _ONE_COLUMN or any(separator in line.replace("\t", "  \t") for line in sample)
     }
+    # Spaces also split the digits out of names such as S&P 500, so they count only where no mark serves.
     most = max(digits for digits, _ in fits.values())
+    if any(fits[mark][0] > 0.4 * most and (mark != "," or fits[mark][1]) for mark in "\t;|," if mark in fits):
+        fits = {separator: fit for separator, fit in fits.items() if separator.strip(" ")}
+        most = max(digits for digits, _ in fits.values())
     close = [separator for separator, (digits, _) in fits.items() if digits >= 0.9 * most]
     best = max(close, key=lambda separator: (fits[separator][1], fits[separator][0]))
     if best == "," and fits[_ONE_COLUMN] == fits[","] and most and any("," in line for line in sample[-5:]):

@@ -37,9 +37,9 @@ class Cells:
         """The cells at these positions."""
         return Cells(self.text.take(rows), self.typed[rows], self.lines[rows], self.unit)
 
-    def sample(self, size: int) -> list[str]:
-        """Filled cells from all along the column, in order."""
-        filled = self.text.filter(pc.not_equal(self.text, ""))
+    def sample(self, size: int, *, skipping: str = "") -> list[str]:
+        """Cells from all along the column, in order, but for those that match `skipping`."""
+        filled = self.text.filter(~matches(self.text, skipping))
         return filled.take(spread(len(filled), size)).to_pylist()
 
     def cite(self, rows: np.ndarray) -> str:

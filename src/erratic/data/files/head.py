@@ -54,7 +54,8 @@ def find_start(grid: Grid) -> Start:
     counts, wanted = (dates, Kind.DATE) if written else (numbers, Kind.NUMBER)
     anchor = min(column for column, count in counts.items() if count >= 0.8 * max(counts.values()))
     anchored = [row for row in range(len(rows)) if kinds[row].get(anchor) is wanted]
-    dated = written or numeric_form([rows[row][anchor] for row in anchored]) is not None
+    unbroken = [row for count, row in enumerate(anchored) if row == anchored[0] + count]
+    dated = written or numeric_form([rows[row][anchor] for row in unbroken]) is not None
     if grid.header_rows is not None:
         return Start(grid.header_rows, anchor, dated)
 
@@ -78,7 +79,8 @@ def _kinds(row: list[str]) -> dict[int, Kind]:
 
 def _is_numeric_header(rows: list[list[str]]) -> bool:
     """Columns called 0, 1, 2, or by numeric stock codes, above values that are not whole numbers."""
-    names, below = rows[0], [cell for row in rows[1:20] for cell in row if cell]
+    names, below = rows[0], [cell for row in rows[1:20] for cell in row[not rows[0][0] :] if cell]
+    names = names if names[0] else names[1:]
     if not below or not all(map(is_whole, names)) or len(set(names)) < len(names):
         return False
     numbered = [int(name) for name in names] == list(range(len(names)))

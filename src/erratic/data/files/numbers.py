@@ -38,8 +38,8 @@ MISSING = (
 )
 INFINITE = r"(?i:[-+]?(?:inf|infinity|∞))"
 _SCALES = {"K": 1e3, "M": 1e6, "B": 1e9}
-_LOOKALIKES = {
-    **{zero + digit: str(digit) for zero in (0xFF10, 0x660, 0x6F0) for digit in range(10)},
+_LOOKALIKES: dict[int, int] = {
+    **{zero + digit: ord(str(digit)) for zero in (0xFF10, 0x660, 0x6F0) for digit in range(10)},
     **str.maketrans("\u00a0\u202f\u2009\u3000−–－＋．，％／：’٫", "    ---+.,%/:'."),
 }
 
@@ -126,7 +126,7 @@ def _settle_decimal(
         return own
     if len(doubtful) == 0:
         return "."
-    # One mistyped cell must not turn a column of thousands into decimals, so the file has a say.
+    # A stray cell must not turn a column of thousands into decimals against the rest of the file.
     shared = file_decimal()
     if shared or own:
         return shared or own or "."

@@ -21,6 +21,8 @@ from erratic.data.files.tickers import Tickers, find_tickers
 from erratic.data.files.values import ValueReader
 from erratic.errors import InputError
 
+_FLAGS = {True: "--dayfirst", False: "--monthfirst"}
+
 
 @dataclass(frozen=True)
 class Series:
@@ -178,9 +180,6 @@ def _dated(
                 findings.file_faults.append(fault)
         series += [_in_order(source, times, numbers[source.column], body, findings) for source in group]
     return series
-
-
-_FLAGS = {True: "--dayfirst", False: "--monthfirst"}
 
 
 def _in_order(source: _Source, times: np.ndarray, numbers: Numbers, body: Grid, findings: Findings) -> Series:

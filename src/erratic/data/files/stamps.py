@@ -103,6 +103,7 @@ def _counted(text: pa.Array, form: str) -> Stamps:
     valid = matches(text, r"-?\d{1,19}(?:[.,]\d+)?(?:e\+?\d\d)?")
     counts = np.full(len(text), np.nan)
     counts[valid] = pc.cast(pc.replace_substring(text.filter(valid), ",", "."), pa.float64()).to_numpy()
+    offset: np.timedelta64
     if form == "serial":
         origin, micros, offset = _SERIAL_ORIGIN, np.round(counts * 86_400) * 1e6, np.timedelta64("NaT", "us")
         valid &= (counts > 60) & (counts < 110_000)

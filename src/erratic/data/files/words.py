@@ -54,8 +54,8 @@ _FIELD_WORDS = {
         precio_cierre fechamento fecho preço_de_fechamento chiusura prezzo_di_chiusura slot slotkoers
         zamknięcie kurs_zamknięcia kapanış kapanış_fiyatı закрытие цена_закрытия закриття stängning
         stängningskurs slutkurs sluttkurs lukkekurs päätöskurssi závěr záró záróár penutupan đóng_cửa
-        giá_đóng_cửa κλείσιμο إغلاق الإغلاق סגירה שער_נעילה ราคาปิด 終値 종가 收盘 收盘价 收盤 收盤價 收市 收市價
-        收盘点位 收盤指數""",
+        giá_đóng_cửa κλείσιμο إغلاق الإغلاق סגירה שער_נעילה ราคาปิด 終値 종가 收盘 收盘价 收盤 收盤價
+        收市 收市價 收盘点位 收盤指數""",
     Field.PRICE: """price prices last last_price last_trade last_traded_price ltp prc dlyprc prccd px value
         obs_value nav settle settlement settlement_price level index_level index_value rate kurs zuletzt
         letzter preis wert dernier cours prix valeur último última precio valor preço cotação cotización
