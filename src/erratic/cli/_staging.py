@@ -1,0 +1,60 @@
+"""Replacing several files of a folder together."""
+
+import os
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+@contextmanager
+def staging(folder: Path) -> Iterator[Path]:
+    """Give an empty folder whose files move into `folder` on success: all of them, or none."""
+    with tempfile.TemporaryDirectory(prefix=".staging-", dir=folder) as stage:
+        yield Path(stage)
+        for path in Path(stage).iterdir():
+            with path.open("rb+") as file:
+                os.fsync(file.fileno())
+        with _signals_deferred():
+            _swap_in(Path(stage), folder)
+
+
+def _swap_in(stage: Path, folder: Path) -> None:
+    """All old files leave before any new one arrives, so not even a kill can mix two runs."""
+    names = sorted(path.name for path in stage.iterdir())
+    previous = Path(tempfile.mkdtemp(prefix=".previous-", dir=folder))
+    moves = [(folder / name, previous / name) for name in names if (folder / name).is_file()]
+    moves += [(stage / name, folder / name) for name in names]
+    done = []
+    try:
+        for source, target in moves:
+            source.replace(target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            target.replace(source)
+        previous.rmdir()
+        raise
+    shutil.rmtree(previous, ignore_errors=True)
+
+
+@contextmanager
+def _signals_deferred() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield  # Python handles signals in the main thread alone.
+        return
+    received: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda caught, _: received.append(caught))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if received:
+            signal.raise_signal(received[0])
