@@ -38,6 +38,7 @@ def test_an_empty_adjusted_close_gives_way(read):
     "text",
     [
         "Date,Open,High,Low,Xyz\n2020-01-14,10,12,9,11\n2020-01-15,11,13,10,12",
+        "Date,Bid,Ask\n2020-01-14,10,11\n2020-01-15,11,12",
         "Date,close (USD),close (EUR)\n2020-01-14,10,9\n2020-01-15,11,10",
         "Date,Ticker,foo,bar\n2020-01-14,A,10,9\n2020-01-14,B,11,10",
     ],
@@ -88,7 +89,7 @@ def test_tickers_that_look_like_other_words(read, names, dated):
     np.testing.assert_array_equal(result, values)
 
 
-@pytest.mark.parametrize("tickers", [("NA", "LOW"), ("005930", "000660"), ("NA", "NULL")])
+@pytest.mark.parametrize("tickers", [("NA", "LOW"), ("005930", "000660"), ("NA", "NULL"), ("TpC", "TPC")])
 def test_long_tickers_stay_text(read, tickers):
     rows = [f"2020-01-1{day},{name},{day}.{k}" for day in (4, 5) for k, name in enumerate(tickers)]
     frame = read("\n".join(["date,ticker,close", *rows]))
@@ -116,6 +117,11 @@ def test_tables_without_dates(read, text, expected):
     frame = read(text)
     assert frame.to_dict("list") == expected
     assert isinstance(frame.index, pd.RangeIndex)
+
+
+def test_composed_and_decomposed_accents_are_one_ticker(read):
+    frame = read("Ticker,Date,Close\nNestl\u00e9,2020-01-14,1.5\nNestle\u0301,2020-01-15,2.5")
+    assert frame.to_dict("list") == {"Nestl\u00e9": [1.5, 2.5]}
 
 
 def test_a_comma_with_no_header_is_asked_for(read, refusal):
@@ -151,6 +157,7 @@ def test_what_surrounds_the_data_changes_nothing(read, text):
         (WIDE.replace(".", ","), ["should have 3 cells", "line 2"]),
         (WIDE + "2020-01-17,9", ["line 6"]),
         (WIDE + "2020-0", ["line 6"]),
+        (WIDE.replace("01-13,1.5,2.5", ""), ["line 2"]),
         (WIDE + '2020-01-17,9.5,"1', ["line 6", "quote"]),
         (WIDE.replace("3.5", '"3.5'), ["line 3", "quote"]),
         (WIDE.replace("2020-01-15", "market closed\n2020-01-15"), ["line 4 ('market closed')"]),
@@ -158,6 +165,10 @@ def test_what_surrounds_the_data_changes_nothing(read, text):
         (WIDE.replace("A,B", "A,A"), ["'A'", "duplicate name", "columns 2, 3"]),
         ("Ticker,Date,Close\nAAA,2020-01-14,1.5\nAAA,2020-01-15,2.5\nAA", ["line 4"]),
         ("Ticker,Date,Close\nAAA,2020-01-14,1.5\n,2020-01-15,2.5\n", ["no ticker", "line 3"]),
+        ("Date,A,Note\n2020-01-14,1,x\n2020-01-14,2,y\n2020-01-15,1,x\n2020-01-16,1,x", ["duplicate dates"]),
+        ("Date,A,B\n2020-01-14,1,5\n2020-01-14,2,6\n2020-01-15,1,7\n2020-01-15,2,8", ["duplicate dates"]),
+        ("Ticker,Date,Close\nAAA,2020-01-14,1.5\naaa.,2020-01-15,2.5", ["'AAA' (line 2), 'aaa.' (line 3)"]),
+        ("Date,日経平均株価\n2020-01-14,1.5\n".encode() + b"\xff", ["line 3 is not valid utf-8"]),
         ("a,b\nx,2.5\n1.5,2.5\n1.5,2.5\n", ["'x' (line 2)"]),
         ("a,b\n1.5,2.5\n1.5,2.5\nx,2.5\n", ["'x' (line 4)"]),
         ("a\n1.5\n2.5\noops\n", ["'oops' (line 4)"]),

@@ -111,6 +111,21 @@ def test_encodings_are_noted_and_can_be_named(write):
         read_table(write(text, encoding="cp1252"), encoding="utf-8")
 
 
+@pytest.mark.parametrize(
+    ("names", "encoding"),
+    [
+        ("贵州茅台,中国平安", "gbk"),
+        ("삼성전자,현대차", "cp949"),
+        ("トヨタ自動車,ソニー", "cp932"),
+        ("Газпром,Сбербанк", "cp1251"),
+    ],
+)
+def test_names_in_a_code_page(write, names, encoding):
+    assert list(read_table(write(f"date,{names}\n2020-01-14,1.5,2.5\n", encoding=encoding))) == names.split(
+        ","
+    )
+
+
 def test_the_size_limit_counts_unpacked_bytes(write, tmp_path, monkeypatch):
     text = CLOSE + "\n" * 5000
     with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:

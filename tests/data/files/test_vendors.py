@@ -80,6 +80,20 @@ martes, 14 de enero de 2020;1.234,50 €;1230;1250;1220""",
     "space aligned": "Date        Open   Adj Close\n2020-01-14  1230   1234.5\n2020-01-15  1235   1240.25",
     "markdown": "```\n| Date | Close |\n|---|--:|\n| 2020-01-14 | 1234.5 |\n| 2020-01-15 | 1240.25 |\n```",
     "year month day": "Year,Month,Day,Close\n2020,1,14,1234.5\n2020,1,15,1240.25",
+    "indicators": "Date,Close,SMA20,RSI\n2020-01-14,1234.5,1200,55\n2020-01-15,1240.25,1201,56",
+    "capitals": "DATE,PRICE,VOLUME\n2020-01-14,1234.5p,55\n2020-01-15,1240.25p,56",
+    "wordy headings": """Date,Open,High,Low,Close Close price after splits,Adj Close Adjusted close price
+2020-01-14,1300,1320,1290,1310,1234.5
+2020-01-15,1310,1330,1300,1315,1240.25""",
+    "many extras": """Date,Open Price,High Price,Low Price,Close Price,WAP,Lots,Deals,Delivered,Range
+14-January-2020,1230,1250,1220,1234.5,1,1,1,1,1
+15-January-2020,1235,1250,1220,1240.25,1,1,1,1,1""",
+    "quoted lines": '"Date,Close"\n"2020-01-14,""1,234.5"""\n"2020-01-15,1240.25"',
+    "melted": """date,variable,value
+2020-01-14,Open,1230
+2020-01-14,Close,1234.5
+2020-01-15,Open,1235
+2020-01-15,Close,1240.25""",
     "no header": "2020-01-14,1234.5\n2020-01-15,1240.25",
 }
 
@@ -105,8 +119,8 @@ EXR.D.USD,D,USD,2020-01-14,1234.5,A,4,0
 EXR.D.USD,D,USD,2020-01-15,1240.25,A,4,0""",
     ),
     "ecb portal": (
-        "Dollar (EXR.D)",
-        '"DATE","TIME PERIOD","Dollar (EXR.D)"\n2020-01-14,14 Jan 2020,1234.5\n2020-01-15,15 Jan 2020,1240.25',
+        "USD (EXR.D)",
+        '"DATE","TIME PERIOD","USD (EXR.D)"\n2020-01-14,14 Jan 2020,1234.5\n2020-01-15,15 Jan 2020,1240.25',
     ),
     "stooq": (
         "AAA.US",
@@ -214,6 +228,12 @@ AAA,2020-01-15,1240.25
 Symbol,Date,Close
 LOW,2020-01-14,20.5
 LOW,2020-01-15,21""",
+    "long with fields": """date,name,ticker,field,value
+2020-01-14,3M,AAA,PX_LAST,1234.5
+2020-01-14,3M,AAA,PX_VOLUME,7
+2020-01-15,3M,AAA,PX_LAST,1240.25
+2020-01-14,Low,LOW,PX_LAST,20.5
+2020-01-15,Low,LOW,PX_LAST,21""",
     "dates across": "Name,2020-01-13,2020-01-14,2020-01-15\nAAA,,1234.5,1240.25\nLOW,,20.5,21",
 }
 
@@ -273,6 +293,16 @@ Copyright 2020 Nobody
         "Hi 30": {"1926-12-01": -1.5, "1927-01-01": 60.5},
     }
     assert "second table, from line 10" in notes(frame)
+
+
+def test_factors_aligned_by_spaces(read):
+    frame = read("Factors\n\n          SMB     HML\n192607   -2.5   -2.25\n192608   -1.5    3.75\n")
+    assert frame.loc["1926-08-01"].to_dict() == {"SMB": -1.5, "HML": 3.75}
+
+
+def test_years_across(read):
+    frame = read("Country Name,Country Code,2018,2019,2020\nAruba,ABW,1.5,2.5,3.5\nChad,TCD,4.5,5.5,6.5")
+    assert frame.loc["2019-01-01"].tolist() == [2.5, 5.5]
 
 
 def test_crsp_offers_prices_or_returns_and_has_its_own_marks(read, refusal):

@@ -110,7 +110,7 @@ class Chooser:
         return best[0]
 
     def _closing(self, columns: list[int]) -> list[int]:
-        fields = {column: words.field_of(self.headings[column].text) for column in columns}
+        fields = {column: words.field_in(self.headings[column].text) for column in columns}
         if not any(self.headings[column].text for column in columns) and self._unnamed_bars():
             return [columns[3]]
         returns = [column for column in columns if fields[column] is Field.RETURN]
@@ -135,19 +135,18 @@ class Chooser:
         traded = fields & (_RANGE | {Field.VOLUME})
         if len(names) == 1:
             return bool(fields) and not (like_tickers and traded)
-        if (closes and known == 1) or (fields & set(_CLOSING) and len(traded) >= 3 and known > 0.5):
+        closing = bool(fields & set(_CLOSING))
+        if (closes and known == 1) or (closing and len(traded) >= 3 and (known > 0.5 or not like_tickers)):
             return True
-        if {Field.HIGH, Field.LOW} <= fields and (len(traded) >= 3 or fields & set(_CLOSING)):
+        if {Field.HIGH, Field.LOW} <= fields and (len(traded) >= 3 or closing):
             high, low = self.peek(by_field[Field.HIGH]), self.peek(by_field[Field.LOW])
             spans = ((low <= high) & (high <= 1.5 * low)).sum() >= 0.8 * np.isfinite(high + low).sum()
-            return bool(spans and (known > 0.2 or not like_tickers)) or (known > 0.5 and not like_tickers)
+            return bool(spans and known > 0.2) if like_tickers else bool(spans or closes or known > 0.5)
         if like_tickers:
-            return closes and Field.VOLUME in fields
-        if closes:
-            return known >= 0.5 or bool(traded)
-        if fields & {Field.PRICE, Field.RETURN} and known > 0.5 and len(fields) > 1:
-            return True
-        return self._hidden_bars()
+            return Field.VOLUME in fields and (closes or (closing and known == 1))
+        # Low and High alone may name portfolios, and Value a style.
+        telling = bool(fields & {Field.VOLUME, Field.OTHER}) or (closing and len(fields) > 1)
+        return closes or (telling and known > 0.5) or self._hidden_bars()
 
     def _first_columns(self, count: int) -> Float[np.ndarray, "column row"]:
         table = np.array([self.peek(column)[:2000] for column in list(self.headings)[:count]])

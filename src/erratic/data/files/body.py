@@ -75,7 +75,7 @@ def _opens_table(body: Grid, run: np.ndarray, preamble: list[list[str]], start: 
     if not preamble or len(header) <= max(start.anchor, 1) or not any(header[1:]):
         return False
     before, after = (body.column(start.anchor).text[row].as_py() for row in (run[0] - 1, run[-1] + 1))
-    if start.dated and (not header[start.anchor] or (len(before) > len(after) == 4)):
+    if start.dated and (not header[start.anchor] or len(before) > len(after) == 4):
         return True
     raise InputError(f"a second table begins at {body.cite(run[:1])}. Save each table in a file of its own.")
 

@@ -94,7 +94,11 @@ def _column_kind(column: _Column) -> Kind:
     if kinds[Kind.CLOCK] > half:
         return Kind.CLOCK
     numbers = [text for text in column.sample if kind_of(text) is Kind.NUMBER]
-    if kinds[Kind.TEXT] and column.keys & {*words.TICKER, *words.NAME} and all(map(is_whole, numbers)):
+    if (
+        kinds[Kind.TEXT]
+        and column.keys & {*words.TICKER, *words.NAME}
+        and not re.search("[.,]", "".join(numbers))
+    ):
         return Kind.TEXT
     like_numbers = sum(re.match(r"\S{0,3}?\d+[.,]\d|[-+]?\d", text) is not None for text in column.sample)
     return Kind.NUMBER if numbers or like_numbers > half else Kind.TEXT

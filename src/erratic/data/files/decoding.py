@@ -29,11 +29,11 @@ def decode(content: bytes, encoding: str | None, findings: Findings) -> str:
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeError as error:
-        if encoding is not None:
+        if encoding is not None or _mostly_utf8(content):
             line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(
-                f"line {line} is not valid {encoding}. The file is cut off or has another encoding; "
-                f"name it with {ENCODING}."
+                f"line {line} is not valid {encoding or 'utf-8'}. The file is damaged or has another "
+                f"encoding; name it with {ENCODING}."
             ) from None
         _refuse_binary(content[:_SAMPLE_BYTES].decode("latin-1"))
         encoding = _code_page(content)
@@ -44,9 +44,11 @@ def decode(content: bytes, encoding: str | None, findings: Findings) -> str:
 
 
 def _refuse_binary(text: str) -> None:
-    if re.search(r"[\x00-\x08]", text):
+    if control := re.search(r"[\x00-\x08]", text):
+        line = text.count("\n", 0, control.start()) + 1
         raise InputError(
-            f"is not text, xlsx or Parquet. Export it as one of these, or name its encoding with {ENCODING}."
+            f"is damaged, or is not text, xlsx or Parquet: line {line} has the byte {control[0]!r}. "
+            f"Export it again, or name its encoding with {ENCODING}."
         )
 
 
@@ -56,6 +58,12 @@ def _unmarked_utf16(content: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def _mostly_utf8(content: bytes) -> bool:
+    """Text in a code page is seldom valid UTF-8 for long, so a few bad bytes among good ones are damage."""
+    odd = re.findall(r"[^\x00-\x7f]", content[: 16 * _SAMPLE_BYTES].decode(errors="replace"))
+    return len(odd) > 5 * odd.count("\ufffd")
 
 
 def _code_page(content: bytes) -> str:
@@ -71,6 +79,10 @@ def _code_page(content: bytes) -> str:
         return "cp1252"
 
     from charset_normalizer import from_bytes
+
+    # Chinese bytes read as Korean give Chinese characters too, which Korean exports hardly use.
+    if "cp949" in pages and re.search(r"[\u4e00-\u9fff]", sample.decode("cp949")):
+        pages.remove("cp949")
 
     best = from_bytes(sample, cp_isolation=pages).best() if pages else None
     if best is None or not _decodes(everything, best.encoding):
@@ -99,4 +111,6 @@ def _known_words(text: str) -> int:
 
 def _looks_western(text: str) -> bool:
     """Western text has accents singly or in pairs, in words that have plain letters too."""
+    if re.search(r"[£¥¯³¹¼¾](?=[a-z])|[a-z][¯³¹¼¾][a-z]", text):  # Polish and Czech letters, misread.
+        return False
     return not re.search(r"[^\x00-\x7f]{3}|(?<![A-Za-z])[^\x00-\x7f\xa0]{2}(?![A-Za-z])", text)

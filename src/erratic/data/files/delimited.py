@@ -32,8 +32,18 @@ def split_text(text: str, decimal: str | None) -> Grid:
     declared = re.match(r'"?sep=(.)"?[,;]*(?=[\r\n])', text)
     if declared:
         text = text[declared.end() :]
+    text = _unwrapped(text)
     separator = declared[1] if declared else _find_separator(text, decimal)
     return replace(Grid.from_rows(_checked_rows(text, separator)), separator=separator)
+
+
+def _unwrapped(text: str) -> str:
+    """A spreadsheet that expected another separator saves each whole line as one quoted cell."""
+    wrapped = r'(?m)^"((?:[^"\r\n]|"")*+)"(?=\r?$)'
+    lines = [re.fullmatch(wrapped, line) for line in text[:100_000].splitlines()[:3]]
+    if not all(line and re.search("[,;\t]", line[1]) and kind_of(line[1]) is Kind.TEXT for line in lines):
+        return text
+    return re.sub(wrapped, lambda line: line[1].replace('""', '"'), text)
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -94,7 +104,10 @@ def _find_separator(text: str, decimal: str | None) -> str:
     }
     # Spaces also split the digits out of names such as S&P 500, so they count only where no mark serves.
     most = max(digits for digits, _ in fits.values())
-    if any(fits[mark][0] > 0.4 * most and (mark != "," or fits[mark][1]) for mark in "\t;|," if mark in fits):
+    marks = [
+        mark for mark in "\t;|," if mark in fits and 2 * sum(mark in line for line in sample) > len(sample)
+    ]
+    if any(fits[mark][1] or (mark != "," and fits[mark][0] > 0.4 * most) for mark in marks):
         fits = {separator: fit for separator, fit in fits.items() if separator.strip(" ")}
         most = max(digits for digits, _ in fits.values())
     close = [separator for separator, (digits, _) in fits.items() if digits >= 0.9 * most]

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 from erratic.data.files import words
 from erratic.data.files.grid import Grid
@@ -26,12 +27,21 @@ class Start:
 def upright(grid: Grid) -> Grid:
     """Turn a table whose dates run along its header, a row a series."""
     for row in range(min(len(grid) - 1, 20)):
-        kinds, below = ([kind_of(cell) for cell in grid.row(r)[:50]] for r in (row, row + 1))
-        if Kind.NUMBER in kinds:
+        cells = grid.row(row)[:50]
+        kinds, below, last = (
+            [kind_of(cell) for cell in grid.row(r)[:50]] for r in (row, row + 1, len(grid) - 1)
+        )
+        numbers = [cell for cell, kind in zip(cells, kinds, strict=True) if kind is Kind.NUMBER]
+        years = len(numbers) >= 3 and numeric_form(numbers) == "yyyy" and kinds[0] is below[0] is Kind.TEXT
+        years = (
+            years
+            and all(map(is_whole, numbers))
+            and all(abs(int(a) - int(b)) == 1 for a, b in pairwise(numbers))
+        )
+        if numbers and not years:
             break
-        across = kinds.count(Kind.DATE) >= max(3, len(kinds) / 2) and kinds[0] is not Kind.DATE
-        last = [kind_of(cell) for cell in grid.row(len(grid) - 1)[:50]]
-        if across and Kind.NUMBER in below and Kind.DATE not in below + last:
+        across = years or (kinds.count(Kind.DATE) >= max(3, len(kinds) / 2) and kinds[0] is not Kind.DATE)
+        if across and Kind.DATE not in below + last:
             return grid.select(slice(row, None)).transposed()
     return grid
 
@@ -93,6 +103,12 @@ def _is_data(row: list[str], above: list[list[str]], below: list[str], anchor: i
     label = row[anchor] if anchor < len(row) else ""
     kinds = [kind_of(cell) for cell in row]
     if kind_of(label) is Kind.DATE or (dated and Kind.NUMBER in kinds and re.match(r"\d+[-/. ]\w+", label)):
+        return True
+    if (
+        dated
+        and label[:1].isdecimal()
+        and any(words.key(cell) in words.DATE for r in above[-1:] for cell in r)
+    ):
         return True
     if kind_of(label) is Kind.NUMBER and (dated or Kind.TEXT not in kinds):
         return len(row) > 1 or len(below) == 1

@@ -9,6 +9,7 @@ import numpy as np
 from erratic.data.files import words
 from erratic.data.files.grid import Grid
 from erratic.data.files.kinds import Kind, is_whole, kind_of
+from erratic.data.files.stamps import numeric_form
 from erratic.data.files.words import Field
 
 _UNIT = re.compile(
@@ -86,7 +87,7 @@ def _lacks_corner(names: list[str], first: list[str]) -> bool:
     """R writes no heading above its row names."""
     if len(names) != len(first) - 1 or not first[-1] or words.key(names[0]) in words.TICKER:
         return False
-    if kind_of(first[0]) is Kind.DATE:
+    if kind_of(first[0]) is Kind.DATE or numeric_form(first[:1]) in ("yyyymm", "yyyymmdd"):
         return not words.is_known(names[0]) or words.field_of(names[0]) is not None
     return is_whole(first[0]) and int(first[0]) <= 1 and not is_whole(first[1])
 

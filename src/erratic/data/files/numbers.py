@@ -24,7 +24,7 @@ def _digits(decimal: str, group: str) -> str:
 # These patterns serve both Python's engine and Arrow's, so they keep to the syntax that the two share.
 _DIGITS = {".": _digits(".", ","), ",": _digits(",", ".")}
 _CURRENCY = (
-    rf"[A-Z]{{0,3}}[$€£¥₹₩₽₺₪฿₫₴₱¢￥￦]|{CURRENCY_CODES}|zł|Kč|Ft|kr\.?|Fr\.|Rs\.?|Rp|TL|руб\.?|円|元|원"
+    rf"[A-Z]{{0,3}}[$€£¥₹₩₽₺₪฿₫₴₱¢￥￦]|{CURRENCY_CODES}|zł|Kč|Ft|kr\.?|Fr\.|Rs\.?|Rp|TL|руб\.?|円|元|원|p"
 )
 _PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 NUMBER = (

@@ -1,48 +1,25 @@
 """One file's grid to its series."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Float, Int, Shaped
 
 from erratic.data import limits
-from erratic.data.files import timeline
 from erratic.data.files.bars import Chooser, Pick
 from erratic.data.files.body import find_body, whole_rows
 from erratic.data.files.columns import Roles, assign_roles
+from erratic.data.files.dating import dated_series
 from erratic.data.files.grid import Cells, Grid, matches
 from erratic.data.files.head import find_start, upright
 from erratic.data.files.header import Header, read_header, read_headings
-from erratic.data.files.numbers import INFINITE, MISSING, NUMBER, Numbers, all_plain
+from erratic.data.files.melted import rows_of_one_field
+from erratic.data.files.numbers import INFINITE, NUMBER, Numbers, all_plain
 from erratic.data.files.options import DECIMAL, Findings, Options, listing, quote
-from erratic.data.files.stamps import read_stamps
-from erratic.data.files.tickers import Tickers, find_tickers
+from erratic.data.files.records import Series, Source
+from erratic.data.files.tickers import Tickers, find_tickers, misspelt
 from erratic.data.files.values import ValueReader
 from erratic.errors import InputError
-
-_FLAGS = {True: "--dayfirst", False: "--monthfirst"}
-
-
-@dataclass(frozen=True)
-class Series:
-    """One series as read, in order of time."""
-
-    name: str
-    values: Float[np.ndarray, " time"]
-    times: Shaped[np.ndarray, " time"] | None
-    named_by: str
-    """Where the name comes from: "file", "ticker" or "heading"."""
-
-
-@dataclass(frozen=True)
-class _Source:
-    """Where in the table a series is."""
-
-    name: str
-    named_by: str
-    column: int
-    rows: Int[np.ndarray, " row"]
 
 
 def read_series(grid: Grid, stem: str, options: Options, findings: Findings) -> list[Series]:
@@ -53,6 +30,8 @@ def read_series(grid: Grid, stem: str, options: Options, findings: Findings) -> 
     header = read_header(preamble, body)
     body = whole_rows(body, header.full_row, findings)
     roles = assign_roles(body, header)
+    if (one_field := rows_of_one_field(body, header, roles, options.column, findings)) is not None:
+        body, options = one_field, replace(options, column=None)
     tickers = find_tickers(body, header, roles)
     roles.values = [column for column in roles.values if tickers is None or column != tickers.column]
     if not roles.values:
@@ -69,6 +48,9 @@ def read_series(grid: Grid, stem: str, options: Options, findings: Findings) -> 
     if tickers is None and picks[0].name is not None and options.column is None:
         _note_text_columns(header, roles, findings)
 
+    if tickers is not None and roles.dates:
+        _refuse_misspelt(tickers, body, roles, findings)
+
     numbers: dict[int, Numbers] = {}
     for pick in picks:
         try:
@@ -83,7 +65,7 @@ def read_series(grid: Grid, stem: str, options: Options, findings: Findings) -> 
             _refuse_values(source.name, cells[source.column], unreadable, findings)
 
     if roles.dates:
-        series = _dated(body, roles, sources, numbers, options, findings, long=tickers is not None)
+        series = dated_series(body, roles, sources, numbers, options, findings, long=tickers is not None)
     else:
         findings.note("has no dates, so the rows are taken in the file's order.")
         series = [Series(s.name, numbers[s.column].values[s.rows], None, s.named_by) for s in sources]
@@ -92,11 +74,11 @@ def read_series(grid: Grid, stem: str, options: Options, findings: Findings) -> 
 
 def _sources(
     body: Grid, header: Header, picks: list[Pick], tickers: Tickers | None, stem: str, findings: Findings
-) -> list[_Source]:
+) -> list[Source]:
     if tickers is not None:
         if "" in tickers.rows:
             findings.file_faults.append(f"rows have no ticker: {body.cite(tickers.rows[''])}. Fill it in.")
-        return [_Source(name, "ticker", picks[0].column, rows) for name, rows in tickers.rows.items() if name]
+        return [Source(name, "ticker", picks[0].column, rows) for name, rows in tickers.rows.items() if name]
     every_row = np.arange(len(body))
     sources = []
     for pick in picks:
@@ -106,7 +88,7 @@ def _sources(
             name, named_by = f"{stem} {pick.column + 1}", "file"
         else:
             name, named_by = (header.instrument, "ticker") if header.instrument else (stem, "file")
-        sources.append(_Source(name, named_by, pick.column, every_row))
+        sources.append(Source(name, named_by, pick.column, every_row))
     for name, count in Counter(source.name for source in sources).items():
         if count > 1:
             columns = listing(str(source.column + 1) for source in sources if source.name == name)
@@ -116,9 +98,16 @@ def _sources(
     return sources
 
 
+def _refuse_misspelt(tickers: Tickers, body: Grid, roles: Roles, findings: Findings) -> None:
+    for names in misspelt(tickers, roles.date_cells(body, roles.dates[0])):
+        spellings = body.column(tickers.column).cite(np.array([tickers.rows[name][0] for name in names]))
+        for name in names:
+            findings.refuse_series(name, f"is spelled in several ways: {spellings}. Use one spelling.")
+
+
 def _note_text_columns(header: Header, roles: Roles, findings: Findings) -> None:
     if roles.labels:
-        titles = (quote(header.label(column)) or str(column + 1) for column in roles.labels)
+        titles = (quote(header.label(column) or str(column + 1)) for column in roles.labels)
         findings.note(f"left out columns that hold text and no numbers: {listing(titles)}.")
 
 
@@ -133,63 +122,3 @@ def _refuse_values(name: str, cells: Cells, rows: np.ndarray, findings: Findings
     ):
         if chosen.any():
             findings.refuse_series(name, f"{fault}: {cells.cite(rows[chosen])}. {remedy}")
-
-
-def _dated(
-    body: Grid,
-    roles: Roles,
-    sources: list[_Source],
-    numbers: dict[int, Numbers],
-    options: Options,
-    findings: Findings,
-    *,
-    long: bool,
-) -> list[Series]:
-    by_date: dict[int, list[_Source]] = {}
-    for source in sources:
-        by_date.setdefault(roles.date_of(source.column), []).append(source)
-    series = []
-    for date, group in by_date.items():
-        cells = roles.date_cells(body, date)
-        clock = None if roles.clock is None else body.column(roles.clock)
-        stamps = read_stamps(cells, dayfirst=options.dayfirst, clock=clock)
-        observed = [s.rows[~np.isnan(numbers[s.column].values[s.rows])] for s in group]
-        times = timeline.settle_times(stamps, observed, findings)
-
-        # A row with neither a date nor a value is padding, as under the shorter of two series.
-        bad = np.isnat(times) & ~matches(cells.text, MISSING)
-        for rows in observed:
-            bad[rows] |= np.isnat(times[rows])
-        for source in group if long else group[:1]:
-            rows = np.union1d(
-                source.rows[bad[source.rows]], source.rows[timeline.stray_rows(times[source.rows])]
-            )
-            if len(rows) == 0:
-                continue
-            beside = "" if clock is None else f", with the times {clock.cite(rows)}"
-            fault = (
-                f"has dates that are missing, unreadable or years out of place: {cells.cite(rows)}{beside}. "
-                "Correct or delete these rows; 2020-01-31 is the safest spelling."
-            )
-            if options.dayfirst is not None:
-                fault += f" They were read with dayfirst={options.dayfirst} ({_FLAGS[options.dayfirst]})."
-            if long or len(by_date) > 1:
-                for spoilt in [source] if long else group:
-                    findings.refuse_series(spoilt.name, fault)
-            else:
-                findings.file_faults.append(fault)
-        series += [_in_order(source, times, numbers[source.column], body, findings) for source in group]
-    return series
-
-
-def _in_order(source: _Source, times: np.ndarray, numbers: Numbers, body: Grid, findings: Findings) -> Series:
-    rows = source.rows[~np.isnat(times[source.rows])]
-    distinct, values, conflicts = timeline.merge_repeats(times[rows], numbers.values[rows])
-    if conflicts:
-        cited = timeline.cite_conflicts(conflicts, times[rows], body.select(rows).column(source.column))
-        findings.refuse_series(
-            source.name, f"has duplicate dates with different values: {cited}. Keep one row for each date."
-        )
-    elif len(distinct) < len(rows):
-        findings.note("merged rows that repeat a date and agree in value.")
-    return Series(source.name, values, distinct, source.named_by)

@@ -17,7 +17,7 @@ CLOCK = (
     r"(?::(?P<second>\d\d(?:[.,]\d+)?))? ?(?P<meridiem>[AaPp]\.?[Mm]\.?)? ?"
     r"(?P<zone>(?:GMT|UTC)? ?[-+]\d\d?(?::?\d\d)?|[A-Z]{1,4}|[A-Za-z]+/[A-Za-z_]+)?"
 )
-_STAMP = rf"(?P<day>.*?)(?:[T ,_]+{CLOCK})?"
+_STAMP = rf"(?P<day>.*?)(?:[T ,_]+{CLOCK}(?: \([^()]*\))?)?"
 _ZONE_HOURS = {
     **{"Z": 0, "UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "MSK": 3, "JST": 9},
     **{"EST": -5, "EDT": -4, "PST": -8, "PDT": -7, "KST": 9, "HKT": 8},

@@ -9,11 +9,13 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from erratic.data import limits
 from erratic.data.files import timeline
 from erratic.data.files.options import SKIP, Findings, Options, listing
-from erratic.data.files.series import Series, read_series
+from erratic.data.files.records import Series
+from erratic.data.files.series import read_series
 from erratic.data.files.sources import PathName, list_files, read_grid, stem
 from erratic.errors import InputError
 
@@ -63,6 +65,7 @@ def read_table(
     if on_error not in ("raise", "skip"):
         raise InputError(f'Pass on_error="raise" or {SKIP}, not on_error={on_error!r}.')
     files = [_read_file(path, options) for path in list_files(paths)]
+    pa.default_memory_pool().release_unused()  # Arrow would hold the cells' memory through the whole fit.
     _name_by_file(files)
     series = _join_namesakes(files)
 

@@ -1,5 +1,6 @@
 """Long tables: the column that says which series a row belongs to."""
 
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,7 +44,8 @@ def find_tickers(body: Grid, header: Header, roles: Roles) -> Tickers | None:
     def is_code(column: int) -> bool:
         """A column of whole numbers, or of NA, is a series unless something says otherwise."""
         named = rank(column) < len(words.TICKER)
-        if len(roles.values) == 1 or not (named or stacked) or words.field_of(header.label(column)):
+        plausible = named or (stacked and (rank(column) < len(_RANKED) or not header.rows))
+        if len(roles.values) == 1 or not plausible:
             return False
         cells = body.column(column)
         few = _codes(cells).max() + 1 <= max(len(body) / 2, 1) or (named and stacked)
@@ -63,13 +65,11 @@ def find_tickers(body: Grid, header: Header, roles: Roles) -> Tickers | None:
             splits = lone is None or stacked
         elif rank(column) < len(_RANKED):
             splits = stacked or (few and lone is None)
+        elif roles.dates:
+            # Under an unknown heading, a column must explain many repeated dates; a few are faults.
+            splits = few and repeats >= 2 and left <= (repeats / 2 if stacked else 0)
         else:
-            splits = (
-                repeats > 0
-                and left <= repeats / 2
-                and (few if stacked else left == 0 and 5 * count <= len(body) and repeats > 2)
-            )
-            splits = splits or (not roles.dates and few and len(roles.values) == 1)
+            splits = few and len(roles.values) == 1
         if splits:
             return _grouped(body, column)
     return None if lone is None else _grouped(body, lone)
@@ -81,7 +81,22 @@ def _codes(cells: Cells) -> Int[np.ndarray, " row"]:
 
 def _grouped(body: Grid, column: int) -> Tickers:
     # A leading apostrophe is how some exports keep a numeric code as text.
-    names = pc.dictionary_encode(pc.utf8_ltrim(body.column(column).text, "'"))
-    codes = names.indices.to_numpy()
+    written = pc.dictionary_encode(pc.utf8_ltrim(body.column(column).text, "'"))
+    composed = [unicodedata.normalize("NFC", name) for name in written.dictionary.to_pylist()]
+    merged, names = pd.factorize(np.array(composed, object))
+    codes = merged[written.indices.to_numpy()]
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    return Tickers(column, dict(zip(names.dictionary.to_pylist(), groups, strict=True)))
+    return Tickers(column, dict(zip(names, groups, strict=True)))
+
+
+def misspelt(tickers: Tickers, dates: Cells) -> list[list[str]]:
+    """Groups such as AAPL and aapl that never share a date: one series under two spellings."""
+    alike: dict[str, list[str]] = {}
+    for name in tickers.rows:
+        alike.setdefault(" ".join(words.fold(name).strip(".*").split()), []).append(name)
+    suspects = []
+    for names in (names for names in alike.values() if len(names) > 1):
+        own = [set(dates.text.take(tickers.rows[name]).to_pylist()) for name in names]
+        if len(set().union(*own)) == sum(map(len, own)):
+            suspects.append(names)
+    return suspects

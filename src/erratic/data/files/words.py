@@ -83,6 +83,7 @@ _FIELD_WORDS = {
         split_coefficient capital_gains adj_open adj_high adj_low adj_volume market_cap shrout cfacpr
         前日比 変化率 대비 변동 등락률 거래대금 前收盘 涨跌额 涨跌幅 成交额 成交金额 换手率 漲跌""",
 }
+_ADJUSTED = r"\b(?:adj|ajust|berein)"
 _FIELDS = {word: field for field, words in _FIELD_WORDS.items() for word in _keys(words)}
 
 DATE = frozenset(
@@ -117,12 +118,21 @@ CURRENCY_CODES = (
 )
 
 
+def field_in(heading: str) -> Field | None:
+    """As `field_of`, for a table known to be of one instrument, where a wordy heading is no name."""
+    text = fold(heading)
+    wordy_close = re.match(rf"(?:\w+[ -])?{_ADJUSTED}\w*\W*clos|clos\w* (?:\w+ )?{_ADJUSTED}\w*$", text)
+    return field_of(heading) or (
+        Field.ADJUSTED if wordy_close else Field.CLOSE if text.startswith("close close") else None
+    )
+
+
 def field_of(heading: str) -> Field | None:
     """The field that a heading names, or None for a name of the user's own."""
     field = _FIELDS.get(key(heading))
     if field is None:
         return _FIELDS.get(key(re.sub(rf"[ _](?:in )?(?:{CURRENCY_CODES})$", "", heading)))
-    if field is Field.CLOSE and re.search(r"\((?:adj|ajust|berein)", fold(heading)):
+    if field is Field.CLOSE and re.search(_ADJUSTED, fold(heading)):
         return Field.ADJUSTED
     return field
 
