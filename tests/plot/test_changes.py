@@ -49,6 +49,15 @@ def test_ticks_are_on_the_local_clock(step, tick):
     assert bin_centres(ax)[image_of(ax)[0] == 1] == pytest.approx([ticks[tick]], abs=1e-6, rel=0)
 
 
+def test_bursts_of_ticks_a_nanosecond_apart():
+    data = fake_returns({"x": [300]})
+    data.index = pd.Timestamp("2020-01-01") + pd.to_timedelta(
+        np.arange(600) // 6 * 10**9 + np.arange(600) % 6
+    )
+    ax = plot.series(fake_fit({"x": [300]}, data=data, doubt=0))
+    assert np.nansum(image_of(ax)) == pytest.approx(1)
+
+
 def test_raster_rows_follow_the_dendrogram(fit):
     ax = plot.raster(fit)
     assert row_labels(ax) == cluster(distance_matrix(fit)).order

@@ -33,6 +33,13 @@ def test_renders_names_as_text_with_no_dates_and_no_changes(draw, num_names):
     assert BAD_MATH in [text.get_text() for text in figure.findobj(Text)]
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_letter_that_the_default_font_lacks_is_found_in_another():
+    ax = plot.counts(fake_fit({"の": []}))  # Matplotlib's own STIX font has this one.
+    ax.figure.canvas.draw()
+    assert ax.get_title("left") == "の"
+
+
 @pytest.mark.parametrize("draw", OF_ONE)
 def test_an_unknown_series_is_refused_before_a_figure_opens(fit, draw):
     with pytest.raises(InputError, match=r"no series 'nort'.*'north'"):

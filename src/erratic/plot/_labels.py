@@ -66,11 +66,15 @@ def _plain(text: str) -> dict[str, Any]:
 def _family_with(letter: str) -> str:
     """An installed font family that can draw the letter, or ""."""
     for font in sorted(font_manager.fontManager.ttflist, key=lambda font: font.name != "DejaVu Sans"):
-        if font.style != "normal" or font.weight != 400 or font.name.startswith("Last Resort"):
-            continue
-        try:
-            if font_manager.get_font(font.fname).get_char_index(ord(letter)):
-                return font.name
-        except (OSError, RuntimeError):  # Matplotlib's list outlives fonts that were removed.
-            continue
+        is_regular = font.style == "normal" and font.weight == 400 and not font.name.startswith("Last Resort")
+        if is_regular and letter in _letters_of(font.fname):
+            return font.name
     return ""
+
+
+@cache
+def _letters_of(font_file: str) -> str:
+    try:
+        return "".join(map(chr, font_manager.get_font(font_file).get_charmap()))
+    except (OSError, RuntimeError):  # Matplotlib's list outlives fonts that were removed.
+        return ""

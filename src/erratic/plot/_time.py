@@ -65,6 +65,8 @@ class Bins:
     @classmethod
     def across(cls, ax: Axes, first: float, last: float, step: float) -> "Bins":
         """As many bins as the axes can show, each a whole number of steps between observations."""
+        # Times less than a microsecond apart can round to one position.
+        step = step or (last - first) / 1000
         n_steps = round((last - first) / step) + 1
         steps_per_bin = int(np.ceil(n_steps / max(BINS_PER_INCH * inches(ax)[0], 10)))
         return cls(first - step / 2, steps_per_bin * step, int(np.ceil(n_steps / steps_per_bin)))
