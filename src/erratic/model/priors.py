@@ -28,13 +28,13 @@ class Prior(NamedTuple):
         return cls(*jax.device_put([*counts, *scales]))
 
     def count(self) -> dist.Distribution:
-        return dist.DiscreteUniform(self.min_segments, self.max_segments, validate_args=False)
+        return _whole_numbers(self.min_segments, self.max_segments)
 
     def cut(self, start: Int[Array, "*batch"], remaining: Int[Array, "*batch"]) -> dist.Distribution:
         """The end of a segment that begins at `start` and has `remaining` segments after it."""
         earliest = start + self.min_length
         latest = jnp.maximum(self.n_obs - remaining * self.min_length, earliest)
-        return dist.DiscreteUniform(earliest, latest, validate_args=False)
+        return _whole_numbers(earliest, latest)
 
     def tau2(self) -> dist.Distribution:
         return dist.Uniform(0.0, self.tau2_max, validate_args=False)
@@ -75,6 +75,11 @@ def log_spectrum_prior(
     value = prior.tau2().log_prob(tau2) + prior.alpha().log_prob(alpha)
     value += jnp.sum(prior.beta(tau2[None]).log_prob(beta), axis=0)
     return jnp.where((tau2 > 0) & (tau2 <= prior.tau2_max), value, -jnp.inf)
+
+
+def _whole_numbers(low: Int[Array, "*batch"], high: Int[Array, "*batch"]) -> dist.Distribution:
+    # With 32-bit ends the log density would come out in single precision.
+    return dist.DiscreteUniform(low.astype(int), high.astype(int), validate_args=False)
 
 
 def _remaining(count: Int[Array, "*batch"], like: Array) -> Int[Array, "*batch segment"]:

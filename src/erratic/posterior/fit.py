@@ -130,7 +130,7 @@ class Fit:
         for name in self.names:
             positions = self.positions(name)
             own = marginals(self._modal_cuts(name))
-            sets[name] = UncertainSet([(positions[atoms], weights) for atoms, weights in own])
+            sets[name] = UncertainSet([(positions[atoms], weights) for atoms, weights in own], span=self.span)
         return sets
 
     def overlap(self) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from erratic.kernels.schedules import Record
 
 
 class History:
-    """Room for `num_draws` draws of each chain. Draw k is the last of iterations k·stride to (k+1)·stride − 1."""
+    """Room for `num_draws` draws of each chain, each the last of `stride` iterations."""
 
     def __init__(self, num_draws: int, spectrum_stride: int, n_obs: int) -> None:
         self.num_draws, self.spectrum_stride, self.n_obs = num_draws, spectrum_stride, n_obs

@@ -29,8 +29,9 @@ def _inexact(draws: SeriesDraws) -> str | None:
     if draws.likelihood_error <= lag_choice.TOLERANCE:
         return None
     return (
-        f"has too wide a range of power for the fast likelihood, which is off by {draws.likelihood_error:.2g} "
-        f"nats with {draws.num_lags} lags. Difference the series, or remove its trend, cycle or extreme values."
+        f"has too wide a range of power for the fast likelihood, which is off by "
+        f"{draws.likelihood_error:.2g} nats with {draws.num_lags} lags. Difference the series, or remove "
+        "its trend, cycle or extreme values."
     )
 
 

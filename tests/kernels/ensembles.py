@@ -1,0 +1,114 @@
+"""Many independent chains, started from exact draws of their target."""
+
+from dataclasses import replace
+from functools import cache
+
+import jax
+import numpy as np
+
+from erratic import Model
+from erratic.kernels import birth_death, crossover, gibbs, relocate, shift
+from erratic.kernels.grid import draw_from_grid
+from erratic.kernels.segments import draw_segments, noise_size, num_fields
+from erratic.kernels.state import ALPHA, BETA, TAU2, State
+from erratic.model.density import make_target
+from erratic.sampling.paths import Table, sum_paths
+from erratic.sampling.survey import as_grid
+from tests import truth
+
+NUM_CHAINS = 6000
+NUM_SLOTS = 32
+PRIOR_MODEL = Model(min_length=10, max_segments=9, intercept_variance=2.0, tau2_max=50.0)
+PRIOR_LENGTH = 130
+MOVES = {"birth_death": birth_death, "relocate": relocate, "gibbs": gibbs, "shift": shift, "crossover": crossover}
+
+
+def rough_grid(n_obs, model):
+    """Wide cells and random evidences, so that only a right ratio can make up for the grid."""
+    inner = np.arange(model.min_length, n_obs - model.min_length + 1, 3)
+    edges = np.unique([0, 1, *inner, n_obs - model.min_length + 1, n_obs, n_obs + 1])
+    start, stop = np.nonzero(edges[None, 1:] - 1 - edges[:-1, None] >= model.min_length)
+    dead = [1, len(edges) - 3]
+    live = ~np.isin(start, dead) & ~np.isin(stop, dead)
+    table = Table(edges, start[live], stop[live], np.random.default_rng(1).normal(0, 0.6, live.sum()))
+    grid = as_grid(table, sum_paths(table, model), model)
+    return grid._replace(
+        first=grid.first[:64],
+        width=grid.width[:64],
+        log_evidence=grid.log_evidence[:64, :64],
+        log_onward=grid.log_onward[:NUM_SLOTS, :64],
+        log_count=grid.log_count[:NUM_SLOTS],
+    )
+
+
+_draw_segments = jax.jit(draw_segments)
+
+
+def state_of(target, draws):
+    count = np.array([len(rows) for _, rows in draws], np.int32)
+    bounds = np.array([np.pad(b, (0, NUM_SLOTS + 1 - len(b)), "edge") for b, _ in draws], np.int32)
+    used = np.arange(NUM_SLOTS) < count[:, None]
+    given = np.ones((count.sum(), num_fields(target)))
+    given[:, TAU2:] = np.concatenate([rows for _, rows in draws])
+    noise, keep = np.full((len(given), noise_size(target)), 0.5), np.ones(len(given), bool)
+    segments = np.ones((*used.shape, given.shape[1]))
+    segments[used] = _draw_segments(target, bounds[:, :-1][used], bounds[:, 1:][used], noise, given, keep)[0]
+    return State(count, bounds, segments)
+
+
+@cache
+def ensemble(case):
+    """The target, a grid for it, and chains drawn from it."""
+    rng = np.random.default_rng(2)
+    if case == "prior":
+        model, series = PRIOR_MODEL, rng.normal(size=PRIOR_LENGTH)
+        draws = truth.prior_draws(rng, NUM_CHAINS, len(series), model)
+    else:
+        limits = {"posterior": {}, "fixed": {"min_segments": 3, "max_segments": 3}}
+        limits["narrow"] = {"min_segments": 2, "max_segments": 3}
+        model, series = replace(truth.SHORT_MODEL, **limits[case]), truth.short_series()
+        draws = truth.short_posterior_draws(rng, NUM_CHAINS, model)
+    target = replace(make_target(series, model, 32), num_slots=NUM_SLOTS, use_likelihood=case != "prior")
+    return target, rough_grid(len(series), model), state_of(target, draws)
+
+
+def stepper(name):
+    """One move as a function of a key."""
+
+    @jax.jit
+    def step(key, target, grid, state):
+        noise_key, donor_key = jax.random.split(key)
+        size = len(state.count)
+        uniform = jax.random.uniform(noise_key, (size, MOVES[name].noise_size(target)))
+        extra = (grid, draw_from_grid(donor_key, grid, target.prior, size)) if name == "crossover" else ()
+        return getattr(MOVES[name], name)(target, uniform, state, *extra)
+
+    return step
+
+
+def run(step, target, grid, state, num_steps):
+    for key in jax.random.split(jax.random.key(3), num_steps):
+        state, _ = step(key, target, grid, state)
+    return jax.tree.map(np.asarray, state)
+
+
+def features(state):
+    """A row for each chain: the count, where the cuts are, and the spectra at a few times."""
+    count, bounds, segments = (np.asarray(x) for x in state)
+    n_obs, cuts = bounds[0, -1], bounds[:, 1:]
+    columns = [count, *(count == k for k in range(1, 10))]
+    columns += [((cuts >= t) & (cuts < t + 3)).any(axis=1) for t in range(10, n_obs - 9, 3)]
+    columns += [(np.diff(bounds) == length).sum(axis=1) for length in (10, 11, 12)]
+    for time in (0, n_obs // 2, n_obs - 1):
+        rows = segments[np.arange(len(count)), (cuts <= time).sum(axis=1)]
+        beta = rows[:, BETA]
+        columns += [rows[:, TAU2], np.log(rows[:, TAU2]), rows[:, ALPHA], rows[:, ALPHA] ** 2, beta[:, 0]]
+        columns += [beta[:, 0] ** 2, (beta**2).sum(axis=1) / rows[:, TAU2]]
+    return np.column_stack(columns).astype(float)
+
+
+def largest_drift(before, after):
+    """In standard errors, over all the features. The chains are independent, so the errors are exact."""
+    change = features(after) - features(before)
+    error = change.std(axis=0) / np.sqrt(len(change))
+    return np.max(np.abs(change.mean(axis=0)[error > 0]) / error[error > 0])

@@ -1,0 +1,66 @@
+"""Chains drawn from the target stay there under each move alone."""
+
+from functools import cache
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+from erratic.kernels import birth_death, blocks, relocate
+from erratic.kernels.grid import Grid
+from erratic.kernels.state import ALPHA, BETA, TAU2, state_log_density
+from erratic.model.density import log_density
+from tests.kernels.ensembles import MOVES, ensemble, features, largest_drift, run, stepper
+
+# About 70 features in each of 20 cases: a right sampler passes all of them 99 times in 100.
+LIMIT = stats.norm.isf(0.01 / (2 * 70 * 20))
+NUM_STEPS = {"birth_death": 20, "relocate": 20, "gibbs": 20, "shift": 8, "crossover": 8}
+
+shared_stepper = cache(stepper)
+fresh_log_density = jax.jit(jax.vmap(log_density, (None, 0, 0, 0, 0, 0)))
+
+
+@pytest.mark.parametrize("case", ["prior", "posterior", "narrow", "fixed"])
+@pytest.mark.parametrize("move", MOVES)
+def test_move_keeps_the_target(move, case):
+    target, grid, before = ensemble(case)
+    after = run(shared_stepper(move), target, grid, before, NUM_STEPS[move])
+
+    moved = np.any(features(after) != features(before), axis=1)
+    if (move, case) == ("birth_death", "fixed"):
+        assert not moved.any()
+        return
+    assert moved.mean() > 0.5
+    assert largest_drift(before, after) < LIMIT
+
+    some = jax.tree.map(lambda x: x[:100], after)
+    rows = some.segments
+    fresh = fresh_log_density(target, some.count, some.bounds, rows[..., TAU2], rows[..., ALPHA], rows[..., BETA])
+    assert np.isfinite(fresh).all()
+    np.testing.assert_allclose(state_log_density(target, some), fresh, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("move", "owner", "name", "broken"),
+    [
+        ("birth_death", birth_death, "log_jacobian", lambda a, b: jnp.log((a**0.5 + b**0.5) ** 2)),
+        ("relocate", relocate, "proposal_probability", lambda *_: 1.0),
+        ("shift", blocks, "partition_log_ratio", lambda *_: 0.0),
+        ("crossover", Grid, "prior_term", lambda *_: 0.0),
+    ],
+)
+def test_a_broken_ratio_is_caught(monkeypatch, move, owner, name, broken):
+    target, grid, before = ensemble("prior")
+    monkeypatch.setattr(owner, name, broken)
+    assert largest_drift(before, run(stepper(move), target, grid, before, NUM_STEPS[move])) > LIMIT
+
+
+def test_jacobian_matches_automatic_differentiation():
+    def split(pair):
+        return jnp.stack(birth_death.split_tau2(*pair))
+
+    for pair in np.random.default_rng(0).uniform([0, 0], [100, 1], (10, 2)):
+        _, expected = np.linalg.slogdet(jax.jacfwd(split)(pair))
+        assert float(birth_death.log_jacobian(*split(pair))) == pytest.approx(expected)
