@@ -3,19 +3,10 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from erratic.kernels.rows import pick, running_total, slots, uniform_index
 from erratic.kernels.segments import noise_size as segment_noise_size
 from erratic.kernels.segments import redraw_segments
-from erratic.kernels.state import (
-    TAU2,
-    Info,
-    State,
-    choose,
-    metropolis,
-    partition_log_ratio,
-    pick,
-    slots,
-    uniform_index,
-)
+from erratic.kernels.state import TAU2, Info, State, choose, metropolis, partition_log_ratio
 from erratic.model.density import Target
 from erratic.model.priors import Prior
 
@@ -43,7 +34,7 @@ def birth_death(target: Target, uniform: Float[Array, "chain noise"], state: Sta
     birth = u_kind < p_birth
 
     # Either way there is a whole segment and its two parts, and `first` is where they begin.
-    rank = jnp.cumsum(splittable, axis=1, dtype=jnp.int32)
+    rank = running_total(splittable)
     to_split = jnp.sum(rank <= uniform_index(u_segment, rank[:, -1])[:, None], axis=1, dtype=jnp.int32)
     first = jnp.where(birth, to_split, uniform_index(u_segment, state.count - 1))
     start, middle, end = pick(state.bounds, first[:, None] + slots(3)).T

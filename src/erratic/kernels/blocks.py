@@ -11,8 +11,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from erratic.kernels.segments import draw_partitions
-from erratic.kernels.segments import noise_size as segment_noise_size
+from erratic.kernels.rows import count_at_most, pick, running_total, slots
+from erratic.kernels.segments import TILE, draw_partitions
 from erratic.kernels.state import (
     LOG_WEIGHT,
     Info,
@@ -20,8 +20,6 @@ from erratic.kernels.state import (
     choose,
     metropolis,
     partition_log_ratio,
-    pick,
-    slots,
 )
 from erratic.model.density import Target
 
@@ -34,19 +32,15 @@ class Blocks(NamedTuple):
     """The first segment of each block, then the number of segments repeated."""
 
     def total(self, values: Float[Array, "chain slot"]) -> Float[Array, "chain block"]:
-        """The sum over each block's segments."""
-        slot = slots(values.shape[1])[None]
-        inside = (self.firsts[:, :-1, None] <= slot) & (slot < self.firsts[:, 1:, None])
-        return jnp.sum(jnp.where(inside, values[:, None], 0.0), axis=2)
+        """The sum over each block's segments, or minus infinity if any of them is not finite."""
+        finite = jnp.isfinite(values)
+        padded = (jnp.pad(x, ((0, 0), (1, 0))) for x in (jnp.where(finite, values, 0.0), ~finite))
+        total, num_infinite = (jnp.diff(pick(running_total(x), self.firsts)) for x in padded)
+        return jnp.where(num_infinite > 0, -jnp.inf, total)
 
 
 def noise_size(target: Target) -> int:
-    return target.num_slots * (segment_noise_size(target) + 1) + 1
-
-
-def count_at_most(ends: Int[Array, "chain end"], size: int) -> Int[Array, "chain slot"]:
-    """For each slot, how many of `ends` are at or before it."""
-    return jnp.sum(ends[:, None] <= slots(size)[..., None], axis=2, dtype=jnp.int32)
+    return target.num_slots + 1 + target.num_slots // TILE
 
 
 def splice(old: Blocks, new: Blocks, take: Bool[Array, "chain block"]) -> tuple[Array, Array, Array]:
@@ -56,9 +50,9 @@ def splice(old: Blocks, new: Blocks, take: Bool[Array, "chain block"]) -> tuple[
     """
     size = take.shape[1]
     sizes = jnp.where(take, jnp.diff(new.firsts), jnp.diff(old.firsts))
-    ends = jnp.cumsum(sizes, axis=1, dtype=jnp.int32)
+    ends = running_total(sizes)
     origin = jnp.where(take, new.firsts[:, :-1] + size, old.firsts[:, :-1]) - (ends - sizes)
-    source = slots(size) + pick(origin, count_at_most(ends, size))
+    source = slots(size) + pick(origin, count_at_most(ends, slots(size)))
     count, n_obs = ends[:, -1], old.bounds[:, -1:]
     starts = pick(jnp.concatenate([old.bounds[:, :-1], new.bounds[:, :-1]], axis=1), source)
     return (
@@ -78,8 +72,7 @@ def accept_blocks(
 ) -> tuple[State, Bool[Array, "chain block"]]:
     """The first step: draw the new segments' parameters, and accept or reject block by block."""
     size = target.num_slots
-    noise = uniform[:, size + 1 :].reshape(len(uniform), size, -1)
-    rows = draw_partitions(target, new.firsts[:, -1], new.bounds, noise)
+    rows = draw_partitions(target, new.firsts[:, -1], new.bounds, uniform[:, size + 1 :])
     log_ratio = (
         new.total(rows[..., LOG_WEIGHT]) - old.total(state.segments[..., LOG_WEIGHT]) + log_proposal_ratio
     )

@@ -7,12 +7,13 @@ or lose any number of cuts, so rival accounts of a stretch replace each other in
 """
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from erratic.kernels import blocks
-from erratic.kernels.blocks import Blocks, accept_blocks, accept_partition, count_at_most, splice
+from erratic.kernels.blocks import Blocks, accept_blocks, accept_partition, splice
 from erratic.kernels.grid import Grid, Partitions
-from erratic.kernels.state import Info, State, pick, slots, uniform_index
+from erratic.kernels.rows import count_at_most, pick, running_total, slots, uniform_index
+from erratic.kernels.state import Info, State
 from erratic.model.density import Target
 from erratic.model.priors import Prior
 
@@ -54,36 +55,35 @@ def _divide(
     half_segment = prior.n_obs / (2.0 * jnp.argmax(grid.log_count))
     width = jnp.ceil(prior.min_length * (half_segment / prior.min_length) ** u_width).astype(jnp.int32)
     offset = uniform_index(u_offset, width)
-    own_zone, donor_zone = (_lone_zones(partition, width, offset) for partition in (own, donor))
-    same = (own_zone[:, :, None] == donor_zone[:, None]) & (own_zone[:, :, None] >= 0)
-    partner = jnp.sum(jnp.where(same, index[None], 0), axis=2, dtype=jnp.int32)
+    own_zone, donor_zone = ((partition.bounds + offset) // width for partition in (own, donor))
+    partner = count_at_most(donor_zone, own_zone) - 1
+    alone = _alone(own_zone, own_count) & pick(_alone(donor_zone, donor_count), partner)
+    shared = alone & (pick(donor_zone, partner) == own_zone)
 
     # At a limit of the count, most free swaps would pass it. Anchors with equally many segments after
     # them in both partitions cannot, so they are asked for as often as the limits bind.
     binding = jnp.exp(grid.log_count[prior.max_segments])
     binding += jnp.exp(grid.log_count[prior.min_segments]) * (prior.min_segments > 1)
     level = own_count - index == donor_count - partner
-    shared = (partner > 0) & (level | (u_match >= jnp.minimum(2 * binding, 0.9)))
+    shared &= (level | (u_match >= jnp.minimum(2 * binding, 0.9)))
 
     stride = 1 + uniform_index(u_stride, jnp.int32(WIDEST_STRIDE))
-    rank = (jnp.cumsum(shared, axis=1, dtype=jnp.int32) + uniform_index(u_phase, stride)) // stride
-    own_firsts = jnp.minimum(count_at_most(rank + 1, size), own_count)
+    rank = (running_total(shared) + uniform_index(u_phase, stride)) // stride
+    own_firsts = jnp.minimum(count_at_most(rank + 1, index), own_count)
     donor_firsts = jnp.where(own_firsts < own_count, pick(partner, own_firsts), donor_count)
     return Blocks(own.bounds, own_firsts), Blocks(donor.bounds, donor_firsts)
 
 
-def _lone_zones(partition: Partitions, width: Array, offset: Array) -> Int[Array, "chain boundary"]:
-    """The zone of each cut that is alone in it, and -1 everywhere else."""
-    index = slots(partition.bounds.shape[1])
-    is_cut = (index > 0) & (index < partition.count[:, None])
-    zone = jnp.where(is_cut, (partition.bounds + offset) // width, -1)
-    return jnp.where((zone != jnp.roll(zone, 1, axis=1)) & (zone != jnp.roll(zone, -1, axis=1)), zone, -1)
+def _alone(zone: Int[Array, "chain boundary"], count: Int[Array, "chain 1"]) -> Bool[Array, "chain boundary"]:
+    """Which boundaries are cuts that have their zone to themselves."""
+    index = slots(zone.shape[1])
+    return (index > 0) & (index < count) & (zone != pick(zone, index - 1)) & (zone != pick(zone, index + 1))
 
 
 def _between_anchors(inner: Blocks, anchors: Blocks) -> Blocks:
     """The cuts of `inner` inside its blocks, between the anchor cuts of `anchors`."""
     size = inner.bounds.shape[1]
-    block = count_at_most(inner.firsts[:, 1:], size)
+    block = count_at_most(inner.firsts[:, 1:], slots(size))
     is_anchor = pick(inner.firsts, block) == slots(size)
     return inner._replace(
         bounds=jnp.where(is_anchor, pick(anchors.bounds, pick(anchors.firsts, block)), inner.bounds)

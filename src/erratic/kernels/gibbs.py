@@ -5,7 +5,8 @@ from jax.scipy.special import ndtri
 from jaxtyping import Array, Float
 
 from erratic.kernels.relocate import adjacent_pair, set_pair
-from erratic.kernels.state import BETA, LOG_DENSITY, LOG_WEIGHT, TAU2, Info, State, pick
+from erratic.kernels.rows import pick
+from erratic.kernels.state import BETA, LOG_DENSITY, LOG_WEIGHT, TAU2, Info, State
 from erratic.model.density import Target
 
 

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from erratic.kernels.state import uniform_index
+from erratic.kernels.rows import running_total, uniform_index
 from erratic.model.priors import Prior, log_cut_prior
 
 GROUP = 32
@@ -27,6 +27,8 @@ class Grid(NamedTuple):
     log_evidence: Float[Array, "cell cell"]
     log_onward: Float[Array, "remaining cell"]
     """The log weight of all the ways to cut in a cell and then fill the series with `remaining` segments."""
+    group_cdf: Float[Array, "remaining cell group"]
+    """From each cell, the distribution of the next cut over groups of cells, which spares a long scan."""
     log_count: Float[Array, "count"]
     """The log probability of 0, 1, 2, ... segments."""
 
@@ -53,12 +55,15 @@ def draw_from_grid(key: Array, grid: Grid, prior: Prior, num_draws: int) -> Part
     """Draw a count, then the cuts from left to right."""
     num_slots = grid.log_onward.shape[0]
     uniform = jax.random.uniform(key, (num_slots + 1, 3, num_draws))
-    count = _categorical(jnp.broadcast_to(grid.log_count[None], (num_draws, num_slots)), uniform[0])
+    count = _categorical(grid.log_count[None], uniform[0, 0])
+    log_evidence, log_onward = (x.reshape(len(x), -1, GROUP) for x in (grid.log_evidence, grid.log_onward))
 
     def next_cut(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         cell, bounds = carry
         remaining = jnp.maximum(count - index, 0)
-        cell = _categorical(grid.log_evidence[cell] + grid.log_onward[remaining], uniform[index])
+        group = _invert(grid.group_cdf[remaining, cell], uniform[index, 0])
+        logits = log_evidence[cell, group] + log_onward[remaining, group]
+        cell = group * GROUP + _categorical(logits, uniform[index, 1])
         cut = grid.first[cell] + uniform_index(uniform[index, 2], grid.width[cell])
         return cell, bounds.at[index].set(jnp.where(remaining > 0, cut, prior.n_obs))
 
@@ -67,16 +72,10 @@ def draw_from_grid(key: Array, grid: Grid, prior: Prior, num_draws: int) -> Part
     return Partitions(count, bounds.T)
 
 
-def _categorical(
-    logits: Float[Array, "draw option"], uniform: Float[Array, "noise draw"]
-) -> Int[Array, "draw"]:
-    """Pick a group of options and then one of them, which spares a long cumulative sum."""
+def _categorical(logits: Float[Array, "draw option"], uniform: Float[Array, "draw"]) -> Int[Array, "draw"]:
     weight = jnp.exp((logits - jnp.max(logits, axis=1, keepdims=True)).astype(jnp.float32))
-    weight = weight.reshape(len(weight), -1, GROUP)
-    group = _invert(jnp.sum(weight, axis=2), uniform[0])
-    return group * GROUP + _invert(weight[jnp.arange(len(weight)), group], uniform[1])
+    return _invert(running_total(weight.astype(float)), uniform)
 
 
-def _invert(weight: Float[Array, "draw option"], uniform: Float[Array, "draw"]) -> Int[Array, "draw"]:
-    cumulative = jnp.cumsum(weight.astype(float), axis=1)
+def _invert(cumulative: Float[Array, "draw option"], uniform: Float[Array, "draw"]) -> Int[Array, "draw"]:
     return jnp.sum(cumulative[:, :-1] <= uniform[:, None] * cumulative[:, -1:], axis=1, dtype=jnp.int32)

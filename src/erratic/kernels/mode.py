@@ -16,6 +16,11 @@ from jaxtyping import Array, Float
 
 from erratic.model.lags import cosine_transform, midpoints
 
+SINGLE = np.float32
+"""Enough for a proposal. The target is always evaluated in double precision."""
+FEW_LAGS = 32
+"""A spectrum that needs no more lags has a narrow range, and one scoring step brings it near its mode."""
+NEWTON_STEPS = 2
 LONGEST_STEP = 1.5
 """The trust radius of a Newton step, as a Euclidean length in c."""
 SMALLEST_PIVOT = 0.02
@@ -23,25 +28,25 @@ SMALLEST_PIVOT = 0.02
 
 
 class Gaussian(NamedTuple):
-    """A normal distribution with precision L diag(pivots) Lᵀ."""
+    """A normal distribution with precision L Lᵀ."""
 
     mean: Float[Array, "basis segment"]
-    pivots: Float[Array, "basis segment"]
-    lower_transposed: Float[Array, "basis basis segment"]
-    lower_inverse: Float[Array, "basis basis segment"]
+    root: Float[Array, "basis basis segment"]
+    """Lᵀ."""
+    inverse: Float[Array, "basis basis segment"]
+    """The inverse of L."""
+    diagonal: Float[Array, "basis segment"]
 
     def draw(self, normal: Float[Array, "basis segment"]) -> Float[Array, "basis segment"]:
-        return self.mean + jnp.sum(
-            self.lower_inverse * (normal * jax.lax.rsqrt(self.pivots))[:, None], axis=0
-        )
+        return self.mean + jnp.sum(self.inverse * normal[:, None], axis=0)
 
     def whiten(self, value: Float[Array, "basis segment"]) -> Float[Array, "basis segment"]:
         """The inverse of `draw`."""
-        return jnp.sum(self.lower_transposed * (value - self.mean)[None], axis=1) * jnp.sqrt(self.pivots)
+        return jnp.sum(self.root * (value - self.mean)[None], axis=1)
 
     def log_density(self, normal: Float[Array, "basis segment"]) -> Float[Array, "segment"]:
         """The log density at `draw(normal)`."""
-        return 0.5 * jnp.sum(jnp.log(self.pivots / (2 * np.pi)) - normal**2, axis=0)
+        return jnp.sum(jnp.log(self.diagonal * (2 * np.pi) ** -0.5) - normal**2 / 2, axis=0)
 
 
 def cosine_scale(num_basis: int) -> Float[np.ndarray, "basis 1"]:
@@ -53,20 +58,20 @@ def estimate_coefficients(
     spectrum: Float[Array, "frequency segment"], information: Float[Array, "segment"], num_basis: int
 ) -> Float[Array, "basis segment"]:
     """An estimate of c that behaves like one observation of it with precision `information`."""
-    num_lags, dtype = spectrum.shape[0], spectrum.dtype
-    smooth, project = _cepstrum_matrices(num_lags, num_basis)
-    rough = project.astype(dtype) @ jnp.log(jnp.maximum(smooth.astype(dtype) @ spectrum, 1e-20))
+    smooth, project = _cepstrum_matrices(spectrum.shape[0], num_basis)
+    smoothed = (smooth.astype(spectrum.dtype) @ spectrum).astype(SINGLE)
+    rough = project.astype(SINGLE) @ jnp.log(jnp.maximum(smoothed, 1e-20))
     # A typical τ² is enough here: it only sets the point about which the likelihood is expanded.
-    scale2 = (cosine_scale(num_basis) ** 2).astype(dtype)
-    tau2 = (jnp.sum(rough**2, axis=0) + 1 / information) / scale2.sum()
-    precision = 1 / (scale2 * tau2[None])
+    tau2 = (jnp.sum(rough**2, axis=0) + 1 / information) / float(np.sum(cosine_scale(num_basis) ** 2))
+    precision = _prior_precision(tau2, num_basis)
+    point = _shrink(rough, information, precision)
+    if spectrum.shape[0] <= FEW_LAGS:
+        return point + 2 * _residual_correlations(spectrum, point)[1 : num_basis + 1]
 
     def step(_: int, point: Array) -> Array:
         return _newton(spectrum, information, precision, point).mean
 
-    point = _shrink(rough, information, precision)
-    point = jax.lax.fori_loop(0, _newton_steps(num_lags), step, point)
-    return point + 2 * _residual_correlations(spectrum, point)[1 : num_basis + 1]
+    return jax.lax.fori_loop(0, NEWTON_STEPS, step, point) * (1 + precision / information[None])
 
 
 def conditional_gaussian(
@@ -76,13 +81,12 @@ def conditional_gaussian(
     tau2: Float[Array, "segment"],
 ) -> Gaussian:
     """The distribution of c at its mode given τ²."""
-    precision = 1 / ((cosine_scale(estimate.shape[0]) ** 2).astype(spectrum.dtype) * tau2[None])
+    precision = _prior_precision(tau2, estimate.shape[0])
     return _newton(spectrum, information, precision, _shrink(estimate, information, precision))
 
 
-def _newton_steps(num_lags: int) -> int:
-    """A spectrum that needs more lags has a wider range, and its mode lies further from the start."""
-    return 1 if num_lags <= 32 else 3
+def _prior_precision(tau2: Array, num_basis: int) -> Float[Array, "basis segment"]:
+    return (cosine_scale(num_basis) ** -2).astype(SINGLE) / tau2[None]
 
 
 def _shrink(estimate: Array, information: Array, precision: Array) -> Float[Array, "basis segment"]:
@@ -91,50 +95,46 @@ def _shrink(estimate: Array, information: Array, precision: Array) -> Float[Arra
 
 def _residual_correlations(spectrum: Array, point: Array) -> Float[Array, "lag segment"]:
     """The autocorrelations, up to lag 2J, that are left after whitening with the spectrum at `point`."""
-    num_basis = point.shape[0]
+    num_basis, dtype = point.shape[0], spectrum.dtype
     angle = 2 * np.pi * midpoints(spectrum.shape[0])
-    cosines = np.cos(np.arange(2 * num_basis + 1)[:, None] * angle).astype(spectrum.dtype)
-    moments = cosines @ (spectrum * jnp.exp(-cosines[1 : num_basis + 1].T @ point))
+    cosines = np.cos(np.arange(2 * num_basis + 1)[:, None] * angle).astype(dtype)
+    moments = (cosines @ (spectrum * jnp.exp(-cosines[1 : num_basis + 1].T @ point.astype(dtype)))).astype(SINGLE)
     ratio = moments / moments[:1]
     return jnp.where(jnp.abs(ratio) <= 1.001, ratio, 0.0)
 
 
 def _newton(spectrum: Array, information: Array, precision: Array, point: Array) -> Gaussian:
     """One damped Newton step from `point`, with the curvature there."""
-    num_basis, dtype = point.shape[0], point.dtype
+    num_basis = point.shape[0]
     correlation = _residual_correlations(spectrum, point)
     first = correlation[1 : num_basis + 1]
-    order = np.arange(1, num_basis + 1)
-    identity = np.eye(num_basis, dtype=dtype)[..., None]
-    products = correlation[abs(order[:, None] - order)] + correlation[order[:, None] + order]
+    order, identity = np.arange(1, num_basis + 1), np.eye(num_basis, dtype=SINGLE)[..., None]
+    lags = np.eye(2 * num_basis + 1, dtype=SINGLE)
+    to_products = lags[abs(order[:, None] - order)] + lags[order[:, None] + order]
+    products = (to_products.reshape(num_basis**2, -1) @ correlation).reshape(num_basis, num_basis, -1)
     curvature = information[None, None] * (products - 2 * first[:, None] * first[None])
     gradient = 2 * information[None] * first - precision * point
 
     floor = SMALLEST_PIVOT * information[None] + precision
-    pivots, lower_transposed, lower_inverse = _factor(curvature + identity * precision[None], floor)
-    halfway = jnp.sum(lower_inverse * gradient[None], axis=1) / pivots
-    step = jnp.sum(lower_inverse * halfway[:, None], axis=0)
+    root, inverse, diagonal = _cholesky(curvature + identity * precision[None], floor)
+    step = jnp.sum(inverse * jnp.sum(inverse * gradient[None], axis=1)[:, None], axis=0)
     damping = jnp.minimum(1.0, LONGEST_STEP * jax.lax.rsqrt(jnp.sum(step**2, axis=0, keepdims=True)))
-    return Gaussian(point + damping * step, pivots, lower_transposed, lower_inverse)
+    return Gaussian(point + damping * step, root, inverse, diagonal)
 
 
-def _factor(matrix: Float[Array, "basis basis segment"], floor: Array) -> tuple[Array, Array, Array]:
-    """D, Lᵀ and the inverse of L, by elimination. LAPACK would take a call for each tiny matrix."""
+def _cholesky(matrix: Float[Array, "basis basis segment"], floor: Array) -> tuple[Array, Array, Array]:
+    """Lᵀ, the inverse of L, and L's diagonal, row by row. LAPACK would take a call for each tiny matrix."""
     size = matrix.shape[0]
-    identity = np.eye(size, dtype=matrix.dtype)[..., None]
-    rows = jnp.arange(size)[:, None]
-
-    def eliminate(k: Array, work: Array) -> Array:
-        row = work[k]
-        multiplier = jnp.where(rows > k, row[:size] / jnp.maximum(row[k], floor[k])[None], 0.0)
-        return work - multiplier[:, None] * row[None]
-
+    identity = np.eye(size, dtype=SINGLE)[..., None]
     work = jnp.concatenate([matrix, jnp.broadcast_to(identity, matrix.shape)], axis=1)
-    work = jax.lax.fori_loop(0, size - 1, eliminate, work)
-    upper = work[:, :size]
-    pivots = jnp.maximum(jnp.sum(upper * identity, axis=1), floor)
-    above = np.triu(np.ones((size, size), matrix.dtype), 1)[..., None]
-    return pivots, identity + above * upper / pivots[:, None], work[:, size:]
+    rows: list[Array] = []
+    diagonal = []
+    for k in range(size):
+        row = work[k] - sum(earlier * earlier[k : k + 1] for earlier in rows)
+        diagonal.append(jnp.sqrt(jnp.maximum(row[k], floor[k])))
+        rows.append(row / diagonal[k][None])
+    both, above = jnp.stack(rows), np.triu(np.ones((size, size), SINGLE), 1)[..., None]
+    return above * both[:, :size] + identity * jnp.stack(diagonal)[None], both[:, size:], jnp.stack(diagonal)
 
 
 @cache

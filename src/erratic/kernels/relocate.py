@@ -3,18 +3,10 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from erratic.kernels.rows import pick, slots, uniform_index
 from erratic.kernels.segments import noise_size as segment_noise_size
 from erratic.kernels.segments import redraw_segments
-from erratic.kernels.state import (
-    Info,
-    State,
-    choose,
-    metropolis,
-    partition_log_ratio,
-    pick,
-    slots,
-    uniform_index,
-)
+from erratic.kernels.state import Info, State, choose, metropolis, partition_log_ratio
 from erratic.model.density import Target
 
 NUM_CHOICES = 4

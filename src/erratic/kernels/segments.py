@@ -7,10 +7,10 @@ unbiased estimate of its evidence that stays valid for as long as the segment li
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtri
 from jaxtyping import Array, Bool, Float, Int
 
-from erratic.kernels.mode import conditional_gaussian, cosine_scale, estimate_coefficients
+from erratic.kernels.mode import FEW_LAGS, SINGLE, conditional_gaussian, cosine_scale, estimate_coefficients
+from erratic.kernels.rows import count_at_most, running_total, slots
 from erratic.kernels.state import ALPHA, BETA, TAU2
 from erratic.kernels.tau2_proposal import tau2_proposal
 from erratic.model.density import Target
@@ -48,31 +48,30 @@ def draw_segments(
     length = stop - start
     spectrum = lag_spectrum(target.sums, start, stop)
 
-    # Single precision can fit a proposal to a spectrum of narrow range. The target is always double.
-    dtype = jnp.float32 if target.sums.num_lags <= 32 else jnp.float64
-    shape = (spectrum / jnp.maximum(jnp.sum(spectrum, axis=0, keepdims=True), 1e-300)).astype(dtype)
+    shape = spectrum * (1 / jnp.maximum(jnp.sum(spectrum, axis=0, keepdims=True), 1e-300))
+    shape = shape.astype(SINGLE) if target.sums.num_lags <= FEW_LAGS else shape
     observed = length * 1.0 if target.use_likelihood else jnp.full(length.shape, 1e-8)
-    information = (observed / 4).astype(dtype)
+    information = (observed / 4).astype(SINGLE)
     estimate = estimate_coefficients(shape, information, target.num_basis)
-    uniform = jnp.clip(uniform.T, 2.0**-25, 1 - 2.0**-24).astype(jnp.float32)
-    normal = ndtri(uniform[1:]).astype(dtype)
+    uniform = jnp.clip(uniform.T.astype(SINGLE), 2.0**-24, 1 - 2.0**-24)
+    normal = 2**0.5 * jax.lax.erf_inv(2 * uniform[1:] - 1)
 
     smoothing = tau2_proposal(estimate, information, prior.tau2_max)
     if given is None:
-        tau2 = jnp.exp(smoothing.quantile(uniform[0].astype(dtype)).astype(float))
+        tau2 = jnp.exp(smoothing.quantile(uniform[0]).astype(float))
         tau2 = jnp.minimum(tau2, prior.tau2_max)
     else:
         tau2 = given[:, TAU2]
     log_tau2 = jnp.log(tau2)
-    log_q_tau2 = smoothing.log_density(log_tau2.astype(dtype)) - log_tau2
+    log_q_tau2 = smoothing.log_density(log_tau2.astype(SINGLE)) - log_tau2
 
     scale = cosine_scale(target.num_basis)
-    gaussian = conditional_gaussian(shape, information, estimate, tau2.astype(dtype))
+    gaussian = conditional_gaussian(shape, information, estimate, tau2.astype(SINGLE))
     beta_normal = normal[1:]
     beta = gaussian.draw(beta_normal) / scale
     if given is not None and keep is not None:
         beta = jnp.where(keep[None], given[:, BETA].T, beta)
-        beta_normal = jnp.where(keep[None], gaussian.whiten((beta * scale).astype(dtype)), beta_normal)
+        beta_normal = jnp.where(keep[None], gaussian.whiten((beta * scale).astype(SINGLE)), beta_normal)
     log_q_beta = gaussian.log_density(beta_normal).astype(float) + np.log(scale).sum()
 
     # Given β, exp(−α) is nearly gamma. These are its moments on the log scale, joined with the prior's.
@@ -113,25 +112,26 @@ def draw_partitions(
     target: Target,
     count: Int[Array, "chain"],
     bounds: Int[Array, "chain boundary"],
-    uniform: Float[Array, "chain slot noise"],
+    seeds: Float[Array, "chain tile"],
 ) -> Float[Array, "chain slot field"]:
     """Draw the parameters of every segment of each chain's partition.
 
-    The segments are packed into tiles, so the cost follows their number and not the padded size.
+    The segments are packed into tiles, and the bits of one uniform number seed each tile, so that the
+    cost follows the number of segments and not the padded size.
     """
-    num_chains, num_slots = uniform.shape[:2]
-    ends = jnp.cumsum(count, dtype=jnp.int32)
-    firsts = ends - count
-    num_tiles = -(-num_chains * num_slots // TILE)
-    packed = jnp.arange(num_tiles * TILE, dtype=jnp.int32)
-    chain = jnp.searchsorted(ends[:-1], packed, side="right", method="compare_all")
-    slot = jnp.minimum(packed - firsts[chain], num_slots - 1)
-    start, stop = bounds[chain, slot].reshape(-1, TILE), bounds[chain, slot + 1].reshape(-1, TILE)
-    noise = uniform[chain, slot].reshape(num_tiles, TILE, -1)
+    ends = running_total(count[None])
+    firsts = ends[0] - count
+    keys = jax.lax.bitcast_convert_type(seeds.ravel(), jnp.uint32)
 
     def draw_tile(tile: Array, rows: Array) -> Array:
-        return rows.at[tile].set(draw_segments(target, start[tile], stop[tile], noise[tile])[0])
+        packed = tile * TILE + slots(TILE)
+        chain = jnp.minimum(count_at_most(ends, packed)[0], len(count) - 1)
+        slot = jnp.minimum(packed[0] - firsts[chain], target.num_slots - 1)
+        key = jax.random.wrap_key_data(keys[tile], impl="threefry2x32")
+        uniform = jax.random.uniform(key, (noise_size(target), TILE), SINGLE).T
+        drawn, _ = draw_segments(target, bounds[chain, slot], bounds[chain, slot + 1], uniform)
+        return jax.lax.dynamic_update_index_in_dim(rows, drawn, tile, 0)
 
-    rows = jnp.zeros((num_tiles, TILE, num_fields(target)))
-    rows = jax.lax.fori_loop(0, (ends[-1] + TILE - 1) // TILE, draw_tile, rows)
-    return rows.reshape(num_tiles * TILE, -1)[firsts[:, None] + jnp.arange(num_slots, dtype=jnp.int32)[None]]
+    rows = jnp.zeros((seeds.size, TILE, num_fields(target)))
+    rows = jax.lax.fori_loop(jnp.int32(0), (ends[0, -1] + TILE - 1) // TILE, draw_tile, rows)
+    return rows.reshape(seeds.size * TILE, -1)[firsts[:, None] + slots(target.num_slots)]

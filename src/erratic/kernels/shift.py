@@ -5,7 +5,8 @@ from jaxtyping import Array, Float
 
 from erratic.kernels import blocks
 from erratic.kernels.blocks import Blocks, accept_blocks, accept_partition
-from erratic.kernels.state import Info, State, slots
+from erratic.kernels.rows import slots
+from erratic.kernels.state import Info, State
 from erratic.model.density import Target
 
 

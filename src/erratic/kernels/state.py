@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from erratic.kernels.rows import slots
 from erratic.model.density import Target
 from erratic.model.priors import log_partition_prior
 
@@ -39,20 +40,6 @@ class Info(NamedTuple):
     @classmethod
     def of(cls, proposed: Array, accepted: Array) -> "Info":
         return cls(proposed.astype(jnp.float32), accepted.astype(jnp.float32))
-
-
-def slots(size: int) -> Int[Array, "1 slot"]:
-    return jnp.arange(size, dtype=jnp.int32)[None]
-
-
-def pick(values: Array, index: Int[Array, "chain item"]) -> Array:
-    """values[c, index[c]] for each chain c. An index out of range takes the nearest end."""
-    return jax.vmap(lambda row, i: row.at[i].get(mode="clip", wrap_negative_indices=False))(values, index)
-
-
-def uniform_index(uniform: Float[Array, "*batch"], size: Int[Array, "*batch"]) -> Int[Array, "*batch"]:
-    """A uniform draw from 0, ..., size - 1."""
-    return (uniform * size).astype(jnp.int32)
 
 
 def choose(accept: Bool[Array, "chain"], new: Tree, old: Tree) -> Tree:

@@ -55,8 +55,11 @@ def tau2_proposal(
     knots = lowest[None] + np.arange(NUM_KNOTS, dtype=dtype)[:, None] * spacing[None]
 
     variance = 1 + scale2[:, None] * (jnp.exp(knots) * information[None])[None]
-    misfit = jnp.log(variance) + (estimate**2 * information[None])[:, None] / variance
-    log_height = knots - 0.5 * TEMPERING * jnp.sum(misfit, axis=0)
+    # One logarithm serves for all the variances; their ratios to the first keep the product in range.
+    order = np.arange(1, len(scale2) + 1, dtype=dtype)[:, None, None]
+    log_variances = jnp.log(jnp.prod(order * variance / variance[:1], axis=0)) + len(scale2) * jnp.log(variance[0])
+    misfit = jnp.sum((estimate**2 * information[None])[:, None] / variance, axis=0)
+    log_height = knots - 0.5 * TEMPERING * (log_variances + misfit)
     # The floor keeps every τ² possible in single precision.
     log_height = jnp.maximum(log_height - jnp.max(log_height, axis=0, keepdims=True), -30.0)
 

@@ -13,8 +13,9 @@ from numpyro.infer.mcmc import MCMCKernel
 from erratic.data.panel import prepare
 from erratic.draws import NO_CUT
 from erratic.errors import DataWarning, InputError
+from erratic.kernels.rows import slots
 from erratic.kernels.schedules import advance
-from erratic.kernels.state import ALPHA, BETA, TAU2, State, slots, state_log_density
+from erratic.kernels.state import ALPHA, BETA, TAU2, State, state_log_density
 from erratic.model.numpyro_model import spectra_model
 from erratic.model.settings import Model
 from erratic.sampling.batch import finish

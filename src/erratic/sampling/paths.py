@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import logsumexp
 
+from erratic.kernels.grid import GROUP
 from erratic.model.settings import Model
 
 NEGLIGIBLE = 40.0
@@ -18,8 +19,8 @@ class Table(NamedTuple):
     edges: Int[np.ndarray, "cell+1"]
     """Cell k holds edges[k] <= t < edges[k + 1]. The first holds just 0, and the last just the length."""
     start: Int[np.ndarray, "pair"]
-    """In rising order."""
     stop: Int[np.ndarray, "pair"]
+    """The pairs are sorted by start, then stop."""
     log_evidence: Float[np.ndarray, "pair"]
 
 
@@ -73,6 +74,21 @@ def sum_paths(table: Table, model: Model) -> PathSums:
     return PathSums(onward, log_count - total, log_pair)
 
 
+def group_cdf(table: Table, sums: PathSums, num_slots: int, num_cells: int) -> Float[np.ndarray, "remaining cell group"]:
+    """The distribution of the next cut over groups of cells, for each cell and number of segments left."""
+    num_groups = num_cells // GROUP
+    by_start = _Groups(table.start, num_cells)
+    by_group = _Groups(table.start * num_groups + table.stop // GROUP, num_cells * num_groups)
+    weight = np.zeros((num_slots, num_cells * num_groups), np.float32)
+    for remaining, onward in enumerate(sums.log_onward[:-1]):
+        _, shares = by_start.relative(table.log_evidence + onward[table.stop])
+        weight[remaining, by_group.cells] = np.add.reduceat(shares, by_group.firsts)
+    cumulative = weight.reshape(num_slots, num_cells, num_groups)
+    used = cumulative[: len(sums.log_onward)]
+    np.cumsum(used, axis=-1, out=used)
+    return cumulative
+
+
 def _exp(values: Float[np.ndarray, "pair"]) -> Float[np.ndarray, "pair"]:
     """The floor avoids the slow path for results that underflow."""
     return np.exp(np.maximum(values, -300.0))
@@ -85,9 +101,13 @@ class _Groups:
         self.cells, self.firsts, self.sizes = np.unique(cell, return_index=True, return_counts=True)
         self.num_cells = num_cells
 
-    def logsumexp(self, values: Float[np.ndarray, "pair"]) -> Float[np.ndarray, "cell"]:
-        largest = np.maximum.reduceat(values, self.firsts)
-        shifted = values - np.repeat(np.nan_to_num(largest, neginf=0.0), self.sizes)
+    def relative(self, logs: Float[np.ndarray, "pair"]) -> tuple[Float[np.ndarray, "run"], Float[np.ndarray, "pair"]]:
+        """Each run's largest log, and each value as a share of its run's largest."""
+        largest = np.maximum.reduceat(logs, self.firsts)
+        return largest, _exp(logs - np.repeat(np.maximum(largest, -1e300), self.sizes))
+
+    def logsumexp(self, logs: Float[np.ndarray, "pair"]) -> Float[np.ndarray, "cell"]:
+        largest, shares = self.relative(logs)
         result = np.full(self.num_cells, -np.inf)
-        result[self.cells] = largest + np.log(np.add.reduceat(_exp(shifted), self.firsts))
+        result[self.cells] = largest + np.log(np.add.reduceat(shares, self.firsts))
         return result

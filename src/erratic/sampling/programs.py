@@ -1,7 +1,8 @@
 """The compiled programs, and the JAX settings under which they run."""
 
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from threading import Lock
 from typing import Any, NamedTuple
 
@@ -19,6 +20,14 @@ from erratic.model.density import Target
 CHUNK = {"auto": 50, "paper": 250}
 """Iterations between two returns to the host."""
 SURVEY_TILE, SURVEY_TILES = 64, 128
+
+# The arrays are small and each core has a series of its own, so handing work between threads only costs.
+CPU_OPTIONS = {
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+    "xla_backend_optimization_level": 1,
+}
 
 
 @contextmanager
@@ -42,23 +51,36 @@ def signature(arguments: Any) -> Hashable:
     return structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
 
 
+@cache
+def _compiler_options() -> dict[str, Any]:
+    """Those of `CPU_OPTIONS` that this XLA knows."""
+    known = {}
+    for name, value in CPU_OPTIONS.items() if jax.default_backend() == "cpu" else ():
+        with suppress(jax.errors.JaxRuntimeError):
+            jax.jit(lambda: None, compiler_options={name: value}).lower().compile()
+            known[name] = value
+    return known
+
+
 class Program:
-    """A jitted function whose first call for each shape is made by one thread, so that it compiles once."""
+    """A function that is compiled once for each shape and device, however many threads ask at once."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.jitted = jax.jit(function)
+        self.function = function
         self._locks: dict[Hashable, Lock] = {}
-        self._compiled: set[Hashable] = set()
+        self._compiled: dict[Hashable, Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        key = signature(arguments)
-        if key not in self._compiled:
-            with self._locks.setdefault(key, Lock()):
-                if key not in self._compiled:
-                    result = self.jitted(*arguments)
-                    self._compiled.add(key)
-                    return result
-        return self.jitted(*arguments)
+        return self.compile(*arguments)(*arguments)
+
+    def compile(self, *arguments: Any) -> Callable[..., Any]:
+        """The arguments may be shapes alone."""
+        key = signature(arguments), jax.default_device.value
+        with self._locks.setdefault(key, Lock()):
+            if key not in self._compiled:
+                jitted = jax.jit(self.function, compiler_options=_compiler_options())
+                self._compiled[key] = jitted.lower(*arguments).compile()
+        return self._compiled[key]
 
 
 class Chunk(NamedTuple):

@@ -13,7 +13,7 @@ from scipy.ndimage import maximum_filter
 from erratic.kernels.grid import Grid
 from erratic.model.density import slot_capacity, time_capacity
 from erratic.model.settings import Model
-from erratic.sampling.paths import PathSums, Table, centres, sum_paths
+from erratic.sampling.paths import PathSums, Table, centres, group_cdf, sum_paths
 
 Evidence = Callable[[Int[np.ndarray, "segment"], Int[np.ndarray, "segment"]], Float[np.ndarray, "segment"]]
 
@@ -62,6 +62,7 @@ def as_grid(table: Table, sums: PathSums, model: Model) -> Grid:
         np.pad(width, more_cells, mode="edge").astype(np.int32),
         log_evidence,
         np.pad(sums.log_onward, (more_counts, more_cells), constant_values=-np.inf),
+        group_cdf(table, sums, num_slots, num_cells),
         np.pad(sums.log_count, more_counts, constant_values=-np.inf),
     )
     return Grid(*jax.device_put(arrays))
