@@ -34,10 +34,16 @@ def exact_posterior(series, model=None, num_lags=64):
     start, stop = np.nonzero(np.triu(is_bound[:, None] & is_bound, model.min_length))
     with numerics():
         target = make_target((series - series.mean()) / series.std(), model, num_lags)
-        table = Table(np.arange(n_obs + 2), start, stop, central_segments(target, start, stop, LOG_WEIGHT))
+        table = Table(
+            np.arange(n_obs + 2),
+            np.arange(n_obs + 1),
+            start,
+            stop,
+            central_segments(target, start, stop, LOG_WEIGHT),
+        )
         log_pair = sum_paths(table, model).log_pair
         kept = log_pair > np.log(1e-10)
-        table = Table(table.edges, start[kept], stop[kept], table.log_evidence[kept])
+        table = Table(table.edges, table.points, start[kept], stop[kept], table.log_evidence[kept])
         table = table._replace(log_evidence=_sampled_evidence(target, table, np.exp(log_pair[kept])))
     sums = sum_paths(table, model)
     return Posterior(np.exp(sums.log_count[1:]), np.bincount(table.stop, np.exp(sums.log_pair))[:n_obs])
@@ -56,7 +62,9 @@ def _sampled_evidence(target, table, mass):
 
     keys = jax.random.split(jax.random.key(0), ends.shape[1])
     weights = np.ravel(jax.lax.map(weigh, (keys, *ends.astype(np.int32))))[: len(owner)]
-    return table.log_evidence + np.log(np.bincount(owner, np.exp(weights - table.log_evidence[owner])) / sizes)
+    return table.log_evidence + np.log(
+        np.bincount(owner, np.exp(weights - table.log_evidence[owner])) / sizes
+    )
 
 
 def errors(fit, name, truth):

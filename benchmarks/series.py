@@ -50,7 +50,9 @@ def market(num_series, length, seed=0):
 def regimes(length, num_segments, seed=0):
     """Segments of unequal length that differ in variance or in autocorrelation."""
     rng = np.random.default_rng(seed)
-    cuts = ((np.arange(1, num_segments) + rng.uniform(-0.3, 0.3, num_segments - 1)) * length / num_segments).astype(int)
+    cuts = (
+        (np.arange(1, num_segments) + rng.uniform(-0.3, 0.3, num_segments - 1)) * length / num_segments
+    ).astype(int)
     kinds = [([0.0], 1.0), ([0.0], 1.6), ([0.5], 1.4), ([-0.3], 0.8)]
     coefficients, scale = zip(*(kinds[j % 4] for j in range(num_segments)), strict=True)
     return piecewise_ar(length, cuts, coefficients, scale=scale, seed=rng)
@@ -67,7 +69,8 @@ def varied(seed=0):
 
     return {
         "single stocks": {
-            name: stocks[name].to_numpy()[start : start + 2500] for name, start in zip(names, starts, strict=True)
+            name: stocks[name].to_numpy()[start : start + 2500]
+            for name, start in zip(names, starts, strict=True)
         },
         "autocorrelated": {
             "AR 0.99": ar([], [0.99]),

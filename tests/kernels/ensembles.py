@@ -20,7 +20,13 @@ NUM_CHAINS = 6000
 NUM_SLOTS = 32
 PRIOR_MODEL = Model(min_length=10, max_segments=9, intercept_variance=2.0, tau2_max=50.0)
 PRIOR_LENGTH = 130
-MOVES = {"birth_death": birth_death, "relocate": relocate, "gibbs": gibbs, "shift": shift, "crossover": crossover}
+MOVES = {
+    "birth_death": birth_death,
+    "relocate": relocate,
+    "gibbs": gibbs,
+    "shift": shift,
+    "crossover": crossover,
+}
 
 
 def rough_grid(n_obs, model):
@@ -30,7 +36,9 @@ def rough_grid(n_obs, model):
     start, stop = np.nonzero(edges[None, 1:] - 1 - edges[:-1, None] >= model.min_length)
     dead = [1, len(edges) - 3]
     live = ~np.isin(start, dead) & ~np.isin(stop, dead)
-    table = Table(edges, start[live], stop[live], np.random.default_rng(1).normal(0, 0.6, live.sum()))
+    table = Table(
+        edges, edges[:-1], start[live], stop[live], np.random.default_rng(1).normal(0, 0.6, live.sum())
+    )
     grid = as_grid(table, sum_paths(table, model), model)
     return grid._replace(
         first=grid.first[:64],

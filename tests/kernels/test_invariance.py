@@ -37,7 +37,9 @@ def test_move_keeps_the_target(move, case):
 
     some = jax.tree.map(lambda x: x[:100], after)
     rows = some.segments
-    fresh = fresh_log_density(target, some.count, some.bounds, rows[..., TAU2], rows[..., ALPHA], rows[..., BETA])
+    fresh = fresh_log_density(
+        target, some.count, some.bounds, rows[..., TAU2], rows[..., ALPHA], rows[..., BETA]
+    )
     assert np.isfinite(fresh).all()
     np.testing.assert_allclose(state_log_density(target, some), fresh, rtol=1e-9)
 

@@ -41,7 +41,9 @@ def test_gibbs_draws_the_truncated_inverse_gamma(num_basis, limit):
     for _ in range(40):
         tau2 = np.asarray(draw_tau2(rng.random((SIZE, max(num_basis, 2))), tau2, beta, limit))
     points = np.linspace(1e-6, limit, 200_000)
-    mass = integrate.cumulative_trapezoid(points ** (-num_basis / 2) * np.exp(-num_basis / 2 / points), initial=0)
+    mass = integrate.cumulative_trapezoid(
+        points ** (-num_basis / 2) * np.exp(-num_basis / 2 / points), initial=0
+    )
     assert stats.kstest(tau2, lambda x: np.interp(x, points, mass / mass[-1])).pvalue > 1e-3
 
 
@@ -80,7 +82,9 @@ def test_grid_draws_follow_its_density():
     seen, index, frequency = np.unique(bounds[:, :6], axis=0, return_index=True, return_counts=True)
     assert all(a < b or b == n_obs for row in seen for a, b in pairwise(row))
 
-    terms = np.where(np.arange(bounds.shape[1] - 1) < count[index, None], grid.segment_terms(bounds[index]), 0)
+    terms = np.where(
+        np.arange(bounds.shape[1] - 1) < count[index, None], grid.segment_terms(bounds[index]), 0
+    )
     expected = size * softmax(terms.sum(axis=1) + grid.prior_term(prior, count[index], bounds[index]))
     common = expected > 10
     assert expected[common].sum() > 0.9 * size

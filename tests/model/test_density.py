@@ -35,7 +35,9 @@ def test_lag_likelihood_matches_the_fft(process):
     fast = log_likelihood(whitened_power(spectrum, beta), length, alpha)
     for i, (a, n) in enumerate(zip(start, length, strict=True)):
         reference = fft_log_likelihood(series[a : a + n], alpha[i], beta[:, i])
-        assert reference == pytest.approx(truth.whittle(series[a : a + n], np.r_[0, alpha[i], beta[:, i]][None])[0])
+        assert reference == pytest.approx(
+            truth.whittle(series[a : a + n], np.r_[0, alpha[i], beta[:, i]][None])[0]
+        )
         assert float(fast[i]) == pytest.approx(reference, abs=1e-4)
 
 
@@ -69,7 +71,14 @@ def test_joint_density_has_every_constant_and_a_gradient():
         expected += truth.whittle(series[start:stop], row[None])[0] - np.log(model.tau2_max)
         expected += stats.norm.logpdf(row[1]) + stats.norm.logpdf(row[2:], scale=np.sqrt(row[0])).sum()
 
-    arguments = make_target(series, model, 64), np.int32(3), padded(bounds), rows[:, 0], rows[:, 1], rows[:, 2:]
+    arguments = (
+        make_target(series, model, 64),
+        np.int32(3),
+        padded(bounds),
+        rows[:, 0],
+        rows[:, 1],
+        rows[:, 2:],
+    )
     value, gradient = jax.jit(jax.value_and_grad(log_density, 5))(*arguments)
     assert float(value) == pytest.approx(expected)
     assert np.isfinite(gradient).all() and np.all(gradient[:3] != 0)

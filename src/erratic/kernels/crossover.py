@@ -18,7 +18,7 @@ from erratic.model.density import Target
 from erratic.model.priors import Prior
 
 NUM_CHOICES = 5
-WIDEST_STRIDE = 4
+WIDEST_STRIDE = 12
 """Only every so-manyth shared zone is an anchor, because an anchor's own cut does not move."""
 
 
@@ -65,7 +65,7 @@ def _divide(
     binding = jnp.exp(grid.log_count[prior.max_segments])
     binding += jnp.exp(grid.log_count[prior.min_segments]) * (prior.min_segments > 1)
     level = own_count - index == donor_count - partner
-    shared &= (level | (u_match >= jnp.minimum(2 * binding, 0.9)))
+    shared &= level | (u_match >= jnp.minimum(2 * binding, 0.9))
 
     stride = 1 + uniform_index(u_stride, jnp.int32(WIDEST_STRIDE))
     rank = (running_total(shared) + uniform_index(u_phase, stride)) // stride

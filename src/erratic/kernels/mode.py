@@ -98,7 +98,9 @@ def _residual_correlations(spectrum: Array, point: Array) -> Float[Array, "lag s
     num_basis, dtype = point.shape[0], spectrum.dtype
     angle = 2 * np.pi * midpoints(spectrum.shape[0])
     cosines = np.cos(np.arange(2 * num_basis + 1)[:, None] * angle).astype(dtype)
-    moments = (cosines @ (spectrum * jnp.exp(-cosines[1 : num_basis + 1].T @ point.astype(dtype)))).astype(SINGLE)
+    moments = (cosines @ (spectrum * jnp.exp(-cosines[1 : num_basis + 1].T @ point.astype(dtype)))).astype(
+        SINGLE
+    )
     ratio = moments / moments[:1]
     return jnp.where(jnp.abs(ratio) <= 1.001, ratio, 0.0)
 

@@ -11,7 +11,9 @@ def slots(size: int) -> Int[Array, "1 slot"]:
     return jnp.arange(size, dtype=jnp.int32)[None]
 
 
-def pick(values: Shaped[Array, "chain slot *field"], index: Int[Array, "#chain item"]) -> Shaped[Array, "chain item *field"]:
+def pick(
+    values: Shaped[Array, "chain slot *field"], index: Int[Array, "#chain item"]
+) -> Shaped[Array, "chain item *field"]:
     """values[c, index[c]] for each chain c. An index out of range takes the nearest end."""
     num_chains, size = values.shape[:2]
     flat = jnp.clip(index, 0, size - 1) + size * slots(num_chains).T
@@ -28,7 +30,9 @@ def running_total(values: Shaped[Array, "*batch slot"]) -> Shaped[Array, "*batch
     return (values.astype(float) @ np.tri(size).T).astype(dtype)
 
 
-def count_at_most(rising: Int[Array, "chain slot"], limits: Int[Array, "#chain item"]) -> Int[Array, "chain item"]:
+def count_at_most(
+    rising: Int[Array, "chain slot"], limits: Int[Array, "#chain item"]
+) -> Int[Array, "chain item"]:
     """How many entries of each row are at most each limit."""
     # XLA fuses a comparison into a sum of up to 32 terms, and writes a longer one out first.
     parts = jnp.array_split(rising, -(-rising.shape[1] // 32), axis=1)

@@ -13,7 +13,7 @@ from erratic.kernels.grid import Grid, Partitions, draw_from_grid
 from erratic.kernels.state import LOG_LIKELIHOOD, TAU2, Info, State, field_total, state_log_density
 from erratic.model.density import Target
 
-NUM_CROSSOVERS = 3
+NUM_CROSSOVERS = 2
 
 
 class Record(NamedTuple):

@@ -57,7 +57,9 @@ def tau2_proposal(
     variance = 1 + scale2[:, None] * (jnp.exp(knots) * information[None])[None]
     # One logarithm serves for all the variances; their ratios to the first keep the product in range.
     order = np.arange(1, len(scale2) + 1, dtype=dtype)[:, None, None]
-    log_variances = jnp.log(jnp.prod(order * variance / variance[:1], axis=0)) + len(scale2) * jnp.log(variance[0])
+    log_variances = jnp.log(jnp.prod(order * variance / variance[:1], axis=0)) + len(scale2) * jnp.log(
+        variance[0]
+    )
     misfit = jnp.sum((estimate**2 * information[None])[:, None] / variance, axis=0)
     log_height = knots - 0.5 * TEMPERING * (log_variances + misfit)
     # The floor keeps every τ² possible in single precision.

@@ -18,6 +18,8 @@ class Table(NamedTuple):
 
     edges: Int[np.ndarray, "cell+1"]
     """Cell k holds edges[k] <= t < edges[k + 1]. The first holds just 0, and the last just the length."""
+    points: Int[np.ndarray, "cell"]
+    """The place in each cell at which the evidences were computed."""
     start: Int[np.ndarray, "pair"]
     stop: Int[np.ndarray, "pair"]
     """The pairs are sorted by start, then stop."""
@@ -74,7 +76,9 @@ def sum_paths(table: Table, model: Model) -> PathSums:
     return PathSums(onward, log_count - total, log_pair)
 
 
-def group_cdf(table: Table, sums: PathSums, num_slots: int, num_cells: int) -> Float[np.ndarray, "remaining cell group"]:
+def group_cdf(
+    table: Table, sums: PathSums, num_slots: int, num_cells: int
+) -> Float[np.ndarray, "remaining cell group"]:
     """The distribution of the next cut over groups of cells, for each cell and number of segments left."""
     num_groups = num_cells // GROUP
     by_start = _Groups(table.start, num_cells)
@@ -101,7 +105,9 @@ class _Groups:
         self.cells, self.firsts, self.sizes = np.unique(cell, return_index=True, return_counts=True)
         self.num_cells = num_cells
 
-    def relative(self, logs: Float[np.ndarray, "pair"]) -> tuple[Float[np.ndarray, "run"], Float[np.ndarray, "pair"]]:
+    def relative(
+        self, logs: Float[np.ndarray, "pair"]
+    ) -> tuple[Float[np.ndarray, "run"], Float[np.ndarray, "pair"]]:
         """Each run's largest log, and each value as a share of its run's largest."""
         largest = np.maximum.reduceat(logs, self.firsts)
         return largest, _exp(logs - np.repeat(np.maximum(largest, -1e300), self.sizes))

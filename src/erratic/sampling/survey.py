@@ -3,8 +3,6 @@
 The grid only shapes proposals. A poor one slows the chains and does not bias them.
 """
 
-from collections.abc import Callable
-
 import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -14,30 +12,34 @@ from erratic.kernels.grid import Grid
 from erratic.model.density import slot_capacity, time_capacity
 from erratic.model.settings import Model
 from erratic.sampling.paths import PathSums, Table, centres, group_cdf, sum_paths
+from erratic.sampling.scan import Evidence, find_landmarks
 
-Evidence = Callable[[Int[np.ndarray, "segment"], Int[np.ndarray, "segment"]], Float[np.ndarray, "segment"]]
-
-COARSE_CELLS = 256
-PAIR_BUDGET = 60_000
-MAX_LEVELS = 7
-NEEDED, WANTED = 10.0, 30.0
+COARSE_CELLS = 160
+PAIR_BUDGET = 80_000
+MIN_LEVELS, MAX_LEVELS = 2, 7
+APPETITE = 0.4
+"""Cells are as dense as this power of the probability of a cut."""
+WORTHWHILE_GAIN = 1.4
+"""The factor by which a further level must narrow the cells that hold the cuts."""
+NEEDED, WANTED = 11.0, 30.0
 """Pairs within this many nats of certainty are always tabulated, and tabulated as the budget allows."""
+
+Places = Int[np.ndarray, "place"]
 
 
 def cell_capacity(model: Model) -> int:
-    return max(1024, 8 * slot_capacity(model))
+    return max(1536, 8 * slot_capacity(model))
 
 
 def survey(evidence: Evidence, n_obs: int, model: Model, effort: int = 1) -> tuple[Table, PathSums]:
     """`effort` multiplies the number of segments tabulated."""
-    edges = _coarse_edges(evidence, n_obs, model, effort)
-    table = _tabulate(evidence, edges, np.ones((len(edges) - 1,) * 2, bool), model)
+    table, landmarks = _coarse_table(evidence, n_obs, model, effort)
     sums = sum_paths(table, model)
-    for _ in range(MAX_LEVELS):
-        finer = _refine(table, sums, model, effort)
+    for level in range(MAX_LEVELS):
+        finer = _refine(table, sums, model, effort, level < MIN_LEVELS)
         if finer is None:
             break
-        candidate = _tabulate(evidence, *finer, model)
+        candidate = _tabulate(evidence, *finer, landmarks, model)
         with np.errstate(invalid="ignore"):
             candidate_sums = sum_paths(candidate, model)
         if np.isnan(candidate_sums.log_count).any():  # no allowed partition survived
@@ -76,41 +78,24 @@ def _edges(inner: Int[np.ndarray, "edge"], n_obs: int, model: Model) -> Int[np.n
     return np.unique(np.concatenate([[0, 1, *limits, n_obs, n_obs + 1], inner])).astype(int)
 
 
-def _coarse_edges(evidence: Evidence, n_obs: int, model: Model, effort: int) -> Int[np.ndarray, "cell+1"]:
-    capacity = cell_capacity(model)
+def _coarse_table(evidence: Evidence, n_obs: int, model: Model, effort: int) -> tuple[Table, Places]:
+    """Every pair of cells, around even places and the landmarks that a scan finds between them."""
     wanted = max(
-        COARSE_CELLS, 4 * model.segment_cap(n_obs), min(2 * n_obs // model.min_length, capacity // 2)
+        COARSE_CELLS, 3 * model.segment_cap(n_obs), min(n_obs // model.min_length, cell_capacity(model))
     )
-    num_cells = min(int(wanted * effort**0.5), capacity * 3 // 4 - 8)
-    even = np.linspace(0, n_obs, num_cells + 1).astype(int)
-    bursts = _burst_edges(evidence, n_obs, model.min_length, n_obs / num_cells, capacity // 16)
-    return _edges(np.concatenate([even, bursts]), n_obs, model)
+    num_cells = min(int(wanted * effort**0.5), cell_capacity(model) // 2 - 8)
+    even = np.unique(np.linspace(0, n_obs, num_cells + 1).astype(int))
 
+    def around(landmarks: Places) -> Table:
+        points = np.union1d(even, landmarks)
+        edges = _edges((points[:-1] + points[1:] + 1) // 2, n_obs, model)
+        return _tabulate(evidence, edges, np.ones((len(edges) - 1,) * 2, bool), landmarks, model)
 
-def _burst_edges(
-    evidence: Evidence, n_obs: int, min_length: int, width: float, limit: int
-) -> Int[np.ndarray, "edge"]:
-    """Cells for the ends of the stretches that stand out most, among those too short for even cells."""
-    found = []
-    length = min_length
-    while length < 1.9 * width:
-        start = np.arange(min_length, n_obs - length - min_length, max(length // 3, 1))
-        stop = start + length
-        before, after = np.maximum(start - 8 * length, 0), np.minimum(stop + 8 * length, n_obs)
-        gain = (
-            evidence(before, start) + evidence(start, stop) + evidence(stop, after) - evidence(before, after)
-        )
-        best = np.argsort(-gain)[: 50 * limit]
-        found += [(-gain[i], start[i], stop[i]) for i in best if gain[i] > -5]
-        length *= 2
-    taken = np.zeros(n_obs, bool)
-    edges: list[int] = []
-    for _, start, stop in sorted(found):
-        if len(edges) < 4 * limit and not taken[start:stop].any():
-            taken[max(2 * start - stop, 0) : 2 * stop - start] = True
-            margin = max((stop - start) // 6, 1)
-            edges += [start - margin, start + margin, stop - margin, stop + margin]
-    return np.array(edges, int)
+    landmarks = np.zeros(0, int)
+    table = around(landmarks)
+    if n_obs >= 2 * model.min_length:
+        landmarks = find_landmarks(evidence, table, model.min_length, num_cells)
+    return around(landmarks) if len(landmarks) else table, landmarks
 
 
 def _feasible(edges: Int[np.ndarray, "cell+1"], model: Model) -> Bool[np.ndarray, "cell cell"]:
@@ -123,19 +108,28 @@ def _feasible(edges: Int[np.ndarray, "cell+1"], model: Model) -> Bool[np.ndarray
 
 
 def _tabulate(
-    evidence: Evidence, edges: Int[np.ndarray, "cell+1"], chosen: Bool[np.ndarray, "cell cell"], model: Model
+    evidence: Evidence,
+    edges: Int[np.ndarray, "cell+1"],
+    chosen: Bool[np.ndarray, "cell cell"],
+    landmarks: Places,
+    model: Model,
 ) -> Table:
+    """A cell stands for its best landmark if it has one, and otherwise for its centre."""
     start, stop = np.nonzero(chosen & _feasible(edges, model))
-    centre = centres(edges)
-    # Centres may lie too close for a segment; borrow the evidence per observation of the shortest one.
-    length = centre[stop] - centre[start]
+    points = centres(edges)
+    points[np.searchsorted(edges, landmarks[::-1], side="right") - 1] = landmarks[::-1]
+    # Points may lie too close for a segment. Borrow the evidence per observation of the shortest one,
+    # less a nat for each borrowed observation, or partitions of too-short segments would win.
+    length = points[stop] - points[start]
     stretched = np.maximum(length, model.min_length)
-    begin = np.clip(centre[start] - (stretched - length) // 2, 0, edges[-2] - stretched)
-    return Table(edges, start, stop, evidence(begin, begin + stretched) * length / stretched)
+    begin = np.clip(points[start] - (stretched - length) // 2, edges[start], edges[stop + 1] - 1 - stretched)
+    begin = np.where(length < stretched, begin, points[start])
+    log_evidence = evidence(begin, begin + stretched) * length / stretched - (stretched - length)
+    return Table(edges, points, start, stop, log_evidence)
 
 
 def _refine(
-    table: Table, sums: PathSums, model: Model, effort: int
+    table: Table, sums: PathSums, model: Model, effort: int, insist: bool
 ) -> tuple[Int[np.ndarray, "cell+1"], Bool[np.ndarray, "cell cell"]] | None:
     """Finer cells and the pairs of them worth tabulating, or None if they would be hardly finer."""
     width, n_obs = np.diff(table.edges), int(table.edges[-2])
@@ -145,7 +139,7 @@ def _refine(
     log_pair[table.start, table.stop] = sums.log_pair
     # A coarse table can be wrong by a cell, so every pair and cell vouches for its neighbours.
     log_pair = maximum_filter(log_pair, 3)
-    appetite = maximum_filter(mass / width, 3) ** 0.4 + 1e-12
+    appetite = maximum_filter(mass / width, 3) ** APPETITE + 1e-12
     appetite += 0.1 * np.average(appetite, weights=width)
 
     budget, num_cells = PAIR_BUDGET * effort, cell_capacity(model) - 8.0
@@ -160,7 +154,7 @@ def _refine(
 
     new_width = np.repeat(np.log(np.diff(edges)), np.diff(edges))
     gain = mass @ (np.log(width) - np.add.reduceat(new_width, table.edges[:-1]) / width)
-    if gain <= np.log(1.4) * mass.sum():
+    if not insist and gain <= np.log(WORTHWHILE_GAIN) * mass.sum():
         return None
     promise = np.where(_feasible(edges, model), log_pair[parent][:, parent], -np.inf)
     ranked = promise[promise > -WANTED]
