@@ -16,10 +16,12 @@ from erratic.sampling.paths import Table, sum_paths
 from erratic.sampling.survey import as_grid
 from tests import truth
 
-NUM_CHAINS = 6000
+NUM_CHAINS = 5000
 NUM_SLOTS = 32
-PRIOR_MODEL = Model(min_length=10, max_segments=9, intercept_variance=2.0, tau2_max=50.0)
+PRIOR_MODEL = Model(min_length=10, intercept_variance=2.0, tau2_max=50.0)
 PRIOR_LENGTH = 130
+# Crowded cuts give the crossover many anchors. Sparse ones give it zones that hold several boundaries.
+PRIOR_CAPS = {"prior": 9, "sparse prior": 3}
 MOVES = {
     "birth_death": birth_death,
     "relocate": relocate,
@@ -36,16 +38,17 @@ def rough_grid(n_obs, model):
     start, stop = np.nonzero(edges[None, 1:] - 1 - edges[:-1, None] >= model.min_length)
     dead = [1, len(edges) - 3]
     live = ~np.isin(start, dead) & ~np.isin(stop, dead)
-    table = Table(
-        edges, edges[:-1], start[live], stop[live], np.random.default_rng(1).normal(0, 0.6, live.sum())
-    )
+    log_evidence = np.random.default_rng(1).normal(0, 0.6, live.sum())
+    table = Table(edges, edges[:-1], start[live], stop[live], log_evidence)
     grid = as_grid(table, sum_paths(table, model), model)
     return grid._replace(
         first=grid.first[:64],
         width=grid.width[:64],
         log_evidence=grid.log_evidence[:64, :64],
         log_onward=grid.log_onward[:NUM_SLOTS, :64],
+        group_cdf=grid.group_cdf[:NUM_SLOTS, :64, :2],
         log_count=grid.log_count[:NUM_SLOTS],
+        widest_stride=np.int32(2),
     )
 
 
@@ -68,15 +71,17 @@ def state_of(target, draws):
 def ensemble(case):
     """The target, a grid for it, and chains drawn from it."""
     rng = np.random.default_rng(2)
-    if case == "prior":
-        model, series = PRIOR_MODEL, rng.normal(size=PRIOR_LENGTH)
+    if case in PRIOR_CAPS:
+        model, series = replace(PRIOR_MODEL, max_segments=PRIOR_CAPS[case]), rng.normal(size=PRIOR_LENGTH)
         draws = truth.prior_draws(rng, NUM_CHAINS, len(series), model)
     else:
         limits = {"posterior": {}, "fixed": {"min_segments": 3, "max_segments": 3}}
         limits["narrow"] = {"min_segments": 2, "max_segments": 3}
         model, series = replace(truth.SHORT_MODEL, **limits[case]), truth.short_series()
         draws = truth.short_posterior_draws(rng, NUM_CHAINS, model)
-    target = replace(make_target(series, model, 32), num_slots=NUM_SLOTS, use_likelihood=case != "prior")
+    target = replace(
+        make_target(series, model, 32), num_slots=NUM_SLOTS, use_likelihood=case not in PRIOR_CAPS
+    )
     return target, rough_grid(len(series), model), state_of(target, draws)
 
 

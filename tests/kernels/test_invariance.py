@@ -14,15 +14,15 @@ from erratic.kernels.state import ALPHA, BETA, TAU2, state_log_density
 from erratic.model.density import log_density
 from tests.kernels.ensembles import MOVES, ensemble, features, largest_drift, run, stepper
 
-# About 70 features in each of 20 cases: a right sampler passes all of them 99 times in 100.
-LIMIT = stats.norm.isf(0.01 / (2 * 70 * 20))
+# About 70 features in each of 25 cases: a right sampler passes all of them 99 times in 100.
+LIMIT = stats.norm.isf(0.01 / (2 * 70 * 25))
 NUM_STEPS = {"birth_death": 20, "relocate": 20, "gibbs": 20, "shift": 8, "crossover": 8}
 
 shared_stepper = cache(stepper)
 fresh_log_density = jax.jit(jax.vmap(log_density, (None, 0, 0, 0, 0, 0)))
 
 
-@pytest.mark.parametrize("case", ["prior", "posterior", "narrow", "fixed"])
+@pytest.mark.parametrize("case", ["prior", "sparse prior", "posterior", "narrow", "fixed"])
 @pytest.mark.parametrize("move", MOVES)
 def test_move_keeps_the_target(move, case):
     target, grid, before = ensemble(case)

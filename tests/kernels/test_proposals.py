@@ -13,7 +13,7 @@ from scipy.special import softmax
 from erratic import Model
 from erratic.kernels.gibbs import draw_tau2
 from erratic.kernels.grid import draw_from_grid
-from erratic.kernels.segments import draw_segments
+from erratic.kernels.segments import draw_segments, num_fields
 from erratic.kernels.state import LOG_WEIGHT, TAU2
 from erratic.kernels.tau2_proposal import tau2_proposal
 from erratic.model.density import make_target
@@ -69,7 +69,7 @@ def test_proposals_fit_coloured_spectra(poles):
 
 def test_a_short_segment_or_a_large_tau2_has_no_weight():
     target = make_target(truth.short_series(), truth.SHORT_MODEL, 32)
-    given = np.ones((3, 12))
+    given = np.ones((3, num_fields(target)))
     given[:, TAU2] = [29.0, 31.0, 29.0]
     _, weight = draw(target, np.int32([0, 0, 0]), np.int32([10, 10, 9]), np.full((3, 9), 0.5), given)
     assert np.isfinite(weight).tolist() == [True, False, False]

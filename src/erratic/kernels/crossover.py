@@ -18,8 +18,6 @@ from erratic.model.density import Target
 from erratic.model.priors import Prior
 
 NUM_CHOICES = 5
-WIDEST_STRIDE = 12
-"""Only every so-manyth shared zone is an anchor, because an anchor's own cut does not move."""
 
 
 def noise_size(target: Target) -> int:
@@ -56,7 +54,7 @@ def _divide(
     width = jnp.ceil(prior.min_length * (half_segment / prior.min_length) ** u_width).astype(jnp.int32)
     offset = uniform_index(u_offset, width)
     own_zone, donor_zone = ((partition.bounds + offset) // width for partition in (own, donor))
-    partner = count_at_most(donor_zone, own_zone) - 1
+    partner = jnp.where(index > 0, count_at_most(donor_zone, own_zone) - 1, 0)
     alone = _alone(own_zone, own_count) & pick(_alone(donor_zone, donor_count), partner)
     shared = alone & (pick(donor_zone, partner) == own_zone)
 
@@ -67,7 +65,8 @@ def _divide(
     level = own_count - index == donor_count - partner
     shared &= level | (u_match >= jnp.minimum(2 * binding, 0.9))
 
-    stride = 1 + uniform_index(u_stride, jnp.int32(WIDEST_STRIDE))
+    # An anchor's own cut does not move, so only every so-manyth shared zone becomes one.
+    stride = 1 + uniform_index(u_stride, grid.widest_stride)
     rank = (running_total(shared) + uniform_index(u_phase, stride)) // stride
     own_firsts = jnp.minimum(count_at_most(rank + 1, index), own_count)
     donor_firsts = jnp.where(own_firsts < own_count, pick(partner, own_firsts), donor_count)

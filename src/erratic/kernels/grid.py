@@ -31,6 +31,8 @@ class Grid(NamedTuple):
     """From each cell, the distribution of the next cut over groups of cells, which spares a long scan."""
     log_count: Float[Array, "count"]
     """The log probability of 0, 1, 2, ... segments."""
+    widest_stride: Int[Array, ""]
+    """How many shared cuts a crossover may take into one block. A closer grid can afford more."""
 
     def segment_terms(self, bounds: Int[Array, "chain boundary"]) -> Float[Array, "chain slot"]:
         """Each segment's factor in the log density."""

@@ -11,10 +11,10 @@ from erratic.kernels.schedules import Record
 class History:
     """Room for `num_draws` draws of each chain, each the last of `stride` iterations."""
 
-    def __init__(self, num_draws: int, spectrum_stride: int, n_obs: int) -> None:
+    def __init__(self, num_draws: int, spectrum_stride: int, n_obs: int, stride: int = 1) -> None:
         self.num_draws, self.spectrum_stride, self.n_obs = num_draws, spectrum_stride, n_obs
         self.num_iterations = 0
-        self.stride = 1
+        self.stride = stride
         self._parts: dict[str, list[np.ndarray]] = {}
         self._moves: list[str] = []
         self._totals: Float[np.ndarray, "chain move 2"] | float = 0.0

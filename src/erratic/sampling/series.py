@@ -7,6 +7,7 @@ from collections.abc import Generator
 from functools import partial
 from typing import NamedTuple, TypeVar
 
+import jax
 import numpy as np
 from jaxtyping import Float
 
@@ -56,6 +57,17 @@ class Sampler:
             return state_at(self.target, prior_cuts(rng, len(self.job.series), self.job.model, num_chains))
         return state_at(self.target, grid_cuts(rng, *self._surveyed, num_chains))
 
+    def warm_up(self, rng: np.random.Generator) -> Run[State]:
+        """Start the chains and run them in. Where long blocks are often rejected, shorten them."""
+        settings = self.job.settings
+        history = History(1, 1, len(self.job.series), stride=settings.warmup)
+        state = yield from self.advance(rng, self.start(rng, settings.num_chains), settings.warmup, history)
+        if self.grid is not None and settings.warmup:
+            share = history.acceptance()["crossover"].mean()
+            stride = np.interp(share, [0.3, 0.65], [2, self.grid.widest_stride])
+            self.grid = self.grid._replace(widest_stride=jax.device_put(np.int32(stride)))
+        return state
+
     def advance(
         self, rng: np.random.Generator, state: State, num_iterations: int, history: History | None = None
     ) -> Run[State]:
@@ -75,7 +87,7 @@ def run_series(job: Job) -> Run[SeriesDraws]:
     num_lags = lag_choice.first_guess(job.series, job.model)
     while True:
         sampler = Sampler(job, num_lags)
-        state = yield from sampler.advance(rng, sampler.start(rng, settings.num_chains), settings.warmup)
+        state = yield from sampler.warm_up(rng)
         history = History(settings.num_draws, settings.spectrum_stride, n_obs)
         while True:
             state = yield from sampler.advance(rng, state, history.missing, history)

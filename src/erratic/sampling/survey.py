@@ -17,9 +17,10 @@ from erratic.sampling.scan import Evidence, find_landmarks
 COARSE_CELLS = 160
 PAIR_BUDGET = 80_000
 MIN_LEVELS, MAX_LEVELS = 2, 7
+WIDEST_STRIDE = 12
 APPETITE = 0.4
 """Cells are as dense as this power of the probability of a cut."""
-WORTHWHILE_GAIN = 1.4
+WORTHWHILE_GAIN = 1.3
 """The factor by which a further level must narrow the cells that hold the cuts."""
 NEEDED, WANTED = 11.0, 30.0
 """Pairs within this many nats of certainty are always tabulated, and tabulated as the budget allows."""
@@ -66,6 +67,7 @@ def as_grid(table: Table, sums: PathSums, model: Model) -> Grid:
         np.pad(sums.log_onward, (more_counts, more_cells), constant_values=-np.inf),
         group_cdf(table, sums, num_slots, num_cells),
         np.pad(sums.log_count, more_counts, constant_values=-np.inf),
+        np.int32(WIDEST_STRIDE),
     )
     return Grid(*jax.device_put(arrays))
 
