@@ -7,8 +7,9 @@ import jax
 import numpy as np
 
 from erratic import Model
-from erratic.kernels import birth_death, crossover, gibbs, relocate, shift
+from erratic.kernels import birth_death, gibbs, relocate
 from erratic.kernels.grid import draw_from_grid
+from erratic.kernels.schedules import block_move, block_noise_size
 from erratic.kernels.segments import draw_segments, noise_size, num_fields
 from erratic.kernels.state import ALPHA, BETA, TAU2, State
 from erratic.model.density import make_target
@@ -22,13 +23,8 @@ PRIOR_MODEL = Model(min_length=10, intercept_variance=2.0, tau2_max=50.0)
 PRIOR_LENGTH = 130
 # Crowded cuts give the crossover many anchors. Sparse ones give it zones that hold several boundaries.
 PRIOR_CAPS = {"prior": 9, "sparse prior": 3}
-MOVES = {
-    "birth_death": birth_death,
-    "relocate": relocate,
-    "gibbs": gibbs,
-    "shift": shift,
-    "crossover": crossover,
-}
+PAPER_MOVES = {"birth_death": birth_death, "relocate": relocate, "gibbs": gibbs}
+MOVES = [*PAPER_MOVES, "shift", "crossover"]
 
 
 def rough_grid(n_obs, model):
@@ -92,9 +88,12 @@ def stepper(name):
     def step(key, target, grid, state):
         noise_key, donor_key = jax.random.split(key)
         size = len(state.count)
-        uniform = jax.random.uniform(noise_key, (size, MOVES[name].noise_size(target)))
-        extra = (grid, draw_from_grid(donor_key, grid, target.prior, size)) if name == "crossover" else ()
-        return getattr(MOVES[name], name)(target, uniform, state, *extra)
+        if module := PAPER_MOVES.get(name):
+            uniform = jax.random.uniform(noise_key, (size, module.noise_size(target)))
+            return getattr(module, name)(target, uniform, state)
+        uniform = jax.random.uniform(noise_key, (size, block_noise_size(target)))
+        donor = draw_from_grid(donor_key, grid, target.prior, size)
+        return block_move(target, uniform, state, grid, donor, name == "shift")
 
     return step
 

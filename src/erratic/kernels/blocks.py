@@ -6,6 +6,7 @@ The prior on the partition does not factorise; a second accept step on the whole
 (delayed acceptance), which is exact because the first step is reversible for the target without it.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -31,12 +32,27 @@ class Blocks(NamedTuple):
     firsts: Int[Array, "chain boundary"]
     """The first segment of each block, then the number of segments repeated."""
 
+    @property
+    def count(self) -> Int[Array, "chain"]:  # type: ignore[override]
+        return self.firsts[:, -1]
+
     def total(self, values: Float[Array, "chain slot"]) -> Float[Array, "chain block"]:
         """The sum over each block's segments, or minus infinity if any of them is not finite."""
         finite = jnp.isfinite(values)
         padded = (jnp.pad(x, ((0, 0), (1, 0))) for x in (jnp.where(finite, values, 0.0), ~finite))
         total, num_infinite = (jnp.diff(pick(running_total(x), self.firsts)) for x in padded)
         return jnp.where(num_infinite > 0, -jnp.inf, total)
+
+
+class BlockProposal(NamedTuple):
+    """New blocks for old, and what the swap does to an auxiliary partition, the donor."""
+
+    old: Blocks
+    new: Blocks
+    log_ratio: Float[Array, "chain block"]
+    """Each block's reverse over forward proposal density."""
+    donor_old: Blocks
+    donor_new: Blocks
 
 
 def noise_size(target: Target) -> int:
@@ -62,36 +78,28 @@ def splice(old: Blocks, new: Blocks, take: Bool[Array, "chain block"]) -> tuple[
     )
 
 
-def accept_blocks(
+def replace_blocks(
     target: Target,
     uniform: Float[Array, "chain noise"],
     state: State,
-    old: Blocks,
-    new: Blocks,
-    log_proposal_ratio: Float[Array, "chain block"],
-) -> tuple[State, Bool[Array, "chain block"]]:
-    """The first step: draw the new segments' parameters, and accept or reject block by block."""
-    size = target.num_slots
-    rows = draw_partitions(target, new.firsts[:, -1], new.bounds, uniform[:, size + 1 :])
-    log_ratio = (
-        new.total(rows[..., LOG_WEIGHT]) - old.total(state.segments[..., LOG_WEIGHT]) + log_proposal_ratio
-    )
-    take = metropolis(uniform[:, :size], log_ratio)
-    count, bounds, source = splice(old, new, take)
-    return State(count, bounds, pick(jnp.concatenate([state.segments, rows], axis=1), source)), take
-
-
-def accept_partition(
-    target: Target,
-    uniform: Float[Array, "chain noise"],
-    state: State,
-    proposal: State,
-    old: Blocks,
-    take: Bool[Array, "chain block"],
-    log_proposal_ratio: Float[Array, "chain"] | float,
+    proposal: BlockProposal,
+    donor_term: Callable[[Array, Array], Array],
 ) -> tuple[State, Info]:
-    """The second step, with the same `uniform`. The info counts the segments that were replaced."""
-    log_ratio = partition_log_ratio(target, proposal, state) + log_proposal_ratio
-    accept = metropolis(uniform[:, target.num_slots], log_ratio)
+    """Draw the new segments' parameters and make both accept steps. The info counts segments.
+
+    `donor_term` is the part of the donor's log density that does not factorise, from its count and bounds.
+    """
+    old, new, size = proposal.old, proposal.new, target.num_slots
+    rows = draw_partitions(target, new.count, new.bounds, uniform[:, size + 1 :])
+    log_ratio = new.total(rows[..., LOG_WEIGHT]) - old.total(state.segments[..., LOG_WEIGHT])
+    take = metropolis(uniform[:, :size], log_ratio + proposal.log_ratio)
+    count, bounds, source = splice(old, new, take)
+    spliced = State(count, bounds, pick(jnp.concatenate([state.segments, rows], axis=1), source))
+
+    donor = proposal.donor_old
+    donor_ratio = donor_term(*splice(donor, proposal.donor_new, take)[:2]) - donor_term(
+        donor.count, donor.bounds
+    )
+    accept = metropolis(uniform[:, size], partition_log_ratio(target, spliced, state) + donor_ratio)
     replaced = jnp.sum(jnp.where(take, jnp.diff(old.firsts), 0), axis=1)
-    return choose(accept, proposal, state), Info.of(state.count, replaced * accept)
+    return choose(accept, spliced, state), Info.of(state.count, replaced * accept)

@@ -9,37 +9,23 @@ or lose any number of cuts, so rival accounts of a stretch replace each other in
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from erratic.kernels import blocks
-from erratic.kernels.blocks import Blocks, accept_blocks, accept_partition, splice
+from erratic.kernels.blocks import BlockProposal, Blocks
 from erratic.kernels.grid import Grid, Partitions
 from erratic.kernels.rows import count_at_most, pick, running_total, slots, uniform_index
-from erratic.kernels.state import Info, State
-from erratic.model.density import Target
+from erratic.kernels.state import State
 from erratic.model.priors import Prior
 
 NUM_CHOICES = 5
 
 
-def noise_size(target: Target) -> int:
-    return NUM_CHOICES + blocks.noise_size(target)
-
-
-def crossover(
-    target: Target, uniform: Float[Array, "chain noise"], state: State, grid: Grid, donor: Partitions
-) -> tuple[State, Info]:
+def propose_crossover(
+    prior: Prior, uniform: Float[Array, "chain choice"], state: State, grid: Grid, donor: Partitions
+) -> BlockProposal:
     """`donor` holds one fresh draw from `grid` for each chain."""
-    choices, uniform = uniform[:, :NUM_CHOICES], uniform[:, NUM_CHOICES:]
-    own, given = _divide(target.prior, grid, choices, Partitions(state.count, state.bounds), donor)
+    own, given = _divide(prior, grid, uniform[:, :NUM_CHOICES], Partitions(state.count, state.bounds), donor)
     offered, returned = _between_anchors(given, own), _between_anchors(own, given)
-
-    log_ratio = returned.total(grid.segment_terms(returned.bounds)) - given.total(
-        grid.segment_terms(given.bounds)
-    )
-    proposal, take = accept_blocks(target, uniform, state, own, offered, log_ratio)
-
-    count, bounds, _ = splice(given, returned, take)
-    log_ratio = grid.prior_term(target.prior, count, bounds) - grid.prior_term(target.prior, *donor)
-    return accept_partition(target, uniform, state, proposal, own, take, log_ratio)
+    after, before = (blocks.total(grid.segment_terms(blocks.bounds)) for blocks in (returned, given))
+    return BlockProposal(own, offered, after - before, given, returned)
 
 
 def _divide(

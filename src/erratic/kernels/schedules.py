@@ -1,6 +1,7 @@
 """The two kernels: fixed orders of moves, and a run of iterations with no host in the loop."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -8,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from erratic.kernels import birth_death, crossover, gibbs, relocate, shift
+from erratic.kernels import birth_death, blocks, gibbs, relocate
+from erratic.kernels.crossover import propose_crossover
 from erratic.kernels.grid import Grid, Partitions, draw_from_grid
+from erratic.kernels.shift import propose_shift
 from erratic.kernels.state import LOG_LIKELIHOOD, TAU2, Info, State, field_total, state_log_density
 from erratic.model.density import Target
-
-NUM_CROSSOVERS = 2
 
 
 class Record(NamedTuple):
@@ -46,31 +47,51 @@ def paper_steps(key: Array, target: Target, shape: tuple[int, int]) -> Step:
     return step
 
 
-def auto_steps(key: Array, target: Target, shape: tuple[int, int], grid: Grid) -> Step:
-    """Crossovers with the grid, a shift of every other cut, then the paper's birth or death."""
-    num_iterations, num_chains = shape
-    sizes = [
-        NUM_CROSSOVERS * crossover.noise_size(target),
-        shift.noise_size(target),
-        birth_death.noise_size(target),
-    ]
-    noise_key, donor_key = jax.random.split(key)
-    donors = draw_from_grid(donor_key, grid, target.prior, num_iterations * NUM_CROSSOVERS * num_chains)
-    donors = jax.tree.map(
-        lambda x: x.reshape(num_iterations, NUM_CROSSOVERS, num_chains, *x.shape[1:]), donors
-    )
+def block_noise_size(target: Target) -> int:
+    return target.num_slots + 2 + blocks.noise_size(target)
 
-    def cross(state: State, inputs: tuple[Array, Partitions]) -> tuple[State, Info]:
-        return crossover.crossover(target, inputs[0], state, grid, inputs[1])
+
+def block_move(
+    target: Target,
+    uniform: Float[Array, "chain noise"],
+    state: State,
+    grid: Grid,
+    donor: Partitions,
+    shifts: Array,
+) -> tuple[State, Info]:
+    """A shift or a crossover. They share one compiled copy of the costly part."""
+    u_propose, u_replace = jnp.split(uniform, [target.num_slots + 2], axis=1)
+    proposal = jax.lax.cond(
+        shifts,
+        lambda: propose_shift(u_propose, state, donor),
+        lambda: propose_crossover(target.prior, u_propose, state, grid, donor),
+    )
+    return blocks.replace_blocks(target, u_replace, state, proposal, partial(grid.prior_term, target.prior))
+
+
+def auto_steps(key: Array, target: Target, shape: tuple[int, int], grid: Grid) -> Step:
+    """A crossover, another or a shift at the toss of a coin, then the paper's birth or death."""
+    num_iterations, num_chains = shape
+    noise_key, donor_key = jax.random.split(key)
+    size = block_noise_size(target)
+    noise = jax.random.uniform(noise_key, (*shape, 1 + 2 * size + birth_death.noise_size(target)))
+    donors = draw_from_grid(donor_key, grid, target.prior, num_iterations * 2 * num_chains)
+    donors = jax.tree.map(lambda x: x.reshape(num_iterations, 2, num_chains, *x.shape[1:]), donors)
+
+    def move(state: State, inputs: tuple[Array, Partitions, Array]) -> tuple[State, Info]:
+        return block_move(target, inputs[0], state, grid, *inputs[1:])
 
     def step(iteration: Array, state: State) -> tuple[State, dict[str, Info]]:
-        noise = jax.random.uniform(jax.random.fold_in(noise_key, iteration), (num_chains, sum(sizes)))
-        u_cross, u_shift, u_jump = jnp.split(noise, np.cumsum(sizes[:-1]), axis=1)
-        u_cross = u_cross.reshape(num_chains, NUM_CROSSOVERS, -1).swapaxes(0, 1)
-        state, crossed = jax.lax.scan(cross, state, (u_cross, jax.tree.map(lambda x: x[iteration], donors)))
-        state, shifted = shift.shift(target, u_shift, state)
+        u_coin, u_blocks, u_jump = jnp.split(noise[iteration], [1, 1 + 2 * size], axis=1)
+        shifts = u_coin[0] < np.array([0.0, 0.5])
+        u_blocks = u_blocks.reshape(num_chains, 2, size).swapaxes(0, 1)
+        state, infos = jax.lax.scan(
+            move, state, (u_blocks, jax.tree.map(lambda x: x[iteration], donors), shifts)
+        )
         state, jumped = birth_death.birth_death(target, u_jump, state)
-        crossed = jax.tree.map(lambda x: x.sum(axis=0), crossed)
+        crossed, shifted = (
+            Info(*(jnp.sum(x * kind[:, None], axis=0) for x in infos)) for kind in (~shifts, shifts)
+        )
         return state, {"crossover": crossed, "shift": shifted, "birth_death": jumped}
 
     return step

@@ -3,21 +3,19 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from erratic.kernels import blocks
-from erratic.kernels.blocks import Blocks, accept_blocks, accept_partition
+from erratic.kernels.blocks import BlockProposal, Blocks
+from erratic.kernels.grid import Partitions
 from erratic.kernels.rows import slots
-from erratic.kernels.state import Info, State
-from erratic.model.density import Target
+from erratic.kernels.state import State
 
 
-def noise_size(target: Target) -> int:
-    return 2 + target.num_slots + blocks.noise_size(target)
-
-
-def shift(target: Target, uniform: Float[Array, "chain noise"], state: State) -> tuple[State, Info]:
-    size = target.num_slots + 1
+def propose_shift(
+    uniform: Float[Array, "chain 1+boundary"], state: State, donor: Partitions
+) -> BlockProposal:
+    """The donor is left as it is."""
+    size = state.bounds.shape[1]
     parity = (uniform[:, :1] < 0.5).astype(jnp.int32)
-    signed, uniform = 2 * uniform[:, 1 : size + 1] - 1, uniform[:, size + 1 :]
+    signed = 2 * uniform[:, 1:] - 1
     index, count = slots(size), state.count[:, None]
     moves = (index % 2 == parity) & (index > 0) & (index < count)
 
@@ -28,5 +26,5 @@ def shift(target: Target, uniform: Float[Array, "chain noise"], state: State) ->
 
     firsts = jnp.clip(2 * index - 1 + parity, 0, count)
     old, new = Blocks(state.bounds, firsts), Blocks(state.bounds + step, firsts)
-    proposal, take = accept_blocks(target, uniform, state, old, new, jnp.zeros((1, size - 1)))
-    return accept_partition(target, uniform, state, proposal, old, take, 0.0)
+    untouched = Blocks(donor.bounds, jnp.where(index > 0, donor.count[:, None], 0))
+    return BlockProposal(old, new, jnp.zeros((len(step), size - 1)), untouched, untouched)

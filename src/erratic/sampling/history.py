@@ -66,7 +66,8 @@ class History:
         return np.where(used[..., None], self["parameters"][:, :, :size], np.nan)
 
     def acceptance(self) -> dict[str, Float[np.ndarray, "chain draw"]]:
-        """A move that had nothing to propose counts as 0."""
+        """A draw before which a move made no proposal takes that move's share over the whole run."""
         proposed, accepted = np.moveaxis(np.diff(self["totals"], axis=1, prepend=0.0), -1, 0)
-        share = (accepted / np.maximum(proposed, 1)).astype(np.float32)
+        overall = accepted.sum(axis=1, keepdims=True) / np.maximum(proposed.sum(axis=1, keepdims=True), 1)
+        share = np.where(proposed > 0, accepted / np.maximum(proposed, 1), overall).astype(np.float32)
         return {name: share[..., index] for index, name in enumerate(self._moves)}

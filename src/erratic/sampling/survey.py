@@ -32,21 +32,39 @@ def cell_capacity(model: Model) -> int:
     return max(1536, 8 * slot_capacity(model))
 
 
-def survey(evidence: Evidence, n_obs: int, model: Model, effort: int = 1) -> tuple[Table, PathSums]:
-    """`effort` multiplies the number of segments tabulated."""
-    table, landmarks = _coarse_table(evidence, n_obs, model, effort)
+def survey(evidence: Evidence, n_obs: int, model: Model) -> tuple[Table, PathSums]:
+    """The final table and its sums."""
+    remembered = _Remembered(evidence, n_obs)
+    table, landmarks = _coarse_table(evidence, remembered, n_obs, model)
     sums = sum_paths(table, model)
     for level in range(MAX_LEVELS):
-        finer = _refine(table, sums, model, effort, level < MIN_LEVELS)
+        finer = _refine(table, sums, model, level < MIN_LEVELS)
         if finer is None:
             break
-        candidate = _tabulate(evidence, *finer, landmarks, model)
+        candidate = _tabulate(remembered, *finer, landmarks, model)
         with np.errstate(invalid="ignore"):
             candidate_sums = sum_paths(candidate, model)
         if np.isnan(candidate_sums.log_count).any():  # no allowed partition survived
             break
         table, sums = candidate, candidate_sums
     return table, sums
+
+
+class _Remembered:
+    """Successive tables share many segments, which are evaluated once."""
+
+    def __init__(self, evidence: Evidence, n_obs: int) -> None:
+        self.evidence, self.base = evidence, n_obs + 1
+        self.keys, self.values = np.array([self.base**2]), np.array([np.nan])
+
+    def __call__(self, start: Places, stop: Places) -> Float[np.ndarray, "place"]:
+        keys = start * self.base + stop
+        index = np.searchsorted(self.keys, keys)
+        values, new = self.values[index], self.keys[index] != keys
+        values[new] = self.evidence(start[new], stop[new])
+        self.keys, first = np.unique(np.concatenate([self.keys, keys[new]]), return_index=True)
+        self.values = np.concatenate([self.values, values[new]])[first]
+        return values
 
 
 def as_grid(table: Table, sums: PathSums, model: Model) -> Grid:
@@ -80,18 +98,18 @@ def _edges(inner: Int[np.ndarray, "edge"], n_obs: int, model: Model) -> Int[np.n
     return np.unique(np.concatenate([[0, 1, *limits, n_obs, n_obs + 1], inner])).astype(int)
 
 
-def _coarse_table(evidence: Evidence, n_obs: int, model: Model, effort: int) -> tuple[Table, Places]:
+def _coarse_table(evidence: Evidence, remembered: Evidence, n_obs: int, model: Model) -> tuple[Table, Places]:
     """Every pair of cells, around even places and the landmarks that a scan finds between them."""
     wanted = max(
         COARSE_CELLS, 3 * model.segment_cap(n_obs), min(n_obs // model.min_length, cell_capacity(model))
     )
-    num_cells = min(int(wanted * effort**0.5), cell_capacity(model) // 2 - 8)
+    num_cells = min(wanted, cell_capacity(model) // 2 - 8)
     even = np.unique(np.linspace(0, n_obs, num_cells + 1).astype(int))
 
     def around(landmarks: Places) -> Table:
         points = np.union1d(even, landmarks)
         edges = _edges((points[:-1] + points[1:] + 1) // 2, n_obs, model)
-        return _tabulate(evidence, edges, np.ones((len(edges) - 1,) * 2, bool), landmarks, model)
+        return _tabulate(remembered, edges, np.ones((len(edges) - 1,) * 2, bool), landmarks, model)
 
     landmarks = np.zeros(0, int)
     table = around(landmarks)
@@ -131,7 +149,7 @@ def _tabulate(
 
 
 def _refine(
-    table: Table, sums: PathSums, model: Model, effort: int, insist: bool
+    table: Table, sums: PathSums, model: Model, insist: bool
 ) -> tuple[Int[np.ndarray, "cell+1"], Bool[np.ndarray, "cell cell"]] | None:
     """Finer cells and the pairs of them worth tabulating, or None if they would be hardly finer."""
     width, n_obs = np.diff(table.edges), int(table.edges[-2])
@@ -144,7 +162,7 @@ def _refine(
     appetite = maximum_filter(mass / width, 3) ** APPETITE + 1e-12
     appetite += 0.1 * np.average(appetite, weights=width)
 
-    budget, num_cells = PAIR_BUDGET * effort, cell_capacity(model) - 8.0
+    budget, num_cells = PAIR_BUDGET, cell_capacity(model) - 8.0
     while True:
         edges = _edges(_spread(table.edges, appetite, num_cells), n_obs, model)
         parent = np.searchsorted(table.edges, centres(edges), side="right") - 1
