@@ -2,14 +2,17 @@
 
 import matplotlib as mpl
 import numpy as np
+from jaxtyping import Int
 from matplotlib.axes import Axes
 
 from erratic.data.columns import Name
+from erratic.draws import NO_CUT
 from erratic.plot._canvas import BLUE, NO_DATA, PALE_BLUE, RED, axes_for, colorbar
 from erratic.plot._labels import set_title
 from erratic.plot._sources import series_name
 from erratic.plot._time import Bins, format_time_axis, long_gaps, times
 from erratic.plot.sizes import WIDE
+from erratic.posterior.cuts import given_count
 from erratic.posterior.fit import Fit
 
 
@@ -25,11 +28,8 @@ def spectrogram(fit: Fit, name: Name | None = None, *, ax: Axes | None = None) -
     ax = axes_for(ax, WIDE)
     x = times(fit, name)
     bins = Bins.across(ax, x[0], x[-1], float(np.median(np.diff(x))))
-    spectrum = fit.spectrum(name, num_times=2 * bins.count, log=True)["median"]
-    # Each bin shows the nearest of the evenly spaced observations that were evaluated.
-    evaluated = x[np.linspace(0, len(x) - 1, spectrum.sizes["time"]).round().astype(int)]
-    nearest = np.interp(bins.centres, evaluated, np.arange(len(evaluated))).round().astype(int)
-    values = np.where(bins.covered(x), spectrum.to_numpy()[nearest].T / np.log(10), np.nan)
+    spectrum = fit.spectrum(name, at=_one_observation_a_bin(fit, name, bins), log=True)["median"]
+    values = np.where(bins.covered(x), spectrum.to_numpy().T / np.log(10), np.nan)
     # At least a decade of colour, or a flat spectrum's noise would look like structure.
     low, high = np.nanmin(values), np.nanmax(values)
     padding = max(1 - (high - low), 0) / 2
@@ -44,8 +44,8 @@ def spectrogram(fit: Fit, name: Name | None = None, *, ax: Axes | None = None) -
         vmin=low - padding,
         vmax=high + padding,
     )
-    if len(x) > fit.model.min_length * len(evaluated):
-        # A whole segment can now lie between two evaluated times, so mark the changes.
+    if len(x) > fit.model.min_length * bins.count:
+        # A whole segment can now be one thin bin, so mark the changes.
         changes = bins.centres[bins.change_probability(x, fit.cut_draws(name)) >= 0.5]
         ax.plot(changes, np.full(len(changes), 0.5), "v", color=RED, markersize=5, clip_on=False)
     ax.set(xlim=(bins.start, bins.stop), ylim=(0, 0.5), ylabel="Cycles per observation")
@@ -81,3 +81,16 @@ def volatility(fit: Fit, name: Name | None = None, *, level: float = 0.9, ax: Ax
     format_time_axis(ax, fit)
     set_title(ax, name)
     return ax
+
+
+def _one_observation_a_bin(fit: Fit, name: Name, bins: Bins) -> Int[np.ndarray, "bin"]:
+    """The observation nearest each bin's centre, or the middle of a segment that those would all miss."""
+    x = times(fit, name)
+    shown = np.interp(bins.centres, x, np.arange(len(x))).round().astype(int)
+    cuts = fit.cut_draws(name)
+    cuts = given_count(cuts, int(np.bincount((cuts != NO_CUT).sum(axis=1)).argmax()) + 1)
+    edges = np.concatenate([[0], np.median(cuts, axis=0), [len(x)]]).astype(int)
+    missed = np.diff(np.searchsorted(shown, edges)) == 0
+    middles = ((edges[:-1] + edges[1:]) // 2)[missed]
+    shown[bins.holding(x[middles])] = middles
+    return shown

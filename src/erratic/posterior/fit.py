@@ -149,6 +149,7 @@ class Fit:
         *,
         level: float = 0.9,
         num_times: int = 200,
+        at: Int[np.ndarray, "time"] | list[int] | None = None,
         num_frequencies: int = 65,
         log: bool = False,
     ) -> xr.Dataset:
@@ -160,6 +161,7 @@ class Fit:
             name: The series.
             level: The probability of the band.
             num_times: The most observations to evaluate, evenly spaced from the first to the last.
+            at: Evaluate these instead, as numbers of the series' own observations, counted from 0.
             num_frequencies: The number of frequencies from 0 to 0.5 cycles an observation.
             log: Return natural logarithms, which stay in range whatever the data's units.
 
@@ -170,7 +172,8 @@ class Fit:
             if not isinstance(size, Integral) or size < 1:
                 raise InputError(f"{option}={size!r} must be a whole number above 0.")
         rows = self._rows(name)
-        times = np.linspace(0, len(rows) - 1, min(num_times, len(rows))).round().astype(int)
+        evenly_spaced = np.linspace(0, len(rows) - 1, min(num_times, len(rows))).round().astype(int)
+        times = evenly_spaced if at is None else _observation_numbers(at, len(rows))
         frequencies = np.linspace(0, 0.5, num_frequencies)
         values = self._segments(name).log_spectrum_quantiles(times, frequencies, band(level))
         values += 2 * np.log(self._scale(name))
@@ -259,3 +262,14 @@ class Fit:
         return SegmentDraws.from_padded(
             np.vstack(cuts), np.vstack(alpha), np.vstack(beta), len(self._rows(name))
         )
+
+
+def _observation_numbers(at: Any, n_obs: int) -> Int[np.ndarray, "time"]:
+    numbers = np.asarray(at, dtype=object)
+    if (
+        numbers.ndim != 1
+        or not numbers.size
+        or not all(type(n) is not bool and isinstance(n, Integral) and 0 <= n < n_obs for n in numbers)
+    ):
+        raise InputError(f"at must be a list of whole observation numbers from 0 to {n_obs - 1}.")
+    return numbers.astype(np.int64)
