@@ -43,7 +43,7 @@ def format_time_axis(ax: Axes, fit: Fit) -> None:
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, tz=zone))
     else:
-        ax.xaxis.set_major_locator(MaxNLocator(ticks - 2, integer=True, steps=[1, 2, 2.5, 5, 10]))
+        ax.xaxis.set_major_locator(MaxNLocator(max(ticks - 2, 4), integer=True, steps=[1, 2, 2.5, 5, 10]))
         ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
         ax.set_xlabel("Observation")
 

@@ -269,7 +269,7 @@ def _observation_numbers(at: Any, n_obs: int) -> Int[np.ndarray, "time"]:
     if (
         numbers.ndim != 1
         or not numbers.size
-        or not all(type(n) is not bool and isinstance(n, Integral) and 0 <= n < n_obs for n in numbers)
+        or not all(type(n) is not bool and isinstance(n, Integral) and 0 <= int(n) < n_obs for n in numbers)
     ):
         raise InputError(f"at must be a list of whole observation numbers from 0 to {n_obs - 1}.")
     return numbers.astype(np.int64)
