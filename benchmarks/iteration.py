@@ -1,0 +1,66 @@
+"""The cost of one iteration of the paper's kernel on one core, beside the NumPy version."""
+
+import argparse
+import os
+import time
+
+import numpy as np
+import pandas as pd
+
+ROUNDS = 3
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", help="the folder that holds countries.csv")
+    folder = parser.parse_args().data
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # before JAX counts the cores
+
+    from benchmarks.series import countries
+
+    returns = countries(folder)
+    panels = {"countries": [returns[name].dropna().to_numpy() for name in returns]}
+    # Each observation's scale lasts ten times as long, so the segments are longer and not more numerous.
+    rng = np.random.default_rng(0)
+    panels["ten times the length"] = [
+        np.repeat(pd.Series(x**2).rolling(60, min_periods=1).mean().to_numpy() ** 0.5 + 1e-4, 10)
+        * rng.normal(size=10 * len(x))
+        for x in panels["countries"]
+    ]
+    rows = {label: np.median([measure(x) for x in panel], axis=0) for label, panel in panels.items()}
+    table = pd.DataFrame(rows, ["erratic", "NumPy and SciPy", "segments"]).T
+    print("Microseconds a chain-iteration, median over the series:", table.round(1), sep="\n")
+
+
+def measure(values):
+    """The two take turns, from the same partition."""
+    from benchmarks.numpy_sampler import Chain
+    from erratic import Model
+    from erratic.sampling import lag_choice
+    from erratic.sampling.batch import finish
+    from erratic.sampling.history import History
+    from erratic.sampling.programs import numerics
+    from erratic.sampling.series import Job, Sampler
+    from erratic.sampling.settings import Settings
+
+    series, rng, model = (values - values.mean()) / values.std(), np.random.default_rng(0), Model()
+    ours, plain = [], []
+    with numerics():
+        job = Job("", series, model, Settings(kernel="paper", num_warmup=2000))
+        sampler = Sampler(job, lag_choice.first_guess(series, model))
+        state = finish(sampler.warm_up(rng))
+        count = int(state.count[0])
+        chain = Chain(series, model, np.asarray(state.bounds)[0, 1:count].tolist(), rng)
+        for _ in range(ROUNDS):
+            start = time.perf_counter()
+            state = finish(sampler.advance(rng, state, 500, History(500, 4, len(series))))
+            middle = time.perf_counter()
+            for _ in range(40):
+                chain.iterate()
+            ours.append((middle - start) / (500 * job.settings.num_chains))
+            plain.append((time.perf_counter() - middle) / 40)
+    return 1e6 * np.median(ours), 1e6 * np.median(plain), count
+
+
+if __name__ == "__main__":
+    main()
