@@ -18,7 +18,7 @@ def standardised(values):
 
 
 def short_series():
-    scale = np.repeat([1.0, 2.2, 0.9, 1.8], [12, 11, 12, 13])
+    scale = np.repeat([1.0, 1.9, 0.9, 1.6], [12, 11, 12, 13])
     return standardised(np.random.default_rng(4).normal(size=48) * scale)
 
 

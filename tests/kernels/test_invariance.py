@@ -14,6 +14,8 @@ from erratic.kernels.state import ALPHA, BETA, TAU2, state_log_density
 from erratic.model.density import log_density
 from tests.kernels.ensembles import MOVES, ensemble, features, largest_drift, run, stepper
 
+pytestmark = pytest.mark.usefixtures("kernel_numerics")
+
 # About 70 features in each of 25 cases: a right sampler passes all of them 99 times in 100.
 LIMIT = stats.norm.isf(0.01 / (2 * 70 * 25))
 NUM_STEPS = {"birth_death": 20, "relocate": 20, "gibbs": 20, "shift": 8, "crossover": 8}

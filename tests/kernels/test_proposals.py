@@ -21,6 +21,8 @@ from erratic.model.priors import Prior
 from tests import truth
 from tests.kernels.ensembles import rough_grid
 
+pytestmark = pytest.mark.usefixtures("kernel_numerics")
+
 draw = jax.jit(draw_segments)
 SIZE = 4000
 

@@ -13,6 +13,8 @@ from erratic.model.lags import lag_spectrum, lag_sums, log_likelihood, whitened_
 from erratic.model.priors import Prior, log_partition_prior
 from tests import truth
 
+pytestmark = pytest.mark.usefixtures("kernel_numerics")
+
 # An AR process's cosine coefficients are 2 Σ rootᵏ / k.
 PROCESSES = {"white": [1, 0.0], "red": [1, -0.95], "peaked": [1, -1.5, 0.75], "sharp": [1, -1.2, 0.96]}
 

@@ -60,7 +60,7 @@ def estimate_coefficients(
     """An estimate of c that behaves like one observation of it with precision `information`."""
     smooth, project = _cepstrum_matrices(spectrum.shape[0], num_basis)
     smoothed = (smooth.astype(spectrum.dtype) @ spectrum).astype(SINGLE)
-    rough = project.astype(SINGLE) @ jnp.log(jnp.maximum(smoothed, 1e-20))
+    rough = jnp.matmul(project.astype(SINGLE), jnp.log(jnp.maximum(smoothed, 1e-20)))
     # A typical τ² is enough here: it only sets the point about which the likelihood is expanded.
     tau2 = (jnp.sum(rough**2, axis=0) + 1 / information) / float(np.sum(cosine_scale(num_basis) ** 2))
     precision = _prior_precision(tau2, num_basis)
@@ -136,7 +136,8 @@ def _cholesky(matrix: Float[Array, "basis basis segment"], floor: Array) -> tupl
         diagonal.append(jnp.sqrt(jnp.maximum(row[k], floor[k])))
         rows.append(row / diagonal[k][None])
     both, above = jnp.stack(rows), np.triu(np.ones((size, size), SINGLE), 1)[..., None]
-    return above * both[:, :size] + identity * jnp.stack(diagonal)[None], both[:, size:], jnp.stack(diagonal)
+    pivots = jnp.stack(diagonal)
+    return both[:, :size] * above + pivots[None] * identity, both[:, size:], pivots
 
 
 @cache

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from erratic.kernels import birth_death, blocks, gibbs, relocate
 from erratic.kernels.crossover import propose_crossover
@@ -98,7 +98,12 @@ def auto_steps(key: Array, target: Target, shape: tuple[int, int], grid: Grid) -
 
 
 def advance(
-    key: Array, target: Target, grid: Grid | None, state: State, num_iterations: Int[Array, ""], capacity: int
+    key: Array,
+    target: Target,
+    grid: Grid | None,
+    state: State,
+    num_iterations: Int[ArrayLike, ""],
+    capacity: int,
 ) -> tuple[State, Record]:
     """Run up to `capacity` iterations: of the auto kernel with a grid, and of the paper's without."""
     shape = (capacity, len(state.count))

@@ -27,7 +27,7 @@ class Prior(NamedTuple):
         scales = np.array([model.intercept_variance, model.tau2_max])
         return cls(*jax.device_put([*counts, *scales]))
 
-    def count(self) -> dist.Distribution:
+    def n_segments(self) -> dist.Distribution:
         return _whole_numbers(self.min_segments, self.max_segments)
 
     def cut(self, start: Int[Array, "*batch"], remaining: Int[Array, "*batch"]) -> dist.Distribution:
@@ -62,7 +62,9 @@ def log_partition_prior(
     length = jnp.diff(bounds)
     spaced = jnp.all((length >= prior.min_length) | (_remaining(count, length) < 0), axis=-1)
     allowed = spaced & (prior.min_segments <= count) & (count <= prior.max_segments)
-    return jnp.where(allowed, prior.count().log_prob(count) + log_cut_prior(prior, count, bounds), -jnp.inf)
+    return jnp.where(
+        allowed, prior.n_segments().log_prob(count) + log_cut_prior(prior, count, bounds), -jnp.inf
+    )
 
 
 def log_spectrum_prior(

@@ -94,7 +94,7 @@ class Chunk(NamedTuple):
 
 
 def _run_chunk(chunk: Chunk) -> tuple[State, Record]:
-    key = jax.random.wrap_key_data(chunk.key, impl="threefry2x32")
+    key = jax.random.wrap_key_data(jnp.asarray(chunk.key), impl="threefry2x32")
     capacity = CHUNK["paper" if chunk.grid is None else "auto"]
     return advance(key, chunk.target, chunk.grid, chunk.state, chunk.num_iterations, capacity)
 

@@ -31,7 +31,7 @@ def find_landmarks(
     n_obs = int(table.edges[-2])
     finest = max(min_length // STEPS, 1)
     places = np.r_[0, min_length : n_obs - min_length + 1, n_obs]
-    cell = np.searchsorted(table.edges, places, side="right") - 1
+    cell = np.digitize(places, table.edges) - 1
     before, after, known = _context(evidence, table, places, cell, min_length)
 
     # A cut that the table places badly lends its gain to every stretch that ends there.

@@ -12,7 +12,7 @@ KERNELS = ("auto", "paper")
 DEFAULT_WARMUP = {"auto": 50, "paper": 5000}
 DEFAULT_BUDGET = 32_000
 KEPT_DRAWS = 1000
-KEPT_SPECTRA = 250
+KEPT_SPECTRA = 125
 
 
 @dataclass(frozen=True)
