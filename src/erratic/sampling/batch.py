@@ -81,7 +81,7 @@ def finish(run: Run[Result]) -> Result:
 def _serve(waiting: dict[int, Chunk]) -> dict[int, tuple[State, Record]]:
     groups: dict[Hashable, list[int]] = defaultdict(list)
     for index, chunk in waiting.items():
-        groups[signature(chunk)].append(index)
+        groups[signature(chunk), int(chunk.num_iterations)].append(index)
     answers = {}
     for members in groups.values():
         chunks = [waiting[index] for index in members]

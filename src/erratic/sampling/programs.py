@@ -100,7 +100,10 @@ def _run_chunk(chunk: Chunk) -> tuple[State, Record]:
 
 
 def _run_chunks(chunks: list[Chunk]) -> list[tuple[State, Record]]:
-    results = jax.vmap(_run_chunk)(jax.tree.map(lambda *leaves: jnp.stack(leaves), *chunks))
+    """The chunks have one length. A length for each lane would make every iteration copy the records."""
+    length = chunks[0].num_iterations
+    stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *chunks)
+    results = jax.vmap(lambda chunk: _run_chunk(chunk._replace(num_iterations=length)))(stacked)
     return [jax.tree.map(lambda x, lane=lane: x[lane], results) for lane in range(len(chunks))]
 
 

@@ -1,19 +1,15 @@
 """A progress bar for terminals and notebooks, driven from the host between chunks."""
 
 import sys
-import warnings
 from threading import Lock
 
-from tqdm import TqdmWarning
+from tqdm.auto import tqdm
 
 
 class Progress:
     """Counts finished series and, since a series runs for as long as it needs, iterations too."""
 
     def __init__(self, total: int, done: int, show: bool | None) -> None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", TqdmWarning)  # a notebook with no widgets gets the text bar
-            from tqdm.auto import tqdm
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         self._bar = tqdm(
             total=total,
