@@ -20,7 +20,7 @@ def main():
 
     returns = countries(folder)
     panels = {"countries": [returns[name].dropna().to_numpy() for name in returns]}
-    # Each observation's scale lasts ten times as long, so the segments are longer and not more numerous.
+    # Noise that follows each country's volatility, with every day stretched to ten.
     rng = np.random.default_rng(0)
     panels["ten times the length"] = [
         np.repeat(pd.Series(x**2).rolling(60, min_periods=1).mean().to_numpy() ** 0.5 + 1e-4, 10)

@@ -65,7 +65,7 @@ def test_a_chunk_lowers_for_cuda_with_no_call_to_the_host_or_a_cpu_library(kerne
 
 
 def test_batches_hold_similar_lengths_within_the_memory_bound():
-    rng, lengths = np.random.default_rng(0), [300, 2500, 400, 5000, 2600, *[300_000] * 5]
+    rng, lengths = np.random.default_rng(0), [300, 2500, 400, 5000, 2600, *[300_000] * 8]
     jobs = [Job(str(i), rng.normal(size=n), erratic.Model(), Settings()) for i, n in enumerate(lengths)]
     batches = make_batches(jobs, 8)
     assert [[len(job.series) for job in batch] for batch in batches[-2:]] == [[5000, 2600, 2500], [400, 300]]

@@ -10,6 +10,7 @@ from scipy import stats
 
 import erratic
 from erratic.model.density import make_target
+from erratic.sampling import convergence
 from erratic.sampling import series as series_module
 from erratic.sampling.batch import sample_batch
 from erratic.sampling.series import Job
@@ -68,6 +69,17 @@ def test_without_the_likelihood_the_sampler_returns_the_prior(monkeypatch, kerne
         assert_mean((draws.cuts == t).any(axis=-1), np.exp(log_prior) @ [t in bounds for bounds in options])
     for share in (0.1, 0.5, 0.9):
         assert_mean(draws.tau2[..., 0] < share * model.tau2_max, share)
+
+
+def test_draws_that_shaped_a_new_grid_are_discarded_as_warm_up(monkeypatch):
+    monkeypatch.setattr(series_module, "POOR_ESS", np.inf)
+    monkeypatch.setattr(convergence, "COUNT_ERROR", 0.0)
+    fit = erratic.fit(truth.short_series(), model=truth.SHORT_MODEL, max_iterations=2000)
+    found = fit.idata.diagnostics
+    assert (found["num_warmup"].item(), found["num_iterations"].item()) == (3 * 50 + 2 * 1000, 2000)
+    options, probability = truth.short_posterior()
+    expected = probability @ [len(bounds) - 1 for bounds in options]
+    assert_mean(fit.idata.posterior["n_segments"][..., 0], expected, EVIDENCE_ERROR)
 
 
 def test_defaults_find_the_synthetic_change_points():

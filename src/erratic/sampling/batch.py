@@ -10,12 +10,12 @@ from erratic.kernels.schedules import Record
 from erratic.kernels.state import State
 from erratic.model.density import time_capacity
 from erratic.sampling import lag_choice
+from erratic.sampling.cells import cell_capacity
 from erratic.sampling.programs import Chunk, numerics, run_chunk, run_chunks, signature
 from erratic.sampling.series import Job, Result, Run, run_series
 
 ACCELERATOR_BATCH = 32
-BATCH_BYTES = 512 * 2**20
-GRID_BYTES = 16 * 2**20
+BATCH_BYTES = 2 * 2**30
 
 
 def default_batch_size() -> int:
@@ -24,7 +24,9 @@ def default_batch_size() -> int:
 
 def working_bytes(job: Job) -> int:
     """Roughly what a series occupies while it runs."""
-    return GRID_BYTES + 8 * time_capacity(len(job.series)) * lag_choice.first_guess(job.series, job.model)
+    n_obs = len(job.series)
+    sums = 8 * time_capacity(n_obs) * lag_choice.first_guess(job.series, job.model)
+    return sums + 16 * cell_capacity(n_obs, job.model) ** 2
 
 
 def make_batches(jobs: Sequence[Job], batch_size: int) -> list[list[Job]]:

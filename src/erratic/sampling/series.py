@@ -9,9 +9,9 @@ from typing import NamedTuple, TypeVar
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
-from erratic.draws import SeriesDraws
+from erratic.draws import NO_CUT, SeriesDraws
 from erratic.kernels.grid import Grid
 from erratic.kernels.schedules import Record
 from erratic.kernels.state import LOG_WEIGHT, State
@@ -38,6 +38,8 @@ Result = TypeVar("Result")
 Run = Generator[Chunk, tuple[State, Record], Result]
 
 PILOT_ITERATIONS = 250
+POOR_ESS = 200
+MAX_REBUILDS = 2
 
 
 class Sampler:
@@ -48,9 +50,12 @@ class Sampler:
         self.target: Target = make_target(job.series, job.model, num_lags)
         self.grid: Grid | None = None
         if job.settings.kernel == "auto":
-            evidence = partial(central_segments, self.target, field=LOG_WEIGHT)
-            self._surveyed = survey(evidence, len(job.series), job.model)
-            self.grid = as_grid(*self._surveyed, job.model)
+            self.build_grid()
+
+    def build_grid(self, visited: Int[np.ndarray, "cut"] | None = None) -> None:
+        evidence = partial(central_segments, self.target, field=LOG_WEIGHT)
+        self._surveyed = survey(evidence, len(self.job.series), self.job.model, visited)
+        self.grid = as_grid(*self._surveyed, self.job.model)
 
     def start(self, rng: np.random.Generator, num_chains: int) -> State:
         if self.grid is None:
@@ -82,24 +87,37 @@ class Sampler:
 
 
 def run_series(job: Job) -> Run[SeriesDraws]:
-    settings, n_obs = job.settings, len(job.series)
-    rng = settings.stream(job.name)
+    rng = job.settings.stream(job.name)
     num_lags = lag_choice.first_guess(job.series, job.model)
-    while True:
-        sampler = Sampler(job, num_lags)
-        state = yield from sampler.warm_up(rng)
-        history = History(settings.num_draws, settings.spectrum_stride, n_obs)
-        while True:
-            state = yield from sampler.advance(rng, state, history.missing, history)
-            error = lag_choice.likelihood_error(job.series, history)
-            if lag_choice.should_double(error, num_lags, n_obs):
-                break
-            verdict = judge(history["count"], history.cuts(), n_obs)
-            if verdict.precise or 2 * history.num_iterations > settings.budget:
-                return _finish(history, verdict, settings.warmup, num_lags, error)
-            history.thin()
+    while (draws := (yield from _run_with_lags(job, rng, num_lags))) is None:
         num_lags *= 2
-        del sampler
+    return draws
+
+
+def _run_with_lags(job: Job, rng: np.random.Generator, num_lags: int) -> Run[SeriesDraws | None]:
+    """None if the lags prove too few."""
+    settings, n_obs = job.settings, len(job.series)
+    new_history = partial(History, settings.num_draws, settings.spectrum_stride, n_obs)
+    sampler, history, num_warmup = Sampler(job, num_lags), new_history(), settings.warmup
+    rebuilds = MAX_REBUILDS if sampler.grid is not None and settings.num_warmup is None else 0
+    state = yield from sampler.warm_up(rng)
+    while True:
+        state = yield from sampler.advance(rng, state, history.missing, history)
+        error = lag_choice.likelihood_error(job.series, history)
+        if lag_choice.should_double(error, num_lags, n_obs):
+            return None
+        cuts = history.cuts()
+        verdict = judge(history["count"], cuts, n_obs)
+        if verdict.precise or 2 * history.num_iterations > settings.budget:
+            return _finish(history, verdict, num_warmup, num_lags, error)
+        if rebuilds and verdict.ess < POOR_ESS:
+            # The chains have found places that the grid lacks. All their draws so far become warm-up.
+            rebuilds -= 1
+            num_warmup += history.num_iterations + settings.warmup
+            sampler.build_grid(cuts[cuts != NO_CUT])
+            state, history = (yield from sampler.warm_up(rng)), new_history()
+        else:
+            history.thin()
 
 
 def checked_sampler(job: Job) -> Run[Sampler]:
