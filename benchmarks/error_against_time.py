@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import erratic
-from benchmarks.exact import Posterior, errors
+from benchmarks.exact import reference_errors
 from benchmarks.series import countries
 
 LENGTHS = {"auto": [30, 100, 300, 1000, 3000], "paper": [1000, 3000, 10_000, 30_000]}
@@ -22,7 +22,7 @@ def main():
     parser.add_argument("--plot", default="error_against_time.png")
     options = parser.parse_args()
     warnings.simplefilter("ignore", erratic.ConvergenceWarning)
-    returns, reference = countries(options.data), np.load(options.reference)
+    returns = countries(options.data)
 
     rows = []
     for kernel, lengths in LENGTHS.items():
@@ -32,9 +32,7 @@ def main():
             start = time.perf_counter()
             fit = erratic.fit(returns, kernel=kernel, num_warmup=warmup, num_samples=length, progress=False)
             seconds = time.perf_counter() - start
-            found = [
-                errors(fit, n, Posterior(reference[f"{n}/count"], reference[f"{n}/cut"])) for n in returns
-            ]
+            found = reference_errors(fit, options.reference)
             converged = fit.summary()["converged"].sum()
             rows.append(
                 [kernel, length, seconds, converged, *np.median(found, axis=0), *np.max(found, axis=0)]

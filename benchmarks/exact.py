@@ -74,3 +74,11 @@ def errors(fit, name, truth):
     count_gap = np.pad(count, (0, size - len(count))) - np.pad(truth.count, (0, size - len(truth.count)))
     cut_gap = fit.changepoint_probability()[name].dropna().to_numpy() - truth.cut
     return np.abs(count_gap).sum() / 2, np.abs(np.convolve(cut_gap, np.ones(WINDOW))).max()
+
+
+def reference_errors(fit, path):
+    """`errors` for every series, against a saved posterior."""
+    with np.load(path) as saved:
+        return np.array(
+            [errors(fit, n, Posterior(saved[f"{n}/count"], saved[f"{n}/cut"])) for n in fit.names]
+        )
