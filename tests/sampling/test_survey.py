@@ -43,6 +43,11 @@ def test_a_stretch_that_only_pays_at_its_exact_ends_is_found(n_obs, first, last)
     assert np.exp(sums.log_pair[best]) > 0.9
 
 
+def test_a_grid_exists_even_if_a_forced_segment_has_no_evidence():
+    _, sums = survey(lambda start, stop: np.where(start == 0, -np.inf, 0.0), 202, Model(min_segments=5))
+    assert np.exp(sums.log_count[5]) == pytest.approx(1)
+
+
 @pytest.mark.usefixtures("kernel_numerics")
 def test_the_grid_is_close_to_the_table_of_every_segment():
     rng, model = np.random.default_rng(5), Model()

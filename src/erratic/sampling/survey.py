@@ -17,6 +17,7 @@ from erratic.sampling.scan import Evidence, find_landmarks
 MOST_EVEN_CELLS = 760
 MIN_LEVELS, MAX_LEVELS = 2, 7
 WIDEST_STRIDE = 12
+LEAST_EVIDENCE = -1e9
 
 Places = Int[np.ndarray, "place"]
 
@@ -123,4 +124,5 @@ def _tabulate(
     begin = np.clip(points[start] - (stretched - length) // 2, edges[start], edges[stop + 1] - 1 - stretched)
     begin = np.where(length < stretched, begin, points[start])
     log_evidence = evidence(begin, begin + stretched) * length / stretched - (stretched - length)
-    return Table(edges, points, start, stop, log_evidence)
+    # Too few lags can leave a segment with no evidence. The run must still start, to find that out.
+    return Table(edges, points, start, stop, np.maximum(log_evidence, LEAST_EVIDENCE))
