@@ -7,6 +7,7 @@ from jaxtyping import Float, Int
 from scipy.special import logsumexp
 
 from erratic.draws import NO_CUT
+from erratic.model.fft import cosine_basis
 
 _BLOCK_CELLS = 2**21
 _POINTS_A_COSINE = 16
@@ -46,7 +47,7 @@ class SegmentDraws:
         self, times: Int[np.ndarray, "time"], frequencies: Float[np.ndarray, "frequency"], levels: list[float]
     ) -> Float[np.ndarray, "level time frequency"]:
         """Quantiles over the draws of the log spectral density at these observations."""
-        cosines = self._cosines(frequencies)
+        cosines = cosine_basis(frequencies, self.beta.shape[1]).T
         quantiles = []
         for block in _blocks(times, self.num_draws * len(frequencies)):
             segments = self._segments_at(block)
@@ -57,7 +58,7 @@ class SegmentDraws:
     def log_variance_quantiles(self, levels: list[float]) -> Float[np.ndarray, "level time"]:
         """Quantiles over the draws of the log of the spectrum's integral, at every observation."""
         size = _POINTS_A_COSINE * max(8, self.beta.shape[1])
-        cosines = self._cosines((np.arange(size) + 0.5) / (2 * size))
+        cosines = cosine_basis((np.arange(size) + 0.5) / (2 * size), self.beta.shape[1]).T
         integrals = [logsumexp(beta @ cosines, axis=1) for beta in _blocks(self.beta, size)]
         log_variance = self.alpha + np.concatenate(integrals) - np.log(size)
         # The quantiles change only where some draw has a cut.
@@ -71,10 +72,6 @@ class SegmentDraws:
     def _segments_at(self, times: Int[np.ndarray, "time"]) -> Int[np.ndarray, "time sample"]:
         shifted = np.arange(self.num_draws)[:, None] * self.n_obs + times
         return np.searchsorted(self.starts, shifted, side="right").T - 1
-
-    def _cosines(self, frequencies: Float[np.ndarray, "frequency"]) -> Float[np.ndarray, "basis frequency"]:
-        angular = 2 * np.pi * np.arange(1, self.beta.shape[1] + 1)[:, None]
-        return np.sqrt(2) * np.cos(angular * frequencies) / angular
 
 
 def _blocks(rows: np.ndarray, cells_a_row: int) -> list[np.ndarray]:

@@ -17,6 +17,10 @@ UNDECIDED = 0.05
 WINDOW_RATIO = 4
 
 
+def has_converged(r_hat: float, ess: float) -> bool:
+    return r_hat <= MAX_R_HAT and ess >= MIN_ESS
+
+
 class Verdict(NamedTuple):
     r_hat: float
     ess: float
@@ -25,7 +29,7 @@ class Verdict(NamedTuple):
 
     @property
     def converged(self) -> bool:
-        return self.r_hat <= MAX_R_HAT and self.ess >= MIN_ESS
+        return has_converged(self.r_hat, self.ess)
 
     @property
     def precise(self) -> bool:

@@ -5,7 +5,7 @@ import numpy as np
 from erratic.draws import SeriesDraws
 from erratic.errors import Notice
 from erratic.sampling import lag_choice
-from erratic.sampling.convergence import MAX_R_HAT, MIN_ESS
+from erratic.sampling.convergence import MAX_R_HAT, MIN_ESS, has_converged
 from erratic.sampling.series import Job
 
 PRESSING = 0.05
@@ -36,7 +36,7 @@ def _inexact(draws: SeriesDraws) -> str | None:
 
 
 def _not_converged(job: Job, draws: SeriesDraws) -> str | None:
-    if draws.r_hat <= MAX_R_HAT and draws.ess >= MIN_ESS:
+    if has_converged(draws.r_hat, draws.ess):
         return None
     if job.settings.num_samples:
         remedy = "Raise num_samples, or leave it out to run until convergence."

@@ -71,16 +71,12 @@ class Program:
         self._compiled: dict[Hashable, Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.compile(*arguments)(*arguments)
-
-    def compile(self, *arguments: Any) -> Callable[..., Any]:
-        """The arguments may be shapes alone."""
         key = signature(arguments), jax.default_device.value
         with self._locks.setdefault(key, Lock()):
             if key not in self._compiled:
                 jitted = jax.jit(self.function, compiler_options=_compiler_options())
                 self._compiled[key] = jitted.lower(*arguments).compile()
-        return self._compiled[key]
+        return self._compiled[key](*arguments)
 
 
 class Chunk(NamedTuple):
