@@ -10,8 +10,8 @@ import pandas as pd
 from scipy import stats
 
 from erratic import Model
-from erratic.sampling.dispatch import sample
-from erratic.sampling.series import Job
+from erratic.execution.dispatch import sample
+from erratic.sampling.run import Job
 from erratic.sampling.settings import Settings
 from erratic.simulate import from_spectra
 

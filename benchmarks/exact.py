@@ -10,11 +10,11 @@ import jax
 import numpy as np
 
 from erratic import Model
-from erratic.kernels.segments import draw_segments, noise_size
+from erratic.execution.programs import central_segments, numerics
 from erratic.kernels.state import LOG_WEIGHT
-from erratic.model.density import make_target
-from erratic.sampling.paths import Table, sum_paths
-from erratic.sampling.programs import central_segments, numerics
+from erratic.models.whittle.density import make_target
+from erratic.models.whittle.proposal import draw_segments, noise_size
+from erratic.survey.paths import Table, sum_paths
 
 WINDOW = 21
 TOTAL_WEIGHTS = 3_000_000

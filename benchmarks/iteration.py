@@ -36,11 +36,11 @@ def measure(values):
     """The two take turns, from the same partition."""
     from benchmarks.numpy_sampler import Chain
     from erratic import Model
-    from erratic.sampling import lag_choice
-    from erratic.sampling.batch import finish
+    from erratic.execution.batch import finish
+    from erratic.execution.programs import numerics
+    from erratic.models.whittle import tuning as lag_choice
     from erratic.sampling.history import History
-    from erratic.sampling.programs import numerics
-    from erratic.sampling.series import Job, Sampler
+    from erratic.sampling.run import Job, Sampler
     from erratic.sampling.settings import Settings
 
     series, rng, model = (values - values.mean()) / values.std(), np.random.default_rng(0), Model()

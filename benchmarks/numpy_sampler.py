@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, special
 
-from erratic.model.fft import cosine_basis, periodogram
+from erratic.models.whittle.fft import cosine_basis, periodogram
 
 
 class Segment:

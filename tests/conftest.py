@@ -3,7 +3,7 @@ import pytest
 
 @pytest.fixture
 def kernel_numerics():
-    from erratic.sampling.programs import numerics
+    from erratic.execution.programs import numerics
 
     with numerics():
         yield

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from erratic import plot, report, simulate
     from erratic.analysis import cluster, compare_collections, matrix_norms, triangle_test
-    from erratic.data.files import read_table
     from erratic.data.returns import log_returns
     from erratic.distances import (
         affinity,
@@ -26,10 +25,11 @@ if TYPE_CHECKING:
     )
     from erratic.errors import ConvergenceWarning, DataWarning, ErraticWarning, InputError
     from erratic.fitting import fit
-    from erratic.model.settings import Model
+    from erratic.models.whittle.settings import Model
+    from erratic.numpyro_api import AdaptSPEC, partition_model
     from erratic.posterior.fit import Fit
     from erratic.posterior.storage import load
-    from erratic.sampling.numpyro_kernel import AdaptSPEC, partition_model
+    from erratic.reading import read_table
     from erratic.sets import UncertainSet
 
 __all__ = [
@@ -67,16 +67,16 @@ __all__ = [
 
 _HOMES = {
     "analysis": "cluster compare_collections matrix_norms triangle_test",
-    "data.files": "read_table",
+    "reading": "read_table",
     "data.returns": "log_returns",
     "distances": "affinity classical_measures common_changes distance_matrix distance_posterior "
     "hausdorff matches mj mjw wasserstein",
     "errors": "ConvergenceWarning DataWarning ErraticWarning InputError",
     "fitting": "fit",
-    "model.settings": "Model",
+    "models.whittle.settings": "Model",
     "posterior.fit": "Fit",
     "posterior.storage": "load",
-    "sampling.numpyro_kernel": "AdaptSPEC partition_model",
+    "numpyro_api": "AdaptSPEC partition_model",
     "sets": "UncertainSet",
 }
 

@@ -9,13 +9,13 @@ from typing import Any, Literal
 
 from erratic.data.panel import prepare
 from erratic.errors import ConvergenceWarning, DataWarning, InputError, Notice
-from erratic.model.settings import Model
+from erratic.execution.checkpoint import Checkpoint
+from erratic.execution.dispatch import sample
+from erratic.models.whittle.settings import Model
 from erratic.posterior.fit import Fit
 from erratic.posterior.trace import build_trace
-from erratic.sampling.checkpoint import Checkpoint
-from erratic.sampling.dispatch import sample
 from erratic.sampling.notices import sampling_notices
-from erratic.sampling.series import Job
+from erratic.sampling.run import Job
 from erratic.sampling.settings import Settings
 
 FULL_MESSAGES = 5

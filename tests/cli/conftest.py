@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from erratic.cli import _job, _results
+from erratic.cli import job, results
 from erratic.data.panel import prepare
 from erratic.errors import DataWarning
 from tests.posterior.fakes import fake_returns, fit_from_cuts, scattered_cuts
@@ -30,9 +30,9 @@ def sampler(monkeypatch):
         record.fit = fit_from_cuts(data, cuts, model=model, **checks)
         return record.fit
 
-    monkeypatch.setattr(_job, "fit", fit)
-    monkeypatch.setattr(_job, "enable_compilation_cache", lambda: None)
-    monkeypatch.setattr(_results, "render", lambda findings: repr(findings.distances).encode())
+    monkeypatch.setattr(job, "fit", fit)
+    monkeypatch.setattr(job, "enable_compilation_cache", lambda: None)
+    monkeypatch.setattr(results, "render", lambda findings: repr(findings.distances).encode())
     return record
 
 

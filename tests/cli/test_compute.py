@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from erratic.cli import _compute, main
+from erratic.cli import compute, main
 
 RUN = ["run", "prices.csv", "--out", "out", "--scheduler"]
 UNSET = {"jax_compilation_cache_dir": None, "jax_enable_compilation_cache": True}
@@ -15,8 +15,8 @@ def jax_settings(monkeypatch, tmp_path):
     """A stand-in for JAX's settings, which other tests share."""
     values = dict(UNSET)
     config = SimpleNamespace(values=values, update=values.__setitem__)
-    monkeypatch.setattr(_compute, "jax", SimpleNamespace(config=config))
-    monkeypatch.setattr(_compute.platformdirs, "user_cache_path", lambda *_, **__: tmp_path / "cache")
+    monkeypatch.setattr(compute, "jax", SimpleNamespace(config=config))
+    monkeypatch.setattr(compute.platformdirs, "user_cache_path", lambda *_, **__: tmp_path / "cache")
     monkeypatch.delenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", raising=False)
     return values
 
@@ -30,7 +30,7 @@ def silent_address():
 
 
 def test_all_compiled_code_goes_to_the_user_cache(jax_settings, tmp_path):
-    _compute.enable_compilation_cache()
+    compute.enable_compilation_cache()
     assert jax_settings["jax_compilation_cache_dir"] == str(tmp_path / "cache" / "jax")
     assert jax_settings["jax_persistent_cache_min_compile_time_secs"] == 0
 
@@ -40,13 +40,13 @@ def test_all_compiled_code_goes_to_the_user_cache(jax_settings, tmp_path):
 )
 def test_the_users_own_cache_settings_stand(jax_settings, own):
     jax_settings.update(own)
-    _compute.enable_compilation_cache()
+    compute.enable_compilation_cache()
     assert jax_settings == UNSET | own
 
 
 def test_an_unwritable_cache_is_done_without(jax_settings, tmp_path):
     (tmp_path / "cache").touch()
-    _compute.enable_compilation_cache()
+    compute.enable_compilation_cache()
     assert jax_settings == UNSET
 
 
@@ -64,7 +64,7 @@ def test_the_fit_runs_on_the_scheduler(sampler, prices):
 
 def test_a_silent_scheduler_is_reported(sampler, prices, silent_address, monkeypatch, capsys):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(_compute, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(compute, "CONNECT_SECONDS", 0.3)
     assert main([*RUN, silent_address]) == 2
     assert f"No Dask scheduler answered at {silent_address}" in capsys.readouterr().err
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from erratic.cli import _results, main
-from erratic.cli._staging import staging
-from erratic.cli._tables import write_csv
+from erratic.cli import main, results
+from erratic.cli.staging import staging
+from erratic.cli.tables import write_csv
 
 RUN = ["run", "prices.csv", "--no-checkpoint", "--out"]
 
@@ -46,7 +46,7 @@ def test_a_failure_at_the_last_file_leaves_earlier_results(sampler, prices, monk
 
     assert main([*RUN, "out"]) == 0
     earlier = contents("out")
-    monkeypatch.setattr(_results, "render", fail)
+    monkeypatch.setattr(results, "render", fail)
     assert main([*RUN, "out", "--seed", "1"]) == status
     assert contents("out") == earlier
 

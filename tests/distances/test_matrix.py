@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from scipy.stats import wasserstein_distance
 
-from erratic.distances import _grid, _matrix, _transport, distance_matrix
+from erratic.distances import distance_matrix, lattice, transport
+from erratic.distances import matrix as matrix_module
 from erratic.errors import DataWarning, InputError
 from erratic.sets import UncertainSet
 from tests.distances.reference import plain_mjw, random_set
@@ -18,11 +19,11 @@ pytestmark = pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("in_pieces", [False, True])
 def test_pruning_changes_no_distance(p, q, in_pieces, monkeypatch):
     if in_pieces:
-        monkeypatch.setattr(_grid, "_MOST_CELLS", 0)
-        monkeypatch.setattr(_matrix, "_GROUP_SIZE", 12)
-        monkeypatch.setattr(_transport, "_NUM_BUCKETS", 32)
-        monkeypatch.setattr(_transport, "_STEPS_AT_ONCE", 20)
-        monkeypatch.setattr(_transport, "_PAIRS_AT_ONCE", 3)
+        monkeypatch.setattr(lattice, "_MOST_CELLS", 0)
+        monkeypatch.setattr(matrix_module, "_GROUP_SIZE", 12)
+        monkeypatch.setattr(transport, "_NUM_BUCKETS", 32)
+        monkeypatch.setattr(transport, "_STEPS_AT_ONCE", 20)
+        monkeypatch.setattr(transport, "_PAIRS_AT_ONCE", 3)
     rng = np.random.default_rng(0)
     sets = [random_set(rng) for _ in range(12)]
     sets.append(sets[0])
@@ -41,22 +42,22 @@ def test_the_shared_grid_gives_the_distances_of_the_general_method(monkeypatch):
         name: UncertainSet([(days[positions.astype(int)], weights) for positions, weights in random_set(rng)])
         for name in range(40)
     }
-    monkeypatch.setattr(_grid, "_MOST_CELLS_A_PAIR", math.inf)
+    monkeypatch.setattr(lattice, "_MOST_CELLS_A_PAIR", math.inf)
     on_grid = distance_matrix(sets, span=1).to_numpy()
-    monkeypatch.setattr(_grid, "_MOST_CELLS", 0)
+    monkeypatch.setattr(lattice, "_MOST_CELLS", 0)
     assert on_grid == pytest.approx(distance_matrix(sets, span=1).to_numpy(), rel=1e-11)
 
 
 @pytest.mark.parametrize("q", [1, 3])
 def test_few_pairs_are_measured(q, monkeypatch):
     measured = []
-    measure = _transport.QuantileTable.distances
+    measure = transport.QuantileTable.distances
 
     def counting(table, first, second, q):
         measured.append(len(first))
         return measure(table, first, second, q)
 
-    monkeypatch.setattr(_transport.QuantileTable, "distances", counting)
+    monkeypatch.setattr(transport.QuantileTable, "distances", counting)
     rng = np.random.default_rng(1)
     sets = {
         name: UncertainSet([(rng.normal(100 * j, 60, 50), np.ones(50)) for j in range(20)])

@@ -7,15 +7,15 @@ import jax
 import numpy as np
 
 from erratic import Model
-from erratic.kernels import birth_death, gibbs, relocate
-from erratic.kernels.grid import draw_from_grid
+from erratic.kernels.paper import birth_death, gibbs, relocate
 from erratic.kernels.schedules import block_move, block_noise_size
-from erratic.kernels.segments import draw_segments, noise_size, num_fields
 from erratic.kernels.state import ALPHA, BETA, TAU2, State
-from erratic.model.density import make_target
-from erratic.sampling.paths import Table, sum_paths
-from erratic.sampling.survey import as_grid
-from tests import truth
+from erratic.models.whittle.density import make_target
+from erratic.models.whittle.proposal import draw_segments, noise_size, num_fields
+from erratic.survey.grid import draw_from_grid
+from erratic.survey.levels import as_grid
+from erratic.survey.paths import Table, sum_paths
+from tests.models.whittle import truth
 
 NUM_CHAINS = 5000
 NUM_SLOTS = 32

@@ -9,11 +9,11 @@ import pytest
 
 from erratic.kernels.blocks import splice
 from erratic.kernels.crossover import NUM_CHOICES, propose_crossover
-from erratic.kernels.grid import Partitions
 from erratic.kernels.state import State
-from erratic.model.priors import Prior
-from tests import truth
+from erratic.models.whittle.priors import Prior
+from erratic.survey.grid import Partitions
 from tests.kernels.ensembles import NUM_SLOTS, PRIOR_LENGTH, PRIOR_MODEL, rough_grid
+from tests.models.whittle import truth
 
 SIZE = 3000
 

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from erratic.kernels import birth_death, blocks, relocate
-from erratic.kernels.grid import Grid
+from erratic.kernels import blocks
+from erratic.kernels.paper import birth_death, relocate
 from erratic.kernels.state import ALPHA, BETA, TAU2, state_log_density
-from erratic.model.density import log_density
+from erratic.models.whittle.density import log_density
+from erratic.survey.grid import Grid
 from tests.kernels.ensembles import MOVES, ensemble, features, largest_drift, run, stepper
 
 pytestmark = pytest.mark.usefixtures("kernel_numerics")

@@ -11,15 +11,15 @@ from scipy.signal import lfilter
 from scipy.special import softmax
 
 from erratic import Model
-from erratic.kernels.gibbs import draw_tau2
-from erratic.kernels.grid import draw_from_grid
-from erratic.kernels.segments import draw_segments, num_fields
+from erratic.kernels.paper.gibbs import draw_tau2
 from erratic.kernels.state import LOG_WEIGHT, TAU2
-from erratic.kernels.tau2_proposal import tau2_proposal
-from erratic.model.density import make_target
-from erratic.model.priors import Prior
-from tests import truth
+from erratic.models.whittle.density import make_target
+from erratic.models.whittle.priors import Prior
+from erratic.models.whittle.proposal import draw_segments, num_fields
+from erratic.models.whittle.tau2_proposal import tau2_proposal
+from erratic.survey.grid import draw_from_grid
 from tests.kernels.ensembles import rough_grid
+from tests.models.whittle import truth
 
 pytestmark = pytest.mark.usefixtures("kernel_numerics")
 

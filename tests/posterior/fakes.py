@@ -5,7 +5,7 @@ import pandas as pd
 
 from erratic.data.panel import prepare
 from erratic.draws import NO_CUT, SeriesDraws
-from erratic.model.settings import Model
+from erratic.models.whittle.settings import Model
 from erratic.posterior.fit import Fit
 from erratic.posterior.trace import build_trace
 

@@ -6,7 +6,7 @@ from scipy.special import i0
 
 from erratic.data.panel import prepare
 from erratic.errors import DataWarning
-from erratic.model.settings import Model
+from erratic.models.whittle.settings import Model
 from erratic.posterior import spectra
 from erratic.posterior.fit import Fit
 from erratic.posterior.trace import build_trace

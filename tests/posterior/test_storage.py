@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 from erratic.errors import InputError, Notice
-from erratic.model.settings import Model
+from erratic.models.whittle.settings import Model
 from erratic.posterior.storage import load
 from tests.posterior.fakes import fake_fit, fake_returns, fit_from_cuts
 

@@ -9,14 +9,14 @@ import pytest
 from scipy import stats
 
 import erratic
-from erratic.model.density import make_target
+from erratic.execution.batch import sample_batch
+from erratic.models.whittle.density import make_target
 from erratic.sampling import convergence
-from erratic.sampling import series as series_module
-from erratic.sampling.batch import sample_batch
-from erratic.sampling.series import Job
+from erratic.sampling import run as series_module
+from erratic.sampling.run import Job
 from erratic.sampling.settings import Settings
-from tests import truth
-from tests.sampling.samples import QUICK, assert_same_draws, stepped
+from tests.models.whittle import truth
+from tests.samples import QUICK, assert_same_draws, stepped
 
 pytestmark = pytest.mark.filterwarnings("ignore::erratic.ConvergenceWarning")
 

@@ -5,7 +5,7 @@ import pytest
 
 from erratic import Model
 from erratic.sampling.notices import sampling_notices
-from erratic.sampling.series import Job
+from erratic.sampling.run import Job
 from erratic.sampling.settings import Settings
 
 

@@ -10,9 +10,11 @@ import pytest
 
 import erratic
 from erratic import ConvergenceWarning, InputError, Model
-from erratic.sampling import convergence, lag_choice, programs
-from tests import truth
-from tests.sampling.samples import QUICK, assert_same_draws, panel, stepped
+from erratic.execution import programs
+from erratic.models.whittle import tuning as lag_choice
+from erratic.sampling import convergence
+from tests.models.whittle import truth
+from tests.samples import QUICK, assert_same_draws, panel, stepped
 
 pytestmark = pytest.mark.filterwarnings("ignore::erratic.ConvergenceWarning")
 

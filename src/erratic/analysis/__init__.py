@@ -1,8 +1,8 @@
 """What a distance matrix says: clusters, norms and the triangle inequality."""
 
-from erratic.analysis._clustering import Clustering, cluster
-from erratic.analysis._norms import MatrixNorms, compare_collections, matrix_norms
-from erratic.analysis._triangle import TriangleTest, triangle_test
+from erratic.analysis.clustering import Clustering, cluster
+from erratic.analysis.norms import MatrixNorms, compare_collections, matrix_norms
+from erratic.analysis.triangle import TriangleTest, triangle_test
 
 __all__ = [
     "Clustering",

@@ -1,5 +1,5 @@
 """The `erratic` command."""
 
-from erratic.cli._command import main
+from erratic.cli.command import main
 
 __all__ = ["main"]

@@ -1,11 +1,11 @@
 """Distances between sets of change points, and the classical measures they are compared with."""
 
-from erratic.distances._classical import affinity, classical_measures
-from erratic.distances._common_changes import common_changes
-from erratic.distances._matches import matches
-from erratic.distances._matrix import distance_matrix
-from erratic.distances._pairwise import hausdorff, mj, mjw, wasserstein
-from erratic.distances._posterior import DistancePosterior, distance_posterior
+from erratic.distances.classical import affinity, classical_measures
+from erratic.distances.matching import matches
+from erratic.distances.matrix import distance_matrix
+from erratic.distances.pairwise import hausdorff, mj, mjw, wasserstein
+from erratic.distances.posterior import DistancePosterior, distance_posterior
+from erratic.distances.upheavals import common_changes
 
 __all__ = [
     "DistancePosterior",

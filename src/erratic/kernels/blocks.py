@@ -12,8 +12,6 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from erratic.kernels.rows import count_at_most, pick, running_total, slots
-from erratic.kernels.segments import TILE, draw_partitions
 from erratic.kernels.state import (
     LOG_WEIGHT,
     Info,
@@ -22,7 +20,9 @@ from erratic.kernels.state import (
     metropolis,
     partition_log_ratio,
 )
-from erratic.model.density import Target
+from erratic.models.whittle.density import Target
+from erratic.models.whittle.proposal import TILE, draw_partitions
+from erratic.padded import count_at_most, pick, running_total, slots
 
 
 class Blocks(NamedTuple):

@@ -10,10 +10,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from erratic.kernels.blocks import BlockProposal, Blocks
-from erratic.kernels.grid import Grid, Partitions
-from erratic.kernels.rows import count_at_most, pick, running_total, slots, uniform_index
 from erratic.kernels.state import State
-from erratic.model.priors import Prior
+from erratic.models.whittle.priors import Prior
+from erratic.padded import count_at_most, pick, running_total, slots, uniform_index
+from erratic.survey.grid import Grid, Partitions
 
 NUM_CHOICES = 5
 

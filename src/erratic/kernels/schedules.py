@@ -9,12 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from erratic.kernels import birth_death, blocks, gibbs, relocate
+from erratic.kernels import blocks
 from erratic.kernels.crossover import propose_crossover
-from erratic.kernels.grid import Grid, Partitions, draw_from_grid
+from erratic.kernels.paper import birth_death, gibbs, relocate
 from erratic.kernels.shift import propose_shift
 from erratic.kernels.state import LOG_LIKELIHOOD, TAU2, Info, State, field_total, state_log_density
-from erratic.model.density import Target
+from erratic.models.whittle.density import Target
+from erratic.survey.grid import Grid, Partitions, draw_from_grid
 
 
 class Record(NamedTuple):

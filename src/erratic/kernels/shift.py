@@ -4,9 +4,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from erratic.kernels.blocks import BlockProposal, Blocks
-from erratic.kernels.grid import Partitions
-from erratic.kernels.rows import slots
 from erratic.kernels.state import State
+from erratic.padded import slots
+from erratic.survey.grid import Partitions
 
 
 def propose_shift(

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from erratic.kernels.rows import slots
-from erratic.model.density import Target
-from erratic.model.priors import log_partition_prior
+from erratic.models.whittle.density import Target
+from erratic.models.whittle.priors import log_partition_prior
+from erratic.padded import slots
 
 # A segment is one row of numbers, so that a move shifts it with a single gather.
 LOG_DENSITY = 0

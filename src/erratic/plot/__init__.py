@@ -4,12 +4,12 @@ Each function draws on `ax`, or on a new figure, and returns what it drew on. No
 Matplotlib's settings.
 """
 
-from erratic.plot._changes import raster, series
-from erratic.plot._counts import counts
-from erratic.plot._dendrogram import dendrogram
-from erratic.plot._matrices import classical, heatmap
-from erratic.plot._spectra import spectrogram, volatility
-from erratic.plot._triangle import triangle
+from erratic.plot.changes import raster, series
+from erratic.plot.count_bars import counts
+from erratic.plot.matrices import classical, heatmap
+from erratic.plot.spectra import spectrogram, volatility
+from erratic.plot.tree import dendrogram
+from erratic.plot.triples import triangle
 
 __all__ = [
     "classical",

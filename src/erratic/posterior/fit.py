@@ -18,7 +18,7 @@ from erratic.data.table import name_index
 from erratic.data.timeline import row_positions
 from erratic.draws import NO_CUT
 from erratic.errors import DataWarning, InputError, Notice
-from erratic.model.settings import Model
+from erratic.models.whittle.settings import Model
 from erratic.posterior import display
 from erratic.posterior.cuts import band, given_count, marginals, neighbour_overlaps
 from erratic.posterior.idata import to_inference_data

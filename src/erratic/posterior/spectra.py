@@ -7,7 +7,7 @@ from jaxtyping import Float, Int
 from scipy.special import logsumexp
 
 from erratic.draws import NO_CUT
-from erratic.model.fft import cosine_basis
+from erratic.models.whittle.fft import cosine_basis
 
 _BLOCK_CELLS = 2**21
 _POINTS_A_COSINE = 16

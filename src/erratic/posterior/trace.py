@@ -14,7 +14,7 @@ from erratic.data.panel import Panel
 from erratic.data.scaling import standardise
 from erratic.draws import NO_CUT, SeriesDraws
 from erratic.errors import Notice
-from erratic.model.settings import Model
+from erratic.models.whittle.settings import Model
 from erratic.posterior.labels import encode_index, encode_title, storable_text
 
 FORMAT_VERSION = 1

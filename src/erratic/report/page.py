@@ -9,9 +9,9 @@ import jinja2
 from erratic.analysis import matrix_norms, triangle_test
 from erratic.atomic import atomic_path
 from erratic.posterior.fit import Fit
-from erratic.report._pictures import panel_pictures, series_picture
-from erratic.report._tables import group_rows, neighbour_rows, series_rows, time_format
 from erratic.report.findings import Findings, analyse
+from erratic.report.pictures import panel_pictures, series_picture
+from erratic.report.tables import group_rows, neighbour_rows, series_rows, time_format
 
 
 def write_report(fit: Fit, path: str | os.PathLike[str], *, p: float = 1, q: float = 1) -> None:

@@ -4,9 +4,9 @@ import numpy as np
 
 from erratic.draws import SeriesDraws
 from erratic.errors import Notice
-from erratic.sampling import lag_choice
+from erratic.models.whittle import tuning as lag_choice
 from erratic.sampling.convergence import MAX_R_HAT, MIN_ESS, has_converged
-from erratic.sampling.series import Job
+from erratic.sampling.run import Job
 
 PRESSING = 0.05
 """The probability of the largest allowed count at which the limit shapes the result."""

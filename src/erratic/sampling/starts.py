@@ -4,11 +4,11 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
+from erratic.execution.programs import central_segments
 from erratic.kernels.state import State
-from erratic.model.density import Target
-from erratic.model.settings import Model
-from erratic.sampling.paths import PathSums, Table
-from erratic.sampling.programs import central_segments
+from erratic.models.whittle.density import Target
+from erratic.models.whittle.settings import Model
+from erratic.survey.paths import PathSums, Table
 
 PLAUSIBLE = 8.0
 """Counts within this many nats of the best are spread over the chains."""

@@ -1,0 +1,118 @@
+"""The command's options. Nothing heavy is imported here."""
+
+import re
+from argparse import ArgumentParser
+from importlib.metadata import version
+from pathlib import Path
+
+from erratic.cli.reader_flags import FORMATS, READER_FLAGS, add_reader_flags
+from erratic.models.whittle.settings import DEFAULT_SEGMENT_CAP, Model
+
+MODEL_OPTIONS = {
+    "min_segments": (int, "the smallest number of segments"),
+    "max_segments": (int, "the largest number of segments"),
+    "min_length": (int, "the fewest observations in a segment"),
+    "num_basis": (int, "cosines in each segment's log spectrum"),
+    "intercept_variance": (float, "prior variance of the log spectrum's mean level"),
+    "tau2_max": (float, "upper end of the prior on the coefficients' variance"),
+}
+LENGTH_OPTIONS = {
+    "num_warmup": "warm-up iterations of each chain (default: automatic)",
+    "num_samples": "run just this many iterations after warm-up (default: until converged)",
+    "max_iterations": "the budget for a series that is slow to converge (default: automatic)",
+}
+SAMPLING_OPTIONS = ("seed", "kernel", "num_chains", *LENGTH_OPTIONS)
+
+
+def build_parser() -> ArgumentParser:
+    """The parser of `erratic run` and `erratic demo`."""
+    parser = ArgumentParser(
+        prog="erratic", description="Find which time series go through their upheavals at the same times."
+    )
+    parser.add_argument("--version", action="version", version=f"erratic {version('erratic')}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    about = "Fit the series in one or more files, and write tables, the fit and a report."
+    run = commands.add_parser("run", help=about, description=about, allow_abbrev=False)
+    run.add_argument("files", nargs="+", type=_path, metavar="FILE", help=FORMATS)
+    run.add_argument("--out", required=True, type=_path, metavar="DIR", help="the folder for the results")
+    _add_data_options(run)
+
+    about = "Run the same job on six synthetic series, or on 20 US stocks."
+    demo = commands.add_parser("demo", help=about, description=about, allow_abbrev=False)
+    demo.add_argument(
+        "--out", type=_path, default=Path("erratic-demo"), metavar="DIR", help="default: %(default)s"
+    )
+    demo.add_argument("--stocks", action="store_true", help="use the stocks; needs the `examples` extra")
+    demo.set_defaults(files=[], skip_bad=False, common_period=False)
+
+    for command in (run, demo):
+        _add_model_options(command)
+        _add_sampling_options(command)
+        _add_running_options(command)
+    return parser
+
+
+def flag_hint(message: str) -> str:
+    """A line that gives the flags for the Python arguments that a message names, or "" if it names none."""
+    flags = {name: _flag(name) for name in (*MODEL_OPTIONS, *LENGTH_OPTIONS, "num_chains", "common_period")}
+    flags |= {f"{name}=": flag for name, flag in READER_FLAGS.items()}
+    flags |= {
+        "kernel=": "--kernel",
+        "on_error=": "--skip-bad",
+        "Fit.notices": "report.html",
+    }
+    named = [
+        f"{name.rstrip('=')} is {flag}"
+        for name, flag in flags.items()
+        if re.search(rf"\b{name}", message) and flag.split()[0] not in message
+    ]
+    return f"\n(On the command line, {', '.join(named)}.)" if named else ""
+
+
+def _path(text: str) -> Path:
+    # Shells leave the ~ of --out=~/results alone.
+    return Path(text).expanduser() if text.startswith("~/") else Path(text)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _add_data_options(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("data")
+    add = group.add_argument
+    add("--input", choices=["prices", "returns"], default="prices", help="default: %(default)s")
+    add_reader_flags(group)
+    add("--skip-bad", action="store_true", help="leave out and list bad series instead of stopping")
+    add("--common-period", action="store_true", help="keep only the period that all series cover")
+
+
+def _add_model_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("model and distances").add_argument
+    for name, (kind, meaning) in MODEL_OPTIONS.items():
+        default = getattr(Model, name)
+        shown = DEFAULT_SEGMENT_CAP if default is None else default
+        add(_flag(name), type=kind, default=default, metavar="N", help=f"{meaning} (default: {shown:g})")
+    add("-p", type=float, default=1.0, help="the order of the MJ average; inf is Hausdorff (default: 1)")
+    add("-q", type=float, default=1.0, help="the order of the Wasserstein distance (default: 1)")
+
+
+def _add_sampling_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("sampling").add_argument
+    add("--seed", type=int, default=0, metavar="N", help="default: %(default)s")
+    add("--kernel", choices=["auto", "paper"], default="auto", help="default: %(default)s")
+    add("--num-chains", type=int, default=4, metavar="N", help="default: %(default)s")
+    for name, meaning in LENGTH_OPTIONS.items():
+        add(_flag(name), type=int, metavar="N", help=meaning)
+
+
+def _add_running_options(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("running")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler; needs the `dask` extra")
+    keep = group.add_mutually_exclusive_group().add_argument
+    keep(
+        "--checkpoint", type=_path, metavar="DIR", help="keep finished series here (default: OUT/checkpoint)"
+    )
+    keep("--no-checkpoint", action="store_true", help="keep nothing until the run ends")
+    group.add_argument("--quiet", action="store_true", help="print only warnings and errors")

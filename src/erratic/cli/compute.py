@@ -1,0 +1,63 @@
+"""Where the sampler runs, and where its compiled code is kept."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import jax
+import platformdirs
+
+from erratic.atomic import writable_directory
+from erratic.cli.console import Console
+from erratic.errors import InputError
+
+CONNECT_SECONDS = 10.0
+
+
+def enable_compilation_cache() -> None:
+    """Keep compiled code between runs, unless the user has set up JAX's cache or it cannot be written."""
+    settings = jax.config.values
+    if settings["jax_compilation_cache_dir"] is not None or not settings["jax_enable_compilation_cache"]:
+        return
+    folder = platformdirs.user_cache_path("erratic", appauthor=False) / "jax"
+    try:
+        # JAX runs what it finds there, so nobody else may write to it.
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        writable_directory(folder)
+    except (OSError, InputError):
+        return
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+@contextmanager
+def executor_at(address: str | None, console: Console) -> Iterator[Any]:
+    """A client of the Dask scheduler at `address`, or None to run on this machine."""
+    if address is None:
+        yield None
+        return
+    if not address.strip():
+        raise InputError("--scheduler is empty. Give an address, such as tcp://127.0.0.1:8786.")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask, from erratic's `dask` extra: pip install 'dask[distributed]'"
+        ) from None
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except OSError:
+        raise InputError(
+            f"No Dask scheduler answered at {address} within {CONNECT_SECONDS:g} s. "
+            "Check the address, and that `dask scheduler` is running there."
+        ) from None
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"--scheduler {address} cannot be used: {error}. Give an address such as tcp://127.0.0.1:8786."
+        ) from None
+    with client:
+        if not client.nthreads():
+            console.warn(f"The scheduler has no workers yet. Waiting for `dask worker {address}`.")
+        yield client

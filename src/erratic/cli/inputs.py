@@ -1,0 +1,93 @@
+"""From the command's options to checked returns and settings."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from erratic.cli.arguments import MODEL_OPTIONS, SAMPLING_OPTIONS
+from erratic.cli.reader_flags import READER_FLAGS
+from erratic.data.panel import Panel, prepare
+from erratic.data.returns import log_returns
+from erratic.distances.checks import check_p, check_q
+from erratic.errors import InputError
+from erratic.models.whittle.settings import Model
+from erratic.reading import read_table
+from erratic.sampling.settings import Settings
+from erratic.simulate import synthetic_series
+
+STOCKS_FROM = "2005"
+
+
+def load_inputs(options: Namespace) -> tuple[pd.DataFrame, Model, Panel]:
+    """The returns, the model and what the checks found. One `InputError` lists the faults of every step."""
+    faults = _Faults(skip_bad=options.skip_bad)
+    faults.attempt(check_p, options.p)
+    faults.attempt(check_q, options.q)
+    faults.attempt(Settings, **{name: getattr(options, name) for name in SAMPLING_OPTIONS})
+    model = faults.attempt(Model, **{name: getattr(options, name) for name in MODEL_OPTIONS})
+    returns = _demo_returns(options.stocks) if options.command == "demo" else _file_returns(options, faults)
+    panel = faults.sift(
+        partial(
+            prepare,
+            returns,
+            # Without a model, the faults that do not depend on its settings can still be found.
+            min_length=model.min_length if model else 1,
+            min_segments=model.min_segments if model else 1,
+            common_period=options.common_period,
+        )
+    )
+    if faults.messages:
+        raise faults.as_error()
+    return returns, model, panel
+
+
+class _Faults:
+    """Collects the faults of successive steps, so that the user can mend them all before the next try."""
+
+    def __init__(self, *, skip_bad: bool) -> None:
+        self._skip_bad = skip_bad
+        self.messages: list[str] = []
+
+    def attempt(self, step: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+        """The step's result, or None if it found a fault."""
+        try:
+            return step(*args, **kwargs)
+        except InputError as error:
+            self.messages.append(str(error))
+            return None
+
+    def sift(self, step: Callable[..., Any]) -> Any:
+        """The result of a step that takes `on_error`, for the sound series. Raises if none is left."""
+        result = self.attempt(step, on_error="skip" if self._skip_bad else "raise")
+        if result is not None:
+            return result
+        try:
+            return step(on_error="skip")
+        except InputError:
+            raise self.as_error() from None
+
+    def as_error(self) -> InputError:
+        """All the faults. Advice that several steps give is kept once, at the end."""
+        lines = "\n".join(self.messages).split("\n")
+        return InputError("\n".join(reversed(dict.fromkeys(reversed(lines)))))
+
+
+def _file_returns(options: Namespace, faults: _Faults) -> pd.DataFrame:
+    settings = {name: getattr(options, name) for name in READER_FLAGS}
+    table = faults.sift(partial(read_table, options.files, **settings))
+    return table if options.input == "returns" else faults.sift(partial(log_returns, table))
+
+
+def _demo_returns(stocks: bool) -> pd.DataFrame:
+    if not stocks:
+        return synthetic_series().data
+    try:
+        from skfolio.datasets import load_sp500_dataset
+    except ImportError:
+        raise InputError(
+            "--stocks needs skfolio's prices, from erratic's `examples` extra: pip install skfolio"
+        ) from None
+    return log_returns(load_sp500_dataset().loc[STOCKS_FROM:])

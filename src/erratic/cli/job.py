@@ -1,0 +1,48 @@
+"""The job behind `erratic run` and `erratic demo`."""
+
+from argparse import Namespace
+
+from erratic.atomic import writable_directory
+from erratic.cli.arguments import SAMPLING_OPTIONS
+from erratic.cli.compute import enable_compilation_cache, executor_at
+from erratic.cli.console import Console
+from erratic.cli.inputs import load_inputs
+from erratic.cli.results import check_folder, describe, write_results
+from erratic.fitting import fit
+from erratic.report.findings import analyse
+
+
+def run_job(options: Namespace, console: Console) -> None:
+    """Check everything, fit, and write the results."""
+    returns, model, panel = load_inputs(options)
+    check_folder(options.out, options.files)
+    checkpoint = None
+    if not options.no_checkpoint:
+        checkpoint = writable_directory(options.checkpoint or options.out / "checkpoint")
+    for note in panel.notes:
+        console.say(f"note: {note}")
+    for notice in panel.notices:
+        console.warn(notice.message)
+
+    enable_compilation_cache()
+    with executor_at(options.scheduler, console) as executor:
+        console.say(
+            f"Fitting {len(panel.names):,} series of up to {panel.frame.count().max():,} observations."
+        )
+        result = fit(
+            returns,
+            model=model,
+            progress=False if options.quiet else None,
+            executor=executor,
+            checkpoint=checkpoint,
+            on_error="skip" if options.skip_bad else "raise",
+            common_period=options.common_period,
+            **{name: getattr(options, name) for name in SAMPLING_OPTIONS},
+        )
+
+    console.say("Working out the distances and the report.")
+    findings = analyse(result, p=options.p, q=options.q)
+    for message in findings.warnings:
+        console.warn(message)
+    write_results(findings, options.out)
+    console.say(describe(findings, options.out))

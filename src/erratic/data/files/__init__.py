@@ -1,5 +1,0 @@
-"""Price and return tables, read from the files that vendors deliver."""
-
-from erratic.data.files.table import read_table
-
-__all__ = ["read_table"]

@@ -1,0 +1,110 @@
+"""The dates on which many series change together."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from erratic.data.columns import Name
+from erratic.distances.checks import check_count
+from erratic.distances.collection import length_in, require_fit, times_at
+from erratic.draws import NO_CUT
+from erratic.posterior.fit import Fit
+from erratic.sets import Duration
+
+_DEFAULT_STEPS = 7
+_COLUMNS = ["date", "start", "end", "expected", "share", "n_series", "series"]
+
+
+def common_changes(fit: Fit, *, window: Duration | None = None, min_series: int = 2) -> pd.DataFrame:
+    """The periods in which the most series change, strongest first, from the draws of all counts.
+
+    Periods do not overlap, so no change is counted twice.
+
+    Args:
+        fit: The result of `erratic.fit`.
+        window: How far a period reaches on each side of its centre: days or a `Timedelta` where there
+            are dates, else observations. By default seven typical steps, so a week for daily data.
+        min_series: Keep the periods whose expected number of changing series rounds to at least this.
+
+    Returns:
+        A row a period: the median `date` of the changes in it (a row number, where there are no dates);
+        its `start` and `end`; the `expected` number of series that change in it; that number as a `share`
+        of the series observed then; and the `series` more likely than not to change in it, the likeliest
+        first, with their number `n_series`.
+    """
+    require_fit(fit, "common_changes")
+    min_series = check_count(min_series, "min_series")
+    names = list(fit.names)
+    moments = np.unique(np.concatenate([fit.positions(name) for name in names]))
+    times = times_at(fit, moments)
+    step = float(np.median(np.diff(moments)))
+    reach = _DEFAULT_STEPS * step if window is None else length_in(fit, window, "window")
+    # Fractions of a day are rounded, which must not decide whether a period includes its edge.
+    reach += 1e-3 * np.diff(moments).min()
+    first, stop = (
+        np.searchsorted(moments, moments - reach),
+        np.searchsorted(moments, moments + reach, side="right"),
+    )
+
+    chance = np.empty((len(names), len(moments)), dtype=np.float32)
+    expected, mass, observed = np.zeros((3, len(moments)))
+    for row, name in enumerate(names):
+        place = np.searchsorted(moments, fit.positions(name))
+        within, at = _change_probabilities(fit, name, place, first, stop)
+        chance[row] = within
+        expected += within
+        mass += at
+        observed[first[place[0]] : stop[place[-1]]] += 1
+
+    rows = []
+    for centre in _peaks(expected, first, stop, min_series - 0.5):
+        period = times[first[centre] : stop[centre]]
+        cumulative = np.cumsum(mass[first[centre] : stop[centre]])
+        date = period[np.searchsorted(cumulative, cumulative[-1] / 2)]
+        ranked = np.argsort(-chance[:, centre], kind="stable")
+        likely = tuple(names[row] for row in ranked[chance[ranked, centre] > 0.5])
+        share = expected[centre] / observed[centre]
+        rows.append((date, period[0], period[-1], expected[centre], share, len(likely), likely))
+    kinds = [times.dtype] * 3 + [float, float, int, object]
+    return pd.DataFrame(rows, columns=_COLUMNS).astype(dict(zip(_COLUMNS, kinds, strict=True)))
+
+
+def _change_probabilities(
+    fit: Fit,
+    name: Name,
+    place: Int[np.ndarray, "observation"],
+    first: Int[np.ndarray, "time"],
+    stop: Int[np.ndarray, "time"],
+) -> tuple[Float[np.ndarray, "time"], Float[np.ndarray, "time"]]:
+    """The probability of at least one change in the period around each time, and of one at that time."""
+    cuts = fit.cut_draws(name)
+    real, times = cuts != NO_CUT, place[cuts]
+    # A cut covers the centres within reach of it, less those that the draw's cut before has covered.
+    opens, closes = first[times], stop[times]
+    opens[:, 1:] = np.maximum(opens[:, 1:], closes[:, :-1])
+    size = len(first)
+    turns = np.bincount(opens[real], minlength=size + 1) - np.bincount(closes[real], minlength=size + 1)
+    return np.cumsum(turns[:size]) / len(cuts), np.bincount(times[real], minlength=size) / len(cuts)
+
+
+def _peaks(
+    expected: Float[np.ndarray, "time"],
+    first: Int[np.ndarray, "time"],
+    stop: Int[np.ndarray, "time"],
+    least: float,
+) -> Iterator[int]:
+    """The centres of the highest periods that do not overlap, highest first."""
+    heights = expected.round(9)
+    free = heights >= least
+    for centre in np.argsort(-heights, kind="stable")[: free.sum()].tolist():
+        if not free[centre]:
+            continue
+        # A sharp change is inside every period near it. Take the middle one.
+        last, limit = centre, stop[stop[centre] - 1] - 1
+        while last < limit and free[last + 1] and heights[last + 1] == heights[centre]:
+            last += 1
+        middle = (centre + last) // 2
+        free[first[first[middle]] : stop[stop[middle] - 1]] = False
+        yield middle

@@ -1,0 +1,182 @@
+"""Which columns to take. A table of open, high, low, close and volume is one series."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from jaxtyping import Float
+
+from erratic.errors import InputError
+from erratic.reading import words
+from erratic.reading.header import Heading
+from erratic.reading.options import COLUMN, Findings, listing, quote
+from erratic.reading.words import Field
+
+Peek = Callable[[int], Float[np.ndarray, " row"]]
+"""A column's values, NaN where they cannot be read."""
+
+_CLOSING = (Field.ADJUSTED, Field.CLOSE, Field.PRICE)
+_RANGE = {Field.OPEN, Field.HIGH, Field.LOW}
+CRSP_PRICES = ("prc", "dlyprc")
+
+
+@dataclass(frozen=True)
+class Pick:
+    """A column to read. Without a name, it is a field of the file's or the row's instrument."""
+
+    column: int
+    name: str | None = None
+
+
+@dataclass(frozen=True)
+class Chooser:
+    """Chooses among one table's columns of values."""
+
+    headings: dict[int, Heading]
+    wanted: str | None
+    peek: Peek
+    findings: Findings
+
+    def choose(self, *, long: bool) -> list[Pick]:
+        """Every column of a wide table; one column for each instrument of any other."""
+        columns = list(self.headings)
+        if any(heading.owner for heading in self.headings.values()):
+            return self._by_owner()
+        if long or self._is_one_instrument():
+            return [Pick(self._field(columns))]
+        if self.wanted is not None:
+            columns = self._named(columns) or self._refuse_name(columns)
+        return [Pick(column, self.headings[column].text) for column in columns]
+
+    def _title(self, column: int) -> str:
+        text = self.headings[column].text
+        return quote(text) if text else f"'{column + 1}' (no heading)"
+
+    def _named(self, columns: list[int]) -> list[int]:
+        """The columns that the user's word names: as spelled, or failing that more loosely."""
+        wanted = (self.wanted or "").strip()
+        tests: list[Callable[[str], bool]] = [
+            lambda text: text == wanted,
+            lambda text: words.fold(text) == words.fold(wanted),
+            lambda text: words.key(text) == words.key(wanted) != "" and "(" not in wanted,
+            lambda text: (
+                words.field_of(text) is words.field_of(wanted) in (*_CLOSING[:2], *_RANGE, Field.VOLUME)
+            ),
+        ]
+        for test in tests:
+            found = [
+                c for c in columns if test(self.headings[c].text) or test(self.headings[c].written or "?")
+            ]
+            if found and (len(found) == 1 or test is tests[0]):
+                return found
+        return [column for column in columns if not self.headings[column].text and str(column + 1) == wanted]
+
+    def _refuse_name(self, columns: list[int]) -> list[int]:
+        titles = listing(dict.fromkeys(map(self._title, columns)), most=20)
+        raise InputError(f"has no column of numbers called {self.wanted!r}. Set {COLUMN} to one of {titles}.")
+
+    def _by_owner(self) -> list[Pick]:
+        groups: dict[str | None, list[int]] = {}
+        for column, heading in self.headings.items():
+            groups.setdefault(heading.owner, []).append(column)
+        if self.wanted in groups and self.wanted is not None:
+            automatic = Chooser(self.headings, None, self.peek, self.findings)
+            return [Pick(automatic._field(groups[self.wanted]), self.wanted)]
+        if written := [c for c, heading in self.headings.items() if heading.written == self.wanted]:
+            return [Pick(column, self.headings[column].owner) for column in written]
+        return [Pick(self._field(columns), owner) for owner, columns in groups.items()]
+
+    def _field(self, columns: list[int]) -> int:
+        """The one column that stands for an instrument."""
+        if self.wanted is not None:
+            best = self._named(columns) or self._refuse_name(columns)
+        else:
+            best = self._closing(columns)
+        if len(best) > 1:
+            raise InputError(
+                f"has several columns for one instrument, and none is plainly the close: "
+                f"{listing(map(self._title, best), most=20)}. Choose one with {COLUMN}"
+                + (
+                    "."
+                    if len({self._title(c) for c in best}) == len(best)
+                    else ", after giving each its own name."
+                )
+            )
+        others = [self._title(column) for column in columns if column != best[0]]
+        choice = f", not {listing(others, most=8)}. To take another, pass {COLUMN}" if others else ""
+        self.findings.note(f"took the column {self._title(best[0])}{'' if self.wanted else choice}.")
+        return best[0]
+
+    def _closing(self, columns: list[int]) -> list[int]:
+        fields = {column: words.field_in(self.headings[column].text) for column in columns}
+        if not any(self.headings[column].text for column in columns) and self._unnamed_bars():
+            return [columns[3]]
+        returns = [column for column in columns if fields[column] is Field.RETURN]
+        for field in _CLOSING:
+            found = [c for c in columns if fields[c] is field and not np.isnan(self.peek(c)).all()]
+            if found:
+                # CRSP's prices are not adjusted for splits and its returns are, which is a real choice.
+                return found + (returns if words.key(self.headings[found[0]].text) in CRSP_PRICES else [])
+        empty = [column for column in columns if fields[column] in _CLOSING]
+        return empty[:1] or (returns if returns and not _RANGE & set(fields.values()) else columns)
+
+    def _is_one_instrument(self) -> bool:
+        """LOW, OPEN and HIGH are tickers too, so headings in capitals need more evidence."""
+        names = [heading.text for heading in self.headings.values()]
+        if not any(names):
+            return len(names) == 1 or self._unnamed_bars() or self._hidden_bars()
+        by_field = {words.field_of(heading.text): column for column, heading in self.headings.items()}
+        fields = set(by_field) - {None}
+        known = sum(words.field_of(name) is not None for name in names) / len(names)
+        like_tickers = all(re.fullmatch(r"[A-Z0-9^][A-Z0-9.=-]{0,6}", name) for name in names)
+        closes = bool(fields & {Field.ADJUSTED, Field.CLOSE})
+        traded = fields & (_RANGE | {Field.VOLUME})
+        if len(names) == 1:
+            return bool(fields) and not (like_tickers and traded)
+        closing = bool(fields & set(_CLOSING))
+        if (closes and known == 1) or (closing and len(traded) >= 3 and (known > 0.5 or not like_tickers)):
+            return True
+        if {Field.HIGH, Field.LOW} <= fields and (len(traded) >= 3 or closing):
+            high, low = self.peek(by_field[Field.HIGH]), self.peek(by_field[Field.LOW])
+            spans = ((low <= high) & (high <= 1.5 * low)).sum() >= 0.8 * np.isfinite(high + low).sum()
+            return bool(spans and known > 0.2) if like_tickers else bool(spans or closes or known > 0.5)
+        if like_tickers:
+            return Field.VOLUME in fields and (closes or (closing and known == 1))
+        # Low and High alone may name portfolios, and Value a style.
+        telling = bool(fields & {Field.VOLUME, Field.OTHER}) or (closing and len(fields) > 1)
+        return closes or (telling and known > 0.5) or self._hidden_bars()
+
+    def _first_columns(self, count: int) -> Float[np.ndarray, "column row"]:
+        table = np.array([self.peek(column)[:2000] for column in list(self.headings)[:count]])
+        return table[:, np.isfinite(table[:4]).all(axis=0)]
+
+    def _unnamed_bars(self) -> bool:
+        """Whether a table with no header holds open, high, low and close in that order."""
+        if not 4 <= len(self.headings) <= 12:
+            return False
+        opening, high, low, close = self._first_columns(4)
+        if len(close) < 2 or not _within(low, high, opening, close):
+            return False
+        crosses = (opening >= close).any() and (opening <= close).any()
+        # Four separate series can keep this order by chance, but they do not keep it this tightly.
+        return bool(crosses or np.median((high - low) / high) < 0.05)
+
+    def _hidden_bars(self) -> bool:
+        """Whether four columns under unknown headings behave like open, high, low and close."""
+        if not 4 <= len(self.headings) <= 12:
+            return False
+        table = self._first_columns(6)
+        if table.shape[1] < 20:
+            return False
+        for four in combinations(table, 4):
+            low, first, second, high = sorted(four, key=np.sum)
+            crossings = np.mean(np.diff(np.sign(first - second)) != 0)
+            if crossings > 0.2 and _within(low, high, first, second) and np.median(high / low) < 1.2:
+                return True
+        return False
+
+
+def _within(low: np.ndarray, high: np.ndarray, *inner: np.ndarray) -> bool:
+    return all(np.mean((low > 0) & (low <= values) & (values <= high)) >= 0.98 for values in inner)

@@ -1,0 +1,182 @@
+"""What the rows above the data say about each column."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from erratic.reading import words
+from erratic.reading.grid import Grid
+from erratic.reading.kinds import Kind, is_whole, kind_of
+from erratic.reading.stamps import numeric_form
+from erratic.reading.words import Field
+
+_UNIT = re.compile(
+    rf"[\[(].*[\])]|{words.CURRENCY_CODES}|[$€£¥%]|(?i:percent|points|pts|units?|shares|index|float\d*|number)"
+)
+_LABELS = [*words.TICKER, "name"]
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A column's own name, and the instrument that it belongs to where the header has two levels."""
+
+    text: str
+    owner: str | None = None
+    written: str = ""
+    """The heading as the file spells it, where one cell held both levels."""
+
+
+@dataclass(frozen=True)
+class Header:
+    """The rows above the data that may name columns, all of the table's width."""
+
+    rows: list[list[str]]
+    full_row: list[str] | None
+    """The row that says how many cells a row of data has."""
+    instrument: str | None
+    """From a line such as "Security,AAPL"."""
+
+    def keys(self, column: int) -> set[str]:
+        """The words above a column."""
+        return {words.key(row[column]) for row in self.rows} - {""}
+
+    def label(self, column: int) -> str:
+        """The lowest heading above a column."""
+        return next((row[column] for row in reversed(self.rows) if row[column]), "")
+
+
+def read_header(preamble: Grid, body: Grid) -> Header:
+    """Tell the header rows from the titles above them."""
+    rows = [preamble.row(row) for row in range(len(preamble))]
+    width = int(np.bincount(body.widths).argmax())
+    labelled = [
+        filled[1]
+        for filled in ([cell for cell in row if cell] for row in rows)
+        if len(filled) > 1 and len(set(filled[1:])) == 1 and words.key(filled[0]) in words.TICKER
+    ]
+    spacing = np.median(np.diff(body.lines)) if len(body) > 1 else 1
+    gaps = np.flatnonzero(np.diff(preamble.lines) > spacing) + 1
+    top = int(gaps[-1]) if len(gaps) and body.separator is not None else 0
+    dated = [number for number, row in enumerate(rows) if _names_dates(row)]
+    rows = [row for row in rows[min([top, *dated[-1:]]) :] if width == 1 or any(row[1:]) or _names_dates(row)]
+    if width == 1:
+        rows = [row for row in rows[-1:] if row[0][:1] != "#"]
+    elif not rows and len(preamble) and width == 2 and len(preamble.row(len(preamble) - 1)) == 1:
+        rows = [row for row in [preamble.row(len(preamble) - 1)] if " " not in row[0]]
+    rows = [[row[0].lstrip("# "), *row[1:]] if re.match(r"#\s*\w", row[0]) else row for row in rows]
+    rows = [row for row in rows if not all(re.fullmatch(r":?-{2,}:?|", cell) for cell in row)]
+    if rows and body.separator is not None and _lacks_corner(rows[-1], body.row(0)):
+        rows[-1] = ["", *rows[-1]]
+
+    full = [row for row in rows if _names_dates(row) and sum(map(bool, row)) > 1][-1:] or sorted(
+        rows, key=lambda row: sum(map(bool, row))
+    )[-1:]
+    width = max([int(body.widths.max()), *map(len, rows)])
+    padded = [row + [""] * (width - len(row)) for row in rows]
+    return Header(padded, full[0] if full else None, labelled[-1] if labelled else None)
+
+
+def _names_dates(row: list[str]) -> bool:
+    named = any(words.key(cell) in words.DATE for cell in row)
+    return named and Kind.DATE not in map(kind_of, row[:2])
+
+
+def _lacks_corner(names: list[str], first: list[str]) -> bool:
+    """R writes no heading above its row names."""
+    if len(names) != len(first) - 1 or not first[-1] or words.key(names[0]) in words.TICKER:
+        return False
+    if kind_of(first[0]) is Kind.DATE or numeric_form(first[:1]) in ("yyyymm", "yyyymmdd"):
+        return not words.is_known(names[0]) or words.field_of(names[0]) is not None
+    return is_whole(first[0]) and int(first[0]) <= 1 and not is_whole(first[1])
+
+
+def read_headings(header: Header, values: Sequence[int], dates: Sequence[int]) -> dict[int, Heading]:
+    """The heading of each column of values."""
+    rows = [_over_values(row, dates) for row in header.rows]
+    rows = [row for row in rows if any(row[column] for column in values)]
+    if not rows:
+        return dict.fromkeys(values, Heading(""))
+    main = _main_row(rows, values, dates)
+    names = [main[column] for column in values]
+    if len(set(filter(None, names))) < sum(map(bool, names)):
+        fields = any(map(words.field_of, names))
+        for row in sorted((row for row in rows if row is not main), key=_label_rank):
+            others = [_spread_right(row)[column] for column in values]
+            units = all(map(_UNIT.fullmatch, others)) and not fields
+            distinct = len(set(zip(names, others, strict=True))) == len(values)
+            if all(others) and distinct and not units and kind_of(others[0]) is not Kind.DATE:
+                swap = _label_rank(main) < _label_rank(row) and not fields
+                pairs = zip(others, names, strict=True) if swap else zip(names, others, strict=True)
+                return {column: Heading(*pair) for column, pair in zip(values, pairs, strict=True)}
+    return dict(zip(values, _compound(names) or map(Heading, names), strict=True))
+
+
+def _over_values(row: list[str], dates: Sequence[int]) -> list[str]:
+    """In pairs of date and value columns, the name often sits above the dates."""
+    row = row.copy()
+    for column in dates if len(dates) > 1 else ():
+        if column + 1 < len(row) and not row[column + 1] and words.key(row[column]) not in words.ANY_TIME:
+            row[column + 1] = row[column]
+    return row
+
+
+def _spread_right(row: list[str]) -> list[str]:
+    """A merged cell is stored in its first column only."""
+    spread = row[:1]
+    for cell in row[1:]:
+        spread.append(cell or spread[-1])
+    return spread
+
+
+def _label_rank(row: list[str]) -> int:
+    label = words.key(row[0])
+    return _LABELS.index(label) if label in _LABELS else len(_LABELS)
+
+
+def _main_row(rows: list[list[str]], values: Sequence[int], dates: Sequence[int]) -> list[str]:
+    """The row of names, among rows of groups, descriptions and units."""
+
+    def merit(numbered: tuple[int, list[str]]) -> tuple:
+        position, row = numbered
+        names = [row[column] for column in values if row[column]]
+        fields = [words.field_of(name) for name in names]
+        corner = [row[column] for column in dates[:1]]
+        names_dates = any(words.key(cell) in words.ANY_TIME for cell in corner)
+        labelled = _label_rank(row) < len(_LABELS)
+        of_fields = 2 * sum(map(bool, fields)) > len(names) and not labelled
+        closes = of_fields and bool({Field.ADJUSTED, Field.CLOSE} & set(fields))
+        return (
+            2 * len(names) >= len(values) and kind_of(names[0]) is not Kind.DATE,
+            closes and len(values) > 1,
+            names_dates,
+            of_fields and len(values) > 1,
+            not all(map(_UNIT.fullmatch, names)),
+            -_label_rank(row),
+            len(set(names)),
+            # Statistical offices put the code first, over an empty corner, and details below it.
+            corner == [""] and not names_dates,
+            -position if corner == [""] else position,
+        )
+
+    return max(enumerate(rows), key=merit)[1]
+
+
+def _compound(names: list[str]) -> list[Heading] | None:
+    """Headings such as AAPL.Close or Close_AAPL, where an instrument has several."""
+    if 2 * sum(words.field_of(name) is not None for name in names) >= len(names):
+        return None
+    headings = []
+    for name in names:
+        bare = re.sub(r"^\('(.*)', '(.*)'\)$", r"\1_\2", name)
+        cuts = [(bare[: cut.start()], bare[cut.end() :]) for cut in re.finditer(r"[ ._:|-]+", bare)]
+        splits = [(a, b) for pair in cuts for a, b in (pair, pair[::-1]) if b and words.field_of(a)]
+        if not splits:
+            return None
+        field, owner = max(splits, key=lambda split: len(split[0]))
+        headings.append(Heading(field, owner, name))
+    closing = {
+        h.owner for h in headings if words.field_of(h.text) in (Field.ADJUSTED, Field.CLOSE, Field.PRICE)
+    }
+    return headings if closing == {h.owner for h in headings} and len(closing) < len(names) else None

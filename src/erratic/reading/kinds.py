@@ -1,0 +1,40 @@
+"""What a single cell looks like, before its column has been understood."""
+
+import re
+from enum import Enum, auto
+from functools import lru_cache
+
+from erratic.reading.numbers import INFINITE, MISSING, NUMBER, plain
+from erratic.reading.stamps import CLOCK, is_date
+
+_MISSING = re.compile(MISSING)
+_NUMBER = re.compile(f"{NUMBER}|{INFINITE}")
+_CLOCK = re.compile(CLOCK)
+
+
+class Kind(Enum):
+    """The sorts of cell."""
+
+    MISSING = auto()
+    NUMBER = auto()
+    DATE = auto()
+    CLOCK = auto()
+    TEXT = auto()
+
+
+@lru_cache(maxsize=8192)
+def kind_of(text: str) -> Kind:
+    """The sort of a trimmed cell. A date written as one number counts as a number."""
+    text = plain(text)
+    if _MISSING.fullmatch(text):
+        return Kind.MISSING
+    if _NUMBER.fullmatch(text):
+        return Kind.NUMBER
+    if _CLOCK.fullmatch(text):
+        return Kind.CLOCK
+    return Kind.DATE if is_date(text) or re.fullmatch(r"\d{8}[ T]\d{6}", text) else Kind.TEXT
+
+
+def is_whole(text: str) -> bool:
+    """Whether the cell is a whole number, written with digits alone."""
+    return text.isascii() and text.isdecimal()

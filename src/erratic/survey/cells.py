@@ -1,0 +1,89 @@
+"""Choosing a table's cells, and the pairs of them that are worth an evidence."""
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from scipy.ndimage import maximum_filter
+
+from erratic.models.whittle.density import slot_capacity, time_capacity
+from erratic.models.whittle.settings import Model
+from erratic.survey.paths import PathSums, Table, centres
+
+FEWEST_CELLS = 160
+PAIR_SHARE = 0.035
+"""The budget of pairs, as a share of the square of the number of cells."""
+APPETITE = 0.4
+"""Cells are as dense as this power of the probability of a cut."""
+WORTHWHILE_GAIN = 1.3
+"""The factor by which a further level must narrow the cells that hold the cuts."""
+NEEDED, WANTED = 11.0, 30.0
+"""Pairs within this many nats of certainty are always tabulated, and tabulated as the budget allows."""
+
+
+def cell_capacity(n_obs: int, model: Model) -> int:
+    """It changes only with the padded shapes, and so causes no compilation of its own."""
+    return max(min(max(time_capacity(n_obs) // 8, 1536), 4096), 8 * slot_capacity(model))
+
+
+def allowed_edges(inner: Int[np.ndarray, "edge"], n_obs: int, model: Model) -> Int[np.ndarray, "cell+1"]:
+    """Add the series' two ends, and the limits of the places where a cut is allowed."""
+    low, high = model.min_length, n_obs - model.min_length + 1
+    limits = [low, high] if low < high else []
+    inner = inner[(low < inner) & (inner < high)]
+    return np.unique(np.concatenate([[0, 1, *limits, n_obs, n_obs + 1], inner])).astype(int)
+
+
+def feasible_pairs(edges: Int[np.ndarray, "cell+1"], model: Model) -> Bool[np.ndarray, "cell cell"]:
+    """Which pairs of cells can bound a segment."""
+    first, last, n_obs = edges[:-1], edges[1:] - 1, edges[-2]
+    usable = (
+        (first == 0) | (first == n_obs) | ((first >= model.min_length) & (last <= n_obs - model.min_length))
+    )
+    return np.triu(last[None] - first[:, None] >= model.min_length, 1) & usable[:, None] & usable[None]
+
+
+def refine(
+    table: Table, sums: PathSums, model: Model, insist: bool
+) -> tuple[Int[np.ndarray, "cell+1"], Bool[np.ndarray, "cell cell"]] | None:
+    """Finer cells and the pairs of them worth tabulating, or None if they would be hardly finer."""
+    width, n_obs = np.diff(table.edges), int(table.edges[-2])
+    mass = np.bincount(table.stop, np.exp(sums.log_pair), len(width))
+    mass[-1] = 0.0
+    log_pair = np.full((len(width),) * 2, -np.inf, np.float32)
+    log_pair[table.start, table.stop] = sums.log_pair
+    # A coarse table can be wrong by a cell, so every pair and cell vouches for its neighbours.
+    log_pair = maximum_filter(log_pair, 3)
+    appetite = maximum_filter(mass / width, 3) ** APPETITE + 1e-12
+    appetite += 0.1 * np.average(appetite, weights=width)
+
+    num_cells = cell_capacity(n_obs, model) - 8.0
+    budget = int(PAIR_SHARE * num_cells**2)
+    while True:
+        edges = allowed_edges(_spread(table.edges, appetite, num_cells), n_obs, model)
+        parent = np.searchsorted(table.edges, centres(edges), side="right") - 1
+        children = np.bincount(parent, minlength=len(width)).astype(np.float32)
+        needed = children @ np.triu(log_pair > -NEEDED) @ children
+        if needed <= budget or num_cells < FEWEST_CELLS:
+            break
+        num_cells *= min(0.95, (budget / needed) ** 0.5)
+
+    new_width = np.repeat(np.log(np.diff(edges)), np.diff(edges))
+    gain = mass @ (np.log(width) - np.add.reduceat(new_width, table.edges[:-1]) / width)
+    if not insist and gain <= np.log(WORTHWHILE_GAIN) * mass.sum():
+        return None
+    promise = np.where(feasible_pairs(edges, model), log_pair[parent][:, parent], -np.inf)
+    ranked = promise[promise > -WANTED]
+    floor = -WANTED if len(ranked) <= budget else min(np.partition(ranked, -budget)[-budget], -NEEDED)
+    return edges, promise >= floor
+
+
+def _spread(
+    edges: Int[np.ndarray, "cell+1"], appetite: Float[np.ndarray, "cell"], num_cells: float
+) -> np.ndarray:
+    """At most `num_cells` edges, as dense as `appetite` asks but no denser than the observations."""
+    width = np.diff(edges)
+    low, high = 0.0, 1 / appetite.min()
+    for _ in range(60):
+        middle = (low + high) / 2
+        low, high = (middle, high) if np.minimum(middle * appetite, 1) @ width <= num_cells else (low, middle)
+    total = np.concatenate([[0], np.cumsum(np.minimum(low * appetite, 1) * width)])
+    return np.rint(np.interp(np.arange(int(total[-1])), total, edges)).astype(int)

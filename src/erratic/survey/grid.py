@@ -1,0 +1,83 @@
+"""An approximate posterior over whole partitions, which can be sampled and evaluated exactly.
+
+The places for a cut are grouped into cells. A partition's density is the product of a tabulated
+evidence for each pair of consecutive cells and the cut prior at the cells' centres, and is flat
+within cells. It ignores `min_length` inside a cell, so a few draws are not allowed by the model.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from erratic.models.whittle.priors import Prior, log_cut_prior
+from erratic.padded import running_total, uniform_index
+
+GROUP = 32
+
+
+class Grid(NamedTuple):
+    """Cell 0 holds the series' start, and the last cell in use its end. Padding has no weight."""
+
+    cell_of: Int[Array, "boundary"]
+    first: Int[Array, "cell"]
+    width: Int[Array, "cell"]
+    log_evidence: Float[Array, "cell cell"]
+    log_onward: Float[Array, "remaining cell"]
+    """The log weight of all the ways to cut in a cell and then fill the series with `remaining` segments."""
+    group_cdf: Float[Array, "remaining cell group"]
+    """From each cell, the distribution of the next cut over groups of cells, which spares a long scan."""
+    log_count: Float[Array, "count"]
+    """The log probability of 0, 1, 2, ... segments."""
+    widest_stride: Int[Array, ""]
+    """How many shared cuts a crossover may take into one block. A closer grid can afford more."""
+
+    def segment_terms(self, bounds: Int[Array, "chain boundary"]) -> Float[Array, "chain slot"]:
+        """Each segment's factor in the log density."""
+        cell = self.cell_of[bounds]
+        return self.log_evidence[cell[:, :-1], cell[:, 1:]]
+
+    def prior_term(
+        self, prior: Prior, count: Int[Array, "chain"], bounds: Int[Array, "chain boundary"]
+    ) -> Float[Array, "chain"]:
+        """The rest of the log density, up to a constant."""
+        centres = (self.first + self.width // 2)[self.cell_of[bounds]]
+        possible = self.log_count.at[count].get(mode="fill", fill_value=-np.inf) > -np.inf
+        return jnp.where(possible, log_cut_prior(prior, count, centres), -jnp.inf)
+
+
+class Partitions(NamedTuple):
+    count: Int[Array, "*draw"]  # type: ignore[assignment]
+    bounds: Int[Array, "*draw boundary"]
+
+
+def draw_from_grid(key: Array, grid: Grid, prior: Prior, num_draws: int) -> Partitions:
+    """Draw a count, then the cuts from left to right."""
+    num_slots = grid.log_onward.shape[0]
+    uniform = jax.random.uniform(key, (num_slots + 1, 3, num_draws))
+    count = _categorical(grid.log_count[None], uniform[0, 0])
+    log_evidence, log_onward = (x.reshape(len(x), -1, GROUP) for x in (grid.log_evidence, grid.log_onward))
+
+    def next_cut(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        cell, bounds = carry
+        remaining = jnp.maximum(count - index, 0)
+        group = _invert(grid.group_cdf[remaining, cell], uniform[index, 0])
+        logits = log_evidence[cell, group] + log_onward[remaining, group]
+        cell = group * GROUP + _categorical(logits, uniform[index, 1])
+        cut = grid.first[cell] + uniform_index(uniform[index, 2], grid.width[cell])
+        return cell, bounds.at[index].set(jnp.where(remaining > 0, cut, prior.n_obs))
+
+    bounds = jnp.full((num_slots + 1, num_draws), prior.n_obs).at[0].set(0)
+    _, bounds = jax.lax.fori_loop(jnp.int32(1), jnp.max(count), next_cut, (jnp.zeros_like(count), bounds))
+    return Partitions(count, bounds.T)
+
+
+def _categorical(logits: Float[Array, "draw option"], uniform: Float[Array, "draw"]) -> Int[Array, "draw"]:
+    weight = jnp.exp((logits - jnp.max(logits, axis=1, keepdims=True)).astype(jnp.float32))
+    return _invert(running_total(weight.astype(float)), uniform)
+
+
+def _invert(cumulative: Float[Array, "draw option"], uniform: Float[Array, "draw"]) -> Int[Array, "draw"]:
+    return jnp.sum(cumulative[:, :-1] <= uniform[:, None] * cumulative[:, -1:], axis=1, dtype=jnp.int32)

@@ -1,0 +1,128 @@
+"""Building a series' grid before sampling: a coarse table, refined where its posterior has mass.
+
+The grid only shapes proposals. A poor one slows the chains and does not bias them.
+"""
+
+import jax
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from erratic.models.whittle.density import slot_capacity, time_capacity
+from erratic.models.whittle.settings import Model
+from erratic.survey.cells import FEWEST_CELLS, allowed_edges, cell_capacity, feasible_pairs, refine
+from erratic.survey.grid import Grid
+from erratic.survey.paths import PathSums, Table, centres, group_cdf, sum_paths
+from erratic.survey.scan import Evidence, find_landmarks
+
+MOST_EVEN_CELLS = 760
+MIN_LEVELS, MAX_LEVELS = 2, 7
+WIDEST_STRIDE = 12
+LEAST_EVIDENCE = -1e9
+
+Places = Int[np.ndarray, "place"]
+
+
+def survey(
+    evidence: Evidence, n_obs: int, model: Model, visited: Places | None = None
+) -> tuple[Table, PathSums]:
+    """The final table and its sums. `visited` holds the cuts of earlier draws, if there are any."""
+    remembered = _Remembered(evidence, n_obs)
+    table, landmarks = _coarse_table(evidence, remembered, n_obs, model, visited)
+    sums = sum_paths(table, model)
+    for level in range(MAX_LEVELS):
+        finer = refine(table, sums, model, level < MIN_LEVELS)
+        if finer is None:
+            break
+        candidate = _tabulate(remembered, *finer, landmarks, model)
+        with np.errstate(invalid="ignore"):
+            candidate_sums = sum_paths(candidate, model)
+        if np.isnan(candidate_sums.log_count).any():  # no allowed partition survived
+            break
+        table, sums = candidate, candidate_sums
+    return table, sums
+
+
+class _Remembered:
+    """Successive tables share many segments, which are evaluated once."""
+
+    def __init__(self, evidence: Evidence, n_obs: int) -> None:
+        self.evidence, self.base = evidence, n_obs + 1
+        self.keys, self.values = np.array([self.base**2]), np.array([np.nan])
+
+    def __call__(self, start: Places, stop: Places) -> Float[np.ndarray, "place"]:
+        keys = start * self.base + stop
+        index = np.searchsorted(self.keys, keys)
+        values, new = self.values[index], self.keys[index] != keys
+        values[new] = self.evidence(start[new], stop[new])
+        self.keys, first = np.unique(np.concatenate([self.keys, keys[new]]), return_index=True)
+        self.values = np.concatenate([self.values, values[new]])[first]
+        return values
+
+
+def as_grid(table: Table, sums: PathSums, model: Model) -> Grid:
+    """Pad to shapes that many series share."""
+    n_obs = int(table.edges[-2])
+    num_cells, num_slots, used = cell_capacity(n_obs, model), slot_capacity(model), len(table.edges) - 1
+    width = np.diff(table.edges)
+    cell_of = np.repeat(np.arange(used), width)
+    log_evidence = np.full((num_cells, num_cells), -np.inf)
+    log_evidence[table.start, table.stop] = table.log_evidence
+    more_cells, more_counts = (0, num_cells - used), (0, num_slots - len(sums.log_count))
+    arrays = (
+        np.pad(cell_of, (0, time_capacity(n_obs) - n_obs), mode="edge").astype(np.int32),
+        np.pad(table.edges[:-1], more_cells, mode="edge").astype(np.int32),
+        np.pad(width, more_cells, mode="edge").astype(np.int32),
+        log_evidence,
+        np.pad(sums.log_onward, (more_counts, more_cells), constant_values=-np.inf),
+        group_cdf(table, sums, num_slots, num_cells),
+        np.pad(sums.log_count, more_counts, constant_values=-np.inf),
+        np.int32(WIDEST_STRIDE),
+    )
+    return Grid(*jax.device_put(arrays))
+
+
+def _coarse_table(
+    evidence: Evidence, remembered: Evidence, n_obs: int, model: Model, visited: Places | None
+) -> tuple[Table, Places]:
+    """Every pair of cells, around even places and the landmarks that the scan and the chains found."""
+    num_cells = max(
+        FEWEST_CELLS, 3 * model.segment_cap(n_obs), min(n_obs // model.min_length, MOST_EVEN_CELLS)
+    )
+    num_cells = min(num_cells, cell_capacity(n_obs, model) // 3 - 8)
+    even = np.unique(np.linspace(0, n_obs, num_cells + 1).astype(int))
+
+    def around(landmarks: Places) -> Table:
+        points = np.union1d(even, landmarks)
+        edges = allowed_edges((points[:-1] + points[1:] + 1) // 2, n_obs, model)
+        return _tabulate(remembered, edges, np.ones((len(edges) - 1,) * 2, bool), landmarks, model)
+
+    landmarks = np.zeros(0, int)
+    table = around(landmarks)
+    if n_obs >= 2 * model.min_length:
+        landmarks = find_landmarks(evidence, table, model.min_length, num_cells)
+    if visited is not None:
+        places, frequency = np.unique(visited, return_counts=True)
+        landmarks = np.concatenate([places[np.argsort(-frequency, kind="stable")[:num_cells]], landmarks])
+    return around(landmarks) if len(landmarks) else table, landmarks
+
+
+def _tabulate(
+    evidence: Evidence,
+    edges: Int[np.ndarray, "cell+1"],
+    chosen: Bool[np.ndarray, "cell cell"],
+    landmarks: Places,
+    model: Model,
+) -> Table:
+    """A cell stands for its best landmark if it has one, and otherwise for its centre."""
+    start, stop = np.nonzero(chosen & feasible_pairs(edges, model))
+    points = centres(edges)
+    points[np.searchsorted(edges, landmarks[::-1], side="right") - 1] = landmarks[::-1]
+    # Points may lie too close for a segment. Borrow the evidence per observation of the shortest one,
+    # less a nat for each borrowed observation, or partitions of too-short segments would win.
+    length = points[stop] - points[start]
+    stretched = np.maximum(length, model.min_length)
+    begin = np.clip(points[start] - (stretched - length) // 2, edges[start], edges[stop + 1] - 1 - stretched)
+    begin = np.where(length < stretched, begin, points[start])
+    log_evidence = evidence(begin, begin + stretched) * length / stretched - (stretched - length)
+    # Too few lags can leave a segment with no evidence. The run must still start, to find that out.
+    return Table(edges, points, start, stop, np.maximum(log_evidence, LEAST_EVIDENCE))

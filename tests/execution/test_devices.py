@@ -1,0 +1,73 @@
+"""The path that accelerators take, as far as a CPU can show it."""
+
+import os
+import re
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+
+import erratic
+from erratic.execution import programs
+from erratic.execution.batch import BATCH_BYTES, make_batches, working_bytes
+from erratic.sampling.run import Job, run_series
+from erratic.sampling.settings import Settings
+from tests.models.whittle import truth
+from tests.samples import QUICK, assert_same_draws, panel, stepped
+
+pytestmark = pytest.mark.filterwarnings("ignore::erratic.ConvergenceWarning")
+
+ON_THREE_DEVICES = """
+import sys, threading, erratic, jax
+from erratic.execution import batch
+from tests.samples import QUICK, panel
+
+used, run_chunk, together = set(), batch.run_chunk, threading.Barrier(3, timeout=200)
+def spy(chunk):
+    together.wait()
+    state, record = run_chunk(chunk)
+    used.update(state.count.devices() | chunk.target.sums.products.devices())
+    return state, record
+batch.run_chunk = spy
+erratic.fit(panel(3), kernel="paper", **QUICK).save(sys.argv[1])
+assert used == set(jax.devices()) and len(used) == 3, used
+"""
+
+
+@pytest.mark.parametrize("kernel", ["auto", "paper"])
+def test_vmapped_series_of_unequal_length_get_their_own_draws(kernel):
+    alone = erratic.fit(panel(3), kernel=kernel, **QUICK)
+    assert_same_draws(alone, erratic.fit(panel(3), kernel=kernel, batch_size=4, **QUICK))
+
+
+def test_batches_spread_over_all_devices(tmp_path, request):
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_PLATFORMS": "cpu"}
+    command = [sys.executable, "-W", "ignore", "-c", ON_THREE_DEVICES, tmp_path / "fit.nc"]
+    subprocess.run(command, env=environment, cwd=request.config.rootpath, check=True)
+    assert_same_draws(erratic.load(tmp_path / "fit.nc"), erratic.fit(panel(3), kernel="paper", **QUICK))
+
+
+@pytest.mark.usefixtures("kernel_numerics")
+@pytest.mark.parametrize("kernel", ["auto", "paper"])
+def test_a_chunk_lowers_for_cuda_with_no_call_to_the_host_or_a_cpu_library(kernel):
+    chunk = next(
+        run_series(Job("a", truth.standardised(stepped(0)), erratic.Model(), Settings(kernel=kernel)))
+    )
+    leaves, structure = jax.tree.flatten([chunk, chunk])
+    step = jax.jit(lambda *flat: jax.tree.leaves(programs.run_chunks.function(structure.unflatten(flat))))
+    exported = jax.export.export(step, platforms=["cuda"])(*leaves)
+    text = exported.mlir_module()
+    assert exported.platforms == ("cuda",) and "stablehlo.while" in text
+    assert not re.search(r"stablehlo\.(infeed|outfeed|send|recv)", text)
+    assert not re.search(r"custom_call @\w*(callback|lapack|cpu|ducc)", text)
+
+
+def test_batches_hold_similar_lengths_within_the_memory_bound():
+    rng, lengths = np.random.default_rng(0), [300, 2500, 400, 5000, 2600, *[300_000] * 8]
+    jobs = [Job(str(i), rng.normal(size=n), erratic.Model(), Settings()) for i, n in enumerate(lengths)]
+    batches = make_batches(jobs, 8)
+    assert [[len(job.series) for job in batch] for batch in batches[-2:]] == [[5000, 2600, 2500], [400, 300]]
+    assert sum(map(len, batches)) == len(jobs)
+    assert all(sum(map(working_bytes, batch)) <= BATCH_BYTES for batch in batches)
