@@ -1,14 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The tests that compile no sampler and draw no picture.
+QUICK := tests/test_released.py tests/test_sets.py tests/analysis tests/data tests/posterior/test_fit.py
 
-.PHONY: demo test lint notebooks
+.PHONY: demo quick test lint notebooks
 
 demo: $(VENV)/.installed-examples
 	$(BIN)/erratic demo --stocks
 
 test: $(VENV)/.installed-test
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+quick: $(VENV)/.installed-test
+	$(BIN)/pytest -q $(QUICK)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

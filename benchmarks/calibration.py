@@ -11,8 +11,7 @@ from scipy import stats
 
 from erratic import Model
 from erratic.execution.dispatch import sample
-from erratic.sampling.run import Job
-from erratic.sampling.settings import Settings
+from erratic.sampling.settings import Job, Settings
 from erratic.simulate import from_spectra
 
 LENGTH, PROBE, NUM_BINS = 400, 200, 10
@@ -50,7 +49,7 @@ def quantities(cuts, tau2, alpha, beta):
 def rank(rng, truth, draws):
     """In (0, 1), with ties broken at random."""
     cuts = draws.cuts[:, draws.spectrum_draw]
-    spectra = draws.tau2, draws.alpha, draws.beta
+    spectra = MODEL.name_parameters(draws.parameters).values()
     found = pd.DataFrame(
         [quantities(cuts[at], *(x[at] for x in spectra)) for at in np.ndindex(cuts.shape[:2])]
     )

@@ -10,10 +10,10 @@ import jax
 import numpy as np
 
 from erratic import Model
-from erratic.execution.programs import central_segments, numerics
-from erratic.kernels.state import LOG_WEIGHT
-from erratic.models.whittle.density import make_target
-from erratic.models.whittle.proposal import draw_segments, noise_size
+from erratic.execution.programs import compiled, numerics
+from erratic.models.target import LOG_WEIGHT
+from erratic.models.whittle.target import make_target
+from erratic.sampling.requests import central_segments
 from erratic.survey.paths import Table, sum_paths
 
 WINDOW = 21
@@ -39,7 +39,7 @@ def exact_posterior(series, model=None, num_lags=64):
             np.arange(n_obs + 1),
             start,
             stop,
-            central_segments(target, start, stop, LOG_WEIGHT),
+            central_segments(compiled, target, start, stop, LOG_WEIGHT),
         )
         log_pair = sum_paths(table, model).log_pair
         kept = log_pair > np.log(1e-10)
@@ -57,8 +57,8 @@ def _sampled_evidence(target, table, mass):
 
     def weigh(inputs):
         key, start, stop = inputs
-        uniform = jax.random.uniform(key, (64, noise_size(target)))
-        return draw_segments(target, start, stop, uniform)[0][:, LOG_WEIGHT]
+        uniform = jax.random.uniform(key, (64, target.noise_size))
+        return target.draw_segments(start, stop, uniform)[:, LOG_WEIGHT]
 
     keys = jax.random.split(jax.random.key(0), ends.shape[1])
     weights = np.ravel(jax.lax.map(weigh, (keys, *ends.astype(np.int32))))[: len(owner)]

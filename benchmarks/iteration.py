@@ -37,17 +37,16 @@ def measure(values):
     from benchmarks.numpy_sampler import Chain
     from erratic import Model
     from erratic.execution.batch import finish
-    from erratic.execution.programs import numerics
-    from erratic.models.whittle import tuning as lag_choice
+    from erratic.execution.programs import compiled, numerics
     from erratic.sampling.history import History
-    from erratic.sampling.run import Job, Sampler
-    from erratic.sampling.settings import Settings
+    from erratic.sampling.sampler import Sampler
+    from erratic.sampling.settings import Job, Settings
 
     series, rng, model = (values - values.mean()) / values.std(), np.random.default_rng(0), Model()
     ours, plain = [], []
     with numerics():
         job = Job("", series, model, Settings(kernel="paper", num_warmup=2000))
-        sampler = Sampler(job, lag_choice.first_guess(series, model))
+        sampler = Sampler(job, model.tune(series), compiled)
         state = finish(sampler.warm_up(rng))
         count = int(state.count[0])
         chain = Chain(series, model, np.asarray(state.bounds)[0, 1:count].tolist(), rng)

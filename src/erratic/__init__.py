@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     )
     from erratic.errors import ConvergenceWarning, DataWarning, ErraticWarning, InputError
     from erratic.fitting import fit
-    from erratic.models.whittle.settings import Model
+    from erratic.models import Model
     from erratic.numpyro_api import AdaptSPEC, partition_model
     from erratic.posterior.fit import Fit
     from erratic.posterior.storage import load
@@ -73,7 +73,7 @@ _HOMES = {
     "hausdorff matches mj mjw wasserstein",
     "errors": "ConvergenceWarning DataWarning ErraticWarning InputError",
     "fitting": "fit",
-    "models.whittle.settings": "Model",
+    "models": "Model",
     "posterior.fit": "Fit",
     "posterior.storage": "load",
     "numpyro_api": "AdaptSPEC partition_model",

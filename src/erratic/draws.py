@@ -12,8 +12,8 @@ NO_CUT = -1
 class SeriesDraws:
     """The kept draws of one standardised series.
 
-    The `changepoint` and `segment` axes are as long as this series' largest draw needs. Spectra take
-    nine times the room of cuts, so they are kept only at the draws numbered in `spectrum_draw`.
+    The `changepoint` and `segment` axes are as long as this series' largest draw needs. Parameters take
+    far more room than cuts, so they are kept only at the draws numbered in `spectrum_draw`.
     """
 
     n_segments: Int[np.ndarray, "chain draw"]
@@ -23,10 +23,9 @@ class SeriesDraws:
     acceptance: dict[str, Float[np.ndarray, "chain draw"]]
     """For each move, the share of its proposals accepted since the draw before."""
     spectrum_draw: Int[np.ndarray, "spectrum_draw"]
-    tau2: Float[np.ndarray, "chain spectrum_draw segment"]
-    """Padded with NaN, as are `alpha` and `beta`."""
-    alpha: Float[np.ndarray, "chain spectrum_draw segment"]
-    beta: Float[np.ndarray, "chain spectrum_draw segment basis"]
+    parameters: Float[np.ndarray, "chain spectrum_draw segment parameter"]
+    """Padded with NaN."""
+    shared: Float[np.ndarray, "chain draw shared"]
     r_hat: float
     """The worst over the count and the locations, as is `ess`."""
     ess: float
@@ -34,6 +33,6 @@ class SeriesDraws:
     num_warmup: int
     num_iterations: int
     """Iterations of each chain after warm-up, before thinning."""
-    num_lags: int
-    likelihood_error: float
-    """The mean gap, in nats, between the lag and FFT log likelihoods of the checked draws."""
+    diagnostics: dict[str, float]
+    """The model's own, as is `complaint`: why its likelihood cannot be trusted on this series."""
+    complaint: str = ""

@@ -11,12 +11,12 @@ from erratic.data.panel import prepare
 from erratic.errors import ConvergenceWarning, DataWarning, InputError, Notice
 from erratic.execution.checkpoint import Checkpoint
 from erratic.execution.dispatch import sample
-from erratic.models.whittle.settings import Model
+from erratic.models import Model
+from erratic.models.interface import BaseModel
 from erratic.posterior.fit import Fit
 from erratic.posterior.trace import build_trace
 from erratic.sampling.notices import sampling_notices
-from erratic.sampling.run import Job
-from erratic.sampling.settings import Settings
+from erratic.sampling.settings import Job, Settings
 
 FULL_MESSAGES = 5
 
@@ -24,7 +24,7 @@ FULL_MESSAGES = 5
 def fit(
     data: Any,
     *,
-    model: Model | None = None,
+    model: BaseModel | None = None,
     seed: int = 0,
     kernel: Literal["auto", "paper"] = "auto",
     num_chains: int = 4,
@@ -62,7 +62,7 @@ def fit(
         InputError: The data or the settings have faults. Nothing has been sampled.
     """
     model = Model() if model is None else model
-    if not isinstance(model, Model):
+    if not isinstance(model, BaseModel):
         raise InputError(f"model={model!r} must be an erratic.Model, such as Model(max_segments=10).")
     if batch_size is not None and not (isinstance(batch_size, Integral) and batch_size >= 1):
         raise InputError(f"batch_size={batch_size!r} must be a whole number, at least 1.")
@@ -77,7 +77,10 @@ def fit(
     store = None if checkpoint is None else Checkpoint(checkpoint)
     _warn(panel.notices, DataWarning)
 
-    jobs = [Job(str(name), panel.standardised(name), model, settings) for name in panel.names]
+    jobs = [
+        Job(str(name), model.standardise(panel.observations(name)).values, model, settings)
+        for name in panel.names
+    ]
     draws = sample(jobs, executor=executor, batch_size=batch_size, checkpoint=store, show_progress=progress)
     notices = [notice for job, own in zip(jobs, draws, strict=True) for notice in sampling_notices(job, own)]
     _warn(notices, ConvergenceWarning)

@@ -14,14 +14,17 @@ from erratic.data.panel import prepare
 from erratic.draws import NO_CUT
 from erratic.errors import DataWarning, InputError
 from erratic.execution.batch import finish
-from erratic.execution.programs import numerics
+from erratic.execution.programs import compiled, numerics
 from erratic.kernels.schedules import advance
-from erratic.kernels.state import ALPHA, BETA, TAU2, State, state_log_density
+from erratic.kernels.state import State, state_log_density
+from erratic.models.interface import BaseModel
+from erratic.models.target import PARAMETERS
 from erratic.models.whittle.numpyro_model import spectra_model
 from erratic.models.whittle.settings import Model
 from erratic.padded import slots
-from erratic.sampling.run import Job, Sampler, checked_sampler
-from erratic.sampling.settings import Settings
+from erratic.sampling.run import audited_sampler
+from erratic.sampling.sampler import Sampler
+from erratic.sampling.settings import Job, Settings
 
 NUM_STARTS = 256
 
@@ -52,7 +55,7 @@ class AdaptSPEC(MCMCKernel):
     """ArviZ asks for a NumPyro model, and none has a varying number of sites."""
 
     def __init__(
-        self, series: Any, *, model: Model | None = None, kernel: Literal["auto", "paper"] = "auto"
+        self, series: Any, *, model: BaseModel | None = None, kernel: Literal["auto", "paper"] = "auto"
     ) -> None:
         model = model or Model()
         self._job = Job("", _one_series(series, model), model, Settings(kernel=kernel))
@@ -68,7 +71,7 @@ class AdaptSPEC(MCMCKernel):
         if self._sampler is None:
             # MCMC may be tracing this call, and the set-up works on the host with real arrays.
             with jax.core.eval_context(), numerics():
-                self._sampler = finish(checked_sampler(self._job))
+                self._sampler = finish(audited_sampler(self._job, compiled))
                 self._starts = self._sampler.start(np.random.default_rng(0), NUM_STARTS)
         return _per_chain(self._start, rng_key)(rng_key)
 
@@ -84,7 +87,7 @@ class AdaptSPEC(MCMCKernel):
         assert self._sampler is not None
         key, step_key = jax.random.split(state.rng_key)
         with numerics():
-            chain, _ = advance(step_key, self._sampler.target, self._sampler.grid, state.chain, 1, 1)
+            chain, _ = advance(step_key, self._sampler.tuning.target, self._sampler.grid, state.chain, 1, 1)
         return self._describe(chain, key)
 
     def _describe(self, chain: State, key: Array) -> KernelState:
@@ -97,8 +100,8 @@ class AdaptSPEC(MCMCKernel):
                 "n_segments": chain.count[0] * 1.0,
                 "cuts": jnp.where(used[1:], chain.bounds[0, 1:cap], NO_CUT),
             },
-            potential_energy=-state_log_density(self._sampler.target, chain)[0],
-            spectra={"tau2": rows[:, TAU2], "alpha": rows[:, ALPHA], "beta": rows[:, BETA]},
+            potential_energy=-state_log_density(self._sampler.tuning.target, chain)[0],
+            spectra=self._job.model.name_parameters(rows[:, PARAMETERS]),
             chain=chain,
             rng_key=key,
         )
@@ -127,7 +130,7 @@ def partition_model(series: Any, cuts: Sequence[int], *, model: Model | None = N
     return spectra_model(values, places.astype(int), model)
 
 
-def _one_series(series: Any, model: Model) -> Float[np.ndarray, "time"]:
+def _one_series(series: Any, model: BaseModel) -> Float[np.ndarray, "time"]:
     panel = prepare(series, min_length=model.min_length, min_segments=model.min_segments)
     if len(panel.names) > 1:
         raise InputError(
@@ -135,7 +138,7 @@ def _one_series(series: Any, model: Model) -> Float[np.ndarray, "time"]:
         )
     for notice in panel.notices:
         warnings.warn(notice.message, DataWarning, stacklevel=3)
-    return panel.standardised(panel.names[0])
+    return model.standardise(panel.observations(panel.names[0])).values
 
 
 def _per_chain(function: Callable[[Any], KernelState], key: Array) -> Callable[[Any], KernelState]:

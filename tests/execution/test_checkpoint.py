@@ -13,15 +13,17 @@ pytestmark = pytest.mark.filterwarnings("ignore::erratic.ConvergenceWarning")
 def fitted(monkeypatch):
     """The names of the series that are really sampled."""
     names = []
-    monkeypatch.setattr(batch, "run_series", lambda job: names.append(job.name) or run_series(job))
+    monkeypatch.setattr(
+        batch, "run_series", lambda job, *rest: names.append(job.name) or run_series(job, *rest)
+    )
     return names
 
 
 def test_an_interrupted_run_resumes_to_the_same_result(tmp_path, monkeypatch, fitted):
-    def interrupt(job):
+    def interrupt(job, *rest):
         if job.name == "s0":  # the shortest, and so the last
             raise KeyboardInterrupt
-        return run_series(job)
+        return run_series(job, *rest)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(batch, "run_series", interrupt)

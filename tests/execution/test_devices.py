@@ -12,8 +12,9 @@ import pytest
 import erratic
 from erratic.execution import programs
 from erratic.execution.batch import BATCH_BYTES, make_batches, working_bytes
-from erratic.sampling.run import Job, run_series
-from erratic.sampling.settings import Settings
+from erratic.sampling.requests import run_chunks
+from erratic.sampling.run import run_series
+from erratic.sampling.settings import Job, Settings
 from tests.models.whittle import truth
 from tests.samples import QUICK, assert_same_draws, panel, stepped
 
@@ -24,13 +25,14 @@ import sys, threading, erratic, jax
 from erratic.execution import batch
 from tests.samples import QUICK, panel
 
-used, run_chunk, together = set(), batch.run_chunk, threading.Barrier(3, timeout=200)
+used, run_chunk, together = set(), batch.compiled(batch.run_chunk), threading.Barrier(3, timeout=200)
 def spy(chunk):
     together.wait()
     state, record = run_chunk(chunk)
     used.update(state.count.devices() | chunk.target.sums.products.devices())
     return state, record
-batch.run_chunk = spy
+compiled = batch.compiled
+batch.compiled = lambda function: spy if function is batch.run_chunk else compiled(function)
 erratic.fit(panel(3), kernel="paper", **QUICK).save(sys.argv[1])
 assert used == set(jax.devices()) and len(used) == 3, used
 """
@@ -53,10 +55,13 @@ def test_batches_spread_over_all_devices(tmp_path, request):
 @pytest.mark.parametrize("kernel", ["auto", "paper"])
 def test_a_chunk_lowers_for_cuda_with_no_call_to_the_host_or_a_cpu_library(kernel):
     chunk = next(
-        run_series(Job("a", truth.standardised(stepped(0)), erratic.Model(), Settings(kernel=kernel)))
+        run_series(
+            Job("a", truth.standardised(stepped(0)), erratic.Model(), Settings(kernel=kernel)),
+            programs.compiled,
+        )
     )
     leaves, structure = jax.tree.flatten([chunk, chunk])
-    step = jax.jit(lambda *flat: jax.tree.leaves(programs.run_chunks.function(structure.unflatten(flat))))
+    step = jax.jit(lambda *flat: jax.tree.leaves(run_chunks(structure.unflatten(flat))))
     exported = jax.export.export(step, platforms=["cuda"])(*leaves)
     text = exported.mlir_module()
     assert exported.platforms == ("cuda",) and "stablehlo.while" in text

@@ -9,9 +9,8 @@ import numpy as np
 from erratic import Model
 from erratic.kernels.paper import birth_death, gibbs, relocate
 from erratic.kernels.schedules import block_move, block_noise_size
-from erratic.kernels.state import ALPHA, BETA, TAU2, State
-from erratic.models.whittle.density import make_target
-from erratic.models.whittle.proposal import draw_segments, noise_size, num_fields
+from erratic.kernels.state import State
+from erratic.models.whittle.target import ALPHA, BETA, TAU2, WhittleTarget, make_target
 from erratic.survey.grid import draw_from_grid
 from erratic.survey.levels import as_grid
 from erratic.survey.paths import Table, sum_paths
@@ -48,19 +47,24 @@ def rough_grid(n_obs, model):
     )
 
 
-_draw_segments = jax.jit(draw_segments)
+def with_few_slots(target):
+    weight = target.prior.log_count_weight[:NUM_SLOTS]
+    return replace(target, prior=replace(target.prior, log_count_weight=weight))
+
+
+_renew = jax.jit(WhittleTarget.renew_spectra)
 
 
 def state_of(target, draws):
     count = np.array([len(rows) for _, rows in draws], np.int32)
     bounds = np.array([np.pad(b, (0, NUM_SLOTS + 1 - len(b)), "edge") for b, _ in draws], np.int32)
     used = np.arange(NUM_SLOTS) < count[:, None]
-    given = np.ones((count.sum(), num_fields(target)))
+    given = np.ones((count.sum(), target.num_fields))
     given[:, TAU2:] = np.concatenate([rows for _, rows in draws])
-    noise, keep = np.full((len(given), noise_size(target)), 0.5), np.ones(len(given), bool)
+    noise, is_new = np.full((len(given), target.noise_size), 0.5), np.zeros(len(given), bool)
     segments = np.ones((*used.shape, given.shape[1]))
-    segments[used] = _draw_segments(target, bounds[:, :-1][used], bounds[:, 1:][used], noise, given, keep)[0]
-    return State(count, bounds, segments)
+    segments[used] = _renew(target, bounds[:, :-1][used], bounds[:, 1:][used], noise, given, is_new)[0]
+    return State(count, bounds, segments, np.zeros((len(count), 0)))
 
 
 @cache
@@ -75,9 +79,7 @@ def ensemble(case):
         limits["narrow"] = {"min_segments": 2, "max_segments": 3}
         model, series = replace(truth.SHORT_MODEL, **limits[case]), truth.short_series()
         draws = truth.short_posterior_draws(rng, NUM_CHAINS, model)
-    target = replace(
-        make_target(series, model, 32), num_slots=NUM_SLOTS, use_likelihood=case not in PRIOR_CAPS
-    )
+    target = with_few_slots(replace(make_target(series, model, 32), use_likelihood=case not in PRIOR_CAPS))
     return target, rough_grid(len(series), model), state_of(target, draws)
 
 
@@ -106,7 +108,7 @@ def run(step, target, grid, state, num_steps):
 
 def features(state):
     """A row for each chain: the count, where the cuts are, and the spectra at a few times."""
-    count, bounds, segments = (np.asarray(x) for x in state)
+    count, bounds, segments, _ = (np.asarray(x) for x in state)
     n_obs, cuts = bounds[0, -1], bounds[:, 1:]
     columns = [count, *(count == k for k in range(1, 10))]
     columns += [((cuts >= t) & (cuts < t + 3)).any(axis=1) for t in range(10, n_obs - 9, 3)]

@@ -10,7 +10,7 @@ import pytest
 from erratic.kernels.blocks import splice
 from erratic.kernels.crossover import NUM_CHOICES, propose_crossover
 from erratic.kernels.state import State
-from erratic.models.whittle.priors import Prior
+from erratic.models.whittle.priors import SequentialPrior
 from erratic.survey.grid import Partitions
 from tests.kernels.ensembles import NUM_SLOTS, PRIOR_LENGTH, PRIOR_MODEL, rough_grid
 from tests.models.whittle import truth
@@ -26,7 +26,9 @@ def test_swapping_the_same_blocks_again_restores_both_partitions(cap):
     grid = rough_grid(PRIOR_LENGTH, replace(model, max_segments=cap))
     choices, take = rng.random((SIZE, NUM_CHOICES)), rng.random((SIZE, NUM_SLOTS)) < 0.5
     propose = partial(
-        jax.jit(propose_crossover), Prior.of(replace(model, max_segments=cap), PRIOR_LENGTH), choices
+        jax.jit(propose_crossover),
+        SequentialPrior.of(replace(model, max_segments=cap), PRIOR_LENGTH),
+        choices,
     )
 
     def draw():
@@ -35,7 +37,7 @@ def test_swapping_the_same_blocks_again_restores_both_partitions(cap):
         return Partitions(np.int32([len(bounds) - 1 for bounds in drawn]), np.int32(padded))
 
     def swap(own, donor):
-        proposal = propose(State(*own, None), grid, donor)
+        proposal = propose(State(*own, None, None), grid, donor)
         pairs = (proposal.old, proposal.new), (proposal.donor_old, proposal.donor_new)
         return [Partitions(*splice(old, new, take)[:2]) for old, new in pairs]
 

@@ -10,8 +10,8 @@ from scipy import stats
 
 from erratic.kernels import blocks
 from erratic.kernels.paper import birth_death, relocate
-from erratic.kernels.state import ALPHA, BETA, TAU2, state_log_density
-from erratic.models.whittle.density import log_density
+from erratic.kernels.state import state_log_density
+from erratic.models.whittle.target import ALPHA, BETA, TAU2, log_density
 from erratic.survey.grid import Grid
 from tests.kernels.ensembles import MOVES, ensemble, features, largest_drift, run, stepper
 

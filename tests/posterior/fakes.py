@@ -67,20 +67,23 @@ def fake_draws(values, cuts, rng, converged=True):
     lengths = np.where(np.diff(edges) > 0, np.diff(edges), np.nan)
     energy = np.diff(np.concatenate([[0], np.cumsum(values**2)])[edges])
     noise = np.sqrt(2 / lengths)
+    log_density = rng.normal(-1.4 * len(values), 3, n_segments.shape)
+    acceptance = {move: rng.beta(2, 6, n_segments.shape) for move in ("birth", "death", "relocate")}
+    tau2 = rng.gamma(2, 1, lengths.shape) + 0 * lengths
+    alpha = np.log(energy / lengths) + noise * rng.normal(size=lengths.shape)
+    beta = 5 * noise[..., None] * rng.normal(size=(*lengths.shape, 7))
     return SeriesDraws(
         n_segments=n_segments,
         cuts=cuts,
-        log_density=rng.normal(-1.4 * len(values), 3, n_segments.shape),
-        acceptance={move: rng.beta(2, 6, n_segments.shape) for move in ("birth", "death", "relocate")},
+        log_density=log_density,
+        acceptance=acceptance,
         spectrum_draw=spectrum_draw,
-        tau2=rng.gamma(2, 1, lengths.shape) + 0 * lengths,
-        alpha=np.log(energy / lengths) + noise * rng.normal(size=lengths.shape),
-        beta=5 * noise[..., None] * rng.normal(size=(*lengths.shape, 7)),
+        parameters=np.concatenate([tau2[..., None], alpha[..., None], beta], axis=-1),
+        shared=np.zeros((*n_segments.shape, 0)),
         r_hat=1.002 if converged else 1.3,
         ess=850.0 if converged else 12.0,
         converged=converged,
         num_warmup=500,
         num_iterations=2000,
-        num_lags=32,
-        likelihood_error=1e-6,
+        diagnostics={"num_lags": 32, "likelihood_error": 1e-6},
     )

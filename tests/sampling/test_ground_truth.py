@@ -10,11 +10,10 @@ from scipy import stats
 
 import erratic
 from erratic.execution.batch import sample_batch
-from erratic.models.whittle.density import make_target
-from erratic.sampling import convergence
-from erratic.sampling import run as series_module
-from erratic.sampling.run import Job
-from erratic.sampling.settings import Settings
+from erratic.models.whittle import lag_choice, tuning
+from erratic.models.whittle.target import make_target
+from erratic.sampling import convergence, run
+from erratic.sampling.settings import Job, Settings
 from tests.models.whittle import truth
 from tests.samples import QUICK, assert_same_draws, stepped
 
@@ -54,10 +53,8 @@ def test_sampler_matches_enumeration(kernel, limits):
 
 @pytest.mark.parametrize("kernel", NUM_SAMPLES)
 def test_without_the_likelihood_the_sampler_returns_the_prior(monkeypatch, kernel):
-    monkeypatch.setattr(
-        series_module, "make_target", lambda *a: replace(make_target(*a), use_likelihood=False)
-    )
-    monkeypatch.setattr(series_module.lag_choice, "likelihood_error", lambda *_: 0.0)
+    monkeypatch.setattr(tuning, "make_target", lambda *a: replace(make_target(*a), use_likelihood=False))
+    monkeypatch.setattr(lag_choice, "likelihood_error", lambda *_: 0.0)
     model, series = erratic.Model(min_length=10, max_segments=5), stepped(0, 70, 35)
     settings = Settings(kernel=kernel, num_samples=NUM_SAMPLES[kernel])
     (draws,) = sample_batch([Job("prior", series, model, settings)])
@@ -68,11 +65,11 @@ def test_without_the_likelihood_the_sampler_returns_the_prior(monkeypatch, kerne
     for t in range(10, 61, 2):
         assert_mean((draws.cuts == t).any(axis=-1), np.exp(log_prior) @ [t in bounds for bounds in options])
     for share in (0.1, 0.5, 0.9):
-        assert_mean(draws.tau2[..., 0] < share * model.tau2_max, share)
+        assert_mean(draws.parameters[..., 0, 0] < share * model.tau2_max, share)
 
 
 def test_draws_that_shaped_a_new_grid_are_discarded_as_warm_up(monkeypatch):
-    monkeypatch.setattr(series_module, "POOR_ESS", np.inf)
+    monkeypatch.setattr(run, "POOR_ESS", np.inf)
     monkeypatch.setattr(convergence, "COUNT_ERROR", 0.0)
     fit = erratic.fit(truth.short_series(), model=truth.SHORT_MODEL, max_iterations=2000)
     found = fit.idata.diagnostics

@@ -5,13 +5,12 @@ import pytest
 
 from erratic import Model
 from erratic.sampling.notices import sampling_notices
-from erratic.sampling.run import Job
-from erratic.sampling.settings import Settings
+from erratic.sampling.settings import Job, Settings
 
 
 def notices(frequencies, n_obs=4000):
     counts = np.repeat(list(frequencies), list(frequencies.values()))
-    draws = SimpleNamespace(n_segments=counts, r_hat=1.0, ess=4000, likelihood_error=0.0)
+    draws = SimpleNamespace(n_segments=counts, r_hat=1.0, ess=4000, complaint="")
     return sampling_notices(Job("Japan", np.zeros(n_obs), Model(), Settings()), draws)
 
 

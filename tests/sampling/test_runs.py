@@ -11,7 +11,7 @@ import pytest
 import erratic
 from erratic import ConvergenceWarning, InputError, Model
 from erratic.execution import programs
-from erratic.models.whittle import tuning as lag_choice
+from erratic.models.whittle import lag_choice
 from erratic.sampling import convergence
 from tests.models.whittle import truth
 from tests.samples import QUICK, assert_same_draws, panel, stepped
@@ -93,7 +93,7 @@ def test_pressing_against_the_cap_is_reported():
 
 
 def test_lags_rise_until_the_likelihood_is_right(monkeypatch):
-    monkeypatch.setattr(lag_choice, "first_guess", lambda *_: 16)
+    monkeypatch.setattr(Model, "table_width", lambda *_: 16)
     values = erratic.simulate.piecewise_ar(600, [], [[1.2, -0.96]]).data
     found = erratic.fit(values, kernel="paper", **QUICK).idata.diagnostics
     assert found["num_lags"].item() > 16

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from erratic import Model
-from erratic.execution.programs import central_segments
-from erratic.kernels.state import LOG_WEIGHT
-from erratic.models.whittle.density import make_target
+from erratic.execution.programs import compiled
+from erratic.models.target import LOG_WEIGHT
+from erratic.models.whittle.target import make_target
+from erratic.sampling.requests import central_segments
 from erratic.survey.levels import survey
 from erratic.survey.paths import Table, sum_paths
 from tests.models.whittle import truth
@@ -52,7 +53,7 @@ def test_a_grid_exists_even_if_a_forced_segment_has_no_evidence():
 def test_the_grid_is_close_to_the_table_of_every_segment():
     rng, model = np.random.default_rng(5), Model()
     series = truth.standardised(rng.standard_t(4, 700) * np.repeat(rng.uniform(1, 2.2, 10), 70))
-    evidence = partial(central_segments, make_target(series, model, 64), field=LOG_WEIGHT)
+    evidence = partial(central_segments, compiled, make_target(series, model, 64), field=LOG_WEIGHT)
     start, stop = np.nonzero(np.triu(np.ones((701, 701)), 40))
     exact = sum_paths(Table(np.arange(702), np.arange(701), start, stop, evidence(start, stop)), model)
     table, sums = survey(evidence, 700, model)

@@ -1,4 +1,7 @@
-"""What a distance matrix says: clusters, norms and the triangle inequality."""
+"""What a distance matrix says: clusters, norms and the triangle inequality.
+
+In: a labelled square matrix. Out: small frozen results. Read `clustering.py` first.
+"""
 
 from erratic.analysis.clustering import Clustering, cluster
 from erratic.analysis.norms import MatrixNorms, compare_collections, matrix_norms

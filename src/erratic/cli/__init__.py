@@ -1,4 +1,7 @@
-"""The `erratic` command."""
+"""The `erratic` command.
+
+In: arguments and files. Out: result files and an exit status. Read `command.py` first, then `job.py`.
+"""
 
 from erratic.cli.command import main
 

@@ -6,7 +6,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 from erratic.cli.reader_flags import FORMATS, READER_FLAGS, add_reader_flags
-from erratic.models.whittle.settings import DEFAULT_SEGMENT_CAP, Model
+from erratic.models import Model
+from erratic.models.interface import DEFAULT_SEGMENT_CAP
 
 MODEL_OPTIONS = {
     "min_segments": (int, "the smallest number of segments"),

@@ -13,7 +13,7 @@ from erratic.data.panel import Panel, prepare
 from erratic.data.returns import log_returns
 from erratic.distances.checks import check_p, check_q
 from erratic.errors import InputError
-from erratic.models.whittle.settings import Model
+from erratic.models import Model
 from erratic.reading import read_table
 from erratic.sampling.settings import Settings
 from erratic.simulate import synthetic_series

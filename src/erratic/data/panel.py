@@ -12,10 +12,10 @@ from erratic.data import suspicions
 from erratic.data.columns import Column, Name
 from erratic.data.halts import HALT_LENGTH, in_long_run, remove_halts
 from erratic.data.inputs import as_frame, to_table
-from erratic.data.scaling import standardise
 from erratic.data.table import Table
 from erratic.data.timeline import holds_dates, place, row_positions
 from erratic.errors import InputError, Notice
+from erratic.scaling import standardise
 
 # A smaller range, relative to the values, is rounding error.
 _CONSTANT_RANGE = 1e-13

@@ -5,9 +5,9 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from erratic.data.columns import Column, and_more
-from erratic.data.scaling import standardise
 from erratic.data.timeline import place
 from erratic.errors import Notice
+from erratic.scaling import standardise
 
 GAP_STEPS = 21
 SESSION_BREAK_DAYS = 7

@@ -1,4 +1,8 @@
-"""Distances between sets of change points, and the classical measures they are compared with."""
+"""Distances between sets of change points, and the classical measures they are compared with.
+
+In: a `Fit` or `UncertainSet`s. Out: numbers and labelled matrices.
+Read `pairwise.py` first, then `matrix.py`.
+"""
 
 from erratic.distances.classical import affinity, classical_measures
 from erratic.distances.matching import matches

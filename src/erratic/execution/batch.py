@@ -6,12 +6,14 @@ from collections.abc import Callable, Hashable, Sequence
 import jax
 
 from erratic.draws import SeriesDraws
-from erratic.execution.programs import Chunk, numerics, run_chunk, run_chunks, signature
+from erratic.execution.programs import compiled, numerics, signature
 from erratic.kernels.schedules import Record
 from erratic.kernels.state import State
-from erratic.models.whittle import tuning as lag_choice
-from erratic.models.whittle.density import time_capacity
-from erratic.sampling.run import Job, Result, Run, run_series
+from erratic.models.interface import time_capacity
+from erratic.sampling.requests import Chunk, run_chunk, run_chunks
+from erratic.sampling.run import run_series
+from erratic.sampling.sampler import Result, Run
+from erratic.sampling.settings import Job
 from erratic.survey.cells import cell_capacity
 
 ACCELERATOR_BATCH = 32
@@ -25,7 +27,7 @@ def default_batch_size() -> int:
 def working_bytes(job: Job) -> int:
     """Roughly what a series occupies while it runs."""
     n_obs = len(job.series)
-    sums = 8 * time_capacity(n_obs) * lag_choice.first_guess(job.series, job.model)
+    sums = 8 * time_capacity(n_obs) * job.model.table_width(job.series)
     return sums + 16 * cell_capacity(n_obs, job.model) ** 2
 
 
@@ -53,7 +55,7 @@ def sample_batch(
     """
     devices = jax.local_devices()
     with numerics(), jax.default_device(devices[device_number % len(devices)]):
-        runs = [run_series(job) for job in jobs]
+        runs = [run_series(job, compiled) for job in jobs]
         waiting = {index: next(run) for index, run in enumerate(runs)}
         results = {}
         while waiting:
@@ -75,7 +77,7 @@ def finish(run: Run[Result]) -> Result:
     try:
         chunk = next(run)
         while True:
-            chunk = run.send(run_chunk(chunk))
+            chunk = run.send(compiled(run_chunk)(chunk))
     except StopIteration as end:
         return end.value
 
@@ -88,9 +90,9 @@ def _serve(waiting: dict[int, Chunk]) -> dict[int, tuple[State, Record]]:
     for members in groups.values():
         chunks = [waiting[index] for index in members]
         if len(chunks) == 1:
-            answers[members[0]] = run_chunk(chunks[0])
+            answers[members[0]] = compiled(run_chunk)(chunks[0])
         else:
             # Padding to a power of two keeps the number of compiled widths small as series finish.
             padding = chunks[:1] * ((1 << (len(chunks) - 1).bit_length()) - len(chunks))
-            answers.update(zip(members, run_chunks(chunks + padding), strict=False))
+            answers.update(zip(members, compiled(run_chunks)(chunks + padding), strict=False))
     return jax.block_until_ready(answers)

@@ -6,14 +6,15 @@ import zipfile
 import zlib
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from erratic.atomic import atomic_path, writable_directory
 from erratic.draws import SeriesDraws
-from erratic.sampling.run import Job
+from erratic.sampling.settings import Job
 
-ACCEPTANCE = "acceptance."
+NESTED = ("acceptance", "diagnostics")
 
 
 class Checkpoint:
@@ -24,16 +25,23 @@ class Checkpoint:
         """The saved draws, or None if there are none or the file is damaged."""
         try:
             with self._path(job).open("rb") as file, np.load(file, allow_pickle=False) as saved:
-                fields = {name: array if array.ndim else array.item() for name, array in saved.items()}
-            moves = [name for name in fields if name.startswith(ACCEPTANCE)]
-            acceptance = {name.removeprefix(ACCEPTANCE): fields.pop(name) for name in moves}
-            return SeriesDraws(acceptance=acceptance, **fields)
+                fields: dict[str, Any] = {
+                    name: array if array.ndim else array.item() for name, array in saved.items()
+                }
+            nested: dict[str, Any] = {
+                group: {
+                    key.split(".")[1]: fields.pop(key) for key in list(fields) if key.startswith(f"{group}.")
+                }
+                for group in NESTED
+            }
+            return SeriesDraws(**fields, **nested)
         except (OSError, ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
             return None
 
     def save(self, job: Job, draws: SeriesDraws) -> None:
         fields = dict(vars(draws))
-        fields |= {ACCEPTANCE + name: share for name, share in fields.pop("acceptance").items()}
+        for group in NESTED:
+            fields |= {f"{group}.{name}": value for name, value in fields.pop(group).items()}
         with atomic_path(self._path(job)) as temporary:
             np.savez(temporary, **fields)
 

@@ -14,7 +14,7 @@ from erratic.errors import InputError
 from erratic.execution.batch import default_batch_size, make_batches, sample_batch, working_bytes
 from erratic.execution.checkpoint import Checkpoint
 from erratic.execution.progress import Progress
-from erratic.sampling.run import Job
+from erratic.sampling.settings import Job
 
 WORKING_BYTES = 4 * 2**30
 """Fewer threads are used when the series in hand would take more memory than this."""

@@ -1,7 +1,7 @@
 """Replacing many stretches of a partition at once.
 
 Anchors, cuts that the current and the proposed partition share, divide both into blocks. The
-likelihood and the spectra's priors factorise over blocks, so each is accepted or rejected on its own.
+likelihood and the segments' priors factorise over blocks, so each is accepted or rejected on its own.
 The prior on the partition does not factorise; a second accept step on the whole result brings it in
 (delayed acceptance), which is exact because the first step is reversible for the target without it.
 """
@@ -12,16 +12,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from erratic.kernels.state import (
-    LOG_WEIGHT,
-    Info,
-    State,
-    choose,
-    metropolis,
-    partition_log_ratio,
-)
-from erratic.models.whittle.density import Target
-from erratic.models.whittle.proposal import TILE, draw_partitions
+from erratic.kernels.state import Info, State, choose, metropolis, partition_log_ratio
+from erratic.kernels.tiles import TILE, draw_partitions
+from erratic.models.target import LOG_WEIGHT, Target
 from erratic.padded import count_at_most, pick, running_total, slots
 
 
@@ -91,10 +84,12 @@ def replace_blocks(
     """
     old, new, size = proposal.old, proposal.new, target.num_slots
     rows = draw_partitions(target, new.count, new.bounds, uniform[:, size + 1 :])
+    rows = target.rescore(state.shared, new.bounds, rows)
     log_ratio = new.total(rows[..., LOG_WEIGHT]) - old.total(state.segments[..., LOG_WEIGHT])
     take = metropolis(uniform[:, :size], log_ratio + proposal.log_ratio)
     count, bounds, source = splice(old, new, take)
-    spliced = State(count, bounds, pick(jnp.concatenate([state.segments, rows], axis=1), source))
+    segments = pick(jnp.concatenate([state.segments, rows], axis=1), source)
+    spliced = State(count, bounds, segments, state.shared)
 
     donor = proposal.donor_old
     donor_ratio = donor_term(*splice(donor, proposal.donor_new, take)[:2]) - donor_term(

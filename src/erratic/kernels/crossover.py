@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from erratic.kernels.blocks import BlockProposal, Blocks
 from erratic.kernels.state import State
-from erratic.models.whittle.priors import Prior
+from erratic.models.partition import PartitionPrior
 from erratic.padded import count_at_most, pick, running_total, slots, uniform_index
 from erratic.survey.grid import Grid, Partitions
 
@@ -19,7 +19,7 @@ NUM_CHOICES = 5
 
 
 def propose_crossover(
-    prior: Prior, uniform: Float[Array, "chain choice"], state: State, grid: Grid, donor: Partitions
+    prior: PartitionPrior, uniform: Float[Array, "chain choice"], state: State, grid: Grid, donor: Partitions
 ) -> BlockProposal:
     """`donor` holds one fresh draw from `grid` for each chain."""
     own, given = _divide(prior, grid, uniform[:, :NUM_CHOICES], Partitions(state.count, state.bounds), donor)
@@ -29,7 +29,11 @@ def propose_crossover(
 
 
 def _divide(
-    prior: Prior, grid: Grid, choices: Float[Array, "chain choice"], own: Partitions, donor: Partitions
+    prior: PartitionPrior,
+    grid: Grid,
+    choices: Float[Array, "chain choice"],
+    own: Partitions,
+    donor: Partitions,
 ) -> tuple[Blocks, Blocks]:
     """Choose the anchors, and divide both partitions at them."""
     u_width, u_offset, u_stride, u_phase, u_match = choices.T[..., None]

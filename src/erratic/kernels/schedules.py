@@ -13,8 +13,9 @@ from erratic.kernels import blocks
 from erratic.kernels.crossover import propose_crossover
 from erratic.kernels.paper import birth_death, gibbs, relocate
 from erratic.kernels.shift import propose_shift
-from erratic.kernels.state import LOG_LIKELIHOOD, TAU2, Info, State, field_total, state_log_density
-from erratic.models.whittle.density import Target
+from erratic.kernels.state import Info, State, field_total, state_log_density
+from erratic.models.target import LOG_LIKELIHOOD, PARAMETERS, Target
+from erratic.models.whittle.target import WhittleTarget
 from erratic.survey.grid import Grid, Partitions, draw_from_grid
 
 
@@ -24,7 +25,7 @@ class Record(NamedTuple):
     count: Int[Array, "iteration chain"]  # type: ignore[assignment]
     bounds: Int[Array, "iteration chain boundary"]
     parameters: Float[Array, "iteration chain slot parameter"]
-    """τ², α, then β."""
+    shared: Float[Array, "iteration chain shared"]
     log_density: Float[Array, "iteration chain"]
     log_likelihood: Float[Array, "iteration chain"]
     moves: dict[str, Info]
@@ -33,7 +34,7 @@ class Record(NamedTuple):
 Step = Callable[[Array, State], tuple[State, dict[str, Info]]]
 
 
-def paper_steps(key: Array, target: Target, shape: tuple[int, int]) -> Step:
+def paper_steps(key: Array, target: WhittleTarget, shape: tuple[int, int]) -> Step:
     """Birth or death, relocation, then τ² beside the relocated cut."""
     sizes = [birth_death.noise_size(target), relocate.noise_size(target), gibbs.noise_size(target) - 1]
     noise = jax.random.uniform(key, (*shape, sum(sizes)))
@@ -70,7 +71,7 @@ def block_move(
     return blocks.replace_blocks(target, u_replace, state, proposal, partial(grid.prior_term, target.prior))
 
 
-def auto_steps(key: Array, target: Target, shape: tuple[int, int], grid: Grid) -> Step:
+def auto_steps(key: Array, target: WhittleTarget, shape: tuple[int, int], grid: Grid) -> Step:
     """A crossover, another or a shift at the toss of a coin, then the paper's birth or death."""
     num_iterations, num_chains = shape
     noise_key, donor_key = jax.random.split(key)
@@ -108,13 +109,14 @@ def advance(
 ) -> tuple[State, Record]:
     """Run up to `capacity` iterations: of the auto kernel with a grid, and of the paper's without."""
     shape = (capacity, len(state.count))
+    assert isinstance(target, WhittleTarget)
     step = paper_steps(key, target, shape) if grid is None else auto_steps(key, target, shape, grid)
     names = ("birth_death", "relocate", "tau2") if grid is None else ("crossover", "shift", "birth_death")
 
     def record(state: State, moves: dict[str, Info]) -> Record:
-        parameters = state.segments[..., TAU2:].astype(jnp.float32)
+        parameters = state.segments[..., PARAMETERS].astype(jnp.float32)
         densities = state_log_density(target, state), field_total(state, LOG_LIKELIHOOD)
-        return Record(state.count, state.bounds, parameters, *densities, moves)
+        return Record(state.count, state.bounds, parameters, state.shared, *densities, moves)
 
     def iterate(iteration: Array, carry: tuple[State, Record]) -> tuple[State, Record]:
         state, moves = step(iteration, carry[0])

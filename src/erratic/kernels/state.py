@@ -6,19 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from erratic.models.whittle.density import Target
-from erratic.models.whittle.priors import log_partition_prior
+from erratic.models.target import LOG_DENSITY, Target
 from erratic.padded import slots
-
-# A segment is one row of numbers, so that a move shifts it with a single gather.
-LOG_DENSITY = 0
-"""The segment's share of the joint log density."""
-LOG_WEIGHT = 1
-"""LOG_DENSITY less the log density with which `draw_segments` proposes these parameters."""
-LOG_LIKELIHOOD = 2
-TAU2 = 3
-ALPHA = 4
-BETA = slice(5, None)
 
 Tree = TypeVar("Tree")
 
@@ -29,6 +18,8 @@ class State(NamedTuple):
     """0, the cuts, then the series' length repeated."""
     segments: Float[Array, "chain slot field"]
     """Rows past `count` mean nothing."""
+    shared: Float[Array, "chain shared"]
+    """The parameters of the whole series, if the model has any."""
 
 
 class Info(NamedTuple):
@@ -53,10 +44,7 @@ def metropolis(uniform: Float[Array, "*batch"], log_ratio: Float[Array, "*batch"
 
 
 def partition_log_ratio(target: Target, new: State, old: State) -> Float[Array, "chain"]:
-    prior = target.prior
-    return log_partition_prior(prior, new.count, new.bounds) - log_partition_prior(
-        prior, old.count, old.bounds
-    )
+    return target.prior.log_density(new.count, new.bounds) - target.prior.log_density(old.count, old.bounds)
 
 
 def field_total(state: State, field: int) -> Float[Array, "chain"]:
@@ -66,4 +54,5 @@ def field_total(state: State, field: int) -> Float[Array, "chain"]:
 
 def state_log_density(target: Target, state: State) -> Float[Array, "chain"]:
     """The joint log density, from the segments' cached shares."""
-    return field_total(state, LOG_DENSITY) + log_partition_prior(target.prior, state.count, state.bounds)
+    priors = target.prior.log_density(state.count, state.bounds) + target.log_shared_prior(state.shared)
+    return field_total(state, LOG_DENSITY) + priors

@@ -1,1 +1,12 @@
-"""Priors, the Whittle likelihood and the joint log density."""
+"""The models: a folder for each, behind one interface.
+
+In: a model's settings and a standardised series. Out: a `Target` for the moves, and `Segments` for a `Fit`.
+Read `interface.py` first. Importing a model's settings or its `Segments` does not load JAX.
+"""
+
+from erratic.models.interface import BaseModel
+from erratic.models.whittle.settings import Model
+
+__all__ = ["MODELS", "BaseModel", "Model"]
+
+MODELS: dict[str, type[BaseModel]] = {model.name: model for model in (Model,)}

@@ -1,7 +1,7 @@
 """Matplotlib figures of a fit and its distances.
 
 Each function draws on `ax`, or on a new figure, and returns what it drew on. None calls `show` or changes
-Matplotlib's settings.
+Matplotlib's settings. Read `changes.py` first.
 """
 
 from erratic.plot.changes import raster, series

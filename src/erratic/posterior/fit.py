@@ -18,13 +18,14 @@ from erratic.data.table import name_index
 from erratic.data.timeline import row_positions
 from erratic.draws import NO_CUT
 from erratic.errors import DataWarning, InputError, Notice
-from erratic.models.whittle.settings import Model
+from erratic.models.segments import Segments
 from erratic.posterior import display
+from erratic.posterior.bands import log_spectrum_quantiles, log_variance_quantiles
 from erratic.posterior.cuts import band, given_count, marginals, neighbour_overlaps
 from erratic.posterior.idata import to_inference_data
 from erratic.posterior.labels import decode_index
 from erratic.posterior.netcdf import write_trace
-from erratic.posterior.spectra import SegmentDraws
+from erratic.posterior.trace import model_of
 from erratic.sets import UncertainSet
 
 _BAND = ("median", "lower", "upper")
@@ -50,7 +51,7 @@ class Fit:
         self._tree = tree
         series = json.loads(tree.attrs["series"])
         self.names: list[Name] = series["names"]
-        self.model = Model(**json.loads(tree.attrs["model"]))
+        self.model = model_of(tree)
         self.settings: dict[str, Any] = json.loads(tree.attrs["settings"])
         self.notices = tuple(Notice(**fields) for fields in json.loads(tree.attrs["notices"]))
         self.notes: tuple[str, ...] = tuple(json.loads(tree.attrs["notes"]))
@@ -175,7 +176,7 @@ class Fit:
         evenly_spaced = np.linspace(0, len(rows) - 1, min(num_times, len(rows))).round().astype(int)
         times = evenly_spaced if at is None else _observation_numbers(at, len(rows))
         frequencies = np.linspace(0, 0.5, num_frequencies)
-        values = self._segments(name).log_spectrum_quantiles(times, frequencies, band(level))
+        values = log_spectrum_quantiles(self._segments(name), times, frequencies, band(level))
         values += 2 * np.log(self._scale(name))
         if not log:
             if np.abs(values).max() > np.log(np.finfo(float).max):
@@ -193,7 +194,7 @@ class Fit:
 
         The columns are `median`, and `lower` and `upper` for a pointwise band of probability `level`.
         """
-        values = self._scale(name) * np.exp(self._segments(name).log_variance_quantiles(band(level)) / 2)
+        values = self._scale(name) * np.exp(log_variance_quantiles(self._segments(name), band(level)) / 2)
         return pd.DataFrame(values.T, index=self._input_index[self._rows(name)], columns=list(_BAND))
 
     def positions(self, name: Name) -> Float[np.ndarray, "time"]:
@@ -255,12 +256,17 @@ class Fit:
     def _modal_cuts(self, name: Name) -> Int[np.ndarray, "sample changepoint"]:
         return given_count(self.cut_draws(name), int(self._counts[:, self._number(name)].argmax()) + 1)
 
-    def _segments(self, name: Name) -> SegmentDraws:
-        number = self._number(name)
-        cuts = self._array("changepoints/cuts")[:, :, number][:, self._array("spectra/draw")]
-        alpha, beta = (self._array(f"spectra/{key}")[:, :, number] for key in ("alpha", "beta"))
-        return SegmentDraws.from_padded(
-            np.vstack(cuts), np.vstack(alpha), np.vstack(beta), len(self._rows(name))
+    def _segments(self, name: Name) -> Segments:
+        number, kept = self._number(name), self._array("spectra/draw")
+
+        def samples(path: str, draws: Any = slice(None)) -> np.ndarray:
+            return np.concatenate(self._array(path)[:, :, number][:, draws])
+
+        return self.model.segments.from_padded(
+            self.model.standardise(self._values[self._rows(name), number]).values,
+            samples("changepoints/cuts", kept),
+            {key: samples(f"spectra/{key}") for key in self.model.parameters},
+            {key: samples(f"posterior/{key}", kept) for key in self.model.shared},
         )
 
 

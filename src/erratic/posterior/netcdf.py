@@ -10,7 +10,7 @@ import xarray as xr
 
 from erratic.atomic import atomic_path
 from erratic.errors import InputError
-from erratic.posterior.trace import FORMAT_VERSION, SCHEMA
+from erratic.posterior.trace import FORMAT_VERSION, model_of, schema
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True}
@@ -43,7 +43,7 @@ def read_trace(path: str | os.PathLike[str]) -> xr.DataTree:
         with h5py.File(file) as stored:
             _check_version(stored.attrs.get("erratic_format"), path)
         tree = xr.load_datatree(file, engine="h5netcdf")
-        for group, variables in SCHEMA.items():
+        for group, variables in schema(model_of(tree)).items():
             for name, dims in variables.items():
                 if tree[group][name].dims != dims:
                     raise ValueError(f"{group}/{name} does not have the dimensions {dims}")

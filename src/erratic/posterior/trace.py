@@ -11,32 +11,40 @@ import xarray as xr
 from jaxtyping import Float, Shaped
 
 from erratic.data.panel import Panel
-from erratic.data.scaling import standardise
 from erratic.draws import NO_CUT, SeriesDraws
 from erratic.errors import Notice
-from erratic.models.whittle.settings import Model
+from erratic.models import MODELS
+from erratic.models.interface import BaseModel
 from erratic.posterior.labels import encode_index, encode_title, storable_text
 
 FORMAT_VERSION = 1
 DRAW = ("chain", "draw", "series")
-DIAGNOSTICS = ("r_hat", "ess", "converged", "num_warmup", "num_iterations", "num_lags", "likelihood_error")
-SCHEMA: dict[str, dict[str, tuple[str, ...]]] = {
-    "posterior": {"n_segments": DRAW, "location": DRAW},
-    "sample_stats": {"lp": DRAW},
-    "changepoints": {"cuts": (*DRAW, "changepoint")},
-    "spectra": {"tau2": (*DRAW, "segment"), "alpha": (*DRAW, "segment"), "beta": (*DRAW, "segment", "basis")},
-    "diagnostics": dict.fromkeys(DIAGNOSTICS, ("series",)),
-    "observed_data": {"value": ("row", "series")},
-    "constant_data": {"label": ("row",)}
-    | dict.fromkeys(("n_obs", "n_missing", "n_left_out", "centre", "scale"), ("series",)),
-}
+DIAGNOSTICS = ("r_hat", "ess", "converged", "num_warmup", "num_iterations")
+
+
+def schema(model: BaseModel) -> dict[str, dict[str, tuple[str, ...]]]:
+    """The dimensions of the variables that every trace of this model has, by group."""
+    return {
+        "posterior": dict.fromkeys(("n_segments", "location", *model.shared), DRAW),
+        "sample_stats": {"lp": DRAW},
+        "changepoints": {"cuts": (*DRAW, "changepoint")},
+        "spectra": {name: (*DRAW, "segment", *axes) for name, axes in model.parameters.items()},
+        "diagnostics": dict.fromkeys(DIAGNOSTICS + model.diagnostics, ("series",)),
+        "observed_data": {"value": ("row", "series")},
+        "constant_data": {"label": ("row",)}
+        | dict.fromkeys(("n_obs", "n_missing", "n_left_out", "centre", "scale"), ("series",)),
+    }
+
+
+def model_of(tree: xr.DataTree) -> BaseModel:
+    return MODELS["paper"](**json.loads(tree.attrs["model"]))
 
 
 def build_trace(
     panel: Panel,
     draws: Sequence[SeriesDraws],
     *,
-    model: Model,
+    model: BaseModel,
     settings: dict[str, Any],
     notices: Iterable[Notice] = (),
 ) -> xr.DataTree:
@@ -46,23 +54,25 @@ def build_trace(
     """
     _check_agreement(panel, draws)
     labels, index_description = encode_index(panel.frame.index)
-    constants = _series_constants(panel)
+    constants = _series_constants(panel, model)
+    parameters = [model.name_parameters(own.parameters) for own in draws]
+    shared = [model.name_shared(own.shared) for own in draws]
     arrays = {
         "posterior": {
             "n_segments": _stack([own.n_segments for own in draws], np.float64),
             "location": _stack(list(map(_location, draws, constants["n_obs"])), np.float64),
+            **{name: _stack([own[name] for own in shared], np.float64) for name in model.shared},
         },
         "sample_stats": {"lp": _stack([own.log_density for own in draws], np.float64), **_acceptance(draws)},
         "changepoints": {"cuts": _stack([own.cuts for own in draws], _cut_dtype(panel), NO_CUT)},
-        "spectra": {
-            name: _stack([getattr(own, name) for own in draws], np.float32) for name in SCHEMA["spectra"]
-        },
-        "diagnostics": {name: np.array([getattr(own, name) for own in draws]) for name in DIAGNOSTICS},
+        "spectra": {name: _stack([own[name] for own in parameters], np.float32) for name in model.parameters},
+        "diagnostics": {name: np.array([getattr(own, name) for own in draws]) for name in DIAGNOSTICS}
+        | {name: np.array([own.diagnostics[name] for own in draws]) for name in model.diagnostics},
         "observed_data": {"value": panel.frame.to_numpy()},
         "constant_data": {"label": labels, **constants},
     }
     series = storable_text(panel.names)
-    groups = {group: _dataset(variables, SCHEMA[group], series) for group, variables in arrays.items()}
+    groups = {group: _dataset(variables, schema(model)[group], series) for group, variables in arrays.items()}
     groups["spectra"] = groups["spectra"].assign_coords(draw=np.asarray(draws[0].spectrum_draw, np.int64))
     described = {
         "model": asdict(model),
@@ -89,10 +99,10 @@ def _check_agreement(panel: Panel, draws: Sequence[SeriesDraws]) -> None:
             raise ValueError(f"Series {name!r} does not keep the same draws as {panel.names[0]!r}.")
 
 
-def _series_constants(panel: Panel) -> dict[str, Shaped[np.ndarray, "series"]]:
+def _series_constants(panel: Panel, model: BaseModel) -> dict[str, Shaped[np.ndarray, "series"]]:
     n_obs = panel.frame.count().to_numpy()
     n_missing = np.array([panel.n_missing[name] for name in panel.names])
-    centre, scale = np.array([standardise(panel.observations(name))[1:] for name in panel.names]).T
+    centre, scale = np.array([model.standardise(panel.observations(name))[1:] for name in panel.names]).T
     n_left_out = len(panel.frame) - n_obs - n_missing
     return {
         "n_obs": n_obs,

@@ -1,4 +1,7 @@
-"""A fit and its analysis as one HTML page."""
+"""A fit and its analysis as one HTML page.
+
+In: a `Fit`. Out: one file that needs no other. Read `findings.py` first, then `page.py`.
+"""
 
 from erratic.report.page import write_report
 

@@ -6,6 +6,7 @@ from jaxtyping import Float, Int
 
 from erratic.draws import NO_CUT
 from erratic.kernels.schedules import Record
+from erratic.models.interface import Draw
 
 
 class History:
@@ -34,7 +35,7 @@ class History:
         number = self.num_iterations + 1 + np.arange(num_iterations)
         self.num_iterations += num_iterations
         kept = number % self.stride == 0
-        for name in ("count", "bounds", "log_density", "log_likelihood"):
+        for name in ("count", "bounds", "shared", "log_density", "log_likelihood"):
             self._parts.setdefault(name, []).append(np.asarray(getattr(record, name))[kept])
         self._parts.setdefault("totals", []).append(totals[kept])
         with_spectra = number % (self.stride * self.spectrum_stride) == 0
@@ -64,6 +65,19 @@ class History:
         size = self["count"].max()
         used = np.arange(size) < self["count"][:, self.spectrum_draw, None]
         return np.where(used[..., None], self["parameters"][:, :, :size], np.nan)
+
+    def spread_of_draws(self) -> list[Draw]:
+        """A few from each chain, and fewer of a long series."""
+        count, bounds, parameters = self["count"], self["bounds"], self["parameters"]
+        num_chains, num_kept = parameters.shape[:2]
+        per_chain = min(num_kept, max(1, min(8, 50_000 // self.n_obs)))
+        draws = []
+        for chain in range(num_chains):
+            for kept in np.linspace(num_kept - 1, 0, per_chain, endpoint=False).astype(int):
+                at = chain, self.spectrum_draw[kept]
+                rows = parameters[chain, kept, : count[at]].astype(float)
+                draws.append(Draw(bounds[at][1 : count[at]], rows, self["log_likelihood"][at]))
+        return draws
 
     def acceptance(self) -> dict[str, Float[np.ndarray, "chain draw"]]:
         """A draw before which a move made no proposal takes that move's share over the whole run."""

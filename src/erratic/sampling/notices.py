@@ -4,9 +4,8 @@ import numpy as np
 
 from erratic.draws import SeriesDraws
 from erratic.errors import Notice
-from erratic.models.whittle import tuning as lag_choice
 from erratic.sampling.convergence import MAX_R_HAT, MIN_ESS, has_converged
-from erratic.sampling.run import Job
+from erratic.sampling.settings import Job
 
 PRESSING = 0.05
 """The probability of the largest allowed count at which the limit shapes the result."""
@@ -17,22 +16,12 @@ NEAR_TIE = 0.9
 def sampling_notices(job: Job, draws: SeriesDraws) -> list[Notice]:
     probability = np.bincount(draws.n_segments.ravel()) / draws.n_segments.size
     found = {
-        "likelihood": _inexact(draws),
+        "likelihood": draws.complaint,
         "not_converged": _not_converged(job, draws),
         "max_segments": _pressing(job, probability),
         "tied_count": _tied(probability),
     }
     return [Notice(kind, f"Series {job.name!r} {text}", job.name) for kind, text in found.items() if text]
-
-
-def _inexact(draws: SeriesDraws) -> str | None:
-    if draws.likelihood_error <= lag_choice.TOLERANCE:
-        return None
-    return (
-        f"has too wide a range of power for the fast likelihood, which is off by "
-        f"{draws.likelihood_error:.2g} nats with {draws.num_lags} lags. Difference the series, or remove "
-        "its trend, cycle or extreme values."
-    )
 
 
 def _not_converged(job: Job, draws: SeriesDraws) -> str | None:

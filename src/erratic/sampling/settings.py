@@ -3,10 +3,13 @@
 import hashlib
 from dataclasses import dataclass
 from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from erratic.errors import InputError
+from erratic.models.interface import BaseModel
 
 KERNELS = ("auto", "paper")
 DEFAULT_WARMUP = {"auto": 50, "paper": 5000}
@@ -67,3 +70,11 @@ class Settings:
         """The source of all of a series' randomness. It depends on the seed and the name alone."""
         digest = hashlib.sha256(f"{self.seed}:{name}".encode(errors="backslashreplace")).digest()
         return np.random.Generator(np.random.PCG64(int.from_bytes(digest)))
+
+
+class Job(NamedTuple):
+    name: str
+    series: Float[np.ndarray, "time"]
+    """Standardised."""
+    model: BaseModel
+    settings: Settings

@@ -4,10 +4,10 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
-from erratic.execution.programs import central_segments
 from erratic.kernels.state import State
-from erratic.models.whittle.density import Target
-from erratic.models.whittle.settings import Model
+from erratic.models.interface import BaseModel
+from erratic.models.target import Target
+from erratic.sampling.requests import Compiler, central_segments
 from erratic.survey.paths import PathSums, Table
 
 PLAUSIBLE = 8.0
@@ -16,7 +16,7 @@ PLAUSIBLE = 8.0
 Cuts = Int[np.ndarray, "cut"]
 
 
-def prior_cuts(rng: np.random.Generator, n_obs: int, model: Model, num_chains: int) -> list[Cuts]:
+def prior_cuts(rng: np.random.Generator, n_obs: int, model: BaseModel, num_chains: int) -> list[Cuts]:
     """Counts from the whole allowed range, with cuts placed at random."""
     counts = _spread(rng, np.arange(model.min_segments, model.segment_cap(n_obs) + 1), num_chains)
     slack = n_obs - counts * model.min_length
@@ -41,8 +41,8 @@ def grid_cuts(rng: np.random.Generator, table: Table, sums: PathSums, num_chains
     return starts
 
 
-def state_at(target: Target, cuts: list[Cuts]) -> State:
-    """Chains at these cuts, pushed apart where they lie too close, with typical spectra."""
+def state_at(compiled: Compiler, target: Target, cuts: list[Cuts]) -> State:
+    """Chains at these cuts, pushed apart where they lie too close, with typical parameters."""
     n_obs, min_length = int(target.prior.n_obs), int(target.prior.min_length)
     bounds = np.full((len(cuts), target.num_slots + 1), n_obs, np.int32)
     bounds[:, 0] = 0
@@ -50,9 +50,10 @@ def state_at(target: Target, cuts: list[Cuts]) -> State:
         least = min_length * np.arange(1, len(own) + 1)
         slack = np.clip(own - least, 0, n_obs - (len(own) + 1) * min_length)
         row[1 : len(own) + 1] = least + np.maximum.accumulate(slack)
-    rows = central_segments(target, bounds[:, :-1].ravel(), bounds[:, 1:].ravel(), slice(None))
+    rows = central_segments(compiled, target, bounds[:, :-1].ravel(), bounds[:, 1:].ravel(), slice(None))
     count = np.array([len(own) + 1 for own in cuts], np.int32)
-    return jax.device_put(State(count, bounds, rows.reshape(len(cuts), target.num_slots, -1)))  # type: ignore[arg-type]
+    shared = np.tile(target.shared_guess[0], (len(cuts), 1))
+    return jax.device_put(State(count, bounds, rows.reshape(len(cuts), target.num_slots, -1), shared))  # type: ignore[arg-type]
 
 
 def _spread(

@@ -4,8 +4,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.ndimage import maximum_filter
 
-from erratic.models.whittle.density import slot_capacity, time_capacity
-from erratic.models.whittle.settings import Model
+from erratic.models.interface import BaseModel, time_capacity
 from erratic.survey.paths import PathSums, Table, centres
 
 FEWEST_CELLS = 160
@@ -19,12 +18,12 @@ NEEDED, WANTED = 11.0, 30.0
 """Pairs within this many nats of certainty are always tabulated, and tabulated as the budget allows."""
 
 
-def cell_capacity(n_obs: int, model: Model) -> int:
+def cell_capacity(n_obs: int, model: BaseModel) -> int:
     """It changes only with the padded shapes, and so causes no compilation of its own."""
-    return max(min(max(time_capacity(n_obs) // 8, 1536), 4096), 8 * slot_capacity(model))
+    return max(min(max(time_capacity(n_obs) // 8, 1536), 4096), 8 * model.num_slots)
 
 
-def allowed_edges(inner: Int[np.ndarray, "edge"], n_obs: int, model: Model) -> Int[np.ndarray, "cell+1"]:
+def allowed_edges(inner: Int[np.ndarray, "edge"], n_obs: int, model: BaseModel) -> Int[np.ndarray, "cell+1"]:
     """Add the series' two ends, and the limits of the places where a cut is allowed."""
     low, high = model.min_length, n_obs - model.min_length + 1
     limits = [low, high] if low < high else []
@@ -32,7 +31,7 @@ def allowed_edges(inner: Int[np.ndarray, "edge"], n_obs: int, model: Model) -> I
     return np.unique(np.concatenate([[0, 1, *limits, n_obs, n_obs + 1], inner])).astype(int)
 
 
-def feasible_pairs(edges: Int[np.ndarray, "cell+1"], model: Model) -> Bool[np.ndarray, "cell cell"]:
+def feasible_pairs(edges: Int[np.ndarray, "cell+1"], model: BaseModel) -> Bool[np.ndarray, "cell cell"]:
     """Which pairs of cells can bound a segment."""
     first, last, n_obs = edges[:-1], edges[1:] - 1, edges[-2]
     usable = (
@@ -42,7 +41,7 @@ def feasible_pairs(edges: Int[np.ndarray, "cell+1"], model: Model) -> Bool[np.nd
 
 
 def refine(
-    table: Table, sums: PathSums, model: Model, insist: bool
+    table: Table, sums: PathSums, model: BaseModel, insist: bool
 ) -> tuple[Int[np.ndarray, "cell+1"], Bool[np.ndarray, "cell cell"]] | None:
     """Finer cells and the pairs of them worth tabulating, or None if they would be hardly finer."""
     width, n_obs = np.diff(table.edges), int(table.edges[-2])

@@ -1,7 +1,7 @@
 """An approximate posterior over whole partitions, which can be sampled and evaluated exactly.
 
 The places for a cut are grouped into cells. A partition's density is the product of a tabulated
-evidence for each pair of consecutive cells and the cut prior at the cells' centres, and is flat
+evidence for each pair of consecutive cells and the partition's prior at the cells' centres, and is flat
 within cells. It ignores `min_length` inside a cell, so a few draws are not allowed by the model.
 """
 
@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from erratic.models.whittle.priors import Prior, log_cut_prior
+from erratic.models.partition import PartitionPrior
 from erratic.padded import running_total, uniform_index
 
 GROUP = 32
@@ -40,12 +40,12 @@ class Grid(NamedTuple):
         return self.log_evidence[cell[:, :-1], cell[:, 1:]]
 
     def prior_term(
-        self, prior: Prior, count: Int[Array, "chain"], bounds: Int[Array, "chain boundary"]
+        self, prior: PartitionPrior, count: Int[Array, "chain"], bounds: Int[Array, "chain boundary"]
     ) -> Float[Array, "chain"]:
         """The rest of the log density, up to a constant."""
         centres = (self.first + self.width // 2)[self.cell_of[bounds]]
         possible = self.log_count.at[count].get(mode="fill", fill_value=-np.inf) > -np.inf
-        return jnp.where(possible, log_cut_prior(prior, count, centres), -jnp.inf)
+        return jnp.where(possible, prior.log_weight(count, centres), -jnp.inf)
 
 
 class Partitions(NamedTuple):
@@ -53,7 +53,7 @@ class Partitions(NamedTuple):
     bounds: Int[Array, "*draw boundary"]
 
 
-def draw_from_grid(key: Array, grid: Grid, prior: Prior, num_draws: int) -> Partitions:
+def draw_from_grid(key: Array, grid: Grid, prior: PartitionPrior, num_draws: int) -> Partitions:
     """Draw a count, then the cuts from left to right."""
     num_slots = grid.log_onward.shape[0]
     uniform = jax.random.uniform(key, (num_slots + 1, 3, num_draws))

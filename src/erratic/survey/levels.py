@@ -7,8 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from erratic.models.whittle.density import slot_capacity, time_capacity
-from erratic.models.whittle.settings import Model
+from erratic.models.interface import BaseModel, time_capacity
 from erratic.survey.cells import FEWEST_CELLS, allowed_edges, cell_capacity, feasible_pairs, refine
 from erratic.survey.grid import Grid
 from erratic.survey.paths import PathSums, Table, centres, group_cdf, sum_paths
@@ -23,7 +22,7 @@ Places = Int[np.ndarray, "place"]
 
 
 def survey(
-    evidence: Evidence, n_obs: int, model: Model, visited: Places | None = None
+    evidence: Evidence, n_obs: int, model: BaseModel, visited: Places | None = None
 ) -> tuple[Table, PathSums]:
     """The final table and its sums. `visited` holds the cuts of earlier draws, if there are any."""
     remembered = _Remembered(evidence, n_obs)
@@ -59,10 +58,10 @@ class _Remembered:
         return values
 
 
-def as_grid(table: Table, sums: PathSums, model: Model) -> Grid:
+def as_grid(table: Table, sums: PathSums, model: BaseModel) -> Grid:
     """Pad to shapes that many series share."""
     n_obs = int(table.edges[-2])
-    num_cells, num_slots, used = cell_capacity(n_obs, model), slot_capacity(model), len(table.edges) - 1
+    num_cells, num_slots, used = cell_capacity(n_obs, model), model.num_slots, len(table.edges) - 1
     width = np.diff(table.edges)
     cell_of = np.repeat(np.arange(used), width)
     log_evidence = np.full((num_cells, num_cells), -np.inf)
@@ -82,7 +81,7 @@ def as_grid(table: Table, sums: PathSums, model: Model) -> Grid:
 
 
 def _coarse_table(
-    evidence: Evidence, remembered: Evidence, n_obs: int, model: Model, visited: Places | None
+    evidence: Evidence, remembered: Evidence, n_obs: int, model: BaseModel, visited: Places | None
 ) -> tuple[Table, Places]:
     """Every pair of cells, around even places and the landmarks that the scan and the chains found."""
     num_cells = max(
@@ -99,7 +98,7 @@ def _coarse_table(
     landmarks = np.zeros(0, int)
     table = around(landmarks)
     if n_obs >= 2 * model.min_length:
-        landmarks = find_landmarks(evidence, table, model.min_length, num_cells)
+        landmarks = find_landmarks(evidence, table, model, num_cells)
     if visited is not None:
         places, frequency = np.unique(visited, return_counts=True)
         landmarks = np.concatenate([places[np.argsort(-frequency, kind="stable")[:num_cells]], landmarks])
@@ -111,7 +110,7 @@ def _tabulate(
     edges: Int[np.ndarray, "cell+1"],
     chosen: Bool[np.ndarray, "cell cell"],
     landmarks: Places,
-    model: Model,
+    model: BaseModel,
 ) -> Table:
     """A cell stands for its best landmark if it has one, and otherwise for its centre."""
     start, stop = np.nonzero(chosen & feasible_pairs(edges, model))

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import logsumexp
 
-from erratic.models.whittle.settings import Model
+from erratic.models.interface import BaseModel
 from erratic.survey.grid import GROUP
 
 NEGLIGIBLE = 40.0
@@ -37,13 +37,14 @@ def centres(edges: Int[np.ndarray, "cell+1"]) -> Int[np.ndarray, "cell"]:
     return edges[:-1] + np.diff(edges) // 2
 
 
-def sum_paths(table: Table, model: Model) -> PathSums:
+def sum_paths(table: Table, model: BaseModel) -> PathSums:
     """A backward and a forward pass over (cell, segments remaining), on which the cut prior depends."""
     n_obs, num_cells = int(table.edges[-2]), len(table.edges) - 1
     cap = model.segment_cap(n_obs)
     remaining = np.arange(cap + 1)[:, None]
-    places = np.maximum(n_obs - centres(table.edges) - remaining * model.min_length + 1, 1)
-    log_prior = np.where(remaining > 1, -np.log(places), 0.0)
+    log_prior = np.where(remaining > 1, model.log_cut_weight(n_obs, centres(table.edges), remaining - 1), 0.0)
+    log_count = np.where(remaining[:, 0] >= model.min_segments, model.log_count_weight(n_obs), -np.inf)
+    log_count_weight = log_count.copy()
     log_width = np.log(np.diff(table.edges))
 
     onward = np.full((cap + 1, num_cells), -np.inf)
@@ -52,13 +53,10 @@ def sum_paths(table: Table, model: Model) -> PathSums:
     for count in range(1, cap + 1):
         through = by_start.logsumexp(table.log_evidence + onward[count - 1, table.stop])
         onward[count] = through + log_prior[count] + log_width
-        if (
-            count > model.min_segments
-            and onward[count, 0] < onward[model.min_segments : count, 0].max() - NEGLIGIBLE
-        ):
+        log_count[count] += onward[count, 0]
+        if log_count[count] < log_count[:count].max() - NEGLIGIBLE:
             break
-    onward = onward[: count + 1]
-    log_count = np.where(np.arange(count + 1) >= model.min_segments, onward[:, 0], -np.inf)
+    onward, log_count = onward[: count + 1], log_count[: count + 1]
     total = logsumexp(log_count)
 
     order = np.argsort(table.stop, kind="stable")
@@ -67,7 +65,7 @@ def sum_paths(table: Table, model: Model) -> PathSums:
     pair = np.zeros(len(order))
     before = np.full(num_cells, -np.inf)
     for left in range(count, 0, -1):
-        before[0] = -total if left >= model.min_segments else -np.inf
+        before[0] = log_count_weight[left] - total
         through = (before + log_prior[left] + log_width)[start] + log_evidence
         pair += _exp(through + onward[left - 1, stop])
         before = by_stop.logsumexp(through)

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.ndimage import maximum_filter, maximum_filter1d
 
+from erratic.models.interface import BaseModel
 from erratic.survey.paths import Table
 
 Evidence = Callable[[Int[np.ndarray, "segment"], Int[np.ndarray, "segment"]], Float[np.ndarray, "segment"]]
@@ -25,25 +26,24 @@ BLOCK = 20_000
 
 
 def find_landmarks(
-    evidence: Evidence, table: Table, min_length: int, limit: int
+    evidence: Evidence, table: Table, model: BaseModel, limit: int
 ) -> Int[np.ndarray, "landmark"]:
     """Up to `limit` places where a cut is likelier than the table knows, the likeliest first."""
-    n_obs = int(table.edges[-2])
+    n_obs, min_length = int(table.edges[-2]), model.min_length
     finest = max(min_length // STEPS, 1)
     places = np.r_[0, min_length : n_obs - min_length + 1, n_obs]
     cell = np.digitize(places, table.edges) - 1
-    before, after, known = _context(evidence, table, places, cell, min_length)
+    before, after, known = _context(evidence, table, places, cell, model)
+    cost = _log_cut_cost(places, n_obs, model)
 
     # A cut that the table places badly lends its gain to every stretch that ends there.
-    alone = before + after + _log_cut_cost(places, n_obs, min_length)
+    alone = before + after + cost
     lent = np.maximum(maximum_filter1d(alone, 3), 0)
     peaks = np.flatnonzero((alone == maximum_filter1d(alone, 9)) & (alone > WORTHWHILE / 2))
     found = [(alone[peaks], peaks, peaks)]
     for first, last in _stretches(places, finest, min_length, np.diff(table.edges).max()):
         odds = before[first] + evidence(places[first], places[last]) + after[last] - lent[first] - lent[last]
-        odds += _log_cut_cost(places[first], n_obs, min_length) + _log_cut_cost(
-            places[last], n_obs, min_length
-        )
+        odds += cost[first] + cost[last]
         keep = (odds > WORTHWHILE) & (odds > known[cell[first], cell[last]] + SURPRISE)
         found.append((odds[keep], first[keep], last[keep]))
     odds, first, last = map(np.concatenate, zip(*found, strict=True))
@@ -51,9 +51,11 @@ def find_landmarks(
     return _distinct(places[first[best]], places[last[best]], n_obs, finest, limit)
 
 
-def _log_cut_cost(place: Int[np.ndarray, "place"], n_obs: int, min_length: int) -> Float[np.ndarray, "place"]:
-    """The cut prior, without its dependence on the count."""
-    return np.where((place > 0) & (place < n_obs), -np.log(np.maximum(n_obs - place, 2 * min_length)), 0.0)
+def _log_cut_cost(
+    place: Int[np.ndarray, "place"], n_obs: int, model: BaseModel
+) -> Float[np.ndarray, "place"]:
+    """The two ends of the series are free."""
+    return np.where((place > 0) & (place < n_obs), model.log_cut_cost(n_obs, place), 0.0)
 
 
 def _context(
@@ -61,17 +63,17 @@ def _context(
     table: Table,
     places: Int[np.ndarray, "place"],
     cell: Int[np.ndarray, "place"],
-    min_length: int,
+    model: BaseModel,
 ) -> tuple[Float[np.ndarray, "place"], Float[np.ndarray, "place"], Float[np.ndarray, "cell cell"]]:
     """The log evidence of all before and all after each place, scaled so that they add up to log odds.
 
     Also the odds that the table itself gives a stretch, around each pair of cells.
     """
     edges, points, n_obs = table.edges, table.points, int(table.edges[-2])
-    size = len(points)
+    size, min_length = len(points), model.min_length
     dense = np.full((size, size), -np.inf)
     dense[table.start, table.stop] = table.log_evidence
-    cost = _log_cut_cost(points, n_obs, min_length)
+    cost = _log_cut_cost(points, n_obs, model)
     weight = cost + np.log(np.diff(edges))
     forward, backward = np.zeros(size), np.zeros(size)
     for k in range(1, size):

@@ -5,12 +5,14 @@ from jax.scipy.special import ndtri
 from jaxtyping import Array, Float
 
 from erratic.kernels.paper.relocate import adjacent_pair, set_pair
-from erratic.kernels.state import BETA, LOG_DENSITY, LOG_WEIGHT, TAU2, Info, State
-from erratic.models.whittle.density import Target
+from erratic.kernels.state import Info, State
+from erratic.models.target import LOG_DENSITY, LOG_WEIGHT
+from erratic.models.whittle.priors import log_normal
+from erratic.models.whittle.target import BETA, TAU2, WhittleTarget
 from erratic.padded import pick
 
 
-def noise_size(target: Target) -> int:
+def noise_size(target: WhittleTarget) -> int:
     return 1 + 2 * max(target.num_basis, 2)
 
 
@@ -35,15 +37,13 @@ def draw_tau2(
     return jnp.minimum(scale / jnp.where((plain > low) & jnp.isfinite(plain), plain, sliced), limit)
 
 
-def gibbs(target: Target, uniform: Float[Array, "chain noise"], state: State) -> tuple[State, Info]:
+def gibbs(target: WhittleTarget, uniform: Float[Array, "chain noise"], state: State) -> tuple[State, Info]:
     """Leaves the two segments without a `LOG_WEIGHT`, so block moves cannot follow it."""
     pair = adjacent_pair(uniform[:, 0], state)
     rows = pick(state.segments, pair)
     old, beta = rows[..., TAU2], rows[..., BETA]
-    new = draw_tau2(uniform[:, 1:].reshape(*pair.shape, -1), old, beta, target.prior.tau2_max)
-    change = target.prior.beta(new[..., None]).log_prob(beta) - target.prior.beta(old[..., None]).log_prob(
-        beta
-    )
+    new = draw_tau2(uniform[:, 1:].reshape(*pair.shape, -1), old, beta, target.spectrum_prior.tau2_max)
+    change = log_normal(beta, new[..., None]) - log_normal(beta, old[..., None])
     rows = (
         rows.at[..., TAU2]
         .set(new)

@@ -3,18 +3,17 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from erratic.kernels.paper.spectra import renew_spectra
 from erratic.kernels.state import Info, State, choose, metropolis, partition_log_ratio
-from erratic.models.whittle.density import Target
-from erratic.models.whittle.proposal import noise_size as segment_noise_size
-from erratic.models.whittle.proposal import redraw_segments
+from erratic.models.whittle.target import WhittleTarget
 from erratic.padded import pick, slots, uniform_index
 
 NUM_CHOICES = 4
 UNIFORM_WEIGHT = 0.2
 
 
-def noise_size(target: Target) -> int:
-    return NUM_CHOICES + 4 * segment_noise_size(target)
+def noise_size(target: WhittleTarget) -> int:
+    return NUM_CHOICES + 4 * target.noise_size
 
 
 def adjacent_pair(uniform: Float[Array, "chain"], state: State) -> Int[Array, "chain 2"]:
@@ -35,7 +34,7 @@ def proposal_probability(new: Array, old: Array, earliest: Array, latest: Array)
     return UNIFORM_WEIGHT / (latest - earliest + 1.0) + (1 - UNIFORM_WEIGHT) * step
 
 
-def relocate(target: Target, uniform: Float[Array, "chain noise"], state: State) -> tuple[State, Info]:
+def relocate(target: WhittleTarget, uniform: Float[Array, "chain noise"], state: State) -> tuple[State, Info]:
     """With one segment there is no cut to move, and its α and β are redrawn alone."""
     u_pair, u_kind, u_cut, u_accept = uniform[:, :NUM_CHOICES].T
     pair = adjacent_pair(u_pair, state)
@@ -46,13 +45,13 @@ def relocate(target: Target, uniform: Float[Array, "chain noise"], state: State)
     low, high = choose(u_kind < UNIFORM_WEIGHT, (earliest, latest), _neighbours(old, earliest, latest))
     new = low + uniform_index(u_cut, high - low + 1)
 
-    rows, weight = redraw_segments(
+    rows, weight = renew_spectra(
         target,
         jnp.stack([start, new, start, old], axis=1),
         jnp.stack([new, stop, old, stop], axis=1),
         uniform[:, NUM_CHOICES:],
         jnp.tile(pick(state.segments, pair), (1, 2, 1)),
-        keep=jnp.broadcast_to(slots(4) >= 2, (len(new), 4)),
+        is_new=jnp.broadcast_to(slots(4) < 2, (len(new), 4)),
     )
     bounds = jnp.where(slots(state.bounds.shape[1]) == pair[:, 1:], new[:, None], state.bounds)
     proposal = set_pair(state._replace(bounds=bounds), pair, rows[:, :2])

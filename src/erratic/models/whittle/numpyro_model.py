@@ -5,10 +5,10 @@ from collections.abc import Callable
 import jax.numpy as jnp
 import numpy as np
 import numpyro
+import numpyro.distributions as dist
 from jaxtyping import Float, Int
 
 from erratic.models.whittle.fft import cosine_basis, periodogram
-from erratic.models.whittle.priors import Prior
 from erratic.models.whittle.settings import Model
 
 
@@ -22,12 +22,11 @@ def spectra_model(
     owner = np.repeat(np.arange(len(segments)), [len(x) for x in segments])
 
     def spectra() -> None:
-        prior = Prior.of(model, len(series))
         with numpyro.plate("segment", len(segments)):
-            tau2 = jnp.asarray(numpyro.sample("tau2", prior.tau2()))
-            alpha = jnp.asarray(numpyro.sample("alpha", prior.alpha()))
-            coefficients = prior.beta(tau2[:, None]).expand((len(segments), model.num_basis)).to_event(1)
-            beta = jnp.asarray(numpyro.sample("beta", coefficients))
+            tau2 = jnp.asarray(numpyro.sample("tau2", dist.Uniform(0.0, model.tau2_max)))
+            alpha = jnp.asarray(numpyro.sample("alpha", dist.Normal(0.0, model.intercept_variance**0.5)))
+            coefficients = dist.Normal(0.0, jnp.sqrt(tau2[:, None])).expand((len(segments), model.num_basis))
+            beta = jnp.asarray(numpyro.sample("beta", coefficients.to_event(1)))
         log_spectrum = alpha[owner] + jnp.sum(basis * beta[owner], axis=1)
         numpyro.factor(
             "whittle", -0.5 * jnp.sum(np.log(2 * np.pi) + log_spectrum + power * jnp.exp(-log_spectrum))

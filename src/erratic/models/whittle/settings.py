@@ -1,18 +1,20 @@
-"""The model's settings."""
+"""The paper's model, as the user sets it."""
 
-import math
 from dataclasses import dataclass
-from numbers import Integral, Real
 
-from erratic.errors import InputError
+import numpy as np
+from jaxtyping import Float, Int
 
-DEFAULT_SEGMENT_CAP = 60
-SEGMENT_LIMIT = 500
+from erratic.models.interface import BaseModel, Tuning
+from erratic.models.whittle.lag_choice import first_guess
+from erratic.models.whittle.segments import WhittleSegments
+from erratic.scaling import Standardised, standardise
+
 BASIS_LIMIT = 30
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model:
+class Model(BaseModel):
     """The priors of the piecewise-stationary spectral model.
 
     Args:
@@ -25,46 +27,45 @@ class Model:
         tau2_max: The upper end of the uniform prior on the coefficients' variance.
     """
 
-    min_segments: int = 1
-    max_segments: int | None = None
     min_length: int = 40
     num_basis: int = 7
     intercept_variance: float = 100.0
     tau2_max: float = 1e4
 
-    def __post_init__(self) -> None:
-        faults = self._convert_numbers() or self._conflicts()
-        if faults:
-            raise InputError("\n".join(faults))
+    name = "paper"
+    kernels = ("auto", "paper")
+    diagnostics = ("num_lags", "likelihood_error")
+    segments = WhittleSegments
 
-    def segment_cap(self, n_obs: int) -> int:
-        """The largest count that the prior allows a series of this length."""
-        return min(n_obs // self.min_length, self.max_segments or DEFAULT_SEGMENT_CAP)
+    def log_count_weight(self, n_obs: int) -> Float[np.ndarray, "count"]:
+        cap = self.segment_cap(n_obs)
+        return np.full(cap + 1, -np.log(cap - self.min_segments + 1))
 
-    def _convert_numbers(self) -> list[str]:
-        """Turn NumPy scalars into plain numbers, and list the settings that are not usable numbers."""
-        faults = []
-        for name, value in vars(self).copy().items():
-            if name == "max_segments" and value is None:
-                continue
-            whole = name not in ("intercept_variance", "tau2_max")
-            is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
-            if is_number and 0 < value < math.inf:
-                object.__setattr__(self, name, int(value) if whole else float(value))
-            else:
-                faults.append(f"{name}={value!r} must be a {'whole' if whole else 'finite'} number above 0.")
-        return faults
+    def log_cut_weight(
+        self, n_obs: int, start: Int[np.ndarray, "*batch"], remaining: Int[np.ndarray, "*batch"]
+    ) -> Float[np.ndarray, "*batch"]:
+        return -np.log(np.maximum(n_obs - start - (remaining + 1) * self.min_length + 1, 1))
+
+    def log_cut_cost(self, n_obs: int, place: Int[np.ndarray, "place"]) -> Float[np.ndarray, "place"]:
+        return -np.log(np.maximum(n_obs - place, 2 * self.min_length))
+
+    def standardise(self, values: Float[np.ndarray, "time"]) -> Standardised:
+        return standardise(values)
+
+    def tune(self, series: Float[np.ndarray, "time"]) -> Tuning:
+        from erratic.models.whittle.tuning import WhittleTuning
+
+        return WhittleTuning(series, self, self.table_width(series))
+
+    def table_width(self, series: Float[np.ndarray, "time"]) -> int:
+        return first_guess(series, self.num_basis)
+
+    @property
+    def parameters(self) -> dict[str, dict[str, int]]:
+        return {"tau2": {}, "alpha": {}, "beta": {"basis": self.num_basis}}
 
     def _conflicts(self) -> list[str]:
-        faults = []
-        cap = self.max_segments or DEFAULT_SEGMENT_CAP
-        if self.min_segments > cap:
-            faults.append(
-                f"min_segments={self.min_segments} is above max_segments={cap}. "
-                "Lower the first or raise the second."
-            )
-        if cap > SEGMENT_LIMIT:
-            faults.append(f"max_segments={cap} is above the limit of {SEGMENT_LIMIT}. Split the series.")
+        faults = super()._conflicts()
         if self.num_basis > BASIS_LIMIT:
             faults.append(f"num_basis={self.num_basis} is above the limit of {BASIS_LIMIT}. Lower it.")
         if self.min_length <= self.num_basis:

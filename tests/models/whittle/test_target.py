@@ -7,10 +7,10 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from erratic import InputError, Model
-from erratic.models.whittle.density import log_density, make_target
 from erratic.models.whittle.fft import fft_log_likelihood
 from erratic.models.whittle.lags import lag_spectrum, lag_sums, log_likelihood, whitened_power
-from erratic.models.whittle.priors import Prior, log_partition_prior
+from erratic.models.whittle.priors import SequentialPrior
+from erratic.models.whittle.target import log_density, make_target
 from tests.models.whittle import truth
 
 pytestmark = pytest.mark.usefixtures("kernel_numerics")
@@ -54,15 +54,15 @@ def test_partition_prior_is_the_stated_one_and_sums_to_one(limits):
     model = Model(min_length=10, **limits)
     listed, expected = zip(*truth.partitions(45, model), strict=True)
     count = np.int32([len(bounds) - 1 for bounds in listed])
-    found = log_partition_prior(Prior.of(model, 45), count, np.array([padded(b) for b in listed]))
+    found = SequentialPrior.of(model, 45).log_density(count, np.array([padded(b) for b in listed]))
     np.testing.assert_allclose(found, expected)
     assert np.exp(found).sum() == pytest.approx(1)
 
 
 @pytest.mark.parametrize("bounds", [(0, 9, 45), (0, 36, 45), (0, 15, 24, 45), (0, 45), (0, 10, 20, 30, 45)])
 def test_partitions_outside_the_limits_have_no_prior(bounds):
-    prior = Prior.of(Model(min_length=10, min_segments=2, max_segments=3), 45)
-    assert log_partition_prior(prior, np.int32(len(bounds) - 1), padded(bounds)) == -np.inf
+    prior = SequentialPrior.of(Model(min_length=10, min_segments=2, max_segments=3), 45)
+    assert prior.log_density(np.int32(len(bounds) - 1), padded(bounds)) == -np.inf
 
 
 def test_joint_density_has_every_constant_and_a_gradient():

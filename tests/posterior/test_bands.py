@@ -6,8 +6,8 @@ from scipy.special import i0
 
 from erratic.data.panel import prepare
 from erratic.errors import DataWarning
+from erratic.models import segments
 from erratic.models.whittle.settings import Model
-from erratic.posterior import spectra
 from erratic.posterior.fit import Fit
 from erratic.posterior.trace import build_trace
 from tests.posterior.fakes import fake_draws, fake_fit, fake_returns, scattered_cuts
@@ -22,9 +22,9 @@ def fit_and_draws(data, change=lambda draws: draws, **cut_options):
 
 def test_one_cosine_has_a_known_spectrum_and_variance():
     def one_cosine(draws):
-        beta = np.zeros_like(draws.beta)
-        beta[:, :, 1, 0] = 3 * 2 * np.pi / np.sqrt(2)
-        return replace(draws, alpha=np.zeros_like(draws.alpha), beta=beta)
+        parameters = np.zeros_like(draws.parameters)
+        parameters[:, :, 1, 2] = 3 * 2 * np.pi / np.sqrt(2)
+        return replace(draws, parameters=parameters)
 
     data = fake_returns({"a": []})
     fit, _ = fit_and_draws(data, one_cosine, spread=0, doubt=0)
@@ -37,18 +37,18 @@ def test_one_cosine_has_a_known_spectrum_and_variance():
 
 
 def test_bands_match_a_draw_by_draw_computation(monkeypatch):
-    monkeypatch.setattr(spectra, "_BLOCK_CELLS", 1000)
+    monkeypatch.setattr(segments, "BLOCK_CELLS", 1000)
     data = fake_returns({"a": [200, 400]})
     data.iloc[5:9] = np.nan
     fit, draws = fit_and_draws(data, spread=20)
     own = data["a"].dropna()
     frequencies, k = np.arange(64) / 64, np.arange(1, 8)[:, None]
     cosines = np.sqrt(2) * np.cos(2 * np.pi * k * frequencies) / (2 * np.pi * k)
-    logs = []
-    for chain, kept in np.ndindex(draws.alpha.shape[:2]):
+    logs, (_, alpha, beta) = [], Model().name_parameters(draws.parameters).values()
+    for chain, kept in np.ndindex(alpha.shape[:2]):
         cuts = draws.cuts[chain, draws.spectrum_draw[kept]]
         segment = np.searchsorted(cuts[cuts >= 0], np.arange(len(own)), side="right")
-        logs.append(draws.alpha[chain, kept, segment, None] + draws.beta[chain, kept, segment] @ cosines)
+        logs.append(alpha[chain, kept, segment, None] + beta[chain, kept, segment] @ cosines)
     density = own.var(ddof=0) * np.exp(logs)
 
     spectrum = fit.spectrum("a", level=0.8, num_times=10_000, num_frequencies=33, log=True)

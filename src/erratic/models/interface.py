@@ -1,0 +1,172 @@
+"""What a model offers. The survey, the block moves, the run and `Fit` know nothing else of it.
+
+A `BaseModel` holds the user's settings. For one series it gives a `Tuning`, which lives on the host and
+holds the `Target` that compiled code sees (`target.py`). Kept draws come back as `Segments` (`segments.py`).
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from erratic.errors import InputError
+from erratic.models.segments import Segments
+from erratic.scaling import Standardised
+
+if TYPE_CHECKING:
+    from erratic.models.target import Target
+
+DEFAULT_SEGMENT_CAP = 60
+SEGMENT_LIMIT = 500
+SMALLEST_CAPACITY = 8192
+
+
+def time_capacity(n_obs: int) -> int:
+    """The padded length: a power of two, so that few lengths ever need compiling."""
+    return max(SMALLEST_CAPACITY, 1 << (n_obs - 1).bit_length())
+
+
+class Draw(NamedTuple):
+    """One state of one chain."""
+
+    cuts: Int[np.ndarray, "cut"]
+    parameters: Float[np.ndarray, "segment parameter"]
+    log_likelihood: float
+
+
+class Audit(NamedTuple):
+    """What a model makes of the likelihood that the chains used."""
+
+    diagnostics: dict[str, float]
+    complaint: str = ""
+    """Why the draws cannot be trusted, to follow the series' name."""
+    retry: "Tuning | None" = None
+    """A tuning with which to start again."""
+
+
+class Tuning(ABC):
+    """A series' target, with the choices behind it that leave the posterior as it is."""
+
+    target: "Target"
+    num_pilots: int = 0
+    """How often to sketch a likely partition and call `around`, before the survey."""
+
+    def around(self, cuts: Int[np.ndarray, "cut"]) -> "Tuning":
+        """The same posterior, with proposals fitted to a likely partition."""
+        return self
+
+    def audit(self, draws: Sequence[Draw]) -> Audit:
+        return Audit({})
+
+
+@dataclass(frozen=True, kw_only=True)
+class BaseModel(ABC):
+    """The limits on a partition, which every model has."""
+
+    min_segments: int = 1
+    max_segments: int | None = None
+    min_length: int
+
+    name: ClassVar[str]
+    """As in `--model` and in a saved fit."""
+    segments: ClassVar[type[Segments]]
+    kernels: ClassVar[tuple[str, ...]] = ("auto",)
+    diagnostics: ClassVar[tuple[str, ...]] = ()
+    """The names in its `Audit`."""
+
+    def __post_init__(self) -> None:
+        faults = self._convert_settings() or self._conflicts()
+        if faults:
+            raise InputError("\n".join(faults))
+
+    def segment_cap(self, n_obs: int) -> int:
+        """The largest count that the prior allows a series of this length."""
+        return min(n_obs // self.min_length, self.max_segments or DEFAULT_SEGMENT_CAP)
+
+    @property
+    def num_slots(self) -> int:
+        """The padded length of every segment axis: above `max_segments`, so that a birth always has room."""
+        return max(64, 1 << (self.max_segments or 0).bit_length())
+
+    # The prior of a partition is a weight for its count times a weight for each of its cuts.
+
+    @abstractmethod
+    def log_count_weight(self, n_obs: int) -> Float[np.ndarray, "count"]:
+        """For 0, 1, ..., `segment_cap` segments."""
+
+    @abstractmethod
+    def log_cut_weight(
+        self, n_obs: int, start: Int[np.ndarray, "*batch"], remaining: Int[np.ndarray, "*batch"]
+    ) -> Float[np.ndarray, "*batch"]:
+        """For the end of a segment that begins at `start` and has `remaining` segments after it."""
+
+    @abstractmethod
+    def log_cut_cost(self, n_obs: int, place: Int[np.ndarray, "place"]) -> Float[np.ndarray, "place"]:
+        """Roughly what one more cut does to the log prior, whatever the count."""
+
+    @abstractmethod
+    def standardise(self, values: Float[np.ndarray, "time"]) -> Standardised:
+        """The series in the units that the priors are stated in."""
+
+    @abstractmethod
+    def tune(self, series: Float[np.ndarray, "time"]) -> Tuning:
+        """Call it, and everything that takes its target, in JAX's 64-bit mode."""
+
+    @abstractmethod
+    def table_width(self, series: Float[np.ndarray, "time"]) -> int:
+        """How many numbers the target holds for each observation."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> dict[str, dict[str, int]]:
+        """A segment's parameters in the order of its row, each with its own axis if it is a vector."""
+
+    def name_parameters(self, rows: Float[Any, "*batch parameter"]) -> dict[str, Any]:
+        """Split NumPy or JAX rows by name."""
+        named, first = {}, 0
+        for name, axes in self.parameters.items():
+            size = math.prod(axes.values())
+            named[name] = rows[..., first : first + size] if axes else rows[..., first]
+            first += size
+        return named
+
+    @property
+    def shared(self) -> tuple[str, ...]:
+        """The parameters that all of a series' segments share."""
+        return ()
+
+    def name_shared(self, shared: Float[Any, "*batch shared"]) -> dict[str, Any]:
+        """Those parameters, from the coordinates that the chains move in."""
+        return {}
+
+    def _convert_settings(self) -> list[str]:
+        """Turn NumPy scalars into plain ones, and list the settings that are not usable."""
+        faults = []
+        for field in fields(self):
+            value, whole = getattr(self, field.name), field.type is not float
+            if value is None and field.default is None:
+                continue
+            is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+            if is_number and 0 < value < math.inf:
+                object.__setattr__(self, field.name, int(value) if whole else float(value))
+            else:
+                kind = "whole" if whole else "finite"
+                faults.append(f"{field.name}={value!r} must be a {kind} number above 0.")
+        return faults
+
+    def _conflicts(self) -> list[str]:
+        faults = []
+        cap = self.max_segments or DEFAULT_SEGMENT_CAP
+        if self.min_segments > cap:
+            faults.append(
+                f"min_segments={self.min_segments} is above max_segments={cap}. "
+                "Lower the first or raise the second."
+            )
+        if cap > SEGMENT_LIMIT:
+            faults.append(f"max_segments={cap} is above the limit of {SEGMENT_LIMIT}. Split the series.")
+        return faults

@@ -1,0 +1,57 @@
+"""The prior on a partition, in compiled code."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+if TYPE_CHECKING:
+    from erratic.models.interface import BaseModel
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class PartitionPrior:
+    """A weight for each count, and no preference among the cuts. Changing these arrays compiles nothing."""
+
+    n_obs: Int[Array, ""]
+    min_segments: Int[Array, ""]
+    max_segments: Int[Array, ""]
+    min_length: Int[Array, ""]
+    log_count_weight: Float[Array, "slot"]
+
+    @classmethod
+    def of(cls, model: "BaseModel", n_obs: int) -> Self:
+        limits = np.array([n_obs, model.min_segments, model.segment_cap(n_obs), model.min_length], np.int32)
+        weight = model.log_count_weight(n_obs)
+        return cls(*jax.device_put([*limits, np.pad(weight, (0, model.num_slots - len(weight)), "edge")]))
+
+    def log_weight(
+        self, count: Int[Array, "*batch"], bounds: Int[Array, "*batch boundary"]
+    ) -> Float[Array, "*batch"]:
+        """The log prior of a count and its boundaries, whether or not the limits allow them."""
+        return self.log_count_weight.at[count].get(mode="clip")
+
+    def log_density(
+        self, count: Int[Array, "*batch"], bounds: Int[Array, "*batch boundary"]
+    ) -> Float[Array, "*batch"]:
+        """The boundaries are 0, the cuts, then the series' length repeated."""
+        length = jnp.diff(bounds)
+        spaced = jnp.all((length >= self.min_length) | (segments_after(count, length) < 0), axis=-1)
+        allowed = spaced & (self.min_segments <= count) & (count <= self.max_segments)
+        return jnp.where(allowed, self.log_weight(count, bounds), -jnp.inf)
+
+    def screen(
+        self, start: Int[Array, "segment"], stop: Int[Array, "segment"]
+    ) -> tuple[Bool[Array, "segment"], Int[Array, "segment"], Int[Array, "segment"]]:
+        """Which segments are allowed, and their ends, with the whole series standing in for the others."""
+        allowed = (stop - start >= self.min_length) & (start >= 0) & (stop <= self.n_obs)
+        return allowed, jnp.where(allowed, start, 0), jnp.where(allowed, stop, self.n_obs)
+
+
+def segments_after(count: Int[Array, "*batch"], like: Array) -> Int[Array, "*batch segment"]:
+    """How many segments follow each one; negative in the padding."""
+    return count[..., None] - 1 - jnp.broadcast_to(jnp.arange(like.shape[-1], dtype=jnp.int32), like.shape)

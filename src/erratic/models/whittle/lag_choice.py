@@ -1,0 +1,45 @@
+"""How many lags a series needs: a first guess, and a check of draws against the FFT likelihood."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float
+
+from erratic.models.interface import Draw, time_capacity
+from erratic.models.whittle.fft import fft_log_likelihood
+
+TOLERANCE = 0.02
+"""In nats, for the mean gap over whole draws. It bounds the error in any probability at about half of it."""
+SHORT_SERIES = 2048
+MOST_LAGS = 512
+MOST_SUMS = 2**29
+
+
+def first_guess(series: Float[np.ndarray, "time"], num_basis: int) -> int:
+    """Short series are cheap either way, and share one compiled program by all taking the larger number."""
+    narrow_range = len(series) > SHORT_SERIES and _largest_correlation(series) < 0.6
+    return max(32 if narrow_range else 64, 1 << (4 * num_basis - 1).bit_length())
+
+
+def should_double(error: float, num_lags: int, n_obs: int) -> bool:
+    return error > TOLERANCE and 2 * num_lags <= min(MOST_LAGS, MOST_SUMS // time_capacity(n_obs))
+
+
+def likelihood_error(series: Float[np.ndarray, "time"], draws: Sequence[Draw]) -> float:
+    """The mean gap between the log likelihood that the chains used and the FFT's."""
+    gaps = []
+    for draw in draws:
+        pairs = zip(np.split(series, draw.cuts), draw.parameters, strict=True)
+        gaps.append(
+            abs(sum(fft_log_likelihood(x, row[1], row[2:]) for x, row in pairs) - draw.log_likelihood)
+        )
+    return float(np.nan_to_num(np.mean(gaps), nan=np.inf, posinf=np.inf))
+
+
+def _largest_correlation(series: Float[np.ndarray, "time"], block: int = 256) -> float:
+    """Over the first few lags, in any block of the series."""
+    blocks = series[: len(series) // block * block].reshape(-1, block)
+    power = np.maximum(np.sum(blocks**2, axis=1), 1e-300)
+    return max(
+        np.max(np.abs(np.sum(blocks[:, lag:] * blocks[:, :-lag], axis=1)) / power) for lag in range(1, 8)
+    )

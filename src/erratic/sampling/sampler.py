@@ -1,0 +1,67 @@
+"""One series' target and grid, and its chains' steps between the host and compiled code."""
+
+from collections.abc import Generator
+from functools import partial
+from typing import TypeVar
+
+import jax
+import numpy as np
+from jaxtyping import Int
+
+from erratic.kernels.schedules import Record
+from erratic.kernels.state import State
+from erratic.models.interface import Tuning
+from erratic.models.target import LOG_WEIGHT
+from erratic.sampling.history import History
+from erratic.sampling.requests import CHUNK, Chunk, Compiler, central_segments
+from erratic.sampling.settings import Job
+from erratic.sampling.starts import grid_cuts, prior_cuts, state_at
+from erratic.survey.grid import Grid
+from erratic.survey.levels import as_grid, survey
+
+Result = TypeVar("Result")
+Run = Generator[Chunk, tuple[State, Record], Result]
+"""A generator that asks for chunks of iterations, so that a caller can serve many runs at once."""
+
+
+class Sampler:
+    def __init__(self, job: Job, tuning: Tuning, compiled: Compiler) -> None:
+        self.job, self.tuning, self.compiled = job, tuning, compiled
+        self.grid: Grid | None = None
+        if job.settings.kernel == "auto":
+            self.build_grid()
+
+    def build_grid(self, visited: Int[np.ndarray, "cut"] | None = None) -> None:
+        evidence = partial(central_segments, self.compiled, self.tuning.target, field=LOG_WEIGHT)
+        self._surveyed = survey(evidence, len(self.job.series), self.job.model, visited)
+        self.grid = as_grid(*self._surveyed, self.job.model)
+
+    def start(self, rng: np.random.Generator, num_chains: int) -> State:
+        if self.grid is None:
+            cuts = prior_cuts(rng, len(self.job.series), self.job.model, num_chains)
+        else:
+            cuts = grid_cuts(rng, *self._surveyed, num_chains)
+        return state_at(self.compiled, self.tuning.target, cuts)
+
+    def warm_up(self, rng: np.random.Generator) -> Run[State]:
+        """Start the chains and run them in. Where long blocks are often rejected, shorten them."""
+        settings = self.job.settings
+        history = History(1, 1, len(self.job.series), stride=settings.warmup)
+        state = yield from self.advance(rng, self.start(rng, settings.num_chains), settings.warmup, history)
+        if self.grid is not None and settings.warmup:
+            share = history.acceptance()["crossover"].mean()
+            stride = np.interp(share, [0.3, 0.65], [2, int(self.grid.widest_stride)])
+            self.grid = self.grid._replace(widest_stride=jax.device_put(np.int32(stride)))
+        return state
+
+    def advance(
+        self, rng: np.random.Generator, state: State, num_iterations: int, history: History | None = None
+    ) -> Run[State]:
+        chunk = CHUNK[self.job.settings.kernel]
+        for done in range(0, num_iterations, chunk):
+            size = min(chunk, num_iterations - done)
+            key = rng.integers(2**32, size=2, dtype=np.uint32)
+            state, record = yield Chunk(key, self.tuning.target, self.grid, state, np.array(size, np.int32))
+            if history is not None:
+                history.add(record, size)
+        return state
