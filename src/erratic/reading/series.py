@@ -1,4 +1,4 @@
-"""One file's grid to its series."""
+"""One file's sheet to its series."""
 
 from collections import Counter
 from dataclasses import replace
@@ -7,26 +7,26 @@ import numpy as np
 
 from erratic.data import limits
 from erratic.errors import InputError
-from erratic.reading.bars import Chooser, Pick
-from erratic.reading.body import find_body, whole_rows
-from erratic.reading.columns import Roles, assign_roles
-from erratic.reading.dating import dated_series
-from erratic.reading.grid import Cells, Grid, matches
-from erratic.reading.head import find_start, upright
-from erratic.reading.header import Header, read_header, read_headings
-from erratic.reading.melted import rows_of_one_field
-from erratic.reading.numbers import INFINITE, NUMBER, Numbers, all_plain
+from erratic.reading.cells import Cells, Sheet, matches
+from erratic.reading.layout.bars import Chooser, Pick
+from erratic.reading.layout.body import find_body, whole_rows
+from erratic.reading.layout.header import Header, read_header, read_headings
+from erratic.reading.layout.melted import rows_of_one_field
+from erratic.reading.layout.roles import Roles, assign_roles
+from erratic.reading.layout.start import find_start, upright
+from erratic.reading.layout.tickers import Tickers, find_tickers, misspelt
 from erratic.reading.options import DECIMAL, Findings, Options, listing, quote
+from erratic.reading.ordering import dated_series
+from erratic.reading.parsing.numbers import INFINITE, NUMBER, Numbers, all_plain
 from erratic.reading.records import Series, Source
-from erratic.reading.tickers import Tickers, find_tickers, misspelt
 from erratic.reading.values import ValueReader
 
 
-def read_series(grid: Grid, stem: str, options: Options, findings: Findings) -> list[Series]:
+def read_series(sheet: Sheet, stem: str, options: Options, findings: Findings) -> list[Series]:
     """The sound series of one table. The faults of the others go to `findings`."""
-    grid = upright(grid)
-    start = find_start(grid)
-    preamble, body = grid.select(slice(start.row)), find_body(grid, start, findings)
+    sheet = upright(sheet)
+    start = find_start(sheet)
+    preamble, body = sheet.select(slice(start.row)), find_body(sheet, start, findings)
     header = read_header(preamble, body)
     body = whole_rows(body, header.full_row, findings)
     roles = assign_roles(body, header)
@@ -73,7 +73,7 @@ def read_series(grid: Grid, stem: str, options: Options, findings: Findings) -> 
 
 
 def _sources(
-    body: Grid, header: Header, picks: list[Pick], tickers: Tickers | None, stem: str, findings: Findings
+    body: Sheet, header: Header, picks: list[Pick], tickers: Tickers | None, stem: str, findings: Findings
 ) -> list[Source]:
     if tickers is not None:
         if "" in tickers.rows:
@@ -98,7 +98,7 @@ def _sources(
     return sources
 
 
-def _refuse_misspelt(tickers: Tickers, body: Grid, roles: Roles, findings: Findings) -> None:
+def _refuse_misspelt(tickers: Tickers, body: Sheet, roles: Roles, findings: Findings) -> None:
     for names in misspelt(tickers, roles.date_cells(body, roles.dates[0])):
         spellings = body.column(tickers.column).cite(np.array([tickers.rows[name][0] for name in names]))
         for name in names:

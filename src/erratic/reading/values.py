@@ -7,17 +7,17 @@ from jaxtyping import Float
 
 from erratic.errors import InputError
 from erratic.reading import words
-from erratic.reading.bars import CRSP_PRICES
-from erratic.reading.columns import Roles
-from erratic.reading.grid import Grid, matches, spread
-from erratic.reading.numbers import (
+from erratic.reading.cells import Sheet, matches, spread
+from erratic.reading.layout.bars import CRSP_PRICES
+from erratic.reading.layout.roles import Roles
+from erratic.reading.options import Findings, listing
+from erratic.reading.parsing.numbers import (
     SPREADSHEET_ERROR,
     Numbers,
     declared_missing,
     read_numbers,
     shared_decimal,
 )
-from erratic.reading.options import Findings, listing
 
 _CUSTOMARY_MISSING = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
 _CRSP_RETURNS = ("ret", "retx", "dlyret")
@@ -27,7 +27,9 @@ _CRSP_MISSING = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 class ValueReader:
     """Reads the columns of one table."""
 
-    def __init__(self, body: Grid, preamble: Grid, roles: Roles, decimal: str | None, *, crsp: bool) -> None:
+    def __init__(
+        self, body: Sheet, preamble: Sheet, roles: Roles, decimal: str | None, *, crsp: bool
+    ) -> None:
         self._body, self._roles, self._decimal, self._crsp = body, roles, decimal, crsp
         self._declared = declared_missing("\n".join(" ".join(preamble.row(r)) for r in range(len(preamble))))
         dotted = any(matches(body.column(d).text[:5], r"\d\d?\.\d\d?\.\d+.*").any() for d in roles.dates)

@@ -4,8 +4,8 @@ import re
 from enum import Enum, auto
 from functools import lru_cache
 
-from erratic.reading.numbers import INFINITE, MISSING, NUMBER, plain
-from erratic.reading.stamps import CLOCK, is_date
+from erratic.reading.parsing.dates import CLOCK, is_date
+from erratic.reading.parsing.numbers import INFINITE, MISSING, NUMBER, plain
 
 _MISSING = re.compile(MISSING)
 _NUMBER = re.compile(f"{NUMBER}|{INFINITE}")

@@ -1,4 +1,4 @@
-"""Text to a grid: finding the separator and splitting the lines."""
+"""Text to a sheet: finding the separator and splitting the lines."""
 
 import csv
 import io
@@ -10,10 +10,10 @@ from itertools import islice
 from typing import Any
 
 from erratic.errors import InputError
-from erratic.reading.grid import Grid
-from erratic.reading.kinds import Kind, kind_of
+from erratic.reading.cells import Sheet
 from erratic.reading.options import DECIMAL, quote
-from erratic.reading.stamps import numeric_form
+from erratic.reading.parsing.dates import numeric_form
+from erratic.reading.parsing.kinds import Kind, kind_of
 
 _ONE_COLUMN, _WIDE_GAPS, _SPACES = "\0", "  ", " "
 # In order of preference, where two explain a file equally well.
@@ -22,7 +22,7 @@ _SAMPLE_LINES = 120
 _SAMPLE_CHARACTERS = 1_500
 
 
-def split_text(text: str, decimal: str | None) -> Grid:
+def split_text(text: str, decimal: str | None) -> Sheet:
     """Split CSV, TSV or space-aligned text into cells."""
     if re.match(r"\s*(?:<(?i:!doctype|html|\?xml|table|head)|[\[{]\s*[\"{\[])", text):
         raise InputError(
@@ -34,7 +34,7 @@ def split_text(text: str, decimal: str | None) -> Grid:
         text = text[declared.end() :]
     text = _unwrapped(text)
     separator = declared[1] if declared else _find_separator(text, decimal)
-    return replace(Grid.from_rows(_checked_rows(text, separator)), separator=separator)
+    return replace(Sheet.from_rows(_checked_rows(text, separator)), separator=separator)
 
 
 def _unwrapped(text: str) -> str:

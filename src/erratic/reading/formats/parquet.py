@@ -1,4 +1,4 @@
-"""Parquet files to a grid, so that they pass the same checks as text."""
+"""Parquet files to a sheet, so that they pass the same checks as text."""
 
 from dataclasses import replace
 
@@ -9,10 +9,10 @@ import pyarrow.compute as pc
 
 from erratic.data import limits
 from erratic.errors import InputError
-from erratic.reading.grid import Grid
+from erratic.reading.cells import Sheet
 
 
-def read_parquet(content: bytes) -> Grid:
+def read_parquet(content: bytes) -> Sheet:
     """The file's cells under its column names, with a stored pandas index as the first columns."""
     import pyarrow.parquet as pq
 
@@ -50,13 +50,13 @@ def read_parquet(content: bytes) -> Grid:
         typed.append(pd.api.types.is_numeric_dtype(values))
     height, width = depth + len(frame), len(columns)
     by_row = np.arange(height * width).reshape(width, height).T.ravel()
-    grid = Grid.from_cells(
+    sheet = Sheet.from_cells(
         pa.concat_arrays(text).take(by_row),
         np.full(height, width),
         np.arange(height) - depth + 1,
         np.tile(typed, height),
     )
-    return replace(grid, unit="row", header_rows=int((grid.lines < 1).sum()))
+    return replace(sheet, unit="row", header_rows=int((sheet.lines < 1).sum()))
 
 
 def _text(values: pd.Series) -> pa.Array:

@@ -13,11 +13,11 @@ import pyarrow as pa
 
 from erratic.data import limits
 from erratic.errors import InputError
-from erratic.reading import timeline
+from erratic.reading import ordering
+from erratic.reading.formats.sources import PathName, list_files, read_sheet, stem
 from erratic.reading.options import SKIP, Findings, Options, listing
 from erratic.reading.records import Series
 from erratic.reading.series import read_series
-from erratic.reading.sources import PathName, list_files, read_grid, stem
 
 logger = logging.getLogger("erratic")
 
@@ -90,7 +90,9 @@ def read_table(
 def _read_file(path: Path, options: Options) -> _File:
     file = _File(path)
     try:
-        file.series = read_series(read_grid(path, options, file.findings), stem(path), options, file.findings)
+        file.series = read_series(
+            read_sheet(path, options, file.findings), stem(path), options, file.findings
+        )
     except InputError as error:
         file.findings.file_faults.append(str(error))
     if file.findings.file_faults:
@@ -139,9 +141,9 @@ def _joined(parts: list[Series]) -> Series:
     if len(dates) < len(parts):
         raise InputError(remedy)
     all_times = np.concatenate(dates)
-    times, values, conflicts = timeline.merge_repeats(all_times, np.concatenate([p.values for p in parts]))
+    times, values, conflicts = ordering.merge_repeats(all_times, np.concatenate([p.values for p in parts]))
     if conflicts:
-        raise InputError(f", with another value for {timeline.show_time(all_times[conflicts[0][0]])}{remedy}")
+        raise InputError(f", with another value for {ordering.show_time(all_times[conflicts[0][0]])}{remedy}")
     if len(times) == max(map(len, dates)):
         raise InputError(f", for the same dates{remedy}")
     return replace(parts[0], times=times, values=values)

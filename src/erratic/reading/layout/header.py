@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from erratic.reading import words
-from erratic.reading.grid import Grid
-from erratic.reading.kinds import Kind, is_whole, kind_of
-from erratic.reading.stamps import numeric_form
+from erratic.reading.cells import Sheet
+from erratic.reading.parsing.dates import numeric_form
+from erratic.reading.parsing.kinds import Kind, is_whole, kind_of
 from erratic.reading.words import Field
 
 _UNIT = re.compile(
@@ -47,7 +47,7 @@ class Header:
         return next((row[column] for row in reversed(self.rows) if row[column]), "")
 
 
-def read_header(preamble: Grid, body: Grid) -> Header:
+def read_header(preamble: Sheet, body: Sheet) -> Header:
     """Tell the header rows from the titles above them."""
     rows = [preamble.row(row) for row in range(len(preamble))]
     width = int(np.bincount(body.widths).argmax())

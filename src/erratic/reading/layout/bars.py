@@ -10,7 +10,7 @@ from jaxtyping import Float
 
 from erratic.errors import InputError
 from erratic.reading import words
-from erratic.reading.header import Heading
+from erratic.reading.layout.header import Heading
 from erratic.reading.options import COLUMN, Findings, listing, quote
 from erratic.reading.words import Field
 

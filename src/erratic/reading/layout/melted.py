@@ -4,17 +4,17 @@ import numpy as np
 import pyarrow.compute as pc
 
 from erratic.reading import words
-from erratic.reading.bars import Chooser
-from erratic.reading.columns import Roles
-from erratic.reading.grid import Grid
-from erratic.reading.header import Header, Heading
+from erratic.reading.cells import Sheet
+from erratic.reading.layout.bars import Chooser
+from erratic.reading.layout.header import Header, Heading
+from erratic.reading.layout.roles import Roles
 from erratic.reading.options import Findings
 from erratic.reading.words import Field
 
 
 def rows_of_one_field(
-    body: Grid, header: Header, roles: Roles, wanted: str | None, findings: Findings
-) -> Grid | None:
+    body: Sheet, header: Header, roles: Roles, wanted: str | None, findings: Findings
+) -> Sheet | None:
     """The rows of the chosen field, or None if the table is not of this kind."""
     for column in roles.labels if len(roles.values) == 1 else ():
         cells = pc.dictionary_encode(body.column(column).text)

@@ -22,7 +22,7 @@ def matches(text: pa.Array, pattern: str) -> Bool[np.ndarray, " cell"]:
 
 @dataclass(frozen=True)
 class Cells:
-    """One column of a grid."""
+    """One column of a sheet."""
 
     text: pa.Array
     typed: Bool[np.ndarray, " row"]
@@ -49,7 +49,7 @@ class Cells:
 
 
 @dataclass(frozen=True)
-class Grid:
+class Sheet:
     """Rows of any width, kept end to end in one Arrow array so that millions of cells stay small."""
 
     text: pa.Array
@@ -67,17 +67,17 @@ class Grid:
     @classmethod
     def from_cells(
         cls, text: pa.Array, widths: np.ndarray, lines: np.ndarray, typed: np.ndarray | None = None
-    ) -> "Grid":
+    ) -> "Sheet":
         """Trim the cells and leave out the empty rows."""
         text = pc.utf8_trim(pa.concat_arrays([text, pa.array([""], pa.large_string())]), _PADDING)
         if pc.any(pc.starts_with(text, '="')).as_py():  # How exports stop Excel from dropping zeros.
             text = pc.replace_substring_regex(text, '^="(.*)"$', r"\1")
         typed = np.zeros(len(text), bool) if typed is None else np.append(typed, False)
-        grid = cls(text, typed, np.cumsum(widths) - widths, widths, lines)
-        return grid.select(grid.count(pc.not_equal(text, "").to_numpy(zero_copy_only=False)) > 0)
+        sheet = cls(text, typed, np.cumsum(widths) - widths, widths, lines)
+        return sheet.select(sheet.count(pc.not_equal(text, "").to_numpy(zero_copy_only=False)) > 0)
 
     @classmethod
-    def from_rows(cls, rows: Iterable[tuple[int, Sequence[str]]], typed: bytearray | None = None) -> "Grid":
+    def from_rows(cls, rows: Iterable[tuple[int, Sequence[str]]], typed: bytearray | None = None) -> "Sheet":
         """Build from (line number, cells) pairs. `typed` is read once the rows are used up."""
         rows = iter(rows)
         batches, widths, lines = [pa.array([], pa.large_string())], [], []
@@ -91,8 +91,8 @@ class Grid:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def select(self, rows: np.ndarray | slice) -> "Grid":
-        """The grid of these rows."""
+    def select(self, rows: np.ndarray | slice) -> "Sheet":
+        """The sheet of these rows."""
         return replace(self, starts=self.starts[rows], widths=self.widths[rows], lines=self.lines[rows])
 
     def row(self, row: int) -> list[str]:
@@ -115,13 +115,13 @@ class Grid:
         shown = (f"{self.unit} {self.lines[row]} ({quote(joint.join(self.row(row)))})" for row in rows[:5])
         return listing(shown, total=len(rows))
 
-    def transposed(self) -> "Grid":
-        """The grid with its columns as rows."""
+    def transposed(self) -> "Sheet":
+        """The sheet with its columns as rows."""
         columns = np.arange(self.widths.max())[:, None]
         cells = np.where(columns < self.widths, self.starts + columns, len(self.text) - 1).ravel()
         widths = np.full(len(columns), len(self))
-        grid = Grid.from_cells(self.text.take(cells), widths, columns.ravel() + 1, self.typed[cells])
-        return replace(grid, unit="column", separator=self.separator)
+        sheet = Sheet.from_cells(self.text.take(cells), widths, columns.ravel() + 1, self.typed[cells])
+        return replace(sheet, unit="column", separator=self.separator)
 
 
 def spread(length: int, size: int) -> Int[np.ndarray, " sample"]:

@@ -7,23 +7,23 @@ from jaxtyping import Int
 
 from erratic.errors import InputError
 from erratic.reading import words
-from erratic.reading.grid import Grid, matches
-from erratic.reading.head import Start
-from erratic.reading.kinds import Kind, kind_of
+from erratic.reading.cells import Sheet, matches
+from erratic.reading.layout.start import Start
 from erratic.reading.options import Findings
+from erratic.reading.parsing.kinds import Kind, kind_of
 
 _VALUES = (Kind.NUMBER, Kind.DATE)
 
 
-def find_body(grid: Grid, start: Start, findings: Findings) -> Grid:
+def find_body(sheet: Sheet, start: Start, findings: Findings) -> Sheet:
     """The rows of data, without comments, repeated headers, a second table or a footer.
 
     Any other odd row stays in, to be refused with its line.
     """
-    body = grid.select(slice(start.row, None))
-    if grid.header_rows is not None:
+    body = sheet.select(slice(start.row, None))
+    if sheet.header_rows is not None:
         return body
-    preamble = [grid.row(row) for row in range(start.row)]
+    preamble = [sheet.row(row) for row in range(start.row)]
     anchors = body.column(start.anchor).text
     unusual = np.flatnonzero(~matches(anchors, r"[-+]?\d[-+\d.,:/ TZe]*"))
     odd = {
@@ -59,7 +59,7 @@ def _is_prose(row: list[str]) -> bool:
     return not any(kind_of(cell) in _VALUES for cell in row) and Kind.TEXT in map(kind_of, row)
 
 
-def _after_blank(body: Grid, row: int) -> bool:
+def _after_blank(body: Sheet, row: int) -> bool:
     return row > 0 and body.lines[row] - body.lines[row - 1] > 1
 
 
@@ -67,7 +67,7 @@ def _shape(text: str) -> str:
     return re.sub(r"[^\W\d]", "a", re.sub(r"\d+", "9", text))
 
 
-def _opens_table(body: Grid, run: np.ndarray, preamble: list[list[str]], start: Start) -> bool:
+def _opens_table(body: Sheet, run: np.ndarray, preamble: list[list[str]], start: Start) -> bool:
     """Whether a title and header start one of the summary tables that follow the main one."""
     header = body.row(run[-1])
     if run[0] == 0 or run[-1] + 1 == len(body) or not (len(run) > 1 or _after_blank(body, run[0])):
@@ -80,7 +80,7 @@ def _opens_table(body: Grid, run: np.ndarray, preamble: list[list[str]], start: 
     raise InputError(f"a second table begins at {body.cite(run[:1])}. Save each table in a file of its own.")
 
 
-def _footer_start(body: Grid, odd: set[int], start: Start) -> int:
+def _footer_start(body: Sheet, odd: set[int], start: Start) -> int:
     first = len(body)
     while first - 1 in odd and first > 1:
         kinds = set(map(kind_of, body.row(first - 1)))
@@ -90,7 +90,7 @@ def _footer_start(body: Grid, odd: set[int], start: Start) -> int:
     return next((row for row in range(first, len(body)) if _opens_footer(body, row, start)), len(body))
 
 
-def _opens_footer(body: Grid, row: int, start: Start) -> bool:
+def _opens_footer(body: Sheet, row: int, start: Start) -> bool:
     cells, previous = body.row(row), body.row(row - 1)
     label = next(cell for cell in cells if cell)
     if words.key(label) in words.SUMMARY or label.endswith(":") or (_is_prose(cells[:1]) and label[0] == "#"):
@@ -109,7 +109,7 @@ def _opens_footer(body: Grid, row: int, start: Start) -> bool:
     return start.dated or not all(cells) or len(cells) < len(previous)
 
 
-def whole_rows(body: Grid, header: list[str] | None, findings: Findings) -> Grid:
+def whole_rows(body: Sheet, header: list[str] | None, findings: Findings) -> Sheet:
     """Refuse rows with too few or too many cells, whose values may sit in the wrong columns."""
     if body.separator is None:
         return body

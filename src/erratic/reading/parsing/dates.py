@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from jaxtyping import Shaped
 
-from erratic.reading.days import read_days, spell
-from erratic.reading.grid import Cells, matches
-from erratic.reading.numbers import all_plain
+from erratic.reading.cells import Cells, matches
+from erratic.reading.parsing.numbers import all_plain
+from erratic.reading.parsing.spellings import read_days, spell
 
 CLOCK = (
     r"(?P<half>오전|오후|上午|下午|午前|午後)? ?(?P<hour>\d\d?):(?P<minute>\d\d)"

@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from erratic.reading import words
-from erratic.reading.grid import Cells, Grid, matches
-from erratic.reading.header import Header
-from erratic.reading.kinds import Kind, is_whole, kind_of
-from erratic.reading.numbers import MISSING
-from erratic.reading.stamps import numeric_form
+from erratic.reading.cells import Cells, Sheet, matches
+from erratic.reading.layout.header import Header
+from erratic.reading.parsing.dates import numeric_form
+from erratic.reading.parsing.kinds import Kind, is_whole, kind_of
+from erratic.reading.parsing.numbers import MISSING
 
 _SAMPLE = 40
 _REMARKS = re.compile(r".*(?:flags?|status)|comments?|notes?|remarks?")
@@ -36,7 +36,7 @@ class Roles:
         """The date column that goes with a column of values."""
         return max((date for date in self.dates if date < value), default=self.dates[0])
 
-    def date_cells(self, body: Grid, date: int) -> Cells:
+    def date_cells(self, body: Sheet, date: int) -> Cells:
         """A date column's cells, joined with those of the month and day if they stand apart."""
         cells = body.column(date)
         if not self.date_parts:
@@ -54,7 +54,7 @@ class _Column:
     """Cells from all along it, none of them missing."""
 
 
-def assign_roles(body: Grid, header: Header) -> Roles:
+def assign_roles(body: Sheet, header: Header) -> Roles:
     """Judge each column by a sample of its cells, and by its heading where they leave doubt."""
     columns = [
         _Column(position, header.keys(position), body.column(position).sample(_SAMPLE, skipping=MISSING))
@@ -124,7 +124,7 @@ def _find_date_parts(roles: Roles, columns: list[_Column]) -> None:
             roles.dates, roles.date_parts = parts[:1], parts
 
 
-def _holds_numeric_dates(column: _Column, columns: list[_Column], roles: Roles, body: Grid) -> bool:
+def _holds_numeric_dates(column: _Column, columns: list[_Column], roles: Roles, body: Sheet) -> bool:
     """Dates such as 20200102 or 43832 are told from prices by their heading, or by their steady steps."""
     form = numeric_form(column.sample)
     if form is None or len(roles.values) == 1:
@@ -156,7 +156,7 @@ def _steps_like_dates(cells: Cells, form: str) -> bool:
     return form == "epoch" or np.median(np.abs(steps)) in _CALENDAR_STEPS.get(form, ())
 
 
-def _counts_rows(column: _Column, roles: Roles, body: Grid, *, headed: bool) -> bool:
+def _counts_rows(column: _Column, roles: Roles, body: Sheet, *, headed: bool) -> bool:
     """Whether the column only numbers the rows, as the index that pandas and R write does."""
     named, first = bool(column.keys & (words.ROW_NUMBER | words.ANY_TIME)), column.position == 0
     if not (named or (first and not column.keys)):

@@ -7,9 +7,9 @@ from itertools import pairwise
 
 from erratic.errors import InputError
 from erratic.reading import words
-from erratic.reading.grid import Grid
-from erratic.reading.kinds import Kind, is_whole, kind_of
-from erratic.reading.stamps import numeric_form
+from erratic.reading.cells import Sheet
+from erratic.reading.parsing.dates import numeric_form
+from erratic.reading.parsing.kinds import Kind, is_whole, kind_of
 
 _HEAD_ROWS = 300
 _EDGE_COLUMNS = 25
@@ -24,12 +24,12 @@ class Start:
     dated: bool
 
 
-def upright(grid: Grid) -> Grid:
+def upright(sheet: Sheet) -> Sheet:
     """Turn a table whose dates run along its header, a row a series."""
-    for row in range(min(len(grid) - 1, 20)):
-        cells = grid.row(row)[:50]
+    for row in range(min(len(sheet) - 1, 20)):
+        cells = sheet.row(row)[:50]
         kinds, below, last = (
-            [kind_of(cell) for cell in grid.row(r)[:50]] for r in (row, row + 1, len(grid) - 1)
+            [kind_of(cell) for cell in sheet.row(r)[:50]] for r in (row, row + 1, len(sheet) - 1)
         )
         numbers = [cell for cell, kind in zip(cells, kinds, strict=True) if kind is Kind.NUMBER]
         years = len(numbers) >= 3 and numeric_form(numbers) == "yyyy" and kinds[0] is below[0] is Kind.TEXT
@@ -42,19 +42,19 @@ def upright(grid: Grid) -> Grid:
             break
         across = years or (kinds.count(Kind.DATE) >= max(3, len(kinds) / 2) and kinds[0] is not Kind.DATE)
         if across and Kind.DATE not in below + last:
-            return grid.select(slice(row, None)).transposed()
-    return grid
+            return sheet.select(slice(row, None)).transposed()
+    return sheet
 
 
-def find_start(grid: Grid) -> Start:
+def find_start(sheet: Sheet) -> Start:
     """Find the first row of data. A damaged first row counts as data, so that it is refused and not lost."""
-    if len(grid) == 0:
+    if len(sheet) == 0:
         raise InputError("is empty. Export or download it again.")
-    rows = [grid.row(row) for row in range(min(len(grid), _HEAD_ROWS))]
+    rows = [sheet.row(row) for row in range(min(len(sheet), _HEAD_ROWS))]
     kinds = [_kinds(row) for row in rows]
     valued = sum(Kind.NUMBER in row.values() or Kind.DATE in row.values() for row in kinds)
-    if not valued or len(grid) == grid.header_rows:
-        raise InputError(f"has no rows of numbers. It begins with {grid.cite([0])}. Check the export.")
+    if not valued or len(sheet) == sheet.header_rows:
+        raise InputError(f"has no rows of numbers. It begins with {sheet.cite([0])}. Check the export.")
 
     dates, numbers = (
         Counter(column for row in kinds for column, kind in row.items() if kind is wanted)
@@ -66,8 +66,8 @@ def find_start(grid: Grid) -> Start:
     anchored = [row for row in range(len(rows)) if kinds[row].get(anchor) is wanted]
     unbroken = [row for count, row in enumerate(anchored) if row == anchored[0] + count]
     dated = written or numeric_form([rows[row][anchor] for row in unbroken]) is not None
-    if grid.header_rows is not None:
-        return Start(grid.header_rows, anchor, dated)
+    if sheet.header_rows is not None:
+        return Start(sheet.header_rows, anchor, dated)
 
     # "Start,2020-01-01" above the header has a date in the right column, but no value beside it.
     with_value = [

@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 from jaxtyping import Int
 
 from erratic.reading import words
-from erratic.reading.columns import Roles
-from erratic.reading.grid import Cells, Grid, matches
-from erratic.reading.header import Header
+from erratic.reading.cells import Cells, Sheet, matches
+from erratic.reading.layout.header import Header
+from erratic.reading.layout.roles import Roles
 
 _RANKED = words.TICKER + words.NAME
 # A column under one of these names a lone series; "Series" or "Market" would give EQ or US.
@@ -26,7 +26,7 @@ class Tickers:
     rows: dict[str, Int[np.ndarray, " row"]]
 
 
-def find_tickers(body: Grid, header: Header, roles: Roles) -> Tickers | None:
+def find_tickers(body: Sheet, header: Header, roles: Roles) -> Tickers | None:
     """Find the column of tickers, if the table has one."""
     if len(roles.dates) > 1:
         return None
@@ -79,7 +79,7 @@ def _codes(cells: Cells) -> Int[np.ndarray, " row"]:
     return pc.dictionary_encode(cells.text).indices.to_numpy().astype(np.int64)
 
 
-def _grouped(body: Grid, column: int) -> Tickers:
+def _grouped(body: Sheet, column: int) -> Tickers:
     # A leading apostrophe is how some exports keep a numeric code as text.
     written = pc.dictionary_encode(pc.utf8_ltrim(body.column(column).text, "'"))
     composed = [unicodedata.normalize("NFC", name) for name in written.dictionary.to_pylist()]

@@ -1,4 +1,4 @@
-"""From the user's paths to each file's grid: folders, archives, formats and the limit on size."""
+"""From the user's paths to each file's sheet: folders, archives, formats and the limit on size."""
 
 import gzip
 import io
@@ -10,12 +10,12 @@ from pathlib import Path
 
 from erratic.data import limits
 from erratic.errors import InputError
-from erratic.reading.decoding import decode
-from erratic.reading.delimited import split_text
-from erratic.reading.grid import Grid
+from erratic.reading.cells import Sheet
+from erratic.reading.formats.decoding import decode
+from erratic.reading.formats.delimited import split_text
+from erratic.reading.formats.parquet import read_parquet
+from erratic.reading.formats.workbooks import read_workbook
 from erratic.reading.options import Findings, Options, listing, quote
-from erratic.reading.parquet import read_parquet
-from erratic.reading.workbooks import read_workbook
 
 PathName = str | os.PathLike[str]
 
@@ -67,7 +67,7 @@ def stem(path: Path) -> str:
     return path.name
 
 
-def read_grid(path: Path, options: Options, findings: Findings) -> Grid:
+def read_sheet(path: Path, options: Options, findings: Findings) -> Sheet:
     """One file's cells. The content tells the format, because extensions often lie."""
     try:
         _check_size(path.stat().st_size)

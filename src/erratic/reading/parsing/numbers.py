@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from jaxtyping import Bool, Float
 
 from erratic.errors import InputError
-from erratic.reading.grid import Cells, matches
+from erratic.reading.cells import Cells, matches
 from erratic.reading.options import DECIMAL
 from erratic.reading.words import CURRENCY_CODES
 
