@@ -23,9 +23,9 @@ if TYPE_CHECKING:
         mjw,
         wasserstein,
     )
-    from erratic.errors import ConvergenceWarning, DataWarning, ErraticWarning, InputError
+    from erratic.errors import ConvergenceWarning, DataWarning, ErraticWarning, InputError, ModelWarning
     from erratic.fitting import fit
-    from erratic.models import Model
+    from erratic.models import Model, RobustModel
     from erratic.numpyro_api import AdaptSPEC, partition_model
     from erratic.posterior.fit import Fit
     from erratic.posterior.storage import load
@@ -40,6 +40,8 @@ __all__ = [
     "Fit",
     "InputError",
     "Model",
+    "ModelWarning",
+    "RobustModel",
     "UncertainSet",
     "affinity",
     "classical_measures",
@@ -71,9 +73,9 @@ _HOMES = {
     "data.returns": "log_returns",
     "distances": "affinity classical_measures common_changes distance_matrix distance_posterior "
     "hausdorff matches mj mjw wasserstein",
-    "errors": "ConvergenceWarning DataWarning ErraticWarning InputError",
+    "errors": "ConvergenceWarning DataWarning ErraticWarning InputError ModelWarning",
     "fitting": "fit",
-    "models": "Model",
+    "models": "Model RobustModel",
     "posterior.fit": "Fit",
     "posterior.storage": "load",
     "numpyro_api": "AdaptSPEC partition_model",

@@ -19,6 +19,10 @@ class ConvergenceWarning(ErraticWarning):
     """The draws of a series, or a summary of them, should not be trusted as they stand."""
 
 
+class ModelWarning(ErraticWarning):
+    """The model does not suit a series, so its change points may not be what they seem."""
+
+
 @dataclass(frozen=True)
 class Notice:
     """A warning that is kept with a fit, so that a report can repeat it."""

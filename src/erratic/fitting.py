@@ -41,9 +41,9 @@ def fit(
     """Sample the posterior of each series' change points.
 
     Args:
-        data: Returns or other series with no trend: a DataFrame, a Series, a dict of series, or an
+        data: Returns or, for `RobustModel`, any series: a DataFrame, a Series, a dict of series, or an
             array with time first. Each series is fitted on its own observations.
-        model: The priors; `Model()` if not given.
+        model: `Model()`, the paper's, if not given. `RobustModel()` suits heavy tails, levels and trends.
         seed: With a series' name, it fixes that series' random stream.
         kernel: "auto" mixes fast. "paper" is the sampler of James and Menzies (2021) alone.
         num_chains: Chains for each series.
@@ -63,10 +63,13 @@ def fit(
     """
     model = Model() if model is None else model
     if not isinstance(model, BaseModel):
-        raise InputError(f"model={model!r} must be an erratic.Model, such as Model(max_segments=10).")
+        raise InputError(
+            f"model={model!r} must be an erratic.Model or RobustModel, such as Model(max_segments=10)."
+        )
     if batch_size is not None and not (isinstance(batch_size, Integral) and batch_size >= 1):
         raise InputError(f"batch_size={batch_size!r} must be a whole number, at least 1.")
     settings = Settings(seed, kernel, num_chains, num_warmup, num_samples, max_iterations)
+    settings.check_for(model)
     panel = prepare(
         data,
         min_length=model.min_length,

@@ -16,6 +16,7 @@ from erratic.kernels.state import Info, State, choose, metropolis, partition_log
 from erratic.kernels.tiles import TILE, draw_partitions
 from erratic.models.target import LOG_WEIGHT, Target
 from erratic.padded import count_at_most, pick, running_total, slots
+from erratic.survey.grid import Partitions
 
 
 class Blocks(NamedTuple):
@@ -46,6 +47,15 @@ class BlockProposal(NamedTuple):
     """Each block's reverse over forward proposal density."""
     donor_old: Blocks
     donor_new: Blocks
+    late_log_ratio: Float[Array, "chain block"]
+    """Any part of that ratio that is left to the second accept step."""
+
+    @classmethod
+    def without_donor(cls, old: Blocks, new: Blocks, donor: Partitions) -> "BlockProposal":
+        """A symmetric proposal that leaves the donor as it is."""
+        untouched = Blocks(donor.bounds, jnp.where(slots(old.bounds.shape[1]) > 0, donor.count[:, None], 0))
+        zeros = jnp.zeros(old.bounds[:, 1:].shape)
+        return cls(old, new, zeros, untouched, untouched, zeros)
 
 
 def noise_size(target: Target) -> int:
@@ -95,6 +105,9 @@ def replace_blocks(
     donor_ratio = donor_term(*splice(donor, proposal.donor_new, take)[:2]) - donor_term(
         donor.count, donor.bounds
     )
-    accept = metropolis(uniform[:, size], partition_log_ratio(target, spliced, state) + donor_ratio)
+    late_ratio = jnp.sum(jnp.where(take, proposal.late_log_ratio, 0.0), axis=1)
+    accept = metropolis(
+        uniform[:, size], partition_log_ratio(target, spliced, state) + donor_ratio + late_ratio
+    )
     replaced = jnp.sum(jnp.where(take, jnp.diff(old.firsts), 0), axis=1)
     return choose(accept, spliced, state), Info.of(state.count, replaced * accept)

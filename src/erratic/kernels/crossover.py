@@ -25,7 +25,7 @@ def propose_crossover(
     own, given = _divide(prior, grid, uniform[:, :NUM_CHOICES], Partitions(state.count, state.bounds), donor)
     offered, returned = _between_anchors(given, own), _between_anchors(own, given)
     after, before = (blocks.total(grid.segment_terms(blocks.bounds)) for blocks in (returned, given))
-    return BlockProposal(own, offered, after - before, given, returned)
+    return BlockProposal(own, offered, after - before, given, returned, jnp.zeros_like(after))
 
 
 def _divide(

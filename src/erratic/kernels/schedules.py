@@ -2,17 +2,18 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from erratic.kernels import blocks
+from erratic.kernels import blocks, shared
 from erratic.kernels.crossover import propose_crossover
 from erratic.kernels.paper import birth_death, gibbs, relocate
 from erratic.kernels.shift import propose_shift
+from erratic.kernels.split_merge import propose_split_merge
 from erratic.kernels.state import Info, State, field_total, state_log_density
 from erratic.models.target import LOG_LIKELIHOOD, PARAMETERS, Target
 from erratic.models.whittle.target import WhittleTarget
@@ -32,6 +33,24 @@ class Record(NamedTuple):
 
 
 Step = Callable[[Array, State], tuple[State, dict[str, Info]]]
+
+
+class Schedule(NamedTuple):
+    """An iteration of the auto kernel: a crossover, one more block move at random, then a last move."""
+
+    second: dict[str, float]
+    """The chance of each block move but the crossover, which takes what is left."""
+    last_name: str
+    last: Callable[[Any, Array, State], tuple[State, Info]]
+    last_noise_size: Callable[[Any], int]
+
+    @property
+    def block_moves(self) -> tuple[str, ...]:
+        return (*self.second, "crossover")
+
+
+PAPER_MODEL = Schedule({"shift": 0.5}, "birth_death", birth_death.birth_death, birth_death.noise_size)
+ANY_MODEL = Schedule({"shift": 0.4, "split_merge": 0.1}, "shared", shared.move_shared, shared.noise_size)
 
 
 def paper_steps(key: Array, target: WhittleTarget, shape: tuple[int, int]) -> Step:
@@ -59,42 +78,45 @@ def block_move(
     state: State,
     grid: Grid,
     donor: Partitions,
-    shifts: Array,
+    options: tuple[str, ...],
+    choice: Int[ArrayLike, ""],
 ) -> tuple[State, Info]:
-    """A shift or a crossover. They share one compiled copy of the costly part."""
+    """One of the named moves. They share one compiled copy of the costly part."""
     u_propose, u_replace = jnp.split(uniform, [target.num_slots + 2], axis=1)
-    proposal = jax.lax.cond(
-        shifts,
-        lambda: propose_shift(u_propose, state, donor),
-        lambda: propose_crossover(target.prior, u_propose, state, grid, donor),
-    )
+    proposals = {
+        "crossover": lambda: propose_crossover(target.prior, u_propose, state, grid, donor),
+        "shift": lambda: propose_shift(u_propose, state, donor),
+        "split_merge": lambda: propose_split_merge(u_propose, state, donor),
+    }
+    proposal = jax.lax.switch(choice, [proposals[name] for name in options])
     return blocks.replace_blocks(target, u_replace, state, proposal, partial(grid.prior_term, target.prior))
 
 
-def auto_steps(key: Array, target: WhittleTarget, shape: tuple[int, int], grid: Grid) -> Step:
-    """A crossover, another or a shift at the toss of a coin, then the paper's birth or death."""
+def auto_steps(key: Array, target: Target, shape: tuple[int, int], grid: Grid, schedule: Schedule) -> Step:
     num_iterations, num_chains = shape
     noise_key, donor_key = jax.random.split(key)
-    size = block_noise_size(target)
-    noise = jax.random.uniform(noise_key, (*shape, 1 + 2 * size + birth_death.noise_size(target)))
+    size, options = block_noise_size(target), schedule.block_moves
+    noise = jax.random.uniform(noise_key, (*shape, 1 + 2 * size + schedule.last_noise_size(target)))
     donors = draw_from_grid(donor_key, grid, target.prior, num_iterations * 2 * num_chains)
     donors = jax.tree.map(lambda x: x.reshape(num_iterations, 2, num_chains, *x.shape[1:]), donors)
 
     def move(state: State, inputs: tuple[Array, Partitions, Array]) -> tuple[State, Info]:
-        return block_move(target, inputs[0], state, grid, *inputs[1:])
+        return block_move(target, inputs[0], state, grid, inputs[1], options, inputs[2])
 
     def step(iteration: Array, state: State) -> tuple[State, dict[str, Info]]:
-        u_coin, u_blocks, u_jump = jnp.split(noise[iteration], [1, 1 + 2 * size], axis=1)
-        shifts = u_coin[0] < np.array([0.0, 0.5])
+        u_coin, u_blocks, u_last = jnp.split(noise[iteration], [1, 1 + 2 * size], axis=1)
+        second = jnp.sum(u_coin[0] >= np.cumsum(list(schedule.second.values())))
+        choices = jnp.stack([options.index("crossover"), second])
         u_blocks = u_blocks.reshape(num_chains, 2, size).swapaxes(0, 1)
         state, infos = jax.lax.scan(
-            move, state, (u_blocks, jax.tree.map(lambda x: x[iteration], donors), shifts)
+            move, state, (u_blocks, jax.tree.map(lambda x: x[iteration], donors), choices)
         )
-        state, jumped = birth_death.birth_death(target, u_jump, state)
-        crossed, shifted = (
-            Info(*(jnp.sum(x * kind[:, None], axis=0) for x in infos)) for kind in (~shifts, shifts)
-        )
-        return state, {"crossover": crossed, "shift": shifted, "birth_death": jumped}
+        state, last = schedule.last(target, u_last, state)
+        moves = {
+            name: Info(*(jnp.sum(x * (choices == number)[:, None], axis=0) for x in infos))
+            for number, name in enumerate(options)
+        }
+        return state, moves | {schedule.last_name: last}
 
     return step
 
@@ -109,9 +131,15 @@ def advance(
 ) -> tuple[State, Record]:
     """Run up to `capacity` iterations: of the auto kernel with a grid, and of the paper's without."""
     shape = (capacity, len(state.count))
-    assert isinstance(target, WhittleTarget)
-    step = paper_steps(key, target, shape) if grid is None else auto_steps(key, target, shape, grid)
-    names = ("birth_death", "relocate", "tau2") if grid is None else ("crossover", "shift", "birth_death")
+    if grid is None:
+        assert isinstance(target, WhittleTarget)
+        step, names = paper_steps(key, target, shape), ["birth_death", "relocate", "tau2"]
+    else:
+        schedule = PAPER_MODEL if isinstance(target, WhittleTarget) else ANY_MODEL
+        step, names = (
+            auto_steps(key, target, shape, grid, schedule),
+            [*schedule.block_moves, schedule.last_name],
+        )
 
     def record(state: State, moves: dict[str, Info]) -> Record:
         parameters = state.segments[..., PARAMETERS].astype(jnp.float32)

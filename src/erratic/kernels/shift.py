@@ -26,5 +26,4 @@ def propose_shift(
 
     firsts = jnp.clip(2 * index - 1 + parity, 0, count)
     old, new = Blocks(state.bounds, firsts), Blocks(state.bounds + step, firsts)
-    untouched = Blocks(donor.bounds, jnp.where(index > 0, donor.count[:, None], 0))
-    return BlockProposal(old, new, jnp.zeros((len(step), size - 1)), untouched, untouched)
+    return BlockProposal.without_donor(old, new, donor)

@@ -5,8 +5,9 @@ Read `interface.py` first. Importing a model's settings or its `Segments` does n
 """
 
 from erratic.models.interface import BaseModel
+from erratic.models.robust.settings import RobustModel
 from erratic.models.whittle.settings import Model
 
-__all__ = ["MODELS", "BaseModel", "Model"]
+__all__ = ["MODELS", "BaseModel", "Model", "RobustModel"]
 
-MODELS: dict[str, type[BaseModel]] = {model.name: model for model in (Model,)}
+MODELS: dict[str, type[BaseModel]] = {model.name: model for model in (Model, RobustModel)}

@@ -75,6 +75,7 @@ class BaseModel(ABC):
     name: ClassVar[str]
     """As in `--model` and in a saved fit."""
     segments: ClassVar[type[Segments]]
+    has_level: ClassVar[bool] = False
     kernels: ClassVar[tuple[str, ...]] = ("auto",)
     diagnostics: ClassVar[tuple[str, ...]] = ()
     """The names in its `Audit`."""
@@ -150,6 +151,12 @@ class BaseModel(ABC):
         for field in fields(self):
             value, whole = getattr(self, field.name), field.type is not float
             if value is None and field.default is None:
+                continue
+            if field.type is bool:
+                if isinstance(value, bool | np.bool_):
+                    object.__setattr__(self, field.name, bool(value))
+                else:
+                    faults.append(f"{field.name}={value!r} must be True or False.")
                 continue
             is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
             if is_number and 0 < value < math.inf:

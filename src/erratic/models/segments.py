@@ -1,8 +1,10 @@
 """The kept draws of one standardised series, and what each model must be able to say of them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -10,6 +12,18 @@ from jaxtyping import Float, Int
 from erratic.draws import NO_CUT
 
 BLOCK_CELLS = 2**21
+
+Steps = tuple[Int[np.ndarray, "time"], Float[np.ndarray, "time sample"]]
+"""Observations in rising order, and each draw's value from there until the next."""
+
+
+class Forecast(NamedTuple):
+    """Each observation given its past, under one draw: Student, or Gaussian if `freedom` is infinite."""
+
+    error: Float[np.ndarray, "time"]
+    """The observation less its forecast."""
+    scale: Float[np.ndarray, "time"]
+    freedom: float
 
 
 @dataclass(frozen=True)
@@ -40,6 +54,14 @@ class Segments(ABC):
     def num_samples(self) -> int:
         return int(self.sample[-1]) + 1
 
+    @cached_property
+    def stop(self) -> Int[np.ndarray, "segment"]:
+        following = np.r_[self.start[1:], 0]
+        return np.where(following > 0, following, len(self.series))
+
+    def of_sample(self, sample: int) -> Int[np.ndarray, "segment"]:
+        return np.arange(*np.searchsorted(self.sample, [sample, sample + 1]))
+
     def at(self, times: Int[np.ndarray, "time"]) -> Int[np.ndarray, "time sample"]:
         """The segment that holds each of these observations in each draw."""
         n_obs = len(self.series)
@@ -56,6 +78,29 @@ class Segments(ABC):
     @abstractmethod
     def log_variance(self) -> Float[np.ndarray, "segment"]:
         """The log of the spectrum's integral."""
+
+    @property
+    @abstractmethod
+    def autocorrelation(self) -> Float[np.ndarray, "segment"]:
+        """At lag 1."""
+
+    @abstractmethod
+    def forecast(self, sample: int) -> Forecast: ...
+
+    def level(
+        self, segment: Int[np.ndarray, "*batch"], time: Int[np.ndarray, "#*batch"]
+    ) -> Float[np.ndarray, "*batch"]:
+        """The mean that these segments give these observations."""
+        return np.zeros(np.shape(segment))
+
+    def log_variance_steps(self) -> Iterator[Steps]:
+        """The log variance along the series, a block at a time. It changes only where some draw has a cut."""
+        for times in in_blocks(np.unique(self.start), self.num_samples):
+            yield times, self.log_variance[self.at(times)]
+
+    def level_steps(self) -> Iterator[Steps]:
+        for times in in_blocks(np.arange(len(self.series)), self.num_samples):
+            yield times, self.level(self.at(times), times[:, None])
 
 
 def in_blocks(rows: np.ndarray, cells_a_row: int) -> list[np.ndarray]:

@@ -1,9 +1,11 @@
 """Quantiles over the draws of what varies along one standardised series."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from jaxtyping import Float, Int
 
-from erratic.models.segments import Segments, in_blocks
+from erratic.models.segments import Segments, Steps, in_blocks
 
 
 def log_spectrum_quantiles(
@@ -19,11 +21,10 @@ def log_spectrum_quantiles(
     return np.concatenate(quantiles, axis=1)
 
 
-def log_variance_quantiles(segments: Segments, levels: list[float]) -> Float[np.ndarray, "level time"]:
-    # The quantiles change only where some draw has a cut.
-    steps = np.unique(segments.start)
-    quantiles = [
-        np.quantile(segments.log_variance[segments.at(block)], levels, axis=1)
-        for block in in_blocks(steps, segments.num_samples)
-    ]
-    return np.repeat(np.concatenate(quantiles, axis=1), np.diff(steps, append=len(segments.series)), axis=1)
+def step_quantiles(
+    steps: Iterable[Steps], n_obs: int, levels: list[float]
+) -> Float[np.ndarray, "level time"]:
+    times, quantiles = zip(
+        *((times, np.quantile(values, levels, axis=1)) for times, values in steps), strict=True
+    )
+    return np.repeat(np.concatenate(quantiles, axis=1), np.diff(np.concatenate(times), append=n_obs), axis=1)

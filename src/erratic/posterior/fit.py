@@ -20,7 +20,7 @@ from erratic.draws import NO_CUT
 from erratic.errors import DataWarning, InputError, Notice
 from erratic.models.segments import Segments
 from erratic.posterior import display
-from erratic.posterior.bands import log_spectrum_quantiles, log_variance_quantiles
+from erratic.posterior.bands import log_spectrum_quantiles, step_quantiles
 from erratic.posterior.cuts import band, given_count, marginals, neighbour_overlaps
 from erratic.posterior.idata import to_inference_data
 from erratic.posterior.labels import decode_index
@@ -194,8 +194,19 @@ class Fit:
 
         The columns are `median`, and `lower` and `upper` for a pointwise band of probability `level`.
         """
-        values = self._scale(name) * np.exp(log_variance_quantiles(self._segments(name), band(level)) / 2)
-        return pd.DataFrame(values.T, index=self._input_index[self._rows(name)], columns=list(_BAND))
+        rows = self._rows(name)
+        log_variance = step_quantiles(self._segments(name).log_variance_steps(), len(rows), band(level))
+        values = self._scale(name) * np.exp(log_variance / 2)
+        return pd.DataFrame(values.T, index=self._input_index[rows], columns=list(_BAND))
+
+    def level(self, name: Name, *, level: float = 0.9) -> pd.DataFrame:
+        """The fitted level at each of a series' observations, with the columns of `volatility`.
+
+        `Model` has no level of its own, so under it this is the series' mean throughout.
+        """
+        rows, centre = self._rows(name), self._array("constant_data/centre")[self._number(name)]
+        values = step_quantiles(self._segments(name).level_steps(), len(rows), band(level))
+        return pd.DataFrame(centre + self._scale(name) * values.T, self._input_index[rows], list(_BAND))
 
     def positions(self, name: Name) -> Float[np.ndarray, "time"]:
         """Where a series' observations lie: days since 1970-01-01 with dates, and row numbers without."""

@@ -13,11 +13,12 @@ from jaxtyping import Float, Shaped
 from erratic.data.panel import Panel
 from erratic.draws import NO_CUT, SeriesDraws
 from erratic.errors import Notice
-from erratic.models import MODELS
+from erratic.models import MODELS, Model
 from erratic.models.interface import BaseModel
 from erratic.posterior.labels import encode_index, encode_title, storable_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 adds the attribute `model_name`. The paper's model is still written as version 1."""
 DRAW = ("chain", "draw", "series")
 DIAGNOSTICS = ("r_hat", "ess", "converged", "num_warmup", "num_iterations")
 
@@ -37,7 +38,7 @@ def schema(model: BaseModel) -> dict[str, dict[str, tuple[str, ...]]]:
 
 
 def model_of(tree: xr.DataTree) -> BaseModel:
-    return MODELS["paper"](**json.loads(tree.attrs["model"]))
+    return MODELS[tree.attrs.get("model_name", Model.name)](**json.loads(tree.attrs["model"]))
 
 
 def build_trace(
@@ -83,7 +84,9 @@ def build_trace(
         "series": {"names": panel.names, "name": encode_title(panel.frame.columns.name)},
         "index": index_description | {"period": panel.period},
     }
-    attrs = {"erratic_format": FORMAT_VERSION, "erratic_version": version("erratic"), "span": panel.span}
+    attrs = {"erratic_format": 1, "erratic_version": version("erratic"), "span": panel.span}
+    if model.name != Model.name:
+        attrs |= {"erratic_format": FORMAT_VERSION, "model_name": model.name}
     attrs |= {
         key: json.dumps(value, default=lambda number: number.item()) for key, value in described.items()
     }
@@ -147,6 +150,6 @@ def _dataset(
     variables: dict[str, np.ndarray], dims: dict[str, tuple[str, ...]], series: Shaped[np.ndarray, "series"]
 ) -> xr.Dataset:
     dataset = xr.Dataset({name: (dims.get(name, DRAW), values) for name, values in variables.items()})
-    first = {"changepoint": 1, "segment": 1, "basis": 1}
+    first = {"changepoint": 1, "segment": 1, "basis": 1, "lag": 1}
     coords = {dim: np.arange(size) + first.get(str(dim), 0) for dim, size in dataset.sizes.items()}
     return dataset.assign_coords(coords | {"series": series})

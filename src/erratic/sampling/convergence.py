@@ -37,13 +37,20 @@ class Verdict(NamedTuple):
 
 
 def judge(
-    count: Int[np.ndarray, "chain draw"], cuts: Int[np.ndarray, "chain draw changepoint"], n_obs: int
+    count: Int[np.ndarray, "chain draw"],
+    cuts: Int[np.ndarray, "chain draw changepoint"],
+    n_obs: int,
+    shared: Float[np.ndarray, "chain draw shared"] | None = None,
 ) -> Verdict:
-    """The worst R-hat and ESS over the count and the undecided windows, and the errors that they imply."""
+    """The worst R-hat and ESS over the count, the undecided windows and any shared parameters."""
     if count.shape[1] < 4:
         return Verdict(np.nan, np.nan, np.nan, np.nan)
     windows = window_indicators(cuts, n_obs)
     r_hat, ess, error = _diagnose(np.concatenate([count[..., None], windows], axis=-1))
+    if shared is not None and shared.size:
+        r_hat, ess = (
+            np.r_[ours, theirs] for ours, theirs in zip((r_hat, ess), _diagnose(shared), strict=False)
+        )
     _, _, count_errors = _diagnose(count[..., None] == np.unique(count))
     expected_distance = np.sqrt(2 / np.pi) * count_errors.sum() / 2
     return Verdict(*map(float, (r_hat.max(), ess.min(), expected_distance, error[1:].max(initial=0.0))))

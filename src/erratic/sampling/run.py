@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from erratic.draws import NO_CUT, SeriesDraws
+from erratic.draws import SeriesDraws
 from erratic.models.interface import Audit, Tuning
 from erratic.sampling.convergence import Verdict, judge
 from erratic.sampling.history import History
@@ -50,15 +50,14 @@ def _attempt(sampler: Sampler, rng: np.random.Generator) -> Run[SeriesDraws | Tu
         audit = sampler.tuning.audit(history.spread_of_draws())
         if audit.retry is not None:
             return audit.retry
-        cuts = history.cuts()
-        verdict = judge(history["count"], cuts, n_obs)
+        verdict = judge(history["count"], history.cuts(), n_obs, history["shared"])
         if verdict.precise or 2 * history.num_iterations > settings.budget:
             return _finish(history, verdict, audit, num_warmup)
         if rebuilds and verdict.ess < POOR_ESS:
             # The chains have found places that the grid lacks. All their draws so far become warm-up.
             rebuilds -= 1
             num_warmup += history.num_iterations + settings.warmup
-            sampler.build_grid(cuts[cuts != NO_CUT])
+            sampler.rebuild(history)
             state, history = (yield from sampler.warm_up(rng)), new_history()
         else:
             history.thin()

@@ -1,13 +1,13 @@
 """One series' target and grid, and its chains' steps between the host and compiled code."""
 
 from collections.abc import Generator
-from functools import partial
 from typing import TypeVar
 
 import jax
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
+from erratic.draws import NO_CUT
 from erratic.kernels.schedules import Record
 from erratic.kernels.state import State
 from erratic.models.interface import Tuning
@@ -17,7 +17,7 @@ from erratic.sampling.requests import CHUNK, Chunk, Compiler, central_segments
 from erratic.sampling.settings import Job
 from erratic.sampling.starts import grid_cuts, prior_cuts, state_at
 from erratic.survey.grid import Grid
-from erratic.survey.levels import as_grid, survey
+from erratic.survey.levels import as_grid, sketch, survey
 
 Result = TypeVar("Result")
 Run = Generator[Chunk, tuple[State, Record], Result]
@@ -29,12 +29,25 @@ class Sampler:
         self.job, self.tuning, self.compiled = job, tuning, compiled
         self.grid: Grid | None = None
         if job.settings.kernel == "auto":
-            self.build_grid()
+            for _ in range(tuning.num_pilots):
+                self.tuning = self.tuning.around(sketch(self._evidence, len(job.series), job.model))
+            self._build_grid()
 
-    def build_grid(self, visited: Int[np.ndarray, "cut"] | None = None) -> None:
-        evidence = partial(central_segments, self.compiled, self.tuning.target, field=LOG_WEIGHT)
-        self._surveyed = survey(evidence, len(self.job.series), self.job.model, visited)
+    def rebuild(self, history: History) -> None:
+        """Fit the proposals to where the chains have been."""
+        cuts = history.cuts()
+        likeliest = cuts[np.unravel_index(history["log_likelihood"].argmax(), cuts.shape[:2])]
+        self.tuning = self.tuning.around(likeliest[likeliest != NO_CUT])
+        self._build_grid(cuts[cuts != NO_CUT])
+
+    def _build_grid(self, visited: Int[np.ndarray, "cut"] | None = None) -> None:
+        self._surveyed = survey(self._evidence, len(self.job.series), self.job.model, visited)
         self.grid = as_grid(*self._surveyed, self.job.model)
+
+    def _evidence(
+        self, start: Int[np.ndarray, "segment"], stop: Int[np.ndarray, "segment"]
+    ) -> Float[np.ndarray, "segment"]:
+        return central_segments(self.compiled, self.tuning.target, start, stop, LOG_WEIGHT)
 
     def start(self, rng: np.random.Generator, num_chains: int) -> State:
         if self.grid is None:

@@ -29,6 +29,13 @@ class Settings:
     num_samples: int | None = None
     max_iterations: int | None = None
 
+    def check_for(self, model: BaseModel) -> None:
+        if self.kernel not in model.kernels:
+            raise InputError(
+                f"kernel={self.kernel!r} moves only the paper's Model, not {type(model).__name__}. "
+                "Leave kernel out."
+            )
+
     def __post_init__(self) -> None:
         faults = []
         if self.kernel not in KERNELS:

@@ -53,7 +53,10 @@ def state_at(compiled: Compiler, target: Target, cuts: list[Cuts]) -> State:
     rows = central_segments(compiled, target, bounds[:, :-1].ravel(), bounds[:, 1:].ravel(), slice(None))
     count = np.array([len(own) + 1 for own in cuts], np.int32)
     shared = np.tile(target.shared_guess[0], (len(cuts), 1))
-    return jax.device_put(State(count, bounds, rows.reshape(len(cuts), target.num_slots, -1), shared))  # type: ignore[arg-type]
+    rows = compiled(type(target).rescore)(
+        target, shared, bounds, rows.reshape(len(cuts), target.num_slots, -1)
+    )
+    return jax.device_put(State(count, bounds, rows, shared))  # type: ignore[arg-type]
 
 
 def _spread(

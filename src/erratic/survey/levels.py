@@ -13,7 +13,7 @@ from erratic.survey.grid import Grid
 from erratic.survey.paths import PathSums, Table, centres, group_cdf, sum_paths
 from erratic.survey.scan import Evidence, find_landmarks
 
-MOST_EVEN_CELLS = 760
+MOST_EVEN_CELLS, NARROWEST_EVEN_CELL = 760, 40
 MIN_LEVELS, MAX_LEVELS = 2, 7
 WIDEST_STRIDE = 12
 LEAST_EVIDENCE = -1e9
@@ -39,6 +39,24 @@ def survey(
             break
         table, sums = candidate, candidate_sums
     return table, sums
+
+
+def sketch(evidence: Evidence, n_obs: int, model: BaseModel) -> Places:
+    """The cuts of the likeliest partition of even cells, whatever the limits on the count."""
+    table = _even_table(evidence, n_obs, model, np.zeros(0, int))
+    size = len(table.points)
+    dense = np.full((size, size), -np.inf)
+    dense[table.start, table.stop] = table.log_evidence
+    # A cell's whole width would overrate a cut that is sharp.
+    weight = model.log_cut_cost(n_obs, table.points) + np.log(np.diff(table.edges)) / 2
+    best, previous = np.zeros(size), np.zeros(size, int)
+    for cell in range(1, size):
+        through = best[:cell] + dense[:cell, cell]
+        previous[cell], best[cell] = through.argmax(), through.max() + weight[cell]
+    cells = [previous[-1]]
+    while cells[-1]:
+        cells.append(previous[cells[-1]])
+    return table.points[cells[-2::-1]]
 
 
 class _Remembered:
@@ -84,25 +102,28 @@ def _coarse_table(
     evidence: Evidence, remembered: Evidence, n_obs: int, model: BaseModel, visited: Places | None
 ) -> tuple[Table, Places]:
     """Every pair of cells, around even places and the landmarks that the scan and the chains found."""
-    num_cells = max(
-        FEWEST_CELLS, 3 * model.segment_cap(n_obs), min(n_obs // model.min_length, MOST_EVEN_CELLS)
-    )
-    num_cells = min(num_cells, cell_capacity(n_obs, model) // 3 - 8)
-    even = np.unique(np.linspace(0, n_obs, num_cells + 1).astype(int))
-
-    def around(landmarks: Places) -> Table:
-        points = np.union1d(even, landmarks)
-        edges = allowed_edges((points[:-1] + points[1:] + 1) // 2, n_obs, model)
-        return _tabulate(remembered, edges, np.ones((len(edges) - 1,) * 2, bool), landmarks, model)
-
+    num_cells = _num_even_cells(n_obs, model)
     landmarks = np.zeros(0, int)
-    table = around(landmarks)
+    table = _even_table(remembered, n_obs, model, landmarks)
     if n_obs >= 2 * model.min_length:
         landmarks = find_landmarks(evidence, table, model, num_cells)
     if visited is not None:
         places, frequency = np.unique(visited, return_counts=True)
         landmarks = np.concatenate([places[np.argsort(-frequency, kind="stable")[:num_cells]], landmarks])
-    return around(landmarks) if len(landmarks) else table, landmarks
+    return _even_table(remembered, n_obs, model, landmarks) if len(landmarks) else table, landmarks
+
+
+def _num_even_cells(n_obs: int, model: BaseModel) -> int:
+    by_length = min(n_obs // max(model.min_length, NARROWEST_EVEN_CELL), MOST_EVEN_CELLS)
+    return min(
+        max(FEWEST_CELLS, 3 * model.segment_cap(n_obs), by_length), cell_capacity(n_obs, model) // 3 - 8
+    )
+
+
+def _even_table(evidence: Evidence, n_obs: int, model: BaseModel, landmarks: Places) -> Table:
+    points = np.union1d(np.linspace(0, n_obs, _num_even_cells(n_obs, model) + 1).astype(int), landmarks)
+    edges = allowed_edges((points[:-1] + points[1:] + 1) // 2, n_obs, model)
+    return _tabulate(evidence, edges, np.ones((len(edges) - 1,) * 2, bool), landmarks, model)
 
 
 def _tabulate(

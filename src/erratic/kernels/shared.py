@@ -1,0 +1,29 @@
+"""A random walk of the parameters that all of a series' segments share. The step is symmetric."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from erratic.kernels.state import Info, State, choose, field_total, metropolis
+from erratic.models.target import LOG_LIKELIHOOD, Target
+
+STEP_RANGE = (0.9, 3.6)
+"""In standard deviations. The size is random, since the covariance is only a guess."""
+
+
+def noise_size(target: Target) -> int:
+    return 2 + len(target.shared_guess[0])
+
+
+def move_shared(target: Target, uniform: Float[Array, "chain noise"], state: State) -> tuple[State, Info]:
+    _, root = target.shared_guess
+    low, high = STEP_RANGE
+    size = low * (high / low) ** uniform[:, 1:2] * (2 / max(len(root), 1)) ** 0.5
+    shared = state.shared + size * jax.lax.erf_inv(2 * uniform[:, 2:] - 1) @ root.T
+    proposal = state._replace(segments=target.rescore(shared, state.bounds, state.segments), shared=shared)
+    accept = metropolis(uniform[:, 0], log_conditional(target, proposal) - log_conditional(target, state))
+    return choose(accept, proposal, state), Info.of(jnp.ones_like(accept), accept)
+
+
+def log_conditional(target: Target, state: State) -> Float[Array, "chain"]:
+    return field_total(state, LOG_LIKELIHOOD) + target.log_shared_prior(state.shared)

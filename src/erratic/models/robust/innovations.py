@@ -1,0 +1,40 @@
+"""The distribution of an observation given its past, in NumPy.
+
+An innovation is Student with ν degrees of freedom and scale √h · ν/(ν + 1). That factor makes h orthogonal
+to ν, so that neither has to move when the other does.
+"""
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+from scipy.special import gammaln
+
+SHARED_LIMITS = np.array([[0.005, 0.48], [0.0, 0.999], [0.5, 0.99]])
+"""The uniform priors of 1/ν and, with GARCH, of recent shocks' share γ in h, and their decay b."""
+
+
+def scale_ratio(nu: Any) -> Any:
+    """The Student scale over √h."""
+    return nu / (nu + 1)
+
+
+def variance_ratio(nu: Any) -> Any:
+    """The variance over h."""
+    return scale_ratio(nu) ** 2 * nu / (nu - 2)
+
+
+def log_student(square: Any, h: Any, nu: float) -> Any:
+    """The log density of an innovation, from its square."""
+    width = h * nu * scale_ratio(nu) ** 2
+    constant = gammaln((nu + 1) / 2) - gammaln(nu / 2)
+    return constant - 0.5 * (np.log(np.pi * width) + (nu + 1) * np.log1p(square / width))
+
+
+def recent_power(
+    shocks: Float[np.ndarray, "time"], decay: float, first: float = 1.0
+) -> Float[np.ndarray, "time+1"]:
+    """The exponentially weighted mean of the squared shocks before each observation."""
+    from scipy.signal import lfilter  # slow to import, and only GARCH needs it
+
+    return np.r_[first, lfilter([1 - decay], [1, -decay], shocks**2, zi=[decay * first])[0]]

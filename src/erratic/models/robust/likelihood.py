@@ -1,0 +1,138 @@
+"""The exact likelihood of whole partitions: each observation given its past.
+
+Segments are cut into pieces of one width, and the pieces of all the chains are packed into tiles, so the
+cost follows the series' length and not its padding.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import gammaln
+from jaxtyping import Array, Float, Int
+
+from erratic.models.robust.innovations import scale_ratio
+from erratic.padded import count_at_most, pick, running_total, slots
+
+WIDTH, TILE = 64, 64
+LOG_SCALE, LEVEL, SLOPE, PACF = 0, 1, 2, slice(3, None)
+RADIX = 32
+
+
+class Observed(NamedTuple):
+    values: Float[Array, "padded_time"]
+    """The series, with `max_order` zeros before it and at least `WIDTH` after."""
+    squared_shocks: Float[Array, "capacity"] | None
+    """None without GARCH."""
+    floor: Float[Array, ""]
+
+
+def log_likelihood(
+    observed: Observed,
+    shared: Float[Array, "chain shared"],
+    bounds: Int[Array, "chain boundary"],
+    parameters: Float[Array, "chain slot parameter"],
+) -> Float[Array, "chain slot"]:
+    """Minus infinity for a segment that is not stationary."""
+    num_chains, num_slots = parameters.shape[:2]
+    pacf = parameters[..., PACF]
+    start, stop = bounds[:, :-1], jnp.maximum(bounds[:, 1:], bounds[:, :-1])
+    nu, share = 1 / shared[:, :1], jnp.zeros(())
+    recent = None
+    if observed.squared_shocks is not None:
+        share = shared[:, 1:2]
+        recent = share * recent_power(observed.squared_shocks, shared[:, 2])
+    base = (1 - share) * jnp.exp(2 * parameters[..., LOG_SCALE]) + observed.floor**2
+    stretch = nu * scale_ratio(nu) ** 2
+
+    num_pieces = (stop - start + WIDTH - 1) // WIDTH
+    ends = running_total(num_pieces)
+    chain_ends = running_total(ends[None, :, -1])
+
+    def add_tile(tile: Array, totals: Array) -> Array:
+        packed = tile * TILE + slots(TILE)
+        chain = jnp.minimum(count_at_most(chain_ends, packed)[0], num_chains - 1)
+        piece = packed[0] - (chain_ends[0] - ends[:, -1])[chain]
+        slot = jnp.minimum(count_at_most(ends[chain], piece[:, None])[:, 0], num_slots - 1)
+        at = chain, slot
+        first = start[at] + WIDTH * (piece - (ends - num_pieces)[at])
+        inside = first[:, None] + slots(WIDTH) < stop[at][:, None]
+        rows = jnp.where(inside[:, :1], parameters[at], 0.0)
+        square = _innovations(observed.values, first, (start[at] + stop[at] - 1) / 2, rows) ** 2
+        h, log_h = base[at][:, None], jnp.zeros(())
+        if recent is not None:
+            h = h + jax.vmap(lambda c, t: jax.lax.dynamic_slice(recent, (c, t), (1, WIDTH))[0])(chain, first)
+            log_h = _sum_of_logs(jnp.where(inside, h / base[at][:, None], 1.0))
+        misfit = _sum_of_logs(jnp.where(inside, 1 + square * (1 / (h * stretch[chain])), 1.0))
+        return totals.at[at].add(-0.5 * (log_h + (nu[chain, 0] + 1) * misfit))
+
+    num_tiles = (chain_ends[0, -1] + TILE - 1) // TILE
+    totals = jax.lax.fori_loop(jnp.int32(0), num_tiles, add_tile, jnp.zeros((num_chains, num_slots)))
+    constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - 0.5 * jnp.log(np.pi * stretch * base)
+    totals += (stop - start) * constant + _start_jacobian(bounds, pacf)
+    return jnp.where(jnp.all(jnp.abs(pacf) < 1, axis=-1), totals, -jnp.inf)
+
+
+def _innovations(
+    values: Float[Array, "padded_time"],
+    first: Int[Array, "piece"],
+    middle: Float[Array, "piece"],
+    rows: Float[Array, "piece parameter"],
+) -> Float[Array, "piece width"]:
+    """By the lattice filter, one lag a stage, as far as the tile's highest order.
+
+    An observation with fewer past ones than the order is predicted from those it has, as the stationary
+    process would be, and its larger error is shrunk to the innovations' scale.
+    """
+    pacf = rows[:, PACF]
+    max_order = pacf.shape[1]
+    time = first[:, None] + slots(max_order + WIDTH) - max_order
+    window = jax.vmap(lambda t: jax.lax.dynamic_slice(values, (t,), (max_order + WIDTH,)))(first)
+    centred = window - rows[:, LEVEL, None] - rows[:, SLOPE, None] * (time - middle[:, None])
+
+    def stage(index: Array, errors: tuple[Array, Array]) -> tuple[Array, Array]:
+        forward, backward = errors[0], jnp.pad(errors[1][:, :-1], ((0, 0), (1, 0)))
+        weight = jax.lax.dynamic_index_in_dim(pacf, index, 1)
+        shrunk = forward * jnp.sqrt(jnp.abs(1 - weight**2))
+        return jnp.where(time > index, forward - weight * backward, shrunk), backward - weight * forward
+
+    highest = jnp.max(jnp.where(pacf != 0, slots(max_order) + 1, 0))
+    return jax.lax.fori_loop(jnp.int32(0), highest, stage, (centred, centred))[0][:, max_order:]
+
+
+def _start_jacobian(
+    bounds: Int[Array, "chain boundary"], pacf: Float[Array, "chain slot lag"]
+) -> Float[Array, "chain slot"]:
+    """Of that shrinking: observation t is shrunk once for each lag above t."""
+    time = slots(pacf.shape[-1])
+    owner = count_at_most(bounds[:, 1:], time)
+    shrinking = jnp.where(time[:, None] >= time[..., None], 1 - pick(pacf, owner) ** 2, 1.0)
+    owned = (owner[:, None] == slots(pacf.shape[1])[..., None]) & (time < bounds[:, -1:])[:, None]
+    return jnp.sum(jnp.where(owned, 0.5 * jnp.log(jnp.prod(shrinking, axis=-1))[:, None], 0.0), axis=-1)
+
+
+def _sum_of_logs(values: Float[Array, "piece width"]) -> Float[Array, "piece"]:
+    """Logarithms are the dearest part, and a product of four stays in range."""
+    a, b, c, d = jnp.split(values, 4, axis=1)
+    return jnp.sum(jnp.log(a * b * (c * d)), axis=1)
+
+
+def recent_power(
+    squares: Float[Array, "time"], decay: Float[Array, "chain"]
+) -> Float[Array, "chain padded_time"]:
+    """As `innovations.recent_power`, with room for a last piece."""
+    weighted = (1 - decay[:, None]) * squares[None] + decay[:, None] * (slots(len(squares)) == 0)
+    return jnp.pad(_decayed_sums(weighted, jnp.log(decay)), ((0, 0), (1, WIDTH)), constant_values=1.0)
+
+
+def _decayed_sums(values: Float[Array, "chain time"], log_decay: Float[Array, "chain"]) -> Array:
+    """y[t] = values[t] + decay · y[t − 1], by matrix products within blocks and then between them."""
+    size = min(RADIX, values.shape[1])
+    powers = jnp.exp(log_decay[:, None] * np.arange(size + 1)[None])
+    gap = np.arange(size) - np.arange(size)[:, None]
+    within = values.reshape(len(values), -1, size) @ (powers[:, np.maximum(gap, 0)] * (gap >= 0)[None])
+    if within.shape[1] > 1:
+        carried = jnp.pad(_decayed_sums(within[..., -1], size * log_decay)[:, :-1], ((0, 0), (1, 0)))
+        within += carried[..., None] * powers[:, None, 1:]
+    return within.reshape(values.shape)

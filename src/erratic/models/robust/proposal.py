@@ -1,0 +1,249 @@
+"""The proposal for a segment's parameters: its form, then its scale, its coefficients, and its trend.
+
+Each step returns a draw and its exact log density. The guesses that shape them need not be accurate.
+"""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from erratic.models.robust import regression
+from erratic.models.robust.priors import P_TREND, log_order_prior, log_scale_prior, trend_variances
+from erratic.models.robust.regression import ABSENT, ONE, RESPONSE, TIME, Pair, Pairs, Solution
+from erratic.models.robust.scale_proposal import Ladder, draw_between_knots, knots_between
+
+if TYPE_CHECKING:
+    from erratic.models.robust.target import RobustTarget
+
+LEAST_SHARE = 2e-4
+"""Of the likeliest form's chance, which every allowed form gets."""
+WIDENING = 1.08
+"""Of the regression's variance. A proposal that is too wide costs less than one that is too narrow."""
+FARTHEST_TAIL = -5.0
+
+
+class Form(NamedTuple):
+    """An order and a kind of trend, with the regression that they give."""
+
+    order: Int[Array, "segment"]
+    trend: Int[Array, "segment"]
+    left: Pairs
+    solution: Solution
+
+
+class SegmentProposal:
+    def __init__(
+        self, target: "RobustTarget", start: Int[Array, "segment"], stop: Int[Array, "segment"]
+    ) -> None:
+        tables, self.target = target.tables, target
+        self.length = stop - start
+        self.weight = self.length * tables.inflation
+        sums = (tables.products[stop] - tables.products[start]).T
+        precision = self.weight / jnp.maximum(sums[-1], 1e-4 * self.length * target.observed.floor**2)
+        packed = sums[:-1] * precision[None]
+        if not target.use_likelihood:
+            packed = jnp.zeros_like(packed).at[-1].set(self.weight)
+        self.least_squares = self.weight * target.observed.floor**2 * precision / 2 * target.use_likelihood
+        middle = (start + stop - 1) / 2 - target.prior.n_obs // 2
+        self.factored = regression.factor(packed, middle.astype(float), target.max_order)
+        self.ladder = Ladder.of(tables, start, stop)
+        self.variances = trend_variances(target.spread, self.length)
+
+    def draw_form(self, uniform: Float[Array, "segment"]) -> tuple[Form, Array]:
+        """By each form's Laplace evidence."""
+        max_order, size = self.target.max_order, len(uniform)
+        order, trend = np.arange(max_order + 1)[None, :, None], np.arange(3)[:, None, None]
+        left = {key: x[None] for key, x in self.factored.left_by_each_order().items()}
+        solution = self._solve(left, order, trend)
+        squares = jnp.maximum(solution.squares, self.least_squares[None, None])
+        # Single precision is enough, once the largest term is measured from the plainest form's.
+        single = jnp.float32
+        gain = jnp.log((squares / squares[:1, :1]).astype(single))
+        log_variance = gain + jnp.log((squares[:1, :1] / self.weight[None, None]).astype(single))
+        narrowing = (solution.trend.first / solution.ridge[0]) * (solution.trend.second / solution.ridge[1])
+        pivots = jnp.log(jnp.diagonal(self.factored.root).T.astype(single) * float(2 * np.pi) ** -0.5)
+        volume = np.tri(max_order + 1, max_order, -1, single) @ pivots
+        margin = solution.reversion * jax.lax.rsqrt(
+            solution.reversion_variance * squares / self.weight[None, None]
+        )
+        stationary = -0.5 * jnp.minimum(margin, 0) ** 2 - 0.7 * jnp.clip(1 - margin / 1.5, 0, 4)
+        prior = log_order_prior(self.length, max_order)[None] + np.log(P_TREND)[:, None, None]
+        score = (
+            order / 2 * log_variance - self.weight[None, None] / 2 * gain - volume[None] + stationary + prior
+        )
+        score = jnp.nan_to_num(score - 0.5 * jnp.log(narrowing.astype(single)), nan=-1e300).reshape(-1, size)
+
+        chance = jnp.exp((score - jnp.max(score, axis=0, keepdims=True)).astype(single)).astype(float)
+        chance = jnp.where(jnp.isfinite(prior).reshape(-1, size), chance + LEAST_SHARE, 0.0)
+        cumulative = np.tri(len(chance)) @ chance
+        choice = jnp.sum(cumulative[:-1] <= (uniform * cumulative[-1])[None], axis=0, dtype=jnp.int32)
+        log_q = jnp.log(jnp.take_along_axis(chance, choice[None], axis=0)[0] / cumulative[-1])
+        own_trend, own_order = jnp.divmod(choice, max_order + 1)
+        own = self.factored.left_by(self._included(own_order))
+        return Form(own_order, own_trend, own, self._solve(own, own_order, own_trend)), log_q
+
+    def draw_scale(self, form: Form, uniform: Float[Array, "segment"]) -> tuple[Array, Array, Array]:
+        """The log scale and its log density, and the regression's noise that goes with it."""
+        variance = form.solution.squares / self.weight
+        if not self.target.use_likelihood:
+            knots = knots_between(jnp.full_like(variance, -6), jnp.full_like(variance, 6))
+            return *draw_between_knots(knots, log_scale_prior(knots), uniform), variance
+        peak, error = self.ladder.mode(self.length * 1.0)
+        peak += jnp.log(variance) / 2
+        floor = jnp.log(self.target.observed.floor)
+        high = self._log_scale(jnp.maximum(peak, floor) + 5 * error)
+        knots = knots_between(jnp.maximum(self._log_scale(peak - 4 * error), high - 8), high)
+        g = self._g(knots)
+        # Integrating a coefficient out gives back one observation's worth of the scale.
+        returned = (form.order + form.trend) * jnp.minimum(1 / (error**2 * self.length), 1)
+        log_height = self._scale_likelihood(g, variance) + returned[None] * g + log_scale_prior(knots)
+        log_scale, log_q = draw_between_knots(knots, log_height, uniform)
+        departure = (self._g(log_scale) - peak) * jnp.minimum(1, 1 / (error * jnp.sqrt(self.length * 1.0)))
+        return log_scale, log_q, WIDENING * variance * jnp.exp(2 * jnp.clip(departure, -3, 6))
+
+    def draw_coefficients(
+        self,
+        form: Form,
+        variance: Array,
+        normal: Float[Array, "lag+2 segment"],
+        uniform: Float[Array, "segment"],
+    ) -> tuple[Float[Array, "lag segment"], Float[Array, "lag segment"], Array]:
+        """φ, ξ and the log density: Gaussian with the trend integrated out, and cut off at Σφ = 1."""
+        left, solution, sd = form.left, form.solution, jnp.sqrt(variance)
+        included = self._included(form.order)
+        one, time, response, border = (included * self.factored.beside[:, column] for column in range(4))
+
+        def through_trend(pair: tuple[Array, Array]) -> Float[Array, "lag segment"]:
+            return one * pair[0][None] + time * pair[1][None]
+
+        def onto_trend(x: Float[Array, "lag segment"]) -> tuple[Array, Array]:
+            return jnp.sum(one * x, axis=0), jnp.sum(time * x, axis=0)
+
+        # ξ has covariance I + B Λ⁻¹ Bᵀ, with B the lags' products with the trend.
+        zero = jnp.zeros_like(sd)
+        noise = included * normal[2:] + through_trend(
+            solution.trend.solve((zero, zero), (normal[0], normal[1]))
+        )
+        along = border + through_trend(solution.trend.solve(onto_trend(border)))
+        error = jnp.sqrt(jnp.sum(border * along, axis=0) + 1e-60)
+        margin = solution.reversion / (sd * error)
+        kept = jnp.maximum(margin, FARTHEST_TAIL)
+        mass = 0.5 * jax.lax.erfc(-kept * 0.5**0.5)
+        wanted = 2**0.5 * jax.lax.erf_inv(2 * uniform * mass - 1)
+        noise += along * ((wanted - jnp.sum(border * noise, axis=0) / error) / error)[None]
+        mean = response - through_trend(solution.trend.solve((left[ONE, RESPONSE], left[TIME, RESPONSE])))
+        xi = mean + sd[None] * (noise - along * ((kept - margin) / error)[None])
+
+        # Woodbury gives its inverse and its determinant from Λ + BᵀB.
+        cross = [jnp.sum(a * b, axis=0) for a, b in ((one, one), (one, time), (time, time))]
+        first, ratio, second = solution.trend
+        whole = Pair.of(
+            first + cross[0], first * ratio + cross[1], first * ratio**2 + cross[2], (zero, second)
+        )
+        distance = jnp.sum(noise**2, axis=0) - whole.inner(onto_trend(noise), onto_trend(noise))
+        pivots = jnp.where(
+            included, jnp.diagonal(self.factored.root).T / (sd[None] * (2 * np.pi) ** 0.5), 1.0
+        )
+        spreading = (whole.first / first) * (whole.second / second)
+        log_q = jnp.sum(jnp.log(pivots), axis=0) - 0.5 * (distance + jnp.log(spreading * mass**2))
+        return regression.back_substitute(self.factored.root, xi, jnp.max(form.order)), xi, log_q
+
+    def draw_trend(
+        self, form: Form, variance: Array, phi: Float[Array, "lag segment"], normal: Float[Array, "2 segment"]
+    ) -> tuple[Array, Array, Array]:
+        """The level, the slope and their log density. Given φ they are linear, with Gaussian priors."""
+        products, (reversion, delay) = self.factored.products, _moments(phi)
+        one, time = (
+            (products[column, RESPONSE] - jnp.sum(self.factored.lag_products[:, column] * phi, axis=0))
+            / variance
+            for column in (ONE, TIME)
+        )
+        a, b, c = (products[key] / variance for key in ((ONE, ONE), (ONE, TIME), (TIME, TIME)))
+        present = form.trend > 0, form.trend > 1
+        precision = Pair.of(
+            reversion**2 * a,
+            reversion * (delay * a + reversion * b),
+            delay**2 * a + 2 * delay * reversion * b + reversion**2 * c,
+            (
+                jnp.where(present[0], 1 / self.variances[0], ABSENT),
+                jnp.where(present[1], 1 / self.variances[1], ABSENT),
+            ),
+        )
+        level, slope = precision.solve(
+            (reversion * one, delay * one + reversion * time), (normal[0], normal[1])
+        )
+        log_q = sum(
+            jnp.where(used, 0.5 * (jnp.log(pivot / (2 * np.pi)) - z**2), 0.0)
+            for used, pivot, z in zip(present, (precision.first, precision.second), normal, strict=True)
+        )
+        return jnp.where(present[0], level, 0.0), jnp.where(present[1], slope, 0.0), log_q  # type: ignore[return-value]
+
+    def guess_likelihood(
+        self, form: Form, log_scale: Array, phi: Array, xi: Array, level: Array, slope: Array
+    ) -> Float[Array, "segment"]:
+        reversion, delay = _moments(phi)
+        c, d, left, beside = (
+            reversion * level + delay * slope,
+            reversion * slope,
+            form.left,
+            self.factored.beside,
+        )
+        gap = xi - beside[:, RESPONSE] + beside[:, ONE] * c[None] + beside[:, TIME] * d[None]
+        squares = jnp.sum(self._included(form.order) * gap**2, axis=0) + left[RESPONSE, RESPONSE]
+        squares += c * (c * left[ONE, ONE] + 2 * d * left[ONE, TIME] - 2 * left[ONE, RESPONSE])
+        squares += d * (d * left[TIME, TIME] - 2 * left[TIME, RESPONSE])
+        variance = jnp.maximum(squares, 1e-12) / self.weight
+        beyond = (
+            (self.weight - self.length)
+            / 2
+            * jnp.log(
+                jnp.maximum(variance, self.least_squares / self.weight)
+                / jnp.maximum(1, self.least_squares / self.weight)
+            )
+        )
+        return self._scale_likelihood(self._g(log_scale)[None], variance)[0] - beyond
+
+    def _solve(self, left: Pairs, order: Array | np.ndarray, trend: Array | np.ndarray) -> Solution:
+        """The priors are on the level and the slope, and reach the regression's own terms times κ."""
+
+        def ridge(first: Array | float, second: Array | float) -> tuple[Array, Array]:
+            return jnp.where(trend > 0, first, ABSENT), jnp.where(trend > 1, second, ABSENT)
+
+        def fitting(x: Array) -> Array:
+            return jnp.broadcast_to(x, left[ONE, ONE].shape)
+
+        level, slope = map(fitting, self.variances)
+        free = regression.solve(left, ridge(1e-6 / level, 1e-6 / slope))
+        variance = jnp.maximum(free.squares, fitting(self.least_squares)) / fitting(self.weight)
+        reversion = jnp.maximum(free.reversion, 0) ** 2 + jnp.minimum(variance * free.reversion_variance, 1)
+        drift = jnp.where((order > 0) & (trend > 1), slope, 0.0)
+        return regression.solve(
+            left, ridge(variance / (reversion * level + drift), variance / (reversion * slope))
+        )
+
+    def _included(self, order: Int[Array, "segment"]) -> Array:
+        return jnp.arange(self.target.max_order)[:, None] < order[None]
+
+    def _scale_likelihood(
+        self, g: Float[Array, "point segment"], variance: Array
+    ) -> Float[Array, "point segment"]:
+        """For residuals that are the pilot's times the root of `variance`."""
+        log_misfit = self.ladder.at(g - jnp.log(variance)[None] / 2)[0]
+        return self.length[None] * (self.target.tables.constant - g) - jnp.exp(log_misfit)
+
+    def _g(self, log_scale: Array) -> Array:
+        return (
+            jnp.log(self.target.tables.own_share * jnp.exp(2 * log_scale) + self.target.observed.floor**2) / 2
+        )
+
+    def _log_scale(self, g: Array) -> Array:
+        excess = jnp.maximum(jnp.exp(2 * g) - self.target.observed.floor**2, 1e-300)
+        return jnp.log(excess / self.target.tables.own_share) / 2
+
+
+def _moments(phi: Float[Array, "lag segment"]) -> tuple[Array, Array]:
+    """1 − Σφ and Σkφ: a line μ + βt leaves (1 − Σφ)(μ + βt) + βΣkφ in the regression."""
+    return 1 - jnp.sum(phi, axis=0), jnp.sum(np.arange(1, len(phi) + 1)[:, None] * phi, axis=0)

@@ -1,0 +1,122 @@
+"""What the robust model says of its kept draws."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from erratic.models.robust.innovations import recent_power, scale_ratio, variance_ratio
+from erratic.models.robust.units import Units
+from erratic.models.segments import Forecast, Segments, Steps, in_blocks
+
+LARGEST_PACF = 1 - 2.0**-24
+"""Single precision can round one to 1."""
+
+
+class RobustSegments(Segments):
+    def log_spectrum(
+        self, segment: Int[np.ndarray, "*batch"], frequency: Float[np.ndarray, "frequency"]
+    ) -> Float[np.ndarray, "*batch frequency"]:
+        distinct, inverse = np.unique(segment, return_inverse=True)
+        filters = _filters(self._pacf[distinct])
+        response = filters @ np.exp(-2j * np.pi * np.arange(filters.shape[1])[:, None] * frequency)
+        log_gain = 2 * np.log(np.maximum(np.abs(response), 1e-150))
+        return (self._log_innovation_variance[distinct, None] - log_gain)[inverse.reshape(segment.shape)]
+
+    @cached_property
+    def log_variance(self) -> Float[np.ndarray, "segment"]:
+        """With GARCH, its mean over the segment."""
+        return self._log_innovation_variance - np.log1p(-(self._pacf**2)).sum(axis=1)
+
+    @property
+    def autocorrelation(self) -> Float[np.ndarray, "segment"]:
+        return self._pacf[:, 0]
+
+    def level(
+        self, segment: Int[np.ndarray, "*batch"], time: Int[np.ndarray, "#*batch"]
+    ) -> Float[np.ndarray, "*batch"]:
+        middle = (self.start[segment] + self.stop[segment] - 1) / 2
+        return self.parameters["level"][segment] + self.parameters["slope"][segment] * (time - middle)
+
+    def log_variance_steps(self) -> Iterator[Steps]:
+        if "garch_b" not in self.shared:
+            yield from super().log_variance_steps()
+            return
+        factor = self.log_variance - np.log(self._mean_h)
+        carried = np.ones(self.num_samples)
+        for times in in_blocks(np.arange(len(self.series)), self.num_samples):
+            pairs = zip(self.shared["garch_b"], carried, strict=True)
+            recent = np.column_stack([recent_power(self._units.shocks[times], *pair) for pair in pairs])
+            segment, carried = self.at(times), recent[-1]
+            yield times, factor[segment] + np.log(self._base[segment] + self._share * recent[:-1])
+
+    def forecast(self, sample: int) -> Forecast:
+        n_obs, nu = len(self.series), self.shared["nu"][sample]
+        error, h = np.empty(n_obs), np.empty(n_obs)
+        recent = self._recent(sample)
+        for segment in self.of_sample(sample):
+            start, stop, pacf = (
+                self.start[segment],
+                self.stop[segment],
+                np.trim_zeros(self._pacf[segment], "b"),
+            )
+            time = np.arange(max(start - len(pacf), 0), stop)
+            forward = backward = self.series[time] - self.level(segment, time)
+            widening = np.ones(len(time))
+            for lag, weight in enumerate(pacf, 1):  # the lattice filter of `likelihood`
+                backward = np.r_[0.0, backward[:-1]]
+                forward, backward = forward - weight * backward * (time >= lag), backward - weight * forward
+                widening[time < lag] /= 1 - weight**2
+            error[start:stop] = forward[start - stop :]
+            h[start:stop] = (self._base[segment] + recent[start:stop]) * widening[start - stop :]
+        return Forecast(error, np.sqrt(h) * scale_ratio(nu), nu)
+
+    @cached_property
+    def _pacf(self) -> Float[np.ndarray, "segment lag"]:
+        return np.clip(self.parameters["pacf"], -LARGEST_PACF, LARGEST_PACF)
+
+    @cached_property
+    def _units(self) -> Units:
+        return Units.of(self.series)
+
+    @cached_property
+    def _share(self) -> Float[np.ndarray, "sample"]:
+        """γ."""
+        a, b = (self.shared.get(name, 0.0) for name in ("garch_a", "garch_b"))
+        return a / ((1 - b) * variance_ratio(self.shared["nu"]))
+
+    @cached_property
+    def _base(self) -> Float[np.ndarray, "segment"]:
+        """The constant part of h."""
+        return (1 - self._share[self.sample]) * np.exp(
+            2 * self.parameters["log_scale"]
+        ) + self._units.floor**2
+
+    def _recent(self, sample: int) -> Float[np.ndarray, "time"]:
+        """The rest of h."""
+        if "garch_b" not in self.shared:
+            return np.zeros(len(self.series))
+        return self._share[sample] * recent_power(self._units.shocks, self.shared["garch_b"][sample])[:-1]
+
+    @cached_property
+    def _mean_h(self) -> Float[np.ndarray, "segment"]:
+        if "garch_b" not in self.shared:
+            return self._base
+        totals = [
+            np.add.reduceat(self._recent(i), self.start[self.of_sample(i)]) for i in range(self.num_samples)
+        ]
+        return self._base + np.concatenate(totals) / (self.stop - self.start)
+
+    @cached_property
+    def _log_innovation_variance(self) -> Float[np.ndarray, "segment"]:
+        return np.log(self._mean_h * variance_ratio(self.shared["nu"])[self.sample])
+
+
+def _filters(pacf: Float[np.ndarray, "segment lag"]) -> Float[np.ndarray, "segment lag+1"]:
+    """1, −φ₁, −φ₂, ..., by Levinson's recursion."""
+    filters = np.ones((len(pacf), 1))
+    for weight in pacf.T:
+        filters = np.pad(filters, ((0, 0), (0, 1)))
+        filters = filters - weight[:, None] * filters[:, ::-1]
+    return filters

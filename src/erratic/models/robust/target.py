@@ -1,0 +1,122 @@
+"""The robust model's posterior of one series."""
+
+from dataclasses import dataclass, field
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from erratic.models.robust.innovations import SHARED_LIMITS
+from erratic.models.robust.likelihood import LEVEL, LOG_SCALE, PACF, SLOPE, Observed, log_likelihood
+from erratic.models.robust.priors import log_segment_prior
+from erratic.models.robust.proposal import SegmentProposal
+from erratic.models.robust.regression import partial_autocorrelations
+from erratic.models.robust.tables import Tables
+from erratic.models.target import LOG_LIKELIHOOD, PARAMETERS, STATIC, Target
+from erratic.padded import slots
+
+NUM_CHOICES = 3
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, kw_only=True)
+class RobustTarget(Target):
+    observed: Observed
+    spread: Float[Array, ""]
+    tables: Tables
+    guess: tuple[Float[Array, "shared"], Float[Array, "shared shared"]]
+    max_order: int = field(metadata=STATIC)
+
+    @property
+    def num_fields(self) -> int:
+        return PARAMETERS.start + PACF.start + self.max_order
+
+    @property
+    def noise_size(self) -> int:
+        return NUM_CHOICES + 4 + self.max_order
+
+    @property
+    def shared_guess(self) -> tuple[Float[Array, "shared"], Float[Array, "shared shared"]]:
+        return self.guess
+
+    def draw_segments(
+        self,
+        start: Int[Array, "segment"],
+        stop: Int[Array, "segment"],
+        uniform: Float[Array, "segment noise"],
+    ) -> Float[Array, "segment field"]:
+        allowed, start, stop = self.prior.screen(start, stop)
+        uniform = jnp.clip(uniform.T.astype(jnp.float32), 2.0**-24, 1 - 2.0**-24)
+        u_form, u_scale, u_reversion = uniform[:NUM_CHOICES].astype(float)
+        normal = (2**0.5 * jax.lax.erf_inv(2 * uniform[NUM_CHOICES:] - 1)).astype(float)
+
+        proposal = SegmentProposal(self, start, stop)
+        form, log_q_form = proposal.draw_form(u_form)
+        log_scale, log_q_scale, variance = proposal.draw_scale(form, u_scale)
+        phi, xi, log_q_phi = proposal.draw_coefficients(form, variance, normal[2:], u_reversion)
+        level, slope, log_q_trend = proposal.draw_trend(form, variance, phi, normal[:2])
+        pacf = partial_autocorrelations(phi, jnp.max(form.order))
+
+        # Outside the stationary region the guess only falls away, so that the survey has no holes.
+        length = stop - start
+        excess = length * jnp.clip(jnp.nan_to_num(jnp.max(jnp.abs(pacf), axis=0) - 1, nan=1.0), 0, 1)
+        likelihood = -jnp.minimum(excess**2 / 8, excess)
+        if self.use_likelihood:
+            likelihood += proposal.guess_likelihood(form, log_scale, phi, xi, level, slope)
+        prior = log_segment_prior(
+            self.spread, self.max_order, length, form.order, form.trend, log_scale, level, slope
+        )
+        weight = likelihood + prior - (log_q_form + log_q_scale + log_q_phi + log_q_trend)
+        weight = jnp.where(allowed & jnp.isfinite(weight), weight, -jnp.inf)
+        fields = jnp.stack([likelihood + prior, weight, likelihood, log_scale, level, slope])
+        return jnp.concatenate([fields, pacf]).T
+
+    def rescore(
+        self,
+        shared: Float[Array, "chain shared"],
+        bounds: Int[Array, "chain boundary"],
+        rows: Float[Array, "chain slot field"],
+    ) -> Float[Array, "chain slot field"]:
+        exact = self._log_likelihood(shared, bounds, rows[..., PARAMETERS])[..., None]
+        scores = (rows[..., : PARAMETERS.start] - rows[..., LOG_LIKELIHOOD, None]) + exact
+        return rows.at[..., : PARAMETERS.start].set(jnp.where(jnp.isfinite(scores), scores, -jnp.inf))
+
+    def log_shared_prior(self, shared: Float[Array, "chain shared"]) -> Float[Array, "chain"]:
+        low, high = SHARED_LIMITS[: shared.shape[1]].T
+        inside = jnp.all((low[None] < shared) & (shared < high[None]), axis=1)
+        return jnp.where(inside, -np.log(high - low).sum(), -jnp.inf)
+
+    def log_density(
+        self,
+        count: Int[Array, "chain"],
+        bounds: Int[Array, "chain boundary"],
+        parameters: Float[Array, "chain slot parameter"],
+        shared: Float[Array, "chain shared"],
+    ) -> Float[Array, "chain"]:
+        """The joint log density of the data and each chain's draw, with every normalising constant.
+
+        A segment's order and kind of trend show in which of its parameters are zero.
+        """
+        rows = parameters.reshape(-1, parameters.shape[-1])
+        order = jnp.max(jnp.where(rows[:, PACF] != 0, slots(self.max_order) + 1, 0), axis=1)
+        trend = jnp.where(rows[:, SLOPE] != 0, 2, rows[:, LEVEL] != 0)
+        length = jnp.maximum(jnp.diff(bounds).ravel(), 1)
+        prior = log_segment_prior(
+            self.spread,
+            self.max_order,
+            length,
+            order,
+            trend,
+            rows[:, LOG_SCALE],
+            rows[:, LEVEL],
+            rows[:, SLOPE],
+        )
+        terms = prior.reshape(parameters.shape[:2]) + self._log_likelihood(shared, bounds, parameters)
+        total = jnp.sum(jnp.where(slots(terms.shape[1]) < count[:, None], terms, 0.0), axis=1)
+        return total + self.prior.log_density(count, bounds) + self.log_shared_prior(shared)
+
+    def _log_likelihood(self, shared: Array, bounds: Array, parameters: Array) -> Float[Array, "chain slot"]:
+        if self.use_likelihood:
+            return log_likelihood(self.observed, shared, bounds, parameters)
+        return jnp.where(jnp.all(jnp.abs(parameters[..., PACF]) < 1, axis=-1), 0.0, -jnp.inf)

@@ -1,0 +1,50 @@
+"""A series' target, with its proposals expanded about one pilot."""
+
+from typing import TYPE_CHECKING
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int
+
+from erratic.models.interface import Tuning, time_capacity
+from erratic.models.partition import PartitionPrior
+from erratic.models.robust.likelihood import WIDTH, Observed
+from erratic.models.robust.pilot import Pilot
+from erratic.models.robust.tables import tabulate
+from erratic.models.robust.target import RobustTarget
+from erratic.models.robust.units import Units
+
+if TYPE_CHECKING:
+    from erratic.models.robust.settings import RobustModel
+
+
+class RobustTuning(Tuning):
+    num_pilots = 2
+
+    def __init__(
+        self,
+        series: Float[np.ndarray, "time"],
+        model: "RobustModel",
+        cuts: Int[np.ndarray, "cut"] | None = None,
+    ) -> None:
+        self.series, self.model = series, model
+        n_obs, capacity, units = len(series), time_capacity(len(series)), Units.of(series)
+        pilot = Pilot(
+            series, units, cuts, min_length=model.min_length, max_order=model.max_order, garch=model.garch
+        )
+        observed = Observed(
+            np.pad(series, (model.max_order, capacity - n_obs + WIDTH)),  # type: ignore[arg-type]
+            np.pad(units.shocks**2, (0, capacity - n_obs)) if model.garch else None,  # type: ignore[arg-type]
+            np.float64(units.floor),  # type: ignore[arg-type]
+        )
+        self.target = RobustTarget(
+            prior=PartitionPrior.of(model, n_obs),
+            observed=jax.device_put(observed),
+            spread=jax.device_put(np.float64(units.spread)),
+            tables=jax.device_put(tabulate(pilot, capacity, is_rough=cuts is None)),
+            guess=jax.device_put((pilot.shared, pilot.shared_root())),
+            max_order=model.max_order,
+        )
+
+    def around(self, cuts: Int[np.ndarray, "cut"]) -> Tuning:
+        return RobustTuning(self.series, self.model, cuts)

@@ -1,0 +1,64 @@
+"""The yardsticks that the priors are stated in. They come from the series, and no outlier moves them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from scipy.ndimage import median_filter
+
+from erratic.scaling import Standardised
+
+MAD_TO_SD = 1.4826
+DYNAMIC_RANGE = 1e6
+"""No noise is taken to be smaller than the spread by more than this."""
+SMOOTHING = 9
+
+
+class Units(NamedTuple):
+    spread: float
+    """How far levels lie from the centre."""
+    floor: float
+    """The least noise: that of rounding to the data's resolution."""
+    shocks: Float[np.ndarray, "time"]
+    """The series or its first or second differences, whichever is the smallest, less its median."""
+
+    @classmethod
+    def of(cls, centred: Float[np.ndarray, "time"]) -> "Units":
+        rounding = _resolution(centred) / 12**0.5
+        smooth = median_filter(centred, SMOOTHING, mode="mirror")
+        spread = max(_typical(centred), float(np.sqrt(np.mean(smooth**2))), rounding)
+        options = [np.diff(centred, order) for order in range(min(3, len(centred) - 1))]
+        shocks = min((option - np.median(option) for option in options), key=_typical)
+        return cls(
+            spread, max(rounding, spread / DYNAMIC_RANGE), np.pad(shocks, (len(centred) - len(shocks), 0))
+        )
+
+    @property
+    def noise(self) -> float:
+        return max(_typical(self.shocks), self.floor)
+
+
+def standardise(values: Float[np.ndarray, "time"]) -> Standardised:
+    """Take out the median, and divide by the typical noise."""
+    # Dividing by a power of two is exact, and keeps the squares of 1e200 and 1e-200 in range.
+    _, exponent = np.frexp(np.abs(values).max())
+    shrunk = np.ldexp(values, -exponent)
+    centre = np.median(shrunk)
+    noise = Units.of(shrunk - centre).noise
+    return Standardised((shrunk - centre) / noise, *(float(np.ldexp(x, exponent)) for x in (centre, noise)))
+
+
+def _typical(centred: Float[np.ndarray, "time"]) -> float:
+    return MAD_TO_SD * float(np.median(np.abs(centred)))
+
+
+def _resolution(values: Float[np.ndarray, "time"]) -> float:
+    """The median gap from a repeated value to the nearest other one; 0 if none repeats."""
+    distinct, counts = np.unique(values, return_counts=True)
+    gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
+    nearest = np.repeat(np.minimum(gaps[:-1], gaps[1:]), counts - 1)
+    if not nearest.size:
+        return 0.0
+    # A fill value repeats too, but lies far from the rest.
+    usual = np.median(np.repeat(np.minimum(gaps[:-1], gaps[1:]), counts))
+    return float(min(np.median(nearest), max(usual, _typical(values))))
