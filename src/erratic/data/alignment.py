@@ -88,11 +88,20 @@ def _comparable(indexes: dict[int, pd.Index], names: list[Name]) -> dict[int, pd
         )
     if len({str(index.tz) for index in dated.values()}) == 1:
         return indexes
-    if all(is_daily(index) for index in dated.values()):
-        return {number: index.tz_localize(None) for number, index in dated.items()}
-    if naive := [names[number] for number, index in dated.items() if index.tz is None]:
+    daily = {number: index.tz_localize(None) for number, index in dated.items() if is_daily(index)}
+    if daily:
+        # Beside bars that are stamped with their date, those stamped with the close need only theirs.
+        days = {number: index.tz_localize(None).normalize() for number, index in dated.items()}
+        if all(index.is_unique for index in days.values()):
+            return days
+    if naive := [
+        names[number] for number, index in dated.items() if index.tz is None and number not in daily
+    ]:
         raise InputError(
             f"Series {naive[0]!r}{and_more(len(naive) - 1)} has times with no time zone, but others have "
-            "one. Set it with tz_localize."
+            'one. Set its own, as in series.tz_localize("America/New_York").'
         )
-    return {number: index.tz_convert("UTC") for number, index in dated.items()}
+    return {
+        number: daily[number].tz_localize("UTC") if number in daily else index.tz_convert("UTC")
+        for number, index in dated.items()
+    }

@@ -77,8 +77,8 @@ def _first_non_number(series: pd.Series) -> str:
         found = f"{value!r:.40} at {place(series.index, row)}"
         if isinstance(value, str | bytes):
             return (
-                f"has text, {found}. Drop the column, convert it with pd.to_numeric, "
-                "or read the file with erratic.read_table."
+                f"has text, {found}. Drop the column, read the file with erratic.read_table, or convert "
+                'it with pd.to_numeric(column, errors="coerce"), which makes NaN of all but plain numbers.'
             )
         return f"has a value that is not a real number, {found}. Drop the column or convert it to floats."
     return ""

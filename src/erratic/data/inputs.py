@@ -10,9 +10,11 @@ import pandas as pd
 
 from erratic.data.alignment import drop_undated_rows, join, sort_and_merge_dates
 from erratic.data.columns import Column, Name, plain_name, to_column
+from erratic.data.daily import restore_local_dates
+from erratic.data.date_column import index_by_dates, may_name_time
+from erratic.data.layouts import one_column_advice, refuse_other_layouts
 from erratic.data.limits import check_size
-from erratic.data.table import Table
-from erratic.data.timeline import as_dates, holds_dates
+from erratic.data.table import Table, name_index
 from erratic.errors import InputError
 
 _KINDS = "Pass a DataFrame, a Series, a dict of series, or a list or array with time first."
@@ -44,7 +46,22 @@ def as_frame(data: Any) -> pd.DataFrame:
         found = f"an array of shape {array.shape}" if array.ndim else f"a {type(data).__name__}"
         raise InputError(f"Cannot read {found} as series. {_KINDS}")
     check_size(len(array), array.shape[1] if array.ndim == 2 else 1)
-    return pd.DataFrame(array)
+    return pd.DataFrame(array, dtype=object if array.dtype == object else None)
+
+
+def dated_columns(data: Mapping[Hashable, Any]) -> pd.DataFrame | None:
+    """A dict such as {"timestamp": [...], "close": [...]} as the frame that it spells; else None."""
+    if not any(map(may_name_time, data)):
+        return None
+    try:
+        parts = [as_frame(values) for values in data.values()]
+        if not all(part.shape[1] == 1 and part.index.equals(parts[0].index) for part in parts):
+            return None
+        frame = pd.concat(parts, axis=1).set_axis(name_index(list(map(plain_name, data))), axis=1)
+        frame = frame.infer_objects()
+        return frame if index_by_dates(frame).frame.shape[1] < len(data) else None
+    except InputError:
+        return None
 
 
 def _as_array(data: Any) -> np.ndarray:
@@ -68,7 +85,7 @@ def _as_array(data: Any) -> np.ndarray:
 
 def _from_frame(frame: pd.DataFrame) -> Table:
     check_size(*frame.shape)
-    _refuse_layouts(frame)
+    refuse_other_layouts(frame)
     notes, skipped = frame.attrs.get("notes"), frame.attrs.get("skipped")
     table = Table(frame.index, [], frame.columns.name)
     if isinstance(frame.index, pd.PeriodIndex):
@@ -80,8 +97,10 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     # pandas copies attrs deeply for every column that is taken.
     frame = pd.DataFrame(frame, copy=False)
     frame.attrs = {}
+    unix = False
     try:
-        frame = _index_by_dates(frame, table.notes)
+        frame, notes, unix = index_by_dates(frame)
+        table.notes += notes
     except InputError as error:
         table.faults.append(str(error))
     table.index = frame.index
@@ -89,43 +108,16 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     if isinstance(table.index, pd.DatetimeIndex):
         drop_undated_rows(table)
         sort_and_merge_dates(table)
+        restore_local_dates(table)
+    if unix:
+        table.index = table.index.tz_localize(None)
     return table
-
-
-def _refuse_layouts(frame: pd.DataFrame) -> None:
-    if frame.index.nlevels > 1:
-        raise InputError(
-            f"The rows have {frame.index.nlevels} index levels. Give each series a column and keep only "
-            "time in the index, as data.unstack() does."
-        )
-    if frame.columns.nlevels > 1:
-        raise InputError(
-            f"The columns have {frame.columns.nlevels} levels, as in {frame.columns[:1].tolist()}. Select "
-            'one field, as data["Close"] does, or give each column one name.'
-        )
-    if frame.shape[1] > 2 and holds_dates(frame.columns) and not holds_dates(frame.index):
-        raise InputError("The table looks transposed: its columns are dates. Pass data.T.")
-
-
-def _index_by_dates(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Take the dates from the index or, failing that, from the only column that holds dates."""
-    if (dates := as_dates(frame.index)) is not None:
-        return frame.set_axis(dates)
-    found = {}
-    for number, (label, series) in enumerate(frame.items()):
-        # Prices and volumes can be whole numbers that happen to spell dates.
-        may_be_dates = series.dtype.kind in "OMU" or "date" in str(label).lower()
-        if may_be_dates and (dates := as_dates(pd.Index(series))) is not None:
-            found[number] = dates
-    if len(found) != 1 or frame.shape[1] == 1:
-        return frame
-    [(number, dates)] = found.items()
-    notes.append(f"The dates were taken from the column {plain_name(frame.columns[number])!r}.")
-    return frame.iloc[:, np.arange(frame.shape[1]) != number].set_axis(dates)
 
 
 def _from_mapping(data: Mapping[Hashable, Any]) -> Table:
     check_size(0, len(data))
+    if (frame := dated_columns(data)) is not None:
+        return _from_frame(frame)
     return join([_from_entry(label, values) for label, values in data.items()])
 
 
@@ -135,7 +127,7 @@ def _from_entry(label: Hashable, values: Any) -> Table:
     try:
         frame = as_frame(values)
         if frame.shape[1] != 1:
-            raise InputError(f"It has {frame.shape[1]} columns; select one.")
+            raise InputError(f"It has {frame.shape[1]} columns. {one_column_advice(frame)}")
         part = _from_frame(frame.set_axis([failed.name], axis=1))
         if part.faults:
             raise InputError(" ".join(part.faults))

@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from erratic.data import suspicions
 from erratic.data.columns import Column, Name
 from erratic.data.halts import HALT_LENGTH, in_long_run, remove_halts
 from erratic.data.inputs import as_frame, to_table
+from erratic.data.sessions import LEFT_OUT_NOTE
+from erratic.data.suspicions import coverage
+from erratic.data.suspicions.observed import Observed
+from erratic.data.suspicions.series import series_notices
 from erratic.data.table import Table
 from erratic.data.timeline import holds_dates, place, row_positions
 from erratic.errors import InputError, Notice
@@ -50,7 +53,13 @@ class Panel:
 
 
 def prepare(
-    data: Any, *, min_length: int, min_segments: int = 1, on_error: str = "raise", common_period: bool = False
+    data: Any,
+    *,
+    min_length: int,
+    min_segments: int = 1,
+    on_error: str = "raise",
+    common_period: bool = False,
+    has_level: bool = False,
 ) -> Panel:
     """Check the user's data, and raise one `InputError` that lists every fault. It gives no warnings itself.
 
@@ -60,6 +69,7 @@ def prepare(
         min_segments: The fewest segments that every series must be able to hold.
         on_error: "skip" leaves out faulty series, as long as one remains.
         common_period: Keep only the period that all the series cover.
+        has_level: Whether the model has a term for a level, so that levels call for no notice.
     """
     if not isinstance(data, Mapping):
         frame = as_frame(data)
@@ -73,7 +83,7 @@ def prepare(
     for column in table.columns:
         _check_usable(column, min_length, min_segments)
         if not column.fault:
-            notices += suspicions.long_gaps(column, table.index, positions)
+            notices += coverage.long_gaps(column, table.index, positions)
             if halts := remove_halts(column, table.index):
                 notices += halts
                 _check_usable(
@@ -92,13 +102,19 @@ def prepare(
     kept = {str(column.name) for column in table.columns}
     notices = [notice for notice in notices if notice.series in kept]
     for column in table.columns:
-        notices += suspicions.price_levels(column) or suspicions.splits(column, table.index)
+        notices += series_notices(
+            Observed.of(column, table.index, positions),
+            has_level=has_level,
+            overnight_left_out=LEFT_OUT_NOTE in table.notes,
+        )
         notices += _no_room_for_change(column, min_length)
     if not common_period:
-        notices += suspicions.different_periods(table.columns, table.index, positions)
+        notices += coverage.different_periods(
+            table.columns, table.index, positions, min_length * min_segments
+        )
     notices += [Notice("skipped", _left_out(name, why), str(name)) for name, why in table.skipped.items()]
 
-    ends = positions[suspicions.observed_ends(table.columns)]
+    ends = positions[coverage.observed_ends(table.columns)]
     return Panel(
         frame=table.to_frame(),
         names=[column.name for column in table.columns],
@@ -158,7 +174,7 @@ def _check_not_swamped(column: Column, index: pd.Index) -> None:
 
 def _keep_common_period(table: Table) -> tuple[int, str]:
     """Blank the rows outside the common period. Return its number of rows, and its wording in a message."""
-    first, last = suspicions.observed_ends(table.columns).T
+    first, last = coverage.observed_ends(table.columns).T
     start, end = first.max(), last.min()
     late, early = table.columns[first.argmax()].name, table.columns[last.argmin()].name
     limits = f"{late!r} starts at {place(table.index, start)} and {early!r} ends at {place(table.index, end)}"

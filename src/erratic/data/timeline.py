@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Float, Shaped
 from pandas.api.types import infer_dtype, is_integer_dtype
 from pandas.tseries.api import guess_datetime_format
 
@@ -17,7 +17,6 @@ _DATE_LIKE = re.compile(
     r"|(\d{1,2}[-/ ])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/ .]+\d)",
     re.IGNORECASE,
 )
-_REMEDY = "Convert them with pd.to_datetime(..., format=...), or read the file with erratic.read_table."
 
 
 def as_dates(labels: pd.Index) -> pd.DatetimeIndex | None:
@@ -27,7 +26,7 @@ def as_dates(labels: pd.Index) -> pd.DatetimeIndex | None:
     if isinstance(labels, pd.PeriodIndex):
         return labels.to_timestamp()
     if is_integer_dtype(labels.dtype):
-        return _from_compact_numbers(labels)
+        return from_compact_numbers(labels)
     if labels.dtype.kind in "fcbm":
         return None
     labels = labels.astype(object)
@@ -58,6 +57,11 @@ def is_daily(dates: pd.DatetimeIndex) -> bool:
     return dates.tz_localize(None).is_normalized
 
 
+def in_utc(dates: pd.DatetimeIndex) -> Shaped[np.ndarray, "row"]:
+    """The stamps by the clock of UTC, or as they are if they have no zone."""
+    return (dates if dates.tz is None else dates.tz_convert(None)).to_numpy()
+
+
 def row_positions(index: pd.Index) -> Float[np.ndarray, "row"]:
     """Days since 1970-01-01 for dates, and row numbers for any other index."""
     if not isinstance(index, pd.DatetimeIndex):
@@ -76,12 +80,29 @@ def place(index: pd.Index, row: int | np.integer) -> str:
     return str(label.date() if label.time() == datetime.time.min else label)
 
 
-def _from_compact_numbers(labels: pd.Index) -> pd.DatetimeIndex | None:
-    """Whole numbers such as 20200131."""
-    if labels.empty or labels.hasnans or labels.min() < 1800_01_01 or labels.max() > 2099_12_31:
+def offset_alias(days: float) -> str:
+    """A length of time as pandas reads it, such as "5min"."""
+    microseconds = days * 86_400e6
+    for alias, length in (("h", 3_600e6), ("min", 60e6), ("s", 1e6), ("ms", 1e3)):
+        count = round(microseconds / length)
+        # Positions in days are exact to under a microsecond.
+        if count and abs(microseconds - count * length) < 2:
+            return f"{count}{alias}"
+    return f"{np.ceil(microseconds):.0f}us"
+
+
+def from_compact_numbers(labels: pd.Index) -> pd.DatetimeIndex | None:
+    """Whole numbers such as 20200131, which may go on to the hour, the minute or the second."""
+    present = labels.dropna()
+    if present.empty or not 1800_01_01 <= present.min() <= present.max() < 1e14:
         return None
-    dates = pd.to_datetime(labels.astype(str), format="%Y%m%d", errors="coerce")
-    return None if dates.hasnans else dates
+    digits = len(str(int(present.max())))
+    years = np.array([present.min(), present.max()]) // 10 ** (digits - 4)
+    if digits not in (8, 10, 12, 14) or years[0] < 1800 or years[1] > 2099 or (present.to_numpy() % 1).any():
+        return None
+    text = labels.astype("Int64").astype(str)
+    dates = pd.to_datetime(text, format="%Y%m%d%H%M%S"[: digits - 2], errors="coerce")
+    return dates if dates.notna().sum() == len(present) else None
 
 
 def _from_stamps(labels: pd.Index) -> pd.DatetimeIndex:
@@ -94,7 +115,10 @@ def _from_stamps(labels: pd.Index) -> pd.DatetimeIndex:
     if local.dropna().is_normalized:
         return local
     if any(stamp.tz is None for stamp in stamps if stamp is not pd.NaT):
-        raise InputError(f"Some of the times have a time zone and some have none. {_REMEDY}")
+        raise InputError(
+            "Some of the times have a time zone and some have none. Set it with tz_localize on each part "
+            "before they are joined."
+        )
     return pd.DatetimeIndex(pd.to_datetime(stamps, utc=True), name=labels.name)
 
 
@@ -110,10 +134,16 @@ def _from_text(labels: pd.Index) -> pd.DatetimeIndex:
     unread = min((dates.isna() & labels.notna() for dates in readings), key=np.sum)
     if unread.any():
         row = int(unread.argmax())
-        raise InputError(f"Cannot read the date {labels[row]!r} in row {row}. {_REMEDY}")
+        raise InputError(
+            f"Cannot read the date {labels[row]!r} in row {row}. Correct it or drop the row, or read the "
+            "file with erratic.read_table."
+        )
     readings = [dates for dates in readings if dates.isna().sum() == labels.isna().sum()]
     if not readings[0].equals(readings[-1]):
-        raise InputError(f"Dates such as {first!r} can be read day first or month first. {_REMEDY}")
+        raise InputError(
+            f"Dates such as {first!r} can be read day first or month first. Convert them with "
+            "pd.to_datetime(dates, dayfirst=True) or pd.to_datetime(dates, dayfirst=False)."
+        )
     has_offset = re.search(r":\d\d(\.\d+)?\s*(Z|UTC|[-+]\d\d(:?\d\d)?)$", first)
     if has_offset and layouts == {"ISO8601"}:
         return _from_stamps(pd.Index([pd.Timestamp(text) for text in labels], dtype=object, name=labels.name))
