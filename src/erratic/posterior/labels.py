@@ -1,7 +1,10 @@
 """A pandas index as an array and a JSON description, so that it comes back from a file unchanged."""
 
 import contextlib
-from collections.abc import Hashable
+import datetime
+import os
+from collections.abc import Hashable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +13,8 @@ import pyarrow as pa
 from jaxtyping import Shaped
 
 from erratic.data.columns import plain_name
+from erratic.data.timeline import in_utc
+from erratic.data.zones import zones_with_offsets
 
 
 def encode_index(index: pd.Index) -> tuple[Shaped[np.ndarray, "row"], dict[str, Any]]:
@@ -18,7 +23,8 @@ def encode_index(index: pd.Index) -> tuple[Shaped[np.ndarray, "row"], dict[str, 
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         description |= {"kind": "duration", "unit": index.unit, "freq": index.freqstr}
         if isinstance(index, pd.DatetimeIndex):
-            description |= {"kind": "date", "tz": _zone_name(index)}
+            index, zone = _in_named_zone(index)
+            description |= {"kind": "date", "tz": zone}
         return index.asi8, description
     if index.dtype.kind in "iuf" and not index.hasnans:
         return np.asarray(index), description | {"kind": "number"}
@@ -52,12 +58,28 @@ def storable_text(labels: Any) -> Shaped[np.ndarray, "label"]:
     return np.array([str(plain_name(label)).replace("\0", "\\0") for label in labels], dtype=object)
 
 
-def _zone_name(index: pd.DatetimeIndex) -> str | None:
+def _in_named_zone(index: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, str | None]:
+    """The index, and a name for its zone under which any machine shows the same dates and times."""
     if index.tz is None:
-        return None
+        return index, None
+    clock = index.tz_localize(None)
+    for name in _zone_names(index, clock):
+        with contextlib.suppress(ValueError, KeyError, TypeError, OSError):
+            if index.tz_convert(name).tz_localize(None).equals(clock):
+                return index, name
+    # No zone has these rules. The local clock will do, unless it goes back among the rows.
+    return (clock, None) if clock.is_unique and clock.is_monotonic_increasing else (index, "UTC")
+
+
+def _zone_names(index: pd.DatetimeIndex, clock: pd.DatetimeIndex) -> Iterator[str]:
+    """Likely names, best first. `tzlocal()` has none of its own, and a fixed offset may call itself "CET"."""
     # Arrow names the zones of zoneinfo, pytz and dateutil alike.
-    with contextlib.suppress(pa.ArrowException, ValueError, KeyError, TypeError):
-        name = pa.timestamp("s", tz=index.tz).tz.rpartition("zoneinfo/")[2]
-        index[:1].tz_convert(name)
-        return name
-    return "UTC"
+    with contextlib.suppress(pa.ArrowException, AttributeError, ValueError, KeyError, TypeError):
+        yield pa.timestamp("s", tz=index.tz).tz.rpartition("zoneinfo/")[2]
+    if not index.empty:
+        offsets = in_utc(clock) - in_utc(index)
+        zones = [zone.key for zone in zones_with_offsets(in_utc(index), offsets)]
+        machine = os.environ.get("TZ") or Path("/etc/localtime").resolve().as_posix()
+        yield from (name for name in zones if machine.endswith(name))
+        yield str(datetime.timezone(pd.Timedelta(offsets[0])))
+        yield from zones
