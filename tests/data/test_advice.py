@@ -35,6 +35,9 @@ LAYOUTS = {
     "rows of date, ticker": LONG.swaplevel(),
     "a stacked series": LONG["Close"],
     "a dict of frames": {name: LONG.loc[name] for name in "ab"},
+    "a dict of frames with Unix times": {
+        name: LONG.loc[name].reset_index(drop=True).assign(time=DAYS.as_unit("ms").asi8) for name in "ab"
+    },
     "a dict of frames with date columns": {name: LONG.loc[name].reset_index() for name in "ab"},
 }
 

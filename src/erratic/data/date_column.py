@@ -9,7 +9,7 @@ import pandas as pd
 from jaxtyping import Real
 
 from erratic.data.columns import plain_name
-from erratic.data.timeline import as_dates, from_compact_numbers
+from erratic.data.timeline import as_dates, from_compact_numbers, holds_dates
 from erratic.errors import InputError
 
 _TIME = "date|time|stamp|unix|epoch|utc|gmt|datum|fecha|日期|时间|日付"
@@ -35,7 +35,8 @@ def index_by_dates(frame: pd.DataFrame) -> Dated:
     unix = {
         number: times
         for number, label in enumerate(frame.columns)
-        if may_name_time(label) and (times := unix_times(pd.Index(frame.iloc[:, number]), label)) is not None
+        if may_name_time(label)
+        and (times := unix_times(_as_labels(frame.iloc[:, number]), label)) is not None
     }
     if len(unix) == frame.shape[1] > 0:
         raise InputError(
@@ -64,6 +65,12 @@ def index_by_dates(frame: pd.DataFrame) -> Dated:
     if used:
         frame = frame.iloc[:, [number not in used for number in range(frame.shape[1])]]
     return Dated(frame.set_axis(dates), notes, unix=own_unix is not None or source in unix)
+
+
+def holds_times(series: pd.Series, heading: Hashable) -> bool:
+    """Whether a column holds dates or Unix times, readable or not."""
+    labels = _as_labels(series)
+    return (series.dtype.kind in "OM" and holds_dates(labels)) or unix_times(labels, heading) is not None
 
 
 def may_name_time(heading: Hashable) -> bool:
@@ -124,11 +131,16 @@ def _spelled_dates(frame: pd.DataFrame, unix: set[int]) -> dict[int, pd.Datetime
         is_named = "date" in _key(label) or _ONLY_TIME.fullmatch(_key(label))
         if number in unix or not (is_named or series.dtype.kind in "OMU"):
             continue
-        labels = pd.Index(series)
+        labels = _as_labels(series)
         dates = from_compact_numbers(labels) if series.dtype.kind in "iuf" else as_dates(labels)
         if dates is not None:
             found[number] = dates
     return found if len(found) == 1 and frame.shape[1] > len(unix) + 1 else {}
+
+
+def _as_labels(series: pd.Series) -> pd.Index:
+    # Left to infer the dtype, pandas 2 overflows on a huge integer.
+    return pd.Index(series, dtype=object if series.dtype == object else None)
 
 
 def _key(heading: Hashable) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Hashable
 
 import pandas as pd
 
+from erratic.data.date_column import holds_times
 from erratic.data.timeline import holds_dates
 from erratic.errors import InputError
 
@@ -66,12 +67,8 @@ def _one_level(frame: pd.DataFrame) -> str:
 
 def _setting_dates(frame: pd.DataFrame) -> str:
     """Selecting a field would lose a column of dates."""
-    dated = (label for label, series in frame.items() if series.dtype.kind in "OM" and _has_dates(series))
+    dated = (label for label, series in frame.items() if holds_times(series, label))
     return next((f".set_index({_code(label)})" for label in dated), "")
-
-
-def _has_dates(series: pd.Series) -> bool:
-    return holds_dates(pd.Index(series))
 
 
 def _chosen_column(frame: pd.DataFrame) -> Hashable:
