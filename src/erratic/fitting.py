@@ -74,6 +74,7 @@ def fit(
         data,
         min_length=model.min_length,
         min_segments=model.min_segments,
+        has_level=model.has_level,
         on_error=on_error,
         common_period=common_period,
     )

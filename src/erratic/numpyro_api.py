@@ -40,8 +40,9 @@ class KernelState(NamedTuple):
 class AdaptSPEC(MCMCKernel):
     """The reversible-jump sampler for one series, as a kernel for `numpyro.infer.MCMC`.
 
-    It needs JAX's 64-bit mode (`numpyro.enable_x64()`). The samples are `n_segments` and `cuts`, padded
-    with -1. The extra field `spectra` holds `tau2`, `alpha` and `beta`, padded with NaN.
+    It needs JAX's 64-bit mode (`numpyro.enable_x64()`). The samples are `n_segments`, `cuts`, padded
+    with -1, and any parameters of the whole series. The extra field `spectra` holds each segment's
+    parameters, padded with NaN. All are named as in `Fit.idata`.
 
     Args:
         series: One series, in any form that `fit` takes.
@@ -59,6 +60,7 @@ class AdaptSPEC(MCMCKernel):
     ) -> None:
         model = model or Model()
         self._job = Job("", _one_series(series, model), model, Settings(kernel=kernel))
+        self._job.settings.check_for(model)
         self._sampler: Sampler | None = None
 
     def init(
@@ -99,6 +101,7 @@ class AdaptSPEC(MCMCKernel):
             z={
                 "n_segments": chain.count[0] * 1.0,
                 "cuts": jnp.where(used[1:], chain.bounds[0, 1:cap], NO_CUT),
+                **self._job.model.name_shared(chain.shared[0]),
             },
             potential_energy=-state_log_density(self._sampler.tuning.target, chain)[0],
             spectra=self._job.model.name_parameters(rows[:, PARAMETERS]),
@@ -119,6 +122,11 @@ def partition_model(series: Any, cuts: Sequence[int], *, model: Model | None = N
         model: The priors; `Model()` if not given.
     """
     model = model or Model()
+    if not isinstance(model, Model):
+        raise InputError(
+            f"partition_model takes only erratic.Model: under {type(model).__name__} the number of a segment's "
+            "parameters varies, which NUTS cannot sample. Use AdaptSPEC(series, model=model)."
+        )
     values, places = _one_series(series, model), np.asarray(cuts)
     if places.ndim != 1 or (places.size and places.dtype.kind not in "iu"):
         raise InputError(f"cuts={cuts!r} must be a list of whole observation numbers.")
@@ -131,7 +139,9 @@ def partition_model(series: Any, cuts: Sequence[int], *, model: Model | None = N
 
 
 def _one_series(series: Any, model: BaseModel) -> Float[np.ndarray, "time"]:
-    panel = prepare(series, min_length=model.min_length, min_segments=model.min_segments)
+    panel = prepare(
+        series, min_length=model.min_length, min_segments=model.min_segments, has_level=model.has_level
+    )
     if len(panel.names) > 1:
         raise InputError(
             f"This takes one series, and got {len(panel.names)}. Select a column, or use erratic.fit."

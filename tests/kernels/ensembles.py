@@ -95,7 +95,7 @@ def stepper(name):
             return getattr(module, name)(target, uniform, state)
         uniform = jax.random.uniform(noise_key, (size, block_noise_size(target)))
         donor = draw_from_grid(donor_key, grid, target.prior, size)
-        return block_move(target, uniform, state, grid, donor, name == "shift")
+        return block_move(target, uniform, state, grid, donor, (name,), 0)
 
     return step
 

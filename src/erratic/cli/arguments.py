@@ -6,7 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from erratic.cli.reader_flags import FORMATS, READER_FLAGS, add_reader_flags
-from erratic.models import Model
+from erratic.models import MODELS, Model
 from erratic.models.interface import DEFAULT_SEGMENT_CAP
 
 MODEL_OPTIONS = {
@@ -16,6 +16,7 @@ MODEL_OPTIONS = {
     "num_basis": (int, "cosines in each segment's log spectrum"),
     "intercept_variance": (float, "prior variance of the log spectrum's mean level"),
     "tau2_max": (float, "upper end of the prior on the coefficients' variance"),
+    "max_order": (int, "the longest lag of a segment's autoregression"),
 }
 LENGTH_OPTIONS = {
     "num_warmup": "warm-up iterations of each chain (default: automatic)",
@@ -56,10 +57,12 @@ def build_parser() -> ArgumentParser:
 
 def flag_hint(message: str) -> str:
     """A line that gives the flags for the Python arguments that a message names, or "" if it names none."""
-    flags = {name: _flag(name) for name in (*MODEL_OPTIONS, *LENGTH_OPTIONS, "num_chains", "common_period")}
+    flags = {name: flag_of(name) for name in (*MODEL_OPTIONS, *LENGTH_OPTIONS, "num_chains", "common_period")}
     flags |= {f"{name}=": flag for name, flag in READER_FLAGS.items()}
     flags |= {
         "kernel=": "--kernel",
+        "RobustModel": "--model robust",
+        "garch=": "--garch",
         "on_error=": "--skip-bad",
         "Fit.notices": "report.html",
     }
@@ -76,7 +79,7 @@ def _path(text: str) -> Path:
     return Path(text).expanduser() if text.startswith("~/") else Path(text)
 
 
-def _flag(name: str) -> str:
+def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
@@ -85,16 +88,35 @@ def _add_data_options(parser: ArgumentParser) -> None:
     add = group.add_argument
     add("--input", choices=["prices", "returns"], default="prices", help="default: %(default)s")
     add_reader_flags(group)
+    add("--no-overnight", action="store_true", help="leave out the returns across nights in intraday prices")
     add("--skip-bad", action="store_true", help="leave out and list bad series instead of stopping")
     add("--common-period", action="store_true", help="keep only the period that all series cover")
 
 
 def _add_model_options(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("model and distances").add_argument
+    add(
+        "--model",
+        choices=list(MODELS),
+        default=Model.name,
+        help="robust suits heavy tails, levels and trends (default: %(default)s)",
+    )
+    add(
+        "--garch",
+        action="store_const",
+        const=True,
+        help="with --model robust: allow for volatility clustering",
+    )
     for name, (kind, meaning) in MODEL_OPTIONS.items():
-        default = getattr(Model, name)
-        shown = DEFAULT_SEGMENT_CAP if default is None else default
-        add(_flag(name), type=kind, default=default, metavar="N", help=f"{meaning} (default: {shown:g})")
+        defaults = {
+            label: f"{getattr(model, name) or DEFAULT_SEGMENT_CAP:g}"
+            for label, model in MODELS.items()
+            if hasattr(model, name)
+        }
+        shown = ", ".join(f"{value} for {label}" for label, value in defaults.items())
+        if len(defaults) > 1 and len(set(defaults.values())) == 1:
+            shown = defaults[Model.name]
+        add(flag_of(name), type=kind, metavar="N", help=f"{meaning} (default: {shown})")
     add("-p", type=float, default=1.0, help="the order of the MJ average; inf is Hausdorff (default: 1)")
     add("-q", type=float, default=1.0, help="the order of the Wasserstein distance (default: 1)")
 
@@ -105,7 +127,7 @@ def _add_sampling_options(parser: ArgumentParser) -> None:
     add("--kernel", choices=["auto", "paper"], default="auto", help="default: %(default)s")
     add("--num-chains", type=int, default=4, metavar="N", help="default: %(default)s")
     for name, meaning in LENGTH_OPTIONS.items():
-        add(_flag(name), type=int, metavar="N", help=meaning)
+        add(flag_of(name), type=int, metavar="N", help=meaning)
 
 
 def _add_running_options(parser: ArgumentParser) -> None:

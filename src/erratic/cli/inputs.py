@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from erratic.cli.arguments import MODEL_OPTIONS, SAMPLING_OPTIONS
+from erratic.cli.arguments import MODEL_OPTIONS, SAMPLING_OPTIONS, flag_of
 from erratic.cli.reader_flags import READER_FLAGS
 from erratic.data.panel import Panel, prepare
 from erratic.data.returns import log_returns
 from erratic.distances.checks import check_p, check_q
 from erratic.errors import InputError
-from erratic.models import Model
+from erratic.models import MODELS, BaseModel
 from erratic.reading import read_table
 from erratic.sampling.settings import Settings
 from erratic.simulate import synthetic_series
@@ -21,13 +21,15 @@ from erratic.simulate import synthetic_series
 STOCKS_FROM = "2005"
 
 
-def load_inputs(options: Namespace) -> tuple[pd.DataFrame, Model, Panel]:
+def load_inputs(options: Namespace) -> tuple[pd.DataFrame, BaseModel, Panel]:
     """The returns, the model and what the checks found. One `InputError` lists the faults of every step."""
     faults = _Faults(skip_bad=options.skip_bad)
     faults.attempt(check_p, options.p)
     faults.attempt(check_q, options.q)
-    faults.attempt(Settings, **{name: getattr(options, name) for name in SAMPLING_OPTIONS})
-    model = faults.attempt(Model, **{name: getattr(options, name) for name in MODEL_OPTIONS})
+    settings = faults.attempt(Settings, **{name: getattr(options, name) for name in SAMPLING_OPTIONS})
+    model = faults.attempt(_model, options)
+    if settings and model:
+        faults.attempt(settings.check_for, model)
     returns = _demo_returns(options.stocks) if options.command == "demo" else _file_returns(options, faults)
     panel = faults.sift(
         partial(
@@ -36,6 +38,7 @@ def load_inputs(options: Namespace) -> tuple[pd.DataFrame, Model, Panel]:
             # Without a model, the faults that do not depend on its settings can still be found.
             min_length=model.min_length if model else 1,
             min_segments=model.min_segments if model else 1,
+            has_level=MODELS[options.model].has_level,
             common_period=options.common_period,
         )
     )
@@ -75,10 +78,30 @@ class _Faults:
         return InputError("\n".join(reversed(dict.fromkeys(reversed(lines)))))
 
 
+def _model(options: Namespace) -> BaseModel:
+    chosen = MODELS[options.model]
+    given = {
+        name: value for name in (*MODEL_OPTIONS, "garch") if (value := getattr(options, name)) is not None
+    }
+    for name in given:
+        if not hasattr(chosen, name):
+            owner = next(label for label, model in MODELS.items() if hasattr(model, name))
+            raise InputError(
+                f"{flag_of(name)} applies only with --model {owner}. Leave it out, or choose that model."
+            )
+    return chosen(**given)
+
+
 def _file_returns(options: Namespace, faults: _Faults) -> pd.DataFrame:
     settings = {name: getattr(options, name) for name in READER_FLAGS}
     table = faults.sift(partial(read_table, options.files, **settings))
-    return table if options.input == "returns" else faults.sift(partial(log_returns, table))
+    if options.input == "prices":
+        return faults.sift(partial(log_returns, table, overnight=not options.no_overnight))
+    if options.no_overnight:
+        faults.messages.append(
+            "--no-overnight needs prices. Drop each day's first return from the file instead."
+        )
+    return table
 
 
 def _demo_returns(stocks: bool) -> pd.DataFrame:
