@@ -89,7 +89,14 @@ class AdaptSPEC(MCMCKernel):
         assert self._sampler is not None
         key, step_key = jax.random.split(state.rng_key)
         with numerics():
-            chain, _ = advance(step_key, self._sampler.tuning.target, self._sampler.grid, state.chain, 1, 1)
+            chain, _ = advance(
+                jax.random.bits(step_key, dtype=jnp.uint64),
+                self._sampler.tuning.target,
+                self._sampler.grid,
+                state.chain,
+                1,
+                1,
+            )
         return self._describe(chain, key)
 
     def _describe(self, chain: State, key: Array) -> KernelState:
@@ -124,8 +131,8 @@ def partition_model(series: Any, cuts: Sequence[int], *, model: Model | None = N
     model = model or Model()
     if not isinstance(model, Model):
         raise InputError(
-            f"partition_model takes only erratic.Model: under {type(model).__name__} the number of a segment's "
-            "parameters varies, which NUTS cannot sample. Use AdaptSPEC(series, model=model)."
+            f"partition_model takes only erratic.Model: under {type(model).__name__} the number of a "
+            "segment's parameters varies, which NUTS cannot sample. Use AdaptSPEC(series, model=model)."
         )
     values, places = _one_series(series, model), np.asarray(cuts)
     if places.ndim != 1 or (places.size and places.dtype.kind not in "iu"):

@@ -1,10 +1,18 @@
 """Operations along the short, padded rows that chains hold, in forms that compile to little work."""
 
+from typing import TypeVar
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, Shaped
 
+Tree = TypeVar("Tree")
+
 LONGEST_PRODUCT = 130
+SINGLE = np.float32
+"""Enough for a proposal, and far faster in logarithms. Targets are always evaluated in double precision."""
+LEAST_SHARE = 2e-4
 
 
 def slots(size: int) -> Int[Array, "1 slot"]:
@@ -19,6 +27,10 @@ def pick(
     flat = jnp.clip(index, 0, size - 1) + size * slots(num_chains).T
     rows = values.reshape(num_chains * size, *values.shape[2:])
     return rows.at[flat].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def rows_at(table: Shaped[Array, "row *field"], index: Int[Array, "*item"]) -> Shaped[Array, "..."]:
+    return table.at[index].get(mode="clip", wrap_negative_indices=False)
 
 
 def running_total(values: Shaped[Array, "*batch slot"]) -> Shaped[Array, "*batch slot"]:
@@ -42,3 +54,27 @@ def count_at_most(
 def uniform_index(uniform: Float[Array, "*batch"], size: Int[Array, "*batch"]) -> Int[Array, "*batch"]:
     """A uniform draw from 0, ..., size - 1."""
     return (uniform * size).astype(jnp.int32)
+
+
+def draw_category(
+    score: Float[Array, "option segment"], uniform: Float[Array, "segment"]
+) -> tuple[Int[Array, "segment"], Float[Array, "segment"]]:
+    """An option and its log probability. Each whose score is not minus infinity keeps a small chance."""
+    chance = jnp.exp(score - jnp.max(score, axis=0, keepdims=True)) + LEAST_SHARE * (score > -np.inf).astype(
+        SINGLE
+    )
+    cumulative = jnp.matmul(np.tri(len(chance), dtype=SINGLE), chance)
+    choice = jnp.sum(cumulative[:-1] < (uniform * cumulative[-1])[None], axis=0, dtype=jnp.int32)
+    return choice, jnp.log(jnp.take_along_axis(chance, choice[None], axis=0, mode="clip")[0] / cumulative[-1])
+
+
+def settled(values: Tree) -> Tree:
+    """The same arrays, computed once. XLA would otherwise fuse their whole history into each use."""
+    return jax.lax.optimization_barrier(values)
+
+
+def sum_of_logs(values: Float[Array, "*batch factor"]) -> Float[Array, "*batch"]:
+    """Of up to a thousand positive doubles, with one logarithm: exponents add, and mantissas multiply."""
+    raw = jax.lax.bitcast_convert_type(values, jnp.int64)
+    mantissa = jax.lax.bitcast_convert_type(raw & (2**52 - 1) | 1023 << 52, jnp.float64)
+    return jnp.log(jnp.prod(mantissa, axis=-1)) + np.log(2) * jnp.sum((raw >> 52) - 1023, axis=-1)

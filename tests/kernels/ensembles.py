@@ -94,7 +94,7 @@ def stepper(name):
             uniform = jax.random.uniform(noise_key, (size, module.noise_size(target)))
             return getattr(module, name)(target, uniform, state)
         uniform = jax.random.uniform(noise_key, (size, block_noise_size(target)))
-        donor = draw_from_grid(donor_key, grid, target.prior, size)
+        donor = draw_from_grid(jax.random.bits(donor_key, dtype=np.uint64), grid, target.prior, size)
         return block_move(target, uniform, state, grid, donor, (name,), 0)
 
     return step

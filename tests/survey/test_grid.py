@@ -3,7 +3,6 @@
 from dataclasses import replace
 from itertools import pairwise
 
-import jax
 import numpy as np
 import pytest
 from scipy import stats
@@ -20,7 +19,7 @@ pytestmark = pytest.mark.usefixtures("kernel_numerics")
 def test_grid_draws_follow_its_density():
     model, n_obs, size = truth.SHORT_MODEL, 48, 200_000
     grid, prior = rough_grid(n_obs, model), SequentialPrior.of(model, n_obs)
-    count, bounds = map(np.asarray, draw_from_grid(jax.random.key(0), grid, prior, size))
+    count, bounds = map(np.asarray, draw_from_grid(np.uint64(0), grid, prior, size))
     seen, index, frequency = np.unique(bounds[:, :6], axis=0, return_index=True, return_counts=True)
     assert all(a < b or b == n_obs for row in seen for a, b in pairwise(row))
 

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
+from erratic import noise
 from erratic.kernels import blocks, shared
 from erratic.kernels.crossover import propose_crossover
 from erratic.kernels.paper import birth_death, gibbs, relocate
@@ -53,13 +54,13 @@ PAPER_MODEL = Schedule({"shift": 0.5}, "birth_death", birth_death.birth_death, b
 ANY_MODEL = Schedule({"shift": 0.4, "split_merge": 0.1}, "shared", shared.move_shared, shared.noise_size)
 
 
-def paper_steps(key: Array, target: WhittleTarget, shape: tuple[int, int]) -> Step:
+def paper_steps(seed: noise.Seed, target: WhittleTarget, shape: tuple[int, int]) -> Step:
     """Birth or death, relocation, then τ² beside the relocated cut."""
     sizes = [birth_death.noise_size(target), relocate.noise_size(target), gibbs.noise_size(target) - 1]
-    noise = jax.random.uniform(key, (*shape, sum(sizes)))
+    uniform = noise.uniform(seed, (*shape, sum(sizes)))
 
     def step(iteration: Array, state: State) -> tuple[State, dict[str, Info]]:
-        u_jump, u_relocate, u_gibbs = jnp.split(noise[iteration], np.cumsum(sizes[:-1]), axis=1)
+        u_jump, u_relocate, u_gibbs = jnp.split(uniform[iteration], np.cumsum(sizes[:-1]), axis=1)
         state, jumped = birth_death.birth_death(target, u_jump, state)
         state, relocated = relocate.relocate(target, u_relocate, state)
         state, smoothed = gibbs.gibbs(target, jnp.concatenate([u_relocate[:, :1], u_gibbs], axis=1), state)
@@ -92,19 +93,21 @@ def block_move(
     return blocks.replace_blocks(target, u_replace, state, proposal, partial(grid.prior_term, target.prior))
 
 
-def auto_steps(key: Array, target: Target, shape: tuple[int, int], grid: Grid, schedule: Schedule) -> Step:
+def auto_steps(
+    seed: noise.Seed, target: Target, shape: tuple[int, int], grid: Grid, schedule: Schedule
+) -> Step:
     num_iterations, num_chains = shape
-    noise_key, donor_key = jax.random.split(key)
+    noise_seed, donor_seed = noise.bits(seed, (2,))
     size, options = block_noise_size(target), schedule.block_moves
-    noise = jax.random.uniform(noise_key, (*shape, 1 + 2 * size + schedule.last_noise_size(target)))
-    donors = draw_from_grid(donor_key, grid, target.prior, num_iterations * 2 * num_chains)
+    uniform = noise.uniform(noise_seed, (*shape, 1 + 2 * size + schedule.last_noise_size(target)))
+    donors = draw_from_grid(donor_seed, grid, target.prior, num_iterations * 2 * num_chains)
     donors = jax.tree.map(lambda x: x.reshape(num_iterations, 2, num_chains, *x.shape[1:]), donors)
 
     def move(state: State, inputs: tuple[Array, Partitions, Array]) -> tuple[State, Info]:
         return block_move(target, inputs[0], state, grid, inputs[1], options, inputs[2])
 
     def step(iteration: Array, state: State) -> tuple[State, dict[str, Info]]:
-        u_coin, u_blocks, u_last = jnp.split(noise[iteration], [1, 1 + 2 * size], axis=1)
+        u_coin, u_blocks, u_last = jnp.split(uniform[iteration], [1, 1 + 2 * size], axis=1)
         second = jnp.sum(u_coin[0] >= np.cumsum(list(schedule.second.values())))
         choices = jnp.stack([options.index("crossover"), second])
         u_blocks = u_blocks.reshape(num_chains, 2, size).swapaxes(0, 1)
@@ -122,7 +125,7 @@ def auto_steps(key: Array, target: Target, shape: tuple[int, int], grid: Grid, s
 
 
 def advance(
-    key: Array,
+    seed: noise.Seed,
     target: Target,
     grid: Grid | None,
     state: State,
@@ -133,11 +136,11 @@ def advance(
     shape = (capacity, len(state.count))
     if grid is None:
         assert isinstance(target, WhittleTarget)
-        step, names = paper_steps(key, target, shape), ["birth_death", "relocate", "tau2"]
+        step, names = paper_steps(seed, target, shape), ["birth_death", "relocate", "tau2"]
     else:
         schedule = PAPER_MODEL if isinstance(target, WhittleTarget) else ANY_MODEL
         step, names = (
-            auto_steps(key, target, shape, grid, schedule),
+            auto_steps(seed, target, shape, grid, schedule),
             [*schedule.block_moves, schedule.last_name],
         )
 

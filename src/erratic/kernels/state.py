@@ -1,15 +1,13 @@
 """The state of a set of chains, and what every move shares."""
 
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from erratic.models.target import LOG_DENSITY, Target
-from erratic.padded import slots
-
-Tree = TypeVar("Tree")
+from erratic.padded import Tree, slots
 
 
 class State(NamedTuple):

@@ -4,8 +4,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from erratic import noise
 from erratic.models.target import Target
-from erratic.padded import count_at_most, running_total, slots
+from erratic.padded import SINGLE, count_at_most, running_total, slots
 
 TILE = 32
 
@@ -19,17 +20,18 @@ def draw_partitions(
     """The segments are packed into tiles, and the bits of one uniform number seed each tile."""
     ends = running_total(count[None])
     firsts = ends[0] - count
-    keys = jax.lax.bitcast_convert_type(seeds.ravel(), jnp.uint32)
+    keys = jax.lax.bitcast_convert_type(seeds.ravel(), jnp.uint64)
 
     def draw_tile(tile: Array, rows: Array) -> Array:
         packed = tile * TILE + slots(TILE)
         chain = jnp.minimum(count_at_most(ends, packed)[0], len(count) - 1)
         slot = jnp.minimum(packed[0] - firsts[chain], target.num_slots - 1)
-        key = jax.random.wrap_key_data(keys[tile], impl="threefry2x32")
-        uniform = jax.random.uniform(key, (target.noise_size, TILE), jnp.float32).T
+        uniform = noise.uniform(keys[tile], (target.noise_size, TILE), SINGLE).T
         drawn = target.draw_segments(bounds[chain, slot], bounds[chain, slot + 1], uniform)
-        return jax.lax.dynamic_update_index_in_dim(rows, drawn, tile, 0)
+        return jax.lax.dynamic_update_index_in_dim(rows, drawn.T, tile, 0)
 
-    rows = jnp.zeros((seeds.size, TILE, target.num_fields))
+    # With the segments last, the loop writes whole vectors.
+    rows = jnp.zeros((seeds.size, target.num_fields, TILE))
     rows = jax.lax.fori_loop(jnp.int32(0), (ends[0, -1] + TILE - 1) // TILE, draw_tile, rows)
-    return rows.reshape(seeds.size * TILE, -1)[firsts[:, None] + slots(target.num_slots)]
+    packed = firsts[:, None] + slots(target.num_slots)
+    return rows[packed // TILE, :, packed % TILE]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, UInt32
+from jaxtyping import Array, Float, Int, UInt64
 
 from erratic.kernels.schedules import Record, advance
 from erratic.kernels.state import State
@@ -15,7 +15,7 @@ from erratic.survey.grid import Grid
 
 CHUNK = {"auto": 50, "paper": 250}
 """Iterations between two returns to the host."""
-SURVEY_TILE, SURVEY_TILES = 64, 128
+SURVEY_TILE, SURVEY_TILES = 128, 64
 
 Compiler = Callable[[Callable[..., Any]], Callable[..., Any]]
 """Like `jax.jit`."""
@@ -24,7 +24,7 @@ Compiler = Callable[[Callable[..., Any]], Callable[..., Any]]
 class Chunk(NamedTuple):
     """A request to advance the chains of one series."""
 
-    key: UInt32[np.ndarray, "2"]
+    seed: UInt64[np.ndarray, ""]
     target: Target
     grid: Grid | None
     state: State
@@ -32,9 +32,8 @@ class Chunk(NamedTuple):
 
 
 def run_chunk(chunk: Chunk) -> tuple[State, Record]:
-    key = jax.random.wrap_key_data(jnp.asarray(chunk.key), impl="threefry2x32")
     capacity = CHUNK["paper" if chunk.grid is None else "auto"]
-    return advance(key, chunk.target, chunk.grid, chunk.state, chunk.num_iterations, capacity)
+    return advance(chunk.seed, chunk.target, chunk.grid, chunk.state, chunk.num_iterations, capacity)
 
 
 def run_chunks(chunks: list[Chunk]) -> list[tuple[State, Record]]:
@@ -60,7 +59,7 @@ def central_segments(
         used = ends.shape[1]
         ends = np.pad(ends, ((0, 0), (0, size - used))).reshape(2, SURVEY_TILES, SURVEY_TILE)
         rows = compiled(_fit_tiles)(target, *ends, np.int32(-(-used // SURVEY_TILE)))
-        parts.append(np.asarray(rows).reshape(size, -1)[:used, field].copy())
+        parts.append(np.concatenate(np.asarray(rows)[:, field], axis=-1).T[:used])
     return np.concatenate(parts)
 
 
@@ -69,9 +68,11 @@ def _fit_tiles(
     start: Int[Array, "tile segment"],
     stop: Int[Array, "tile segment"],
     num_tiles: Int[Array, ""],
-) -> Float[Array, "tile segment field"]:
+) -> Float[Array, "tile field segment"]:
     def fit(tile: Array) -> Array:
-        return target.draw_segments(start[tile], stop[tile], jnp.full((SURVEY_TILE, target.noise_size), 0.5))
+        return target.draw_segments(
+            start[tile], stop[tile], jnp.full((SURVEY_TILE, target.noise_size), 0.5)
+        ).T
 
-    rows = jnp.zeros((SURVEY_TILES, SURVEY_TILE, target.num_fields))
+    rows = jnp.zeros((SURVEY_TILES, target.num_fields, SURVEY_TILE))
     return jax.lax.fori_loop(jnp.int32(0), num_tiles, lambda tile, rows: rows.at[tile].set(fit(tile)), rows)

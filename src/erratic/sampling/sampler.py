@@ -73,8 +73,10 @@ class Sampler:
         chunk = CHUNK[self.job.settings.kernel]
         for done in range(0, num_iterations, chunk):
             size = min(chunk, num_iterations - done)
-            key = rng.integers(2**32, size=2, dtype=np.uint32)
-            state, record = yield Chunk(key, self.tuning.target, self.grid, state, np.array(size, np.int32))
+            seed = rng.integers(2**64, size=(), dtype=np.uint64)
+            state, record = yield Chunk(
+                np.asarray(seed), self.tuning.target, self.grid, state, np.array(size, np.int32)
+            )
             if history is not None:
                 history.add(record, size)
         return state

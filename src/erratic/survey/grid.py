@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from erratic import noise
 from erratic.models.partition import PartitionPrior
 from erratic.padded import running_total, uniform_index
 
@@ -53,10 +54,10 @@ class Partitions(NamedTuple):
     bounds: Int[Array, "*draw boundary"]
 
 
-def draw_from_grid(key: Array, grid: Grid, prior: PartitionPrior, num_draws: int) -> Partitions:
+def draw_from_grid(seed: noise.Seed, grid: Grid, prior: PartitionPrior, num_draws: int) -> Partitions:
     """Draw a count, then the cuts from left to right."""
     num_slots = grid.log_onward.shape[0]
-    uniform = jax.random.uniform(key, (num_slots + 1, 3, num_draws))
+    uniform = noise.uniform(seed, (num_slots + 1, 3, num_draws))
     count = _categorical(grid.log_count[None], uniform[0, 0])
     log_evidence, log_onward = (x.reshape(len(x), -1, GROUP) for x in (grid.log_evidence, grid.log_onward))
 

@@ -13,9 +13,9 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, Float, Int
 
 from erratic.models.robust.innovations import scale_ratio
-from erratic.padded import count_at_most, pick, running_total, slots
+from erratic.padded import count_at_most, pick, rows_at, running_total, settled, slots, sum_of_logs
 
-WIDTH, TILE = 64, 64
+WIDTH, TILE = 64, 128
 LOG_SCALE, LEVEL, SLOPE, PACF = 0, 1, 2, slice(3, None)
 RADIX = 32
 
@@ -49,29 +49,41 @@ def log_likelihood(
     num_pieces = (stop - start + WIDTH - 1) // WIDTH
     ends = running_total(num_pieces)
     chain_ends = running_total(ends[None, :, -1])
+    # Each segment's first piece, in the numbering of all the chains' pieces.
+    firsts = (ends - num_pieces + (chain_ends[0] - ends[:, -1])[:, None]).ravel()
 
     def add_tile(tile: Array, totals: Array) -> Array:
-        packed = tile * TILE + slots(TILE)
-        chain = jnp.minimum(count_at_most(chain_ends, packed)[0], num_chains - 1)
-        piece = packed[0] - (chain_ends[0] - ends[:, -1])[chain]
-        slot = jnp.minimum(count_at_most(ends[chain], piece[:, None])[:, 0], num_slots - 1)
-        at = chain, slot
-        first = start[at] + WIDTH * (piece - (ends - num_pieces)[at])
-        inside = first[:, None] + slots(WIDTH) < stop[at][:, None]
-        rows = jnp.where(inside[:, :1], parameters[at], 0.0)
-        square = _innovations(observed.values, first, (start[at] + stop[at] - 1) / 2, rows) ** 2
-        h, log_h = base[at][:, None], jnp.zeros(())
+        piece = tile * TILE + slots(TILE)[0]
+        own = settled(_last_at_most(firsts, piece))
+        chain = own // num_slots
+        own_start, own_stop, own_first = rows_at(spans, own).T
+        first = own_start + WIDTH * (piece - own_first)
+        inside = first[:, None] + slots(WIDTH) < own_stop[:, None]
+        rows = settled(jnp.where(inside[:, :1], rows_at(flat_parameters, own), 0.0))
+        square = _innovations(observed.values, first, (own_start + own_stop - 1).astype(float) / 2, rows) ** 2
+        h, log_h = rows_at(base.ravel(), own)[:, None], jnp.zeros(())
         if recent is not None:
-            h = h + jax.vmap(lambda c, t: jax.lax.dynamic_slice(recent, (c, t), (1, WIDTH))[0])(chain, first)
-            log_h = _sum_of_logs(jnp.where(inside, h / base[at][:, None], 1.0))
-        misfit = _sum_of_logs(jnp.where(inside, 1 + square * (1 / (h * stretch[chain])), 1.0))
-        return totals.at[at].add(-0.5 * (log_h + (nu[chain, 0] + 1) * misfit))
+            added = jax.vmap(lambda c, t: jax.lax.dynamic_slice(recent, (c, t), (1, WIDTH))[0])(chain, first)
+            h, log_h = h + added, _sum_of_logs(jnp.where(inside, 1 + added * (1 / h), 1.0))
+        misfit = _sum_of_logs(jnp.where(inside, 1 + square * (1 / (h * rows_at(stretch, chain))), 1.0))
+        return totals.at[own].add(-0.5 * (log_h + (rows_at(nu[:, 0], chain) + 1) * misfit), mode="clip")
 
+    spans = jnp.stack([start.ravel(), stop.ravel(), firsts], axis=1)
+    flat_parameters = parameters.reshape(num_chains * num_slots, -1)
     num_tiles = (chain_ends[0, -1] + TILE - 1) // TILE
-    totals = jax.lax.fori_loop(jnp.int32(0), num_tiles, add_tile, jnp.zeros((num_chains, num_slots)))
+    totals = jax.lax.fori_loop(jnp.int32(0), num_tiles, add_tile, jnp.zeros(len(firsts))).reshape(start.shape)
     constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - 0.5 * jnp.log(np.pi * stretch * base)
     totals += (stop - start) * constant + _start_jacobian(bounds, pacf)
     return jnp.where(jnp.all(jnp.abs(pacf) < 1, axis=-1), totals, -jnp.inf)
+
+
+def _last_at_most(rising: Int[Array, "entry"], limits: Int[Array, "piece"]) -> Int[Array, "piece"]:
+    """A binary search, unrolled."""
+    found = jnp.zeros_like(limits)
+    for power in reversed(range((len(rising) - 1).bit_length())):
+        further = found + 2**power
+        found = jnp.where((further < len(rising)) & (rows_at(rising, further) <= limits), further, found)
+    return found
 
 
 def _innovations(
@@ -113,9 +125,9 @@ def _start_jacobian(
 
 
 def _sum_of_logs(values: Float[Array, "piece width"]) -> Float[Array, "piece"]:
-    """Logarithms are the dearest part, and a product of four stays in range."""
+    """A product of four stays in range. One that does not counts as the largest double."""
     a, b, c, d = jnp.split(values, 4, axis=1)
-    return jnp.sum(jnp.log(a * b * (c * d)), axis=1)
+    return sum_of_logs(jnp.abs(a * b * (c * d)))
 
 
 def recent_power(

@@ -16,6 +16,8 @@ from erratic.models.robust.units import MAD_TO_SD, Units
 FIRST_SHARED = np.array([0.2, 0.6, 0.9])
 ROUNDS = 3
 LOCAL_WINDOW = 31
+CLEAR, NEARLY_WHITE = 2.0, 0.15
+"""In nats; and as a sum of squared correlations."""
 LARGEST_REGRESSOR = 1e4
 """In spreads. One larger value would drown the later ones in a running sum."""
 
@@ -72,6 +74,25 @@ class Pilot:
         base = own * np.exp(2 * self.log_scale) + self.units.floor**2
         student = (nu + 1) / (nu + self.residual**2 / ((base + recent) * scale_ratio(nu) ** 2))
         return student, base / (base + recent)
+
+    def lagged_residuals(self, max_order: int) -> Float[np.ndarray, "time far"]:
+        """At the lags beyond the pilot's own, up to this one."""
+        limit = LARGEST_REGRESSOR * self.units.spread
+        padded = np.pad(np.clip(self.residual, -limit, limit), (max_order, 0))
+        return np.lib.stride_tricks.sliding_window_view(padded[:-1], max_order)[:, ::-1][:, self.max_order :]
+
+    def needs_more_lags(self, max_order: int) -> bool:
+        """Whether some segment wants further lags, and is too far from white to add them one by one."""
+        weighted = np.multiply(*self.weights()) * self.residual / np.exp(self.log_scale)
+        earlier = self.lagged_residuals(max_order) / np.exp(self.log_scale)[:, None]
+        for fit, (start, stop) in zip(self._fits, pairwise(self.bounds), strict=True):
+            own, lags = weighted[start:stop], earlier[start:stop]
+            squares = (own @ lags) ** 2 / (own @ own * np.sum(lags**2, axis=0) + 1e-300)
+            squares = squares[: max((stop - start) // OBSERVATIONS_A_LAG - self.max_order, 0)]
+            evidence = np.cumsum((stop - start) * squares - np.log(stop - start)).max(initial=0) / 2
+            if evidence > CLEAR and squares.sum() + np.sum(fit.coefficients**2) > NEARLY_WHITE:
+                return True
+        return False
 
     def shared_root(self) -> Float[np.ndarray, "shared shared"]:
         """A square root of the shared parameters' covariance, from the curvature of the likelihood."""

@@ -1,15 +1,13 @@
 """The prior on a segment's parameters. A plain one, white and with no level, is the likeliest."""
 
-from functools import cache
-
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
-from scipy.special import betaln, gammaln
+from jaxtyping import Array, ArrayLike, Float, Int
+from scipy.special import betaln, gammaln, zeta
 
 P_WHITE = 0.6
-"""The other orders share the rest as 1/order²."""
-OBSERVATIONS_A_LAG = 5
+"""The other orders share the rest as 1/order³."""
+OBSERVATIONS_A_LAG = 8
 P_TREND = np.array([0.7, 0.2, 0.1])
 """Of no level, a level, and a level with a slope."""
 LEVEL_WIDTH, RISE_WIDTH = 1.0, 2.0
@@ -18,11 +16,9 @@ SCALE_WIDTH, SCALE_FREEDOM = 0.8, 4
 """The log scale is Student."""
 
 
-@cache
-def _order_table(max_order: int) -> Float[np.ndarray, "order highest"]:
-    order = np.arange(max_order + 1)
-    weight = np.r_[P_WHITE, (1 - P_WHITE) * 6 / (np.pi * order[1:]) ** 2]
-    return np.where(order[:, None] <= order, np.log(weight[:, None] / np.cumsum(weight)), -np.inf)
+def _order_weights(max_order: int) -> tuple[Float[np.ndarray, "order"], Float[np.ndarray, "order"]]:
+    weight = np.r_[P_WHITE, (1 - P_WHITE) / zeta(3) / np.arange(1, max_order + 1) ** 3]
+    return weight, np.cumsum(weight)
 
 
 def _log_volumes(max_order: int) -> Float[np.ndarray, "order"]:
@@ -31,16 +27,23 @@ def _log_volumes(max_order: int) -> Float[np.ndarray, "order"]:
     return np.r_[0.0, np.cumsum(lag * np.log(2) + betaln((lag + 1) // 2, lag // 2 + 1))]
 
 
-def log_order_prior(length: Int[Array, "segment"], max_order: int) -> Float[Array, "order segment"]:
+def log_order_prior(
+    order: Int[ArrayLike, "option #segment"], length: Int[Array, "segment"], max_order: int
+) -> Float[Array, "option segment"]:
     """Each order's probability, spread evenly over its stationary coefficients."""
-    table = _order_table(max_order) - _log_volumes(max_order)[:, None]
-    return jnp.asarray(table)[:, jnp.clip(length // OBSERVATIONS_A_LAG, 0, max_order)]
+    weight, total = _order_weights(max_order)
+    highest = jnp.minimum(length // OBSERVATIONS_A_LAG, max_order)[None]
+    log_density = np.log(weight) - _log_volumes(max_order)
+    value = jnp.asarray(log_density).at[order].get(mode="clip") - jnp.asarray(np.log(total)).at[highest].get(
+        mode="clip"
+    )
+    return jnp.where(order <= highest, value, -jnp.inf)
 
 
 def log_scale_prior(log_scale: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
     nu = SCALE_FREEDOM
     constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - np.log(np.sqrt(nu * np.pi) * SCALE_WIDTH)
-    return float(constant) - (nu + 1) / 2 * jnp.log1p((log_scale / SCALE_WIDTH) ** 2 / nu)
+    return float(constant) - (nu + 1) / 2 * jnp.log(1 + (log_scale / SCALE_WIDTH) ** 2 / nu)
 
 
 def trend_variances(spread: Float[Array, ""], length: Int[Array, "*batch"]) -> tuple[Array, Array]:
@@ -59,7 +62,7 @@ def log_segment_prior(
     slope: Float[Array, "segment"],
 ) -> Float[Array, "segment"]:
     """A density over the autoregression's coefficients, which must be stationary, and the rest as given."""
-    value = jnp.take_along_axis(log_order_prior(length, max_order), order[None], axis=0)[0]
+    value = log_order_prior(order[None], length, max_order)[0]
     value += jnp.asarray(np.log(P_TREND))[trend] + log_scale_prior(log_scale)
     for least, x, variance in zip((1, 2), (level, slope), trend_variances(spread, length), strict=True):
         value -= jnp.where(trend >= least, 0.5 * (x**2 / variance + jnp.log(2 * np.pi * variance)), 0.0)

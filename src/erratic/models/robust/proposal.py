@@ -8,21 +8,22 @@ from typing import TYPE_CHECKING, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.special import logsumexp
 from jaxtyping import Array, Float, Int
 
 from erratic.models.robust import regression
+from erratic.models.robust.far_lags import FarLags
 from erratic.models.robust.priors import P_TREND, log_order_prior, log_scale_prior, trend_variances
 from erratic.models.robust.regression import ABSENT, ONE, RESPONSE, TIME, Pair, Pairs, Solution
 from erratic.models.robust.scale_proposal import Ladder, draw_between_knots, knots_between
+from erratic.padded import SINGLE, draw_category, rows_at
 
 if TYPE_CHECKING:
     from erratic.models.robust.target import RobustTarget
 
-LEAST_SHARE = 2e-4
-"""Of the likeliest form's chance, which every allowed form gets."""
 WIDENING = 1.08
 """Of the regression's variance. A proposal that is too wide costs less than one that is too narrow."""
-FARTHEST_TAIL = -5.0
+FARTHEST_TAIL = -3.0
 
 
 class Form(NamedTuple):
@@ -38,70 +39,82 @@ class SegmentProposal:
     def __init__(
         self, target: "RobustTarget", start: Int[Array, "segment"], stop: Int[Array, "segment"]
     ) -> None:
-        tables, self.target = target.tables, target
+        tables, self.target, floor = target.tables, target, target.observed.floor
         self.length = stop - start
         self.weight = self.length * tables.inflation
-        sums = (tables.products[stop] - tables.products[start]).T
-        precision = self.weight / jnp.maximum(sums[-1], 1e-4 * self.length * target.observed.floor**2)
-        packed = sums[:-1] * precision[None]
+        sums, echoes = ((rows_at(x, stop) - rows_at(x, start)).T for x in (tables.products, tables.echoes))
+        precision = self.weight / jnp.maximum(sums[-1], 1e-4 * self.length * floor**2) * target.use_likelihood
+        packed, self.echoes = sums[:-1] * precision[None], echoes * precision[None]
         if not target.use_likelihood:
-            packed = jnp.zeros_like(packed).at[-1].set(self.weight)
-        self.least_squares = self.weight * target.observed.floor**2 * precision / 2 * target.use_likelihood
-        middle = (start + stop - 1) / 2 - target.prior.n_obs // 2
-        self.factored = regression.factor(packed, middle.astype(float), target.max_order)
+            packed = packed.at[-1].set(self.weight)
+        self.least_variance = floor**2 * precision / 2
+        middle = (start + stop - 1).astype(float) / 2 - target.prior.n_obs // 2
+        self.factored = regression.factor(packed, middle, target.reach)
         self.ladder = Ladder.of(tables, start, stop)
         self.variances = trend_variances(target.spread, self.length)
 
-    def draw_form(self, uniform: Float[Array, "segment"]) -> tuple[Form, Array]:
-        """By each form's Laplace evidence."""
-        max_order, size = self.target.max_order, len(uniform)
-        order, trend = np.arange(max_order + 1)[None, :, None], np.arange(3)[:, None, None]
+    def draw_form(self, uniform: Float[Array, "segment"]) -> tuple[Form, FarLags | None, Array]:
+        """By each form's Laplace evidence. The regression's last order stands for all higher ones too."""
+        reach, max_order = self.target.reach, self.target.max_order
+        order, trend = np.arange(reach + 1)[None, :, None], np.arange(3)[:, None, None]
         left = {key: x[None] for key, x in self.factored.left_by_each_order().items()}
         solution = self._solve(left, order, trend)
-        squares = jnp.maximum(solution.squares, self.least_squares[None, None])
-        # Single precision is enough, once the largest term is measured from the plainest form's.
-        single = jnp.float32
-        gain = jnp.log((squares / squares[:1, :1]).astype(single))
-        log_variance = gain + jnp.log((squares[:1, :1] / self.weight[None, None]).astype(single))
-        narrowing = (solution.trend.first / solution.ridge[0]) * (solution.trend.second / solution.ridge[1])
-        pivots = jnp.log(jnp.diagonal(self.factored.root).T.astype(single) * float(2 * np.pi) ** -0.5)
-        volume = np.tri(max_order + 1, max_order, -1, single) @ pivots
-        margin = solution.reversion * jax.lax.rsqrt(
-            solution.reversion_variance * squares / self.weight[None, None]
+        variance = jnp.maximum(solution.squares / self.weight[None, None], self.least_variance[None, None])
+        log_variance, weight = _log(variance), self.weight.astype(SINGLE)[None, None]
+        pivots = _log(jnp.diagonal(self.factored.root).T * (2 * np.pi) ** -0.5)
+        volume = np.tri(reach + 1, reach, -1, SINGLE) @ pivots
+        narrowing = _log(
+            solution.trend.first * solution.trend.second / (solution.ridge[0] * solution.ridge[1])
         )
-        stationary = -0.5 * jnp.minimum(margin, 0) ** 2 - 0.7 * jnp.clip(1 - margin / 1.5, 0, 4)
-        prior = log_order_prior(self.length, max_order)[None] + np.log(P_TREND)[:, None, None]
-        score = (
-            order / 2 * log_variance - self.weight[None, None] / 2 * gain - volume[None] + stationary + prior
+        margin = solution.reversion.astype(SINGLE) * jax.lax.rsqrt(
+            (solution.reversion_variance * variance).astype(SINGLE)
         )
-        score = jnp.nan_to_num(score - 0.5 * jnp.log(narrowing.astype(single)), nan=-1e300).reshape(-1, size)
+        stationary = -0.5 * jnp.clip(margin, -1e4, 0) ** 2 - 0.7 * jnp.clip(1 - margin / 1.5, 0, 4)
+        score = (order.astype(SINGLE) - weight) / 2 * log_variance - volume[None] - narrowing / 2 + stationary
 
-        chance = jnp.exp((score - jnp.max(score, axis=0, keepdims=True)).astype(single)).astype(float)
-        chance = jnp.where(jnp.isfinite(prior).reshape(-1, size), chance + LEAST_SHARE, 0.0)
-        cumulative = np.tri(len(chance)) @ chance
-        choice = jnp.sum(cumulative[:-1] <= (uniform * cumulative[-1])[None], axis=0, dtype=jnp.int32)
-        log_q = jnp.log(jnp.take_along_axis(chance, choice[None], axis=0)[0] / cumulative[-1])
-        own_trend, own_order = jnp.divmod(choice, max_order + 1)
+        prior, far = (
+            log_order_prior(np.arange(max_order + 1)[:, None], self.length, max_order).astype(SINGLE),
+            None,
+        )
+        if reach < max_order:
+            far = FarLags.of(
+                self.echoes,
+                jnp.maximum(prior[reach:], -1e30).at[1:].set(prior[reach + 1 :]),
+                -(weight / 2 * log_variance)[-1, -1],
+            )
+            prior = jnp.concatenate(
+                [
+                    prior[:reach],
+                    jnp.where(prior[reach] > -np.inf, logsumexp(far.log_odds, axis=0), -np.inf)[None],
+                ]
+            )
+        score = (
+            jnp.where(jnp.abs(score) < 1e30, score, -1e30)
+            + prior[None]
+            + np.log(P_TREND).astype(SINGLE)[:, None, None]
+        )
+
+        choice, log_q = draw_category(score.reshape(-1, len(uniform)), uniform)
+        own_trend, own_order = jnp.divmod(choice, reach + 1)
         own = self.factored.left_by(self._included(own_order))
-        return Form(own_order, own_trend, own, self._solve(own, own_order, own_trend)), log_q
+        return Form(own_order, own_trend, own, self._solve(own, own_order, own_trend)), far, log_q
 
     def draw_scale(self, form: Form, uniform: Float[Array, "segment"]) -> tuple[Array, Array, Array]:
         """The log scale and its log density, and the regression's noise that goes with it."""
-        variance = form.solution.squares / self.weight
+        variance, length = form.solution.squares / self.weight, self.length.astype(SINGLE)
         if not self.target.use_likelihood:
-            knots = knots_between(jnp.full_like(variance, -6), jnp.full_like(variance, 6))
+            knots = knots_between(jnp.full_like(length, -5), jnp.full_like(length, 5))
             return *draw_between_knots(knots, log_scale_prior(knots), uniform), variance
-        peak, error = self.ladder.mode(self.length * 1.0)
-        peak += jnp.log(variance) / 2
-        floor = jnp.log(self.target.observed.floor)
-        high = self._log_scale(jnp.maximum(peak, floor) + 5 * error)
-        knots = knots_between(jnp.maximum(self._log_scale(peak - 4 * error), high - 8), high)
+        peak, error = self.ladder.mode(length)
+        peak += _log(variance) / 2
+        high = self._log_scale(jnp.maximum(peak, _log(self.target.observed.floor)) + 4.5 * error)
+        knots = knots_between(jnp.maximum(self._log_scale(peak - 3.7 * error), high - 8), high)
         g = self._g(knots)
         # Integrating a coefficient out gives back one observation's worth of the scale.
-        returned = (form.order + form.trend) * jnp.minimum(1 / (error**2 * self.length), 1)
-        log_height = self._scale_likelihood(g, variance) + returned[None] * g + log_scale_prior(knots)
-        log_scale, log_q = draw_between_knots(knots, log_height, uniform)
-        departure = (self._g(log_scale) - peak) * jnp.minimum(1, 1 / (error * jnp.sqrt(self.length * 1.0)))
+        returned = (form.order + form.trend).astype(SINGLE) * jnp.minimum(1 / (error**2 * length), 1)
+        log_height = (returned - length)[None] * (g - peak[None]) - length[None] * self._misfit(g, variance)
+        log_scale, log_q = draw_between_knots(knots, log_height + log_scale_prior(knots), uniform)
+        departure = (self._g(log_scale) - peak) * jnp.minimum(1, jax.lax.rsqrt(error**2 * length))
         return log_scale, log_q, WIDENING * variance * jnp.exp(2 * jnp.clip(departure, -3, 6))
 
     def draw_coefficients(
@@ -131,7 +144,7 @@ class SegmentProposal:
         error = jnp.sqrt(jnp.sum(border * along, axis=0) + 1e-60)
         margin = solution.reversion / (sd * error)
         kept = jnp.maximum(margin, FARTHEST_TAIL)
-        mass = 0.5 * jax.lax.erfc(-kept * 0.5**0.5)
+        mass = 0.5 * jax.lax.erfc(-jnp.minimum(kept, 9).astype(SINGLE) * 0.5**0.5)
         wanted = 2**0.5 * jax.lax.erf_inv(2 * uniform * mass - 1)
         noise += along * ((wanted - jnp.sum(border * noise, axis=0) / error) / error)[None]
         mean = response - through_trend(solution.trend.solve((left[ONE, RESPONSE], left[TIME, RESPONSE])))
@@ -148,7 +161,7 @@ class SegmentProposal:
             included, jnp.diagonal(self.factored.root).T / (sd[None] * (2 * np.pi) ** 0.5), 1.0
         )
         spreading = (whole.first / first) * (whole.second / second)
-        log_q = jnp.sum(jnp.log(pivots), axis=0) - 0.5 * (distance + jnp.log(spreading * mass**2))
+        log_q = jnp.sum(_log(pivots), axis=0) - 0.5 * (distance + _log(spreading * mass**2))
         return regression.back_substitute(self.factored.root, xi, jnp.max(form.order)), xi, log_q
 
     def draw_trend(
@@ -176,7 +189,7 @@ class SegmentProposal:
             (reversion * one, delay * one + reversion * time), (normal[0], normal[1])
         )
         log_q = sum(
-            jnp.where(used, 0.5 * (jnp.log(pivot / (2 * np.pi)) - z**2), 0.0)
+            jnp.where(used, 0.5 * (_log(pivot / (2 * np.pi)) - z**2), 0.0)
             for used, pivot, z in zip(present, (precision.first, precision.second), normal, strict=True)
         )
         return jnp.where(present[0], level, 0.0), jnp.where(present[1], slope, 0.0), log_q  # type: ignore[return-value]
@@ -196,15 +209,11 @@ class SegmentProposal:
         squares += c * (c * left[ONE, ONE] + 2 * d * left[ONE, TIME] - 2 * left[ONE, RESPONSE])
         squares += d * (d * left[TIME, TIME] - 2 * left[TIME, RESPONSE])
         variance = jnp.maximum(squares, 1e-12) / self.weight
-        beyond = (
-            (self.weight - self.length)
-            / 2
-            * jnp.log(
-                jnp.maximum(variance, self.least_squares / self.weight)
-                / jnp.maximum(1, self.least_squares / self.weight)
-            )
-        )
-        return self._scale_likelihood(self._g(log_scale)[None], variance)[0] - beyond
+        # The ladder has the residuals' size right. The weights make a change in it count for more.
+        change = _log(jnp.maximum(variance, self.least_variance) / jnp.maximum(1, self.least_variance))
+        g = self._g(log_scale)
+        mean = self.target.tables.constant - g - self._misfit(g[None], variance)[0]
+        return self.length * mean - (self.weight - self.length) / 2 * change
 
     def _solve(self, left: Pairs, order: Array | np.ndarray, trend: Array | np.ndarray) -> Solution:
         """The priors are on the level and the slope, and reach the regression's own terms times κ."""
@@ -217,7 +226,7 @@ class SegmentProposal:
 
         level, slope = map(fitting, self.variances)
         free = regression.solve(left, ridge(1e-6 / level, 1e-6 / slope))
-        variance = jnp.maximum(free.squares, fitting(self.least_squares)) / fitting(self.weight)
+        variance = jnp.maximum(free.squares / fitting(self.weight), fitting(self.least_variance))
         reversion = jnp.maximum(free.reversion, 0) ** 2 + jnp.minimum(variance * free.reversion_variance, 1)
         drift = jnp.where((order > 0) & (trend > 1), slope, 0.0)
         return regression.solve(
@@ -225,23 +234,26 @@ class SegmentProposal:
         )
 
     def _included(self, order: Int[Array, "segment"]) -> Array:
-        return jnp.arange(self.target.max_order)[:, None] < order[None]
+        return jnp.arange(self.target.reach)[:, None] < order[None]
 
-    def _scale_likelihood(
-        self, g: Float[Array, "point segment"], variance: Array
-    ) -> Float[Array, "point segment"]:
+    def _misfit(self, g: Float[Array, "point segment"], variance: Array) -> Float[Array, "point segment"]:
         """For residuals that are the pilot's times the root of `variance`."""
-        log_misfit = self.ladder.at(g - jnp.log(variance)[None] / 2)[0]
-        return self.length[None] * (self.target.tables.constant - g) - jnp.exp(log_misfit)
+        return jnp.exp(jnp.minimum(self.ladder.at(g - _log(variance)[None] / 2)[0], 30))
 
     def _g(self, log_scale: Array) -> Array:
-        return (
-            jnp.log(self.target.tables.own_share * jnp.exp(2 * log_scale) + self.target.observed.floor**2) / 2
+        own, floor = (
+            _log(self.target.tables.own_share) / 2 + log_scale.astype(SINGLE),
+            _log(self.target.observed.floor),
         )
+        return jnp.maximum(own, floor) + jnp.log(1 + jnp.exp(-2 * jnp.abs(own - floor))) / 2
 
     def _log_scale(self, g: Array) -> Array:
-        excess = jnp.maximum(jnp.exp(2 * g) - self.target.observed.floor**2, 1e-300)
-        return jnp.log(excess / self.target.tables.own_share) / 2
+        share = jnp.maximum(-jnp.expm1(2 * (_log(self.target.observed.floor) - g)), 1e-30)
+        return g + (jnp.log(share) - _log(self.target.tables.own_share)) / 2
+
+
+def _log(values: Array) -> Array:
+    return jnp.log(values.astype(SINGLE))
 
 
 def _moments(phi: Float[Array, "lag segment"]) -> tuple[Array, Array]:

@@ -4,7 +4,8 @@ Sums are in units of the pilot's squared residual. With R the Cholesky factor of
 coefficients φ are handled as ξ = Rφ, whose first p entries serve order p. The segment axis comes last.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +14,7 @@ from jaxtyping import Array, Float, Int
 
 ONE, TIME, RESPONSE, UNIT_ROOT = range(4)
 """The columns beside the lags. The last is a border of ones, through which Σφ is read off."""
+FEW_STEPS = 2
 LEAST_PIVOT = 2.0
 """A last coefficient lies within ±1, so it is never known worse than this precision says."""
 ABSENT = 1e40
@@ -50,7 +52,7 @@ def factor(
     place = np.zeros((max_order + 3,) * 2, int)
     place[np.triu_indices(max_order + 3)] = np.arange(len(packed))
     place = np.maximum(place, place.T)
-    one, time, response = (packed[place[:, max_order + column]] for column in (ONE, TIME, RESPONSE))
+    one, time, response = (packed[place[:, max_order + own]] for own in (ONE, TIME, RESPONSE))
     time = time - middle[None] * one
     beside = jnp.stack([one, time, response, jnp.ones_like(one)], axis=1)[:max_order]
     zero, at = jnp.zeros_like(middle), max_order
@@ -65,16 +67,18 @@ def factor(
 
     lag = jnp.arange(max_order, dtype=jnp.int32)[:, None, None]
 
+    column = jnp.arange(max_order + 4, dtype=jnp.int32)[:, None]
+
     def eliminate(k: Array, work: Array) -> Array:
         row = work[k]
         pivot = jnp.maximum(row[k], LEAST_PIVOT)
-        row = row.at[k].set(pivot) * jax.lax.rsqrt(pivot)[None]
+        row = jnp.where(column == k, pivot[None], row) * jax.lax.rsqrt(pivot)[None]
         return jnp.where(
             lag > k, work - row[:max_order, None] * row[None], jnp.where(lag == k, row[None], work)
         )
 
     work = jnp.concatenate([packed[place[:max_order, :max_order]], beside], axis=1)
-    work = jax.lax.fori_loop(jnp.int32(0), jnp.int32(max_order), eliminate, work)
+    work = _repeat(max_order, jnp.int32(max_order), lambda done, _, work: eliminate(done, work), work)
     return Factored(work[:, :max_order], work[:, max_order:], beside, products)
 
 
@@ -137,12 +141,11 @@ def back_substitute(
     """R⁻¹ξ, for a ξ that is zero past `highest`."""
     lag = jnp.arange(len(xi), dtype=jnp.int32)[:, None]
 
-    def step(done: Array, work: Array) -> Array:
-        k = highest - 1 - done
+    def step(_: Array, k: Array, work: Array) -> Array:
         solved = (work[k] / root[k, k])[None]
         return jnp.where(lag < k, work - root[:, k] * solved, jnp.where(lag == k, solved, work))
 
-    return jax.lax.fori_loop(jnp.int32(0), highest, step, xi)
+    return _repeat(len(xi), highest, step, xi)
 
 
 def partial_autocorrelations(
@@ -151,11 +154,23 @@ def partial_autocorrelations(
     """Levinson's recursion, run backwards. They all lie within ±1 just if the process is stationary."""
     lag = jnp.arange(len(phi), dtype=jnp.int32)
 
-    def step(done: Array, work: Array) -> Array:
-        k = highest - 1 - done
+    def step(_: Array, k: Array, work: Array) -> Array:
         last = work[k][None]
         return jnp.where(
             lag[:, None] < k, (work + last * work[jnp.maximum(k - 1 - lag, 0)]) / (1 - last**2), work
         )
 
-    return jax.lax.fori_loop(jnp.int32(0), highest, step, phi)
+    return _repeat(len(phi), highest, step, phi)
+
+
+def _repeat(
+    size: int, needed: Int[Array, ""], step: Callable[[Any, Any, Array], Array], work: Array
+) -> Array:
+    """A step for each lag, which gets its number counted up and counted down. A few steps fuse into one."""
+    if size > FEW_STEPS:
+        return jax.lax.fori_loop(
+            jnp.int32(0), needed, lambda done, work: step(done, needed - 1 - done, work), work
+        )
+    for done in range(size):
+        work = step(done, size - 1 - done, work)
+    return work

@@ -15,9 +15,8 @@ from erratic.scaling import Standardised
 
 ORDER_LIMIT = 30
 SHORTEST = 5
-COUNT_RATIO = 0.5
-"""Each count is this many times as probable as the one below it."""
-TYPICAL_COUNT = 10
+COUNT_RATE, COUNT_OFFSET = 3, 5
+"""P(m + 1 segments) / P(m) = 3 / (m + 5), so that many cuts do not make one more much cheaper."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,8 +43,8 @@ class RobustModel(BaseModel):
     def log_count_weight(self, n_obs: int) -> Float[np.ndarray, "count"]:
         """The count's probability, shared evenly among its partitions."""
         count = np.maximum(np.arange(self.segment_cap(n_obs) + 1), 1)
-        log_probability = (count - self.min_segments) * np.log(COUNT_RATIO)
-        log_probability -= np.log(np.exp(log_probability[self.min_segments :]).sum())
+        log_probability = count * np.log(COUNT_RATE) - gammaln(count + COUNT_OFFSET)
+        log_probability -= np.logaddexp.reduce(log_probability[self.min_segments :])
         slack = n_obs - count * self.min_length
         return log_probability - (gammaln(slack + count) - gammaln(count) - gammaln(slack + 1))
 
@@ -55,7 +54,7 @@ class RobustModel(BaseModel):
         return np.zeros(np.broadcast_shapes(start.shape, remaining.shape))
 
     def log_cut_cost(self, n_obs: int, place: Int[np.ndarray, "place"]) -> Float[np.ndarray, "place"]:
-        return np.full(place.shape, np.log(COUNT_RATIO / max(n_obs / TYPICAL_COUNT, 2 * self.min_length)))
+        return np.full(place.shape, np.log(COUNT_RATE / 2 / n_obs))
 
     def standardise(self, values: Float[np.ndarray, "time"]) -> Standardised:
         return standardise(values)

@@ -21,6 +21,8 @@ BLOCK = 8192
 class Tables(NamedTuple):
     products: Float[Array, "boundary product"]
     """Of the lags, 1, the time and the response, two at a time; last, the pilot's squared residual."""
+    echoes: Float[Array, "boundary 2*far"]
+    """For each lag beyond those, the residual times the lagged one; then the lagged one's square."""
     misfit: Float[Array, "boundary rung"]
     """With g the log of the root of h's constant part, the log likelihood is n·(constant − g) − misfit."""
     lowest: Float[Array, ""]
@@ -32,7 +34,7 @@ class Tables(NamedTuple):
     """The weighted squared residuals' mean, over the squared Student scale."""
 
 
-def tabulate(pilot: Pilot, capacity: int, *, is_rough: bool) -> Tables:
+def tabulate(pilot: Pilot, capacity: int, max_order: int, *, is_rough: bool) -> Tables:
     """A rough pilot is far from many segments' own fits, where a Newton step would overshoot."""
     n_obs, nu = len(pilot.series), 1 / pilot.shared[0]
     own, recent = pilot.variances(pilot.shared)
@@ -50,6 +52,8 @@ def tabulate(pilot: Pilot, capacity: int, *, is_rough: bool) -> Tables:
 
     rows, columns = np.triu_indices(pilot.max_order + 3)
     products, misfit = np.zeros((capacity + 1, len(rows) + 1)), np.zeros((capacity + 1, NUM_RUNGS))
+    echoes = np.zeros((capacity + 1, 2 * (max_order - pilot.max_order)))
+    earlier = pilot.lagged_residuals(max_order)
     response = pilot.series - pilot.residual + working
     for first in range(0, n_obs, BLOCK):
         time = np.arange(first, min(first + BLOCK, n_obs))
@@ -58,12 +62,14 @@ def tabulate(pilot: Pilot, capacity: int, *, is_rough: bool) -> Tables:
         np.multiply((weight[time, None] * design)[:, rows], design[:, columns], out=block[:, :-1])
         block[:, -1] = weight[time] * working[time] ** 2
         block[:, -2:] += jitter
+        weighted = weight[time, None] * earlier[time]
+        echoes[time + 1] = np.c_[weighted * working[time, None], weighted * earlier[time]]
         excess = recent[time, None] / base if recent.any() else 0.0
         square = (pilot.residual[time, None] ** 2 + jitter) / (base * nu * scale_ratio(nu) ** 2)
         misfit[time + 1] = (np.log1p(excess) + (nu + 1) * np.log1p(square / (1 + excess))) / 2
-    for table in (products, misfit):
+    for table in (products, echoes, misfit):
         np.cumsum(table[: n_obs + 1], axis=0, out=table[: n_obs + 1])
 
     power = student * steady * pilot.residual**2 / np.exp(2 * pilot.log_scale) + 1e-300
     scalars = np.array([lowest, rungs[1] - rungs[0], constant, own, np.average(1 / damping, weights=power)])
-    return Tables(products, misfit, *scalars)  # type: ignore[arg-type]
+    return Tables(products, echoes, misfit, *scalars)  # type: ignore[arg-type]

@@ -14,9 +14,9 @@ from erratic.models.robust.proposal import SegmentProposal
 from erratic.models.robust.regression import partial_autocorrelations
 from erratic.models.robust.tables import Tables
 from erratic.models.target import LOG_LIKELIHOOD, PARAMETERS, STATIC, Target
-from erratic.padded import slots
+from erratic.padded import SINGLE, settled, slots
 
-NUM_CHOICES = 3
+NUM_CHOICES = 4
 
 
 @jax.tree_util.register_dataclass
@@ -27,6 +27,8 @@ class RobustTarget(Target):
     tables: Tables
     guess: tuple[Float[Array, "shared"], Float[Array, "shared shared"]]
     max_order: int = field(metadata=STATIC)
+    reach: int = field(metadata=STATIC)
+    """The lags in the proposals' regression. `far_lags` proposes the rest."""
 
     @property
     def num_fields(self) -> int:
@@ -47,29 +49,37 @@ class RobustTarget(Target):
         uniform: Float[Array, "segment noise"],
     ) -> Float[Array, "segment field"]:
         allowed, start, stop = self.prior.screen(start, stop)
-        uniform = jnp.clip(uniform.T.astype(jnp.float32), 2.0**-24, 1 - 2.0**-24)
-        u_form, u_scale, u_reversion = uniform[:NUM_CHOICES].astype(float)
-        normal = (2**0.5 * jax.lax.erf_inv(2 * uniform[NUM_CHOICES:] - 1)).astype(float)
+        uniform = jnp.clip(uniform.T.astype(SINGLE), 2.0**-24, 1 - 2.0**-24)
+        u_form, u_scale, u_reversion, u_far = uniform[:NUM_CHOICES]
+        normal = 2**0.5 * jax.lax.erf_inv(2 * uniform[NUM_CHOICES:] - 1)
+        z_trend, z_phi, z_far = jnp.split(normal, [2, 4 + self.reach])
 
         proposal = SegmentProposal(self, start, stop)
-        form, log_q_form = proposal.draw_form(u_form)
+        form, far, log_q_form = proposal.draw_form(u_form)
         log_scale, log_q_scale, variance = proposal.draw_scale(form, u_scale)
-        phi, xi, log_q_phi = proposal.draw_coefficients(form, variance, normal[2:], u_reversion)
-        level, slope, log_q_trend = proposal.draw_trend(form, variance, phi, normal[:2])
-        pacf = partial_autocorrelations(phi, jnp.max(form.order))
+        phi, xi, log_q_phi = proposal.draw_coefficients(form, variance, z_phi.astype(float), u_reversion)
+        level, slope, log_q_trend = proposal.draw_trend(form, variance, phi, z_trend.astype(float))
+        pacf, order = partial_autocorrelations(phi, jnp.max(form.order)), form.order
+        log_q = log_q_form + log_q_scale + log_q_phi + log_q_trend
+        likelihood = proposal.guess_likelihood(form, log_scale, phi, xi, level, slope)
+        if far is not None:
+            more, far_pacf, log_q_far = far.draw(order == self.reach, u_far, z_far, self.reach + 1)
+            pacf, order, log_q = jnp.concatenate([pacf, far_pacf]), order + more, log_q + log_q_far
+            likelihood += far.guess_gain(far_pacf)
 
         # Outside the stationary region the guess only falls away, so that the survey has no holes.
-        length = stop - start
-        excess = length * jnp.clip(jnp.nan_to_num(jnp.max(jnp.abs(pacf), axis=0) - 1, nan=1.0), 0, 1)
-        likelihood = -jnp.minimum(excess**2 / 8, excess)
-        if self.use_likelihood:
-            likelihood += proposal.guess_likelihood(form, log_scale, phi, xi, level, slope)
-        prior = log_segment_prior(
-            self.spread, self.max_order, length, form.order, form.trend, log_scale, level, slope
+        pacf, likelihood, log_scale, level, slope, log_q = settled(
+            (pacf, likelihood, log_scale, level, slope, log_q)
         )
-        weight = likelihood + prior - (log_q_form + log_q_scale + log_q_phi + log_q_trend)
+        length = stop - start
+        excess = length * jnp.clip(jnp.max(jnp.abs(pacf), axis=0) - 1, 0, 1)
+        likelihood = likelihood * self.use_likelihood - jnp.minimum(excess**2 / 8, excess)
+        prior = log_segment_prior(
+            self.spread, self.max_order, length, order, form.trend, log_scale, level, slope
+        )
+        weight = likelihood + prior - log_q
         weight = jnp.where(allowed & jnp.isfinite(weight), weight, -jnp.inf)
-        fields = jnp.stack([likelihood + prior, weight, likelihood, log_scale, level, slope])
+        fields = jnp.stack(settled([likelihood + prior, weight, likelihood, log_scale, level, slope]))
         return jnp.concatenate([fields, pacf]).T
 
     def rescore(

@@ -1,5 +1,6 @@
 """A series' target, with its proposals expanded about one pilot."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import jax
@@ -17,6 +18,10 @@ from erratic.models.robust.units import Units
 if TYPE_CHECKING:
     from erratic.models.robust.settings import RobustModel
 
+NARROW = 2
+"""The lags in the proposals' regression, unless the series needs them all. That costs four times as much."""
+SHORT_SERIES = 500
+
 
 class RobustTuning(Tuning):
     num_pilots = 2
@@ -26,12 +31,16 @@ class RobustTuning(Tuning):
         series: Float[np.ndarray, "time"],
         model: "RobustModel",
         cuts: Int[np.ndarray, "cut"] | None = None,
+        reach: int | None = None,
     ) -> None:
         self.series, self.model = series, model
         n_obs, capacity, units = len(series), time_capacity(len(series)), Units.of(series)
-        pilot = Pilot(
-            series, units, cuts, min_length=model.min_length, max_order=model.max_order, garch=model.garch
-        )
+        fit = partial(Pilot, series, units, cuts, min_length=model.min_length, garch=model.garch)
+        self.reach = reach or (model.max_order if n_obs <= SHORT_SERIES else min(NARROW, model.max_order))
+        pilot = fit(max_order=self.reach)
+        if pilot.needs_more_lags(model.max_order):
+            self.reach = model.max_order
+            pilot = fit(max_order=self.reach)
         observed = Observed(
             np.pad(series, (model.max_order, capacity - n_obs + WIDTH)),  # type: ignore[arg-type]
             np.pad(units.shocks**2, (0, capacity - n_obs)) if model.garch else None,  # type: ignore[arg-type]
@@ -41,10 +50,11 @@ class RobustTuning(Tuning):
             prior=PartitionPrior.of(model, n_obs),
             observed=jax.device_put(observed),
             spread=jax.device_put(np.float64(units.spread)),
-            tables=jax.device_put(tabulate(pilot, capacity, is_rough=cuts is None)),
+            tables=jax.device_put(tabulate(pilot, capacity, model.max_order, is_rough=cuts is None)),
             guess=jax.device_put((pilot.shared, pilot.shared_root())),
             max_order=model.max_order,
+            reach=self.reach,
         )
 
     def around(self, cuts: Int[np.ndarray, "cut"]) -> Tuning:
-        return RobustTuning(self.series, self.model, cuts)
+        return RobustTuning(self.series, self.model, cuts, self.reach)

@@ -15,9 +15,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from erratic.models.whittle.lags import cosine_transform, midpoints
+from erratic.padded import SINGLE
 
-SINGLE = np.float32
-"""Enough for a proposal. The target is always evaluated in double precision."""
 FEW_LAGS = 32
 """A spectrum that needs no more lags has a narrow range, and one scoring step brings it near its mode."""
 NEWTON_STEPS = 2

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from erratic.models.partition import PartitionPrior, segments_after
+from erratic.padded import sum_of_logs
 
 
 @jax.tree_util.register_dataclass
@@ -22,8 +23,9 @@ class SequentialPrior(PartitionPrior):
         start = bounds[..., :-1]
         remaining = segments_after(count, start)
         places = jnp.maximum(self.n_obs - start - (remaining + 1) * self.min_length + 1, 1)
-        log_cuts = jnp.where(remaining > 0, -jnp.log(places.astype(float)), 0.0)
-        return super().log_weight(count, bounds) + jnp.sum(log_cuts, axis=-1)
+        return super().log_weight(count, bounds) - sum_of_logs(
+            jnp.where(remaining > 0, places, 1).astype(float)
+        )
 
 
 class SpectrumPrior(NamedTuple):

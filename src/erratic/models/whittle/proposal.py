@@ -10,13 +10,13 @@ from jaxtyping import Array, Float, Int
 from erratic.models.whittle.lags import lag_spectrum, log_likelihood, whitened_power
 from erratic.models.whittle.mode import (
     FEW_LAGS,
-    SINGLE,
     Gaussian,
     conditional_gaussian,
     cosine_scale,
     estimate_coefficients,
 )
 from erratic.models.whittle.tau2_proposal import tau2_proposal
+from erratic.padded import SINGLE, settled
 
 if TYPE_CHECKING:
     from erratic.models.whittle.target import WhittleTarget
@@ -108,5 +108,5 @@ class SegmentProposal:
         given_tau2 = density - log_q_beta - alpha_proposal.log_density(alpha)
         given_tau2 = jnp.where(self.allowed & jnp.isfinite(given_tau2), given_tau2, -jnp.inf)
         log_q_tau2 = self.log_tau2.log_density(jnp.log(tau2).astype(SINGLE)) - jnp.log(tau2)
-        fields = jnp.stack([density, given_tau2 - log_q_tau2, likelihood, tau2, alpha])
+        fields = jnp.stack(settled([density, given_tau2 - log_q_tau2, likelihood, tau2, alpha]))
         return jnp.concatenate([fields, beta]).T, given_tau2
