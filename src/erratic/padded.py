@@ -30,7 +30,7 @@ def pick(
 
 
 def rows_at(table: Shaped[Array, "row *field"], index: Int[Array, "*item"]) -> Shaped[Array, "..."]:
-    return table.at[index].get(mode="clip", wrap_negative_indices=False)
+    return jnp.asarray(table).at[index].get(mode="clip", wrap_negative_indices=False)
 
 
 def running_total(values: Shaped[Array, "*batch slot"]) -> Shaped[Array, "*batch slot"]:

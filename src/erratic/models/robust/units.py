@@ -12,6 +12,8 @@ MAD_TO_SD = 1.4826
 DYNAMIC_RANGE = 1e6
 """No noise is taken to be smaller than the spread by more than this."""
 SMOOTHING = 9
+FARTHEST_NEIGHBOUR = 100
+"""In usual gaps between neighbouring values."""
 
 
 class Units(NamedTuple):
@@ -56,9 +58,8 @@ def _resolution(values: Float[np.ndarray, "time"]) -> float:
     """The median gap from a repeated value to the nearest other one; 0 if none repeats."""
     distinct, counts = np.unique(values, return_counts=True)
     gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
-    nearest = np.repeat(np.minimum(gaps[:-1], gaps[1:]), counts - 1)
-    if not nearest.size:
-        return 0.0
+    nearest = np.minimum(gaps[:-1], gaps[1:])
     # A fill value repeats too, but lies far from the rest.
-    usual = np.median(np.repeat(np.minimum(gaps[:-1], gaps[1:]), counts))
-    return float(min(np.median(nearest), max(usual, _typical(values))))
+    ordinary = nearest <= FARTHEST_NEIGHBOUR * np.median(np.repeat(nearest, counts))
+    repeated = np.repeat(nearest[ordinary], counts[ordinary] - 1)
+    return float(np.median(repeated)) if repeated.size else 0.0
