@@ -51,6 +51,15 @@ def count_at_most(
     return sum(jnp.sum(part[..., None] <= limits[:, None], axis=1, dtype=jnp.int32) for part in parts)  # type: ignore[return-value]
 
 
+def last_at_most(rising: Shaped[Array, "entry"], limits: Shaped[Array, "*item"]) -> Int[Array, "*item"]:
+    """The last entry that is at most each limit, by a binary search that fuses into one pass."""
+    found = jnp.zeros(limits.shape, jnp.int32)
+    for power in reversed(range((len(rising) - 1).bit_length())):
+        further = found + 2**power
+        found = jnp.where((further < len(rising)) & (rows_at(rising, further) <= limits), further, found)
+    return found
+
+
 def uniform_index(uniform: Float[Array, "*batch"], size: Int[Array, "*batch"]) -> Int[Array, "*batch"]:
     """A uniform draw from 0, ..., size - 1."""
     return (uniform * size).astype(jnp.int32)

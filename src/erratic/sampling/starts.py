@@ -36,7 +36,7 @@ def grid_cuts(rng: np.random.Generator, table: Table, sums: PathSums, num_chains
             pairs = slice(*np.searchsorted(table.start, [cell, cell + 1]))
             logits = table.log_evidence[pairs] + sums.log_onward[remaining, table.stop[pairs]]
             cell = table.stop[pairs][np.argmax(logits + rng.gumbel(size=len(logits)))]
-            cuts.append(rng.integers(table.edges[cell], table.edges[cell + 1]))
+            cuts.append(table.points[cell])
         starts.append(np.array(cuts, int))
     return starts
 

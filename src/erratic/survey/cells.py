@@ -8,7 +8,7 @@ from erratic.models.interface import BaseModel, time_capacity
 from erratic.survey.paths import PathSums, Table, centres
 
 FEWEST_CELLS = 160
-PAIR_SHARE = 0.035
+PAIR_SHARE = 0.06
 """The budget of pairs, as a share of the square of the number of cells."""
 APPETITE = 0.4
 """Cells are as dense as this power of the probability of a cut."""
@@ -20,7 +20,7 @@ NEEDED, WANTED = 11.0, 30.0
 
 def cell_capacity(n_obs: int, model: BaseModel) -> int:
     """It changes only with the padded shapes, and so causes no compilation of its own."""
-    return max(min(max(time_capacity(n_obs) // 8, 1536), 4096), 8 * model.num_slots)
+    return max(min(max(time_capacity(n_obs) // 16, 768), 2048), 8 * model.num_slots)
 
 
 def allowed_edges(inner: Int[np.ndarray, "edge"], n_obs: int, model: BaseModel) -> Int[np.ndarray, "cell+1"]:

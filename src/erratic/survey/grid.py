@@ -1,8 +1,8 @@
 """An approximate posterior over whole partitions, which can be sampled and evaluated exactly.
 
-The places for a cut are grouped into cells. A partition's density is the product of a tabulated
-evidence for each pair of consecutive cells and the partition's prior at the cells' centres, and is flat
-within cells. It ignores `min_length` inside a cell, so a few draws are not allowed by the model.
+The places for a cut are grouped into cells. A partition's density is the product of a tabulated evidence
+for each pair of consecutive cells, the partition's prior at the cells' centres, and the odds of each cut's
+place within its cell. It ignores `min_length` inside a cell, so a few draws are not allowed by the model.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, Int
 
 from erratic import noise
 from erratic.models.partition import PartitionPrior
-from erratic.padded import running_total, uniform_index
+from erratic.padded import last_at_most, rows_at, running_total
 
 GROUP = 32
 
@@ -23,8 +23,10 @@ class Grid(NamedTuple):
     """Cell 0 holds the series' start, and the last cell in use its end. Padding has no weight."""
 
     cell_of: Int[Array, "boundary"]
-    first: Int[Array, "cell"]
-    width: Int[Array, "cell"]
+    centre: Int[Array, "cell"]
+    log_within: Float[Array, "boundary"]
+    within_cdf: Float[Array, "boundary"]
+    """A place's cell, plus the share of that cell's weight that lies before it."""
     log_evidence: Float[Array, "cell cell"]
     log_onward: Float[Array, "remaining cell"]
     """The log weight of all the ways to cut in a cell and then fill the series with `remaining` segments."""
@@ -37,14 +39,15 @@ class Grid(NamedTuple):
 
     def segment_terms(self, bounds: Int[Array, "chain boundary"]) -> Float[Array, "chain slot"]:
         """Each segment's factor in the log density."""
-        cell = self.cell_of[bounds]
-        return self.log_evidence[cell[:, :-1], cell[:, 1:]]
+        cell = rows_at(self.cell_of, bounds)
+        pair = cell[:, :-1] * len(self.centre) + cell[:, 1:]
+        return rows_at(self.log_evidence.ravel(), pair) + rows_at(self.log_within, bounds[:, 1:])
 
     def prior_term(
         self, prior: PartitionPrior, count: Int[Array, "chain"], bounds: Int[Array, "chain boundary"]
     ) -> Float[Array, "chain"]:
         """The rest of the log density, up to a constant."""
-        centres = (self.first + self.width // 2)[self.cell_of[bounds]]
+        centres = rows_at(self.centre, rows_at(self.cell_of, bounds))
         possible = self.log_count.at[count].get(mode="fill", fill_value=-np.inf) > -np.inf
         return jnp.where(possible, prior.log_weight(count, centres), -jnp.inf)
 
@@ -59,15 +62,20 @@ def draw_from_grid(seed: noise.Seed, grid: Grid, prior: PartitionPrior, num_draw
     num_slots = grid.log_onward.shape[0]
     uniform = noise.uniform(seed, (num_slots + 1, 3, num_draws))
     count = _categorical(grid.log_count[None], uniform[0, 0])
-    log_evidence, log_onward = (x.reshape(len(x), -1, GROUP) for x in (grid.log_evidence, grid.log_onward))
+    log_evidence, log_onward = (x.reshape(-1, GROUP) for x in (grid.log_evidence, grid.log_onward))
+    _, num_cells, num_groups = grid.group_cdf.shape
 
     def next_cut(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         cell, bounds = carry
         remaining = jnp.maximum(count - index, 0)
-        group = _invert(grid.group_cdf[remaining, cell], uniform[index, 0])
-        logits = log_evidence[cell, group] + log_onward[remaining, group]
+        group = _invert(
+            rows_at(grid.group_cdf.reshape(-1, num_groups), remaining * num_cells + cell), uniform[index, 0]
+        )
+        logits = rows_at(log_evidence, cell * num_groups + group) + rows_at(
+            log_onward, remaining * num_groups + group
+        )
         cell = group * GROUP + _categorical(logits, uniform[index, 1])
-        cut = grid.first[cell] + uniform_index(uniform[index, 2], grid.width[cell])
+        cut = last_at_most(grid.within_cdf, cell + uniform[index, 2])
         return cell, bounds.at[index].set(jnp.where(remaining > 0, cut, prior.n_obs))
 
     bounds = jnp.full((num_slots + 1, num_draws), prior.n_obs).at[0].set(0)

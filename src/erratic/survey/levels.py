@@ -9,9 +9,10 @@ from jaxtyping import Bool, Float, Int
 
 from erratic.models.interface import BaseModel, time_capacity
 from erratic.survey.cells import FEWEST_CELLS, allowed_edges, cell_capacity, feasible_pairs, refine
-from erratic.survey.grid import Grid
-from erratic.survey.paths import PathSums, Table, centres, group_cdf, sum_paths
+from erratic.survey.grid import GROUP, Grid
+from erratic.survey.paths import PathSums, Table, centres, sum_paths
 from erratic.survey.scan import Evidence, find_landmarks
+from erratic.survey.within import log_odds_within
 
 MOST_EVEN_CELLS, NARROWEST_EVEN_CELL = 760, 40
 MIN_LEVELS, MAX_LEVELS = 2, 7
@@ -33,12 +34,12 @@ def survey(
         if finer is None:
             break
         candidate = _tabulate(remembered, *finer, landmarks, model)
-        with np.errstate(invalid="ignore"):
-            candidate_sums = sum_paths(candidate, model)
+        candidate_sums = sum_paths(candidate, model)
         if np.isnan(candidate_sums.log_count).any():  # no allowed partition survived
             break
         table, sums = candidate, candidate_sums
-    return table, sums
+    table = table._replace(log_within=log_odds_within(evidence, table, sums, model.min_length))
+    return table, sum_paths(table, model)
 
 
 def sketch(evidence: Evidence, n_obs: int, model: BaseModel) -> Places:
@@ -82,16 +83,26 @@ def as_grid(table: Table, sums: PathSums, model: BaseModel) -> Grid:
     num_cells, num_slots, used = cell_capacity(n_obs, model), model.num_slots, len(table.edges) - 1
     width = np.diff(table.edges)
     cell_of = np.repeat(np.arange(used), width)
+    log_within = np.zeros(n_obs + 1) if table.log_within is None else table.log_within
+    shares = np.exp(log_within - table.log_width[cell_of])
+    before = np.cumsum(shares) - shares
+    within_cdf = cell_of + (before - before[table.edges[:-1]][cell_of])
+    weights = sums.steps.group_weights(sums.log_onward[:-1], GROUP, num_cells // GROUP)
+    group_cdf = np.zeros((num_slots, num_cells, num_cells // GROUP), np.float32)
+    cumulative = weights @ np.tri(num_cells // GROUP).T
+    group_cdf[: len(weights), :used] = cumulative / np.maximum(cumulative[..., -1:], 1e-300)
     log_evidence = np.full((num_cells, num_cells), -np.inf)
     log_evidence[table.start, table.stop] = table.log_evidence
     more_cells, more_counts = (0, num_cells - used), (0, num_slots - len(sums.log_count))
+    more_places = (0, time_capacity(n_obs) - n_obs)
     arrays = (
-        np.pad(cell_of, (0, time_capacity(n_obs) - n_obs), mode="edge").astype(np.int32),
-        np.pad(table.edges[:-1], more_cells, mode="edge").astype(np.int32),
-        np.pad(width, more_cells, mode="edge").astype(np.int32),
+        np.pad(cell_of, more_places, mode="edge").astype(np.int32),
+        np.pad(centres(table.edges), more_cells, mode="edge").astype(np.int32),
+        np.pad(log_within, more_places),
+        np.pad(within_cdf, more_places, constant_values=np.inf),
         log_evidence,
         np.pad(sums.log_onward, (more_counts, more_cells), constant_values=-np.inf),
-        group_cdf(table, sums, num_slots, num_cells),
+        group_cdf,
         np.pad(sums.log_count, more_counts, constant_values=-np.inf),
         np.int32(WIDEST_STRIDE),
     )
@@ -145,4 +156,4 @@ def _tabulate(
     begin = np.where(length < stretched, begin, points[start])
     log_evidence = evidence(begin, begin + stretched) * length / stretched - (stretched - length)
     # Too few lags can leave a segment with no evidence. The run must still start, to find that out.
-    return Table(edges, points, start, stop, np.maximum(log_evidence, LEAST_EVIDENCE))
+    return Table(edges, points, start, stop, np.fmax(log_evidence, LEAST_EVIDENCE))

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
-from scipy.special import logsumexp
 
 from erratic.models.interface import BaseModel
-from erratic.survey.grid import GROUP
+from erratic.survey.steps import LogSteps, ScaledSteps
 
-NEGLIGIBLE = 40.0
+NEGLIGIBLE = 25.0
 """In nats below the best count."""
+SAFE_RANGE = 300.0
+"""How far the limits on the count may push the sum below the best free partition, before scaling fails."""
 
 
 class Table(NamedTuple):
@@ -24,6 +25,15 @@ class Table(NamedTuple):
     stop: Int[np.ndarray, "pair"]
     """The pairs are sorted by start, then stop."""
     log_evidence: Float[np.ndarray, "pair"]
+    log_within: Float[np.ndarray, "place"] | None = None
+    """The log odds of a cut at each place against its cell's point. None leaves the cells flat."""
+
+    @property
+    def log_width(self) -> Float[np.ndarray, "cell"]:
+        """Of each cell's places, weighed by their odds."""
+        if self.log_within is None:
+            return np.log(np.diff(self.edges))
+        return np.log(np.add.reduceat(np.exp(self.log_within), self.edges[:-1]))
 
 
 class PathSums(NamedTuple):
@@ -31,6 +41,7 @@ class PathSums(NamedTuple):
     log_count: Float[np.ndarray, "count"]
     log_pair: Float[np.ndarray, "pair"]
     """The log probability that a partition has this segment."""
+    steps: LogSteps
 
 
 def centres(edges: Int[np.ndarray, "cell+1"]) -> Int[np.ndarray, "cell"]:
@@ -39,79 +50,40 @@ def centres(edges: Int[np.ndarray, "cell+1"]) -> Int[np.ndarray, "cell"]:
 
 def sum_paths(table: Table, model: BaseModel) -> PathSums:
     """A backward and a forward pass over (cell, segments remaining), on which the cut prior depends."""
-    n_obs, num_cells = int(table.edges[-2]), len(table.edges) - 1
-    cap = model.segment_cap(n_obs)
+    n_obs, cap = int(table.edges[-2]), model.segment_cap(int(table.edges[-2]))
     remaining = np.arange(cap + 1)[:, None]
-    log_prior = np.where(remaining > 1, model.log_cut_weight(n_obs, centres(table.edges), remaining - 1), 0.0)
-    log_count = np.where(remaining[:, 0] >= model.min_segments, model.log_count_weight(n_obs), -np.inf)
-    log_count_weight = log_count.copy()
-    log_width = np.log(np.diff(table.edges))
+    log_cut = np.where(remaining > 1, model.log_cut_weight(n_obs, centres(table.edges), remaining - 1), 0.0)
+    log_cell = log_cut + table.log_width
+    log_count_weight = np.where(remaining[:, 0] >= model.min_segments, model.log_count_weight(n_obs), -np.inf)
 
-    onward = np.full((cap + 1, num_cells), -np.inf)
+    pairs = table.start, table.stop, table.log_evidence
+    with np.errstate(divide="ignore", invalid="ignore"):
+        steps: LogSteps = ScaledSteps(*pairs, model.log_cut_cost(n_obs, table.points) + table.log_width)
+        onward, log_count = _backward(steps, log_cell, log_count_weight)
+        if not log_count.max() > steps.best - SAFE_RANGE:
+            steps = LogSteps(*pairs, len(table.points))
+            onward, log_count = _backward(steps, log_cell, log_count_weight)
+        total = np.logaddexp.reduce(log_count)
+
+        leaving = np.full((len(onward) - 1, len(table.points)), -np.inf)
+        before = leaving[0].copy()
+        for left in range(len(leaving), 0, -1):
+            before[0] = log_count_weight[left] - total
+            leaving[left - 1] = before + log_cell[left]
+            before = steps.forward(leaving[left - 1])
+        return PathSums(onward, log_count - total, steps.log_pair(leaving, onward[:-1]), steps)
+
+
+def _backward(
+    steps: LogSteps,
+    log_cell: Float[np.ndarray, "remaining cell"],
+    log_count_weight: Float[np.ndarray, "count"],
+) -> tuple[Float[np.ndarray, "remaining cell"], Float[np.ndarray, "count"]]:
+    onward, log_count = np.full(log_cell.shape, -np.inf), np.full(len(log_cell), -np.inf)
     onward[0, -1] = 0.0
-    by_start = _Groups(table.start, num_cells)
-    for count in range(1, cap + 1):
-        through = by_start.logsumexp(table.log_evidence + onward[count - 1, table.stop])
-        onward[count] = through + log_prior[count] + log_width
-        log_count[count] += onward[count, 0]
-        if log_count[count] < log_count[:count].max() - NEGLIGIBLE:
+    for count in range(1, len(onward)):
+        onward[count] = steps.backward(onward[count - 1]) + log_cell[count]
+        log_count[count] = onward[count, 0] + log_count_weight[count]
+        if log_count[count] < log_count.max() - NEGLIGIBLE and log_count.max() > steps.best - SAFE_RANGE:
             break
-    onward, log_count = onward[: count + 1], log_count[: count + 1]
-    total = logsumexp(log_count)
-
-    order = np.argsort(table.stop, kind="stable")
-    start, stop, log_evidence = table.start[order], table.stop[order], table.log_evidence[order]
-    by_stop = _Groups(stop, num_cells)
-    pair = np.zeros(len(order))
-    before = np.full(num_cells, -np.inf)
-    for left in range(count, 0, -1):
-        before[0] = log_count_weight[left] - total
-        through = (before + log_prior[left] + log_width)[start] + log_evidence
-        pair += _exp(through + onward[left - 1, stop])
-        before = by_stop.logsumexp(through)
-    log_pair = np.empty_like(pair)
-    log_pair[order] = np.log(pair)
-    return PathSums(onward, log_count - total, log_pair)
-
-
-def group_cdf(
-    table: Table, sums: PathSums, num_slots: int, num_cells: int
-) -> Float[np.ndarray, "remaining cell group"]:
-    """The distribution of the next cut over groups of cells, for each cell and number of segments left."""
-    num_groups = num_cells // GROUP
-    by_start = _Groups(table.start, num_cells)
-    by_group = _Groups(table.start * num_groups + table.stop // GROUP, num_cells * num_groups)
-    weight = np.zeros((num_slots, num_cells * num_groups), np.float32)
-    for remaining, onward in enumerate(sums.log_onward[:-1]):
-        _, shares = by_start.relative(table.log_evidence + onward[table.stop])
-        weight[remaining, by_group.cells] = np.add.reduceat(shares, by_group.firsts)
-    cumulative = weight.reshape(num_slots, num_cells, num_groups)
-    used = cumulative[: len(sums.log_onward)]
-    np.cumsum(used, axis=-1, out=used)
-    return cumulative
-
-
-def _exp(values: Float[np.ndarray, "pair"]) -> Float[np.ndarray, "pair"]:
-    """The floor avoids the slow path for results that underflow."""
-    return np.exp(np.maximum(values, -300.0))
-
-
-class _Groups:
-    """Runs of equal cell numbers."""
-
-    def __init__(self, cell: Int[np.ndarray, "pair"], num_cells: int) -> None:
-        self.cells, self.firsts, self.sizes = np.unique(cell, return_index=True, return_counts=True)
-        self.num_cells = num_cells
-
-    def relative(
-        self, logs: Float[np.ndarray, "pair"]
-    ) -> tuple[Float[np.ndarray, "run"], Float[np.ndarray, "pair"]]:
-        """Each run's largest log, and each value as a share of its run's largest."""
-        largest = np.maximum.reduceat(logs, self.firsts)
-        return largest, _exp(logs - np.repeat(np.maximum(largest, -1e300), self.sizes))
-
-    def logsumexp(self, logs: Float[np.ndarray, "pair"]) -> Float[np.ndarray, "cell"]:
-        largest, shares = self.relative(logs)
-        result = np.full(self.num_cells, -np.inf)
-        result[self.cells] = largest + np.log(np.add.reduceat(shares, self.firsts))
-        return result
+    return onward[: count + 1], log_count[: count + 1]

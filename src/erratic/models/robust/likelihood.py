@@ -13,7 +13,16 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, Float, Int
 
 from erratic.models.robust.innovations import scale_ratio
-from erratic.padded import count_at_most, pick, rows_at, running_total, settled, slots, sum_of_logs
+from erratic.padded import (
+    count_at_most,
+    last_at_most,
+    pick,
+    rows_at,
+    running_total,
+    settled,
+    slots,
+    sum_of_logs,
+)
 
 WIDTH, TILE = 64, 128
 LOG_SCALE, LEVEL, SLOPE, PACF = 0, 1, 2, slice(3, None)
@@ -54,7 +63,7 @@ def log_likelihood(
 
     def add_tile(tile: Array, totals: Array) -> Array:
         piece = tile * TILE + slots(TILE)[0]
-        own = settled(_last_at_most(firsts, piece))
+        own = settled(last_at_most(firsts, piece))
         chain = own // num_slots
         own_start, own_stop, own_first = rows_at(spans, own).T
         first = own_start + WIDTH * (piece - own_first)
@@ -75,15 +84,6 @@ def log_likelihood(
     constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - 0.5 * jnp.log(np.pi * stretch * base)
     totals += (stop - start) * constant + _start_jacobian(bounds, pacf)
     return jnp.where(jnp.all(jnp.abs(pacf) < 1, axis=-1), totals, -jnp.inf)
-
-
-def _last_at_most(rising: Int[Array, "entry"], limits: Int[Array, "piece"]) -> Int[Array, "piece"]:
-    """A binary search, unrolled."""
-    found = jnp.zeros_like(limits)
-    for power in reversed(range((len(rising) - 1).bit_length())):
-        further = found + 2**power
-        found = jnp.where((further < len(rising)) & (rows_at(rising, further) <= limits), further, found)
-    return found
 
 
 def _innovations(
