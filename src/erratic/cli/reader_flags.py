@@ -2,13 +2,17 @@
 
 from argparse import _ArgumentGroup
 
-FORMATS = "CSV, TSV, text, xlsx or Parquet"
+FORMATS = "CSV, TSV, text, Excel or Parquet"
 READER_FLAGS = {
     "column": "--column",
     "dayfirst": "--dayfirst or --monthfirst",
     "decimal": "--decimal",
     "encoding": "--encoding",
     "sheet": "--sheet",
+    "date": "--date",
+    "date_format": "--date-format",
+    "ticker": "--ticker",
+    "header": "--header",
 }
 """The flag for each argument of `read_table`."""
 
@@ -21,4 +25,13 @@ def add_reader_flags(group: _ArgumentGroup) -> None:
     order("--monthfirst", action="store_const", const=False, dest="dayfirst", help="01/02/2020 is 2 January")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1252")
-    add("--sheet", metavar="NAME", help="the worksheet of an xlsx file")
+    add("--sheet", metavar="NAME", help="the worksheet of an Excel file")
+    columns = "by heading or position from 1; several with commas; or none"
+    add("--date", action="append", metavar="COLUMN", help=f"the column of dates, {columns}")
+    add(
+        "--date-format",
+        metavar="FORMAT",
+        help="a pattern such as %%d/%%m/%%Y, or a count: excel, stata, unix, ...",
+    )
+    add("--ticker", action="append", metavar="COLUMN", help=f"the column that names the series, {columns}")
+    add("--header", metavar="LINE", help="the line of the headings, from 1; several with commas; or none")

@@ -2,8 +2,9 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
@@ -13,11 +14,11 @@ import pyarrow as pa
 
 from erratic.data import limits
 from erratic.errors import InputError
-from erratic.reading import ordering
 from erratic.reading.formats.sources import PathName, list_files, read_sheet, stem
-from erratic.reading.options import SKIP, Findings, Options, listing
-from erratic.reading.records import Series
-from erratic.reading.series import read_series
+from erratic.reading.options import SKIP, Columns, Findings, Options, as_lines, as_names, listing
+from erratic.reading.ordering import Series, merge_repeats, show_time
+from erratic.reading.parsing.notations import as_notation
+from erratic.reading.series import read_series, refuse_oversized
 
 logger = logging.getLogger("erratic")
 
@@ -37,9 +38,13 @@ def read_table(
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    date: Columns = None,
+    date_format: str | None = None,
+    ticker: Columns = None,
+    header: int | Sequence[int] | None = None,
     on_error: Literal["raise", "skip"] = "raise",
 ) -> pd.DataFrame:
-    """Read CSV, TSV, text, xlsx or Parquet files into one table with a column a series.
+    """Read CSV, TSV, text, Excel or Parquet files into one table with a column a series.
 
     A table may be wide, long (date, ticker, value) or about one instrument. Of open, high, low, close
     and volume, the adjusted close is taken, or else the close. What a file leaves ambiguous is refused.
@@ -51,6 +56,10 @@ def read_table(
         decimal: The decimal mark. Needed only where no value tells, as when all look like 1,234.
         encoding: The encoding of text files that have no byte-order mark.
         sheet: The sheet of a workbook, by name or by position from 0.
+        date: The column of dates, or several that make up one, by heading or position from 1; False for none.
+        date_format: A strftime pattern, or a count such as "excel", "stata" or "unix".
+        ticker: The column, or several, that say which series a row belongs to; False for none.
+        header: The line of the headings, counted from 1, or a list of lines; False for none.
         on_error: "skip" leaves out a faulty series or file and lists it, in place of raising.
 
     Returns:
@@ -61,7 +70,8 @@ def read_table(
     Raises:
         InputError: With every fault found, each with its file, line and remedy.
     """
-    options = Options(column, dayfirst, decimal, encoding, sheet)
+    layout = as_names("date", date), as_notation(date_format), as_names("ticker", ticker), as_lines(header)
+    options = Options(column, dayfirst, decimal, encoding, sheet, *layout)
     if on_error not in ("raise", "skip"):
         raise InputError(f'Pass on_error="raise" or {SKIP}, not on_error={on_error!r}.')
     files = [_read_file(path, options) for path in list_files(paths)]
@@ -90,11 +100,12 @@ def read_table(
 def _read_file(path: Path, options: Options) -> _File:
     file = _File(path)
     try:
-        file.series = read_series(
-            read_sheet(path, options, file.findings), stem(path), options, file.findings
-        )
+        sheet = read_sheet(path, options, file.findings, refuse_oversized)
+        file.series = read_series(sheet, stem(path), options, file.findings)
     except InputError as error:
         file.findings.file_faults.append(str(error))
+    except MemoryError:
+        file.findings.file_faults.append("does not fit in the free memory. Split it into several files.")
     if file.findings.file_faults:
         file.series = []
     return file
@@ -140,10 +151,11 @@ def _joined(parts: list[Series]) -> Series:
     dates = [part.times for part in parts if part.times is not None and part.named_by != "file"]
     if len(dates) < len(parts):
         raise InputError(remedy)
-    all_times = np.concatenate(dates)
-    times, values, conflicts = ordering.merge_repeats(all_times, np.concatenate([p.values for p in parts]))
+    order = np.argsort(all_times := np.concatenate(dates), kind="stable")
+    all_values = np.concatenate([part.values for part in parts])
+    times, values, conflicts = merge_repeats(all_times[order], all_values[order])
     if conflicts:
-        raise InputError(f", with another value for {ordering.show_time(all_times[conflicts[0][0]])}{remedy}")
+        raise InputError(f", with another value for {show_time(all_times[order[conflicts[0][0]]])}{remedy}")
     if len(times) == max(map(len, dates)):
         raise InputError(f", for the same dates{remedy}")
     return replace(parts[0], times=times, values=values)
@@ -170,14 +182,15 @@ def _frame(series: list[Series]) -> pd.DataFrame:
         raise InputError(
             f"Some series have dates and some have none: {undated}. Add dates, or read them apart."
         )
-    times = np.sort(pd.unique(np.concatenate(dates))) if dates else None
+    dates[1:] = [own for last, own in pairwise(dates) if own is not last and not np.array_equal(own, last)]
+    times = np.sort(pd.unique(np.concatenate(dates))) if len(dates) > 1 else next(iter(dates), None)
     length = max(len(one.values) for one in series) if times is None else len(times)
     limits.check_size(length, len(series))
     table = np.full((len(series), length), np.nan)
     for row, one in zip(table, series, strict=True):
-        places = (
-            slice(len(one.values)) if times is None or one.times is None else times.searchsorted(one.times)
-        )
-        row[places] = one.values
+        if times is None or one.times is None or len(one.values) == length:
+            row[: len(one.values)] = one.values
+        else:
+            row[times.searchsorted(one.times)] = one.values
     index = None if times is None else pd.DatetimeIndex(times, name="date")
     return pd.DataFrame(table.T, index=index, columns=[one.name for one in series], copy=False)

@@ -1,8 +1,10 @@
 """The settings of one call to `read_table`, and what it has to tell the user."""
 
-import codecs
-from collections.abc import Iterable
+import re
+import shlex
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from numbers import Integral
 
 from erratic.errors import InputError
 
@@ -12,17 +14,25 @@ DECIMAL = 'decimal="," (--decimal ,) or decimal="." (--decimal .)'
 ENCODING = "encoding= (--encoding)"
 SHEET = "sheet= (--sheet)"
 SKIP = 'on_error="skip" (--skip-bad)'
+NO_DATES = "To take the rows in the file's order, without dates, pass date=False (--date none)."
+
+Columns = str | int | Sequence[str | int] | None
+"""Headings or positions from 1; False for none."""
 
 
 @dataclass(frozen=True)
 class Options:
-    """What the user has settled. None leaves the matter to the file."""
+    """What the user has settled. None leaves the matter to the file, and () says that it has none."""
 
     column: str | None = None
     dayfirst: bool | None = None
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | int | None = None
+    date: tuple[str, ...] | None = None
+    date_format: str | None = None
+    ticker: tuple[str, ...] | None = None
+    header: tuple[int, ...] | None = None
 
     def __post_init__(self) -> None:
         if self.column is not None and not isinstance(self.column, str):
@@ -31,14 +41,35 @@ class Options:
             raise InputError(f"Pass {DAY_ORDER}, not dayfirst={self.dayfirst!r}.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"Pass {DECIMAL}, not decimal={self.decimal!r}.")
-        if self.encoding is not None:
-            try:
-                codecs.lookup(self.encoding)
-                "".encode(self.encoding)  # Refuses codecs such as base64, which are not for text.
-            except (LookupError, TypeError):
-                raise InputError(
-                    f"{ENCODING} takes a name such as 'cp1252' or 'gbk'; {self.encoding!r} is not known."
-                ) from None
+        try:
+            "".encode("utf-8" if self.encoding is None else self.encoding)
+        except (LookupError, TypeError):
+            known = "takes a name such as 'cp1252' or 'gbk'"
+            raise InputError(f"{ENCODING} {known}; {self.encoding!r} is not known.") from None
+
+
+def as_names(option: str, given: object) -> tuple[str, ...] | None:
+    """The columns that `date=` or `ticker=` names, each as text."""
+    if given is None or given is False:
+        return None if given is None else ()
+    names = list(given) if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(name, str | Integral) and name is not True for name in names):
+        raise InputError(f"{option}= (--{option}) takes a name or number, a list or False, not {given!r}.")
+    return () if names in (["none"], ["None"]) else tuple(map(str, names))
+
+
+def as_lines(given: object) -> tuple[int, ...] | None:
+    """The lines that `header=` names."""
+    names = as_names("header", 1 if given is True else given)
+    if names and not re.fullmatch(r"[1-9][0-9]{0,8}(, ?[1-9][0-9]{0,8})*", ",".join(names)):
+        raise InputError(f"header= (--header) counts lines from 1, and False (none) is none; not {given!r}.")
+    return None if names is None else tuple(sorted(int(line) for name in names for line in name.split(",")))
+
+
+def setting(option: str, *values: str | int) -> str:
+    """An option with its value, ready to paste into Python or a shell."""
+    flag = f"--{option.replace('_', '-')} {shlex.quote(','.join(map(str, values)))}"
+    return f"{option}={values[0] if len(values) == 1 else list(values)!r} ({flag})"
 
 
 @dataclass

@@ -1,114 +1,129 @@
 """From a file's time stamps to each series' own sorted, distinct dates."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int, Shaped
 
+from erratic.errors import InputError
 from erratic.reading.cells import Cells, Sheet, matches
-from erratic.reading.layout.roles import Roles
-from erratic.reading.options import Findings, Options, listing, quote
-from erratic.reading.parsing.dates import Stamps, read_stamps
-from erratic.reading.parsing.numbers import MISSING, Numbers
-from erratic.reading.records import Series, Source
+from erratic.reading.layout.roles import Layout
+from erratic.reading.layout.tickers import remedy_for_repeats
+from erratic.reading.options import NO_DATES, Findings, listing
+from erratic.reading.parsing.dates import NO_OFFSET, Stamps, all_iso, read_stamps
+from erratic.reading.parsing.notations import notation_of
+from erratic.reading.parsing.numbers import MISSING
 
-_HALF_DAY = np.timedelta64(12, "h")
-_STRAY = np.timedelta64(2 * 365, "D")
 _FLAGS = {True: "--dayfirst", False: "--monthfirst"}
+_DAY = 86_400_000_000  # microseconds
+_MOST_DAYS = 100_000  # Enough rows to tell daily bars from finer ones.
+_STRAY = np.timedelta64(2 * 365, "D")
 
 
-def dated_series(
-    body: Sheet,
-    roles: Roles,
-    sources: list[Source],
-    numbers: dict[int, Numbers],
-    options: Options,
-    findings: Findings,
-    *,
-    long: bool,
-) -> list[Series]:
-    """Give each source its dates, refusing those that cannot be read or that conflict."""
-    by_date: dict[int, list[Source]] = {}
-    for source in sources:
-        by_date.setdefault(roles.date_of(source.column), []).append(source)
-    series = []
-    for date, group in by_date.items():
-        cells = roles.date_cells(body, date)
-        clock = None if roles.clock is None else body.column(roles.clock)
-        stamps = read_stamps(cells, dayfirst=options.dayfirst, clock=clock)
-        observed = [s.rows[~np.isnan(numbers[s.column].values[s.rows])] for s in group]
-        times = settle_times(stamps, observed, findings)
+@dataclass
+class Series:
+    """One series: first where it is in its table, then its values, and at last its times."""
 
-        # A row with neither a date nor a value is padding, as under the shorter of two series.
-        bad = np.isnat(times) & ~matches(cells.text, MISSING)
-        for rows in observed:
-            bad[rows] |= np.isnat(times[rows])
-        for source in group if long else group[:1]:
-            rows = np.union1d(source.rows[bad[source.rows]], source.rows[stray_rows(times[source.rows])])
-            if len(rows) == 0:
-                continue
-            beside = "" if clock is None else f", with the times {clock.cite(rows)}"
-            fault = (
-                f"has dates that are missing, unreadable or years out of place: {cells.cite(rows)}{beside}. "
-                "Correct or delete these rows; 2020-01-31 is the safest spelling."
-            )
-            if options.dayfirst is not None:
-                fault += f" They were read with dayfirst={options.dayfirst} ({_FLAGS[options.dayfirst]})."
-            if long or len(by_date) > 1:
-                for spoilt in [source] if long else group:
-                    findings.refuse_series(spoilt.name, fault)
-            else:
-                findings.file_faults.append(fault)
-        series += [_in_order(source, times, numbers[source.column], body, findings) for source in group]
-    return series
+    name: str
+    named_by: str
+    """Where the name comes from: "file", "ticker" or "heading"."""
+    column: int
+    rows: Int[np.ndarray, " row"]
+    values: Float[np.ndarray, " row"] = field(default_factory=lambda: np.empty(0))
+    times: Shaped[np.ndarray, " row"] | None = None
 
 
-def _in_order(source: Source, times: np.ndarray, numbers: Numbers, body: Sheet, findings: Findings) -> Series:
-    rows = source.rows[~np.isnat(times[source.rows])]
-    distinct, values, conflicts = merge_repeats(times[rows], numbers.values[rows])
-    if conflicts:
-        cited = cite_conflicts(conflicts, times[rows], body.select(rows).column(source.column))
-        findings.refuse_series(
-            source.name,
-            f"has duplicate dates with different values: {cited}. Keep one row for each date, or add a "
-            "ticker column if the rows are of several series.",
-        )
-    elif len(distinct) < len(rows):
-        findings.note("merged rows that repeat a date and agree in value.")
-    return Series(source.name, values, distinct, source.named_by)
+def put_in_order(layout: Layout, date: int, series: list[Series]) -> None:
+    """Give the series of one date column their times, refusing those that cannot be read or that conflict."""
+    clock = layout.joined(layout.clock, ":") if layout.clock else None
+    times = _settle_times(_stamps(layout, date, clock), series, layout.findings)
+    cells, remedy = cache(lambda: layout.date_cells(date)), cache(lambda: remedy_for_repeats(layout))
+    for group in [[one] for one in series] if layout.tickers else [series]:
+        rows = group[0].rows
+        own = times if len(rows) == len(times) else times[rows]
+        if np.isnat(own[0]) or not (own[1:] >= own[:-1]).all():
+            if (bad := np.isnat(own)).any():
+                # A row with neither a date nor a value is padding, as under the shorter of two series.
+                observed = np.any([~np.isnan(one.values) for one in group], axis=0)
+                bad &= observed | ~matches(cells().text.take(rows), MISSING)
+            if len(faulty := np.union1d(rows[bad], rows[_stray_rows(own)])):
+                beside = "" if clock is None else f", with the times {clock.cite(faulty)}"
+                _refuse_dates(layout, group, cells().cite(faulty) + beside)
+            order = np.argsort(own, kind="stable")[: (~np.isnat(own)).sum()]
+            rows, own = rows[order], own[order]
+            for one in group:
+                one.values[: len(order)] = one.values[order]
+        for one in group:
+            one.times, one.values, conflicts = merge_repeats(own, one.values[: len(own)])
+            if conflicts:
+                shown = (_conflict(own[c[0]], layout.body.select(rows[c]), one) for c in conflicts[:3])
+                cited = listing(shown, total=len(conflicts))
+                fault = f"has duplicate dates with different values: {cited}. {remedy()}"
+                if not layout.tickers and len(layout.dates) == 1 and 2 * len(one.values) <= len(rows):
+                    raise InputError(fault)  # The layout is misread, so no series is sound.
+                layout.findings.refuse_series(one.name, fault)
+            elif len(one.values) < len(rows):
+                layout.findings.note("merged rows that repeat a date and agree in value.")
+
+
+def _stamps(layout: Layout, date: int, clock: Cells | None) -> Stamps:
+    options = layout.options
+    may_be_iso = clock is None and len(layout.date_parts) < 2 and not options.date_format
+    if may_be_iso and (iso := layout.body.parse([date], all_iso, "datetime64[us]")) is not None:
+        return iso[0], np.array([NO_OFFSET])
+    cells = layout.date_cells(date)
+    notation = options.date_format or notation_of(cells, layout.findings)
+    notation = "excel1904" if notation == "excel" and layout.body.from_1904 else notation
+    return read_stamps(cells, clock, notation, options.dayfirst)
+
+
+def _conflict(time: np.datetime64, rows: Sheet, series: Series) -> str:
+    cells = rows.column(series.column)
+    return f"{show_time(time)} has " + " and ".join(cells.cite([row]) for row in range(min(len(rows), 3)))
+
+
+def _refuse_dates(layout: Layout, series: list[Series], cited: str) -> None:
+    fault = (
+        f"has dates that are missing, unreadable or years out of place: {cited}. Correct any that are "
+        f"wrong, or say how they are written with date= (--date) and date_format= (--date-format). {NO_DATES}"
+    )
+    if (dayfirst := layout.options.dayfirst) is not None:
+        fault += f" They were read with dayfirst={dayfirst} ({_FLAGS[dayfirst]})."
+    if not layout.tickers and len(layout.dates) == 1:
+        return layout.findings.file_faults.append(fault)
+    for one in series:
+        layout.findings.refuse_series(one.name, fault)
 
 
 def _days(times: np.ndarray) -> np.ndarray:
     return times.astype("datetime64[D]").astype("datetime64[us]")
 
 
-def settle_times(
-    stamps: Stamps, series_rows: Sequence[Int[np.ndarray, " row"]], findings: Findings
-) -> Shaped[np.ndarray, " row"]:
+def _settle_times(stamps: Stamps, series: list[Series], findings: Findings) -> Shaped[np.ndarray, " row"]:
     """Daily bars keep their local date and lose the time; finer ones with a time zone go to UTC."""
-    local, zoned = stamps.local, ~np.isnat(stamps.offset)
-    known = ~np.isnat(local)
-    days = _days(local)
-    if (local == days)[known].all():
+    (local, offset), known = stamps, ~np.isnat(stamps[0])
+    if not np.any(local.view(np.int64) % _DAY, where=known):
         return local
     # A few repeated days are faults in a daily series, to be found as duplicates.
-    if all(len(pd.unique(days[rows])) >= 0.9 * len(pd.unique(local[rows])) for rows in series_rows):
-        in_utc = (stamps.offset == np.timedelta64(0, "us"))[known].all()
-        return _eastern_days(local, series_rows, findings) if in_utc else days
-    if zoned[known].all():
+    observed = (local[one.rows[:_MOST_DAYS][~np.isnan(one.values[:_MOST_DAYS])]] for one in series)
+    offsets = offset if len(offset) == 1 else offset[known]
+    if all(len(pd.unique(_days(own))) >= 0.9 * len(pd.unique(own)) for own in observed):
+        in_utc = (offsets == np.timedelta64(0)).all()
+        return _eastern_days(local, series, findings) if in_utc else _days(local)
+    if not np.isnat(offsets).any():
         findings.note("gave the times within the day in UTC.")
-        return local - stamps.offset
-    if zoned[known].any():
+        return local - offset
+    if not np.isnat(offsets).all():
         findings.file_faults.append("some times have a time zone and some have none. Give all of them one.")
     return local
 
 
-def _eastern_days(utc: np.ndarray, series_rows: Sequence[np.ndarray], findings: Findings) -> np.ndarray:
+def _eastern_days(utc: np.ndarray, series: list[Series], findings: Findings) -> np.ndarray:
     """Midnight in Tokyo is the day before in UTC, which shows as trading from Sunday to Thursday."""
-    days, later = _days(utc), _days(utc + _HALF_DAY)
-    for rows in series_rows:
-        rows = rows[~np.isnat(utc[rows])]
+    days, later = _days(utc), _days(utc + np.timedelta64(12, "h"))
+    for rows in (one.rows[~np.isnan(one.values) & ~np.isnat(utc[one.rows])] for one in series):
         as_written, moved = (np.is_busday(d[rows].astype("datetime64[D]")) for d in (days, later))
         if moved.all() and not as_written.all():
             findings.note("the daily bars are stamped in UTC on the eve of each weekday; took the weekday.")
@@ -116,11 +131,10 @@ def _eastern_days(utc: np.ndarray, series_rows: Sequence[np.ndarray], findings: 
     return days
 
 
-def stray_rows(times: Shaped[np.ndarray, " row"]) -> Int[np.ndarray, " stray"]:
+def _stray_rows(times: Shaped[np.ndarray, " row"]) -> Int[np.ndarray, " stray"]:
     """Rows years away from all others while their neighbours in the file are days apart: a mistyped year."""
-    rows = np.flatnonzero(~np.isnat(times))
-    if len(rows) < 5:
-        return rows[:0]
+    if len(rows := np.flatnonzero(~np.isnat(times))) < 5:
+        return np.arange(0)
     known = times[rows]
     strays = [
         position
@@ -134,27 +148,15 @@ def stray_rows(times: Shaped[np.ndarray, " row"]) -> Int[np.ndarray, " stray"]:
 def merge_repeats(
     times: Shaped[np.ndarray, " row"], values: Float[np.ndarray, " row"]
 ) -> tuple[Shaped[np.ndarray, " time"], Float[np.ndarray, " time"], list[Int[np.ndarray, " repeat"]]]:
-    """Sort by time and merge rows of one time. Also returns the groups of rows whose values disagree."""
+    """Merge the sorted rows of one time. Also returns the groups of rows whose values disagree."""
     if (times[1:] > times[:-1]).all():
         return times, values, []
-    order = np.argsort(times, kind="stable")
-    times, values = times[order], values[order]
     starts = np.flatnonzero(np.append(True, times[1:] != times[:-1]))
     lowest, highest = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
     ends = np.append(starts[1:], len(times))
-    return times[starts], lowest, [order[starts[i] : ends[i]] for i in np.flatnonzero(lowest < highest)]
+    return times[starts], lowest, [np.arange(starts[i], ends[i]) for i in np.flatnonzero(lowest < highest)]
 
 
 def show_time(time: np.datetime64) -> str:
     """A time for a message, without a clock time of midnight."""
     return str(pd.Timestamp(time)).removesuffix(" 00:00:00")
-
-
-def cite_conflicts(conflicts: list[np.ndarray], times: np.ndarray, cells: Cells) -> str:
-    """The first few dates that have several values, with the values and their places."""
-    shown = (
-        f"{show_time(times[rows[0]])} has "
-        + " and ".join(f"{quote(cells.text[r].as_py())} ({cells.unit} {cells.lines[r]})" for r in rows[:3])
-        for rows in conflicts[:3]
-    )
-    return listing(shown, total=len(conflicts))

@@ -10,13 +10,17 @@ _UNDECOMPOSED = str.maketrans({"ı": "i", "ł": "l", "ø": "o", "đ": "d"})
 
 def fold(text: str) -> str:
     """Drop case and accents, which exports do not keep reliably."""
+    if text.isascii():
+        return text.lower()
     decomposed = unicodedata.normalize("NFKD", text.casefold()).translate(_UNDECOMPOSED)
     return unicodedata.normalize("NFC", "".join(c for c in decomposed if not unicodedata.combining(c)))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1 << 15)
 def key(heading: str) -> str:
     """A heading's letters and digits, without a unit in brackets or a leading "4. "."""
+    if heading.isascii() and heading.isalnum():
+        return heading.lower()
     text = re.sub(r"^\d[a-z]?\. ", "", fold(heading))
     return re.sub(r"[\W_]", "", re.sub(r"(?<=.)[(\[].*?[)\]]", "", text))
 
@@ -94,10 +98,12 @@ DATE = frozenset(
     التاريخ תאריך วันที่ 日付 日付け 年月日 日時 基準日 날짜 일자 日期 交易日期 交易日""")
 )
 TIME = frozenset(_keys("time zeit uhrzeit heure hora ora czas godzina saat время 時刻 時間 时间 시간"))
-YEAR = frozenset(_keys("year yr jahr année año ano anno rok yıl год 年 년"))
-MONTH = frozenset(_keys("month mon monat mois mes mese miesiąc ay месяц 月 월"))
+YEAR = frozenset(_keys("year yr yyyy jahr année año ano anno rok yıl год 年 년"))
+MONTH = frozenset(_keys("month mon mth monat mois mes mese miesiąc ay месяц 月 월"))
 DAY = frozenset(_keys("day tag jour día giorno dzień gün день 日 일"))
-ANY_TIME = DATE | TIME | YEAR | MONTH | DAY | {"t", "dt", "ds", "ts", "week", "quarter"}
+QUARTER = frozenset(_keys("quarter qtr quartal trimestre kwartał çeyrek квартал 四半期 季度 분기"))
+HOUR, MINUTE = frozenset(_keys("hour hh stunde")), frozenset(_keys("minute minuto"))
+ANY_TIME = DATE | TIME | YEAR | QUARTER | MONTH | DAY | {"t", "dt", "ds", "ts", "week", "yyyyq"}
 ROW_NUMBER = frozenset(_keys("index idx unnamed_0 no nr n obs row id step sample sr_no s_no 序号 번호"))
 
 # Best first: a permanent number outlives a change of ticker.
@@ -127,6 +133,7 @@ def field_in(heading: str) -> Field | None:
     )
 
 
+@lru_cache(maxsize=1 << 15)
 def field_of(heading: str) -> Field | None:
     """The field that a heading names, or None for a name of the user's own."""
     field = _FIELDS.get(key(heading))

@@ -1,6 +1,7 @@
 """Bytes to text."""
 
 import codecs
+import io
 import re
 
 from erratic.errors import InputError
@@ -22,42 +23,37 @@ _CODE_PAGES = (
 _SAMPLE_BYTES = 65_536
 
 
-def decode(content: bytes, encoding: str | None, findings: Findings) -> str:
-    """Decode by the byte-order mark, the user's word, UTF-8 or the likeliest code page, in that order."""
-    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_utf16(content)
-    try:
-        text = content.decode(encoding or "utf-8")
-    except UnicodeError as error:
-        if encoding is not None or _mostly_utf8(content):
+def stated_encoding(opening: bytes, encoding: str | None) -> str | None:
+    """The encoding by the byte-order mark, the user's word or the zeros of UTF-16, in that order."""
+    even, odd = opening[:2000:2].count(0), opening[1:2000:2].count(0)
+    is_utf16 = max(even, odd) > len(opening[:2000]) / 4 and min(even, odd) < len(opening[:2000]) / 20
+    marked = next((name for mark, name in _MARKS if opening.startswith(mark)), None)
+    return marked or encoding or (("utf-16-le" if odd > even else "utf-16-be") if is_utf16 else None)
+
+
+def other_encoding(content: bytes, stated: str | None, findings: Findings) -> str:
+    """The likeliest code page of text that has failed to decode, unless the failure is damage."""
+    if stated is not None or _mostly_utf8(content):
+        try:
+            content.decode(stated or "utf-8")
+        except UnicodeError as error:
             line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            raise InputError(
-                f"line {line} is not valid {encoding or 'utf-8'}. The file is damaged or has another "
-                f"encoding; name it with {ENCODING}."
-            ) from None
-        _refuse_binary(content[:_SAMPLE_BYTES].decode("latin-1"))
-        encoding = _code_page(content)
-        text = content.decode(encoding)
-        findings.note(f"is not UTF-8, and was read as {encoding}. If names look wrong, pass {ENCODING}.")
-    _refuse_binary(text[:_SAMPLE_BYTES])
-    return text
+            advice = f"The file is damaged or has another encoding; name it with {ENCODING}"
+            raise InputError(f"line {line} is not valid {stated or 'utf-8'}. {advice}.") from None
+    refuse_binary(content[:_SAMPLE_BYTES].decode("latin-1"))
+    encoding = _code_page(content)
+    findings.note(f"is not UTF-8, and was read as {encoding}. If names look wrong, pass {ENCODING}.")
+    return encoding
 
 
-def _refuse_binary(text: str) -> None:
-    if control := re.search(r"[\x00-\x08]", text):
+def refuse_binary(text: str) -> None:
+    """Refuse what begins with control characters."""
+    if control := re.search(r"[\x00-\x08]", text[:_SAMPLE_BYTES]):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(
-            f"is damaged, or is not text, xlsx or Parquet: line {line} has the byte {control[0]!r}. "
+            f"is damaged, or is not text, Excel or Parquet: line {line} has the byte {control[0]!r}. "
             f"Export it again, or name its encoding with {ENCODING}."
         )
-
-
-def _unmarked_utf16(content: bytes) -> str | None:
-    head = content[:2000]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
 
 
 def _mostly_utf8(content: bytes) -> bool:
@@ -68,8 +64,8 @@ def _mostly_utf8(content: bytes) -> bool:
 
 def _code_page(content: bytes) -> str:
     """Statistical detection is weak on a few words among digits, so known headings are tried first."""
-    lines = [line for line in content.splitlines() if not line.isascii()]
-    everything = b"\n".join(lines)
+    lines = [line.rstrip(b"\n") for line in io.BytesIO(content.replace(b"\r", b"\n")) if not line.isascii()]
+    everything = b"\n".join(set(lines))
     sample = b"\n".join(lines[:50])
     pages = [page for page in _CODE_PAGES if _decodes(everything, page)]
     known = {page: _known_words(sample.decode(page)[:_SAMPLE_BYTES]) for page in pages}

@@ -1,68 +1,64 @@
 """Parquet files to a sheet, so that they pass the same checks as text."""
 
+import io
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from erratic.data import limits
 from erratic.errors import InputError
+from erratic.reading import words
 from erratic.reading.cells import Sheet
+from erratic.reading.parsing.notations import numeric_form
 
 
-def read_parquet(content: bytes) -> Sheet:
+def read_parquet(content: bytes, vet: Callable[[Sheet, int], None]) -> Sheet:
     """The file's cells under its column names, with a stored pandas index as the first columns."""
     import pyarrow.parquet as pq
 
     try:
         file = pq.ParquetFile(pa.BufferReader(content))
         # Parquet packs repeats into almost nothing, so the file's size says little about the table's.
-        cells = file.metadata.num_rows * file.metadata.num_columns
-        if 8 * cells > limits.MAX_FILE_BYTES:
-            raise InputError(
-                f"holds {cells:,} cells, and the limit is {limits.MAX_FILE_BYTES // 8:,}. "
-                "Save only the columns and dates that you need."
-            )
-        frame = file.read().to_pandas()
-    except InputError:
+        rows, width = file.metadata.num_rows, file.metadata.num_columns
+        if rows * width > (most := limits.MAX_PARQUET_CELLS):
+            raise InputError(f"holds {rows * width:,} cells, above the limit of {most:,}. Split it up.")
+        if rows > limits.MAX_LENGTH:
+            vet(_sheet(next(file.iter_batches(1000)).to_pandas()), rows - 1000)
+        return _sheet(pd.read_parquet(io.BytesIO(content)))
+    except (InputError, MemoryError):
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"is a damaged or cut-off Parquet file ({error}). Export it again.") from error
 
-    depth = frame.columns.nlevels
-    columns = [
-        (label if depth > 1 else (label,), frame.iloc[:, position])
-        for position, label in enumerate(frame.columns)
-    ]
-    index = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
-    columns[:0] = [
-        (("",) * (depth - 1) + (level.name or "",), pd.Series(level))
-        for level in index
-        if not isinstance(level, pd.RangeIndex)
-    ]
+
+def _sheet(frame: pd.DataFrame) -> Sheet:
+    depth, index = frame.columns.nlevels, frame.index
+    levels = [] if _only_counts(index) else map(index.get_level_values, range(index.nlevels))
+    columns = [(("",) * (depth - 1) + (level.name or "",), pd.Series(level)) for level in levels]
+    columns += [(label if depth > 1 else (label,), values) for label, values in frame.items()]
     if not columns:
         raise InputError("has no columns. Export it again.")
-    text, typed = [], []
-    for labels, values in columns:
-        text += [pa.array(map(str, labels), pa.large_string()), _text(values)]
-        typed.append(pd.api.types.is_numeric_dtype(values))
-    height, width = depth + len(frame), len(columns)
-    by_row = np.arange(height * width).reshape(width, height).T.ravel()
-    sheet = Sheet.from_cells(
-        pa.concat_arrays(text).take(by_row),
-        np.full(height, width),
-        np.arange(height) - depth + 1,
-        np.tile(typed, height),
-    )
+    cells = ((_text(labels, values), values.dtype.kind in "iuf") for labels, values in columns)
+    sheet = Sheet.from_blocks([]).with_columns(cells, np.arange(1 - depth, len(frame) + 1))
     return replace(sheet, unit="row", header_rows=int((sheet.lines < 1).sum()))
 
 
-def _text(values: pd.Series) -> pa.Array:
-    if pd.api.types.is_float_dtype(values):
+def _only_counts(index: pd.Index) -> bool:
+    """pandas makes a `RangeIndex` of any evenly spaced whole numbers, years among them."""
+    if not isinstance(index, pd.RangeIndex) or not index.name:
+        return isinstance(index, pd.RangeIndex)
+    return words.key(str(index.name)) not in words.ANY_TIME and not numeric_form([*map(str, index[:9])])
+
+
+def _text(labels: tuple, values: pd.Series) -> pa.Array:
+    if isinstance(values.dtype, pd.PeriodDtype):
+        values = values.dt.start_time  # The name of a fiscal quarter or a week does not say when it starts.
+    if values.dtype.kind == "f":
         # Arrow writes the shortest text that reads back as the same float. NaN keeps an empty row in place.
-        return pc.cast(pa.array(values.to_numpy(float, na_value=np.nan)), pa.large_string())
-    return pa.array(
-        values.astype(str).to_numpy(object), pa.large_string(), mask=values.isna().to_numpy()
-    ).fill_null("")
+        text = pa.array(values.to_numpy(float, na_value=np.nan)).cast(pa.string())
+    else:
+        text = pa.array(values.astype(str).to_numpy(object), pa.string(), mask=values.isna().to_numpy())
+    return pa.concat_arrays([pa.array(map(str, labels), pa.string()), text.fill_null("")])

@@ -5,23 +5,28 @@ import io
 import os
 import zipfile
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, pairwise
 from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
 
 from erratic.data import limits
 from erratic.errors import InputError
 from erratic.reading.cells import Sheet
-from erratic.reading.formats.decoding import decode
-from erratic.reading.formats.delimited import split_text
+from erratic.reading.formats.delimited import read_text
 from erratic.reading.formats.parquet import read_parquet
-from erratic.reading.formats.workbooks import read_workbook
+from erratic.reading.formats.workbooks import OLD_OFFICE, read_workbook
 from erratic.reading.options import Findings, Options, listing, quote
 
+Vet = Callable[[Sheet, int, Options], None]
 PathName = str | os.PathLike[str]
 
 _SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq")
 _ARCHIVES = (".gz", ".zip")
-_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_PREVIEW_BYTES = 1 << 20
 
 
 def list_files(paths: PathName | Iterable[PathName]) -> list[Path]:
@@ -53,9 +58,7 @@ def _tables_in(folder: Path) -> list[Path]:
     except OSError as error:
         raise InputError(f"The folder {folder} cannot be read: {error.strerror}.") from error
     if not tables:
-        raise InputError(
-            f"The folder {folder} holds no CSV, TSV, text, xlsx or Parquet file. Name the files."
-        )
+        raise InputError(f"The folder {folder} holds no text, Excel or Parquet file. Name the files.")
     return tables
 
 
@@ -67,61 +70,92 @@ def stem(path: Path) -> str:
     return path.name
 
 
-def read_sheet(path: Path, options: Options, findings: Findings) -> Sheet:
-    """One file's cells. The content tells the format, because extensions often lie."""
+def read_sheet(path: Path, options: Options, findings: Findings, vet: Vet) -> Sheet:
+    """One file's cells. The content tells the format, because extensions often lie.
+
+    Before a table that may be past the limits is loaded, `vet` gets its first rows and a count of the rest.
+    """
     try:
-        _check_size(path.stat().st_size)
         with path.open("rb") as file:
-            content = _bounded(file)
+            _check_size(path.stat().st_size)
+            stream = _unpacked(file if file.seekable() else io.BytesIO(b"".join(_blocks(file))))
+            opening = _opening(stream)
+            if opening.startswith((_ZIP, OLD_OFFICE)):
+                return read_workbook(b"".join(_blocks(stream)), options.sheet, findings)
+            if opening.startswith(b"PAR1") and b"\0" in opening:
+                return read_parquet(b"".join(_blocks(stream)), lambda top, rest: vet(top, rest, options))
+            _vet_text(stream, options, vet)
+            return read_text(stream, options, findings)
     except FileNotFoundError:
         raise InputError("there is no such file. Check the path.") from None
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}.") from error
-    try:
-        content = _unpacked(content)
-    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError) as error:
+    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
         raise InputError(f"is damaged, cut off or locked ({error}). Download or save it again.") from error
-    if content.startswith(b"PK\x03\x04"):
-        return read_workbook(content, options.sheet, findings)
-    if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\0" in content[:1000]):
-        return read_parquet(content)
-    if content.startswith(_OLD_OFFICE):
-        raise InputError("is an old .xls workbook, or has a password. Save it as plain xlsx or CSV.")
-    return split_text(decode(content, options.encoding, findings), options.decimal)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror or error}.") from error
 
 
-def _check_size(size: int) -> None:
+def _vet_text(stream: IO[bytes], options: Options, vet: Vet) -> None:
+    # Each block is counted with the byte before it, so that no end of a line falls between two.
+    lines = sum(_count_lines(last[-1:] + block) for last, block in pairwise(chain([b""], _blocks(stream))))
+    if stream.tell() < 10 * _PREVIEW_BYTES:
+        return
+    stream.seek(0)
+    top = stream.read(_PREVIEW_BYTES) + stream.readline(8 * _PREVIEW_BYTES)
+    if not limits.within(lines, max(max(map(x.count, b",;\t| ")) for x in top.splitlines()[:999])):
+        try:
+            preview = read_text(io.BytesIO(top), options, Findings())
+        except InputError:
+            return  # The whole file will show the fault, if it is one.
+        vet(preview, lines - _count_lines(top), options)
+
+
+def _count_lines(block: bytes) -> int:
+    """Lines that are not empty. UTF-16 gives too few, which only puts a refusal off."""
+    codes = np.frombuffer(block, np.uint8)
+    ends = (codes == ord("\n")) | (codes == ord("\r"))
+    return int(np.count_nonzero(ends[1:] & ~ends[:-1] & (codes[:-1] != 0)))
+
+
+def _opening(stream: IO[bytes]) -> bytes:
+    opening = stream.read(1000)
+    stream.seek(0)
+    return opening
+
+
+def _check_size(size: int, proviso: str = "") -> None:
     if size > limits.MAX_FILE_BYTES:
         raise InputError(
-            f"is larger than the limit of {limits.MAX_FILE_BYTES:,} bytes a file, counted unpacked. "
+            f"is larger than the limit of {limits.MAX_FILE_BYTES:,} bytes a file, counted unpacked{proviso}. "
             "Split it into several files, or keep only the columns that you need."
         )
 
 
-def _bounded(file: io.BufferedIOBase) -> bytes:
+def _blocks(stream: IO[bytes]) -> Iterator[bytes]:
     """Pipes and archives do not tell their size beforehand."""
-    content = io.BytesIO()
-    while block := file.read(1 << 22):
-        content.write(block)
-        _check_size(content.tell())
-    return content.getvalue()
+    size = 0
+    while block := stream.read(1 << 17):
+        _check_size(size := size + len(block))
+        yield block
 
 
-def _unpacked(content: bytes) -> bytes:
-    if content.startswith(b"\x1f\x8b"):
-        content = _bounded(gzip.GzipFile(fileobj=io.BytesIO(content)))
+def _unpacked(stream: Any) -> IO[bytes]:
+    if _opening(stream).startswith(b"\x1f\x8b"):
+        # The last four bytes give the size, modulo 4 GiB. Nothing packs more than 1032 to 1.
+        packed = stream.seek(max(stream.seek(0, os.SEEK_END) - 4, 0))
+        stated = int.from_bytes(stream.read(), "little")
+        _check_size(stated if stated < 1100 * packed else 0, ", or else is cut off")
+        stream.seek(0)
+        stream = gzip.GzipFile(fileobj=stream)
     for _ in range(2):  # A workbook is a zip file too, and may come inside one.
-        if not content.startswith(b"PK\x03\x04"):
+        if not _opening(stream).startswith(_ZIP):
             break
-        archive = zipfile.ZipFile(io.BytesIO(content))
+        archive = zipfile.ZipFile(io.BytesIO(content := b"".join(_blocks(stream))))
         _check_size(sum(member.file_size for member in archive.infolist()))
         names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
         if "[Content_Types].xml" in names:
-            break
+            return io.BytesIO(content)
         if len(names) != 1:
-            raise InputError(
-                f"is an archive of {listing(map(quote, names), most=3)}. Unpack it and name the folder, or "
-                "save it as xlsx or CSV."
-            )
-        content = archive.read(names[0])
-    return content
+            inside = listing(map(quote, names), most=3)
+            raise InputError(f"is an archive of {inside}. Unpack it and name the folder, or save it as xlsx.")
+        stream = archive.open(names[0])
+    return stream

@@ -1,42 +1,98 @@
 """Excel workbooks to a sheet."""
 
 import io
+import re
 import warnings
-from collections.abc import Iterable, Iterator
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime, time
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from erratic.errors import InputError
-from erratic.reading.cells import Sheet
+from erratic.reading.cells import Sheet, in_blocks
 from erratic.reading.options import SHEET, Findings, listing, quote
 from erratic.reading.parsing.kinds import Kind, kind_of
+from erratic.reading.parsing.numbers import UNSAVED
+
+OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+# As xlsx says it, and the record of xls with the one that follows it.
+_FROM_1904 = rb'date1904="(?:1|true)"|\x22\x00\x02\x00\x01\x00\x0e\x00'
+_FORMULA = (
+    rb'<((?:\w+:)?)c\b(?![^>]* t="str")(?=[^>]*( r="\w+")|)[^>]*>\s*<\1f\b[^>]*(?:/>|>[^<]*</\1f>)\s*'
+    rb"(?:<\1v ?/>|<\1v>%b</\1v>)?\s*</\1c>"
+)
+
+
+class _Page(NamedTuple):
+    title: str
+    visible: bool
+    rows: Callable[[], Iterable[Any]]
 
 
 def read_workbook(content: bytes, choice: str | int | None, findings: Findings) -> Sheet:
     """The cells of the named sheet, or of the only visible sheet that holds a table."""
-    import openpyxl
-
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # About styles, which are not read.
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheets = {page.title: _sheet(page) for page in _pages(book.worksheets, choice)}
-    except (InputError, MemoryError):
+            content, settings = _mark_formulas(content)
+            is_usual = b"schemas.openxmlformats.org/spreadsheetml" in settings[:2000]
+            pages = list((_xlsx_pages if is_usual else _other_pages)(io.BytesIO(content)))
+            sheets = {page.title: _sheet(page.rows()) for page in _chosen(pages, choice)}
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # A damaged workbook fails with whatever the XML or zip layer raises.
-        raise InputError(f"is a damaged workbook ({error}). Save it again as xlsx or CSV.") from error
+    except BaseException as error:  # Damage raises whatever the zip or XML layer does, or a panic in Rust.
+        raise InputError(f"is a damaged or locked workbook ({error}). Save it again as xlsx.") from error
     tables = [title for title, sheet in sheets.items() if _holds_table(sheet)] or list(sheets)[:1]
-    if len(tables) != 1:
+    if not tables:
+        raise InputError("has no worksheet. Export it again.")
+    if len(tables) > 1:
         raise InputError(f"has tables on sheets {listing(map(quote, tables))}. Choose one with {SHEET}.")
     if len(sheets) > 1:
         findings.note(f"read sheet {quote(tables[0])}, the only one with a table.")
-    return sheets[tables[0]]
+    return replace(sheets[tables[0]], from_1904=re.search(_FROM_1904, settings) is not None)
 
 
-def _pages(pages: list[Any], choice: str | int | None) -> list[Any]:
+def _mark_formulas(content: bytes) -> tuple[bytes, bytes]:
+    """The workbook with a mark for each formula that has no value, and its settings."""
+    if content.startswith(OLD_OFFICE):
+        return content, content
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(marked := io.BytesIO(), "w") as new:
+        settings = b"".join(old.read(n) for n in old.namelist() if re.search(r"workbook\w*\.xml$", n))
+        # XlsxWriter stores 0 for every formula, and asks for them to be worked out on opening.
+        formula = _FORMULA % (b"0?" if b'fullCalcOnLoad="1"' in settings else b"")
+        for name in old.namelist():
+            if re.search(rb"[<:]f[ >]", part := old.read(name)):
+                part = re.sub(formula, rb'<\1c\2 t="str"><\1v>%b</\1v></\1c>' % UNSAVED.encode(), part)
+            new.writestr(name, part)
+    return marked.getvalue(), settings
+
+
+def _xlsx_pages(file: io.BytesIO) -> Iterator[_Page]:
+    """calamine is faster, but it drops error values and turns dates before 1900 into times of day."""
+    import openpyxl
+
+    for page in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+        page.reset_dimensions()  # Some exporters state a wrong size, which would cut the table short.
+        yield _Page(page.title, page.sheet_state == "visible", partial(page.iter_rows, values_only=True))
+
+
+def _other_pages(file: io.BytesIO) -> Iterator[_Page]:
+    """The sheets of xls and of strict xlsx."""
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    book = CalamineWorkbook.from_filelike(file)
+    for page in book.sheets_metadata:
+        rows = partial(book.get_sheet_by_name(page.name).to_python, skip_empty_area=False)
+        yield _Page(page.name, page.visible == SheetVisibleEnum.Visible, rows)
+
+
+def _chosen(pages: list[_Page], choice: str | int | None) -> list[_Page]:
     if choice is None:
-        return [page for page in pages if page.sheet_state == "visible"] or pages
+        return [page for page in pages if page.visible] or pages
     wanted = str(choice).strip().casefold()
     named = [page for page in pages if page.title.strip().casefold() == wanted and isinstance(choice, str)]
     placed = [page for position, page in enumerate(pages) if str(position) == wanted]
@@ -46,30 +102,25 @@ def _pages(pages: list[Any], choice: str | int | None) -> list[Any]:
     return named or placed
 
 
-def _sheet(page: Any) -> Sheet:
-    page.reset_dimensions()  # Some exporters state a wrong size, which would cut the table short.
+def _sheet(rows: Iterable[Any]) -> Sheet:
     typed = bytearray()
-    return replace(Sheet.from_rows(_rows(page.iter_rows(values_only=True), typed), typed), unit="row")
 
+    def numbered() -> Iterator[tuple[int, list[str]]]:
+        for number, row in enumerate(rows, 1):
+            typed.extend(type(value) in (int, float) for value in row)
+            yield number, [_text(value) for value in row]
 
-def _rows(rows: Iterable[tuple], typed: bytearray) -> Iterator[tuple[int, list[str]]]:
-    for number, row in enumerate(rows, 1):
-        typed.extend(type(value) in (int, float) for value in row)
-        yield number, [_text(value) for value in row]
+    return replace(Sheet.from_blocks(in_blocks(numbered())), typed=np.array([*typed, 0], bool), unit="row")
 
 
 def _text(value: object) -> str:
     if isinstance(value, datetime) and value.time() == time():
         return value.date().isoformat()
-    return "" if value is None else str(value)
+    return "" if value is None else str(value).removesuffix(".0" if isinstance(value, float) else "")
 
 
 def _holds_table(sheet: Sheet) -> bool:
     """A cover sheet has a number here and there; a table has rows of them that start with no label."""
     rows = [[kind_of(cell) for cell in sheet.row(row)[:50]] for row in range(min(len(sheet), 200))]
-    filled = [
-        row
-        for row in rows
-        if Kind.NUMBER in row and (Kind.DATE in row or row.count(Kind.NUMBER) > row.count(Kind.TEXT))
-    ]
-    return len(filled) >= 2
+    of_values = (row for row in rows if Kind.DATE in row or row.count(Kind.NUMBER) > row.count(Kind.TEXT))
+    return sum(Kind.NUMBER in row for row in of_values) >= 2

@@ -1,4 +1,1 @@
-"""Cells to a layout. A `Sheet` comes in; its header, its rows of data and each column's role go out.
-
-Read `start.py` first, then `body.py`, `header.py` and `roles.py`.
-"""
+"""Cells to a layout. A `Sheet` comes in, and each row's and column's use goes out. Read `plan.py` first."""

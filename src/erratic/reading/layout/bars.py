@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -14,20 +14,14 @@ from erratic.reading.layout.header import Heading
 from erratic.reading.options import COLUMN, Findings, listing, quote
 from erratic.reading.words import Field
 
-Peek = Callable[[int], Float[np.ndarray, " row"]]
-"""A column's values, NaN where they cannot be read."""
-
 _CLOSING = (Field.ADJUSTED, Field.CLOSE, Field.PRICE)
 _RANGE = {Field.OPEN, Field.HIGH, Field.LOW}
+_TRANSLATED = (Field.ADJUSTED, Field.CLOSE, *_RANGE, Field.VOLUME)
 CRSP_PRICES = ("prc", "dlyprc")
 
 
-@dataclass(frozen=True)
-class Pick:
-    """A column to read. Without a name, it is a field of the file's or the row's instrument."""
-
-    column: int
-    name: str | None = None
+Picks = dict[int, str | None]
+"""Columns to read, with their series' names. None marks a field of the file's or the row's instrument."""
 
 
 @dataclass(frozen=True)
@@ -36,19 +30,19 @@ class Chooser:
 
     headings: dict[int, Heading]
     wanted: str | None
-    peek: Peek
+    peek: Callable[[int], Float[np.ndarray, " row"]]
+    """A column's values, NaN where they cannot be read."""
     findings: Findings
 
-    def choose(self, *, long: bool) -> list[Pick]:
+    def choose(self, *, long: bool) -> Picks:
         """Every column of a wide table; one column for each instrument of any other."""
         columns = list(self.headings)
         if any(heading.owner for heading in self.headings.values()):
             return self._by_owner()
         if long or self._is_one_instrument():
-            return [Pick(self._field(columns))]
-        if self.wanted is not None:
-            columns = self._named(columns) or self._refuse_name(columns)
-        return [Pick(column, self.headings[column].text) for column in columns]
+            return {self._field(columns): None}
+        taken = columns if self.wanted is None else self._named(columns)
+        return {column: self.headings[column].text for column in taken}
 
     def _title(self, column: int) -> str:
         text = self.headings[column].text
@@ -61,48 +55,36 @@ class Chooser:
             lambda text: text == wanted,
             lambda text: words.fold(text) == words.fold(wanted),
             lambda text: words.key(text) == words.key(wanted) != "" and "(" not in wanted,
-            lambda text: (
-                words.field_of(text) is words.field_of(wanted) in (*_CLOSING[:2], *_RANGE, Field.VOLUME)
-            ),
+            lambda text: words.field_of(text) is words.field_of(wanted) in _TRANSLATED,
         ]
+        headings = {column: self.headings[column] for column in columns}
         for test in tests:
-            found = [
-                c for c in columns if test(self.headings[c].text) or test(self.headings[c].written or "?")
-            ]
+            found = [c for c, own in headings.items() if test(own.text) or test(own.written or "?")]
             if found and (len(found) == 1 or test is tests[0]):
                 return found
-        return [column for column in columns if not self.headings[column].text and str(column + 1) == wanted]
-
-    def _refuse_name(self, columns: list[int]) -> list[int]:
+        if found := [c for c, heading in headings.items() if not heading.text and str(c + 1) == wanted]:
+            return found
         titles = listing(dict.fromkeys(map(self._title, columns)), most=20)
         raise InputError(f"has no column of numbers called {self.wanted!r}. Set {COLUMN} to one of {titles}.")
 
-    def _by_owner(self) -> list[Pick]:
+    def _by_owner(self) -> Picks:
         groups: dict[str | None, list[int]] = {}
         for column, heading in self.headings.items():
             groups.setdefault(heading.owner, []).append(column)
         if self.wanted in groups and self.wanted is not None:
-            automatic = Chooser(self.headings, None, self.peek, self.findings)
-            return [Pick(automatic._field(groups[self.wanted]), self.wanted)]
+            return {replace(self, wanted=None)._field(groups[self.wanted]): self.wanted}
         if written := [c for c, heading in self.headings.items() if heading.written == self.wanted]:
-            return [Pick(column, self.headings[column].owner) for column in written]
-        return [Pick(self._field(columns), owner) for owner, columns in groups.items()]
+            return {column: self.headings[column].owner for column in written}
+        return {self._field(columns): owner for owner, columns in groups.items()}
 
     def _field(self, columns: list[int]) -> int:
         """The one column that stands for an instrument."""
-        if self.wanted is not None:
-            best = self._named(columns) or self._refuse_name(columns)
-        else:
-            best = self._closing(columns)
-        if len(best) > 1:
+        best = self._closing(columns) if self.wanted is None else self._named(columns)
+        if len(titles := [self._title(column) for column in best]) > 1:
+            rename = "" if len(set(titles)) == len(titles) else ", after giving each its own name"
             raise InputError(
-                f"has several columns for one instrument, and none is plainly the close: "
-                f"{listing(map(self._title, best), most=20)}. Choose one with {COLUMN}"
-                + (
-                    "."
-                    if len({self._title(c) for c in best}) == len(best)
-                    else ", after giving each its own name."
-                )
+                "has several columns for one instrument, and none is plainly the close: "
+                f"{listing(titles, most=20)}. Choose one with {COLUMN}{rename}."
             )
         others = [self._title(column) for column in columns if column != best[0]]
         choice = f", not {listing(others, most=8)}. To take another, pass {COLUMN}" if others else ""
@@ -120,7 +102,9 @@ class Chooser:
                 # CRSP's prices are not adjusted for splits and its returns are, which is a real choice.
                 return found + (returns if words.key(self.headings[found[0]].text) in CRSP_PRICES else [])
         empty = [column for column in columns if fields[column] in _CLOSING]
-        return empty[:1] or (returns if returns and not _RANGE & set(fields.values()) else columns)
+        if empty or (returns and not _RANGE & set(fields.values())):
+            return empty[:1] or returns
+        return [column for column in columns if not np.isnan(self.peek(column)).all()] or columns
 
     def _is_one_instrument(self) -> bool:
         """LOW, OPEN and HIGH are tickers too, so headings in capitals need more evidence."""
@@ -136,7 +120,9 @@ class Chooser:
         if len(names) == 1:
             return bool(fields) and not (like_tickers and traded)
         closing = bool(fields & set(_CLOSING))
-        if (closes and known == 1) or (closing and len(traded) >= 3 and (known > 0.5 or not like_tickers)):
+        only_fields = closes and known == 1
+        price_with_bars = closing and len(traded) >= 3 and (known > 0.5 or not like_tickers)
+        if only_fields or price_with_bars:
             return True
         if {Field.HIGH, Field.LOW} <= fields and (len(traded) >= 3 or closing):
             high, low = self.peek(by_field[Field.HIGH]), self.peek(by_field[Field.LOW])
@@ -165,12 +151,8 @@ class Chooser:
 
     def _hidden_bars(self) -> bool:
         """Whether four columns under unknown headings behave like open, high, low and close."""
-        if not 4 <= len(self.headings) <= 12:
-            return False
-        table = self._first_columns(6)
-        if table.shape[1] < 20:
-            return False
-        for four in combinations(table, 4):
+        table = self._first_columns(6) if 4 <= len(self.headings) <= 12 else np.empty((0, 0))
+        for four in combinations(table, 4) if table.shape[1] >= 20 else ():
             low, first, second, high = sorted(four, key=np.sum)
             crossings = np.mean(np.diff(np.sign(first - second)) != 0)
             if crossings > 0.2 and _within(low, high, first, second) and np.median(high / low) < 1.2:

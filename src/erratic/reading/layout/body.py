@@ -3,19 +3,18 @@
 import re
 
 import numpy as np
-from jaxtyping import Int
 
 from erratic.errors import InputError
 from erratic.reading import words
-from erratic.reading.cells import Sheet, matches
+from erratic.reading.cells import Sheet, distinct, matches
 from erratic.reading.layout.start import Start
-from erratic.reading.options import Findings
+from erratic.reading.options import Findings, Options, setting
 from erratic.reading.parsing.kinds import Kind, kind_of
 
 _VALUES = (Kind.NUMBER, Kind.DATE)
 
 
-def find_body(sheet: Sheet, start: Start, findings: Findings) -> Sheet:
+def find_body(sheet: Sheet, start: Start, options: Options, findings: Findings) -> Sheet:
     """The rows of data, without comments, repeated headers, a second table or a footer.
 
     Any other odd row stays in, to be refused with its line.
@@ -24,33 +23,29 @@ def find_body(sheet: Sheet, start: Start, findings: Findings) -> Sheet:
     if sheet.header_rows is not None:
         return body
     preamble = [sheet.row(row) for row in range(start.row)]
-    anchors = body.column(start.anchor).text
-    unusual = np.flatnonzero(~matches(anchors, r"[-+]?\d[-+\d.,:/ TZe]*"))
-    odd = {
-        int(row)
-        for row, text in zip(unusual, anchors.take(unusual).to_pylist(), strict=True)
-        if kind_of(text) not in _VALUES
-    }
-    keep = np.ones(len(body), bool)
-    end = _footer_start(body, odd, start)
-    for run in _runs([row for row in sorted(odd) if row < end and _is_prose(body.row(row))]):
+    unusual = body.unlike_a_date(start.anchor)
+    anchors = body.select(unusual).column(start.anchor).text
+    spelled = ~matches(anchors, r"[-+]?\d[-+\d.,:/ TZe]*")
+    unusual, (texts, which) = unusual[spelled], distinct(anchors.filter(spelled))
+    odd = unusual[np.array([kind_of(text) not in _VALUES for text in texts.to_pylist()], bool)[which]]
+    end, keep = _footer_start(body, set(odd.tolist()), start), np.ones(len(body), bool)
+    prose = np.array([row for row in odd if row < end and _is_prose(body.row(row))])
+    for run in np.split(prose, np.flatnonzero(np.diff(prose) > 1) + 1) if len(prose) else ():
         rows = [body.row(row) for row in run]
         if all(row in preamble or row[0].startswith("#") for row in rows):
             keep[run] = False
-        elif _opens_table(body, run, preamble, start):
+        elif preamble and _opens_table(body, run, start):
+            if not (options.header or _is_summary_table(body, run, start)):
+                lines = int(sheet.lines[start.row - 1]), int(body.lines[run[-1]])
+                choices = " or ".join(setting("header", line) for line in lines)
+                raise InputError(f"a second table begins at {body.cite(run[:1])}. Choose {choices}.")
             findings.note(f"left out a second table, from {body.cite(run[:1])} to the end.")
-            keep[run[0] :] = False
-            return body.select(keep)
+            return body.select(np.flatnonzero(keep[: run[0]]))
     if not keep.all():
         findings.note(f"left out comments or repeated headers: {body.cite(np.flatnonzero(~keep))}.")
     if end < len(body):
         findings.note(f"left out the footer: {body.cite(range(end, len(body)))}.")
-        keep[end:] = False
-    return body.select(keep)
-
-
-def _runs(rows: list[int]) -> list[Int[np.ndarray, " row"]]:
-    return np.split(np.array(rows), np.flatnonzero(np.diff(rows) > 1) + 1) if rows else []
+    return body.select(slice(end) if keep.all() else np.flatnonzero(keep[:end]))
 
 
 def _is_prose(row: list[str]) -> bool:
@@ -67,17 +62,17 @@ def _shape(text: str) -> str:
     return re.sub(r"[^\W\d]", "a", re.sub(r"\d+", "9", text))
 
 
-def _opens_table(body: Sheet, run: np.ndarray, preamble: list[list[str]], start: Start) -> bool:
-    """Whether a title and header start one of the summary tables that follow the main one."""
+def _opens_table(body: Sheet, run: np.ndarray, start: Start) -> bool:
     header = body.row(run[-1])
-    if run[0] == 0 or run[-1] + 1 == len(body) or not (len(run) > 1 or _after_blank(body, run[0])):
-        return False
-    if not preamble or len(header) <= max(start.anchor, 1) or not any(header[1:]):
-        return False
-    before, after = (body.column(start.anchor).text[row].as_py() for row in (run[0] - 1, run[-1] + 1))
-    if start.dated and (not header[start.anchor] or len(before) > len(after) == 4):
-        return True
-    raise InputError(f"a second table begins at {body.cite(run[:1])}. Save each table in a file of its own.")
+    between_data = run[0] > 0 and run[-1] + 1 < len(body)
+    stands_apart = len(run) > 1 or _after_blank(body, run[0])
+    return between_data and stands_apart and len(header) > max(start.anchor, 1) and any(header[1:])
+
+
+def _is_summary_table(body: Sheet, run: np.ndarray, start: Start) -> bool:
+    """As in Ken French's files: no heading above the dates, or years below a table of months."""
+    before, heading, after = body.select(run[[0, -1, -1]] + [-1, 0, 1]).column(start.anchor).text.to_pylist()
+    return start.dated and (not heading or len(before) > len(after) == 4)
 
 
 def _footer_start(body: Sheet, odd: set[int], start: Start) -> int:
@@ -93,10 +88,12 @@ def _footer_start(body: Sheet, odd: set[int], start: Start) -> int:
 def _opens_footer(body: Sheet, row: int, start: Start) -> bool:
     cells, previous = body.row(row), body.row(row - 1)
     label = next(cell for cell in cells if cell)
-    if words.key(label) in words.SUMMARY or label.endswith(":") or (_is_prose(cells[:1]) and label[0] == "#"):
+    is_comment = label[0] == "#" and _is_prose(cells[:1])
+    if words.key(label) in words.SUMMARY or label.endswith(":") or is_comment:
         return True
     anchor, last_anchor = (r[start.anchor] if start.anchor < len(r) else "" for r in (cells, previous))
-    cut_off = len(cells) < len(previous) and previous[0].startswith(cells[0]) and cells[0] != ""
+    is_short = len(cells) < len(previous)
+    cut_off = is_short and previous[0].startswith(cells[0]) and cells[0] != ""
     like_a_date = "9" in _shape(anchor) and _shape(last_anchor).startswith(_shape(anchor))
     if cut_off or like_a_date or re.match(r"\d+[-/.]", anchor):
         return False
@@ -105,24 +102,30 @@ def _opens_footer(body: Sheet, row: int, start: Start) -> bool:
     if len(previous) == 1:
         return len(label.split()) > 2 or ":" in label
     if Kind.NUMBER in map(kind_of, cells):
-        return len(cells) < len(previous) and start.dated
-    return start.dated or not all(cells) or len(cells) < len(previous)
+        return is_short and start.dated
+    return start.dated or not all(cells) or is_short
 
 
-def whole_rows(body: Sheet, header: list[str] | None, findings: Findings) -> Sheet:
+def whole_rows(body: Sheet, header: list[str] | None, findings: Findings, *, open_end: bool = False) -> Sheet:
     """Refuse rows with too few or too many cells, whose values may sit in the wrong columns."""
     if body.separator is None:
         return body
-    usual = int(np.bincount(body.widths).argmax())
-    least = usual if header is None else max(column for column, cell in enumerate(header) if cell) + 1
-    most = usual if header is None else len(header)
-    ragged = (body.widths < least) | (body.count(~matches(body.text, ""), first=most) > 0)
-    if ragged.any():
-        fault = (
-            f"rows should have {least} cells, but not so {body.cite(np.flatnonzero(ragged))}. Complete or "
-            "delete a row that is cut off, and put quotes round a value that holds the separator."
+    most = body.width if header is None else len(header)
+    least = most if header is None else max((c for c, cell in enumerate(header) if cell), default=0) + 1
+    ragged = body.widths < least
+    ragged[-1] &= not open_end
+    for column in range(most, body.widths.max()):
+        long = np.flatnonzero(body.widths > column)
+        ragged[long] |= ~matches(body.select(long).column(column).text, "")
+    if not ragged.any():
+        return body
+    fault = (
+        f"rows should have {least} cells, but not so {body.cite(np.flatnonzero(ragged))}. Complete a row "
+        "that is cut off, and put quotes round a value that holds the separator."
+    )
+    if ragged.mean() > 0.5:
+        raise InputError(
+            f"{fault} If the header is at fault, give its line, or header=False (--header none)."
         )
-        if ragged.mean() > 0.5:
-            raise InputError(fault)
-        findings.file_faults.append(fault)
+    findings.file_faults.append(fault)
     return body.select(~ragged)

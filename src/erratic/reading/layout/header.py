@@ -3,13 +3,16 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
+from erratic.errors import InputError
 from erratic.reading import words
 from erratic.reading.cells import Sheet
-from erratic.reading.parsing.dates import numeric_form
+from erratic.reading.options import Findings, Options, listing, quote
 from erratic.reading.parsing.kinds import Kind, is_whole, kind_of
+from erratic.reading.parsing.notations import numeric_form
 from erratic.reading.words import Field
 
 _UNIT = re.compile(
@@ -46,36 +49,59 @@ class Header:
         """The lowest heading above a column."""
         return next((row[column] for row in reversed(self.rows) if row[column]), "")
 
+    def find(self, option: str, names: Sequence[str], width: int) -> list[int]:
+        """The columns that an option names: as spelled, loosely, by position, or in a list with commas."""
+        found = []
+        for name in names:
+            columns = [c for c in range(width) if any(row[c] == name for row in self.rows)]
+            columns += [c for c in range(width) if name == str(c + 1) or words.key(name) in self.keys(c)]
+            if not columns and "," not in name:
+                titles = listing((quote(self.label(c) or str(c + 1)) for c in range(width)), most=20)
+                raise InputError(f"has no column {name!r}. Set {option}= (--{option}) to one of {titles}.")
+            found += columns[:1] or self.find(option, [part.strip() for part in name.split(",")], width)
+        return found
 
-def read_header(preamble: Sheet, body: Sheet) -> Header:
+
+def read_header(preamble: Sheet, body: Sheet, options: Options, findings: Findings) -> Header:
     """Tell the header rows from the titles above them."""
     rows = [preamble.row(row) for row in range(len(preamble))]
-    width = int(np.bincount(body.widths).argmax())
     labelled = [
         filled[1]
         for filled in ([cell for cell in row if cell] for row in rows)
         if len(filled) > 1 and len(set(filled[1:])) == 1 and words.key(filled[0]) in words.TICKER
     ]
-    spacing = np.median(np.diff(body.lines)) if len(body) > 1 else 1
-    gaps = np.flatnonzero(np.diff(preamble.lines) > spacing) + 1
-    top = int(gaps[-1]) if len(gaps) and body.separator is not None else 0
-    dated = [number for number, row in enumerate(rows) if _names_dates(row)]
-    rows = [row for row in rows[min([top, *dated[-1:]]) :] if width == 1 or any(row[1:]) or _names_dates(row)]
-    if width == 1:
-        rows = [row for row in rows[-1:] if row[0][:1] != "#"]
-    elif not rows and len(preamble) and width == 2 and len(preamble.row(len(preamble) - 1)) == 1:
-        rows = [row for row in [preamble.row(len(preamble) - 1)] if " " not in row[0]]
+    if options.header is None:
+        rows = _without_titles(rows, preamble, body)
+    else:
+        rows = [row for row, line in zip(rows, preamble.lines, strict=True) if line in options.header]
+        if len(passed := np.flatnonzero(preamble.lines > max(options.header, default=0))):
+            findings.note(f"left out what stands above the data: {preamble.cite(passed)}.")
     rows = [[row[0].lstrip("# "), *row[1:]] if re.match(r"#\s*\w", row[0]) else row for row in rows]
+    rows = [row[1:] if row[0] == "#" and len(row) == body.width + 1 else row for row in rows]
     rows = [row for row in rows if not all(re.fullmatch(r":?-{2,}:?|", cell) for cell in row)]
     if rows and body.separator is not None and _lacks_corner(rows[-1], body.row(0)):
         rows[-1] = ["", *rows[-1]]
 
-    full = [row for row in rows if _names_dates(row) and sum(map(bool, row)) > 1][-1:] or sorted(
-        rows, key=lambda row: sum(map(bool, row))
-    )[-1:]
+    dated = [row for row in rows if _names_dates(row) and sum(map(bool, row)) > 1]
+    full = dated or sorted(rows, key=lambda row: sum(map(bool, row)))
     width = max([int(body.widths.max()), *map(len, rows)])
     padded = [row + [""] * (width - len(row)) for row in rows]
-    return Header(padded, full[0] if full else None, labelled[-1] if labelled else None)
+    return Header(padded, full[-1] if full else None, labelled[-1] if labelled else None)
+
+
+def _without_titles(rows: list[list[str]], preamble: Sheet, body: Sheet) -> list[list[str]]:
+    """A title stands above the last blank line, or has one cell."""
+    spacing = np.median(np.diff(body.lines[:10_000])) if len(body) > 1 else 1
+    gaps = np.flatnonzero(np.diff(preamble.lines) > spacing) + 1
+    top = int(gaps[-1]) if len(gaps) and body.separator is not None else 0
+    # A title split at its spaces may hold a word for dates too.
+    fits_table = [body.separator != " " or not 1 < len(row) < body.width for row in rows]
+    dated = [number for number, row in enumerate(rows) if fits_table[number] and _names_dates(row)]
+    below = rows[min([top, *dated[-1:]]) :]
+    if body.width == 1:
+        return [row for row in below[-1:] if row[0][:1] != "#"]
+    names_one_series = [row for row in rows[-1:] if body.width == 2 and len(row) == 1 and " " not in row[0]]
+    return [row for row in below if any(row[1:]) or _names_dates(row)] or names_one_series
 
 
 def _names_dates(row: list[str]) -> bool:
@@ -87,7 +113,7 @@ def _lacks_corner(names: list[str], first: list[str]) -> bool:
     """R writes no heading above its row names."""
     if len(names) != len(first) - 1 or not first[-1] or words.key(names[0]) in words.TICKER:
         return False
-    if kind_of(first[0]) is Kind.DATE or numeric_form(first[:1]) in ("yyyymm", "yyyymmdd"):
+    if kind_of(first[0]) is Kind.DATE or numeric_form(first[:1]) in ("yyyy", "yyyymm", "yyyymmdd"):
         return not words.is_known(names[0]) or words.field_of(names[0]) is not None
     return is_whole(first[0]) and int(first[0]) <= 1 and not is_whole(first[1])
 
@@ -103,7 +129,8 @@ def read_headings(header: Header, values: Sequence[int], dates: Sequence[int]) -
     if len(set(filter(None, names))) < sum(map(bool, names)):
         fields = any(map(words.field_of, names))
         for row in sorted((row for row in rows if row is not main), key=_label_rank):
-            others = [_spread_right(row)[column] for column in values]
+            filled = _spread_right(row)
+            others = [filled[column] for column in values]
             units = all(map(_UNIT.fullmatch, others)) and not fields
             distinct = len(set(zip(names, others, strict=True))) == len(values)
             if all(others) and distinct and not units and kind_of(others[0]) is not Kind.DATE:
@@ -124,10 +151,7 @@ def _over_values(row: list[str], dates: Sequence[int]) -> list[str]:
 
 def _spread_right(row: list[str]) -> list[str]:
     """A merged cell is stored in its first column only."""
-    spread = row[:1]
-    for cell in row[1:]:
-        spread.append(cell or spread[-1])
-    return spread
+    return list(accumulate(row, lambda left, cell: str(cell or left)))
 
 
 def _label_rank(row: list[str]) -> int:

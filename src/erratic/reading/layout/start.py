@@ -2,16 +2,16 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from erratic.errors import InputError
 from erratic.reading import words
 from erratic.reading.cells import Sheet
-from erratic.reading.parsing.dates import numeric_form
 from erratic.reading.parsing.kinds import Kind, is_whole, kind_of
+from erratic.reading.parsing.notations import numeric_form
 
-_HEAD_ROWS = 300
 _EDGE_COLUMNS = 25
 
 
@@ -24,37 +24,27 @@ class Start:
     dated: bool
 
 
-def upright(sheet: Sheet) -> Sheet:
-    """Turn a table whose dates run along its header, a row a series."""
-    for row in range(min(len(sheet) - 1, 20)):
-        cells = sheet.row(row)[:50]
-        kinds, below, last = (
-            [kind_of(cell) for cell in sheet.row(r)[:50]] for r in (row, row + 1, len(sheet) - 1)
-        )
-        numbers = [cell for cell, kind in zip(cells, kinds, strict=True) if kind is Kind.NUMBER]
-        years = len(numbers) >= 3 and numeric_form(numbers) == "yyyy" and kinds[0] is below[0] is Kind.TEXT
-        years = (
-            years
-            and all(map(is_whole, numbers))
-            and all(abs(int(a) - int(b)) == 1 for a, b in pairwise(numbers))
-        )
-        if numbers and not years:
-            break
-        across = years or (kinds.count(Kind.DATE) >= max(3, len(kinds) / 2) and kinds[0] is not Kind.DATE)
-        if across and Kind.DATE not in below + last:
-            return sheet.select(slice(row, None)).transposed()
-    return sheet
-
-
-def find_start(sheet: Sheet) -> Start:
+def find_start(sheet: Sheet, header: tuple[int, ...] | None) -> Start:
     """Find the first row of data. A damaged first row counts as data, so that it is refused and not lost."""
     if len(sheet) == 0:
         raise InputError("is empty. Export or download it again.")
-    rows = [sheet.row(row) for row in range(min(len(sheet), _HEAD_ROWS))]
+    if header and sheet.header_rows is None:
+        top = int(sheet.lines.searchsorted(header[-1], "right"))
+        if top == len(sheet) or not np.isin(header, sheet.lines[:top]).all():
+            found = sheet.cite(range(len(sheet)))
+            raise InputError(f"header= (--header) names no {sheet.unit} above data. The file has {found}.")
+        start = _first_row(sheet.select(slice(top, None)), above=[sheet.row(top - 1)])
+        return replace(start, row=top + start.row)
+    return _first_row(sheet, above=[], may_be_headed=header is None)
+
+
+def _first_row(sheet: Sheet, above: list[list[str]], *, may_be_headed: bool = False) -> Start:
+    rows = [sheet.row(row) for row in range(min(len(sheet), 300 if sheet.width < 500 else 40))]
     kinds = [_kinds(row) for row in rows]
     valued = sum(Kind.NUMBER in row.values() or Kind.DATE in row.values() for row in kinds)
     if not valued or len(sheet) == sheet.header_rows:
-        raise InputError(f"has no rows of numbers. It begins with {sheet.cite([0])}. Check the export.")
+        advice = "Check the export, or give the line of the headings as header= (--header)"
+        raise InputError(f"has no rows of numbers. It begins with {sheet.cite([0])}. {advice}.")
 
     dates, numbers = (
         Counter(column for row in kinds for column, kind in row.items() if kind is wanted)
@@ -74,9 +64,15 @@ def find_start(sheet: Sheet) -> Start:
         row for row in anchored if any(k is Kind.NUMBER and c != anchor for c, k in kinds[row].items())
     ]
     first = with_value[0] if with_value and (written or 2 * len(with_value) >= len(anchored)) else anchored[0]
-    if not written and _is_numeric_header(rows[first:]):
+    is_span_of_years = len(rows[first]) == 2 < sheet.width and numeric_form(rows[first]) == "yyyy"
+    numbers_periods = words.key(rows[first][0]) in words.ANY_TIME and rows[first][-1] in ("12", "31")
+    if (
+        is_span_of_years
+        or numbers_periods
+        or (may_be_headed and not written and _is_numeric_header(rows[first:]))
+    ):
         return Start(first + 1, anchor, dated)
-    while first > 0 and _is_data(rows[first - 1], rows[: first - 1], rows[first], anchor, dated):
+    while first > 0 and _is_data(rows[first - 1], above + rows[: first - 1], rows[first], anchor, dated):
         first -= 1
     return Start(first, anchor, dated)
 
@@ -99,33 +95,33 @@ def _is_numeric_header(rows: list[list[str]]) -> bool:
 
 
 def _is_data(row: list[str], above: list[list[str]], below: list[str], anchor: int, dated: bool) -> bool:
-    """Whether the row just above the first plain row of data is data too."""
-    label = row[anchor] if anchor < len(row) else ""
+    """Whether the row just above the first plain row of data is data with a fault, and no header."""
+    row, below, above = row[: anchor + 200], below[: anchor + 200], [r[: anchor + 200] for r in above[-1:]]
     kinds = [kind_of(cell) for cell in row]
-    if kind_of(label) is Kind.DATE or (dated and Kind.NUMBER in kinds and re.match(r"\d+[-/. ]\w+", label)):
+    label = row[anchor] if anchor < len(row) else ""
+    has_text, has_number = Kind.TEXT in kinds, Kind.NUMBER in kinds
+    fractions = sum(k is Kind.NUMBER and not is_whole(cell) for k, cell in zip(kinds, row, strict=True))
+    under_header = any(len(r) == len(row) and (len(r) == 1 or any(r[1:])) for r in above)
+    under_date_heading = any(words.key(cell) in words.DATE for r in above for cell in r)
+
+    begins_like_a_date = has_number and re.match(r"\d+[-/. ]\w+", label) is not None
+    has_damaged_date = begins_like_a_date or (under_date_heading and label[:1].isdecimal())
+    if kind_of(label) is Kind.DATE or (dated and has_damaged_date):
         return True
-    if (
-        dated
-        and label[:1].isdecimal()
-        and any(words.key(cell) in words.DATE for r in above[-1:] for cell in r)
-    ):
-        return True
-    if kind_of(label) is Kind.NUMBER and (dated or Kind.TEXT not in kinds):
-        return len(row) > 1 or len(below) == 1
+    if kind_of(label) is Kind.NUMBER and (dated or not has_text):
+        is_lone_number_above_table = len(row) == 1 < len(below)
+        return not is_lone_number_above_table
     if words.is_known(label):
         return False
-    fractions = sum(k is Kind.NUMBER and not is_whole(cell) for k, cell in zip(kinds, row, strict=True))
-    header = (
-        above[-1] if above and len(above[-1]) == len(row) and (len(row) == 1 or any(above[-1][1:])) else None
-    )
     if dated:
-        text_for_value = any(
+        names_a_value = any(
             kind is Kind.TEXT and column != anchor and kind_of(cell) is Kind.NUMBER
             for column, (kind, cell) in enumerate(zip(kinds, below, strict=False))
         )
-        if header is None or text_for_value or Kind.NUMBER not in kinds:
-            return False
-        return fractions > 0 or any(words.key(cell) in words.DATE for cell in header)
-    if Kind.TEXT not in kinds:
-        return header is not None or fractions > 0 or all(cell.lower() in ("nan", "") for cell in row)
-    return 2 * fractions >= len(row) or (header is not None and fractions > 0)
+        holds_values = has_number and not names_a_value and (fractions > 0 or under_date_heading)
+        return under_header and holds_values
+    if not has_text:
+        all_missing = all(cell.lower() in ("nan", "") for cell in row)
+        return under_header or fractions > 0 or all_missing
+    mostly_values = 2 * fractions >= len(row)
+    return mostly_values or (under_header and fractions > 0)

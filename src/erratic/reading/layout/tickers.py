@@ -1,102 +1,151 @@
-"""Long tables: the column that says which series a row belongs to."""
+"""Long tables: the columns that say which series a row belongs to."""
 
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 from jaxtyping import Int
 
 from erratic.reading import words
-from erratic.reading.cells import Cells, Sheet, matches
-from erratic.reading.layout.header import Header
-from erratic.reading.layout.roles import Roles
+from erratic.reading.cells import distinct, matches
+from erratic.reading.layout.roles import Column, Layout
+from erratic.reading.options import NO_DATES, listing, quote, setting
 
+_PARTS_OF_YEAR = {52: "%G %V", 53: "%G %V", 365: "%Y %j", 366: "%Y %j"}
 _RANKED = words.TICKER + words.NAME
 # A column under one of these names a lone series; "Series" or "Market" would give EQ or US.
 _NAMING = (*words.TICKER, "name", "key", "indexname")
 
 
-@dataclass(frozen=True)
-class Tickers:
-    """The ticker column, and each ticker's rows."""
+def find_tickers(layout: Layout) -> list[int]:
+    """The column of tickers, if the table has one."""
+    length, values = len(layout.body), layout.at(layout.values)
+    coded = [c for c in values[:200] if len(values) > 1 and (_rank(c) < len(_RANKED) or c.is_whole())]
+    if len(layout.dates) > 1 or not (layout.labels or coded):
+        return []
+    times = cache(lambda: _times(layout))
+    lone: list[int] = []
 
-    column: int
-    rows: dict[str, Int[np.ndarray, " row"]]
+    def stacked() -> bool:
+        return bool(times().max() + 1 < 0.8 * length)
 
-
-def find_tickers(body: Sheet, header: Header, roles: Roles) -> Tickers | None:
-    """Find the column of tickers, if the table has one."""
-    if len(roles.dates) > 1:
-        return None
-    times = np.arange(len(body))
-    if roles.dates:
-        times = _codes(roles.date_cells(body, roles.dates[0]))
-        if roles.clock is not None:
-            times = pd.factorize(times * len(body) + _codes(body.column(roles.clock)))[0]
-    repeats = len(body) - (times.max() + 1)
-    stacked = repeats > 0.2 * len(body)
-
-    def rank(column: int) -> int:
-        return min((_RANKED.index(k) for k in header.keys(column) if k in _RANKED), default=len(_RANKED))
-
-    def is_code(column: int) -> bool:
-        """A column of whole numbers, or of NA, is a series unless something says otherwise."""
-        named = rank(column) < len(words.TICKER)
-        plausible = named or (stacked and (rank(column) < len(_RANKED) or not header.rows))
-        if len(roles.values) == 1 or not plausible:
-            return False
-        cells = body.column(column)
-        few = _codes(cells).max() + 1 <= max(len(body) / 2, 1) or (named and stacked)
-        return few and bool(matches(cells.text, r"'?[0-9A-Z]+(?:\.[A-Z]+)?").all())
-
-    lone = None
-    for column in sorted(roles.labels + list(filter(is_code, roles.values)), key=rank):
-        codes = _codes(body.column(column))
-        count = codes.max() + 1
-        if count == 1:
-            if lone is None and not header.keys(column).isdisjoint(_NAMING):
-                lone = column
+    candidates = layout.at(layout.labels) + [c for c in coded[:20] if _is_code(c, layout, stacked)]
+    # An empty code beside a name, as a region has among countries, gives way to the name.
+    for column in sorted(candidates, key=lambda c: (len(candidates) > 1 and _has_gaps(c, layout), _rank(c))):
+        if _rank(column) < len(words.TICKER) and len(set(column.sample)) > 1 and not lone:
+            return [column.position]
+        names, codes = distinct(layout.body.column(column.position).text)
+        few = len(names) <= length / 2
+        if len(names) == 1:
+            lone = lone or ([] if column.keys.isdisjoint(_NAMING) else [column.position])
             continue
-        left = len(body) - len(np.unique(times * count + codes))
-        few = count <= len(body) / 2
-        if rank(column) < len(words.TICKER):
-            splits = lone is None or stacked
-        elif rank(column) < len(_RANKED):
-            splits = stacked or (few and lone is None)
-        elif roles.dates:
+        if _rank(column) < len(words.TICKER):
+            splits = not lone or stacked()
+        elif _rank(column) < len(_RANKED):
+            splits = (few and not lone) or stacked()
+        elif layout.dates or stacked():
             # Under an unknown heading, a column must explain many repeated dates; a few are faults.
-            splits = few and repeats >= 2 and left <= (repeats / 2 if stacked else 0)
+            repeats, left = (length - 1 - told.max() for told in (times(), _paired(times(), codes)))
+            splits = few and repeats >= 2 and left <= (repeats / 2 if stacked() else 0)
         else:
-            splits = few and len(roles.values) == 1
+            in_blocks, in_turn = (np.diff(codes) >= 0).all(), (codes == np.arange(length) % len(names)).all()
+            splits = few and bool(len(values) == 1 or in_blocks or in_turn)
         if splits:
-            return _grouped(body, column)
-    return None if lone is None else _grouped(body, lone)
+            return [column.position]
+    return lone
 
 
-def _codes(cells: Cells) -> Int[np.ndarray, " row"]:
-    return pc.dictionary_encode(cells.text).indices.to_numpy().astype(np.int64)
+def _rank(column: Column) -> int:
+    return min((_RANKED.index(key) for key in column.keys if key in _RANKED), default=len(_RANKED))
 
 
-def _grouped(body: Sheet, column: int) -> Tickers:
+def _has_gaps(column: Column, layout: Layout) -> bool:
+    return (
+        _rank(column) < len(_RANKED) and "" in layout.body.column(column.position).text.unique().to_pylist()
+    )
+
+
+def _is_code(column: Column, layout: Layout, stacked: Callable[[], bool]) -> bool:
+    """A column of whole numbers, or of NA, is a series unless something says otherwise."""
+    named = _rank(column) < len(words.TICKER)
+    of_one_length = len({len(text) for text in column.sample}) == 1 and len(column.sample[0]) >= 4
+    beside_counter = layout.counters and not layout.dates and column.keys.isdisjoint(words.ANY_TIME)
+    rising = beside_counter and column.is_whole() and column.sample == sorted(column.sample, key=float)
+    could_be_id = _rank(column) < len(_RANKED) or of_one_length or rising or not layout.header.rows
+    if not (named or (could_be_id and stacked())):
+        return False
+    names = layout.body.column(column.position).text.unique()
+    few = len(names) <= max(len(layout.body) / 2, 1) or (named and stacked())
+    return few and bool(matches(names, r"'?[0-9A-Z]+(?:\.[A-Z]+)?").all())
+
+
+def _paired(left: np.ndarray, right: np.ndarray) -> Int[np.ndarray, " row"]:
+    """Number the distinct pairs."""
+    pairs = left.astype(np.int64) * (int(right.max()) + 1) + right
+    order = np.argsort(pairs, kind="stable")
+    pairs[order] = np.cumsum(np.diff(pairs[order], prepend=pairs[order[0]]) != 0)
+    return pairs
+
+
+def _times(layout: Layout) -> Int[np.ndarray, " row"]:
+    """Number the distinct times of the rows."""
+    if not (layout.dates or layout.counters):
+        return np.arange(len(layout.body))
+    cells = layout.date_cells(layout.dates[0]) if layout.dates else layout.joined(layout.counters)
+    days = distinct(cells.text)[1]
+    return _paired(days, distinct(layout.joined(layout.clock).text)[1]) if layout.clock else days
+
+
+def rows_by_ticker(layout: Layout) -> dict[str, Int[np.ndarray, " row"]]:
+    """Each ticker's rows. Refuses AAPL beside aapl if they never share a date: one series spelled twice."""
+    cells = layout.joined(layout.tickers)
+    written, codes = distinct(cells.text)
     # A leading apostrophe is how some exports keep a numeric code as text.
-    written = pc.dictionary_encode(pc.utf8_ltrim(body.column(column).text, "'"))
-    composed = [unicodedata.normalize("NFC", name) for name in written.dictionary.to_pylist()]
+    composed = [unicodedata.normalize("NFC", name.lstrip("'").strip()) for name in written.to_pylist()]
     merged, names = pd.factorize(np.array(composed, object))
-    codes = merged[written.indices.to_numpy()]
-    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    return Tickers(column, dict(zip(names, groups, strict=True)))
-
-
-def misspelt(tickers: Tickers, dates: Cells) -> list[list[str]]:
-    """Groups such as AAPL and aapl that never share a date: one series under two spellings."""
+    codes = merged.astype(np.min_scalar_type(len(names)))[codes]
+    groups = np.split(np.argsort(codes, kind="stable").astype(np.int32), np.cumsum(np.bincount(codes))[:-1])
+    rows = dict(zip(names, groups, strict=True))
+    if "" in rows:
+        advice = "Fill it in, or name another column with ticker= (--ticker)"
+        layout.findings.file_faults.append(
+            f"rows have no ticker: {layout.body.cite(rows.pop(''))}. {advice}."
+        )
     alike: dict[str, list[str]] = {}
-    for name in tickers.rows:
+    for name in rows if layout.dates else ():
         alike.setdefault(" ".join(words.fold(name).strip(".*").split()), []).append(name)
-    suspects = []
-    for names in (names for names in alike.values() if len(names) > 1):
-        own = [set(dates.text.take(tickers.rows[name]).to_pylist()) for name in names]
-        if len(set().union(*own)) == sum(map(len, own)):
-            suspects.append(names)
-    return suspects
+    suspects = [names for names in alike.values() if len(names) > 1]
+    times = _times(layout) if suspects else codes
+    for names in suspects:
+        own = [set(times[rows[name]].tolist()) for name in names]
+        for name in names if len(set().union(*own)) == sum(map(len, own)) else ():
+            cited = cells.cite([rows[name][0] for name in names])
+            layout.findings.refuse_series(name, f"is spelled in several ways: {cited}. Use one spelling.")
+    return rows
+
+
+def remedy_for_repeats(layout: Layout) -> str:
+    """What to do about dates that come twice, with the columns that would tell their rows apart."""
+    told, found = _times(layout), layout.at(layout.tickers)
+    if found:
+        told = _paired(told, distinct(layout.joined(layout.tickers).text)[1])
+    for column in layout.at(sorted(layout.labels + layout.values)[:50]):
+        names, codes = distinct(layout.body.column(column.position).text)
+        is_key = (column.position in layout.labels or column.is_whole()) and len(names) <= len(told) / 2
+        if is_key and 10 * ((finer := _paired(told, codes)).max() - told.max()) > len(told) - 1 - told.max():
+            told, found, most = finer, [*found, column], len(names)
+    added, dates = found[len(layout.tickers) :], layout.at(layout.date_parts or layout.dates)
+    if not added or told.max() + 1 < len(told) or set(layout.values) <= {column.position for column in added}:
+        return f"Correct the date or the value that is wrong. {NO_DATES}"
+    advice = f"The rows differ in {listing(quote(column.name) for column in added)}."
+    if len(added) == 1 and added[0].is_whole(most):
+        as_date = setting("date", *(column.name for column in dates + added))
+        in_years = len(dates) == 1 and dates[0].is_whole(9999)
+        if in_years and most in _PARTS_OF_YEAR:
+            return f"{advice} Pass {as_date} with {setting('date_format', _PARTS_OF_YEAR[most])}."
+        if most in ((4, 12) if in_years else (24,)):
+            advice += f" If that is part of the date, pass {as_date}."
+    as_ticker = setting("ticker", *(column.name for column in found))
+    return f"{advice} If that names the series, pass {as_ticker}. {NO_DATES}"

@@ -5,10 +5,10 @@ from enum import Enum, auto
 from functools import lru_cache
 
 from erratic.reading.parsing.dates import CLOCK, is_date
-from erratic.reading.parsing.numbers import INFINITE, MISSING, NUMBER, plain
+from erratic.reading.parsing.numbers import INFINITE, MISSING, NUMBER, UNSAVED, plain
 
 _MISSING = re.compile(MISSING)
-_NUMBER = re.compile(f"{NUMBER}|{INFINITE}")
+_NUMBER = re.compile(f"{NUMBER}|{INFINITE}|{UNSAVED}")
 _CLOCK = re.compile(CLOCK)
 
 

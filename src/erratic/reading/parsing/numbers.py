@@ -1,8 +1,9 @@
 """Text to numbers: decimal and thousands marks, signs, currencies and missing values."""
 
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +11,7 @@ import pyarrow.compute as pc
 from jaxtyping import Bool, Float
 
 from erratic.errors import InputError
-from erratic.reading.cells import Cells, matches
+from erratic.reading.cells import Cells, distinct, joined, matches
 from erratic.reading.options import DECIMAL
 from erratic.reading.words import CURRENCY_CODES
 
@@ -26,16 +27,19 @@ _DIGITS = {".": _digits(".", ","), ",": _digits(",", ".")}
 _CURRENCY = (
     rf"[A-Z]{{0,3}}[$€£¥₹₩₽₺₪฿₫₴₱¢￥￦]|{CURRENCY_CODES}|zł|Kč|Ft|kr\.?|Fr\.|Rs\.?|Rp|TL|руб\.?|円|元|원|p"
 )
-_PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 NUMBER = (
     rf"(?P<before>\(?[-+]? ?(?:{_CURRENCY}|%)? ?\(?[-+]?)(?P<digits>{_DIGITS['.']}|{_DIGITS[',']})"
     rf"(?P<power>[eE][-+]?\d+)?(?P<scale>[KMB])?(?P<after> ?(?:{_CURRENCY}|%)?\)?-?)"
 )
 SPREADSHEET_ERROR = r"#(?:DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?|WERT!|VALEUR!|ЗНАЧ!)"
 MISSING = (
-    r"(?i:|\.{1,3}|…|:?[-–—―－]+:?|:|\?|\$ ?-|n[./]? ?[adc]\.?|-?nan|nat|null|none|nil|missing|<na>|\\N|"
-    rf"k\. ?a\.|s/d|н/д|#n/?[av](?: .*)?|#n/d|#н/д|@na|{SPREADSHEET_ERROR})"
+    r"(?i:|\.{1,3}|\*{3,}|…|:?[-–—―－]+:?|:|\?|\$ ?-|n[./]? ?[adc]\.?|-?nan|nat|null|none|nil|missing|"
+    rf"<na>|\\N|k\. ?a\.|s/d|н/д|#n/?[av](?: .*)?|#n/d|#н/д|@na|{SPREADSHEET_ERROR})"
 )
+USUAL_MISSING = ("", ".", "-", "NA", "N/A", "#N/A", "NaN", "nan", "null")
+UNSAVED = "=formula"
+"""Stands for a workbook's formula that has no stored value."""
 INFINITE = r"(?i:[-+]?(?:inf|infinity|∞))"
 _SCALES = {"K": 1e3, "M": 1e6, "B": 1e9}
 _LOOKALIKES: dict[int, int] = {
@@ -64,74 +68,75 @@ class Numbers:
     values: Float[np.ndarray, " row"]
     unreadable: Bool[np.ndarray, " row"]
     percent: bool = False
-
-
-def decimal_votes(text: pa.Array) -> dict[str, int]:
-    """How many cells make sense with one decimal mark only."""
-    digits = pc.extract_regex(all_plain(text), f"^{NUMBER}$").drop_null().field("digits")
-    point, comma = matches(digits, _DIGITS["."]), matches(digits, _DIGITS[","])
-    return {".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())}
+    errors: Sequence[int] = ()
+    """The rows that hold a spreadsheet's error value."""
 
 
 def shared_decimal(columns: Iterable[Cells]) -> str | None:
     """The decimal mark that a file's columns agree on, if they show one."""
-    sample = [cell for cells in columns for cell in cells.select(np.flatnonzero(~cells.typed)).sample(200)]
-    votes = decimal_votes(pa.array(sample, pa.string()))
+    written = [replace(cells, text=cells.text.filter(~cells.typed)) for cells in columns]
+    size = min(200, 2000 // len(written))
+    sample = all_plain(pa.array([cell for cells in written for cell in cells.sample(size)], pa.string()))
+    point, comma = _fits(pc.extract_regex(sample, f"^{NUMBER}$").drop_null().field("digits"))
+    votes = {".": (point & ~comma).sum(), ",": (comma & ~point).sum()}
     return next((mark for mark in votes if votes[mark] > 0.9 * sum(votes.values())), None)
 
 
-def read_numbers(
-    cells: Cells, *, decimal: str | None, file_decimal: Callable[[], str | None], european: bool
-) -> Numbers:
-    """Read a column, settling its decimal mark from its own cells first and the file's second.
+def _fits(digits: pa.Array) -> tuple[Bool[np.ndarray, " cell"], Bool[np.ndarray, " cell"]]:
+    return matches(digits, _DIGITS["."]), matches(digits, _DIGITS[","])
+
+
+def read_numbers(cells: Cells, decimal: str | None, *, shared: str | None, european: bool) -> Numbers:
+    """Read a column, settling its decimal mark from its own cells first and the file's `shared` one second.
 
     `european` says that the file's other habits leave 1.234 as doubtful as 1,234.
     """
+    likely = decimal or shared or (None if european else ".")
     text = all_plain(cells.text)
-    present = ~matches(text, MISSING)
-    values = np.full(len(cells), np.nan)
-    written = present & ~cells.typed
-    bare = matches(text, _PLAIN)
-    doubtful = written & matches(text, r"[-+]?[1-9]\d{0,2}\.\d{3}")
-    # The common case: nothing but bare numbers, most of which could not be groups of thousands.
-    simple = decimal != "," and bare[written].all() and 2 * doubtful.sum() <= written.sum()
-    if simple and doubtful.any() and decimal is None:
-        simple = bool((written & ~doubtful & ~matches(text, r"[-+]?\d+")).any())
-    direct = bare & (cells.typed | simple)
-    values[direct] = _floats(text.filter(direct))
-
-    rows = np.flatnonzero(written & ~direct & matches(text, NUMBER)) if not simple else np.array([], int)
-    percent = False
-    if len(rows):
-        parts = pc.extract_regex(text.take(rows), f"^{NUMBER}$")
-        mark = decimal or _settle_decimal(cells.select(rows), parts.field("digits"), file_decimal, european)
+    bare, values, percent = matches(text, PLAIN), np.full(len(text), np.nan), False
+    values[bare] = _floats(text.filter(bare))
+    dressed = ~bare & ~cells.typed & matches(text, NUMBER)
+    rows = np.flatnonzero((bare | dressed) & ~cells.typed)
+    if len(rows) and (likely != "." or dressed.any()):
+        spellings, which = distinct(text.take(rows))
+        parts = pc.extract_regex(spellings, f"^{NUMBER}$").take(which)
+        mark = decimal or _settle_decimal(cells, rows, parts.field("digits"), shared, european)
         values[rows], percent = _dressed(parts, mark)
-    unreadable = present & ~np.isfinite(values)
+    unreadable = ~np.isfinite(values) & ~matches(text, MISSING)
     values[unreadable] = np.nan
-    return Numbers(values, unreadable, percent)
+    return Numbers(values, unreadable, percent, np.flatnonzero(matches(text, SPREADSHEET_ERROR)).tolist())
+
+
+def all_bare(text: pa.Array, mark: str | None) -> Float[np.ndarray, " row"] | None:
+    """The common case, left to Arrow: nothing but bare numbers and the usual marks for a missing one."""
+    if mark is None or (mark == "," and pc.any(pc.match_substring(text, ".")).as_py()):
+        return None
+    text = pc.replace_substring(text, ",", ".") if mark == "," else text
+    for only_empty in (True, False):  # Looking for the other marks takes a third as long as the parsing.
+        missing = pc.equal(text, "") if only_empty else pc.is_in(text, pa.array(USUAL_MISSING))
+        with suppress(pa.ArrowInvalid):
+            values = _floats(pc.if_else(missing, None, text) if missing.true_count else text)
+            if np.count_nonzero(np.isfinite(values)) == missing.false_count:
+                return values
+    return None
 
 
 def _floats(text: pa.Array) -> Float[np.ndarray, " cell"]:
-    return pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False)
+    return text.cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 
 def _settle_decimal(
-    cells: Cells, digits: pa.Array, file_decimal: Callable[[], str | None], european: bool
+    cells: Cells, rows: np.ndarray, digits: pa.Array, shared: str | None, european: bool
 ) -> str:
-    point, comma = matches(digits, _DIGITS["."]), matches(digits, _DIGITS[","])
+    point, comma = _fits(digits)
     for_point, for_comma = (point & ~comma).sum(), (comma & ~point).sum()
     own = None if for_point == for_comma == 0 else "." if for_point >= for_comma else ","
-    doubtful = np.flatnonzero(point & comma & matches(digits, ".*[.,].*"))
-    if own and len(doubtful) <= max(for_point, for_comma):
-        return own
-    if len(doubtful) == 0:
-        return "."
+    doubtful = rows[point & comma & matches(digits, ".*[.,].*")]
+    if len(doubtful) <= max(for_point, for_comma):
+        return own or "."
     # A stray cell must not turn a column of thousands into decimals against the rest of the file.
-    shared = file_decimal()
-    if shared or own:
+    if shared or own or not (european or matches(digits, ".*,.*").any()):
         return shared or own or "."
-    if not european and not matches(digits, ".*,.*").any():
-        return "."
     raise InputError(
         f"the mark in {cells.cite(doubtful[:1])} may separate decimals or thousands, and no other value "
         f"settles it. Pass {DECIMAL}."
@@ -144,28 +149,20 @@ def _dressed(parts: pa.StructArray, mark: str) -> tuple[Float[np.ndarray, " cell
     valid = matches(digits, _DIGITS[mark])
     digits = pc.replace_substring(pc.replace_substring_regex(digits, rf"[^\d{mark}]", ""), ",", ".")
     values = np.full(len(parts), np.nan)
-    values[valid] = _floats(_joined(digits, parts.field("power")).filter(valid))
+    values[valid] = _floats(joined([digits, parts.field("power")]).filter(valid))
 
-    dress = _joined(parts.field("before"), parts.field("after"))
+    dress = joined([parts.field("before"), parts.field("after")])
     values[matches(dress, ".*[-(].*")] *= -1
     values[~matches(dress, r"[^-+()]*(?:[-+]|\([^-+()]*\))?[^-+()]*")] = np.nan
 
-    scales = np.array(parts.field("scale").to_pylist())
-    abbreviated = (scales != "").mean() >= 0.5
+    abbreviated = matches(parts.field("scale"), ".").mean() >= 0.5
     for letter, scale in _SCALES.items():
-        values[scales == letter] *= scale if abbreviated else np.nan
+        values[matches(parts.field("scale"), letter)] *= scale if abbreviated else np.nan
 
-    units = pc.replace_substring_regex(dress, "[-+() ]", "")
-    in_percent = matches(units, "%")
+    in_percent = matches(dress, "[-+() ]*%[-+() ]*")
     percent = bool(in_percent.mean() >= 0.5)
     values[(in_percent != percent) & (values != 0)] = np.nan
-    if percent:
-        return values / 100, True
-    return values, False
-
-
-def _joined(left: pa.Array, right: pa.Array) -> pa.Array:
-    return pc.binary_join_element_wise(left, right, pa.scalar("", left.type))
+    return values / 100 if percent else values, percent
 
 
 def declared_missing(preamble: str) -> list[float]:

@@ -4,17 +4,18 @@ import re
 from collections.abc import Sequence
 from datetime import date
 from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Shaped
 
 from erratic.errors import InputError
-from erratic.reading.options import DAY_ORDER, quote
+from erratic.reading.options import DAY_ORDER, NO_DATES, quote, setting
 from erratic.reading.words import fold
 
 # Where two languages share a spelling, the earlier one has it.
-_LOCALES = "en de de_AT fr es pt it nl pl tr ru uk sv da nb cs ro hu id el fi"
+_LOCALES = "en de de_AT fr es pt it nl pl tr ru uk sv da no cs ro hu id el fi"
 _ENGLISH = "january february march april may june july august september october november december"
 _ENGLISH_MONTHS = {
     name[:length]: month for month, name in enumerate(_ENGLISH.split(), 1) for length in (3, 4, 9)
@@ -23,6 +24,9 @@ _FILLERS = frozenset({"de", "del", "of", "the", "st", "nd", "rd", "th", "er", "o
 _JAPANESE_ERAS = {"s": 1925, "昭和": 1925, "h": 1988, "平成": 1988, "r": 2018, "令和": 2018}
 _TAIWANESE_ERA = 1911
 _YEARS_AHEAD = 15
+_QUARTER_WORD = r"(?:q|qtr|quarter|quartal|t|trim|trimestre|kw|кв|季度|분기)\.?"
+_QUARTER = rf"{_QUARTER_WORD} ?0?[1-4]|[1-4](?:st|nd|rd|th|o|\.)? ?{_QUARTER_WORD}|q?(?:i{{1,3}}|iv)"
+_ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 
 
 class Spelling(NamedTuple):
@@ -37,15 +41,16 @@ class Spelling(NamedTuple):
 @cache
 def _local_names() -> tuple[dict[str, int], frozenset[str]]:
     """Month numbers by name, and weekday names, from the Unicode locale data."""
-    from babel.dates import get_day_names, get_month_names
+    from babel.localedata import load
 
     months, weekdays = {"mrz": 3}, set()
     for locale in _LOCALES.split():
-        for width in ("abbreviated", "wide"):
-            weekdays |= {fold(name).strip(".") for name in get_day_names(width, locale=locale).values()}
-            for context in ("format", "stand-alone"):
-                for month, name in get_month_names(width, context, locale).items():
-                    months.setdefault(fold(name).strip("."), month)
+        data = load(locale, merge_inherited=False)  # Merging takes ten times as long.
+        for width, context in product(("abbreviated", "wide"), ("format", "stand-alone")):
+            days, names = (data.get(unit, {}).get(context, {}).get(width) for unit in ("days", "months"))
+            weekdays |= {fold(name).strip(".") for name in (days.values() if isinstance(days, dict) else ())}
+            for month, name in names.items() if isinstance(names, dict) else ():
+                months.setdefault(fold(name).strip("."), month)
     for name, month in list(months.items()):
         for prefix in {name[:3], name[:4]} - {"jui", "cer", "cerv", "ιου"}:  # June or July
             months.setdefault(prefix, month)
@@ -53,19 +58,37 @@ def _local_names() -> tuple[dict[str, int], frozenset[str]]:
 
 
 def _month(word: str) -> int | None:
-    return _ENGLISH_MONTHS.get(word) or _local_names()[0].get(word)
+    return _ENGLISH_MONTHS.get(word) or (_local_names()[0].get(word) if len(word) > 2 else None)
+
+
+def month_of(name: str) -> int | None:
+    """The month that a name such as Jan, M01 or Q1 begins with."""
+    spelling = None if name.isdecimal() or len(name) < 2 else spell(f"2001 {name}")
+    return spelling.numbers[1] if spelling and spelling.numbers[::2] == (2001, 1) else None
+
+
+def _period(text: str) -> Spelling | None:
+    """A year with a quarter on either side of it, or with a month written as M01."""
+    if short := re.fullmatch(r"(?:([1-4])q[ '/-]?|q([1-4])[ '/-]+)(\d\d)", text):
+        return Spelling((int(short[3]), 3 * int(short[1] or short[2]) - 2, 1), ("ymd",), short_year=True)
+    text = re.sub(rf"^({_QUARTER})[ ./-]*(\d{{4}})$", r"\2 \1", text)
+    period = re.fullmatch(rf"(\d{{4}})[ ./_-]*(?:({_QUARTER})|m(\d\d?))", text)
+    if period is None:
+        return None
+    quarter = _ROMAN.get((period[2] or "i").lstrip("q")) or int(re.sub(r"\D", "", period[2]))
+    return Spelling((int(period[1]), int(period[3] or 3 * quarter - 2), 1), ("ymd",))
 
 
 def spell(text: str) -> Spelling | None:
     """Take one date apart, or return None if it is not spelled like one."""
-    text = re.sub(r"\(\w{1,3}\)$|[年月日년월일]", " ", fold(text))
+    text = re.sub(r"\(\w{1,3}\)$|[年月日년월일]|(?<=^\d{4}):(?=[qm0-4])", " ", fold(text))
+    text = re.sub(r" \[yr\d{4}\]$", "m1", text)  # The World Bank's years.
     if len(text) > 48 or re.search(r"[^\w\s,./'-]", text):
         return None
     if era := re.match(r"(s|h|r|昭和|平成|令和)(\d\d?|元)(?=[ ./]+\d+[ ./]+\d)", text):
         text = f"{_JAPANESE_ERAS[era[1]] + int(era[2].replace('元', '1'))}{text[era.end() :]}"
-    text = re.sub(r"^q([1-4])[ /-]?(\d{4})$", r"\2q\1", text)
-    if period := re.fullmatch(r"(\d{4})[ -]?(?:q([1-4])|m(\d\d?))", text):
-        return Spelling((int(period[1]), int(period[3] or 3 * int(period[2]) - 2), 1), ("ymd",))
+    if period := _period(text):
+        return period
 
     tokens = [token for token in re.findall(r"[0-9]+|[^\W\d_]+", text) if token not in _FILLERS]
     if not any(token.isdecimal() for token in tokens) or not 2 <= len(tokens) <= 4:
@@ -76,7 +99,7 @@ def spell(text: str) -> Spelling | None:
             return None
     shape = "".join(str(min(len(token), 5)) if token.isdecimal() else "w" for token in tokens)
     orders = next((orders for pattern, orders in _SHAPES if re.fullmatch(pattern, shape)), None)
-    if orders is None:
+    if orders is None or (shape in ("1w", "2w") and " " in text):
         return None
     numbers = [int(token) if token.isdecimal() else _month(token) or -1 for token in tokens]
     if -1 in numbers:
@@ -89,7 +112,7 @@ def spell(text: str) -> Spelling | None:
 
 # Each token's count of digits, or w for a word.
 _SHAPES = (
-    ("4[12w][12]?|3[12][12]", ("ymd",)),
+    ("4[12w][12]?|3[12][12]|[12]w", ("ymd",)),
     ("[12][12]4", ("dmy", "mdy")),
     ("2[12]2", ("dmy", "mdy", "ymd")),
     ("1[12]2", ("dmy", "mdy")),
@@ -104,9 +127,12 @@ _SHAPES = (
 def read_days(texts: Sequence[str], dayfirst: bool | None) -> Shaped[np.ndarray, " text"]:
     """Dates for a column's distinct texts, in order of appearance; NaT where a text is no date."""
     spellings = [spell(text) for text in texts]
-    monthly = [s.numbers[0] for s in spellings if s and s.short_year and not s.has_day]
-    if len(monthly) > 2 and np.mean(np.diff(monthly) == 0) > 0.5:
-        raise InputError(f"dates such as {quote(texts[0])} seem to have no year. Export them with one.")
+    _refuse_yearless(spellings, texts)
+    if len(texts) > 4 and all(re.fullmatch(r"\d{4}\W[1-4]", text) for text in texts):
+        quarters, months = (setting("date_format", f"%Y{texts[0][4]}%{unit}") for unit in "qm")
+        raise InputError(
+            f"dates such as {quote(texts[0])} may be quarters or months. Pass {quarters} or {months}."
+        )
     open_orders = [o for o in ("dmy", "mdy", "ymd") if any(s and o in s.orders[1:] for s in spellings)]
     if not open_orders:
         return _in_order(spellings, "dmy")
@@ -114,6 +140,19 @@ def read_days(texts: Sequence[str], dayfirst: bool | None) -> Shaped[np.ndarray,
     days = _choose(readings, texts, dayfirst)
     _refuse_half_converted(spellings, days, texts)
     return days
+
+
+def _refuse_yearless(spellings: Sequence[Spelling | None], texts: Sequence[str]) -> None:
+    """In Jan 02 and 02-Jan the number is a year only if the month moves on and the number keeps pace."""
+    short = [s for s in spellings if s and s.short_year and not s.has_day]
+    months, years = (np.diff([s.numbers[s.orders[0].index(part)] for s in short]) for part in "my")
+    leads = any(s.orders == ("ymd",) for s in short)
+    month_stands_still = len(short) > 2 and np.mean(months == 0) > 0.5
+    keeps_pace = years.any() and np.isin(years % 100, (0, 1, 99)).all()
+    if month_stands_still or (leads and not keeps_pace):
+        pattern = setting("date_format", re.sub(r"\d+", "%y", re.sub(r"[^\W\d]+", "%b", texts[0])))
+        advice = "" if month_stands_still or years.any() else f"If the number is the year, pass {pattern}. "
+        raise InputError(f"dates such as {quote(texts[0])} seem to have no year. {advice}{NO_DATES}")
 
 
 def _in_order(spellings: Sequence[Spelling | None], order: str) -> Shaped[np.ndarray, " text"]:
@@ -126,19 +165,14 @@ def _in_order(spellings: Sequence[Spelling | None], order: str) -> Shaped[np.nda
             short[row] = spelling.short_year
     year, month, day = parts.T
     if short.any():
-        year[short] = _with_century(year[short])
-    return from_parts(year, month, day)
-
-
-def from_parts(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> Shaped[np.ndarray, " row"]:
-    """Dates from whole numbers; NaT where the calendar has no such day."""
+        year[short] = with_century(year[short])
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     valid = (year >= 1000) & (year <= 9999) & (month >= 1) & (month <= 12)
     return np.where(valid & (days.astype("datetime64[M]") == months), days, np.datetime64("NaT", "D"))
 
 
-def _with_century(years: np.ndarray) -> np.ndarray:
+def with_century(years: np.ndarray) -> np.ndarray:
     """Keep the years in one unbroken stretch, as late as it can be without lying in the future."""
     seen = np.unique(years)
     first = seen[np.argmax(np.diff(seen, prepend=seen[-1] - 100))]
@@ -187,9 +221,7 @@ def _choose(readings: dict[str, np.ndarray], texts: Sequence[str], dayfirst: boo
     return best
 
 
-def _refuse_half_converted(
-    spellings: Sequence[Spelling | None], days: np.ndarray, texts: Sequence[str]
-) -> None:
+def _refuse_half_converted(spellings: list[Spelling | None], days: np.ndarray, texts: Sequence[str]) -> None:
     """A spreadsheet in the wrong locale converts the days up to 12, swapped, and leaves the rest as text."""
     converted = [row for row, s in enumerate(spellings) if s and s.orders == ("ymd",) and not s.short_year]
     steps = np.diff(days[~np.isnat(days)]).astype(int)
@@ -198,5 +230,5 @@ def _refuse_half_converted(
         if (day_of_month <= 12).all():
             raise InputError(
                 f"the dates are spelled in two ways and out of order, as when a spreadsheet has swapped day "
-                f"and month in some, such as {quote(texts[converted[0]])}. Export the file again."
+                f"and month in some, such as {quote(texts[converted[0]])}. Export it again. {NO_DATES}"
             )

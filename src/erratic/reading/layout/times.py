@@ -1,0 +1,208 @@
+"""Which columns tell the time: dates, their parts, clock times and counters."""
+
+import re
+
+import numpy as np
+
+from erratic.reading import words
+from erratic.reading.cells import matches
+from erratic.reading.layout.roles import Column, Layout
+from erratic.reading.options import listing, quote
+from erratic.reading.parsing.kinds import Kind, kind_of
+from erratic.reading.parsing.notations import YEAR, fits, numeric_form
+from erratic.reading.parsing.spellings import month_of
+
+_CALENDAR_STEPS = {"serial": (1, 2, 7, 28, 29, 30, 30.5, 31, 91, 92, 365), "yyyy": (1,), "yyyymm": (1, 3)}
+_CALENDAR_STEPS["%Y.%m"] = (0.01, 0.03)
+
+
+def find_times(layout: Layout) -> None:
+    """Take the columns that the user names, or else judge by headings and cells."""
+    columns, options = layout.columns, layout.options
+    named = layout.take(layout.header.find("date", options.date or (), len(columns)))
+    if options.date_format and not named:
+        sampled = (c for c in columns[:50] if c.position not in layout.tickers)
+        named = layout.take([c.position for c in sampled if fits(c.sample, options.date_format)][:1])
+    if len(named) == 1 < len(layout.dates) and named[0] in layout.dates and _in_pairs(layout):
+        named = []  # Each series keeps its own dates.
+    if named:
+        _take_named(layout, layout.at(named))
+    else:
+        _find_date_parts(layout)
+    for column in layout.at(layout.values):
+        if len(layout.values) > 1 and _holds_numeric_dates(column, layout):
+            layout.take([column.position])
+            layout.dates = layout.dates if named else sorted([*layout.dates, column.position])
+        elif len(layout.values) > 1 and _counts_rows(column, layout):
+            layout.counters += layout.take([column.position])
+    if not layout.dates:
+        _insist_on_dates(layout)
+    if len(layout.dates) > 1 and not _in_pairs(layout):
+        layout.dates = [max(layout.at(layout.dates), key=_merit_as_dates).position]
+    if len(layout.dates) == 1 and not layout.clock:
+        _find_clock(layout)
+    if options.date == ():
+        layout.counters = (layout.date_parts or layout.dates) + layout.clock or layout.counters
+        layout.dates = layout.clock = []
+
+
+def _take_named(layout: Layout, named: list[Column]) -> None:
+    is_complete = named[0].kind is Kind.DATE or numeric_form(named[0].sample) in ("yyyymmdd", "serial")
+    parts = named[:1] if is_complete else [c for c in named[:3] if c.kind is not Kind.CLOCK] or named
+    if "%" in (layout.options.date_format or ""):
+        parts = named
+    elif len(parts) == 2:
+        layout.quarter = next((column.position for column in parts if _numbers_quarters(column)), None)
+    layout.dates, layout.date_parts = [parts[0].position], [column.position for column in parts]
+    layout.clock = [column.position for column in named if column not in parts]
+
+
+def _numbers_quarters(column: Column) -> bool:
+    one_to_four = column.is_whole(4) and len(set(column.sample)) > 2 and not column.keys & words.MONTH
+    return one_to_four or bool(column.keys & words.QUARTER)
+
+
+def _find_date_parts(layout: Layout) -> None:
+    """A year beside a quarter or a month, and perhaps a day."""
+    free = [c for c in layout.columns if c.position in layout.labels or c.is_whole()]
+    free = [column for column in free if column.position not in layout.tickers]
+    vocabularies = (words.YEAR, words.MONTH, words.QUARTER, words.DAY)
+    headed = [next((c for c in free if c.keys & known), None) for known in vocabularies]
+    year, month, day = headed[0], headed[1] or headed[2], headed[3] if headed[1] else None
+    if not layout.dates and layout.options.date is None:
+        year = year or next((c for c in free[:4] if numeric_form(c.sample) == "yyyy"), None)
+        beside = [c for c in free if year and abs(c.position - year.position) == 1]
+        month = month or next((c for c in beside if _names_periods(c)), None)
+        if year and not month and not layout.header.rows:
+            month = _unheaded_part(layout, year, most=12)
+            day = month and _unheaded_part(layout, month, most=31)
+    if year is None or month is None:
+        return
+    parts = [year, month, *([day] if day and day.is_whole() else [])]
+    layout.take([column.position for column in [*parts, *filter(None, headed[2:3])]])
+    if not layout.dates:
+        _take_named(layout, parts)
+        if not (year.keys & words.YEAR and month.keys & (words.MONTH | words.QUARTER)):
+            named = listing(quote(column.name) for column in parts)
+            layout.findings.note(
+                f"took the date from the columns {named}. To change it, pass date= (--date)."
+            )
+
+
+def _names_periods(column: Column) -> bool:
+    months = [month_of(text) for text in column.sample]
+    return len(set(months) - {None}) > 2 and 5 * months.count(None) < len(months)
+
+
+def _unheaded_part(layout: Layout, larger: Column, *, most: int) -> Column | None:
+    """The next column, if it counts within each value of this one, as months do within a year."""
+    after = layout.columns[larger.position + 1 : -1]
+    stays = np.diff(_plain_numbers(layout, larger)) == 0
+    return after[0] if after and after[0].is_whole(most) and 2 * stays.sum() > len(stays) else None
+
+
+def _holds_numeric_dates(column: Column, layout: Layout) -> bool:
+    """Dates such as 20200102 or 43832 are told from prices by their heading, or by their steady steps."""
+    named = bool(column.keys & words.ANY_TIME)
+    if layout.dates and not named and layout.columns[layout.dates[0]].kind is Kind.DATE:
+        return False
+    leading = column.position == next((p for p in layout.values if layout.columns[p].sample), None)
+    form = numeric_form(column.sample)
+    if column.keys & words.DATE:
+        return form is not None or {bool(re.match(rf"{YEAR}\.\d", t)) for t in column.sample} == {True}
+    if form is None:
+        return False
+    if layout.dates:
+        paired = form == "serial" == numeric_form(layout.columns[layout.dates[0]].sample)
+        return paired and _steps_like_dates(layout, column, form)
+    # T, DAY and TIME are tickers too, and a price can look like a year or a serial number.
+    like_prices = form in ("serial", "yyyy", "%Y.%m")
+    heading_tells = named and (not like_prices or (leading and column.keys != {"t"}))
+    if heading_tells or (form == "yyyy" and column.keys & words.YEAR):
+        return True
+    form_tells = form in ("yyyymmdd", "yyyymmddhhmm") or (form == "yyyymm" and leading and not column.keys)
+    return layout.options.date != () and (form_tells or (leading and _steps_like_dates(layout, column, form)))
+
+
+def _plain_numbers(layout: Layout, column: Column) -> np.ndarray:
+    text = layout.body.column(column.position).text
+    return text.filter(matches(text, r"\d+(?:\.\d+)?")).cast("float64").to_numpy()
+
+
+def _steps_like_dates(layout: Layout, column: Column, form: str) -> bool:
+    steps = np.diff(_plain_numbers(layout, column)).round(6)
+    least = 1 if form == "yyyy" and (steps == 0).sum() > 5 else 2  # Two years of quarters take one step.
+    steps, share = steps[steps != 0], 0.6 if layout.labels else 0.9  # Each ticker goes back to the start.
+    one_way = len(steps) >= least and max((steps > 0).mean(), (steps < 0).mean()) >= share
+    return one_way and (form == "unix" or np.median(np.abs(steps)) in _CALENDAR_STEPS.get(form, ()))
+
+
+def _counts_rows(column: Column, layout: Layout) -> bool:
+    """Whether the column only numbers the rows, as the index that pandas and R write does."""
+    named = not (column.keys.isdisjoint(words.ROW_NUMBER) and column.keys.isdisjoint(words.ANY_TIME))
+    first = column.position == len(layout.counters) and (named or not layout.counters)
+    if not (named or (first and not column.keys)) or (layout.options.date_format and not layout.dates):
+        return False
+    numbers = _plain_numbers(layout, column)
+    if len(numbers) < max(len(layout.body), 2):
+        return False
+    steps, whole = np.diff(numbers), bool((numbers % 1 == 0).all())
+    by_ones = whole and abs(steps[0]) == 1 and (steps == steps[0]).all()
+    if by_ones and (numbers.min() <= 1 or (named and first)):
+        return True
+    falls = numbers[1:][steps <= 0]
+    starts_again = whole and 0 < 3 * len(falls) < len(steps) and (falls == numbers.min()).all()
+    if (starts_again and not layout.dates) or not (first and layout.header.rows):
+        return bool(starts_again and not layout.dates)
+    if column.keys <= {"unnamed0"}:
+        return whole
+    # Rows of several series in turn repeat their numbers.
+    rising = bool((steps > 0).all()) or (whole and bool(layout.labels or layout.tickers))
+    could_be_ticker_t = column.keys == {"t"} and not whole and not np.allclose(steps, steps[0])
+    return rising and not layout.dates and not could_be_ticker_t
+
+
+def _insist_on_dates(layout: Layout) -> None:
+    """Dates that cannot be read must be refused: without them, newest-first rows would be read backwards."""
+    for column in layout.at(sorted(layout.labels + layout.values)):
+        first = column.position == 0 and len(layout.columns) > 1 and column.keys.isdisjoint(words.TICKER)
+        texts = [text for text in column.sample if first and kind_of(text) is Kind.TEXT]
+        spelled_like_dates = 2 * len({t for t in texts if len(re.findall(r"\d", t)) >= 4}) > len(
+            column.sample
+        )
+        garbled = column.kind is Kind.NUMBER and texts and texts == column.sample
+        names_time = column.keys & (words.ANY_TIME if garbled or layout.options.date_format else words.DATE)
+        is_first_count = layout.options.date_format and [column.position] == layout.values[:1]
+        if names_time or spelled_like_dates or is_first_count:
+            layout.dates = layout.take([column.position])
+            return
+
+
+def _in_pairs(layout: Layout) -> bool:
+    """Whether each date column heads a like block of values, as in Bloomberg's sheets."""
+    blocks: dict[int, list[int]] = {date: [] for date in layout.dates}
+    for value in layout.values:
+        blocks[layout.date_of(value)].append(value)
+    if not all(blocks.values()) or min(layout.values) < layout.dates[0]:
+        return False
+    fields = {tuple(words.field_of(c.name) for c in layout.at(block)) for block in blocks.values()}
+    headings = {frozenset(layout.columns[date].keys & words.DATE) for date in layout.dates}
+    headed_alike = len(headings) == 1 and bool(layout.header.rows)
+    one_each = all(len(block) == 1 for block in blocks.values())
+    return len(fields) == 1 or (headed_alike and (one_each or all(headings)))
+
+
+def _merit_as_dates(column: Column) -> tuple[bool, ...]:
+    form = numeric_form(column.sample)
+    readable = column.kind is Kind.DATE or form is not None
+    return readable, bool(column.keys & words.DATE), len(set(column.sample)) > 1, form != "unix"
+
+
+def _find_clock(layout: Layout) -> None:
+    after = layout.columns[max(layout.date_parts + layout.dates) + 1 :][:2]
+    clock = [column.position for column in layout.columns if column.kind is Kind.CLOCK][:1]
+    if after and after[0].keys & (words.TIME | words.HOUR) and after[0].is_whole(240_000):
+        minutes = [column.position for column in after[1:] if column.keys & words.MINUTE]
+        clock = layout.take([after[0].position, *minutes])
+    has_own = any(re.search(r"[1-9]\d?:|:\d?[1-9]", text) for text in layout.columns[layout.dates[0]].sample)
+    layout.clock = [] if has_own else clock

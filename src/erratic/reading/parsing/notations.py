@@ -1,0 +1,167 @@
+"""Dates written as one number, and the patterns and counts that `date_format=` names."""
+
+import re
+from collections.abc import Sequence
+from functools import partial
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from erratic.errors import InputError
+from erratic.reading.cells import Cells, matches
+from erratic.reading.options import NO_DATES, Findings, listing, quote, setting
+from erratic.reading.parsing.spellings import with_century
+
+YEAR, _MONTH, _DAY = r"(1[6-9]\d\d|2[0-2]\d\d)", "(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
+# A form's name: what most of its cells match, and how any cell of that length is spelled out.
+COMPACT = {
+    "yyyymmdd": (YEAR + _MONTH + _DAY, r"(\d{4})(\d\d)(\d\d)", r"\1-\2-\3"),
+    "yyyymmddhhmm": (
+        YEAR + _MONTH + _DAY + r"[ T]?[0-2]\d[0-5]\d(\d\d)?",
+        r"(\d{4})(\d\d)(\d\d)[ T]?(\d\d)(\d\d)(\d\d)?",
+        r"\1-\2-\3 \4:\5:\6",
+    ),
+    "yyyymm": (YEAR + _MONTH, r"(\d{4})(\d\d)", r"\1-\2-01"),
+    "yyyy": (YEAR, r"(\d{4})", r"\1-01-01"),
+    "ddmmyyyy": (r"[0-3]?\d[0-3]\d" + YEAR, r"(\d\d?)(\d\d)(\d{4})", r"\1/\2/\3"),
+    "yymmdd": (r"\d\d[0-3]\d\d\d", r"(\d\d)(\d\d)(\d\d)", r"\1/\2/\3"),
+}
+_FORMS = {form: re.compile(pattern) for form, (pattern, _, _) in COMPACT.items()} | {
+    "%Y.%m": re.compile(rf"{YEAR}\.(0[1-9]|1[0-2]?)"),
+    "serial": re.compile(r"(?:[1-7]\d|[3-9])\d{3}(?:[.,]\d+)?"),
+    "unix": re.compile(r"-?\d{9,19}(?:\.\d+)?|\d\.\d+e\+?\d\d"),
+}
+# A count's name: what it counts, as days or as months, and its value on 1970-01-01.
+_DAYS: dict[str, float] = {"excel": 25569, "excel1904": 24107, "stata": 3653, "sas": 3653}
+_DAYS |= {"unix_days": 0, "matlab": 719529, "julian": 2440587.5, "mjd": 40587}
+_MONTHS = {"stata_months": (1, 120), "stata_quarters": (3, 40), "year": (12, 1970)}
+_NAMES = [*_DAYS, *_MONTHS, "unix", "calendar"]
+# Counted from 1960 or 1970, lower numbers reach to 2033. Modified Julian days have been higher since 2000.
+_ONLY_EXCEL = (27_000, 51_544)
+
+
+def as_notation(given: object) -> str | None:
+    """Check what the user gave as `date_format=`."""
+    if given is None or (name := str(given).lower().replace("-", "_")) in _NAMES:
+        return None if given is None else name
+    try:
+        if isinstance(given, str) and re.search("%[YyG]", given):
+            _by_pattern(["?"], given)
+            return given
+    except (ValueError, re.error):
+        pass
+    choices = f"a strftime pattern with a year, such as '%d/%m/%Y', or one of {listing(_NAMES, most=20)}"
+    raise InputError(f"date_format= (--date-format) takes {choices}; not {given!r}.")
+
+
+def numeric_form(sample: Sequence[str]) -> str | None:
+    """The way of writing a date as one number that fits nearly all of a sample."""
+    allowed = max(len(sample) // 10, len(sample) > 2)
+    for form, pattern in _FORMS.items() if sample else ():
+        misfits = (text for text in sample if not pattern.fullmatch(text.removesuffix(".0")))
+        if next(islice(misfits, allowed, None), None) is None:
+            return form
+    return None
+
+
+def fits(sample: list[str], notation: str | None) -> bool:
+    """Whether the user's pattern reads most of a sample."""
+    is_pattern = notation is not None and "%" in notation
+    return is_pattern and 2 * int(np.isnat(_by_pattern(sample, str(notation))[0]).sum()) < len(sample)
+
+
+def notation_of(cells: Cells, findings: Findings) -> str | None:
+    """How a column of numbers stands for dates, if it does. A count whose origin is in doubt is refused."""
+    sample = cells.sample(200)
+    form = numeric_form(sample)
+    numbers = _numbers(pa.array(sample, pa.string()))
+    if form in (*COMPACT, "unix") or np.isnan(numbers).mean() > 0.5 or not sample:
+        return form
+    if form == "%Y.%m" and any(re.search(r"\.0\d", text) for text in sample):
+        return form
+    as_quarters = all(re.fullmatch(rf"{YEAR}[1-4]", text) for text in sample)
+    if as_quarters and len(set(numbers % 10)) == 4 and len(set(numbers // 10)) > 1:
+        findings.note(f"took numbers such as {sample[0]} as a year and a quarter.")
+        return "%Y%q"
+    if form == "serial" and _ONLY_EXCEL[0] < np.nanmax(numbers) < _ONLY_EXCEL[1]:
+        findings.note("took the dates as Excel's count of days. For another, pass date_format=.")
+        return "excel"
+    raise InputError(
+        f"its dates are numbers, from {quote(sample[0])} to {quote(sample[-1])}, and it does not say what "
+        f"they count. Pass {_offers(sample) or 'a pattern as date_format= (--date-format)'}. {NO_DATES}"
+    )
+
+
+def _offers(sample: list[str]) -> str:
+    """The notations that give likely dates. Of the counts, the one that ends nearest today comes first."""
+    in_years = all(re.match(rf"{YEAR}\.", text) for text in sample)
+    counts = [name for name in _NAMES if name not in ("excel1904", "sas", "year", "unix", "calendar")]
+    names = ["%Y.%q", "%Y.%m", "year"] if in_years else ["%Y%q", "%Y%j", *counts]
+    days = {name: read_as(pa.array(sample), name)[0].astype("datetime64[D]") for name in names}
+    today, earliest = np.datetime64("today"), np.datetime64("1600" if in_years else "1900")
+    likely = [name for name in names if ((days[name] > earliest) & (days[name] < today + 3653)).mean() > 0.9]
+    likely.sort(key=lambda name: 0 if in_years else (days[name][-1] > today, abs(days[name][-1] - today)))
+    return ", or ".join(f"{setting('date_format', n)} for {days[n][0]} to {days[n][-1]}" for n in likely)
+
+
+def spelled_out(text: pa.Array, form: str | None) -> pa.Array:
+    """Compact dates with marks between their parts."""
+    if form is None:
+        return text
+    _, groups, spelling = COMPACT[form]
+    return pc.utf8_rtrim(pc.replace_substring_regex(text, rf"^{groups}(?:\.0)?$", spelling), ":")
+
+
+def read_as(text: pa.Array, notation: str) -> tuple[np.ndarray, np.ndarray]:
+    """Local times, NaT where a cell does not fit, and their offset from UTC."""
+    if "%" in notation:
+        return _by_pattern(text.to_pylist(), notation)
+    counts, offset = _numbers(text), np.array(0 if notation == "unix" else "NaT", "timedelta64[us]")
+    if notation == "unix":
+        # An exchange may change its unit within a file; recent times show theirs by their size.
+        size = np.abs(counts) if np.fmin.reduce(counts) >= 1e9 else pd.Series(np.abs(counts)).median()
+        micros = counts * np.select([size < 1e11, size < 1e14, size < 1e17], [1e6, 1e3, 1.0], 1e-3)
+    elif notation in _MONTHS:
+        micros = _start_of((counts - _MONTHS[notation][1]) * _MONTHS[notation][0]) * 86_400e6
+    else:
+        counts[(counts <= 60) & (notation == "excel")] = np.nan  # Excel has a 29 February 1900.
+        micros = np.round((counts - _DAYS.get(notation, np.nan)) * 86_400) * 1e6
+    return np.where(np.abs(micros) < 2e16, micros, np.nan).round().astype("datetime64[us]"), offset
+
+
+def _start_of(months: np.ndarray) -> np.ndarray:
+    """Days since 1970. Monthly data names the start or the middle of a month, to two decimals of a year."""
+    months = np.where(np.abs(months) < 1e4, months, np.nan)
+    whole = np.floor(months + 0.1)
+    if len(np.unique(whole[~np.isnan(whole)])) < len(np.unique(months[~np.isnan(months)])):
+        years = np.floor(months / 12)
+        start, end = _start_of(12 * years), _start_of(12 * years + 12)
+        return np.floor(start + (end - start) * (months / 12 - years) + 0.25)
+    return (whole.astype("datetime64[M]") - np.datetime64(0, "D")) / np.timedelta64(1, "D")
+
+
+def _numbers(text: pa.Array) -> np.ndarray:
+    valid = matches(text, r"-?\d{1,19}(?:[.,]\d+)?(?:e\+?\d\d)?")
+    return np.array(pc.replace_substring(pc.if_else(valid, text, "nan"), ",", ".").cast(pa.float64()))
+
+
+def _by_pattern(written: list[str], pattern: str) -> tuple[np.ndarray, np.ndarray]:
+    text = pd.Series(written, dtype=object).str.replace(r"^(\d{4,})\.0$", r"\1", regex=True)
+    if pattern == "%Y.%m" and text.str.contains(r"\.0\d$").any():
+        text = text.str.replace(r"\.1$", ".10", regex=True)  # As a number, October loses its zero.
+    if re.search("%[UVW]", pattern) and not re.search("%[aAuw]", pattern):
+        text, pattern = text + " 1", pattern + " %u"
+    parse = partial(pd.to_datetime, format=pattern.replace("%q", "%m"), errors="coerce")
+    local = utc = np.array(parse(text, utc=True).dt.tz_localize(None), "datetime64[us]")
+    if zoned := "%z" in pattern:  # A column cannot hold several offsets, so each time is parsed alone.
+        local = np.array(pd.DatetimeIndex([parse(time).tz_localize(None) for time in text]), "datetime64[us]")
+    offset = local - utc if zoned else np.array("NaT", "timedelta64[us]")
+    months, known = local.astype("datetime64[M]"), ~np.isnat(local)
+    year, month = np.divmod(months[known].astype(int), 12)
+    year = with_century((year + 70) % 100) - 1970 if "%y" in pattern and known.any() else year
+    moved = np.where(month < 4, 12 * year + 3 * month, np.nan) if "%q" in pattern else 12 * year + month
+    local[known] = moved.astype("datetime64[M]") + (local - months)[known]
+    return local, offset

@@ -1,0 +1,175 @@
+"""What the user says is what is read, and the option that a refusal offers reads the file."""
+
+import pandas as pd
+import pytest
+
+from tests.reading.tables import advice, contents, notes
+
+DAYS = pd.date_range("2020-01-13", periods=4)
+MONTHS = pd.date_range("2001-01-01", periods=24, freq="MS")
+QUARTERS = pd.date_range("2001-01-01", periods=8, freq="QS")
+HOURS = pd.date_range("2020-01-13", periods=48, freq="h")
+WEEKS = pd.date_range("2001-01-01", periods=104, freq="7D")
+TWO_YEARS = pd.date_range("2001-01-01", "2002-12-31")
+
+
+def table(header, times, spell):
+    return "\n".join([header, *(f"{spell(time)},{row}.5" for row, time in enumerate(times))])
+
+
+def assert_dated(frame, times):
+    assert list(frame.index) == list(times)
+    assert frame.to_numpy().tolist() == [[row + 0.5] for row in range(len(times))]
+
+
+def since(origin):
+    return lambda time: (time - pd.Timestamp(origin)).days
+
+
+@pytest.mark.parametrize(
+    ("header", "times", "spell"),
+    [
+        ("date,A", DAYS, since("1960-01-01")),
+        ("MJD,A", DAYS, since("1858-11-17")),
+        ("date,A", MONTHS, lambda t: f"{t.year + (t.month - 1) / 12:.3f}"),
+        ("date,A", MONTHS, lambda t: f"{t.year + (t.month - 0.5) / 12:.2f}"),
+        ("date,A", QUARTERS, lambda t: f"{t.year}.{t.quarter}"),
+        ("date,A", QUARTERS, lambda t: f"{t.year}:{t.quarter}"),
+        ("date,A", MONTHS[:12], lambda t: f"{t:%y-%b}"),
+        ("Vuosi,Kk,A", MONTHS, lambda t: f"{t.year},{t.month}"),
+        ("Vuosi,Nelj,A", QUARTERS, lambda t: f"{t.year},{t.quarter}"),
+        ("Date,HB,A", HOURS, lambda t: f"{t.date()},{t.hour}"),
+        ("year,week,A", WEEKS, lambda t: f"{t:%G,%V}"),
+        ("YEAR,DOY,A", TWO_YEARS, lambda t: f"{t.year},{t.day_of_year}"),
+    ],
+)
+def test_the_first_advice_gives_the_dates(read, refusal, header, times, spell):
+    text = table(header, times, spell)
+    assert_dated(read(text, **advice(refusal(text))[0]), times)
+
+
+@pytest.mark.parametrize(
+    ("date_format", "times", "spell"),
+    [
+        ("excel", DAYS, since("1899-12-30")),
+        ("Excel1904", DAYS, since("1904-01-01")),
+        ("sas", DAYS, since("1960-01-01")),
+        ("unix_days", DAYS, since("1970-01-01")),
+        ("unix", DAYS, lambda t: t.value // 10**6),
+        ("matlab", DAYS, lambda t: t.toordinal() + 366),
+        ("julian", DAYS, pd.Timestamp.to_julian_date),
+        ("stata_months", MONTHS, lambda t: 12 * (t.year - 1960) + t.month - 1),
+        ("stata_quarters", QUARTERS, lambda t: 4 * (t.year - 1960) + t.quarter - 1),
+        ("%Y%q", QUARTERS, lambda t: f"{t.year}{t.quarter}"),
+        ("%Y.%m", MONTHS, lambda t: f"{t.year + t.month / 100:g}"),
+        ("%G-W%V", WEEKS, lambda t: f"{t:%G-W%V}"),
+        ("%d%m%y", pd.date_range("1965-01-01", periods=4), lambda t: f"{t:%d%m%y}"),
+        ("%a %b %d %H:%M %z %Y", DAYS, lambda t: f"{t:%a %b %d 00:00 +0900 %Y}"),
+    ],
+)
+@pytest.mark.parametrize(("header", "date"), [("date,A", None), ("x,A", None), ("x,A", "x")])
+def test_date_format(read, date_format, times, spell, header, date):
+    assert_dated(read(table(header, times, spell), date=date, date_format=date_format), times)
+
+
+def test_a_count_taken_as_excel_is_noted(read):
+    frame = read(table("date,A", DAYS, since("1899-12-30")))
+    assert_dated(frame, DAYS)
+    assert "Excel's count" in notes(frame)
+
+
+@pytest.mark.parametrize("date", [["c", "b", "a"], "c,b,a", (3, 2, 1), ["C", "2", "a"]])
+def test_a_date_in_several_columns(read, date):
+    assert_dated(read(table("a,b,c,A", DAYS, lambda t: f"{t:%d,%m,%Y}"), date=date), DAYS)
+
+
+def test_date_chooses_among_columns_of_dates(read):
+    assert_dated(read(table("Date,Paid,A", DAYS, lambda t: f"1999-01-{t.day},{t.date()}"), date="Paid"), DAYS)
+
+
+def test_naming_the_dates_of_pairs_keeps_each_its_own(read):
+    text = "Date,A,Date,B\n2020-01-14,1.5,2020-01-15,2.5"
+    assert contents(read(text, date="Date")) == {"A": {"2020-01-14": 1.5}, "B": {"2020-01-15": 2.5}}
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [["13-Jan", "14-Jan", "15-Jan"], ["1-01", "1-02", "1-03"], ["2020-01-14"] * 3, [20001, 20002, 20003]],
+)
+def test_dates_that_cannot_serve_can_be_set_aside(read, refusal, dates):
+    text = table("Date,A", dates, str)
+    message = refusal(text)
+    assert {"date": False} in advice(message)
+    assert "delete" not in message
+    assert read(text, date=False).to_dict("list") == {"A": [0.5, 1.5, 2.5]}
+
+
+def test_no_dates_frees_a_series_that_steps_like_them(read):
+    assert list(read(table("a,b", DAYS, since("1899-12-30")), date="none")) == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("header", "keys"),
+    [("store", ["1", "2"]), ("store,item", ["1,1", "1,2", "2,1"]), ("x,y", ["a,c", "a,d", "b,c", "b,d"])],
+)
+def test_repeated_dates_name_the_columns_that_tell_the_rows_apart(read, refusal, header, keys):
+    rows = [f"{day.date()},{key},{place}.5" for place, key in enumerate(keys) for day in DAYS]
+    text = "\n".join([f"date,{header},sales", *rows])
+    frame = read(text, **advice(refusal(text))[0])
+    assert frame.to_dict("list") == {
+        key.replace(",", " "): [place + 0.5] * 4 for place, key in enumerate(keys)
+    }
+
+
+def test_ticker_overrides_the_choice(read):
+    text = "date,symbol,name,close\n2020-01-14,A,Alpha,1.5\n2020-01-15,B,Beta,2.5"
+    assert list(read(text, ticker="name")) == ["Alpha", "Beta"]
+    assert read(text, ticker=False)["prices"].tolist() == [1.5, 2.5]
+
+
+def test_ticker_names_the_rows_of_a_table_with_dates_across(read):
+    assert list(read("Name,Code,2018,2019,2020\nAruba,AB,1.5,2,3\nChad,TC,4.5,5,6", ticker="Name")) == [
+        "Aruba",
+        "Chad",
+    ]
+
+
+def test_each_of_two_tables_can_be_chosen(read, refusal):
+    text = table("Date,A", DAYS, str) + "\n\nOthers\n" + table("Date,B", MONTHS, str)
+    first, second = (read(text, **options) for options in advice(refusal(text)))
+    assert [*first, *second] == ["A", "B"]
+    assert_dated(first, DAYS)
+    assert_dated(second, MONTHS)
+
+
+@pytest.mark.parametrize(
+    ("text", "header", "expected"),
+    [
+        ("7;8\n1;2\n3;4", 1, {"7": [1, 3], "8": [2, 4]}),
+        ("7,8\n1.5,2.5", False, {"prices 1": [7, 1.5], "prices 2": [8, 2.5]}),
+        ("n;5\n" * 400 + "a,b\nm,kg\n1.5,2.5", 401, {"a": [1.5], "b": [2.5]}),
+        ("x,y\nClose,Close\nA,B\n1.5,2.5", [2, 3], {"A": [1.5], "B": [2.5]}),
+    ],
+    ids=["numbers", "none", "far down", "two levels"],
+)
+def test_header(read, text, header, expected):
+    assert read(text, header=header).to_dict("list") == expected
+
+
+def test_a_header_that_does_not_fit_can_be_set_aside(read, refusal):
+    text = "Date,A\n2020-01-14,1.5,2.5\n2020-01-15,3.5,4.5"
+    assert read(text, **advice(refusal(text))[0]).to_numpy().tolist() == [[1.5, 2.5], [3.5, 4.5]]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        *({"date": date} for date in ("nope", 0, 9, True, 1.5)),
+        *({"date_format": pattern} for pattern in ("nope", "%d/%m", "%Y%Q", "%Y%Y", 5)),
+        *({"header": line} for line in (0, -1, 99, "top")),
+        {"ticker": "nope"},
+    ],
+    ids=str,
+)
+def test_a_wrong_option_is_named(refusal, options):
+    assert f"{next(iter(options))}= (--" in refusal(table("Date,A", DAYS, str), **options)
