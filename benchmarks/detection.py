@@ -1,7 +1,11 @@
-"""Coverage, detection and false alarms where the Whittle likelihood is only an approximation."""
+"""Coverage, detection and false alarms of both models and of ruptures, on simulated series."""
 
 import argparse
+import re
 import warnings
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
@@ -10,53 +14,56 @@ from ruptures.base import BaseCost
 from scipy.optimize import linear_sum_assignment
 
 import erratic
-from benchmarks.series import garch
+from benchmarks.series import bursts, garch
+from erratic.posterior.suitability import KINDS
 from erratic.simulate import piecewise_ar, sensitivity_series, synthetic_series
 
 LENGTH, TOLERANCE, ORDER = 1500, 50, 2
+MODELS = {"paper": erratic.Model(), "robust": erratic.RobustModel(), "garch": erratic.RobustModel(garch=True)}
 
 
 class GaussianAR(BaseCost):
     """Minus twice the log likelihood of an AR(2). The built-in "ar" cost is blind to changes in variance."""
 
-    model, min_size = "gaussian_ar", 40
+    model, min_size = "gaussian_ar", 10
 
     def fit(self, signal):
-        self.signal = signal
+        self.signal, self.ridge = signal, 1e-10 * signal.var() * np.eye(ORDER + 1)
         lagged = np.lib.stride_tricks.sliding_window_view(np.pad(signal, (ORDER, 0)), ORDER + 1)
         self.sums = np.cumsum(np.pad(lagged[:, :, None] * lagged[:, None], ((1, 0), (0, 0), (0, 0))), axis=0)
         return self
 
     def error(self, start, end):
-        squares = 1 / np.linalg.inv(self.sums[end] - self.sums[start])[-1, -1]
+        squares = 1 / np.linalg.inv(self.sums[end] - self.sums[start] + self.ridge)[-1, -1]
         return (end - start) * np.log(squares / (end - start))
 
 
-def by_ruptures(values):
+def by_ruptures(values, min_size=40, jump=5):
     """PELT with the BIC penalty for two coefficients, a variance and a position."""
-    search = ruptures.Pelt(custom_cost=GaussianAR(), min_size=40, jump=5).fit(values)
+    search = ruptures.Pelt(custom_cost=GaussianAR(), min_size=min_size, jump=jump).fit(values)
     return np.array(search.predict(pen=(ORDER + 2) * np.log(len(values)))[:-1])
 
 
 def cases(size):
     """(kind, values, true change points)."""
-    rng = np.random.default_rng(0)
-    for _ in range(size // 2):
+    rng, time = np.random.default_rng(0), np.arange(LENGTH)
+    for _ in range(max(size // 4, 1)):
         panel = synthetic_series(rng)
         yield from (("paper's six", panel.data[n].to_numpy(), panel.changepoints[n]) for n in panel.data)
     for _ in range(size):
         panel = sensitivity_series(rng)
-        for name, after in {"y1": 0.5, "y3": 0.7, "y4": 0.8}.items():
-            yield f"AR 0.9 to {after}", panel.data[name].to_numpy(), panel.changepoints[name]
+        yield "AR 0.9 to 0.7", panel.data["y3"].to_numpy(), panel.changepoints["y3"]
         steps = piecewise_ar(LENGTH, [400, 750, 1100], [[0.2]] * 4, scale=[1, 1.6, 1, 1.6], seed=rng)
         yield "AR 0.2, noise 1 and 1.6", steps.data, steps.changepoints
+        yield "GARCH, fourfold omega", garch(rng, LENGTH, freedom=5, growth=4), np.array([LENGTH // 2])
         stationary = {
             "Gaussian noise": rng.normal(size=LENGTH),
-            "AR 0.9": piecewise_ar(LENGTH, [], [[0.9]], seed=rng).data,
-            "AR 0.99": piecewise_ar(LENGTH, [], [[0.99]], seed=rng).data,
-            "Student 5": rng.standard_t(5, LENGTH),
             "Student 3": rng.standard_t(3, LENGTH),
-            "GARCH": garch(rng, LENGTH),
+            "five spikes of 12 sd": bursts(rng, LENGTH, rng.integers(0, LENGTH, 5), 1, 12.0),
+            "AR 0.99": piecewise_ar(LENGTH, [], [[0.99]], seed=rng).data,
+            "cycle": 2 * np.sin(2 * np.pi * time / rng.uniform(8, 60)) + rng.normal(size=LENGTH),
+            "weekly pattern": np.resize(rng.normal(0, 3, 7), LENGTH) + rng.normal(size=LENGTH),
+            "straight line": rng.uniform(-0.02, 0.02) * time + rng.normal(size=LENGTH),
             "GARCH, Student 5": garch(rng, LENGTH, freedom=5),
         }
         yield from ((kind, values, np.zeros(0, int)) for kind, values in stationary.items())
@@ -70,37 +77,64 @@ def matched(found, true):
     return i[near], j[near]
 
 
+def detect(method, panel):
+    """For each series: its change points and their intervals, and whether it converged and is flagged."""
+    if method == "ruptures":
+        with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+            return [
+                (cuts, cuts * np.nan, cuts * np.nan, np.nan, np.nan) for cuts in pool.map(by_ruptures, panel)
+            ]
+    fit = erratic.fit(dict(enumerate(panel)), model=MODELS[method], max_iterations=4000)
+    table, flagged = fit.changepoints(), {notice.series for notice in fit.notices if notice.kind in KINDS}
+    return [
+        (
+            *table[table["series"] == name][["median", "lower", "upper"]].to_numpy(float).T,
+            converged,
+            str(name) in flagged,
+        )
+        for name, converged in fit.summary()["converged"].items()
+    ]
+
+
+def score(listed, results):
+    """Lists of outcomes, for each kind and measure."""
+    outcomes = defaultdict(lambda: defaultdict(list))
+    for (kind, _, true), (median, lower, upper, converged, flagged) in zip(listed, results, strict=True):
+        i, j = matched(median, true)
+        own = {
+            "detected": np.isin(np.arange(len(true)), j),
+            "90% covers": np.where(np.isnan(lower[i]), np.nan, (lower[i] <= true[j]) & (true[j] <= upper[i])),
+            "median width": upper[i] - lower[i],
+            "count right": [len(median) == len(true)],
+            "any false": [len(median) > len(i)],
+            "converged": [converged],
+            "flagged": [flagged],
+        }
+        for measure, values in own.items():
+            outcomes[kind][measure].extend(values)
+    return pd.DataFrame(
+        {
+            kind: {
+                key: (np.median if "median" in key else np.mean)(x) if x else np.nan for key, x in own.items()
+            }
+            for kind, own in outcomes.items()
+        }
+    ).T
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--size", type=int, default=20, help="series of each kind")
+    parser.add_argument("--methods", nargs="+", default=[*MODELS, "ruptures"], choices=[*MODELS, "ruptures"])
+    parser.add_argument("--kinds", default="", help="a pattern that the kinds must match")
+    options = parser.parse_args()
     warnings.simplefilter("ignore", erratic.ErraticWarning)
-    listed = list(cases(parser.parse_args().size))
-    fit = erratic.fit({i: values for i, (_, values, _) in enumerate(listed)})
-    changes, rows = fit.changepoints(), []
-    for number, (kind, values, true) in enumerate(listed):
-        own, theirs = changes[changes["series"] == number], by_ruptures(values)
-        median, lower, upper = (own[column].to_numpy(float) for column in ("median", "lower", "upper"))
-        i, j = matched(median, true)
-        their_hits = len(matched(theirs, true)[0])
-        covered = np.sum((lower[i] <= true[j]) & (true[j] <= upper[i]))
-        rows.append(
-            [kind, 1, len(true), len(i), covered, len(own) - len(i), their_hits, len(theirs) - their_hits]
-        )
-    names = ["kind", "series", "changes", "found", "covered", "false", "their found", "their false"]
-    rows = pd.DataFrame(rows, columns=names)
-    total = rows.assign(alarmed=rows["false"] > 0).groupby("kind", sort=False).sum()
-    table = {
-        "series": total["series"],
-        "changes": total["changes"],
-        "90% coverage": total["covered"] / total["found"],
-        "detected": total["found"] / total["changes"],
-        "false a series": total["false"] / total["series"],
-        "any false": total["alarmed"] / total["series"],
-        "ruptures detected": total["their found"] / total["changes"],
-        "ruptures false a series": total["their false"] / total["series"],
-    }
-    print(pd.DataFrame(table).round(2).to_string())
-    print(f"{fit.summary()['converged'].sum()} of {len(listed)} converged")
+    chosen = [case for case in cases(options.size) if re.search(options.kinds, case[0])]
+    for method in options.methods:
+        listed = [case for case in chosen if method != "garch" or "GARCH" in case[0]]
+        if listed:
+            table = score(listed, detect(method, [values for _, values, _ in listed]))
+            print(method, table.round(2).to_string(na_rep=""), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -20,15 +20,16 @@ def stock_returns():
     return erratic.log_returns(load_sp500_dataset())
 
 
-def garch(rng, length, reaction=0.08, persistence=0.9, freedom=None):
-    """Stationary GARCH(1, 1) returns with unit variance, and Student shocks if `freedom` is given."""
+def garch(rng, length, reaction=0.08, persistence=0.9, freedom=None, growth=1):
+    """GARCH(1, 1) returns, with Student shocks if `freedom` is given. Halfway, ω grows by `growth`."""
     shocks = rng.normal(size=length + 500)
     if freedom:
         shocks = rng.standard_t(freedom, len(shocks)) * np.sqrt(1 - 2 / freedom)
     variance, values = 1.0, []
-    for shock in shocks:
+    for time, shock in enumerate(shocks, -500):
         values.append(shock * np.sqrt(variance))
-        variance = 1 - reaction - persistence + reaction * values[-1] ** 2 + persistence * variance
+        omega = (1 - reaction - persistence) * (growth if time + 1 >= length // 2 else 1)
+        variance = omega + reaction * values[-1] ** 2 + persistence * variance
     return np.array(values[500:])
 
 

@@ -22,3 +22,12 @@ def assert_same_draws(first, second, names=None):
         np.testing.assert_array_equal(first.cut_draws(name), second.cut_draws(name))
         lp = [fit.idata.sample_stats["lp"].sel(series=str(name)) for fit in (first, second)]
         np.testing.assert_allclose(*lp, rtol=0, atol=1e-3)
+
+
+def assert_mean(draws, expected, known_to=0.0):
+    """Within 4.5 Monte Carlo standard errors."""
+    import arviz as az
+
+    draws = np.asarray(draws, float)
+    error = np.hypot(float(np.squeeze(az.mcse(draws))) if draws.std() else 0.0, known_to)
+    assert abs(draws.mean() - expected) <= 4.5 * error + 1e-12

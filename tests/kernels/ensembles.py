@@ -1,12 +1,13 @@
 """Many independent chains, started from exact draws of their target."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import jax
 import numpy as np
 
 from erratic import Model
+from erratic.kernels import shared
 from erratic.kernels.paper import birth_death, gibbs, relocate
 from erratic.kernels.schedules import block_move, block_noise_size
 from erratic.kernels.state import State
@@ -27,18 +28,18 @@ MOVES = [*PAPER_MOVES, "shift", "crossover"]
 
 
 def rough_grid(n_obs, model):
-    """Wide cells and random evidences, so that only a right ratio can make up for the grid."""
+    """Wide cells and random weights, so that only a right ratio can make up for the grid."""
     inner = np.arange(model.min_length, n_obs - model.min_length + 1, 3)
     edges = np.unique([0, 1, *inner, n_obs - model.min_length + 1, n_obs, n_obs + 1])
     start, stop = np.nonzero(edges[None, 1:] - 1 - edges[:-1, None] >= model.min_length)
     dead = [1, len(edges) - 3]
     live = ~np.isin(start, dead) & ~np.isin(stop, dead)
     log_evidence = np.random.default_rng(1).normal(0, 0.6, live.sum())
-    table = Table(edges, edges[:-1], start[live], stop[live], log_evidence)
+    log_within = np.random.default_rng(2).normal(0, 0.5, n_obs + 1) * (np.arange(n_obs + 1) % n_obs > 0)
+    table = Table(edges, edges[:-1], start[live], stop[live], log_evidence, log_within)
     grid = as_grid(table, sum_paths(table, model), model)
     return grid._replace(
-        first=grid.first[:64],
-        width=grid.width[:64],
+        centre=grid.centre[:64],
         log_evidence=grid.log_evidence[:64, :64],
         log_onward=grid.log_onward[:NUM_SLOTS, :64],
         group_cdf=grid.group_cdf[:NUM_SLOTS, :64, :2],
@@ -83,19 +84,33 @@ def ensemble(case):
     return target, rough_grid(len(series), model), state_of(target, draws)
 
 
-def stepper(name):
-    """One move as a function of a key."""
+def stepper(name, options=None):
+    """One move as a function of a key. Block moves with the same `options` share their compiled code."""
+    if options is not None:
+        return partial(_block_stepper(options), choice=options.index(name))
+    return _stepper(name, (name,))
 
+
+@cache
+def _block_stepper(options):
+    return _stepper(None, options)
+
+
+def _stepper(name, options):
     @jax.jit
-    def step(key, target, grid, state):
+    def step(key, target, grid, state, choice=0):
         noise_key, donor_key = jax.random.split(key)
         size = len(state.count)
+        if name == "shared":
+            return shared.move_shared(
+                target, jax.random.uniform(noise_key, (size, shared.noise_size(target))), state
+            )
         if module := PAPER_MOVES.get(name):
             uniform = jax.random.uniform(noise_key, (size, module.noise_size(target)))
             return getattr(module, name)(target, uniform, state)
         uniform = jax.random.uniform(noise_key, (size, block_noise_size(target)))
         donor = draw_from_grid(jax.random.bits(donor_key, dtype=np.uint64), grid, target.prior, size)
-        return block_move(target, uniform, state, grid, donor, (name,), 0)
+        return block_move(target, uniform, state, grid, donor, options, choice)
 
     return step
 
@@ -121,7 +136,7 @@ def features(state):
     return np.column_stack(columns).astype(float)
 
 
-def largest_drift(before, after):
+def largest_drift(before, after, features=features):
     """In standard errors, over all the features. The chains are independent, so the errors are exact."""
     change = features(after) - features(before)
     error = change.std(axis=0) / np.sqrt(len(change))

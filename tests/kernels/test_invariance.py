@@ -19,9 +19,15 @@ pytestmark = pytest.mark.usefixtures("kernel_numerics")
 
 # About 70 features in each of 25 cases: a right sampler passes all of them 99 times in 100.
 LIMIT = stats.norm.isf(0.01 / (2 * 70 * 25))
+BLOCK_MOVES = ("shift", "crossover")
 NUM_STEPS = {"birth_death": 20, "relocate": 20, "gibbs": 20, "shift": 8, "crossover": 8}
 
-shared_stepper = cache(stepper)
+
+@cache
+def shared_stepper(move):
+    return stepper(move, BLOCK_MOVES if move in BLOCK_MOVES else None)
+
+
 fresh_log_density = jax.jit(jax.vmap(log_density, (None, 0, 0, 0, 0, 0)))
 
 

@@ -15,20 +15,13 @@ from erratic.models.whittle.target import make_target
 from erratic.sampling import convergence, run
 from erratic.sampling.settings import Job, Settings
 from tests.models.whittle import truth
-from tests.samples import QUICK, assert_same_draws, stepped
+from tests.samples import QUICK, assert_mean, assert_same_draws, stepped
 
 pytestmark = pytest.mark.filterwarnings("ignore::erratic.ConvergenceWarning")
 
 NUM_SAMPLES = {"auto": 3000, "paper": 20_000}
 EVIDENCE_ERROR = 0.004
 """A bound on the standard error of an enumerated probability, whose evidences are sampled too."""
-
-
-def assert_mean(draws, expected, known_to=0.0):
-    """Within 4.5 Monte Carlo standard errors."""
-    draws = np.asarray(draws, float)
-    error = np.hypot(float(np.squeeze(az.mcse(draws))) if draws.std() else 0.0, known_to)
-    assert abs(draws.mean() - expected) <= 4.5 * error + 1e-12
 
 
 def test_the_short_series_leaves_the_count_open():

@@ -170,3 +170,15 @@ def test_effective_size_matches_that_of_a_known_chain():
     # Every draw is held for 20 iterations, so there are 400 independent ones.
     count = np.repeat(np.random.default_rng(0).integers(1, 4, (4, 100)), 20, axis=1)
     assert convergence.judge(count, np.full((4, 2000, 1), -1), 500).ess == pytest.approx(400, rel=0.3)
+
+
+def test_r_hat_and_effective_size_match_numpyro():
+    from numpyro.diagnostics import effective_sample_size, gelman_rubin
+    from scipy.signal import lfilter
+
+    rng = np.random.default_rng(0)
+    values = lfilter([1], [1, -0.8], rng.normal(size=(4, 600, 6)), axis=1) + rng.normal(0, 0.3, (4, 1, 6))
+    halves = np.concatenate(np.split(values, 2, axis=1))
+    r_hat, ess, _ = convergence._diagnose(values)
+    np.testing.assert_allclose(r_hat, gelman_rubin(halves), rtol=1e-5)
+    np.testing.assert_allclose(ess, effective_sample_size(halves), rtol=0.03)

@@ -12,10 +12,19 @@ STEP_RANGE = (0.9, 3.6)
 
 
 def noise_size(target: Target) -> int:
-    return 2 + len(target.shared_guess[0])
+    size = len(target.shared_guess[0])
+    return size * (2 + size)
 
 
 def move_shared(target: Target, uniform: Float[Array, "chain noise"], state: State) -> tuple[State, Info]:
+    """As many steps as there are parameters, since a random walk slows down in proportion."""
+    size = state.shared.shape[1]
+    steps = uniform.reshape(len(uniform), size, 2 + size).swapaxes(0, 1)
+    state, infos = jax.lax.scan(lambda state, own: _step(target, own, state), state, steps)
+    return state, Info(*(x.sum(axis=0) for x in infos))
+
+
+def _step(target: Target, uniform: Float[Array, "chain noise"], state: State) -> tuple[State, Info]:
     _, root = target.shared_guess
     low, high = STEP_RANGE
     size = low * (high / low) ** uniform[:, 1:2] * (2 / max(len(root), 1)) ** 0.5

@@ -53,8 +53,8 @@ class Tuning(ABC):
     """A series' target, with the choices behind it that leave the posterior as it is."""
 
     target: "Target"
-    num_pilots: int = 0
-    """How often to sketch a likely partition and call `around`, before the survey."""
+    follows_partition = False
+    """Whether `around` makes a difference."""
 
     def around(self, cuts: Int[np.ndarray, "cut"]) -> "Tuning":
         """The same posterior, with proposals fitted to a likely partition."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
-from numpyro.diagnostics import effective_sample_size, gelman_rubin
+from scipy import fft
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -81,13 +81,27 @@ def window_indicators(
 def _diagnose(values: Float[np.ndarray, "chain draw quantity"]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Split R-hat, ESS and the standard error of the mean. A constant is known exactly."""
     half = values.shape[1] // 2
-    halves = np.concatenate([values[:, :half], values[:, -half:]]).astype(float)
-    size = halves.shape[0] * half
-    variance = halves.var(axis=(0, 1))
-    r_hat, ess = np.ones(len(variance)), np.full(len(variance), float(size))
-    if (varies := variance > 0).any():
-        with np.errstate(divide="ignore", invalid="ignore"):
-            r_hat[varies] = gelman_rubin(halves[..., varies])
-            estimate = effective_sample_size(halves[..., varies])
-        ess[varies] = np.where(estimate > 0, np.minimum(estimate, size), size)
+    # Single precision is ample here, and time runs along the last axis for the FFT.
+    halves = (
+        np.concatenate([values[:, :half], values[:, -half:]]).transpose(2, 0, 1).astype(np.float32, order="C")
+    )
+    size, varies = halves.shape[1] * half, np.ptp(halves, axis=(1, 2)) > 0
+    r_hat, ess, variance = np.ones(len(halves)), np.full(len(halves), float(size)), np.zeros(len(halves))
+    halves = halves[varies]
+    means = halves.mean(axis=2, keepdims=True)
+    length = fft.next_fast_len(2 * half, real=True)
+    spectrum = fft.rfft(halves - means, length)
+    power = np.mean(spectrum.real**2 + spectrum.imag**2, axis=1)
+    covariance = fft.irfft(power, length)[:, :half] / half
+    within = covariance[:, 0] * half / (half - 1)
+    variance[varies] = pooled = covariance[:, 0] + means[..., 0].var(axis=1, ddof=1)
+    with np.errstate(divide="ignore"):
+        r_hat[varies] = np.sqrt(pooled / within)
+
+    # Geyer's initial monotone sequence, on the autocorrelations pooled over chains (Vehtari et al. 2021).
+    correlation = 1 - (within[:, None] - covariance) / pooled[:, None]
+    correlation[:, 0] = 1
+    pairs = correlation[:, : half // 2 * 2].reshape(len(halves), half // 2, 2).sum(axis=2)
+    later = np.minimum.accumulate(np.maximum(pairs[:, 1:], 0), axis=1)
+    ess[varies] = size / np.maximum(2 * (pairs[:, 0] + later.sum(axis=1)) - 1, 1)
     return r_hat, ess, np.sqrt(variance / ess)

@@ -17,7 +17,7 @@ from erratic.sampling.requests import CHUNK, Chunk, Compiler, central_segments
 from erratic.sampling.settings import Job
 from erratic.sampling.starts import grid_cuts, prior_cuts, state_at
 from erratic.survey.grid import Grid
-from erratic.survey.levels import as_grid, sketch, survey
+from erratic.survey.levels import as_grid, survey
 
 Result = TypeVar("Result")
 Run = Generator[Chunk, tuple[State, Record], Result]
@@ -29,20 +29,22 @@ class Sampler:
         self.job, self.tuning, self.compiled = job, tuning, compiled
         self.grid: Grid | None = None
         if job.settings.kernel == "auto":
-            for _ in range(tuning.num_pilots):
-                self.tuning = self.tuning.around(sketch(self._evidence, len(job.series), job.model))
             self._build_grid()
 
     def rebuild(self, history: History) -> None:
         """Fit the proposals to where the chains have been."""
         cuts = history.cuts()
         likeliest = cuts[np.unravel_index(history["log_likelihood"].argmax(), cuts.shape[:2])]
-        self.tuning = self.tuning.around(likeliest[likeliest != NO_CUT])
+        self._refit(likeliest[likeliest != NO_CUT])
         self._build_grid(cuts[cuts != NO_CUT])
 
     def _build_grid(self, visited: Int[np.ndarray, "cut"] | None = None) -> None:
-        self._surveyed = survey(self._evidence, len(self.job.series), self.job.model, visited)
+        refit = self._refit if self.tuning.follows_partition else None
+        self._surveyed = survey(self._evidence, len(self.job.series), self.job.model, visited, refit)
         self.grid = as_grid(*self._surveyed, self.job.model)
+
+    def _refit(self, cuts: Int[np.ndarray, "cut"]) -> None:
+        self.tuning = self.tuning.around(cuts)
 
     def _evidence(
         self, start: Int[np.ndarray, "segment"], stop: Int[np.ndarray, "segment"]

@@ -2,7 +2,6 @@
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
-from scipy.ndimage import maximum_filter
 
 from erratic.models.interface import BaseModel, time_capacity
 from erratic.survey.paths import PathSums, Table, centres
@@ -14,6 +13,8 @@ APPETITE = 0.4
 """Cells are as dense as this power of the probability of a cut."""
 WORTHWHILE_GAIN = 1.3
 """The factor by which a further level must narrow the cells that hold the cuts."""
+DISCOUNTS = (0.0, 3.0, 6.0)
+"""In nats, for neighbours one, two and three cells away."""
 NEEDED, WANTED = 11.0, 30.0
 """Pairs within this many nats of certainty are always tabulated, and tabulated as the budget allows."""
 
@@ -50,8 +51,8 @@ def refine(
     log_pair = np.full((len(width),) * 2, -np.inf, np.float32)
     log_pair[table.start, table.stop] = sums.log_pair
     # A coarse table can be wrong by a cell, so every pair and cell vouches for its neighbours.
-    log_pair = maximum_filter(log_pair, 3)
-    appetite = maximum_filter(mass / width, 3) ** APPETITE + 1e-12
+    log_pair = _vouched(_vouched(log_pair).T).T
+    appetite = np.exp(APPETITE * _vouched(np.log(mass / width + 1e-30)))
     appetite += 0.1 * np.average(appetite, weights=width)
 
     num_cells = cell_capacity(n_obs, model) - 8.0
@@ -73,6 +74,15 @@ def refine(
     ranked = promise[promise > -WANTED]
     floor = -WANTED if len(ranked) <= budget else min(np.partition(ranked, -budget)[-budget], -NEEDED)
     return edges, promise >= floor
+
+
+def _vouched(logs: Float[np.ndarray, "cell ..."]) -> Float[np.ndarray, "cell ..."]:
+    """The largest of each cell's own value and its neighbours', which count for less beyond the first."""
+    result = logs.copy()
+    for step, discount in enumerate(DISCOUNTS, 1):
+        np.maximum(result[step:], logs[:-step] - discount, out=result[step:])
+        np.maximum(result[:-step], logs[step:] - discount, out=result[:-step])
+    return result
 
 
 def _spread(

@@ -3,6 +3,8 @@
 The grid only shapes proposals. A poor one slows the chains and does not bias them.
 """
 
+from collections.abc import Callable
+
 import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -10,7 +12,7 @@ from jaxtyping import Bool, Float, Int
 from erratic.models.interface import BaseModel, time_capacity
 from erratic.survey.cells import FEWEST_CELLS, allowed_edges, cell_capacity, feasible_pairs, refine
 from erratic.survey.grid import GROUP, Grid
-from erratic.survey.paths import PathSums, Table, centres, sum_paths
+from erratic.survey.paths import PathSums, Table, centres, likely_cuts, sum_paths
 from erratic.survey.scan import Evidence, find_landmarks
 from erratic.survey.within import log_odds_within
 
@@ -23,9 +25,20 @@ Places = Int[np.ndarray, "place"]
 
 
 def survey(
-    evidence: Evidence, n_obs: int, model: BaseModel, visited: Places | None = None
+    evidence: Evidence,
+    n_obs: int,
+    model: BaseModel,
+    visited: Places | None = None,
+    refit: Callable[[Places], None] | None = None,
 ) -> tuple[Table, PathSums]:
-    """The final table and its sums. `visited` holds the cuts of earlier draws, if there are any."""
+    """The final table and its sums.
+
+    Args:
+        visited: The cuts of earlier draws, if there are any.
+        refit: Told of a likely partition now and then, after which `evidence` may be more accurate.
+    """
+    if refit is not None and visited is None:
+        refit(likely_cuts(_even_table(evidence, n_obs, model, np.zeros(0, int)), model))
     remembered = _Remembered(evidence, n_obs)
     table, landmarks = _coarse_table(evidence, remembered, n_obs, model, visited)
     sums = sum_paths(table, model)
@@ -33,6 +46,9 @@ def survey(
         finer = refine(table, sums, model, level < MIN_LEVELS)
         if finer is None:
             break
+        if refit is not None and level < MIN_LEVELS:
+            refit(likely_cuts(table, model))
+            remembered = _Remembered(evidence, n_obs)
         candidate = _tabulate(remembered, *finer, landmarks, model)
         candidate_sums = sum_paths(candidate, model)
         if np.isnan(candidate_sums.log_count).any():  # no allowed partition survived
@@ -40,24 +56,6 @@ def survey(
         table, sums = candidate, candidate_sums
     table = table._replace(log_within=log_odds_within(evidence, table, sums, model.min_length))
     return table, sum_paths(table, model)
-
-
-def sketch(evidence: Evidence, n_obs: int, model: BaseModel) -> Places:
-    """The cuts of the likeliest partition of even cells, whatever the limits on the count."""
-    table = _even_table(evidence, n_obs, model, np.zeros(0, int))
-    size = len(table.points)
-    dense = np.full((size, size), -np.inf)
-    dense[table.start, table.stop] = table.log_evidence
-    # A cell's whole width would overrate a cut that is sharp.
-    weight = model.log_cut_cost(n_obs, table.points) + np.log(np.diff(table.edges)) / 2
-    best, previous = np.zeros(size), np.zeros(size, int)
-    for cell in range(1, size):
-        through = best[:cell] + dense[:cell, cell]
-        previous[cell], best[cell] = through.argmax(), through.max() + weight[cell]
-    cells = [previous[-1]]
-    while cells[-1]:
-        cells.append(previous[cells[-1]])
-    return table.points[cells[-2::-1]]
 
 
 class _Remembered:

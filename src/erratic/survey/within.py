@@ -11,7 +11,7 @@ from erratic.survey.paths import PathSums, Table
 from erratic.survey.scan import Evidence
 
 LEAST_MASS = 1e-4
-"""Cells that hold a cut less often than this stay flat."""
+"""A cell stays flat if it and its neighbours hold a cut less often than this."""
 TEMPERING = 0.9
 LOWEST, HIGHEST = -8.0, 12.0
 """Other neighbours may favour other places, so the odds are held within these many nats."""
@@ -28,7 +28,12 @@ def log_odds_within(
     previous = _likeliest(table.stop, table.start, np.where(room_before, sums.log_pair, -np.inf), len(points))
     following = _likeliest(table.start, table.stop, np.where(room_after, sums.log_pair, -np.inf), len(points))
     mass = np.bincount(table.stop, np.exp(sums.log_pair), len(points))
-    shaped = (width > 1) & (mass > LEAST_MASS) & (previous >= 0) & (following >= 0)
+    shaped = (
+        (width > 1)
+        & (np.convolve(mass, np.ones(3), "same") > LEAST_MASS)
+        & (previous >= 0)
+        & (following >= 0)
+    )
 
     cell = np.repeat(np.arange(len(points)), width)
     places = np.flatnonzero(shaped[cell])

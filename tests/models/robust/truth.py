@@ -125,7 +125,9 @@ def log_joint(series, model, bounds, rows, shared):
     value = np.log(
         count_prior(len(series), model)[count - model.min_segments] / comb(room, count - 1) / 0.475
     )
-    garch = (shared[1], recent_power(units.shocks, shared[2])) if model.garch else ()
+    nu = 1 / shared[0]
+    variance = stats.t.var(nu, scale=nu / (nu + 1))
+    garch = (shared[1], recent_power(units.shocks, shared[2]) / variance) if model.garch else ()
     for (start, stop), row in zip(pairwise(bounds), rows, strict=False):
         mean, h = forecasts(series, start, stop, row[None], units.floor, *garch)
         value += log_student(series[start:stop] - mean, h, 1 / shared[0]).sum()

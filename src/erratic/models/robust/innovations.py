@@ -11,7 +11,7 @@ from jaxtyping import Float
 from scipy.special import gammaln
 
 SHARED_LIMITS = np.array([[0.005, 0.48], [0.0, 0.999], [0.5, 0.99]])
-"""The uniform priors of 1/ν and, with GARCH, of recent shocks' share γ in h, and their decay b."""
+"""The uniform priors of 1/ν and, for GARCH, of recent shocks' share γ in the variance, and their decay b."""
 
 
 def scale_ratio(nu: Any) -> Any:

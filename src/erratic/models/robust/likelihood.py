@@ -12,7 +12,7 @@ import numpy as np
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Float, Int
 
-from erratic.models.robust.innovations import scale_ratio
+from erratic.models.robust.innovations import scale_ratio, variance_ratio
 from erratic.padded import (
     count_at_most,
     last_at_most,
@@ -51,7 +51,7 @@ def log_likelihood(
     recent = None
     if observed.squared_shocks is not None:
         share = shared[:, 1:2]
-        recent = share * recent_power(observed.squared_shocks, shared[:, 2])
+        recent = share / variance_ratio(nu) * recent_power(observed.squared_shocks, shared[:, 2])
     base = (1 - share) * jnp.exp(2 * parameters[..., LOG_SCALE]) + observed.floor**2
     stretch = nu * scale_ratio(nu) ** 2
 

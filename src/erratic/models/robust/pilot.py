@@ -9,7 +9,13 @@ from jaxtyping import Float, Int
 from scipy.ndimage import median_filter
 from scipy.optimize import minimize
 
-from erratic.models.robust.innovations import SHARED_LIMITS, log_student, recent_power, scale_ratio
+from erratic.models.robust.innovations import (
+    SHARED_LIMITS,
+    log_student,
+    recent_power,
+    scale_ratio,
+    variance_ratio,
+)
 from erratic.models.robust.priors import OBSERVATIONS_A_LAG
 from erratic.models.robust.units import MAD_TO_SD, Units
 
@@ -66,7 +72,9 @@ class Pilot:
         """h is the first times the squared scale, plus the second and the squared floor."""
         if len(shared) == 1:
             return 1.0, np.zeros(len(self.series))
-        return 1 - shared[1], shared[1] * recent_power(self.units.shocks, shared[2])[:-1]
+        return 1 - shared[1], shared[1] / variance_ratio(1 / shared[0]) * recent_power(
+            self.units.shocks, shared[2]
+        )[:-1]
 
     def weights(self) -> tuple[Float[np.ndarray, "time"], Float[np.ndarray, "time"]]:
         """Each observation's Student weight, and the share of its h that is not recent shocks."""

@@ -49,7 +49,7 @@ class RobustSegments(Segments):
             pairs = zip(self.shared["garch_b"], carried, strict=True)
             recent = np.column_stack([recent_power(self._units.shocks[times], *pair) for pair in pairs])
             segment, carried = self.at(times), recent[-1]
-            yield times, factor[segment] + np.log(self._base[segment] + self._share * recent[:-1])
+            yield times, factor[segment] + np.log(self._base[segment] + self._reaction * recent[:-1])
 
     def forecast(self, sample: int) -> Forecast:
         n_obs, nu = len(self.series), self.shared["nu"][sample]
@@ -83,8 +83,13 @@ class RobustSegments(Segments):
     @cached_property
     def _share(self) -> Float[np.ndarray, "sample"]:
         """γ."""
-        a, b = (self.shared.get(name, 0.0) for name in ("garch_a", "garch_b"))
-        return a / ((1 - b) * variance_ratio(self.shared["nu"]))
+        a, b = (self.shared.get(name, np.zeros(self.num_samples)) for name in ("garch_a", "garch_b"))
+        return a / (1 - b)
+
+    @cached_property
+    def _reaction(self) -> Float[np.ndarray, "sample"]:
+        """What the recent power adds to h."""
+        return self._share / variance_ratio(self.shared["nu"])
 
     @cached_property
     def _base(self) -> Float[np.ndarray, "segment"]:
@@ -97,7 +102,7 @@ class RobustSegments(Segments):
         """The rest of h."""
         if "garch_b" not in self.shared:
             return np.zeros(len(self.series))
-        return self._share[sample] * recent_power(self._units.shocks, self.shared["garch_b"][sample])[:-1]
+        return self._reaction[sample] * recent_power(self._units.shocks, self.shared["garch_b"][sample])[:-1]
 
     @cached_property
     def _mean_h(self) -> Float[np.ndarray, "segment"]:

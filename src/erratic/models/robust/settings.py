@@ -8,7 +8,6 @@ from jaxtyping import Float, Int
 from scipy.special import gammaln
 
 from erratic.models.interface import BaseModel, Tuning
-from erratic.models.robust.innovations import variance_ratio
 from erratic.models.robust.segments import RobustSegments
 from erratic.models.robust.units import standardise
 from erratic.scaling import Standardised
@@ -80,7 +79,7 @@ class RobustModel(BaseModel):
         if not self.garch:
             return {"nu": nu}
         share, decay = shared[..., 1], shared[..., 2]
-        return {"nu": nu, "garch_a": share * (1 - decay) * variance_ratio(nu), "garch_b": decay}
+        return {"nu": nu, "garch_a": share * (1 - decay), "garch_b": decay}
 
     def _conflicts(self) -> list[str]:
         faults = super()._conflicts()

@@ -24,7 +24,7 @@ SHORT_SERIES = 500
 
 
 class RobustTuning(Tuning):
-    num_pilots = 2
+    follows_partition = True
 
     def __init__(
         self,

@@ -1,0 +1,84 @@
+"""Telling the user when a model does not suit a series, and what to do about it."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from jaxtyping import Float
+
+from erratic.draws import NO_CUT, SeriesDraws
+from erratic.errors import Notice
+from erratic.models import BaseModel, RobustModel
+from erratic.posterior import symptoms
+from erratic.posterior.symptoms import Residuals
+
+ROBUST = "Use model=erratic.RobustModel()."
+KINDS = {
+    "margin": ("a change near an end", "Lower min_length to date it."),
+    "outliers": ("changes that hinge on outliers", ROBUST),
+    "level": ("a moving level", ROBUST),
+    "cycle": ("a cycle", ROBUST),
+    "leakage": ("too wide a spectrum", ROBUST),
+    "clustering": ("volatility clustering", "For breaks beyond it, use erratic.RobustModel(garch=True)."),
+}
+"""Each kind of notice in a few words, and its usual remedy."""
+IN_FULL, NAMED = 2, 4
+
+
+def model_notices(
+    name: str,
+    series: Float[np.ndarray, "time"],
+    model: BaseModel,
+    draws: SeriesDraws,
+    where: Callable[[int], str],
+) -> list[Notice]:
+    """`series` is standardised, and `where` names one of its observations."""
+    residuals = _likeliest(series, model, draws, where)
+    remedies = {kind: remedy for kind, (_, remedy) in KINDS.items()}
+    found = {"margin": symptoms.margin(residuals, np.concatenate(draws.cuts), model.min_length)}
+    if isinstance(model, RobustModel):
+        remedies["margin"] = "Treat the date as a bound until more data come, or lower min_length."
+        remedies["cycle"] = "Take the cycle out, or raise max_order to its length."
+        if len(residuals.bounds) > 2:
+            found["cycle"] = symptoms.cycle(residuals, longer_than=model.max_order)
+        found["clustering"] = None if model.garch else symptoms.clustering(residuals)
+    else:
+        remedies["margin"] = "Lower min_length, or use erratic.RobustModel(), whose margin is 10 rows."
+        found |= {"outliers": symptoms.outliers(residuals), "level": symptoms.moving_level(residuals)}
+        found["cycle"] = symptoms.cycle(residuals)
+        found["leakage"] = None if found["cycle"] else symptoms.leakage(residuals)
+        # Any other fault shows up as clustering too.
+        found["clustering"] = None if any(found.values()) else symptoms.clustering(residuals)
+    return [
+        Notice(kind, f"The model does not suit series {name!r}: {evidence}. {remedies[kind]}", name)
+        for kind, evidence in found.items()
+        if evidence
+    ]
+
+
+def digest(notices: Sequence[Notice], num_series: int) -> str:
+    """One short message, however many series there are."""
+    num_unsuited = len({notice.series for notice in notices})
+    if len(notices) <= IN_FULL or num_unsuited == 1:
+        return "\n".join(notice.message for notice in notices)
+    lines = [
+        f"The model does not suit {num_unsuited:,} of {num_series:,} series; Fit.notices has the evidence."
+    ]
+    for kind, (words, _) in KINDS.items():
+        if own := [notice for notice in notices if notice.kind == kind]:
+            names = ", ".join(repr(notice.series) for notice in own[:NAMED])
+            more = f" and {len(own) - NAMED:,} more" if len(own) > NAMED else ""
+            lines.append(f"- {words.capitalize()}: {names}{more}. {own[0].message.rpartition('. ')[2]}")
+    return "\n".join(lines)
+
+
+def _likeliest(
+    series: Float[np.ndarray, "time"], model: BaseModel, draws: SeriesDraws, where: Callable[[int], str]
+) -> Residuals:
+    """The kept draw of the modal count with the highest density."""
+    count, density = (x[:, draws.spectrum_draw] for x in (draws.n_segments, draws.log_density))
+    is_modal = count == np.bincount(count.ravel()).argmax()
+    chain, kept = np.unravel_index(np.where(is_modal, np.nan_to_num(density), -np.inf).argmax(), count.shape)
+    at = slice(chain, chain + 1), draws.spectrum_draw[kept]
+    cuts, parameters = draws.cuts[at], model.name_parameters(draws.parameters[at[0], kept])
+    segments = model.segments.from_padded(series, cuts, parameters, model.name_shared(draws.shared[at]))
+    return Residuals(series, np.r_[0, cuts[cuts != NO_CUT], len(series)], segments.forecast(0), where)

@@ -1,0 +1,110 @@
+"""Chains drawn from the robust model's target stay there under each move alone."""
+
+from dataclasses import replace
+from functools import cache
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+from erratic import noise
+from erratic.kernels import shared, split_merge
+from erratic.kernels.state import State, state_log_density
+from erratic.kernels.tiles import TILE, draw_partitions
+from erratic.models.robust.target import RobustTarget
+from erratic.models.robust.tuning import RobustTuning
+from erratic.models.target import LOG_WEIGHT, PARAMETERS
+from tests.kernels.ensembles import NUM_SLOTS, largest_drift, rough_grid, run, stepper, with_few_slots
+from tests.models.robust import truth
+
+pytestmark = pytest.mark.usefixtures("kernel_numerics")
+
+NUM_CHAINS, NUM_STEPS, NUM_REFRESHES = 3000, 8, 12
+BLOCK_MOVES = ("shift", "split_merge", "crossover")
+# About 50 features in each of 8 cases: a right sampler passes all of them 99 times in 100.
+LIMIT = stats.norm.isf(0.01 / (2 * 50 * 8))
+CASES = {"free": {}, "narrow": {"min_segments": 2, "max_segments": 3}}
+
+
+@jax.jit
+def refresh(seed, target, state):
+    """Offer each segment new parameters. The model's own tests show that their weights are right."""
+    seeds = noise.uniform(seed, (NUM_CHAINS, NUM_SLOTS // TILE + NUM_SLOTS))
+    rows = draw_partitions(target, state.count, state.bounds, seeds[:, NUM_SLOTS:])
+    rows = target.rescore(state.shared, state.bounds, rows)
+    take = jnp.log(seeds[:, :NUM_SLOTS]) < rows[..., LOG_WEIGHT] - state.segments[..., LOG_WEIGHT]
+    return state._replace(segments=jnp.where(take[..., None], rows, state.segments))
+
+
+@cache
+def ensemble(case):
+    """The partitions and ν come from the enumerated posterior."""
+    rng, model, series = (
+        np.random.default_rng(2),
+        replace(truth.SHORT_MODEL, **CASES[case]),
+        truth.short_series(),
+    )
+    options, probability = truth.short_posterior(model)
+    chosen, tail = np.unravel_index(
+        rng.choice(probability.size, NUM_CHAINS, p=probability.ravel()), probability.shape
+    )
+    tail = truth.TAILS[tail] + rng.uniform(-0.5, 0.5, NUM_CHAINS) * np.diff(truth.TAILS)[0]
+    target = with_few_slots(RobustTuning(series, model, np.zeros(0, int), reach=2).target)
+    state = State(
+        np.int32([len(options[i]) - 1 for i in chosen]),
+        np.int32([np.pad(options[i], (0, NUM_SLOTS + 1 - len(options[i])), "edge") for i in chosen]),
+        np.full((NUM_CHAINS, NUM_SLOTS, target.num_fields), -np.inf),
+        tail[:, None],
+    )
+    for seed in range(NUM_REFRESHES):
+        state = refresh(np.uint64(seed), target, state)
+    return target, rough_grid(len(series), model), state
+
+
+def features(state):
+    count, bounds, segments, tail = (np.asarray(x) for x in state)
+    cuts = bounds[:, 1:]
+    columns = [count, *(count == k for k in range(1, 5)), tail[:, 0], tail[:, 0] * count, tail[:, 0] ** 2]
+    columns += [(cuts == t).any(axis=1) for t in range(8, 25)]
+    for time in (0, 16, 31):
+        rows = segments[np.arange(len(count)), (cuts <= time).sum(axis=1), PARAMETERS]
+        columns += [*rows[:, :4].T, *(rows[:, 1:4] != 0).T, rows[:, 0] ** 2]
+    return np.column_stack(columns).astype(float)
+
+
+@cache
+def shared_stepper(move):
+    return stepper(move, BLOCK_MOVES if move in BLOCK_MOVES else None)
+
+
+fresh_log_density = jax.jit(RobustTarget.log_density)
+
+
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("move", [*BLOCK_MOVES, "shared"])
+def test_move_keeps_the_target(move, case):
+    target, grid, before = ensemble(case)
+    after = run(shared_stepper(move), target, grid, before, NUM_STEPS)
+    moved = after.shared != before.shared if move == "shared" else after.bounds != before.bounds
+    assert np.any(moved, axis=1).mean() > 0.15
+    assert largest_drift(before, after, features) < LIMIT
+
+    some = jax.tree.map(lambda x: x[:100], after)
+    fresh = fresh_log_density(target, some.count, some.bounds, some.segments[..., PARAMETERS], some.shared)
+    assert np.isfinite(fresh).all()
+    np.testing.assert_allclose(state_log_density(target, some), fresh, rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("move", "owner", "name", "broken"),
+    [
+        ("split_merge", split_merge, "log_split_ratio", lambda n_obs, count: jnp.log(n_obs / (count + 1.0))),
+        ("shared", shared, "field_total", lambda *_: 0.0),
+    ],
+)
+def test_a_broken_ratio_is_caught(monkeypatch, move, owner, name, broken):
+    target, grid, before = ensemble("free")
+    monkeypatch.setattr(owner, name, broken)
+    assert largest_drift(before, run(stepper(move), target, grid, before, 3 * NUM_STEPS), features) > LIMIT
