@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from erratic.errors import InputError
-from erratic.simulate import from_spectra, piecewise_ar, sensitivity_series, synthetic_series
+from erratic.simulate import from_spectra, piecewise_ar, planted_groups, sensitivity_series, synthetic_series
 
 
 def regress(x, start, stop):
@@ -92,3 +92,19 @@ def test_from_spectra_has_the_covariance_of_the_whittle_likelihood(n):
 def test_bad_settings_are_refused(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_planted_groups_share_their_dates_and_change_their_volatility():
+    panel = planted_groups([3, 0], group_size=60, length=2000, seed=1)
+    assert (panel.data.shape, list(panel.groups.values())) == ((2000, 120), [1] * 60 + [2] * 60)
+    cuts = np.sort(np.concatenate(list(panel.changepoints.values())))
+    dates = np.split(cuts, np.flatnonzero(np.diff(cuts) >= 90 - 16) + 1)
+    assert [np.ptp(own) <= 16 for own in dates] == [True] * 3
+    assert len(cuts) / 180 == pytest.approx(0.9, abs=3 * np.sqrt(0.09 / 180))
+    steps = [
+        abs(np.diff([np.log(abs(part)).mean() for part in np.split(panel.data[name].to_numpy(), own)]))
+        for name, own in panel.changepoints.items()
+    ]
+    assert np.concatenate(steps).mean() == pytest.approx(0.725, abs=0.05)
+    with pytest.raises(InputError, match="the 4 that length=500"):
+        planted_groups(length=500)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from erratic import plot, report, simulate
-    from erratic.analysis import cluster, compare_collections, matrix_norms, triangle_test
+    from erratic.analysis import cluster, compare_collections, matrix_norms, synchrony, triangle_test
     from erratic.data.returns import log_returns
     from erratic.distances import (
         affinity,
@@ -63,12 +63,13 @@ __all__ = [
     "read_table",
     "report",
     "simulate",
+    "synchrony",
     "triangle_test",
     "wasserstein",
 ]
 
 _HOMES = {
-    "analysis": "cluster compare_collections matrix_norms triangle_test",
+    "analysis": "cluster compare_collections matrix_norms synchrony triangle_test",
     "reading": "read_table",
     "data.returns": "log_returns",
     "distances": "affinity classical_measures common_changes distance_matrix distance_posterior "

@@ -5,7 +5,7 @@ A change point is the first observation of a new segment, counted from 0.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any
@@ -21,6 +21,7 @@ __all__ = [
     "SimulatedSeries",
     "from_spectra",
     "piecewise_ar",
+    "planted_groups",
     "sensitivity_series",
     "synthetic_series",
 ]
@@ -30,6 +31,7 @@ Seed = int | np.random.Generator
 # The paper writes its noise as N(0, 0.1), which is read here as a variance.
 _PAPER_SCALE = math.sqrt(0.1)
 _BURN_IN = 500
+_DATE_SPACING, _JITTER, _SKIPPED, _LOG_SD_STEP, _FREEDOM = 90, 8, 0.1, (0.55, 0.9), 3.5
 
 _SLOW, _FAST, _SLOW_CYCLE, _FAST_CYCLE = (0.9,), (-0.9,), (1.5, -0.75), (0.9, -0.8)
 _SYNTHETIC = {
@@ -68,6 +70,8 @@ class SimulatedPanel:
 
     data: pd.DataFrame
     changepoints: dict[str, Int[np.ndarray, "changepoint"]]
+    groups: dict[str, int] = field(default_factory=dict)
+    """Each series' group, from 1, where groups were planted."""
 
 
 def piecewise_ar(
@@ -124,6 +128,49 @@ def sensitivity_series(seed: Seed = 0) -> SimulatedPanel:
     """
     after = {"y1": 0.5, "y2": 0.6, "y3": 0.7, "y4": 0.8}
     return _panel(2000, {name: ([1000], [(0.9,), (value,)]) for name, value in after.items()}, seed)
+
+
+def planted_groups(
+    num_dates: Sequence[int] = (3, 5, 7, 10), *, group_size: int = 5, length: int = 2500, seed: Seed = 0
+) -> SimulatedPanel:
+    """Groups of series whose volatility changes on shared dates, with independent noise.
+
+    A group's dates are at least 90 observations from each other and from the ends. A member skips a date
+    one time in ten, meets the others within 8 observations, and moves its log standard deviation by 0.55
+    to 0.9, up or down at random. The noise is Student with 3.5 degrees of freedom.
+
+    Args:
+        num_dates: The number of dates of each group.
+        group_size: The number of series in each group. With 1, all the series are unrelated.
+        length: The number of observations.
+        seed: A whole number or a NumPy generator.
+
+    Example:
+        >>> planted_groups([2, 4], group_size=2).groups
+        {'g1_1': 1, 'g1_2': 1, 'g2_1': 2, 'g2_2': 2}
+    """
+    _edges(length, [])
+    counts, most = _finite(num_dates, "num_dates"), max(length // _DATE_SPACING - 1, 0)
+    if counts.ndim != 1 or not counts.size or not np.isin(counts, np.arange(most + 1)).all():
+        raise InputError(
+            f"num_dates={num_dates!r} must list a whole number for each group, from 0 to the {most} "
+            f"that length={length} can hold."
+        )
+    if not isinstance(group_size, Integral) or group_size < 1:
+        raise InputError(f"group_size={group_size!r} must be a whole number above 0.")
+    rng = _generator(seed)
+    data, changepoints, groups = {}, {}, {}
+    for group, count in enumerate(counts.astype(int).tolist(), 1):
+        slack = max(length - (count + 1) * _DATE_SPACING, 0)
+        dates = np.sort(rng.integers(0, slack + 1, count)) + _DATE_SPACING * np.arange(1, count + 1)
+        for member in range(1, group_size + 1):
+            cuts = (dates + rng.integers(-_JITTER, _JITTER + 1, count))[rng.random(count) >= _SKIPPED]
+            steps = rng.uniform(*_LOG_SD_STEP, len(cuts)) * rng.choice([-1, 1], len(cuts))
+            log_sd = np.repeat(np.r_[0, steps.cumsum()], np.diff(np.r_[0, cuts, length]))
+            name = f"g{group}_{member}"
+            data[name] = np.exp(log_sd) * rng.standard_t(_FREEDOM, length)
+            changepoints[name], groups[name] = cuts, group
+    return SimulatedPanel(pd.DataFrame(data), changepoints, groups)
 
 
 def from_spectra(

@@ -1,5 +1,8 @@
 """Plausible fits from made-up draws, for tests that need no sampler."""
 
+from dataclasses import replace
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
@@ -23,7 +26,16 @@ def fake_returns(changes=CHANGES, *, length=600, dates=True, seed=0):
 
 
 def fake_fit(
-    changes=CHANGES, *, data=None, length=600, dates=True, seed=0, notices=(), unconverged=(), **draw_options
+    changes=CHANGES,
+    *,
+    data=None,
+    length=600,
+    dates=True,
+    seed=0,
+    model=None,
+    notices=(),
+    unconverged=(),
+    **draw_options,
 ):
     """A fit whose change points lie around `changes`, {name: own observation numbers}.
 
@@ -32,7 +44,7 @@ def fake_fit(
     rng = np.random.default_rng(seed)
     data = fake_returns(changes, length=length, dates=dates, seed=seed) if data is None else data
     cuts = {name: scattered_cuts(centres, rng, **draw_options) for name, centres in changes.items()}
-    return fit_from_cuts(data, cuts, seed=seed, notices=notices, unconverged=unconverged)
+    return fit_from_cuts(data, cuts, model=model, seed=seed, notices=notices, unconverged=unconverged)
 
 
 def scattered_cuts(centres, rng, *, num_chains=4, num_draws=100, spread=4, doubt=0.2):
@@ -43,24 +55,31 @@ def scattered_cuts(centres, rng, *, num_chains=4, num_draws=100, spread=4, doubt
     return cuts
 
 
-def fit_from_cuts(data, cuts, *, model=None, seed=0, notices=(), unconverged=(), **prepare_options):
+def fit_from_cuts(data, cuts, *, model=None, seed=0, notices=(), unconverged=(), thin=5, **prepare_options):
     """A fit with exactly these cuts, {name: [chain, draw, changepoint] padded with NO_CUT}."""
     rng = np.random.default_rng(seed)
     model = model or Model()
-    panel = prepare(data, min_length=model.min_length, **prepare_options)
+    panel = prepare(data, min_length=model.min_length, has_level=model.has_level, **prepare_options)
     draws = [
-        fake_draws(panel.standardised(name), np.asarray(cuts[name], dtype=int), rng, name not in unconverged)
+        fake_draws(
+            panel.standardised(name), np.asarray(cuts[name], dtype=int), rng, name not in unconverged, thin
+        )
         for name in panel.names
     ]
+    if model.has_level:
+        draws = [
+            as_robust(own, model.standardise(panel.observations(name)).values, model, rng)
+            for name, own in zip(panel.names, draws, strict=True)
+        ]
     num_chains, num_samples = draws[0].n_segments.shape
     settings = {"seed": seed, "kernel": "auto", "num_chains": num_chains, "num_samples": num_samples}
     return Fit(build_trace(panel, draws, model=model, settings=settings, notices=notices))
 
 
-def fake_draws(values, cuts, rng, converged=True):
+def fake_draws(values, cuts, rng, converged=True, thin=5):
     """Draws with these cuts, whose spectra are nearly flat at each segment's variance."""
     n_segments = (cuts != NO_CUT).sum(axis=-1) + 1
-    spectrum_draw = np.arange(0, cuts.shape[1], 5)
+    spectrum_draw = np.arange(0, cuts.shape[1], thin)
     inner = np.where(cuts == NO_CUT, len(values), cuts)[:, spectrum_draw]
     edges = np.pad(inner, ((0, 0), (0, 0), (1, 1)), constant_values=(0, 0))
     edges[..., -1] = len(values)
@@ -87,3 +106,18 @@ def fake_draws(values, cuts, rng, converged=True):
         num_iterations=2000,
         diagnostics={"num_lags": 32, "likelihood_error": 1e-6},
     )
+
+
+def as_robust(draws, values, model, rng):
+    """The same cuts for `RobustModel`: white segments, each near its own mean and standard deviation."""
+    cuts = draws.cuts[:, draws.spectrum_draw]
+    parameters = np.full((*cuts.shape[:2], cuts.shape[2] + 1, 3 + model.max_order), np.nan)
+    for place in np.ndindex(cuts.shape[:2]):
+        edges = [0, *cuts[place][cuts[place] != NO_CUT], len(values)]
+        for row, (start, stop) in zip(parameters[place], pairwise(edges), strict=False):
+            part, noise = values[start:stop], rng.normal(size=2) / np.sqrt(stop - start)
+            row[:] = 0
+            row[:2] = np.log(part.std()) + noise[0] / np.sqrt(2), part.mean() + part.std() * noise[1]
+    shared = np.array([0.02, 0.2, 0.9])[: len(model.shared)]
+    shared = shared * rng.uniform(0.95, 1.05, (*draws.n_segments.shape, len(shared)))
+    return replace(draws, parameters=parameters, shared=shared, diagnostics={})

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
+from erratic.analysis.together import Synchrony
 from erratic.distances import DistancePosterior
 from erratic.distances.checks import check_count, check_matrix, label_index, list_names
 from erratic.errors import InputError
@@ -75,18 +76,23 @@ class Clustering:
         return list(groups.values())
 
 
-def cluster(distances: pd.DataFrame | ArrayLike, draws: DistancePosterior | None = None) -> Clustering:
+def cluster(
+    distances: pd.DataFrame | ArrayLike | Synchrony, draws: DistancePosterior | Synchrony | None = None
+) -> Clustering:
     """Cluster series by average linkage.
 
     Args:
-        distances: A distance matrix, such as that of `distance_matrix`.
-        draws: The result of `distance_posterior`, to give each branch its support. It may hold more
-            series than `distances`, in any order.
+        distances: A distance matrix, such as that of `distance_matrix` or the `ratio` of `synchrony`.
+            The result of `synchrony` itself stands for its ratio and its draws.
+        draws: The result of `distance_posterior` or `synchrony`, to give each branch its support. It may
+            hold more series than `distances`, in any order.
 
     Example:
         >>> cluster([[0, 1, 8], [1, 0, 9], [8, 9, 0]]).anomalies(2)
         [2]
     """
+    if isinstance(distances, Synchrony):
+        distances, draws = distances.ratio, draws or distances
     frame = check_matrix(distances)
     names = frame.index.tolist()
     linkage = _average_linkage(frame.to_numpy())
@@ -100,11 +106,14 @@ def _average_linkage(distances: Float[np.ndarray, "series series"]) -> Linkage:
 
 
 def _support(
-    linkage: Linkage, names: list[Hashable], draws: DistancePosterior
+    linkage: Linkage, names: list[Hashable], draws: DistancePosterior | Synchrony
 ) -> Float[np.ndarray, "branch"]:
-    if not isinstance(draws, DistancePosterior):
-        raise InputError(f"draws must be the result of distance_posterior, not a {type(draws).__name__}.")
-    numbers = {str(name): number for number, name in enumerate(draws.mean.index)}
+    if not isinstance(draws, DistancePosterior | Synchrony):
+        raise InputError(
+            f"draws must be the result of distance_posterior or synchrony, not a {type(draws).__name__}."
+        )
+    labelled = draws.ratio if isinstance(draws, Synchrony) else draws.mean
+    numbers = {str(name): number for number, name in enumerate(labelled.index)}
     if missing := [name for name in names if str(name) not in numbers]:
         raise InputError(
             f"The draws have no series {list_names(missing)}. Take the matrix and the draws from one fit."

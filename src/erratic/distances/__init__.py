@@ -1,7 +1,7 @@
 """Distances between sets of change points, and the classical measures they are compared with.
 
 In: a `Fit` or `UncertainSet`s. Out: numbers and labelled matrices.
-Read `pairwise.py` first, then `matrix.py`.
+Read `pairwise.py` first, then `matrix.py`. `chance.py` measures a distance against chance.
 """
 
 from erratic.distances.classical import affinity, classical_measures

@@ -1,0 +1,242 @@
+"""The MJ distance of every pair against chance: the same change points, turned around their shared period.
+
+Let d(t) be a series' posterior mean distance from t to its nearest change point, and μ the posterior mean of
+its change points as a measure of mass 1. Two posteriors are independent, so the mean MJ distance after
+turning B by δ is S(δ) = ½ Σₜ d_A(t + δ) μ_B(t) + μ_A(t + δ) d_B(t): a cross-correlation.
+
+A pair has only as many turns as ticks, so its p-value cannot pass a correction for 100,000 pairs. For the
+q-values, a turn's score is therefore −log p, or more if it is among the pair's closest and lies far out in
+the tail. That guess at the tail is not trusted: the false discoveries to expect at each score are counted
+over the turns of all pairs. Where no turn earns more than −log p, this is Benjamini and Hochberg's rule.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from scipy import fft, sparse
+
+from erratic.distances.clock import Clocked
+from erratic.draws import NO_CUT
+
+LIKELY = 0.5
+"""A series is compared only where it has a change point with at least this probability."""
+TICKS_AT_ONCE = 2**16
+ROUNDING = 1e-5
+"""Of a ratio, after transforms in single precision."""
+TAIL = 0.01
+"""The share of a pair's turns that may score more than −log p."""
+GRADES, GRADES_A_NAT = 2**14, 256
+
+
+class Comparison(NamedTuple):
+    """Symmetric matrices. A pair that was not compared has 1 in the first three."""
+
+    ratio: Float[np.ndarray, "series series"]
+    p_value: Float[np.ndarray, "series series"]
+    q_value: Float[np.ndarray, "series series"]
+    compared: Bool[np.ndarray, "series series"]
+    overlapping: Bool[np.ndarray, "series series"]
+    changing: Bool[np.ndarray, "series"]
+
+
+def against_chance(series: Sequence[Clocked]) -> Comparison:
+    cover = np.array([own.cover for own in series])
+    nearest, measure, intensity = np.array([_profiles(own) for own in series], np.float32).swapaxes(0, 1)
+    any_change = np.array([(own.cuts != NO_CUT).any(axis=1).mean() for own in series])
+    strides = np.array([own.stride for own in series])
+
+    # Entry [i, j] is of series i, on the period that it shares with j.
+    lengths, counts, masses = (
+        (own * cover) @ cover.T.astype(np.float32) for own in (cover, intensity, measure)
+    )
+    presence = np.minimum(np.where(counts > 1 - ROUNDING, 1, counts), any_change[:, None])
+    overlapping = lengths > 1
+    compared = overlapping & (np.minimum(presence, presence.T) >= LIKELY) & ~np.eye(len(series), dtype=bool)
+
+    ratio, p_value, q_value = np.ones((3, len(series), len(series)))
+    grade, promoted = np.zeros(ratio.shape, int), np.zeros(GRADES + 1)
+    for i, js in _batches(compared, cover.shape[1]):
+        turned = _turned_ratios(
+            (nearest[i], measure[i] / masses[i, js, None]),
+            (nearest[js], measure[js] / masses[js, i, None]),
+            cover[i] & cover[js],
+        )
+        size, both = lengths[i, js].astype(int), presence[i, js] * presence[js, i]
+        observed = _as_observed(turned, size, np.minimum(strides[i], strides[js])) + ROUNDING
+        ratio[i, js] = _shrunk(turned[:, 0].astype(float), both).clip(min=0).round(6)
+        p_value[i, js] = (turned <= observed[:, None]).sum(axis=1) / size
+
+        scale = _Scale.of(turned, size, (counts[i, js] + counts[js, i]) / 2, both)
+        grade[i, js] = scale.grade(observed[:, None], p_value[i, js, None])[:, 0]
+        promoted += scale.promotions(turned, size)
+
+    upper = np.triu(compared)
+    rates = _false_discovery_rates(grade[upper], np.cumsum(promoted)[:-1])
+    q_value[upper] = np.maximum(rates, p_value[upper])
+    ratio, p_value, q_value = (np.where(upper.T, own.T, own) for own in (ratio, p_value, q_value))
+    np.fill_diagonal(ratio, 0)
+    return Comparison(ratio, p_value, q_value, compared, overlapping, any_change >= LIKELY)
+
+
+def ratio_draws(
+    series: Sequence[Clocked], compared: Bool[np.ndarray, "series series"], num_draws: int
+) -> Float[np.ndarray, "draw series series"]:
+    """The ratio between whole partitions, at evenly spaced draws. One with no change is at chance."""
+    cover = np.array([own.cover for own in series], np.float32)
+    num_samples = len(series[0].cuts)
+    num_draws = min(num_draws, num_samples)
+    samples = np.arange(num_draws) * num_samples // num_draws
+    cuts = np.full((num_draws, len(series), max(own.cuts.shape[1] for own in series) + 1), NO_CUT)
+    for number, own in enumerate(series):
+        cuts[:, number, : own.cuts.shape[1]] = own.cuts[samples]
+    lengths = np.maximum(cover @ cover.T, 1)
+    draws = np.ones((num_draws, len(series), len(series)), np.float32)
+    for draw, partitions in zip(draws, cuts, strict=True):
+        nearest = _to_nearest(partitions, cover.shape[1]) * cover
+        real = partitions != NO_CUT
+        owner, tick = np.nonzero(real)[0], partitions[real]
+        starts = np.r_[0, real.sum(axis=1).cumsum()]
+        covered_cuts = sparse.csr_array(
+            (cover[owner, tick], np.arange(len(tick)), starts), (len(series), len(tick))
+        )
+        counts = covered_cuts @ cover[:, tick].T
+        distance = covered_cuts @ nearest[:, tick].T / np.maximum(counts, 1)
+        chance = nearest @ cover.T / lengths
+        measured = compared & (counts > 0) & (counts.T > 0) & (chance + chance.T > 0)
+        np.divide(distance + distance.T, chance + chance.T, out=draw, where=measured)
+        np.fill_diagonal(draw, 0)
+    return draws
+
+
+def _to_nearest(cuts: Int[np.ndarray, "series changepoint"], size: int) -> Float[np.ndarray, "series tick"]:
+    """Each tick's distance from the nearest cut. It means nothing for a series that has none."""
+    ends = np.where(cuts[:, 1:] == NO_CUT, size, (cuts[:, :-1] + cuts[:, 1:] + 1) // 2)
+    reigns = np.diff(ends, axis=1, prepend=0, append=size)
+    nearest = np.repeat(cuts.astype(np.float32), reigns.ravel()).reshape(-1, size)
+    return np.abs(nearest - np.arange(size, dtype=np.float32))
+
+
+def _profiles(series: Clocked) -> Float[np.ndarray, "3 tick"]:
+    """d and μ among the draws that have a change point, and the expected number of changes at each tick."""
+    size = len(series.cover)
+    cuts = series.cuts[(series.cuts != NO_CUT).any(axis=1)]
+    if not len(cuts):
+        return np.zeros((3, size))
+    real = cuts != NO_CUT
+    counts = real.sum(axis=1)
+    # In half ticks, d turns upwards at each cut and downwards midway between two.
+    midway = (cuts[:, :-1] + cuts[:, 1:])[real[:, 1:]]
+    bends = np.bincount(2 * cuts[real], minlength=2 * size) - np.bincount(midway, minlength=2 * size)
+    slope = 2 * np.cumsum(bends) - len(cuts)
+    nearest = (cuts[:, 0].sum() + np.r_[0, np.cumsum(slope)][: 2 * size : 2] / 2) / len(cuts)
+    measure = np.bincount(cuts[real], np.repeat(1 / counts, counts), size) / len(cuts)
+    return np.array([nearest, measure, np.bincount(cuts[real], minlength=size) / len(series.cuts)])
+
+
+def _batches(
+    compared: Bool[np.ndarray, "series series"], num_ticks: int
+) -> Iterator[tuple[int, Int[np.ndarray, "pair"]]]:
+    size = max(1, TICKS_AT_ONCE // num_ticks)
+    for i, row in enumerate(np.triu(compared)):
+        partners = np.flatnonzero(row)
+        yield from ((i, partners[start : start + size]) for start in range(0, len(partners), size))
+
+
+def _turned_ratios(
+    first: tuple[np.ndarray, np.ndarray],
+    second: tuple[np.ndarray, np.ndarray],
+    shared: Bool[np.ndarray, "pair tick"],
+) -> Float[np.ndarray, "pair turn"]:
+    """S(δ) over its mean, from each side's d and μ. NaN pads the pairs with shorter periods."""
+    lengths = shared.sum(axis=1, keepdims=True)
+    longest = int(lengths.max())
+    # Where periods differ, the first series is laid out twice, so that one transform serves them all.
+    wraps_itself = (lengths == longest).all() and fft.next_fast_len(longest, real=True) == longest
+    size = longest if wraps_itself else fft.next_fast_len(2 * longest, real=True)
+    place = np.arange(size)
+    once = place < lengths
+    again = ~once & (place < 2 * lengths)
+
+    def transform(values: np.ndarray, *laps: np.ndarray) -> np.ndarray:
+        laid, kept = np.zeros(once.shape, np.float32), np.broadcast_to(values, shared.shape)[shared]
+        for lap in laps:
+            laid[lap] = kept
+        return fft.rfft(laid)
+
+    laps = (once,) if wraps_itself else (once, again)
+    product = sum(
+        transform(own, *laps) * transform(other, once).conj()
+        for own, other in zip(first, second[::-1], strict=True)
+    )
+    sums, real = fft.irfft(product, size)[:, :longest], once[:, :longest]
+    chance = ((sums * real).sum(axis=1, keepdims=True) / lengths).astype(np.float32)
+    ratios = np.divide(sums, chance, out=np.ones_like(sums), where=chance > 0)
+    return np.where(real, ratios, np.nan)
+
+
+def _as_observed(
+    turned: Float[np.ndarray, "pair turn"], lengths: Int[np.ndarray, "pair"], strides: Int[np.ndarray, "pair"]
+) -> Float[np.ndarray, "pair"]:
+    """The worst ratio within half a step: two monthly series cannot agree to the day."""
+    pair, half = np.arange(len(turned)), strides // 2
+    return np.max([turned[pair, turn % lengths] for turn in (0, half, -half)], axis=0)
+
+
+def _shrunk(ratio: np.ndarray, presence: np.ndarray) -> np.ndarray:
+    """The draws in which either series has no change point count as chance."""
+    return 1 + presence * (ratio - 1)
+
+
+def _in_grades(score: np.ndarray) -> np.ndarray:
+    return (GRADES_A_NAT * score).clip(0, GRADES - 1).astype(int)
+
+
+class _Scale(NamedTuple):
+    """Scores the turns of different pairs alike. It decides the power of the test, but not its validity."""
+
+    shape: Float[np.ndarray, "pair 1"]
+    """Of a gamma distribution like the pair's ratios: about its number of independent changes."""
+    presence: Float[np.ndarray, "pair 1"]
+
+    @classmethod
+    def of(
+        cls,
+        turned: Float[np.ndarray, "pair turn"],
+        lengths: Int[np.ndarray, "pair"],
+        num_changes: Float[np.ndarray, "pair"],
+        presence: Float[np.ndarray, "pair"],
+    ) -> "_Scale":
+        variance = np.nansum(np.square(turned - 1), axis=1) / lengths
+        return cls(1 / np.maximum(variance, 1 / num_changes)[:, None], presence[:, None])
+
+    def grade(
+        self, ratio: Float[np.ndarray, "pair turn"], p_value: Float[np.ndarray, "pair turn"]
+    ) -> Int[np.ndarray, "pair turn"]:
+        ratio = _shrunk(np.fmin(ratio, 1), self.presence).clip(min=10 * ROUNDING)
+        deviance = self.shape * (ratio - 1 - np.log(ratio))
+        return _in_grades(np.maximum(-np.log(p_value), deviance * (p_value <= TAIL)))
+
+    def promotions(
+        self, turned: Float[np.ndarray, "pair turn"], lengths: Int[np.ndarray, "pair"]
+    ) -> Float[np.ndarray, "grade+1"]:
+        """Steps whose running sum is the pairs expected to reach each grade by their deviance alone."""
+        count = int(TAIL * turned.shape[1])
+        closest = np.sort(turned, axis=1)[:, :count]
+        p_values = np.arange(1, count + 1) / lengths[:, None]
+        weights = np.repeat(1 / lengths, count)
+        by_rank, by_score = (
+            np.bincount(grades.ravel() + 1, weights, GRADES + 1)
+            for grades in (_in_grades(-np.log(p_values)), self.grade(closest, p_values))
+        )
+        return by_rank - by_score
+
+
+def _false_discovery_rates(
+    grades: Int[np.ndarray, "pair"], promoted: Float[np.ndarray, "grade"]
+) -> Float[np.ndarray, "pair"]:
+    """The step-up rule: pairs expected by chance over pairs found, at the best threshold that admits each."""
+    expected = len(grades) * np.exp(-np.arange(GRADES) / GRADES_A_NAT) + promoted
+    found = np.cumsum(np.bincount(grades, minlength=GRADES)[::-1])[::-1]
+    return np.minimum.accumulate(expected / np.maximum(found, 1))[grades]

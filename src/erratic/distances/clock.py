@@ -1,0 +1,62 @@
+"""A fit's change points on one clock of equal ticks, around which they can be turned."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from erratic.draws import NO_CUT
+from erratic.posterior.fit import Fit
+
+LONG_GAP = 12
+"""In a series' own typical steps. Weekends and holidays are shorter."""
+
+
+@dataclass(frozen=True, eq=False)
+class Clocked:
+    """One series on the clock."""
+
+    cuts: Int[np.ndarray, "sample changepoint"]
+    """Ticks, padded with `NO_CUT`."""
+    cover: Bool[np.ndarray, "tick"]
+    """Where a change could have been placed: its period, less the margins and any long gap."""
+    stride: int
+    """The ticks in one of its typical steps."""
+
+
+def on_one_clock(fit: Fit, most_ticks: int) -> list[Clocked]:
+    """Every series, on a clock that stands still over the nights and weekends that all of them skip."""
+    positions = [fit.positions(name) for name in fit.names]
+    moments = np.unique(np.concatenate(positions))
+    steps = [_typical_step(own) for own in positions]
+    elapsed = np.r_[0, np.minimum(np.diff(moments), max(steps)).cumsum()] / min(steps)
+    width = np.ceil((elapsed[-1] + 1) / most_ticks)
+    ticks = (elapsed.round() // width).astype(np.int32)
+    series = []
+    for name, own, step in zip(fit.names, positions, steps, strict=True):
+        own_ticks, cuts = ticks[np.searchsorted(moments, own)], fit.cut_draws(name)
+        series.append(
+            Clocked(
+                np.where(cuts == NO_CUT, NO_CUT, own_ticks[cuts]),
+                _cover(own_ticks, fit.model.min_length, ticks[-1] + 1),
+                max(1, round(step / min(steps) / width)),
+            )
+        )
+    return series
+
+
+def _typical_step(positions: Float[np.ndarray, "time"]) -> float:
+    # Times less than a microsecond apart can round to one position.
+    steps = np.diff(np.unique(positions))
+    return float(np.median(steps)) if steps.size else 1.0
+
+
+def _cover(ticks: Int[np.ndarray, "time"], min_length: int, size: int) -> Bool[np.ndarray, "tick"]:
+    cover = np.zeros(size, bool)
+    allowed = ticks[min_length : len(ticks) - min_length + 1]
+    if allowed.size:
+        cover[allowed[0] : allowed[-1] + 1] = True
+        longest = LONG_GAP * max(np.median(np.diff(ticks)), 1)
+        for gap in np.flatnonzero(np.diff(allowed) > longest):
+            cover[allowed[gap] + 1 : allowed[gap + 1]] = False
+    return cover
