@@ -122,11 +122,13 @@ def test_bad_arguments_are_named(fit):
 
 def test_printing_gives_the_verdict_and_escapes_names():
     name = "<script>$x$"
-    notices = [Notice("tied_count", f"Tie {n}") for n in range(7)] + [Notice("not_converged", name, name)]
+    notices = [Notice("tied_count", f"Tie {n}.", f"s{n}") for n in range(7)] + [
+        Notice("not_converged", name, name)
+    ]
     fit = fake_fit({name: [300], "b": []}, unconverged=[name], notices=notices)
     assert "2 series, 4 chains of 100 draws: 1 not converged" in repr(fit)
     assert f"Warning: {name}" in repr(fit)
-    assert "3 more" in repr(fit)
+    assert repr(fit).endswith("Tie 0. 6 more like it in fit.notices: 's1', 's2', 's3', 's4', 's5', 's6'")
     assert "<script>" not in fit._repr_html_()
     assert fit._repr_html_().count("&lt;script&gt;") == 2
 

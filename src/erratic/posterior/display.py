@@ -6,14 +6,15 @@ from html import escape
 import pandas as pd
 
 from erratic.errors import Notice
+from erratic.posterior.notices import by_kind
 
 _MAX_ROWS = 30
-_MAX_NOTICES = 5
+_MAX_NAMES = 8
 _FORMATS = {"probability": "{:.2f}".format, "r_hat": "{:.3f}".format, "ess": "{:.0f}".format}
 
 
 def as_text(summary: pd.DataFrame, shape: tuple[int, int], notices: Sequence[Notice]) -> str:
-    """A headline, the summary and the first warnings."""
+    """A headline, the summary and a warning of each kind."""
     table = _shown(summary).to_string(max_rows=_MAX_ROWS, formatters=_FORMATS, index_names=False)
     return "\n".join([_headline(summary, shape), table, *_warnings(notices)])
 
@@ -40,8 +41,14 @@ def _shown(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def _warnings(notices: Sequence[Notice]) -> list[str]:
-    urgent_first = sorted(notices, key=lambda notice: notice.kind != "not_converged")
-    lines = [f"Warning: {notice.message}" for notice in urgent_first[:_MAX_NOTICES]]
-    if len(notices) > _MAX_NOTICES:
-        lines.append(f"{len(notices) - _MAX_NOTICES:,} more in fit.notices.")
+    """A line a kind: its first message, and the other series that it holds for."""
+    lines = []
+    for merged in by_kind(notices):
+        first, *others = merged.notices
+        line = f"Warning: {first.message}"
+        if others:
+            names = [repr(name) for name in merged.series if name != first.series]
+            listed = ", ".join(names[:_MAX_NAMES] + ["..."] * (len(names) > _MAX_NAMES))
+            line += f" {len(others):,} more like it in fit.notices{': ' if listed else '.'}{listed}"
+        lines.append(line)
     return lines

@@ -5,7 +5,7 @@ import os
 import warnings
 from difflib import get_close_matches
 from functools import cached_property
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -15,27 +15,30 @@ from jaxtyping import Float, Int
 
 from erratic.data.columns import Name
 from erratic.data.table import name_index
-from erratic.data.timeline import row_positions
+from erratic.data.timeline import in_utc, is_daily, row_positions
 from erratic.draws import NO_CUT
 from erratic.errors import DataWarning, InputError, Notice
 from erratic.models.segments import Segments
 from erratic.posterior import display
 from erratic.posterior.bands import log_spectrum_quantiles, step_quantiles
 from erratic.posterior.cuts import band, given_count, marginals, neighbour_overlaps
-from erratic.posterior.idata import to_inference_data
+from erratic.posterior.events import find_events, what_changed
+from erratic.posterior.idata import predictive_tree, to_inference_data
 from erratic.posterior.labels import decode_index
 from erratic.posterior.netcdf import write_trace
+from erratic.posterior.predictive import FEWEST_DRAWS, MOST_CELLS, one_step_ahead, spread
 from erratic.posterior.trace import model_of
 from erratic.sets import UncertainSet
 
 _BAND = ("median", "lower", "upper")
+_CHANGES = [f"{what}_{side}" for what in ("sd", "autocorrelation", "level") for side in ("before", "after")]
 
 
 class Fit:
     """The posterior of every series, as `erratic.fit` and `erratic.load` return it.
 
     A change point is the first observation of a new segment. It is given as a date where the input had
-    dates, and otherwise as a row number of `data`, counted from 0.
+    dates, and otherwise as a row number of `data`, counted from 0. `events` gives the index's own labels.
 
     Attributes:
         names: The fitted series, in the input's order.
@@ -125,6 +128,36 @@ class Fit:
         }
         return pd.DataFrame(columns | dict(zip(_BAND, map(self._times, np.hstack(rows)), strict=True)))
 
+    def events(self, *, level: float = 0.9, min_probability: float = 0.1) -> pd.DataFrame:
+        """A row for each distinct change, over all counts. Two rival dates for one change are two rows.
+
+        Args:
+            level: The probability of the interval, given that the change is real.
+            min_probability: Leave out the changes that are less probable than this.
+
+        Returns:
+            `series`; the median `date` with its interval from `lower` to `upper`, as labels of the data's
+            index; the `probability` that there is a change; and `sd`, `autocorrelation` (at lag 1) and
+            `level`, each `_before` and `_after`: posterior medians given the change, in the data's units.
+        """
+        levels = band(level)
+        if not (isinstance(min_probability, Real) and 0 <= min_probability <= 1):
+            raise InputError(f"min_probability={min_probability!r} must be a number from 0 to 1.")
+        rows, numbers = [], []
+        for name in self.names:
+            own = self._rows(name)
+            events = find_events(self.cut_draws(name), len(own), levels, min_probability)
+            log_variance, autocorrelation, mean = what_changed(self._segments(name), events)
+            sd, mean = self._scale(name) * np.exp(log_variance / 2), self._in_units(name, mean)
+            rows.append(own[events.band].T)
+            numbers.append(np.vstack([events.probability, sd, autocorrelation, mean]))
+        dates = [self._input_index[own] for own in np.hstack(rows)]
+        return pd.DataFrame(
+            {"series": self._columns.repeat([own.shape[1] for own in rows])}
+            | dict(zip(("date", "lower", "upper"), dates, strict=True))
+            | dict(zip(("probability", *_CHANGES), np.hstack(numbers), strict=True))
+        )
+
     def sets(self) -> dict[Name, UncertainSet]:
         """Each series' change point distributions, given its modal count, on the scale of `positions`."""
         sets = {}
@@ -199,14 +232,60 @@ class Fit:
         values = self._scale(name) * np.exp(log_variance / 2)
         return pd.DataFrame(values.T, index=self._input_index[rows], columns=list(_BAND))
 
-    def level(self, name: Name, *, level: float = 0.9) -> pd.DataFrame:
+    def level(
+        self, name: Name, *, level: float = 0.9, at: Int[np.ndarray, "time"] | list[int] | None = None
+    ) -> pd.DataFrame:
         """The fitted level at each of a series' observations, with the columns of `volatility`.
 
-        `Model` has no level of its own, so under it this is the series' mean throughout.
+        `Model` has no level of its own, so under it this is the series' mean throughout. `at` picks
+        observations, as in `spectrum`.
         """
-        rows, centre = self._rows(name), self._array("constant_data/centre")[self._number(name)]
-        values = step_quantiles(self._segments(name).level_steps(), len(rows), band(level))
-        return pd.DataFrame(centre + self._scale(name) * values.T, self._input_index[rows], list(_BAND))
+        rows, segments = self._rows(name), self._segments(name)
+        if at is None:
+            values = step_quantiles(segments.level_steps(), len(rows), band(level))
+        else:
+            times = _observation_numbers(at, len(rows))
+            values = np.quantile(segments.level(segments.at(times), times[:, None]), band(level), axis=1)
+            rows = rows[times]
+        return pd.DataFrame(self._in_units(name, values.T), self._input_index[rows], list(_BAND))
+
+    def predictive(self, name: Name, *, seed: int = 0) -> Any:
+        """One series for `az.loo`, `az.compare` and ArviZ's predictive plots, in the container of `idata`.
+
+        `log_likelihood` and `posterior_predictive` hold each observation given those before it, in the
+        data's units. The draws have seen the whole series, so this checks the fit and is no forecast.
+        To bound the memory, a long series gets fewer draws, and above 419,430 observations an even sample
+        of those, with a warning.
+
+        Args:
+            name: The series.
+            seed: For the replicates.
+        """
+        if not (isinstance(seed, Integral) and seed >= 0):
+            raise InputError(f"seed={seed!r} must be a whole number, 0 or more.")
+        rows, kept = self._rows(name), self._array("spectra/draw")
+        times = spread(len(rows), MOST_CELLS // FEWEST_DRAWS)
+        if len(times) < len(rows):
+            message = (
+                f"Series {name!r} is long, so only {len(times):,} of its {len(rows):,} observations are "
+                "given, evenly spaced. Sums such as elpd_loo are over those alone, whatever the model."
+            )
+            warnings.warn(message, DataWarning, stacklevel=2)
+        posterior = self._tree["posterior"].to_dataset().isel(series=self._number(name), drop=True)
+        chains = np.arange(posterior.sizes["chain"])
+        draws = spread(len(kept), max(MOST_CELLS // (len(chains) * len(times)), 1))
+        samples = chains[:, None] * len(kept) + draws
+        log_density, replicate = one_step_ahead(
+            self._segments(name), samples, times, np.random.default_rng(seed)
+        )
+        log_density -= np.log(self._scale(name))
+        replicate *= self._scale(name)
+        replicate += self._in_units(name, 0.0)
+        observed = self._values[rows[times], self._number(name)]
+        tree = predictive_tree(
+            posterior.isel(draw=kept[draws]), self._coordinate(rows[times]), observed, log_density, replicate
+        )
+        return to_inference_data(tree)
 
     def positions(self, name: Name) -> Float[np.ndarray, "time"]:
         """Where a series' observations lie: days since 1970-01-01 with dates, and row numbers without."""
@@ -263,6 +342,16 @@ class Fit:
 
     def _scale(self, name: Name) -> float:
         return self._array("constant_data/scale")[self._number(name)]
+
+    def _in_units(self, name: Name, standardised: Any) -> Any:
+        return self._array("constant_data/centre")[self._number(name)] + self._scale(name) * standardised
+
+    def _coordinate(self, rows: Int[np.ndarray, "time"]) -> np.ndarray:
+        """Labels as ArviZ can take them: unique, and with no time zone."""
+        index = self._index
+        if isinstance(index, pd.DatetimeIndex):
+            return index.tz_localize(None).to_numpy()[rows] if is_daily(index) else in_utc(index)[rows]
+        return index.to_numpy()[rows] if index.is_unique else rows
 
     def _modal_cuts(self, name: Name) -> Int[np.ndarray, "sample changepoint"]:
         return given_count(self.cut_draws(name), int(self._counts[:, self._number(name)].argmax()) + 1)

@@ -2,7 +2,9 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
+from jaxtyping import Float, Shaped
 
 
 def to_inference_data(tree: xr.DataTree) -> Any:
@@ -14,3 +16,22 @@ def to_inference_data(tree: xr.DataTree) -> Any:
         return tree.copy()
     groups: dict[str, Any] = {name: node.to_dataset() for name, node in tree.children.items()}
     return arviz.InferenceData(attrs=dict(tree.attrs), **groups)
+
+
+def predictive_tree(
+    posterior: xr.Dataset,
+    time: Shaped[np.ndarray, "time"],
+    observed: Float[np.ndarray, "time"],
+    log_density: Float[np.ndarray, "chain draw time"],
+    replicate: Float[np.ndarray, "chain draw time"],
+) -> xr.DataTree:
+    """One series' groups, under the names that ArviZ looks for."""
+    dims = ("chain", "draw", "time")
+    coords = {"chain": posterior["chain"].values, "draw": posterior["draw"].values, "time": time}
+    groups = {
+        "posterior": posterior,
+        "log_likelihood": xr.Dataset({"value": (dims, log_density)}, coords),
+        "posterior_predictive": xr.Dataset({"value": (dims, replicate)}, coords),
+        "observed_data": xr.Dataset({"value": ("time", observed)}, {"time": time}),
+    }
+    return xr.DataTree.from_dict(groups)

@@ -1,0 +1,121 @@
+"""The distinct changes of one series, over all counts, and what each one changed.
+
+An event is a window of observations in which a draw has one cut or none. It starts where the cuts are
+densest, and takes in those beside it for as long as they are other dates for the same change: that is, while
+they come from draws that have no cut in the window yet. An empty stretch stops it, so rival dates stay apart.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from erratic.draws import NO_CUT
+from erratic.models.segments import Segments
+
+SEED_SHARE = 0.04
+"""Of the draws: the cuts that a window starts with."""
+LEAST_GAIN = 0.01
+"""A window stops growing when a round adds less than this share to its probability."""
+EXCLUSIVE = 0.75
+"""Cuts are one change if draws have both less often than this, relative to independent changes."""
+LEAST_REACH = (3, 20)
+"""A window looks beyond each end by its own spread, or by a fiftieth of the series within these limits."""
+
+
+class Events(NamedTuple):
+    """In order of time. Places are numbers of the series' own observations."""
+
+    window: Int[np.ndarray, "event first_last"]
+    band: Int[np.ndarray, "event level"]
+    probability: Float[np.ndarray, "event"]
+
+
+def find_events(
+    cuts: Int[np.ndarray, "sample changepoint"], n_obs: int, levels: list[float], min_probability: float
+) -> Events:
+    pool = _Pool(cuts, int(np.clip(n_obs // 50, *LEAST_REACH)))
+    seed_size = max(1, int(min(SEED_SHARE, min_probability) * len(cuts)))
+    found = []
+    for seed in pool.seeds(seed_size):
+        start, stop = pool.grown(*seed)
+        pool.free[start:stop] = False
+        probability = pool.draws_in(start, stop).mean()
+        if probability >= min_probability:
+            places = pool.place[start:stop]
+            found.append(
+                (places[0], places[-1], *np.quantile(places, levels, method="inverted_cdf"), probability)
+            )
+    table = np.array(sorted(found), float).reshape(-1, len(levels) + 3)
+    return Events(table[:, :2].astype(int), table[:, 2:-1].astype(int), table[:, -1])
+
+
+def what_changed(segments: Segments, events: Events) -> Float[np.ndarray, "quantity side event"]:
+    """The median log variance, autocorrelation and level on each side, in the draws that have the event."""
+    first, last = events.window.T[:, :, None]
+    sides = np.array([segments.at(first[:, 0] - 1), segments.at(last[:, 0])])
+    edges = np.array([segments.stop[sides[0]] - 1, segments.start[sides[1]]]).clip(first - 1, last)
+    values = np.array(
+        [segments.log_variance[sides], segments.autocorrelation[sides], segments.level(sides, edges)]
+    )
+    medians = np.empty(values.shape[:-1])
+    for event, has_it in enumerate(sides[0] != sides[1]):
+        # Only some draws keep their parameters, and a rare event may be in none of those.
+        medians[..., event] = np.median(
+            values[:, :, event][..., has_it if has_it.any() else ~has_it], axis=-1
+        )
+    return medians
+
+
+class _Pool:
+    """The cuts of all draws in order of place. A window is a slice of them that splits no place."""
+
+    def __init__(self, cuts: Int[np.ndarray, "sample changepoint"], least_reach: int) -> None:
+        draw, column = np.nonzero(cuts != NO_CUT)
+        self.place, self.draw = np.divmod(np.sort(cuts[draw, column] * len(cuts) + draw), len(cuts))
+        self.free = np.ones(len(draw), bool)
+        self.num_draws, self.least_reach = len(cuts), least_reach
+
+    def draws_in(self, start: int, stop: int) -> Bool[np.ndarray, "sample"]:
+        present = np.zeros(self.num_draws, bool)
+        present[self.draw[start:stop]] = True
+        return present
+
+    def seeds(self, size: int) -> Iterator[tuple[int, int]]:
+        """Windows of at least `size` cuts, the densest first, while they are still free."""
+        starts = np.flatnonzero(np.diff(self.place, prepend=-1))
+        starts = starts[starts + size <= len(self.place)]
+        last = self.place[starts + size - 1]
+        stops = np.searchsorted(self.place, last, "right")
+        order = np.argsort((starts - stops) / (last - self.place[starts] + 1), kind="stable")
+        for start, stop in zip(starts[order].tolist(), stops[order].tolist(), strict=True):
+            # A window that was taken has `size` cuts or more, so it cannot hide between two free ends.
+            if self.free[start] and self.free[stop - 1]:
+                yield start, stop
+
+    def grown(self, start: int, stop: int) -> tuple[int, int]:
+        present = self.draws_in(start, stop)
+        while True:
+            before, tail = present.sum(), (stop - start) // 20
+            reach = max(self.place[stop - 1 - tail] - self.place[start + tail], self.least_reach)
+            start = self._extend(present, start, self.place[start], -reach)
+            stop = self._extend(present, stop, self.place[stop - 1], reach)
+            if present.sum() < (1 + LEAST_GAIN) * before:
+                return start, stop
+
+    def _extend(self, present: Bool[np.ndarray, "sample"], end: int, place: int, reach: int) -> int:
+        """Move one end of a window by as much of `reach` as holds the same change, and update `present`."""
+        target = int(np.searchsorted(self.place, place + reach, "right" if reach > 0 else "left"))
+        outwards = np.arange(end, target) if reach > 0 else np.arange(end - 1, target - 1, -1)
+        outwards = outwards[np.logical_and.accumulate(self.free[outwards])]
+        if not outwards.size:
+            return end
+        draws, turn = self.draw[outwards], np.arange(len(outwards))
+        first_turn = np.where(present, -1, len(outwards))
+        np.minimum.at(first_turn, draws, turn)
+        evidence = np.cumsum(EXCLUSIVE * present.mean() - (first_turn[draws] < turn))
+        ends_a_place = np.diff(self.place[outwards], append=-1) != 0
+        taken = int(np.argmax(np.concatenate([[0], evidence * ends_a_place])))
+        present[draws[:taken]] = True
+        return end + taken if reach > 0 else end - taken

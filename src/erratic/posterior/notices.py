@@ -1,0 +1,58 @@
+"""A fit's notices, merged by kind."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from erratic.errors import Notice
+
+FAILURES = {"not_converged": "no convergence", "likelihood": "an inexact likelihood"}
+MISFITS = {
+    "outliers": "outliers",
+    "level": "a moving level",
+    "cycle": "a cycle",
+    "leakage": "spectral leakage",
+    "clustering": "volatility clustering",
+    "margin": "a change too near an end",
+    "max_segments": "more changes than allowed",
+}
+"""The model does not suit the series."""
+HARMLESS = {"tied_count": "nearly tied counts", "periods": "different periods", "skipped": "faulty data"}
+"""Events and synchrony allow for these."""
+DATA_DOUBTS = {
+    "factor": "a jump by a round factor",
+    "split": "a jump like a share split",
+    "prices": "prices in place of returns",
+    "fill": "filled-in values",
+    "overnight": "overnight returns",
+    "spacing": "a change of spacing",
+    "halt": "halts",
+    "gap": "long gaps",
+    "short": "too few observations",
+}
+_TITLES = FAILURES | MISFITS | DATA_DOUBTS | HARMLESS
+
+
+class Merged(NamedTuple):
+    """All the notices of one kind."""
+
+    kind: str
+    notices: list[Notice]
+
+    @property
+    def title(self) -> str:
+        return _TITLES.get(self.kind, self.kind.replace("_", " "))
+
+    @property
+    def series(self) -> list[str]:
+        return list(dict.fromkeys(notice.series for notice in self.notices if notice.series))
+
+
+def by_kind(notices: Iterable[Notice]) -> list[Merged]:
+    """The gravest kind first. One that is not known here counts as a doubt about the data."""
+    kinds: dict[str, list[Notice]] = {}
+    for notice in notices:
+        kinds.setdefault(notice.kind, []).append(notice)
+    merged = [Merged(*item) for item in kinds.items()]
+    return sorted(
+        merged, key=lambda own: (own.kind not in FAILURES, own.kind not in MISFITS, own.kind in HARMLESS)
+    )

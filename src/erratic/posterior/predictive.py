@@ -1,0 +1,42 @@
+"""Each observation of one series given its past: its log density, and a replicate, under each kept draw."""
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy.special import gammaln
+
+from erratic.models.segments import Segments
+
+MOST_CELLS = 2**24
+"""Draws times observations. The two arrays then take 256 MiB."""
+FEWEST_DRAWS = 40
+"""Over all chains. With fewer, ArviZ has no tail to smooth."""
+
+
+def spread(size: int, most: int) -> Int[np.ndarray, "chosen"]:
+    """All the numbers below `size`, or `most` of them at even steps."""
+    count = min(size, most)
+    return np.arange(count) * size // count
+
+
+def one_step_ahead(
+    segments: Segments,
+    samples: Int[np.ndarray, "chain draw"],
+    times: Int[np.ndarray, "time"],
+    rng: np.random.Generator,
+) -> tuple[Float[np.ndarray, "chain draw time"], Float[np.ndarray, "chain draw time"]]:
+    """Log densities and replicates of the standardised series."""
+    log_density, replicate = (np.empty((*samples.shape, len(times))) for _ in range(2))
+    for place, sample in np.ndenumerate(samples):
+        forecast = segments.forecast(int(sample))
+        error, scale, freedom = forecast.error[times], forecast.scale[times], forecast.freedom
+        log_density[place] = _log_density(error / scale, freedom) - np.log(scale)
+        noise = rng.standard_normal(len(times)) if np.isinf(freedom) else rng.standard_t(freedom, len(times))
+        replicate[place] = segments.series[times] - error + scale * noise
+    return log_density, replicate
+
+
+def _log_density(z: Float[np.ndarray, "time"], freedom: float) -> Float[np.ndarray, "time"]:
+    if np.isinf(freedom):
+        return -(z**2 + np.log(2 * np.pi)) / 2
+    constant = gammaln((freedom + 1) / 2) - gammaln(freedom / 2) - np.log(np.pi * freedom) / 2
+    return constant - (freedom + 1) / 2 * np.log1p(z**2 / freedom)
