@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 from erratic import plot
-from erratic.analysis import cluster
+from erratic.analysis import cluster, synchrony
 from erratic.distances import distance_matrix
+from erratic.models import RobustModel
 from tests.plot.reading import bin_centres, image_of, pixels_inside, row_labels
 from tests.posterior.fakes import fake_fit, fake_returns, fit_from_cuts
 
@@ -91,3 +92,42 @@ def test_a_long_series_is_thinned_but_keeps_its_extremes(long_fit):
 def test_the_spectrogram_marks_changes_that_its_grid_could_miss(long_fit):
     marks = plot.spectrogram(long_fit).lines[0].get_xdata()
     assert marks == pytest.approx(long_fit.changepoints()["median"].to_numpy(), abs=3000)
+
+
+@pytest.mark.parametrize("draw", [plot.series, plot.volatility, plot.spectrogram])
+def test_years_are_the_axis_as_in_events(draw):
+    data = fake_returns({"x": [50]}, length=100).set_axis(pd.RangeIndex(1871, 1971, name="year"))
+    fit = fake_fit({"x": [50]}, data=data, spread=0, doubt=0)
+    ax = draw(fit)
+    assert ax.get_xlim() == pytest.approx((1871, 1970), abs=2)
+    assert (ax.get_xlabel(), ax.xaxis.get_major_formatter()(1900)) == ("year", "1900")
+    if draw is plot.series:
+        assert bin_centres(ax)[image_of(ax)[0] == 1] == pytest.approx(fit.events()["date"].to_numpy())
+
+
+def test_text_labels_name_the_ticks_and_stay_text():
+    data = fake_returns({"x": [50]}, length=100).set_axis([f"${n}^$" for n in range(100)])
+    ax = plot.series(fake_fit({"x": [50]}, data=data))
+    ax.figure.canvas.draw()
+    assert ax.xaxis.get_major_formatter()(50) == r"\$50^\$"
+
+
+def test_the_margins_are_where_no_change_can_be_placed():
+    data = fake_returns({"a": [], "b": []}, length=200, dates=False)
+    data.iloc[:140, 1] = np.nan
+    ax = plot.raster(fake_fit({"a": [100], "b": []}, data=data), order=["a", "b"])
+    boxes = [path.get_extents().extents.tolist() for path in ax.collections[0].get_paths()]
+    assert boxes == [[0, -0.5, 39.5, 0.5], [160.5, -0.5, 199, 0.5], [140, 0.5, 199, 1.5]]
+
+
+def test_the_level_is_drawn_only_by_a_model_that_has_one(fit):
+    robust = fake_fit({"x": [100]}, length=200, model=RobustModel())
+    assert plot.series(robust).lines[1].get_ydata() == pytest.approx(robust.level("x")["median"].to_numpy())
+    assert len(plot.series(fit, "north").lines) == 1
+
+
+def test_synchrony_goes_straight_into_the_tree_and_the_heat_map(fit):
+    together = synchrony(fit)
+    ax = plot.dendrogram(together)
+    assert (ax.get_xlabel(), ax.texts[0].get_text()) == ("Distance over chance", "100%")
+    assert row_labels(plot.heatmap(together)) == row_labels(plot.heatmap(together.ratio)) == row_labels(ax)

@@ -6,6 +6,7 @@ from matplotlib.text import Text
 
 from erratic import plot
 from erratic.errors import InputError
+from erratic.models import Model, RobustModel
 from tests.posterior.fakes import fake_fit
 
 OF_ONE = [plot.series, plot.counts, plot.spectrogram, plot.volatility]
@@ -31,6 +32,14 @@ def test_renders_names_as_text_with_no_dates_and_no_changes(draw, num_names):
     figure = draw(fit, *fit.names[:num_names]).figure
     figure.canvas.draw()
     assert BAD_MATH in [text.get_text() for text in figure.findobj(Text)]
+
+
+@pytest.mark.filterwarnings("error", "ignore::erratic.errors.DataWarning")
+@pytest.mark.parametrize("model", [Model(min_length=15, num_basis=3), RobustModel(garch=True)])
+def test_every_plot_takes_a_series_of_15_points(model):
+    fit = fake_fit({"a": [], "b": []}, length=15, model=model, num_draws=10)
+    for draw, num_names in CASES:
+        assert draw(fit, *fit.names[:num_names]).has_data()
 
 
 @pytest.mark.filterwarnings("error")

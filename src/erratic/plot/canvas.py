@@ -11,6 +11,7 @@ INK = "#33404d"
 BLUE = "#2a6fb0"
 PALE_BLUE = "#a9c6e2"
 RED = "#b2182b"
+MARGIN = "#aab2bb"
 NO_DATA = "#d9dde1"
 
 

@@ -5,24 +5,30 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from jaxtyping import Float
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 
 from erratic.analysis import cluster
 from erratic.data.columns import Name
 from erratic.errors import InputError
-from erratic.plot.canvas import INK, NO_DATA, RED, axes_for, colorbar
+from erratic.plot.canvas import BLUE, INK, MARGIN, NO_DATA, RED, axes_for, colorbar
 from erratic.plot.labels import label_rows, set_title
 from erratic.plot.sizes import WIDE, rows_size
 from erratic.plot.sources import check_fit, matrix_of, series_name
-from erratic.plot.time_axis import Bins, format_time_axis, long_gaps, times
+from erratic.plot.time_axis import Bins, format_time_axis, long_gaps, margins, times
 from erratic.posterior.fit import Fit
 
 SHADES = LinearSegmentedColormap.from_list("change", ["white", "#f6a36b", RED]).with_extremes(bad=NO_DATA)
+# The square root keeps a change visible when its probability is spread over many bins.
+SHADE_POWER = 0.5
 OUTLINE_BINS = 1000
+LEVEL_POINTS = 2000
 
 
 def series(fit: Fit, name: Name | None = None, *, legend: bool = True, ax: Axes | None = None) -> Axes:
     """Plot a series over bands that are shaded by the probability of a change.
+
+    No change can be placed in the hatched margins. A model with a level adds it in blue, with a 90% band.
 
     Args:
         fit: The result of `erratic.fit`.
@@ -32,8 +38,12 @@ def series(fit: Fit, name: Name | None = None, *, legend: bool = True, ax: Axes 
     """
     name = series_name(fit, name)
     ax = axes_for(ax, WIDE)
-    x, y = _outline(times(fit, name), fit.data[name].dropna().to_numpy())
+    x, y = outline(times(fit, name), fit.data[name].dropna().to_numpy())
     ax.plot(x, y, color=INK, linewidth=0.5)
+    if fit.model.has_level:
+        at, median, lower, upper = fitted_level(fit, name).T
+        ax.fill_between(at, lower, upper, color=BLUE, alpha=0.3, linewidth=0, zorder=2.5)
+        ax.plot(at, median, color=BLUE, linewidth=1.2, zorder=3, label="Level")
     low, high = ax.get_ylim()
     _shade(ax, fit, [name], (low, high), legend)
     ax.set_ylim(low, high)
@@ -42,7 +52,9 @@ def series(fit: Fit, name: Name | None = None, *, legend: bool = True, ax: Axes 
 
 
 def raster(fit: Fit, *, order: Sequence[Hashable] | None = None, ax: Axes | None = None) -> Axes:
-    """Plot every series' probability of a change as one row of an image. Grey is time without data.
+    """Plot every series' probability of a change as one row of an image.
+
+    Grey is time without data, and no change can be placed in the hatched margins.
 
     Args:
         fit: The result of `erratic.fit`.
@@ -72,10 +84,17 @@ def _shade(ax: Axes, fit: Fit, names: list[Name], y_range: tuple[float, float], 
         aspect="auto",
         interpolation="nearest",
         cmap=SHADES,
-        # The square root keeps a change visible when its probability is spread over many bins.
-        norm=PowerNorm(0.5, 0, 1),
+        norm=PowerNorm(SHADE_POWER, 0, 1),
     )
-    # The margin keeps the frame from hiding a change in the first or last bin.
+    edges = np.linspace(y_range[1], y_range[0], len(names) + 1)
+    boxes = [
+        [(left, top), (right, top), (right, bottom), (left, bottom)]
+        for x, top, bottom in zip(positions, edges, edges[1:], strict=False)
+        for left, right in margins(x, fit.model.min_length)
+    ]
+    style = {"facecolor": "none", "edgecolor": MARGIN, "linewidth": 0, "hatch": "/////"}
+    ax.add_collection(PolyCollection(boxes, label="_margins", **style), autolim=False)
+    # A spare bin keeps the frame from hiding a change in the first or last bin.
     ax.set_xlim(bins.start - bins.width, bins.stop + bins.width)
     format_time_axis(ax, fit)
     if legend:
@@ -83,13 +102,25 @@ def _shade(ax: Axes, fit: Fit, names: list[Name], y_range: tuple[float, float], 
         colorbar(ax, image, label, ticks=[0, 0.05, 0.25, 0.5, 1], format="%g")
 
 
-def _outline(
-    x: Float[np.ndarray, "time"], y: Float[np.ndarray, "time"]
+def fitted_level(fit: Fit, name: Name, most: int = LEVEL_POINTS) -> Float[np.ndarray, "point 4"]:
+    """The place, median, lower and upper of the level at evenly spaced observations, broken at long gaps."""
+    x = times(fit, name)
+    gaps = long_gaps(x, (x[-1] - x[0]) / OUTLINE_BINS)
+    at = np.unique(np.r_[np.linspace(0, len(x) - 1, most).round().astype(int), gaps - 1, gaps])
+    points = np.column_stack([x[at], fit.level(name, at=at)])
+    return np.insert(points, np.searchsorted(at, gaps), np.nan, axis=0)
+
+
+def outline(
+    x: Float[np.ndarray, "time"], y: Float[np.ndarray, "time"], num_bins: int = OUTLINE_BINS, most: int = 8
 ) -> tuple[Float[np.ndarray, "point"], Float[np.ndarray, "point"]]:
-    """A line that looks like the series: broken at long gaps, and through each bin's extremes if long."""
-    width = (x[-1] - x[0]) / OUTLINE_BINS
+    """A line that looks like the series: broken at long gaps, and through each bin's extremes if long.
+
+    It is long when there are more than `most` observations a bin.
+    """
+    width = (x[-1] - x[0]) / num_bins
     breaks = long_gaps(x, width)
-    if len(x) > 8 * OUTLINE_BINS:
+    if len(x) > most * num_bins:
         starts = np.unique((x - x[0]) // width, return_index=True)[1]
         starts = np.union1d(starts, breaks)
         y = np.column_stack([np.minimum.reduceat(y, starts), np.maximum.reduceat(y, starts)]).ravel()

@@ -19,7 +19,7 @@ LINE_SPACING = 1.1
 
 def set_title(ax: Axes, name: Hashable) -> None:
     """Put a series' name above the axes."""
-    text = _shortened(name, TITLE_LETTERS)
+    text = shortened(name, TITLE_LETTERS)
     ax.set_title(text, loc="left", fontsize=11, **_plain(text))
 
 
@@ -45,10 +45,10 @@ def _fitting(names: Sequence[Hashable], room: float) -> tuple[range, list[str], 
     size = 72 * room / len(names) / LINE_SPACING
     step = math.ceil(SMALLEST_FONT / size)
     ticks = range(0, len(names), step)
-    return ticks, [_shortened(names[tick], TICK_LETTERS) for tick in ticks], min(size * step, LARGEST_FONT)
+    return ticks, [shortened(names[tick], TICK_LETTERS) for tick in ticks], min(size * step, LARGEST_FONT)
 
 
-def _shortened(name: Hashable, letters: int) -> str:
+def shortened(name: Hashable, letters: int) -> str:
     """Long names lose their middle, because related series tend to differ at one end."""
     text = "".join(letter if letter.isprintable() else " " for letter in str(name))
     half = letters // 2

@@ -8,13 +8,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from erratic.analysis import cluster
+from erratic.analysis import Synchrony, cluster
 from erratic.distances import classical_measures
 from erratic.errors import InputError
 from erratic.plot.canvas import NO_DATA, axes_for, colorbar, inches, new_figure
 from erratic.plot.labels import label_square
 from erratic.plot.sizes import square_size
-from erratic.plot.sources import matrix_of
+from erratic.plot.sources import RATIO_LABEL, matrix_of
 from erratic.posterior.fit import Fit
 
 # In inches: the smallest cell that holds its value as text.
@@ -29,12 +29,13 @@ TITLES = {
 
 
 def heatmap(
-    source: Fit | pd.DataFrame, *, order: Sequence[Hashable] | None = None, ax: Axes | None = None
+    source: Fit | Synchrony | pd.DataFrame, *, order: Sequence[Hashable] | None = None, ax: Axes | None = None
 ) -> Axes:
     """Plot a matrix of distances or similarities. Darker cells are pairs that are more alike.
 
     Args:
-        source: A fit, or a square matrix: D, an affinity or a classical measure.
+        source: A fit, the result of `erratic.synchrony`, or a square matrix: D, the ratio, an affinity
+            or a classical measure.
         order: The series to show; by default all, in the order of the dendrogram if the matrix holds
             distances, and as given if not.
         ax: Where to draw; a new figure by default.
@@ -46,7 +47,8 @@ def heatmap(
     if order is not None:
         matrix = _reordered(matrix, order)
     ax = axes_for(ax, square_size(list(matrix.index)))
-    _draw(ax, matrix, is_distance, "Distance" if is_distance else "Similarity")
+    label = RATIO_LABEL if isinstance(source, Synchrony) else "Distance" if is_distance else "Similarity"
+    _draw(ax, matrix, is_distance, label)
     return ax
 
 

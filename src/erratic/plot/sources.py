@@ -3,11 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from erratic.analysis import Synchrony
 from erratic.data.columns import Name
 from erratic.distances import distance_matrix
 from erratic.distances.checks import list_names
 from erratic.errors import InputError
 from erratic.posterior.fit import Fit
+
+RATIO_LABEL = "Distance over chance"
 
 
 def check_fit(fit: object) -> None:
@@ -28,8 +31,10 @@ def series_name(fit: Fit, name: object) -> Name:
     raise InputError(f"{fault}. Name one of {list_names(fit.names)}.")
 
 
-def matrix_of(source: Fit | pd.DataFrame | np.ndarray) -> pd.DataFrame:
-    """A fit's distance matrix, or the given square matrix with labels."""
+def matrix_of(source: Fit | Synchrony | pd.DataFrame | np.ndarray) -> pd.DataFrame:
+    """A fit's distance matrix, a synchrony's ratio, or the given square matrix with labels."""
+    if isinstance(source, Synchrony):
+        return source.ratio
     if isinstance(source, Fit):
         return distance_matrix(source)
     try:

@@ -10,12 +10,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from erratic.analysis import Clustering, cluster
+from erratic.analysis import Clustering, Synchrony, cluster
 from erratic.distances import distance_posterior
 from erratic.plot.canvas import BLUE, INK, NO_DATA, axes_for, colorbar
 from erratic.plot.labels import label_rows
 from erratic.plot.sizes import tree_size
-from erratic.plot.sources import matrix_of
+from erratic.plot.sources import RATIO_LABEL, matrix_of
 from erratic.posterior.fit import Fit
 
 SUPPORT_COLOURS = LinearSegmentedColormap.from_list("support", ["#c3c8ce", BLUE, "#081d45"])
@@ -23,23 +23,27 @@ SUPPORT_COLOURS = LinearSegmentedColormap.from_list("support", ["#c3c8ce", BLUE,
 ALL_NUMBERED = 30
 
 
-def dendrogram(source: Fit | Clustering | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+def dendrogram(source: Fit | Synchrony | Clustering | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Plot the average-linkage tree. Branches are coloured and numbered by their support, where it is known.
 
     Args:
-        source: A fit, the result of `erratic.cluster`, or a distance matrix.
+        source: A fit, the result of `erratic.synchrony` or `erratic.cluster`, or a distance matrix.
         ax: Where to draw; a new figure by default.
     """
     if isinstance(source, Clustering):
         tree = source
+    elif isinstance(source, Synchrony):
+        tree = cluster(source)
     else:
         tree = cluster(matrix_of(source), distance_posterior(source) if isinstance(source, Fit) else None)
     n = len(tree.names)
     ax = axes_for(ax, tree_size(n))
-    forks = _forks(tree)
+    forks = forks_of(tree)
     lines = LineCollection(list(forks), colors=INK, linewidths=1.5 if n <= ALL_NUMBERED else 1.0)
     ax.add_collection(lines)
     _distance_axis(ax, tree.linkage[:, 2])
+    if isinstance(source, Synchrony):
+        ax.set_xlabel(ax.get_xlabel().replace("Distance", RATIO_LABEL))
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.tick_params(axis="x", top=n > 100, labeltop=n > 100)
     label_rows(ax, tree.order)
@@ -51,7 +55,7 @@ def dendrogram(source: Fit | Clustering | pd.DataFrame, *, ax: Axes | None = Non
     return ax
 
 
-def _forks(tree: Clustering) -> Float[np.ndarray, "branch corner xy"]:
+def forks_of(tree: Clustering) -> Float[np.ndarray, "branch corner xy"]:
     """The bracket that joins each branch's two children. SciPy's layout recurses too deep for long chains."""
     rows = {name: row for row, name in enumerate(tree.order)}
     nodes = [(0.0, float(rows[name])) for name in tree.names]
