@@ -11,7 +11,15 @@ import erratic
 from erratic.cli import main
 
 RUN = ["run", "prices.csv", "--out", "out"]
-FILES = {"summary.csv", "changepoints.csv", "distances.csv", "fit.nc", "report.html"}
+FILES = {
+    "summary.csv",
+    "changepoints.csv",
+    "distances.csv",
+    "fit.nc",
+    "report.html",
+    "events.csv",
+    "synchrony.csv",
+}
 
 pytestmark = pytest.mark.usefixtures("prices", "sampler")
 
@@ -29,7 +37,12 @@ def test_the_files_hold_the_fit(sampler, prices, capsys):
         pd.read_csv("out/changepoints.csv").to_numpy(str).tolist()
         == fit.changepoints().astype(str).to_numpy().tolist()
     )
+    events, pairs = pd.read_csv("out/events.csv"), pd.read_csv("out/synchrony.csv")
+    assert events["date"].tolist() == fit.events()["date"].astype(str).tolist()
+    assert np.allclose(events.iloc[:, 4:], fit.events().iloc[:, 4:])
+    pd.testing.assert_frame_equal(pairs, erratic.synchrony(fit).pairs())
     printed = capsys.readouterr()
+    assert "together beyond chance" in printed.out
     assert "3 of 3 series converged. Change points found: 6." in printed.out
     assert not printed.err
 
@@ -143,7 +156,7 @@ def test_names_like_formulas_stay_text(prices):
     names = ["=1+1", "@SUM(A1)", "-2+3"]
     prices.set_axis(names, axis=1).to_csv("prices.csv")
     assert main(RUN) == 0
-    for name in ("summary", "changepoints", "distances"):
+    for name in ("summary", "changepoints", "distances", "events", "synchrony"):
         cells = {cell for row in csv.reader(Path(f"out/{name}.csv").read_text().splitlines()) for cell in row}
         assert {f"'{name}" for name in names} <= cells
         assert not cells & set(names)

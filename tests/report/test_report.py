@@ -1,17 +1,16 @@
-import base64
 import os
 import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
-from xml.etree import ElementTree
 
 import matplotlib as mpl
 import pytest
 
-from erratic.analysis import cluster
+from erratic.analysis import cluster, synchrony
 from erratic.distances import distance_matrix, distance_posterior
 from erratic.errors import InputError, Notice
+from erratic.models import RobustModel
 from erratic.report import write_report
 from tests.posterior.fakes import fake_fit, fake_returns
 
@@ -71,13 +70,53 @@ def page(path):
 
 
 def test_sections_come_in_order(page):
-    order = ["head", "convergence", "clusters", "distances", "common", "raster", "series", "settings"]
+    order = ["head", "together", "common", "distances", "convergence", "series", "settings"]
     assert list(page.text) == order
 
 
-def test_everything_doubtful_comes_first(page):
+def test_the_answer_comes_first(page, fit):
+    first = " ".join(page.text["head"].split())
+    assert "One group of 2 series changes together beyond chance: north, 中国." in first
+    assert f"Going their own way: {MARKUP}. Probably no change at all: calm." in first
+    assert re.search(r"at once around 2015-0[78]-\d\d \(2 series\)", first)
+    assert "1 of 4 series did not converge: north." in first
+    assert ("details", {"id": "diagnostics", "open": None}) in page.tags
+
+
+def test_like_warnings_are_merged_and_folded_away_but_weigh_on_trust(tmp_path):
+    kinds = {"tied_count": "ab", "outliers": "ab", "brand_new": "b"}
+    notices = [Notice(kind, f"{name} has {kind}.", name) for kind, names in kinds.items() for name in names]
+    write_report(fake_fit({"a": [100], "b": [400]}, notices=notices), tmp_path / "report.html")
+    page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert "No group of series changes together" in page.text["head"]
+    assert (
+        "may not suit the data: outliers in 2 series. Check the data: brand new in 1 series."
+        in page.text["head"]
+    )
+    assert "tied" not in page.text["head"]
+    assert ("details", {"id": "diagnostics"}) in page.tags
+    assert page.text["convergence"].count("1 more like it") == 2
+    assert all(notice.message in page.text["convergence"] for notice in notices)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("garch", [False, True])
+def test_a_robust_fit_of_years_with_a_series_of_15_points(tmp_path, garch):
+    changes = {"a": [30], "b": [30], "short": []}
+    data = fake_returns(changes, length=100, dates=False).set_axis(range(1871, 1971))
+    data.iloc[15:, 2] = float("nan")
+    fit = fake_fit(changes, data=data, model=RobustModel(garch=garch), spread=0, doubt=0)
+    write_report(fit, tmp_path / "report.html")
+    page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert "at once around 1901 (2 series)" in page.text["head"]
+    assert "1900" in page.text["head"], "The axis is in years."
+    assert [row[0] for row in page.rows["series"]] == ["Date", "1901"] * 2
+    assert page.rows["series"][0][-1] == "Level"
+    assert not re.search(r"\bnan\b", page.source)
+
+
+def test_everything_doubtful_is_among_the_diagnostics(page):
     first = page.text["convergence"]
-    assert re.search(r"1 of 4 series did not converge:\s+north\.", first)
     for message in (
         "Raise <b>max_iterations</b>.",
         "No change point in 'calm'",
@@ -89,7 +128,7 @@ def test_everything_doubtful_comes_first(page):
 
 @pytest.mark.filterwarnings("ignore::erratic.errors.DataWarning")
 def test_tables_hold_the_fits_numbers(page, fit):
-    distances, posterior = distance_matrix(fit, p=2), distance_posterior(fit, p=2)
+    distances, posterior = distance_matrix(fit, p=2), distance_posterior(fit, p=2, num_draws=200)
     _, _, nearest, _, distance, mean, interval = next(
         row for row in page.rows["distances"] if row[0] == "north"
     )
@@ -99,26 +138,34 @@ def test_tables_hold_the_fits_numbers(page, fit):
     assert nearest == "中国"
     assert list(map(float, [distance, mean, *interval.split(" to ")])) == pytest.approx(expected, rel=0.005)
 
-    support = next(row[0] for row in page.rows["clusters"] if row[3] == "north, 中国")
-    assert support == f"{cluster(distances, posterior).support[0]:.0%}"
+    for section, tree in {
+        "distances": cluster(distances, posterior),
+        "together": cluster(synchrony(fit)),
+    }.items():
+        support = next(row[0] for row in page.rows[section] if row[3] == "north, 中国")
+        assert support == f"{tree.support[0]:.0%}"
 
-    dates = fit.changepoints()[["median", "lower", "upper"]].map(lambda date: str(date.date()))
-    assert [row[1:] for row in page.rows["series"] if row[0] != "No."] == dates.to_numpy().tolist()
+    events = [
+        [
+            f"{e.date:%F}",
+            f"{e.probability:.0%}",
+            f"{e.lower:%F} to {e.upper:%F}",
+            f"{e.sd_before:.3g} → {e.sd_after:.3g}",
+        ]
+        for e in fit.events().itertuples()
+    ]
+    assert [row[:4] for row in page.rows["series"] if row[0] != "Date"] == events
     assert page.rows["common"][1][0] in fit.data.index[149:154].strftime("%Y-%m-%d")
 
 
 def test_names_stay_text_in_the_page_and_its_pictures(page):
     assert not {"script", "b", "i"} & {tag for tag, _ in page.tags}
     assert MARKUP in page.text["series"]
-    drawings = [address for address in page.values("src") if "svg" in address[:20]]
-    assert len(drawings) == 3
-    for address in drawings:
-        texts = set(ElementTree.fromstring(base64.b64decode(address.partition(",")[2])).itertext())
-        assert set(CHANGES) <= texts
+    assert f"The probability of a change in {MARKUP}" in page.values("alt")
 
 
 def test_the_page_refers_to_nothing_outside_itself(page):
-    assert [address[:11] for address in page.values("src")] == ["data:image/"] * 7
+    assert [address[:11] for address in page.values("src")] == ["data:image/"] * 9
     assert {link.removeprefix("#") for link in page.values("href")} <= set(page.values("id"))
     assert not re.search(r"https?:|url\(|@import", page.source)
 
@@ -129,8 +176,8 @@ def test_one_series_with_no_dates_and_no_change(tmp_path):
         write_report(fake_fit({0: []}, dates=False), tmp_path / "report.html")
         assert dict(mpl.rcParams) == settings
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
-    assert list(page.text) == ["head", "convergence", "raster", "series", "settings"]
-    assert "No change point" in page.text["series"]
+    assert list(page.text) == ["head", "convergence", "series", "settings"]
+    assert "probably has no change point" in page.text["head"]
 
 
 def test_a_failure_leaves_the_earlier_report(fit, tmp_path):
@@ -157,4 +204,4 @@ def test_chromium_shows_every_picture(path, tmp_path):
         f"--user-data-dir={tmp_path / 'profile'}",
     ]
     done = subprocess.run([*command, (tmp_path / "probe.html").as_uri()], capture_output=True, timeout=120)
-    assert b"<title>pictures 7, scripts 0</title>" in done.stdout
+    assert b"<title>pictures 9, scripts 0</title>" in done.stdout

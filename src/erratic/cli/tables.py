@@ -12,7 +12,8 @@ def write_csv(table: pd.DataFrame, path: Path, *, index: bool = True) -> None:
     safe = table.copy()
     for column in table.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"]):
         safe[column] = table[column].astype(object).map(_as_text)
-    safe.index = pd.Index([_as_text(label) for label in table.index], name=_as_text(table.index.name))
+    if index:
+        safe.index = pd.Index([_as_text(label) for label in table.index], name=_as_text(table.index.name))
     safe.columns = pd.Index([_as_text(label) for label in table.columns])
     safe.to_csv(path, index=index, encoding="utf-8")
 

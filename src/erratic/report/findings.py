@@ -5,10 +5,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from erratic.analysis import Clustering, cluster
+from erratic.analysis import Clustering, Synchrony, cluster, synchrony
+from erratic.data.columns import Name
 from erratic.distances import DistancePosterior, common_changes, distance_matrix, distance_posterior
 from erratic.errors import ErraticWarning
 from erratic.posterior.fit import Fit
+
+# A support is then right to about 4 points in 100, or 5 in a large panel.
+NUM_DRAWS, LARGE_PANEL = 200, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,10 +22,16 @@ class Findings:
     fit: Fit
     p: float
     q: float
+    events: pd.DataFrame
+    together: Synchrony
+    groups: list[list[Name]]
     distances: pd.DataFrame
     posterior: DistancePosterior
     tree: Clustering
+    """Of D."""
+    ratio_tree: Clustering
     common: pd.DataFrame
+    """`common_changes`, with the index's own labels for dates, as in `events`."""
     warnings: list[str]
     """Those of the analysis; the fit keeps its own."""
 
@@ -30,9 +40,29 @@ def analyse(fit: Fit, *, p: float, q: float) -> Findings:
     """Work out the findings. Their warnings are kept rather than given."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ErraticWarning)
-        posterior = distance_posterior(fit, p=p)
+        num_draws = NUM_DRAWS // 2 if len(fit.names) > LARGE_PANEL else NUM_DRAWS
+        posterior = distance_posterior(fit, p=p, num_draws=num_draws)
         distances = distance_matrix(fit, p=p, q=q)
-        tree = cluster(distances, posterior)
-        common = common_changes(fit)
-    messages = list(dict.fromkeys(str(warning.message) for warning in caught))
-    return Findings(fit, p, q, distances, posterior, tree, common, messages)
+        together = synchrony(fit)
+    return Findings(
+        fit=fit,
+        p=p,
+        q=q,
+        events=fit.events(),
+        together=together,
+        groups=together.groups(),
+        distances=distances,
+        posterior=posterior,
+        tree=cluster(distances, posterior),
+        ratio_tree=cluster(together),
+        common=_labelled(common_changes(fit), fit),
+        warnings=list(dict.fromkeys(str(warning.message) for warning in caught)),
+    )
+
+
+def _labelled(common: pd.DataFrame, fit: Fit) -> pd.DataFrame:
+    index, labels = fit.data.index, fit.changepoint_probability().index
+    is_dated = isinstance(index, pd.DatetimeIndex)
+    times = {key: common[key] for key in ("date", "start", "end")}
+    rows = {key: index.get_indexer(own) if is_dated else own.to_numpy() for key, own in times.items()}
+    return common.assign(**{key: labels[own] for key, own in rows.items()})

@@ -9,9 +9,13 @@ import jinja2
 from erratic.analysis import matrix_norms, triangle_test
 from erratic.atomic import atomic_path
 from erratic.posterior.fit import Fit
+from erratic.posterior.notices import by_kind
+from erratic.report import pictures
+from erratic.report.answer import answer, trust
 from erratic.report.findings import Findings, analyse
-from erratic.report.pictures import panel_pictures, series_picture
-from erratic.report.tables import group_rows, neighbour_rows, series_rows, time_format
+from erratic.report.tables import branch_rows, group_rows, neighbour_rows, series_rows, time_format
+
+MOST_ROWS = 15
 
 
 def write_report(fit: Fit, path: str | os.PathLike[str], *, p: float = 1, q: float = 1) -> None:
@@ -37,7 +41,8 @@ def render(findings: Findings) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"as": format, "time": time_format(fit)}
+    environment.filters |= {"as": format, "time": time_format(fit), "branches": branch_rows}
+    timeline = pictures.Timeline.of(fit)
     observed = fit.data.index[fit.data.notna().any(axis=1)]
     context = {
         "version": version("erratic"),
@@ -45,18 +50,25 @@ def render(findings: Findings) -> bytes:
         "findings": findings,
         "period": (observed[0], observed[-1]) if observed.dtype.kind == "M" else None,
         "settings": fit.settings | asdict(fit.model) | {"p": findings.p, "q": findings.q},
-        "warnings": [notice.message for notice in fit.notices if notice.kind != "skipped"]
-        + findings.warnings,
-        "series": [row | {"picture": series_picture(fit, row["name"])} for row in series_rows(fit)],
-        "anchors": {name: f"series-{number}" for number, name in enumerate(fit.names, 1)},
-        "pictures": panel_pictures(findings),
+        "answer": answer(findings),
+        "trust": trust(fit),
+        "warnings": by_kind(notice for notice in fit.notices if notice.kind != "skipped"),
+        "series": [row | {"picture": timeline.series(row["name"])} for row in series_rows(findings)],
+        "anchors": {str(name): f"series-{number}" for number, name in enumerate(fit.names, 1)},
+        "timeline": timeline,
     }
     if len(fit.names) > 1:
         context |= {
+            "raster": pictures.raster(findings, timeline),
             "groups": group_rows(findings),
+            "pairs": findings.together.pairs().head(MOST_ROWS).to_dict("records"),
+            "ratio_tree": pictures.dendrogram(findings.ratio_tree),
+            "ratio_map": pictures.heatmap(findings.together.ratio, findings.ratio_tree.order, top=1.0),
+            "tree": pictures.dendrogram(findings.tree),
+            "map": pictures.heatmap(findings.distances, findings.tree.order),
             "neighbours": neighbour_rows(findings),
             "norms": matrix_norms(findings.distances),
             "triangles": triangle_test(findings.distances),
-            "common": findings.common.to_dict("records"),
+            "common": findings.common.head(MOST_ROWS).to_dict("records"),
         }
     return environment.get_template("report.html").render(context).encode("utf-8", "backslashreplace")

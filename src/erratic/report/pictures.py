@@ -1,93 +1,170 @@
-"""The report's figures, as `data:` addresses."""
+"""The report's pictures, as the parts that `templates/pictures.html` lays out.
+
+Each is a small bitmap or a path that stretches to the page, with its labels as the page's own text. So the
+labels stay legible on a phone, and no figure has to be drawn, which would take most of the report's time.
+"""
 
 import base64
 import io
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-import matplotlib.style
+import matplotlib as mpl
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
+import pandas as pd
+from jaxtyping import Float
+from matplotlib.colors import Colormap, to_rgb
+from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
-from erratic import plot
+from erratic.analysis import Clustering
 from erratic.data.columns import Name
-from erratic.plot.sizes import rows_size, square_size, tree_size
+from erratic.plot.canvas import NO_DATA
+from erratic.plot.changes import SHADE_POWER, SHADES, fitted_level, outline
+from erratic.plot.time_axis import Bins, margins, tickers, times
+from erratic.plot.tree import SUPPORT_COLOURS, forks_of
 from erratic.posterior.fit import Fit
 from erratic.report.findings import Findings
 
-SERIES_SIZE = (9.6, 1.9)
-# Beyond this many series, each one's figure is plainer, to keep the page quick to write and to open.
-MOST_DETAILED = 60
-PALETTE_SIZE = 64
+Parts = dict[str, Any]
+
+# No more bins than a phone has pixels across a picture, so that none is dropped.
+NUM_BINS = 220
+NUM_TICKS = 6
+MOST_NAMED = 40
+"""Beyond this many series, the raster names groups and a heat map names nothing."""
+SIDE = 1000
+"""Paths run from 0 to this, both ways."""
+MARGIN_COLOUR = "#e6eef7"
+_SHADES = 254
 
 
-@dataclass(frozen=True)
-class Picture:
-    """An image, and its size in CSS pixels."""
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The time axis that the raster and every series share."""
 
-    address: str
-    width: int
-    height: int
+    fit: Fit
+    bins: Bins
+    shading: dict[Name, Float[np.ndarray, "bin"]]
+    """From 0 to 1; NaN without data, and negative in the margins."""
+    ticks: list[tuple[float, str]]
+    """Places from 0 to 1, and their labels."""
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Timeline":
+        places = {name: times(fit, name) for name in fit.names}
+        step = float(np.median([np.median(np.diff(x)) for x in places.values()]))
+        first, last = min(x[0] for x in places.values()), max(x[-1] for x in places.values())
+        bins, shading = Bins.at_most(NUM_BINS, first, last, step), {}
+        for name, x in places.items():
+            shading[name] = shade = bins.change_probability(x, fit.cut_draws(name)) ** SHADE_POWER
+            for left, right in margins(x, fit.model.min_length):
+                shade[
+                    (shade == 0) & (abs(bins.centres - (left + right) / 2) <= (right - left + step) / 2)
+                ] = -1
+        return cls(fit, bins, shading, _time_ticks(fit, bins))
+
+    @property
+    def bin_width(self) -> str:
+        return self.bins.describe(self.fit)
+
+    def series(self, name: Name) -> Parts:
+        """One series over its shading, with its level if the model has one."""
+        x, y = outline(times(self.fit, name), self.fit.data[name].dropna().to_numpy(), 2 * NUM_BINS, most=2)
+        low, high = np.nanmin(y), np.nanmax(y)
+
+        def path(x: np.ndarray, y: np.ndarray) -> str:
+            down = (high / 2 - y / 2) / (high / 2 - low / 2)
+            return _path((x - self.bins.start) / (self.bins.stop - self.bins.start), 0.03 + 0.94 * down)
+
+        has_level = self.fit.model.has_level
+        return {
+            "shading": _bitmap(self.shading[name][None], SHADES),
+            "line": path(x, y),
+            "level": path(*fitted_level(self.fit, name, NUM_BINS).T[:2]) if has_level else "",
+            "low": low,
+            "high": high,
+        }
 
 
-def panel_pictures(findings: Findings) -> dict[str, Picture]:
-    """The raster and, for two series or more, the dendrogram and the heat map."""
-    n, order = len(findings.fit.names), findings.tree.order
-    with _own_style():
-        pictures = {"raster": _svg(rows_size(n), lambda ax: plot.raster(findings.fit, order=order, ax=ax))}
-        if n > 1:
-            pictures["tree"] = _svg(tree_size(n), lambda ax: plot.dendrogram(findings.tree, ax=ax))
-            pictures["heatmap"] = _svg(square_size(order), lambda ax: plot.heatmap(findings.distances, ax=ax))
-    return pictures
+def raster(findings: Findings, timeline: Timeline) -> Parts:
+    """A block of rows for each group, and one for the rest."""
+    order = findings.ratio_tree.order
+    number = {name: number for number, names in enumerate(findings.groups) for name in names}
+    blocks: list[list[Any]] = [[] for _ in range(len(findings.groups) + 1)]
+    for name in order:
+        blocks[number.get(name, -1)].append(name)
+    titles = [f"Group {number}" for number in range(1, len(blocks))] + ["No group"]
+    rows = np.array([timeline.shading[name] for names in blocks for name in names])
+    return {
+        "image": _bitmap(rows, SHADES),
+        "blocks": [(title, names) for title, names in zip(titles, blocks, strict=True) if names],
+        "named": len(order) <= MOST_NAMED,
+    }
 
 
-def series_picture(fit: Fit, name: Name) -> Picture:
-    """A series with its changes and, in a small panel, the posterior of its count."""
-    detailed = len(fit.names) <= MOST_DETAILED
-    with _own_style():
-        # Fixed margins, because working them out takes longer than drawing.
-        figure = Figure(SERIES_SIZE, dpi=150 if detailed else 100)
-        ax = figure.add_axes((0.07, 0.22, 0.65 if detailed else 0.91, 0.69))
-        plot.series(fit, name, legend=detailed, ax=ax).set_title("", loc="left", y=1)
-        ax.locator_params(axis="y", nbins=4)
-        ax.xaxis.set_label_coords(0.5, -0.18)
-        ax.yaxis.set_label_coords(0, 0.5)
-        if detailed:
-            ax = figure.add_axes((0.83, 0.22, 0.11, 0.69))
-            plot.counts(fit, name, ax=ax).set_title("", loc="left", y=1)
-            ax.yaxis.set(ticks_position="right", label_position="right", ticks=[0, 0.5, 1])
-        canvas = FigureCanvasAgg(figure)
-        canvas.draw()
-    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+def heatmap(matrix: pd.DataFrame, order: Sequence[Hashable], top: float | None = None) -> Parts:
+    """`top` is the lightest value; by default the largest, unless a few pairs lie far beyond the rest."""
+    rows = matrix.index.get_indexer_for(list(order))
+    values = matrix.to_numpy()[np.ix_(rows, rows)]
+    top = top or min(values.max(), 2 * np.quantile(values, 0.8)) or 1.0
+    colours = mpl.colormaps["YlGnBu_r"]
+    return {
+        "image": _bitmap(values / top, colours),
+        "scale": _bitmap(np.linspace(0, 1, 64)[None], colours),
+        "top": top,
+        "names": order if len(order) <= MOST_NAMED else [],
+    }
+
+
+def dendrogram(tree: Clustering) -> Parts:
+    """Each branch's path, colour and support, and the place of its fork, from 0 to 1."""
+    assert tree.support is not None
+    width = 1.08 * tree.linkage[:, 2].max() or 1.0
+    forks = (forks_of(tree) + np.array([0, 0.5])) / [width, len(tree.names)]
+    side = SIDE * len(tree.names)
+    branches = [
+        {
+            "path": _path(*fork.T, side),
+            "colour": mpl.colors.to_hex(SUPPORT_COLOURS(float(support))),
+            "support": support,
+            "place": fork[1:3].mean(axis=0),
+        }
+        for fork, support in zip(forks, tree.support, strict=True)
+    ]
+    ticks = [(tick / width, f"{tick:g}") for tick in MaxNLocator(4).tick_values(0, width) if tick <= width]
+    return {"names": tree.order, "branches": branches, "ticks": ticks, "side": side}
+
+
+def _time_ticks(fit: Fit, bins: Bins) -> list[tuple[float, str]]:
+    with mpl.rc_context({"text.usetex": False}):
+        locator, formatter = tickers(fit, NUM_TICKS)
+    locator.create_dummy_axis()
+    assert locator.axis is not None
+    locator.axis.set_view_interval(bins.start, bins.stop)
+    ticks = [tick for tick in locator() if bins.start <= tick <= bins.stop]
+    labels = formatter.format_ticks(ticks)
+    places = (np.array(ticks) - bins.start) / (bins.stop - bins.start)
+    return [(place, label.replace(r"\$", "$")) for place, label in zip(places, labels, strict=True)]
+
+
+def _path(x: Float[np.ndarray, "point"], y: Float[np.ndarray, "point"], side: int = SIDE) -> str:
+    """An SVG path through points of the unit square, broken at NaN."""
+    points = np.column_stack([x, y]) * side
+    pieces = np.split(points, np.flatnonzero(np.isnan(points[:, 0])))
+    numbers = (piece[~np.isnan(piece[:, 0])].round().astype(int).ravel().tolist() for piece in pieces)
+    return "".join("M" + " ".join(map(str, own)) for own in numbers if own)
+
+
+def _bitmap(values: Float[np.ndarray, "row column"], colours: Colormap) -> str:
+    """The `data:` address of a PNG with a pixel a value."""
+    shades = np.nan_to_num(values).clip(0, 1) * (_SHADES - 1)
+    pixels = np.select([np.isnan(values), values < 0], [_SHADES, _SHADES + 1], shades.round())
+    used, pixels = np.unique(pixels.astype(int), return_inverse=True)
+    palette = np.vstack([colours(np.linspace(0, 1, _SHADES))[:, :3], to_rgb(NO_DATA), to_rgb(MARGIN_COLOUR)])
+    image = Image.fromarray(pixels.reshape(values.shape).astype(np.uint8))
+    image.putpalette((255 * palette[used]).round().astype(np.uint8).tobytes())
     buffer = io.BytesIO()
-    image.quantize(PALETTE_SIZE, Image.Quantize.MAXCOVERAGE).save(buffer, "png")
-    return _picture("image/png", buffer, SERIES_SIZE)
-
-
-@contextmanager
-def _own_style() -> Iterator[None]:
-    """The same look whatever the user's settings. Names stay text, so the browser finds fonts for them."""
-    settings = {"svg.fonttype": "none", "svg.hashsalt": "erratic", "font.size": 9}
-    with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Glyph .* missing from|Matplotlib currently does not")
-        yield
-
-
-def _svg(size: tuple[float, float], draw: Callable[[Axes], object]) -> Picture:
-    figure = Figure(size, layout="constrained")
-    draw(figure.add_subplot())
-    buffer = io.BytesIO()
-    figure.savefig(
-        buffer, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-    )
-    return _picture("image/svg+xml", buffer, size)
-
-
-def _picture(kind: str, content: io.BytesIO, size: tuple[float, float]) -> Picture:
-    address = f"data:{kind};base64,{base64.b64encode(content.getvalue()).decode()}"
-    return Picture(address, round(100 * size[0]), round(100 * size[1]))
+    image.save(buffer, "png")
+    return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from erratic.analysis import Clustering
+from erratic.analysis.together import FALSE_DISCOVERY_RATE
 from erratic.data.timeline import is_daily
 from erratic.posterior.fit import Fit
 from erratic.report.findings import Findings
@@ -14,31 +16,46 @@ Row = dict[str, Any]
 
 
 def time_format(fit: Fit) -> Callable[[Any], str]:
-    """How to write this fit's times: as days, as times of day, or as the row numbers they are."""
+    """How to write this fit's times: as days, as times of day, or as the labels they are."""
     index = fit.data.index
     if not isinstance(index, pd.DatetimeIndex):
         return str
     clock = "" if is_daily(index) else " %H:%M:%S.%f" if index.microsecond.any() else " %H:%M:%S"
-    return lambda time: time.strftime(f"%Y-%m-%d{clock}")
+    return lambda time: str(time) if isinstance(time, pd.Period) else time.strftime(f"%Y-%m-%d{clock}")
 
 
-def series_rows(fit: Fit) -> list[Row]:
-    """Each series' summary, with its likeliest counts and its change points."""
-    counts, overlap = fit.count_probability(), fit.overlap()["max"]
-    changes: dict[str, list[Row]] = {str(name): [] for name in fit.names}
-    for change in fit.changepoints().to_dict("records"):
-        changes[str(change["series"])].append(change)
+def series_rows(findings: Findings) -> list[Row]:
+    """Each series' summary, with its likeliest counts and its events."""
+    fit = findings.fit
+    counts, overlap = fit.count_probability().to_numpy(), fit.overlap()["max"]
+    events: dict[str, list[Row]] = {str(name): [] for name in fit.names}
+    for event in findings.events.to_dict("records"):
+        events[str(event["series"])].append(event)
     rows = fit.summary().to_dict("records")
     for number, (name, row) in enumerate(zip(fit.names, rows, strict=True)):
-        likeliest = counts.iloc[:, number].nlargest(3)
-        row["name"], row["changes"], row["overlap"] = name, changes[str(name)], overlap.iloc[number]
-        row["counts"] = list(likeliest[likeliest >= 0.005].items())
+        own = counts[:, number]
+        row["name"], row["events"], row["overlap"] = name, events[str(name)], overlap.iloc[number]
+        row["counts"] = [(k + 1, own[k]) for k in np.argsort(-own, kind="stable")[:3] if own[k] >= 0.005]
     return rows
 
 
 def group_rows(findings: Findings) -> list[Row]:
-    """The branches below the root, best supported first."""
-    branches = findings.tree.branches().iloc[:-1]
+    """The groups that beat chance, with the mean ratio within each and the share of its pairs in step."""
+    together, rows = findings.together, []
+    for names in findings.groups:
+        members = together.ratio.index.get_indexer(names)
+        a, b = (members[side] for side in np.triu_indices(len(names), 1))
+        in_step = together.q_value.to_numpy()[a, b] <= FALSE_DISCOVERY_RATE
+        rows.append(
+            {"series": names, "ratio": together.ratio.to_numpy()[a, b].mean(), "share": in_step.mean()}
+        )
+    return rows
+
+
+def branch_rows(tree: Clustering) -> list[Row]:
+    """The branches below the root that are more likely than not, best supported first."""
+    branches = tree.branches().iloc[:-1]
+    branches = branches[branches["support"] >= 0.5]
     return branches.sort_values("support", ascending=False, kind="stable").to_dict("records")
 
 
