@@ -103,7 +103,7 @@ def test_unrelated_series_stay_apart_whatever_their_counts(length):
 
 def test_one_group_is_found_among_more_pairs_than_the_p_value_can_resolve():
     rng = np.random.default_rng(0)
-    changes = {n: np.sort(rng.choice(np.arange(30, 770, 10), 9, replace=False)) for n in range(60)}
+    changes = {n: np.sort(rng.integers(22, 738, 9)) + 5 * np.arange(9) for n in range(60)}
     changes[1] = changes[2] = changes[0]
     together = synchrony(fake_fit(changes, length=800, spread=2, **FEW))
     assert false_discovery_control(together.pairs()["p_value"]).min() > 0.05

@@ -21,8 +21,8 @@ from erratic.errors import DataWarning, InputError
 from erratic.posterior.fit import Fit
 
 FALSE_DISCOVERY_RATE = 0.05
-# Ticks over all pairs, which sets the time taken: about 2,000 a pair for 500 series.
-_TICK_BUDGET, _FEWEST_TICKS, _MOST_TICKS = 2**28, 2**10, 2**16
+# Ticks over all pairs, which sets the time taken: about 1,000 a pair for 500 series.
+_TICK_BUDGET, _FEWEST_TICKS, _MOST_TICKS = 2**27, 2**10, 2**16
 _LARGE_PANEL = 100
 # Small enough that the ratio only orders links that are otherwise equal.
 _TIE_BREAK = 1e-6

@@ -11,18 +11,20 @@ over the turns of all pairs. Where no turn earns more than −log p, this is Ben
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Complex, Float, Int
 from scipy import fft, sparse
+from scipy.special import gammainc
 
 from erratic.distances.clock import Clocked
 from erratic.draws import NO_CUT
 
 LIKELY = 0.5
 """A series is compared only where it has a change point with at least this probability."""
-TICKS_AT_ONCE = 2**16
+TICKS_AT_ONCE = 2**17
 ROUNDING = 1e-5
 """Of a ratio, after transforms in single precision."""
 TAIL = 0.01
@@ -43,26 +45,19 @@ class Comparison(NamedTuple):
 
 def against_chance(series: Sequence[Clocked]) -> Comparison:
     cover = np.array([own.cover for own in series])
-    nearest, measure, intensity = np.array([_profiles(own) for own in series], np.float32).swapaxes(0, 1)
+    profiles = np.array([_profiles(own) for own in series], np.float32)
     any_change = np.array([(own.cuts != NO_CUT).any(axis=1).mean() for own in series])
     strides = np.array([own.stride for own in series])
 
     # Entry [i, j] is of series i, on the period that it shares with j.
-    lengths, counts, masses = (
-        (own * cover) @ cover.T.astype(np.float32) for own in (cover, intensity, measure)
-    )
+    lengths, counts = ((own * cover) @ cover.T.astype(np.float32) for own in (cover, profiles[:, 2]))
     presence = np.minimum(np.where(counts > 1 - ROUNDING, 1, counts), any_change[:, None])
     overlapping = lengths > 1
     compared = overlapping & (np.minimum(presence, presence.T) >= LIKELY) & ~np.eye(len(series), dtype=bool)
 
     ratio, p_value, q_value = np.ones((3, len(series), len(series)))
     grade, promoted = np.zeros(ratio.shape, int), np.zeros(GRADES + 1)
-    for i, js in _batches(compared, cover.shape[1]):
-        turned = _turned_ratios(
-            (nearest[i], measure[i] / masses[i, js, None]),
-            (nearest[js], measure[js] / masses[js, i, None]),
-            cover[i] & cover[js],
-        )
+    for i, js, turned in _turned_ratios(profiles[:, :2], cover, compared):
         size, both = lengths[i, js].astype(int), presence[i, js] * presence[js, i]
         observed = _as_observed(turned, size, np.minimum(strides[i], strides[js])) + ROUNDING
         ratio[i, js] = _shrunk(turned[:, 0].astype(float), both).clip(min=0).round(6)
@@ -135,45 +130,70 @@ def _profiles(series: Clocked) -> Float[np.ndarray, "3 tick"]:
     return np.array([nearest, measure, np.bincount(cuts[real], minlength=size) / len(series.cuts)])
 
 
-def _batches(
-    compared: Bool[np.ndarray, "series series"], num_ticks: int
-) -> Iterator[tuple[int, Int[np.ndarray, "pair"]]]:
-    size = max(1, TICKS_AT_ONCE // num_ticks)
-    for i, row in enumerate(np.triu(compared)):
-        partners = np.flatnonzero(row)
-        yield from ((i, partners[start : start + size]) for start in range(0, len(partners), size))
-
-
 def _turned_ratios(
-    first: tuple[np.ndarray, np.ndarray],
-    second: tuple[np.ndarray, np.ndarray],
-    shared: Bool[np.ndarray, "pair tick"],
+    profiles: Float[np.ndarray, "series 2 tick"],
+    cover: Bool[np.ndarray, "series tick"],
+    compared: Bool[np.ndarray, "series series"],
+) -> Iterator[tuple[int, Int[np.ndarray, "pair"], Float[np.ndarray, "pair turn"]]]:
+    """A series, some later ones, and S(δ) over its mean for each pair. NaN pads the shorter periods."""
+    size = max(1, TICKS_AT_ONCE // cover.shape[1])
+
+    @cache
+    def on_own_period(j: int) -> np.ndarray:
+        return _transform(profiles[[j]], cover[[j]], laps=1)[0]
+
+    for i, row in enumerate(np.triu(compared)):
+        alike = (cover == cover[i]).all(axis=1)
+        for js in _in_batches(row & alike, size):
+            first, second = _transform(profiles[[i]], cover[[i]], laps=2), [on_own_period(j) for j in js]
+            yield i, js, _correlate(first, np.array(second), cover[[i]])
+        for js in _in_batches(row & ~alike, size):
+            shared = cover[i] & cover[js]
+            first, second = (
+                _transform(profiles[[i]], shared, laps=2),
+                _transform(profiles[js], shared, laps=1),
+            )
+            yield i, js, _correlate(first, second, shared)
+
+
+def _in_batches(chosen: Bool[np.ndarray, "series"], size: int) -> list[Int[np.ndarray, "pair"]]:
+    numbers = np.flatnonzero(chosen)
+    return [numbers[start : start + size] for start in range(0, len(numbers), size)]
+
+
+def _padded(length: int) -> int:
+    return 2 * fft.next_fast_len(length, real=True)
+
+
+def _transform(
+    profiles: Float[np.ndarray, "#pair 2 tick"], shared: Bool[np.ndarray, "pair tick"], laps: int
+) -> Complex[np.ndarray, "pair 2 frequency"]:
+    """Of d and μ on the shared ticks alone. Two laps against one wrap around, whatever a period's length."""
+    lengths = shared.sum(axis=1).tolist()
+    laid = np.zeros((len(shared), 2, _padded(max(lengths))), np.float32)
+    profiles = np.broadcast_to(profiles, (len(shared), *profiles.shape[1:]))
+    for row, own, ticks, length in zip(laid, profiles, shared, lengths, strict=True):
+        row[:, :length] = own.compress(ticks, axis=1)
+        if laps == 2:
+            row[:, length : 2 * length] = row[:, :length]
+    spectra = fft.rfft(laid)
+    spectra[:, 1] *= laps / spectra[:, 1, :1].real  # μ gets a mass of 1 a lap.
+    return spectra
+
+
+def _correlate(
+    first: Complex[np.ndarray, "#pair 2 frequency"],
+    second: Complex[np.ndarray, "pair 2 frequency"],
+    shared: Bool[np.ndarray, "#pair tick"],
 ) -> Float[np.ndarray, "pair turn"]:
-    """S(δ) over its mean, from each side's d and μ. NaN pads the pairs with shorter periods."""
-    lengths = shared.sum(axis=1, keepdims=True)
+    lengths = shared.sum(axis=1, keepdims=True, dtype=np.float32)
     longest = int(lengths.max())
-    # Where periods differ, the first series is laid out twice, so that one transform serves them all.
-    wraps_itself = (lengths == longest).all() and fft.next_fast_len(longest, real=True) == longest
-    size = longest if wraps_itself else fft.next_fast_len(2 * longest, real=True)
-    place = np.arange(size)
-    once = place < lengths
-    again = ~once & (place < 2 * lengths)
-
-    def transform(values: np.ndarray, *laps: np.ndarray) -> np.ndarray:
-        laid, kept = np.zeros(once.shape, np.float32), np.broadcast_to(values, shared.shape)[shared]
-        for lap in laps:
-            laid[lap] = kept
-        return fft.rfft(laid)
-
-    laps = (once,) if wraps_itself else (once, again)
-    product = sum(
-        transform(own, *laps) * transform(other, once).conj()
-        for own, other in zip(first, second[::-1], strict=True)
-    )
-    sums, real = fft.irfft(product, size)[:, :longest], once[:, :longest]
-    chance = ((sums * real).sum(axis=1, keepdims=True) / lengths).astype(np.float32)
+    product = first[:, 0] * second[:, 1].conj() + first[:, 1] * second[:, 0].conj()
+    sums = fft.irfft(product, _padded(longest))[:, :longest]
+    # The mean over all turns is the sum of the two means of d.
+    chance = (first[:, 0, :1].real / 2 + second[:, 0, :1].real) / lengths
     ratios = np.divide(sums, chance, out=np.ones_like(sums), where=chance > 0)
-    return np.where(real, ratios, np.nan)
+    return np.where(np.arange(longest) < lengths, ratios, np.nan)
 
 
 def _as_observed(
@@ -197,7 +217,7 @@ class _Scale(NamedTuple):
     """Scores the turns of different pairs alike. It decides the power of the test, but not its validity."""
 
     shape: Float[np.ndarray, "pair 1"]
-    """Of a gamma distribution like the pair's ratios: about its number of independent changes."""
+    """Of a gamma distribution with the variance of the pair's ratios."""
     presence: Float[np.ndarray, "pair 1"]
 
     @classmethod
@@ -209,19 +229,21 @@ class _Scale(NamedTuple):
         presence: Float[np.ndarray, "pair"],
     ) -> "_Scale":
         variance = np.nansum(np.square(turned - 1), axis=1) / lengths
-        return cls(1 / np.maximum(variance, 1 / num_changes)[:, None], presence[:, None])
+        # Few changes give a heavier tail than their variance suggests: with one each, the ratio is uniform.
+        limit = np.maximum(3 * num_changes - 2, 1)
+        return cls(1 / np.maximum(variance, 1 / limit)[:, None], presence[:, None])
 
     def grade(
         self, ratio: Float[np.ndarray, "pair turn"], p_value: Float[np.ndarray, "pair turn"]
     ) -> Int[np.ndarray, "pair turn"]:
         ratio = _shrunk(np.fmin(ratio, 1), self.presence).clip(min=10 * ROUNDING)
-        deviance = self.shape * (ratio - 1 - np.log(ratio))
-        return _in_grades(np.maximum(-np.log(p_value), deviance * (p_value <= TAIL)))
+        guess = gammainc(self.shape, self.shape * ratio).clip(min=1e-30)
+        return _in_grades(-np.log(np.where(p_value <= TAIL, np.minimum(guess, p_value), p_value)))
 
     def promotions(
         self, turned: Float[np.ndarray, "pair turn"], lengths: Int[np.ndarray, "pair"]
     ) -> Float[np.ndarray, "grade+1"]:
-        """Steps whose running sum is the pairs expected to reach each grade by their deviance alone."""
+        """Steps whose running sum is the pairs expected to reach each grade by the guess alone."""
         count = int(TAIL * turned.shape[1])
         closest = np.sort(turned, axis=1)[:, :count]
         p_values = np.arange(1, count + 1) / lengths[:, None]
