@@ -56,7 +56,7 @@ def test_arviz_compares_the_models_and_plots_them(fits):
     plt.switch_backend("agg")
     for name in CHANGES:
         table = az.compare({key: fit.predictive(name) for key, fit in fits.items()})
-        assert np.isfinite(table.filter(like="elpd").to_numpy(float)).all()
+        assert np.isfinite(table.filter(regex="^elpd").to_numpy(float)).all()
     own = fits["paper"].predictive("calm")
     assert np.isfinite(az.loo(own, pointwise=True).pareto_k).all()
     if az.__version__.startswith("0."):
