@@ -85,7 +85,7 @@ def _the_rest(findings: Findings) -> list[Sentence]:
 
 def _upheavals(findings: Findings) -> list[Sentence]:
     written = time_format(findings.fit)
-    common = findings.common[findings.common["n_series"] > 1].head(MOST_DATES)
+    common = findings.common[findings.common["n_series"] > 1].nlargest(MOST_DATES, "n_series")
     dates = [f"{written(row.date)} ({row.n_series:,} series)" for row in common.itertuples()]
     return [Sentence(f"The most series changed at once around {_joined(dates)}")] if dates else []
 
