@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from erratic.atomic import writable_directory
 from erratic.cli.staging import staging
 from erratic.cli.tables import write_csv
@@ -58,5 +60,14 @@ def describe(findings: Findings, folder: Path) -> str:
     for label, listed in (("Not converged", unconverged), ("Skipped", list(fit.skipped))):
         if listed:
             lines.append(f"{label}: {list_names(listed, 10)}.")
+    distances = findings.distances.to_numpy()
+    if len(names) > 1:
+        rows, columns = np.triu_indices(len(names), 1)
+        closest = distances[rows, columns].argmin()
+        i, j = rows[closest], columns[closest]
+        lines.append(f"Closest pair: {names[i]!r} and {names[j]!r} (D = {distances[i, j]:.3g}).")
+    if len(names) > 2:
+        means = distances.sum(axis=1) / (len(names) - 1)
+        lines.append(f"Farthest from the rest: {names[means.argmax()]!r} (mean D = {means.max():.3g}).")
     lines += map(str, [*answer(findings), *trust(fit).doubts])
     return "\n".join([*lines, f"Wrote {', '.join(FILES)} to {folder}."])

@@ -145,8 +145,8 @@ def _turned_ratios(
     for i, row in enumerate(np.triu(compared)):
         alike = (cover == cover[i]).all(axis=1)
         for js in _in_batches(row & alike, size):
-            first, second = _transform(profiles[[i]], cover[[i]], laps=2), [on_own_period(j) for j in js]
-            yield i, js, _correlate(first, np.array(second), cover[[i]])
+            first = _transform(profiles[[i]], cover[[i]], laps=2)
+            yield i, js, _correlate(first, np.array([on_own_period(j) for j in js]), cover[[i]])
         for js in _in_batches(row & ~alike, size):
             shared = cover[i] & cover[js]
             first, second = (

@@ -92,8 +92,8 @@ def _shade(ax: Axes, fit: Fit, names: list[Name], y_range: tuple[float, float], 
         for x, top, bottom in zip(positions, edges, edges[1:], strict=False)
         for left, right in margins(x, fit.model.min_length)
     ]
-    style = {"facecolor": "none", "edgecolor": MARGIN, "linewidth": 0, "hatch": "/////"}
-    ax.add_collection(PolyCollection(boxes, label="_margins", **style), autolim=False)
+    hatching = PolyCollection(boxes, facecolor="none", edgecolor=MARGIN, linewidth=0, hatch="/////")
+    ax.add_collection(hatching, autolim=False)
     # A spare bin keeps the frame from hiding a change in the first or last bin.
     ax.set_xlim(bins.start - bins.width, bins.stop + bins.width)
     format_time_axis(ax, fit)

@@ -91,7 +91,9 @@ class Timeline:
 def raster(findings: Findings, timeline: Timeline) -> Parts:
     """A block of rows for each group, and one for the rest."""
     order = findings.ratio_tree.order
-    number = {name: number for number, names in enumerate(findings.groups) for name in names}
+    number: dict[Hashable, int] = {
+        name: number for number, names in enumerate(findings.groups) for name in names
+    }
     blocks: list[list[Any]] = [[] for _ in range(len(findings.groups) + 1)]
     for name in order:
         blocks[number.get(name, -1)].append(name)
@@ -126,7 +128,7 @@ def dendrogram(tree: Clustering) -> Parts:
     side = SIDE * len(tree.names)
     branches = [
         {
-            "path": _path(*fork.T, side),
+            "path": _path(fork[:, 0], fork[:, 1], side),
             "colour": mpl.colors.to_hex(SUPPORT_COLOURS(float(support))),
             "support": support,
             "place": fork[1:3].mean(axis=0),
