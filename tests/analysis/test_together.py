@@ -127,10 +127,15 @@ def test_monthly_series_beside_a_daily_one_agree_only_to_the_month():
     assert together.p_value.at["a", "b"] == pytest.approx(1 / 20, rel=0.1)
 
 
-def test_nights_do_not_count():
+MINUTES = pd.to_timedelta(np.arange(600) // 200 * 1440 + np.arange(600) % 200, unit="min")
+
+
+@pytest.mark.parametrize(
+    "index", [pd.Timestamp("2020-01-01 09:00") + MINUTES, pd.period_range("1970-01", periods=600, freq="M")]
+)
+def test_nights_and_the_lengths_of_months_do_not_count(index):
     changes = {"a": [100, 300], "b": [130, 420]}
-    minutes = pd.to_timedelta(np.arange(600) // 200 * 1440 + np.arange(600) % 200, unit="min")
-    timed = fake_returns(changes).set_axis(pd.Timestamp("2020-01-01 09:00") + minutes)
+    timed = fake_returns(changes).set_axis(index)
     first, second = (
         synchrony(fake_fit(changes, data=data, **FEW)) for data in (timed, timed.reset_index(drop=True))
     )

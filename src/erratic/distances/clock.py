@@ -10,6 +10,8 @@ from erratic.posterior.fit import Fit
 
 LONG_GAP = 12
 """In a series' own typical steps. Weekends and holidays are shorter."""
+UNEVEN = 0.15
+"""A step this near the typical one is one tick, as February is one month."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,8 @@ def on_one_clock(fit: Fit, most_ticks: int) -> list[Clocked]:
     positions = [fit.positions(name) for name in fit.names]
     moments = np.unique(np.concatenate(positions))
     steps = [_typical_step(own) for own in positions]
-    elapsed = np.r_[0, np.minimum(np.diff(moments), max(steps)).cumsum()] / min(steps)
+    advances = np.minimum(np.diff(moments), max(steps)) / min(steps)
+    elapsed = np.r_[0, np.where(abs(advances - 1) < UNEVEN, 1, advances).cumsum()]
     width = np.ceil((elapsed[-1] + 1) / most_ticks)
     ticks = (elapsed.round() // width).astype(np.int32)
     series = []
