@@ -60,9 +60,8 @@ class Timeline:
         for name, x in places.items():
             shading[name] = shade = bins.change_probability(x, fit.cut_draws(name)) ** SHADE_POWER
             for left, right in margins(x, fit.model.min_length):
-                shade[
-                    (shade == 0) & (abs(bins.centres - (left + right) / 2) <= (right - left + step) / 2)
-                ] = -1
+                inside = (left - step / 4 < bins.centres) & (bins.centres < right + step / 4)
+                shade[inside & (shade == 0)] = -1
         return cls(fit, bins, shading, _time_ticks(fit, bins))
 
     @property
