@@ -33,7 +33,7 @@ def refresh(seed, target, state):
     """Offer each segment new parameters. The model's own tests show that their weights are right."""
     seeds = noise.uniform(seed, (NUM_CHAINS, NUM_SLOTS // TILE + NUM_SLOTS))
     rows = draw_partitions(target, state.count, state.bounds, seeds[:, NUM_SLOTS:])
-    rows = target.rescore(state.shared, state.bounds, rows)
+    rows = target.rescore(state.shared, state.bounds[:, :-1], state.bounds[:, 1:], rows)
     take = jnp.log(seeds[:, :NUM_SLOTS]) < rows[..., LOG_WEIGHT] - state.segments[..., LOG_WEIGHT]
     return state._replace(segments=jnp.where(take[..., None], rows, state.segments))
 

@@ -94,7 +94,7 @@ def replace_blocks(
     """
     old, new, size = proposal.old, proposal.new, target.num_slots
     rows = draw_partitions(target, new.count, new.bounds, uniform[:, size + 1 :])
-    rows = target.rescore(state.shared, new.bounds, rows)
+    rows = target.rescore(state.shared, new.bounds[:, :-1], new.bounds[:, 1:], rows)
     log_ratio = new.total(rows[..., LOG_WEIGHT]) - old.total(state.segments[..., LOG_WEIGHT])
     take = metropolis(uniform[:, :size], log_ratio + proposal.log_ratio)
     count, bounds, source = splice(old, new, take)

@@ -29,7 +29,8 @@ def _step(target: Target, uniform: Float[Array, "chain noise"], state: State) ->
     low, high = STEP_RANGE
     size = low * (high / low) ** uniform[:, 1:2] * (2 / max(len(root), 1)) ** 0.5
     shared = state.shared + size * jax.lax.erf_inv(2 * uniform[:, 2:] - 1) @ root.T
-    proposal = state._replace(segments=target.rescore(shared, state.bounds, state.segments), shared=shared)
+    rows = target.rescore(shared, state.bounds[:, :-1], state.bounds[:, 1:], state.segments)
+    proposal = state._replace(segments=rows, shared=shared)
     accept = metropolis(uniform[:, 0], log_conditional(target, proposal) - log_conditional(target, state))
     return choose(accept, proposal, state), Info.of(jnp.ones_like(accept), accept)
 

@@ -62,10 +62,11 @@ class Target(ABC):
     def rescore(
         self,
         shared: Float[Array, "chain shared"],
-        bounds: Int[Array, "chain boundary"],
+        start: Int[Array, "chain slot"],
+        stop: Int[Array, "chain slot"],
         rows: Float[Array, "chain slot field"],
     ) -> Float[Array, "chain slot field"]:
-        """The rows of whole partitions, with their exact likelihood under each chain's shared parameters."""
+        """The same rows with their exact likelihood under each chain's shared parameters."""
         return rows
 
     def log_shared_prior(self, shared: Float[Array, "chain shared"]) -> Float[Array, "chain"]:

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int, UInt64
 
 from erratic.kernels.schedules import Record, advance
 from erratic.kernels.state import State
-from erratic.models.target import Target
+from erratic.models.target import LOG_WEIGHT, Target
 from erratic.survey.grid import Grid
 
 CHUNK = {"auto": 50, "paper": 250}
@@ -50,15 +50,19 @@ def central_segments(
     start: Int[np.ndarray, "segment"],
     stop: Int[np.ndarray, "segment"],
     field: int | slice,
+    exact_up_to: int = 0,
 ) -> Float[np.ndarray, "segment *field"]:
-    """Segments with their parameters at the proposal's centre, where the weight is a Laplace evidence."""
+    """Segments with their parameters at the proposal's centre, where the weight is a Laplace evidence.
+
+    Those of up to `exact_up_to` observations get their exact likelihood, and the others the model's guess.
+    """
     size = SURVEY_TILE * SURVEY_TILES
     parts = []
     for first in range(0, max(len(start), 1), size):
         ends = np.stack([start[first : first + size], stop[first : first + size]]).astype(np.int32)
         used = ends.shape[1]
         ends = np.pad(ends, ((0, 0), (0, size - used))).reshape(2, SURVEY_TILES, SURVEY_TILE)
-        rows = compiled(_fit_tiles)(target, *ends, np.int32(-(-used // SURVEY_TILE)))
+        rows = compiled(_fit_tiles)(target, *ends, np.int32(-(-used // SURVEY_TILE)), np.int32(exact_up_to))
         parts.append(np.concatenate(np.asarray(rows)[:, field], axis=-1).T[:used])
     return np.concatenate(parts)
 
@@ -68,11 +72,16 @@ def _fit_tiles(
     start: Int[Array, "tile segment"],
     stop: Int[Array, "tile segment"],
     num_tiles: Int[Array, ""],
+    exact_up_to: Int[Array, ""],
 ) -> Float[Array, "tile field segment"]:
     def fit(tile: Array) -> Array:
-        return target.draw_segments(
-            start[tile], stop[tile], jnp.full((SURVEY_TILE, target.noise_size), 0.5)
-        ).T
+        first, last = start[tile], stop[tile]
+        rows = target.draw_segments(first, last, jnp.full((SURVEY_TILE, target.noise_size), 0.5))
+        wanted = last - first <= exact_up_to
+        shared = jnp.asarray(target.shared_guess[0])[None]
+        exact = target.rescore(shared, first[None], jnp.where(wanted, last, first)[None], rows[None])[0]
+        # Where the centre is impossible, draws around it need not be.
+        return jnp.where((wanted & (exact[:, LOG_WEIGHT] > -np.inf))[:, None], exact, rows).T
 
     rows = jnp.zeros((SURVEY_TILES, target.num_fields, SURVEY_TILE))
     return jax.lax.fori_loop(jnp.int32(0), num_tiles, lambda tile, rows: rows.at[tile].set(fit(tile)), rows)

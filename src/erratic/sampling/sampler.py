@@ -1,6 +1,7 @@
 """One series' target and grid, and its chains' steps between the host and compiled code."""
 
 from collections.abc import Generator
+from functools import partial
 from typing import TypeVar
 
 import jax
@@ -18,6 +19,8 @@ from erratic.sampling.settings import Job
 from erratic.sampling.starts import grid_cuts, prior_cuts, state_at
 from erratic.survey.grid import Grid
 from erratic.survey.levels import as_grid, survey
+
+EXACT_OBSERVATIONS = 20_000_000
 
 Result = TypeVar("Result")
 Run = Generator[Chunk, tuple[State, Record], Result]
@@ -40,16 +43,22 @@ class Sampler:
 
     def _build_grid(self, visited: Int[np.ndarray, "cut"] | None = None) -> None:
         refit = self._refit if self.tuning.follows_partition else None
-        self._surveyed = survey(self._evidence, len(self.job.series), self.job.model, visited, refit)
+        rough, exact = (partial(self._evidence, exact=choice) for choice in (False, True))
+        self._surveyed = survey(
+            rough, len(self.job.series), self.job.model, visited=visited, refit=refit, exact=exact
+        )
         self.grid = as_grid(*self._surveyed, self.job.model)
 
     def _refit(self, cuts: Int[np.ndarray, "cut"]) -> None:
         self.tuning = self.tuning.around(cuts)
 
     def _evidence(
-        self, start: Int[np.ndarray, "segment"], stop: Int[np.ndarray, "segment"]
+        self, start: Int[np.ndarray, "segment"], stop: Int[np.ndarray, "segment"], *, exact: bool
     ) -> Float[np.ndarray, "segment"]:
-        return central_segments(self.compiled, self.tuning.target, start, stop, LOG_WEIGHT)
+        """An exact likelihood may cost in proportion to the length, so the longest segments go without."""
+        length = np.sort(stop - start) if exact else np.zeros(0, int)
+        exact_up_to = length[np.cumsum(length) <= EXACT_OBSERVATIONS].max(initial=0)
+        return central_segments(self.compiled, self.tuning.target, start, stop, LOG_WEIGHT, exact_up_to)
 
     def start(self, rng: np.random.Generator, num_chains: int) -> State:
         if self.grid is None:

@@ -50,12 +50,12 @@ def state_at(compiled: Compiler, target: Target, cuts: list[Cuts]) -> State:
         least = min_length * np.arange(1, len(own) + 1)
         slack = np.clip(own - least, 0, n_obs - (len(own) + 1) * min_length)
         row[1 : len(own) + 1] = least + np.maximum.accumulate(slack)
-    rows = central_segments(compiled, target, bounds[:, :-1].ravel(), bounds[:, 1:].ravel(), slice(None))
+    rows = central_segments(
+        compiled, target, bounds[:, :-1].ravel(), bounds[:, 1:].ravel(), slice(None), n_obs
+    )
     count = np.array([len(own) + 1 for own in cuts], np.int32)
     shared = np.tile(target.shared_guess[0], (len(cuts), 1))
-    rows = compiled(type(target).rescore)(
-        target, shared, bounds, rows.reshape(len(cuts), target.num_slots, -1)
-    )
+    rows = rows.reshape(len(cuts), target.num_slots, -1)
     return jax.device_put(State(count, bounds, rows, shared))  # type: ignore[arg-type]
 
 

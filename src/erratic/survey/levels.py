@@ -28,27 +28,29 @@ def survey(
     evidence: Evidence,
     n_obs: int,
     model: BaseModel,
+    *,
     visited: Places | None = None,
     refit: Callable[[Places], None] | None = None,
+    exact: Evidence | None = None,
 ) -> tuple[Table, PathSums]:
     """The final table and its sums.
 
     Args:
         visited: The cuts of earlier draws, if there are any.
-        refit: Told of a likely partition now and then, after which `evidence` may be more accurate.
+        refit: Told of a likely partition twice, after which the evidences may be more accurate.
+        exact: Dearer and better evidences, for the levels after the coarse one.
     """
     if refit is not None and visited is None:
         refit(likely_cuts(_even_table(evidence, n_obs, model, np.zeros(0, int)), model))
+    table, landmarks = _coarse_table(evidence, _Remembered(evidence, n_obs), n_obs, model, visited)
+    if refit is not None and visited is None:
+        refit(likely_cuts(table, model))
+    sums, evidence = sum_paths(table, model), exact or evidence
     remembered = _Remembered(evidence, n_obs)
-    table, landmarks = _coarse_table(evidence, remembered, n_obs, model, visited)
-    sums = sum_paths(table, model)
     for level in range(MAX_LEVELS):
         finer = refine(table, sums, model, level < MIN_LEVELS)
         if finer is None:
             break
-        if refit is not None and level < MIN_LEVELS:
-            refit(likely_cuts(table, model))
-            remembered = _Remembered(evidence, n_obs)
         candidate = _tabulate(remembered, *finer, landmarks, model)
         candidate_sums = sum_paths(candidate, model)
         if np.isnan(candidate_sums.log_count).any():  # no allowed partition survived

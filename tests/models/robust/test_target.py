@@ -28,12 +28,9 @@ def padded(bounds, size=8):
 @jax.jit
 def scored_draws(target, start, stop, uniform):
     """Proposals for one segment with their exact weights, at ν = 5."""
-    size, n_obs = len(uniform), target.prior.n_obs
-    rows = target.draw_segments(start + np.zeros(size, np.int32), stop + np.zeros(size, np.int32), uniform)
-    bounds = jax.numpy.tile(jax.numpy.stack([0 * start, start, stop, n_obs]), (size, 1))
-    return rows, target.rescore(
-        np.full((size, 1), 0.2), bounds, jax.numpy.stack([0 * rows, rows, 0 * rows], 1)
-    )[:, 1]
+    start, stop = (x + np.zeros(len(uniform), np.int32) for x in (start, stop))
+    rows = target.draw_segments(start, stop, uniform)
+    return rows, target.rescore(np.full((1, 1), 0.2), start[None], stop[None], rows[None])[0]
 
 
 @pytest.mark.parametrize("garch", [False, True])

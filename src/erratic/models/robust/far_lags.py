@@ -35,7 +35,7 @@ class FarLags(NamedTuple):
         precision = jnp.maximum(precision, LEAST_PIVOT)
         mean = jnp.where(gain[None] < STALE, jnp.clip(cross / precision, -0.5, 0.5), 0.0)
         each = (mean**2 * precision - jnp.log(precision / float(2 * np.pi))) / 2
-        summed = np.tri(len(log_prior), len(mean), -1, SINGLE) @ each
+        summed = jnp.matmul(np.tri(len(log_prior), len(mean), -1, SINGLE), each)
         return cls(mean, precision, summed + log_prior.astype(SINGLE))
 
     def draw(

@@ -1,4 +1,4 @@
-"""The exact likelihood of whole partitions: each observation given its past.
+"""The exact likelihood of segments: each observation given its past.
 
 Segments are cut into pieces of one width, and the pieces of all the chains are packed into tiles, so the
 cost follows the series' length and not its padding.
@@ -14,9 +14,7 @@ from jaxtyping import Array, Float, Int
 
 from erratic.models.robust.innovations import scale_ratio, variance_ratio
 from erratic.padded import (
-    count_at_most,
     last_at_most,
-    pick,
     rows_at,
     running_total,
     settled,
@@ -40,13 +38,14 @@ class Observed(NamedTuple):
 def log_likelihood(
     observed: Observed,
     shared: Float[Array, "chain shared"],
-    bounds: Int[Array, "chain boundary"],
+    start: Int[Array, "chain slot"],
+    stop: Int[Array, "chain slot"],
     parameters: Float[Array, "chain slot parameter"],
 ) -> Float[Array, "chain slot"]:
     """Minus infinity for a segment that is not stationary."""
     num_chains, num_slots = parameters.shape[:2]
     pacf = parameters[..., PACF]
-    start, stop = bounds[:, :-1], jnp.maximum(bounds[:, 1:], bounds[:, :-1])
+    stop = jnp.maximum(start, stop)
     nu, share = 1 / shared[:, :1], jnp.zeros(())
     recent = None
     if observed.squared_shocks is not None:
@@ -69,59 +68,59 @@ def log_likelihood(
         first = own_start + WIDTH * (piece - own_first)
         inside = first[:, None] + slots(WIDTH) < own_stop[:, None]
         rows = settled(jnp.where(inside[:, :1], rows_at(flat_parameters, own), 0.0))
-        square = _innovations(observed.values, first, (own_start + own_stop - 1).astype(float) / 2, rows) ** 2
+        error, log_jacobian = _innovations(observed.values, first, own_start, own_stop, rows)
         h, log_h = rows_at(base.ravel(), own)[:, None], jnp.zeros(())
         if recent is not None:
             added = jax.vmap(lambda c, t: jax.lax.dynamic_slice(recent, (c, t), (1, WIDTH))[0])(chain, first)
             h, log_h = h + added, _sum_of_logs(jnp.where(inside, 1 + added * (1 / h), 1.0))
-        misfit = _sum_of_logs(jnp.where(inside, 1 + square * (1 / (h * rows_at(stretch, chain))), 1.0))
-        return totals.at[own].add(-0.5 * (log_h + (rows_at(nu[:, 0], chain) + 1) * misfit), mode="clip")
+        misfit = _sum_of_logs(jnp.where(inside, 1 + error**2 * (1 / (h * rows_at(stretch, chain))), 1.0))
+        return totals.at[own].add(
+            log_jacobian - 0.5 * (log_h + (rows_at(nu[:, 0], chain) + 1) * misfit), mode="clip"
+        )
 
     spans = jnp.stack([start.ravel(), stop.ravel(), firsts], axis=1)
     flat_parameters = parameters.reshape(num_chains * num_slots, -1)
     num_tiles = (chain_ends[0, -1] + TILE - 1) // TILE
     totals = jax.lax.fori_loop(jnp.int32(0), num_tiles, add_tile, jnp.zeros(len(firsts))).reshape(start.shape)
     constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - 0.5 * jnp.log(np.pi * stretch * base)
-    totals += (stop - start) * constant + _start_jacobian(bounds, pacf)
+    totals += (stop - start) * constant
     return jnp.where(jnp.all(jnp.abs(pacf) < 1, axis=-1), totals, -jnp.inf)
 
 
 def _innovations(
     values: Float[Array, "padded_time"],
     first: Int[Array, "piece"],
-    middle: Float[Array, "piece"],
+    start: Int[Array, "piece"],
+    stop: Int[Array, "piece"],
     rows: Float[Array, "piece parameter"],
-) -> Float[Array, "piece width"]:
+) -> tuple[Float[Array, "piece width"], Float[Array, "piece"]]:
     """By the lattice filter, one lag a stage, as far as the tile's highest order.
 
     An observation with fewer past ones than the order is predicted from those it has, as the stationary
-    process would be, and its larger error is shrunk to the innovations' scale.
+    process would be, and its larger error is shrunk to the innovations' scale. Returns the log
+    Jacobian of that too.
     """
     pacf = rows[:, PACF]
     max_order = pacf.shape[1]
     time = first[:, None] + slots(max_order + WIDTH) - max_order
     window = jax.vmap(lambda t: jax.lax.dynamic_slice(values, (t,), (max_order + WIDTH,)))(first)
+    middle = (start + stop - 1).astype(float) / 2
     centred = window - rows[:, LEVEL, None] - rows[:, SLOPE, None] * (time - middle[:, None])
 
-    def stage(index: Array, errors: tuple[Array, Array]) -> tuple[Array, Array]:
-        forward, backward = errors[0], jnp.pad(errors[1][:, :-1], ((0, 0), (1, 0)))
+    def stage(index: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        forward, backward = carry[0], jnp.pad(carry[1][:, :-1], ((0, 0), (1, 0)))
         weight = jax.lax.dynamic_index_in_dim(pacf, index, 1)
-        shrunk = forward * jnp.sqrt(jnp.abs(1 - weight**2))
-        return jnp.where(time > index, forward - weight * backward, shrunk), backward - weight * forward
+        shrinking = jnp.sqrt(jnp.abs(1 - weight**2))
+        num_shrunk = jnp.maximum(jnp.minimum(index + 1, stop) - first, 0)
+        return (
+            jnp.where(time > index, forward - weight * backward, forward * shrinking),
+            backward - weight * forward,
+            carry[2] + num_shrunk * jnp.log(shrinking[:, 0]),
+        )
 
     highest = jnp.max(jnp.where(pacf != 0, slots(max_order) + 1, 0))
-    return jax.lax.fori_loop(jnp.int32(0), highest, stage, (centred, centred))[0][:, max_order:]
-
-
-def _start_jacobian(
-    bounds: Int[Array, "chain boundary"], pacf: Float[Array, "chain slot lag"]
-) -> Float[Array, "chain slot"]:
-    """Of that shrinking: observation t is shrunk once for each lag above t."""
-    time = slots(pacf.shape[-1])
-    owner = count_at_most(bounds[:, 1:], time)
-    shrinking = jnp.where(time[:, None] >= time[..., None], 1 - pick(pacf, owner) ** 2, 1.0)
-    owned = (owner[:, None] == slots(pacf.shape[1])[..., None]) & (time < bounds[:, -1:])[:, None]
-    return jnp.sum(jnp.where(owned, 0.5 * jnp.log(jnp.prod(shrinking, axis=-1))[:, None], 0.0), axis=-1)
+    error, _, log_jacobian = jax.lax.fori_loop(jnp.int32(0), highest, stage, (centred, centred, 0 * middle))
+    return error[:, max_order:], log_jacobian
 
 
 def _sum_of_logs(values: Float[Array, "piece width"]) -> Float[Array, "piece"]:

@@ -85,10 +85,11 @@ class RobustTarget(Target):
     def rescore(
         self,
         shared: Float[Array, "chain shared"],
-        bounds: Int[Array, "chain boundary"],
+        start: Int[Array, "chain slot"],
+        stop: Int[Array, "chain slot"],
         rows: Float[Array, "chain slot field"],
     ) -> Float[Array, "chain slot field"]:
-        exact = self._log_likelihood(shared, bounds, rows[..., PARAMETERS])[..., None]
+        exact = self._log_likelihood(shared, start, stop, rows[..., PARAMETERS])[..., None]
         scores = (rows[..., : PARAMETERS.start] - rows[..., LOG_LIKELIHOOD, None]) + exact
         return rows.at[..., : PARAMETERS.start].set(jnp.where(jnp.isfinite(scores), scores, -jnp.inf))
 
@@ -122,11 +123,15 @@ class RobustTarget(Target):
             rows[:, LEVEL],
             rows[:, SLOPE],
         )
-        terms = prior.reshape(parameters.shape[:2]) + self._log_likelihood(shared, bounds, parameters)
+        terms = prior.reshape(parameters.shape[:2]) + self._log_likelihood(
+            shared, bounds[:, :-1], bounds[:, 1:], parameters
+        )
         total = jnp.sum(jnp.where(slots(terms.shape[1]) < count[:, None], terms, 0.0), axis=1)
         return total + self.prior.log_density(count, bounds) + self.log_shared_prior(shared)
 
-    def _log_likelihood(self, shared: Array, bounds: Array, parameters: Array) -> Float[Array, "chain slot"]:
+    def _log_likelihood(
+        self, shared: Array, start: Array, stop: Array, parameters: Array
+    ) -> Float[Array, "chain slot"]:
         if self.use_likelihood:
-            return log_likelihood(self.observed, shared, bounds, parameters)
+            return log_likelihood(self.observed, shared, start, stop, parameters)
         return jnp.where(jnp.all(jnp.abs(parameters[..., PACF]) < 1, axis=-1), 0.0, -jnp.inf)
