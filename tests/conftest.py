@@ -1,4 +1,57 @@
+import inspect
+import os
+import pkgutil
+import shutil
+import tempfile
+
 import pytest
+
+TRACED = ("models", "survey", "kernels", "sampling", "padded", "execution.programs")
+HOST_ONLY = (
+    "models.whittle.lag_choice",
+    "models.whittle.settings",
+    "models.whittle.tuning",
+    "sampling.convergence",
+    "sampling.run",
+)
+"""Modules of `TRACED` packages that no compiled program calls, so that patching them costs no compilation."""
+
+
+def pytest_configure(config):
+    """One cache of compiled programs for this run, which xdist's workers and child processes inherit."""
+    if not hasattr(config, "workerinput"):
+        folder = os.environ["ERRATIC_CACHE_DIR"] = tempfile.mkdtemp(prefix="erratic-tests-")
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _patched_code_has_programs_of_its_own():
+    """While a patch of traced code lasts, no program comes from or goes to the disk or another test."""
+    plain_setattr = pytest.MonkeyPatch.setattr
+
+    def guarded_setattr(patch, target, *arguments, **options):
+        owner = pkgutil.resolve_name(target.rpartition(".")[0]) if isinstance(target, str) else target
+        module = owner.__name__ if inspect.ismodule(owner) else getattr(owner, "__module__", None) or ""
+        name = module.removeprefix("erratic.")
+        if name != module and name.startswith(TRACED) and name not in HOST_ONLY:
+            from erratic.execution.programs import Program
+
+            made = {}
+
+            def executable(program, *request, plain=Program._executable):
+                return plain(made.setdefault(program.function, Program(_anew(program.function))), *request)
+
+            plain_setattr(patch, Program, "_executable", executable)
+        plain_setattr(patch, target, *arguments, **options)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pytest.MonkeyPatch, "setattr", guarded_setattr)
+        yield
+
+
+def _anew(function):
+    """JAX has no trace of a new closure, and the cache never keeps one."""
+    return lambda *arguments: function(*arguments)
 
 
 @pytest.fixture
@@ -7,9 +60,3 @@ def kernel_numerics():
 
     with numerics():
         yield
-
-
-@pytest.fixture(scope="session")
-def compilation_cache(tmp_path_factory):
-    """An environment in which child processes share their compiled code."""
-    return {"JAX_COMPILATION_CACHE_DIR": str(tmp_path_factory.mktemp("compiled"))}

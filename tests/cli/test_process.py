@@ -1,6 +1,5 @@
 """The command as users start it, with the real sampler."""
 
-import os
 import subprocess
 import sys
 from importlib.metadata import version
@@ -30,9 +29,7 @@ def test_prices_in_change_points_and_distances_out(tmp_path):
     changes = {"early": 100, "also early": 100, "late": 200}
     returns = fake_returns({name: [cut] for name, cut in changes.items()}, length=300)
     (100 * np.exp(returns.cumsum())).to_csv(tmp_path / "prices.csv")
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("JAX_COMP")}
-    environment["XDG_CACHE_HOME"] = str(tmp_path / "cache")
-    done = python("-m", "erratic", "run", "prices.csv", "--out", "out", cwd=tmp_path, env=environment)
+    done = python("-m", "erratic", "run", "prices.csv", "--out", "out", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
 
     found = pd.read_csv(tmp_path / "out/changepoints.csv", parse_dates=["median"])
@@ -43,4 +40,3 @@ def test_prices_in_change_points_and_distances_out(tmp_path):
     assert "Closest pair: 'early' and 'also early'" in done.stdout
     assert "All 3 series converged" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert any((tmp_path / "out/checkpoint").iterdir())
-    assert sys.platform != "linux" or any((tmp_path / "cache/erratic/jax").iterdir())

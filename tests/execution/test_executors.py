@@ -14,12 +14,6 @@ from tests.samples import QUICK, assert_same_draws, panel
 pytestmark = pytest.mark.filterwarnings("ignore::erratic.ConvergenceWarning")
 
 
-@pytest.fixture(autouse=True)
-def _share_compiled_code(monkeypatch, compilation_cache):
-    for name, value in compilation_cache.items():
-        monkeypatch.setenv(name, value)
-
-
 @pytest.mark.parametrize("workers", [1, 3])
 def test_threads(workers):
     with ThreadPoolExecutor(workers) as pool:

@@ -1,35 +1,13 @@
-"""Where the sampler runs, and where its compiled code is kept."""
+"""Where the sampler runs."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import jax
-import platformdirs
-
-from erratic.atomic import writable_directory
 from erratic.cli.console import Console
 from erratic.errors import InputError
 
 CONNECT_SECONDS = 10.0
-
-
-def enable_compilation_cache() -> None:
-    """Keep compiled code between runs, unless the user has set up JAX's cache or it cannot be written."""
-    settings = jax.config.values
-    if settings["jax_compilation_cache_dir"] is not None or not settings["jax_enable_compilation_cache"]:
-        return
-    folder = platformdirs.user_cache_path("erratic", appauthor=False) / "jax"
-    try:
-        # JAX runs what it finds there, so nobody else may write to it.
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        writable_directory(folder)
-    except (OSError, InputError):
-        return
-    jax.config.update("jax_compilation_cache_dir", str(folder))
-    if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 
 @contextmanager

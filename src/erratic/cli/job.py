@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from erratic.atomic import writable_directory
 from erratic.cli.arguments import SAMPLING_OPTIONS
-from erratic.cli.compute import enable_compilation_cache, executor_at
+from erratic.cli.compute import executor_at
 from erratic.cli.console import Console
 from erratic.cli.inputs import load_inputs
 from erratic.cli.results import check_folder, describe, write_results
@@ -24,7 +24,6 @@ def run_job(options: Namespace, console: Console) -> None:
     for notice in panel.notices:
         console.warn(notice.message)
 
-    enable_compilation_cache()
     with executor_at(options.scheduler, console) as executor:
         console.say(
             f"Fitting {len(panel.names):,} series of up to {panel.frame.count().max():,} observations."

@@ -1,12 +1,19 @@
 """The compiled programs, and the JAX settings under which they run."""
 
+import hashlib
+import pickle
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
-from threading import Lock
+from threading import Lock, Thread
 from typing import Any
 
 import jax
+import numpy as np
+from jax.experimental.serialize_executable import deserialize_and_load, serialize
+
+from erratic.execution.fingerprint import PROGRAM_FINGERPRINT, source_is_what_runs, toolchain
+from erratic.execution.store import Store
 
 # The arrays are small and each core has a series of its own, so handing work between threads only costs.
 CPU_OPTIONS = {
@@ -49,8 +56,14 @@ def _compiler_options() -> dict[str, Any]:
     return known
 
 
+def chosen_device() -> jax.Device | None:
+    """The device that `jax.default_device` names in this thread, if it names one."""
+    chosen = jax.default_device.value
+    return jax.local_devices(backend=chosen)[0] if isinstance(chosen, str) else chosen
+
+
 class Program:
-    """A function that is compiled once for each shape and device, however many threads ask at once."""
+    """A function that is compiled once for each shape and device, however many threads or processes ask."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
@@ -58,14 +71,81 @@ class Program:
         self._compiled: dict[Hashable, Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        key = signature(arguments), jax.default_device.value
+        return self._executable(arguments, _current_device())(*arguments)
+
+    def prepare(self, *blanks: Any) -> None:
+        """Start on the program for arguments like these in another thread, so that a later call waits less.
+
+        A `jax.ShapeDtypeStruct` can stand for any array.
+        """
+        device = _current_device()
+
+        def work() -> None:
+            # The call that needs the program meets any fault again, and reports it.
+            with suppress(Exception), numerics(), jax.default_device(device):
+                self._executable(blanks, device)
+
+        if (signature(blanks), device) not in self._locks:
+            Thread(target=work, name="erratic-compile").start()
+
+    def _executable(self, arguments: tuple[Any, ...], device: jax.Device) -> Callable[..., Any]:
+        key = signature(arguments), device
         with self._locks.setdefault(key, Lock()):
             if key not in self._compiled:
-                jitted = jax.jit(self.function, compiler_options=_compiler_options())
-                self._compiled[key] = jitted.lower(*arguments).compile()
-        return self._compiled[key](*arguments)
+                self._compiled[key] = self._load_or_compile(arguments, device)
+        return self._compiled[key]
+
+    def _load_or_compile(self, arguments: tuple[Any, ...], device: jax.Device) -> Callable[..., Any]:
+        key = _lasting_key(self.function, arguments, device)
+        store = Store.open() if key else None
+        if store and (content := store.read(key)):
+            with suppress(Exception):  # An entry that JAX rejects is replaced below.
+                return _load(content, device)
+        executable = jax.jit(self.function, compiler_options=_compiler_options()).lower(*arguments).compile()
+        if store:
+            with suppress(Exception):  # Not every backend can write its programs out.
+                store.write(key, pickle.dumps(serialize(executable)))
+        return executable
 
 
 @cache
 def compiled(function: Callable[..., Any]) -> Program:
     return Program(function)
+
+
+def _current_device() -> jax.Device:
+    return chosen_device() or jax.local_devices()[0]
+
+
+def _lasting_key(function: Callable[..., Any], arguments: tuple[Any, ...], device: jax.Device) -> str:
+    """A name that means this program in any process, or "" if it has code that the fingerprint misses."""
+    leaves, structure = jax.tree.flatten(arguments)
+    nodes = list(_nodes(structure))
+    if not (all(map(_is_ours, [function, *(kind for kind, _ in nodes)])) and source_is_what_runs()):
+        return ""
+    shapes = [(leaf.shape, str(leaf.dtype)) for leaf in leaves]
+    described = function.__module__, function.__qualname__, str(structure), nodes, shapes
+    digest = hashlib.sha256(ascii((described, PROGRAM_FINGERPRINT, toolchain(device))).encode())
+    return f"{function.__name__.strip('_')}-{digest.hexdigest()[:40]}"
+
+
+def _nodes(structure: Any) -> Iterator[tuple[type, Any]]:
+    """The class and the static fields of each container in a tree."""
+    if node := structure.node_data():
+        yield node
+    for child in structure.children():
+        yield from _nodes(child)
+
+
+def _is_ours(code: Any) -> bool:
+    """Whether its name says all about it, as that of a closure, a bound method or a partial does not."""
+    is_named = "<" not in getattr(code, "__qualname__", "<") and not hasattr(code, "__self__")
+    return is_named and code.__module__.partition(".")[0] in ("erratic", "builtins")
+
+
+def _load(content: bytes, device: jax.Device) -> Callable[..., Any]:
+    if b"lapack_" in content:
+        # JAX binds LAPACK only when it lowers a call to it, and a call before that is a crash.
+        jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2))
+    program, inputs, outputs = pickle.loads(content)
+    return deserialize_and_load(program, inputs, outputs, device.client, [device])
