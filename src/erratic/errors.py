@@ -7,6 +7,10 @@ class InputError(ValueError):
     """A fault in the user's data, files or settings. The message names the place and the remedy."""
 
 
+class RunError(RuntimeError):
+    """Sampling began and could not finish. The message says what failed, and how to go on."""
+
+
 class ErraticWarning(UserWarning):
     """Base class of every warning that erratic gives."""
 

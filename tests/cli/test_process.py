@@ -2,6 +2,8 @@
 
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 
 import numpy as np
@@ -23,6 +25,22 @@ def test_version_answers_without_the_heavy_imports():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "argparse" in imported
     assert not imported & {"jax", "matplotlib", "numpy", "pandas"}
+
+
+def test_a_lost_scheduler_gets_a_plain_message(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    (100 * np.exp(fake_returns({"a": [100]}, length=300).cumsum())).to_csv(tmp_path / "prices.csv")
+    local = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with ThreadPoolExecutor(1) as background:
+        with distributed.LocalCluster(n_workers=0, processes=False, **local) as cluster:
+            command = ["run", "prices.csv", "--out", "out", "--scheduler", cluster.scheduler_address]
+            running = background.submit(python, "-m", "erratic", *command, cwd=tmp_path)
+            while not (cluster.scheduler.tasks or running.done()):
+                time.sleep(0.05)
+        done = running.result()
+    assert done.returncode == 1
+    assert "scheduler" in done.stderr.partition("error: ")[2] and "resume" in done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
 
 
 def test_prices_in_change_points_and_distances_out(tmp_path):

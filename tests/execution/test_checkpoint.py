@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import erratic
-from erratic.execution import batch
+from erratic.execution import batch, checkpoint
 from erratic.sampling.run import run_series
+from erratic.sampling.settings import Job, Settings
 from tests.samples import QUICK, assert_same_draws, panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::erratic.ConvergenceWarning")
@@ -27,7 +28,7 @@ def test_an_interrupted_run_resumes_to_the_same_result(tmp_path, monkeypatch, fi
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(batch, "run_series", interrupt)
-        patch.setattr("erratic.execution.dispatch._num_threads", lambda _: 1)
+        patch.setattr("erratic.execution.dispatch._num_threads", lambda *_: 1)
         erratic.fit(panel(), checkpoint=tmp_path, **QUICK)
     resumed = erratic.fit(panel(), checkpoint=tmp_path, **QUICK)
     assert fitted == ["s0"]
@@ -59,6 +60,26 @@ def test_a_damaged_file_is_refitted(tmp_path, fitted, keep):
     (file,) = tmp_path.iterdir()
     file.write_bytes(file.read_bytes()[: int(keep * file.stat().st_size)])
     assert_same_draws(first, erratic.fit(panel(1), checkpoint=tmp_path, **QUICK))
+    assert fitted == ["s0", "s0"]
+
+
+def test_no_damaged_byte_of_the_zip_directory_or_elsewhere_goes_unseen(tmp_path):
+    job = Job("a", panel(1)["s0"].to_numpy(), erratic.Model(), Settings(num_warmup=2, num_samples=4))
+    kept = checkpoint.Checkpoint(tmp_path)
+    kept.save(job, *batch.sample_batch([job]))
+    (file,) = tmp_path.iterdir()
+    sound = file.read_bytes()
+    assert kept.load(job).num_iterations == 4
+    for place in [*range(0, len(sound), 97), *range(sound.rindex(b"PK\1\2"), len(sound))]:
+        file.write_bytes(sound[:place] + bytes([sound[place] ^ 1]) + sound[place + 1 :])
+        assert kept.load(job) is None
+
+
+def test_the_files_of_other_code_are_ignored(tmp_path, fitted, monkeypatch):
+    np.savez(tmp_path / f"{'0' * 32}.npz", n_segments=np.ones((4, 60)), num_lags=32)
+    erratic.fit(panel(1), checkpoint=tmp_path, **QUICK)
+    monkeypatch.setattr(checkpoint, "DRAW_FINGERPRINT", "other code")
+    erratic.fit(panel(1), checkpoint=tmp_path, **QUICK)
     assert fitted == ["s0", "s0"]
 
 

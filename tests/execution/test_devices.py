@@ -15,6 +15,7 @@ from erratic.execution.batch import BATCH_BYTES, make_batches, working_bytes
 from erratic.sampling.requests import run_chunks
 from erratic.sampling.run import run_series
 from erratic.sampling.settings import Job, Settings
+from erratic.survey.levels import as_grid, survey
 from tests.models.whittle import truth
 from tests.samples import QUICK, assert_same_draws, panel, stepped
 
@@ -22,6 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::erratic.ConvergenceWarning")
 
 ON_THREE_DEVICES = """
 import sys, threading, erratic, jax
+from concurrent.futures import ThreadPoolExecutor
 from erratic.execution import batch
 from tests.samples import QUICK, panel
 
@@ -31,10 +33,17 @@ def spy(chunk):
     state, record = run_chunk(chunk)
     used.update(state.count.devices() | chunk.target.sums.products.devices())
     return state, record
+spy.prepare = run_chunk.prepare
 compiled = batch.compiled
 batch.compiled = lambda function: spy if function is batch.run_chunk else compiled(function)
 erratic.fit(panel(3), kernel="paper", **QUICK).save(sys.argv[1])
 assert used == set(jax.devices()) and len(used) == 3, used
+
+used, together = set(), threading.Barrier(1)
+with jax.default_device(jax.devices()[2]), ThreadPoolExecutor(1) as pool:
+    for executor in (None, pool):
+        erratic.fit(panel(2), kernel="paper", executor=executor, **QUICK)
+assert used == {jax.devices()[2]}, used
 """
 
 
@@ -44,7 +53,7 @@ def test_vmapped_series_of_unequal_length_get_their_own_draws(kernel):
     assert_same_draws(alone, erratic.fit(panel(3), kernel=kernel, batch_size=4, **QUICK))
 
 
-def test_batches_spread_over_all_devices(tmp_path, request):
+def test_batches_spread_over_all_devices_unless_the_user_chose_one(tmp_path, request):
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_PLATFORMS": "cpu"}
     command = [sys.executable, "-W", "ignore", "-c", ON_THREE_DEVICES, tmp_path / "fit.nc"]
     subprocess.run(command, env=environment, cwd=request.config.rootpath, check=True)
@@ -67,6 +76,15 @@ def test_a_chunk_lowers_for_cuda_with_no_call_to_the_host_or_a_cpu_library(kerne
     assert exported.platforms == ("cuda",) and "stablehlo.while" in text
     assert not re.search(r"stablehlo\.(infeed|outfeed|send|recv)", text)
     assert not re.search(r"custom_call @\w*(callback|lapack|cpu|ducc)", text)
+
+
+@pytest.mark.usefixtures("kernel_numerics")
+@pytest.mark.parametrize("max_segments", [None, 255])
+def test_the_memory_estimate_covers_the_target_and_the_grid(max_segments):
+    model, series = erratic.Model(max_segments=max_segments), truth.standardised(stepped(0))
+    grid = as_grid(*survey(lambda start, stop: np.zeros(len(start)), len(series), model), model)
+    held = sum(array.nbytes for array in jax.tree.leaves([grid, model.tune(series).target]))
+    assert held <= working_bytes(Job("a", series, model, Settings())) <= 2 * held
 
 
 def test_batches_hold_similar_lengths_within_the_memory_bound():

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from erratic.cli.arguments import build_parser, flag_hint
 from erratic.cli.console import Console
-from erratic.errors import InputError
+from erratic.errors import InputError, RunError
 
 FAILED = 1
 BAD_INPUT = 2
@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         console.alert(f"error: {error}{flag_hint(str(error))}")
         return BAD_INPUT
-    except OSError as error:
+    except (OSError, RunError) as error:
         console.alert(f"error: {error}\nEarlier results in {options.out} are unchanged.")
         return FAILED
     except KeyboardInterrupt:

@@ -1,5 +1,6 @@
 """Where the sampler runs."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -35,7 +36,21 @@ def executor_at(address: str | None, console: Console) -> Iterator[Any]:
         raise InputError(
             f"--scheduler {address} cannot be used: {error}. Give an address such as tcp://127.0.0.1:8786."
         ) from None
-    with client:
+    with _without_tracebacks(logging.getLogger("distributed.client")), client:
         if not client.nthreads():
             console.warn(f"The scheduler has no workers yet. Waiting for `dask worker {address}`.")
         yield client
+
+
+@contextmanager
+def _without_tracebacks(logger: logging.Logger) -> Iterator[None]:
+    """Dask logs its failed attempts to reach a lost scheduler, which the run reports in plain words."""
+
+    def is_plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger.addFilter(is_plain)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_plain)

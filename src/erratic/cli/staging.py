@@ -1,9 +1,9 @@
 """Replacing several files of a folder together."""
 
 import os
+import secrets
 import shutil
 import signal
-import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,19 +13,29 @@ from pathlib import Path
 @contextmanager
 def staging(folder: Path) -> Iterator[Path]:
     """Give an empty folder whose files move into `folder` on success: all of them, or none."""
-    with tempfile.TemporaryDirectory(prefix=".staging-", dir=folder) as stage:
-        yield Path(stage)
-        for path in Path(stage).iterdir():
+    stage = _new_folder(folder, ".staging-")
+    try:
+        yield stage
+        for path in stage.iterdir():
             with path.open("rb+") as file:
                 os.fsync(file.fileno())
         with _signals_deferred():
-            _swap_in(Path(stage), folder)
+            _swap_in(stage, folder)
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
+
+
+def _new_folder(parent: Path, prefix: str) -> Path:
+    """Not `mkdtemp`: on Windows, files made in its private folder stay private when they move out."""
+    folder = parent / f"{prefix}{secrets.token_hex(6)}"
+    folder.mkdir()
+    return folder
 
 
 def _swap_in(stage: Path, folder: Path) -> None:
     """All old files leave before any new one arrives, so not even a kill can mix two runs."""
     names = sorted(path.name for path in stage.iterdir())
-    previous = Path(tempfile.mkdtemp(prefix=".previous-", dir=folder))
+    previous = _new_folder(folder, ".previous-")
     moves = [(folder / name, previous / name) for name in names if (folder / name).is_file()]
     moves += [(stage / name, folder / name) for name in names]
     done = []

@@ -1,4 +1,5 @@
-"""Getting runs done: compiled programs, batches, threads and executors, checkpoints and progress.
+"""Getting runs done: compiled programs and their cache, batches, threads and executors, checkpoints.
 
-In: `Job`s. Out: their `SeriesDraws`, the same whoever makes them. Read `dispatch.py` first.
+In: `Job`s. Out: each one's `SeriesDraws`, the same whoever makes them, or its own `Failure`.
+Read `dispatch.py` first.
 """

@@ -1,11 +1,14 @@
 """Serving the runs of a batch of series on one device."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import suppress
 
 import jax
 
 from erratic.draws import SeriesDraws
+from erratic.execution.devices import usable_devices
+from erratic.execution.outcomes import Failure, Keep, Outcome
 from erratic.execution.programs import compiled, numerics, signature
 from erratic.kernels.schedules import Record
 from erratic.kernels.state import State
@@ -15,20 +18,26 @@ from erratic.sampling.run import run_series
 from erratic.sampling.sampler import Result, Run
 from erratic.sampling.settings import Job
 from erratic.survey.cells import cell_capacity
+from erratic.survey.grid import GROUP
 
 ACCELERATOR_BATCH = 32
 BATCH_BYTES = 2 * 2**30
 
+Answer = tuple[State, Record]
 
-def default_batch_size() -> int:
-    return 1 if jax.default_backend() == "cpu" else ACCELERATOR_BATCH
+
+def default_batch_size(device: jax.Device) -> int:
+    return 1 if device.platform == "cpu" else ACCELERATOR_BATCH
 
 
 def working_bytes(job: Job) -> int:
     """Roughly what a series occupies while it runs."""
-    n_obs = len(job.series)
-    sums = 8 * time_capacity(n_obs) * job.model.table_width(job.series)
-    return sums + 16 * cell_capacity(n_obs, job.model) ** 2
+    n_obs, width = len(job.series), 0
+    with suppress(Exception):  # The series' own run meets the fault again, and reports it.
+        width = job.model.table_width(job.series)
+    num_pairs = cell_capacity(n_obs, job.model) ** 2
+    evidences, group_cdf = 16 * num_pairs, 4 * job.model.num_slots * num_pairs // GROUP
+    return 8 * time_capacity(n_obs) * width + evidences + group_cdf
 
 
 def make_batches(jobs: Sequence[Job], batch_size: int) -> list[list[Job]]:
@@ -45,31 +54,33 @@ def make_batches(jobs: Sequence[Job], batch_size: int) -> list[list[Job]]:
 
 def sample_batch(
     jobs: Sequence[Job],
-    device_number: int = 0,
+    device: jax.Device | None = None,
     on_chunk: Callable[[int], None] | None = None,
-    on_done: Callable[[Job, SeriesDraws], None] | None = None,
-) -> list[SeriesDraws]:
-    """Run every series to its own end. Those still running advance together, vmapped.
+    on_done: Keep | None = None,
+) -> list[Outcome]:
+    """Run every series to its own end, or its own failure. Those still running advance together, vmapped.
 
-    `on_chunk` gets the iterations just made, and may raise to stop the run.
+    `on_chunk` gets the iterations about to be made. It and `on_done` may raise to stop the whole batch.
     """
-    devices = jax.local_devices()
-    with numerics(), jax.default_device(devices[device_number % len(devices)]):
-        runs = [run_series(job, compiled) for job in jobs]
-        waiting = {index: next(run) for index, run in enumerate(runs)}
-        results = {}
-        while waiting:
-            if on_chunk is not None:
+    with numerics(), jax.default_device(device or usable_devices()[0]):
+        runs = {index: run_series(job, compiled) for index, job in enumerate(jobs)}
+        answers: dict[int, Answer | Failure | None] = dict.fromkeys(runs)
+        outcomes = {}
+        while answers:
+            waiting = {}
+            for index, answer in answers.items():
+                step = answer if isinstance(answer, Failure) else _resume(runs[index], answer)
+                if isinstance(step, Chunk):
+                    waiting[index] = step
+                    continue
+                del runs[index]
+                outcomes[index] = step
+                if on_done is not None:
+                    on_done(jobs[index], step)
+            if waiting and on_chunk is not None:
                 on_chunk(sum(int(chunk.num_iterations) for chunk in waiting.values()))
-            for index, answer in _serve(waiting).items():
-                del waiting[index]
-                try:
-                    waiting[index] = runs[index].send(answer)
-                except StopIteration as end:
-                    results[index] = end.value
-                    if on_done is not None:
-                        on_done(jobs[index], end.value)
-    return [results[index] for index in range(len(jobs))]
+            answers = dict(_serve(waiting))
+    return [outcomes[index] for index in range(len(jobs))]
 
 
 def finish(run: Run[Result]) -> Result:
@@ -82,17 +93,32 @@ def finish(run: Run[Result]) -> Result:
         return end.value
 
 
-def _serve(waiting: dict[int, Chunk]) -> dict[int, tuple[State, Record]]:
+def _resume(run: Run[SeriesDraws], answer: Answer | None) -> Chunk | Outcome:
+    try:
+        return next(run) if answer is None else run.send(answer)
+    except StopIteration as end:
+        return end.value
+    except Exception as error:
+        return Failure.of(error)
+
+
+def _serve(waiting: dict[int, Chunk]) -> Iterator[tuple[int, Answer | Failure]]:
     groups: dict[Hashable, list[int]] = defaultdict(list)
     for index, chunk in waiting.items():
         groups[signature(chunk), int(chunk.num_iterations)].append(index)
-    answers = {}
     for members in groups.values():
-        chunks = [waiting[index] for index in members]
+        yield from zip(members, _advance([waiting[index] for index in members]), strict=True)
+
+
+def _advance(chunks: list[Chunk]) -> Sequence[Answer | Failure]:
+    """Chunks of one shape. If they fail together, each is tried alone, to find the one at fault."""
+    try:
         if len(chunks) == 1:
-            answers[members[0]] = compiled(run_chunk)(chunks[0])
-        else:
-            # Padding to a power of two keeps the number of compiled widths small as series finish.
-            padding = chunks[:1] * ((1 << (len(chunks) - 1).bit_length()) - len(chunks))
-            answers.update(zip(members, compiled(run_chunks)(chunks + padding), strict=False))
-    return jax.block_until_ready(answers)
+            return [jax.block_until_ready(compiled(run_chunk)(chunks[0]))]
+        # Padding to a power of two keeps the number of compiled widths small as series finish.
+        padding = chunks[:1] * ((1 << (len(chunks) - 1).bit_length()) - len(chunks))
+        return jax.block_until_ready(compiled(run_chunks)(chunks + padding))[: len(chunks)]
+    except Exception as error:
+        if len(chunks) == 1:
+            return [Failure.of(error)]
+    return [answer for chunk in chunks for answer in _advance([chunk])]

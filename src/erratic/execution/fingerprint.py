@@ -1,4 +1,4 @@
-"""Telling one version of the code, and one machine's set-up, from another."""
+"""Telling apart versions of the code, machines' set-ups, and sound and damaged files."""
 
 import hashlib
 import os
@@ -66,6 +66,17 @@ def toolchain(device: jax.Device) -> tuple[object, ...]:
         (device.platform, device.device_kind, device.id, device.client.platform_version),
         (sys.platform, platform.machine(), platform.libc_ver(), _processor()),
     )
+
+
+def sealed(key: str, content: bytes) -> bytes:
+    """The content, then a checksum that also ties it to its key."""
+    return content + hashlib.sha256(key.encode() + content).digest()
+
+
+def unsealed(key: str, stored: bytes) -> bytes | None:
+    """The content, or None if a single bit has changed."""
+    content = stored[: -hashlib.sha256().digest_size]
+    return content if sealed(key, content) == stored else None
 
 
 @cache

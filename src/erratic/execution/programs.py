@@ -12,6 +12,7 @@ import jax
 import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
+from erratic.execution.devices import usable_devices
 from erratic.execution.fingerprint import PROGRAM_FINGERPRINT, source_is_what_runs, toolchain
 from erratic.execution.store import Store
 
@@ -46,20 +47,14 @@ def signature(arguments: Any) -> Hashable:
 
 
 @cache
-def _compiler_options() -> dict[str, Any]:
+def _compiler_options(platform: str) -> dict[str, Any]:
     """Those of `CPU_OPTIONS` that this XLA knows."""
     known = {}
-    for name, value in CPU_OPTIONS.items() if jax.default_backend() == "cpu" else ():
+    for name, value in CPU_OPTIONS.items() if platform == "cpu" else ():
         with suppress(jax.errors.JaxRuntimeError):
             jax.jit(lambda: None, compiler_options={name: value}).lower().compile()
             known[name] = value
     return known
-
-
-def chosen_device() -> jax.Device | None:
-    """The device that `jax.default_device` names in this thread, if it names one."""
-    chosen = jax.default_device.value
-    return jax.local_devices(backend=chosen)[0] if isinstance(chosen, str) else chosen
 
 
 class Program:
@@ -71,14 +66,14 @@ class Program:
         self._compiled: dict[Hashable, Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        return self._executable(arguments, _current_device())(*arguments)
+        return self._executable(arguments, usable_devices()[0])(*arguments)
 
     def prepare(self, *blanks: Any) -> None:
         """Start on the program for arguments like these in another thread, so that a later call waits less.
 
         A `jax.ShapeDtypeStruct` can stand for any array.
         """
-        device = _current_device()
+        device = usable_devices()[0]
 
         def work() -> None:
             # The call that needs the program meets any fault again, and reports it.
@@ -101,7 +96,8 @@ class Program:
         if store and (content := store.read(key)):
             with suppress(Exception):  # An entry that JAX rejects is replaced below.
                 return _load(content, device)
-        executable = jax.jit(self.function, compiler_options=_compiler_options()).lower(*arguments).compile()
+        jitted = jax.jit(self.function, compiler_options=_compiler_options(device.platform))
+        executable = jitted.lower(*arguments).compile()
         if store:
             with suppress(Exception):  # Not every backend can write its programs out.
                 store.write(key, pickle.dumps(serialize(executable)))
@@ -111,10 +107,6 @@ class Program:
 @cache
 def compiled(function: Callable[..., Any]) -> Program:
     return Program(function)
-
-
-def _current_device() -> jax.Device:
-    return chosen_device() or jax.local_devices()[0]
 
 
 def _lasting_key(function: Callable[..., Any], arguments: tuple[Any, ...], device: jax.Device) -> str:

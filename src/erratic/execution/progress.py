@@ -3,29 +3,32 @@
 import sys
 from threading import Lock
 
-from tqdm.auto import tqdm
-
 
 class Progress:
     """Counts finished series and, since a series runs for as long as it needs, iterations too."""
 
     def __init__(self, total: int, done: int, show: bool | None) -> None:
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-        self._bar = tqdm(
-            total=total,
-            initial=done,
-            desc="Sampling",
-            unit="series",
-            disable=not (watched if show is None else show),
-            delay=0 if show else 2,
-            mininterval=0.5,
-            miniters=0,
-            smoothing=0,
-        )
+        self._bar = None
         self._iterations = 0
         self._lock = Lock()
+        if watched if show is None else show:
+            from tqdm.auto import tqdm
+
+            self._bar = tqdm(
+                total=total,
+                initial=done,
+                desc="Sampling",
+                unit="series",
+                delay=0 if show else 2,
+                mininterval=0.5,
+                miniters=0,
+                smoothing=0,
+            )
 
     def update(self, series: int = 0, iterations: int = 0) -> None:
+        if self._bar is None:
+            return
         with self._lock:
             self._iterations += iterations
             if self._iterations:
@@ -33,4 +36,5 @@ class Progress:
             self._bar.update(series)
 
     def close(self) -> None:
-        self._bar.close()
+        if self._bar is not None:
+            self._bar.close()

@@ -4,7 +4,6 @@ An entry is machine code that this process will run. Whatever is in doubt counts
 here reaches the user: the program is compiled instead.
 """
 
-import hashlib
 import os
 import stat
 import sys
@@ -17,10 +16,10 @@ import platformdirs
 
 from erratic.atomic import atomic_path
 from erratic.errors import InputError
+from erratic.execution.fingerprint import sealed, unsealed
 
 MOST_BYTES = 512 * 2**20
 SUFFIX = ".program"
-CHECKSUM_BYTES = 32
 OFF = ("0", "false", "no", "off")
 
 
@@ -52,10 +51,8 @@ class Store:
                 # Asking the open file leaves no moment at which another could take its place.
                 if not _is_private(path, os.fstat(file.fileno())):
                     return None
-                checksum, content = file.read(CHECKSUM_BYTES), file.read()
+                content = unsealed(key, file.read())
         except OSError:
-            return None
-        if checksum != _checksum(key, content):
             return None
         with suppress(OSError):
             os.utime(path)
@@ -67,7 +64,7 @@ class Store:
             self._path(key).unlink(missing_ok=True)
             with atomic_path(self._path(key)) as temporary:
                 temporary.chmod(0o600)
-                temporary.write_bytes(_checksum(key, content) + content)
+                temporary.write_bytes(sealed(key, content))
         self._trim()
 
     def _trim(self) -> None:
@@ -85,10 +82,6 @@ class Store:
 
     def _path(self, key: str) -> Path:
         return self.folder / f"{key}{SUFFIX}"
-
-
-def _checksum(key: str, content: bytes) -> bytes:
-    return hashlib.sha256(key.encode() + content).digest()
 
 
 def _is_private(path: Path, status: os.stat_result) -> bool:
