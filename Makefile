@@ -4,7 +4,9 @@ BIN := $(VENV)/bin
 # The tests that compile no sampler and draw no picture.
 QUICK := tests/test_released.py tests/test_sets.py tests/analysis tests/data tests/posterior/test_fit.py
 
-.PHONY: demo quick test lint notebooks
+LOWEST := $(QUICK) tests/reading tests/execution/test_programs.py tests/execution/test_each_model.py
+
+.PHONY: demo quick test lowest lint notebooks
 
 demo: $(VENV)/.installed-examples
 	$(BIN)/erratic demo --stocks
@@ -14,6 +16,14 @@ test: $(VENV)/.installed-test
 
 quick: $(VENV)/.installed-test
 	$(BIN)/pytest -q $(QUICK)
+
+# In a new environment each time, with every dependency at the floor that pyproject.toml gives it.
+lowest:
+	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
+	$(PYTHON) -m venv "$$scratch" && \
+	$(PYTHON) .ci/lowest.py > "$$scratch/floors.txt" && \
+	"$$scratch/bin/pip" install --quiet --disable-pip-version-check --constraint "$$scratch/floors.txt" --editable ".[test]" && \
+	"$$scratch/bin/pytest" -q -n 2 $(LOWEST)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
