@@ -6,7 +6,7 @@ import tempfile
 
 import pytest
 
-TRACED = ("models", "survey", "kernels", "sampling", "padded", "execution.programs")
+TRACED = ("models", "survey", "kernels", "sampling", "noise", "padded", "execution.programs")
 HOST_ONLY = (
     "models.whittle.lag_choice",
     "models.whittle.settings",
