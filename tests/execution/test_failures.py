@@ -30,14 +30,16 @@ def runs(monkeypatch):
         if record["fault"] != "set-up":
             chunk = next(real)
             yield (
-                chunk._replace(key=np.full_like(chunk.key, POISON)) if record["fault"] == "device" else chunk
+                chunk._replace(seed=np.full_like(chunk.seed, POISON))
+                if record["fault"] == "device"
+                else chunk
             )
         raise ValueError("no luck")
 
     def compiled(function, real=batch.compiled):
         def call(*arguments):
             chunks = {batch.run_chunk: arguments, batch.run_chunks: arguments[0]}.get(function, ())
-            if any((chunk.key == POISON).all() for chunk in chunks):
+            if any((chunk.seed == POISON).all() for chunk in chunks):
                 raise ValueError("no luck")
             if function is batch.run_chunks:  # Spares a compilation: test_devices.py has the real one.
                 return [real(batch.run_chunk)(chunk) for chunk in chunks]
