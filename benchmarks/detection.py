@@ -9,39 +9,16 @@ from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
-import ruptures
-from ruptures.base import BaseCost
 from scipy.optimize import linear_sum_assignment
 
 import erratic
+from benchmarks.pelt import by_ruptures
 from benchmarks.series import bursts, garch
-from erratic.posterior.suitability import KINDS
+from erratic.posterior.suitability import REMEDIES
 from erratic.simulate import piecewise_ar, sensitivity_series, synthetic_series
 
-LENGTH, TOLERANCE, ORDER = 1500, 50, 2
+LENGTH, TOLERANCE = 1500, 50
 MODELS = {"paper": erratic.Model(), "robust": erratic.RobustModel(), "garch": erratic.RobustModel(garch=True)}
-
-
-class GaussianAR(BaseCost):
-    """Minus twice the log likelihood of an AR(2). The built-in "ar" cost is blind to changes in variance."""
-
-    model, min_size = "gaussian_ar", 10
-
-    def fit(self, signal):
-        self.signal, self.ridge = signal, 1e-10 * signal.var() * np.eye(ORDER + 1)
-        lagged = np.lib.stride_tricks.sliding_window_view(np.pad(signal, (ORDER, 0)), ORDER + 1)
-        self.sums = np.cumsum(np.pad(lagged[:, :, None] * lagged[:, None], ((1, 0), (0, 0), (0, 0))), axis=0)
-        return self
-
-    def error(self, start, end):
-        squares = 1 / np.linalg.inv(self.sums[end] - self.sums[start] + self.ridge)[-1, -1]
-        return (end - start) * np.log(squares / (end - start))
-
-
-def by_ruptures(values, min_size=40, jump=5):
-    """PELT with the BIC penalty for two coefficients, a variance and a position."""
-    search = ruptures.Pelt(custom_cost=GaussianAR(), min_size=min_size, jump=jump).fit(values)
-    return np.array(search.predict(pen=(ORDER + 2) * np.log(len(values)))[:-1])
 
 
 def cases(size):
@@ -85,7 +62,7 @@ def detect(method, panel):
                 (cuts, cuts * np.nan, cuts * np.nan, np.nan, np.nan) for cuts in pool.map(by_ruptures, panel)
             ]
     fit = erratic.fit(dict(enumerate(panel)), model=MODELS[method], max_iterations=4000)
-    table, flagged = fit.changepoints(), {notice.series for notice in fit.notices if notice.kind in KINDS}
+    table, flagged = fit.changepoints(), {notice.series for notice in fit.notices if notice.kind in REMEDIES}
     return [
         (
             *table[table["series"] == name][["median", "lower", "upper"]].to_numpy(float).T,

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 import erratic
-from benchmarks.detection import MODELS, by_ruptures
+from benchmarks.detection import MODELS
+from benchmarks.pelt import by_ruptures
 
 ONSET_TOLERANCE, EARLY, F1_MARGIN = 10, 50, 5
 

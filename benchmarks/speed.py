@@ -29,7 +29,7 @@ CACHE_SETTINGS = ("ERRATIC_CACHE", "JAX_COMPILATION_CACHE", "JAX_ENABLE_COMPILAT
 def solver(name):
     """A function of a frame or an array, with all that it imports."""
     if name == "ruptures":
-        from benchmarks.detection import by_ruptures
+        from benchmarks.pelt import by_ruptures
 
         def search(data):
             columns = [data[own].dropna().to_numpy() for own in data] if data.ndim == 2 else [data]

@@ -11,6 +11,8 @@ HOST_ONLY = (
     "models.whittle.lag_choice",
     "models.whittle.settings",
     "models.whittle.tuning",
+    "models.robust.settings",
+    "models.segments",
     "sampling.convergence",
     "sampling.run",
 )

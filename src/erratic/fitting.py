@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
 from numbers import Integral
 from typing import Any, Literal
@@ -12,14 +12,15 @@ import pandas as pd
 
 from erratic.data.columns import Name
 from erratic.data.panel import Panel, prepare
-from erratic.data.timeline import row_positions
-from erratic.errors import ConvergenceWarning, DataWarning, InputError, Notice, RunError
+from erratic.data.timeline import place, row_positions
+from erratic.errors import ConvergenceWarning, DataWarning, InputError, ModelWarning, Notice, RunError
 from erratic.execution.checkpoint import Checkpoint
 from erratic.execution.dispatch import sample
 from erratic.execution.outcomes import Failure
 from erratic.models import Model
 from erratic.models.interface import BaseModel
 from erratic.posterior.fit import Fit
+from erratic.posterior.suitability import digest, model_notices
 from erratic.posterior.trace import build_trace
 from erratic.sampling.notices import sampling_notices
 from erratic.sampling.settings import Job, Settings
@@ -111,8 +112,20 @@ def fit(
     draws = [own for _, own in finished]
     notices = [notice for job, own in finished for notice in sampling_notices(job, own)]
     _warn(notices, ConvergenceWarning)
+    misfits = [
+        notice
+        for name, (job, own) in zip(panel.names, finished, strict=True)
+        for notice in model_notices(job.name, job.series, model, own, _namer(panel, name))
+    ]
+    if misfits:
+        warnings.warn(digest(misfits, len(panel.names)), ModelWarning, stacklevel=2)
     described = asdict(settings) | {"num_warmup": settings.warmup, "common_period": bool(common_period)}
-    return Fit(build_trace(panel, draws, model=model, settings=described, notices=notices))
+    return Fit(build_trace(panel, draws, model=model, settings=described, notices=notices + misfits))
+
+
+def _namer(panel: Panel, name: Name) -> Callable[[int], str]:
+    rows = np.flatnonzero(panel.frame[name].notna())
+    return lambda observation: place(panel.frame.index, rows[observation])
 
 
 def _reason(name: Name, failure: Failure) -> str:

@@ -31,7 +31,6 @@ def sampler(monkeypatch):
         return record.fit
 
     monkeypatch.setattr(job, "fit", fit)
-    monkeypatch.setattr(job, "enable_compilation_cache", lambda: None)
     monkeypatch.setattr(results, "render", lambda findings: repr(findings.distances).encode())
     return record
 

@@ -3,7 +3,11 @@
 import pytest
 
 import erratic
+from erratic.execution.programs import compiled, signature
 from erratic.models import MODELS
+from erratic.sampling.requests import run_chunk
+from erratic.sampling.run import run_series
+from erratic.sampling.settings import Job, Settings
 from tests.samples import QUICK, stepped
 
 
@@ -13,3 +17,13 @@ def test_a_fit_finds_a_plain_change_and_can_be_saved(tmp_path, name):
     erratic.fit(stepped(0, scale=6.0), model=MODELS[name](), **QUICK).save(tmp_path / "fit.nc")
     found = erratic.load(tmp_path / "fit.nc").changepoints()
     assert found["median"].tolist() == pytest.approx([120], abs=10)
+
+
+@pytest.mark.usefixtures("kernel_numerics")
+@pytest.mark.parametrize(("name", "kernel"), [(name, k) for name in MODELS for k in MODELS[name].kernels])
+def test_the_program_that_is_prepared_is_the_one_that_is_called(monkeypatch, name, kernel):
+    announced, model = [], MODELS[name]()
+    monkeypatch.setitem(vars(compiled(run_chunk)), "prepare", announced.append)
+    job = Job("a", model.standardise(stepped(0)).values, model, Settings(kernel=kernel))
+    chunk = next(run_series(job, compiled))
+    assert [signature(blank) for blank in announced] == [signature(chunk)]

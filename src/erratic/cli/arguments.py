@@ -6,17 +6,16 @@ from importlib.metadata import version
 from pathlib import Path
 
 from erratic.cli.reader_flags import FORMATS, READER_FLAGS, add_reader_flags
-from erratic.models import MODELS, Model
-from erratic.models.interface import DEFAULT_SEGMENT_CAP
 
+MODEL_NAMES = ("paper", "robust")
 MODEL_OPTIONS = {
-    "min_segments": (int, "the smallest number of segments"),
-    "max_segments": (int, "the largest number of segments"),
-    "min_length": (int, "the fewest observations in a segment"),
-    "num_basis": (int, "cosines in each segment's log spectrum"),
-    "intercept_variance": (float, "prior variance of the log spectrum's mean level"),
-    "tau2_max": (float, "upper end of the prior on the coefficients' variance"),
-    "max_order": (int, "the longest lag of a segment's autoregression"),
+    "min_segments": (int, "the smallest number of segments (default: 1)"),
+    "max_segments": (int, "the largest number of segments (default: 60)"),
+    "min_length": (int, "the fewest observations in a segment (default: 40 for paper, 10 for robust)"),
+    "num_basis": (int, "cosines in each segment's log spectrum (default: 7 for paper)"),
+    "intercept_variance": (float, "prior variance of the log spectrum's mean level (default: 100 for paper)"),
+    "tau2_max": (float, "upper end of the prior on the coefficients' variance (default: 10000 for paper)"),
+    "max_order": (int, "the longest lag of a segment's autoregression (default: 13 for robust)"),
 }
 LENGTH_OPTIONS = {
     "num_warmup": "warm-up iterations of each chain (default: automatic)",
@@ -97,8 +96,8 @@ def _add_model_options(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("model and distances").add_argument
     add(
         "--model",
-        choices=list(MODELS),
-        default=Model.name,
+        choices=MODEL_NAMES,
+        default="paper",
         help="robust suits heavy tails, levels and trends (default: %(default)s)",
     )
     add(
@@ -108,15 +107,7 @@ def _add_model_options(parser: ArgumentParser) -> None:
         help="with --model robust: allow for volatility clustering",
     )
     for name, (kind, meaning) in MODEL_OPTIONS.items():
-        defaults = {
-            label: f"{getattr(model, name) or DEFAULT_SEGMENT_CAP:g}"
-            for label, model in MODELS.items()
-            if hasattr(model, name)
-        }
-        shown = ", ".join(f"{value} for {label}" for label, value in defaults.items())
-        if len(defaults) > 1 and len(set(defaults.values())) == 1:
-            shown = defaults[Model.name]
-        add(flag_of(name), type=kind, metavar="N", help=f"{meaning} (default: {shown})")
+        add(flag_of(name), type=kind, metavar="N", help=meaning)
     add("-p", type=float, default=1.0, help="the order of the MJ average; inf is Hausdorff (default: 1)")
     add("-q", type=float, default=1.0, help="the order of the Wasserstein distance (default: 1)")
 

@@ -70,7 +70,7 @@ class Fit:
     @property
     def data(self) -> pd.DataFrame:
         """The fitted values, with NaN where one was missing or left out."""
-        return self._frame.copy(deep=False)
+        return self._frame.copy()
 
     @cached_property
     def idata(self) -> Any:

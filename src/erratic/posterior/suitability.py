@@ -5,22 +5,20 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from jaxtyping import Float
 
+from erratic.data.columns import and_more
 from erratic.draws import NO_CUT, SeriesDraws
 from erratic.errors import Notice
 from erratic.models import BaseModel, RobustModel
 from erratic.posterior import symptoms
+from erratic.posterior.notices import by_kind
 from erratic.posterior.symptoms import Residuals
 
 ROBUST = "Use model=erratic.RobustModel()."
-KINDS = {
-    "margin": ("a change near an end", "Lower min_length to date it."),
-    "outliers": ("changes that hinge on outliers", ROBUST),
-    "level": ("a moving level", ROBUST),
-    "cycle": ("a cycle", ROBUST),
-    "leakage": ("too wide a spectrum", ROBUST),
-    "clustering": ("volatility clustering", "For breaks beyond it, use erratic.RobustModel(garch=True)."),
+REMEDIES = dict.fromkeys(("outliers", "level", "cycle", "leakage"), ROBUST) | {
+    "margin": "Lower min_length, or use erratic.RobustModel(), whose margin is 10 rows.",
+    "clustering": "For breaks beyond it, use erratic.RobustModel(garch=True).",
 }
-"""Each kind of notice in a few words, and its usual remedy."""
+"""For each kind of notice, under the paper's model."""
 IN_FULL, NAMED = 2, 4
 
 
@@ -33,7 +31,7 @@ def model_notices(
 ) -> list[Notice]:
     """`series` is standardised, and `where` names one of its observations."""
     residuals = _likeliest(series, model, draws, where)
-    remedies = {kind: remedy for kind, (_, remedy) in KINDS.items()}
+    remedies = dict(REMEDIES)
     found = {"margin": symptoms.margin(residuals, np.concatenate(draws.cuts), model.min_length)}
     if isinstance(model, RobustModel):
         remedies["margin"] = "Treat the date as a bound until more data come, or lower min_length."
@@ -42,7 +40,6 @@ def model_notices(
             found["cycle"] = symptoms.cycle(residuals, longer_than=model.max_order)
         found["clustering"] = None if model.garch else symptoms.clustering(residuals)
     else:
-        remedies["margin"] = "Lower min_length, or use erratic.RobustModel(), whose margin is 10 rows."
         found |= {"outliers": symptoms.outliers(residuals), "level": symptoms.moving_level(residuals)}
         found["cycle"] = symptoms.cycle(residuals)
         found["leakage"] = None if found["cycle"] else symptoms.leakage(residuals)
@@ -63,11 +60,11 @@ def digest(notices: Sequence[Notice], num_series: int) -> str:
     lines = [
         f"The model does not suit {num_unsuited:,} of {num_series:,} series; Fit.notices has the evidence."
     ]
-    for kind, (words, _) in KINDS.items():
-        if own := [notice for notice in notices if notice.kind == kind]:
-            names = ", ".join(repr(notice.series) for notice in own[:NAMED])
-            more = f" and {len(own) - NAMED:,} more" if len(own) > NAMED else ""
-            lines.append(f"- {words.capitalize()}: {names}{more}. {own[0].message.rpartition('. ')[2]}")
+    for merged in by_kind(notices):
+        names = ", ".join(map(repr, merged.series[:NAMED])) + and_more(len(merged.series) - NAMED)
+        lines.append(
+            f"- {merged.title.capitalize()}: {names}. {merged.notices[0].message.rpartition('. ')[2]}"
+        )
     return "\n".join(lines)
 
 

@@ -1,7 +1,7 @@
 """The two kinds of compiled work that a run asks for: chunks of iterations, and segments' evidences."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,15 @@ CHUNK = {"auto": 50, "paper": 250}
 """Iterations between two returns to the host."""
 SURVEY_TILE, SURVEY_TILES = 128, 64
 
-Compiler = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+class Compiled(Protocol):
+    def __call__(self, *arguments: Any) -> Any: ...
+
+    def prepare(self, *blanks: Any) -> None:
+        """Announce a call with arguments of these shapes."""
+
+
+Compiler = Callable[[Callable[..., Any]], Compiled]
 """Like `jax.jit`."""
 
 
@@ -29,6 +37,17 @@ class Chunk(NamedTuple):
     grid: Grid | None
     state: State
     num_iterations: Int[np.ndarray, ""]
+
+
+def blank_chunk(target: Target, grid: Grid | None, num_chains: int) -> Chunk:
+    """A request of the shapes that a run will ask for."""
+    state: Any = (
+        np.zeros(num_chains, np.int32),
+        np.zeros((num_chains, target.num_slots + 1), np.int32),
+        np.zeros((num_chains, target.num_slots, target.num_fields)),
+        np.zeros((num_chains, len(target.shared_guess[0]))),
+    )
+    return Chunk(np.zeros((), np.uint64), target, grid, State(*state), np.zeros((), np.int32))
 
 
 def run_chunk(chunk: Chunk) -> tuple[State, Record]:

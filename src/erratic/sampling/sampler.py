@@ -14,11 +14,11 @@ from erratic.kernels.state import State
 from erratic.models.interface import Tuning
 from erratic.models.target import LOG_WEIGHT
 from erratic.sampling.history import History
-from erratic.sampling.requests import CHUNK, Chunk, Compiler, central_segments
+from erratic.sampling.requests import CHUNK, Chunk, Compiler, blank_chunk, central_segments, run_chunk
 from erratic.sampling.settings import Job
 from erratic.sampling.starts import grid_cuts, prior_cuts, state_at
 from erratic.survey.grid import Grid
-from erratic.survey.levels import as_grid, survey
+from erratic.survey.levels import as_grid, blank_grid, survey
 
 EXACT_OBSERVATIONS = 20_000_000
 
@@ -31,6 +31,8 @@ class Sampler:
     def __init__(self, job: Job, tuning: Tuning, compiled: Compiler) -> None:
         self.job, self.tuning, self.compiled = job, tuning, compiled
         self.grid: Grid | None = None
+        blank = blank_grid(len(job.series), job.model) if job.settings.kernel == "auto" else None
+        compiled(run_chunk).prepare(blank_chunk(tuning.target, blank, job.settings.num_chains))
         if job.settings.kernel == "auto":
             self._build_grid()
 

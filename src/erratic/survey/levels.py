@@ -4,6 +4,7 @@ The grid only shapes proposals. A poor one slows the chains and does not bias th
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import numpy as np
@@ -107,6 +108,23 @@ def as_grid(table: Table, sums: PathSums, model: BaseModel) -> Grid:
         np.int32(WIDEST_STRIDE),
     )
     return Grid(*jax.device_put(arrays))
+
+
+def blank_grid(n_obs: int, model: BaseModel) -> Grid:
+    """The shapes that `as_grid` will give."""
+    cells, slots = cell_capacity(n_obs, model), model.num_slots
+    blank: Any = jax.ShapeDtypeStruct
+    return Grid(
+        cell_of=blank((time_capacity(n_obs) + 1,), np.int32),
+        centre=blank((cells,), np.int32),
+        log_within=blank((time_capacity(n_obs) + 1,), np.float64),
+        within_cdf=blank((time_capacity(n_obs) + 1,), np.float64),
+        log_evidence=blank((cells, cells), np.float64),
+        log_onward=blank((slots, cells), np.float64),
+        group_cdf=blank((slots, cells, cells // GROUP), np.float32),
+        log_count=blank((slots,), np.float64),
+        widest_stride=blank((), np.int32),
+    )
 
 
 def _coarse_table(
