@@ -1,5 +1,7 @@
 """Operations along the short, padded rows that chains hold, in forms that compile to little work."""
 
+import operator
+from functools import reduce
 from typing import TypeVar
 
 import jax
@@ -87,3 +89,8 @@ def sum_of_logs(values: Float[Array, "*batch factor"]) -> Float[Array, "*batch"]
     raw = jax.lax.bitcast_convert_type(values, jnp.int64)
     mantissa = jax.lax.bitcast_convert_type(raw & (2**52 - 1) | 1023 << 52, jnp.float64)
     return jnp.log(jnp.prod(mantissa, axis=-1)) + np.log(2) * jnp.sum((raw >> 52) - 1023, axis=-1)
+
+
+def short_sum(values: Shaped[Array, "term ..."]) -> Shaped[Array, "..."]:
+    """Over a short first axis. Written out, it runs in whole vectors, which a reduction does not."""
+    return reduce(operator.add, [values[index] for index in range(len(values))])

@@ -44,13 +44,15 @@ class Schedule(NamedTuple):
     last_name: str
     last: Callable[[Any, Array, State], tuple[State, Info]]
     last_noise_size: Callable[[Any], int]
+    last_period: int = 1
+    """The last move comes once in this many iterations."""
 
     @property
     def block_moves(self) -> tuple[str, ...]:
         return (*self.second, "crossover")
 
 
-PAPER_MODEL = Schedule({"shift": 0.5}, "birth_death", birth_death.birth_death, birth_death.noise_size)
+PAPER_MODEL = Schedule({"shift": 0.5}, "birth_death", birth_death.birth_death, birth_death.noise_size, 5)
 ANY_MODEL = Schedule({"shift": 0.4, "split_merge": 0.1}, "shared", shared.move_shared, shared.noise_size)
 
 
@@ -114,7 +116,12 @@ def auto_steps(
         state, infos = jax.lax.scan(
             move, state, (u_blocks, jax.tree.map(lambda x: x[iteration], donors), choices)
         )
-        state, last = schedule.last(target, u_last, state)
+        state, last = jax.lax.cond(
+            iteration % schedule.last_period == 0,
+            partial(schedule.last, target, u_last),
+            lambda state: (state, Info.of(0 * state.count, 0 * state.count)),
+            state,
+        )
         moves = {
             name: Info(*(jnp.sum(x * (choices == number)[:, None], axis=0) for x in infos))
             for number, name in enumerate(options)

@@ -70,7 +70,7 @@ class History:
         """A few from each chain, and fewer of a long series."""
         count, bounds, parameters = self["count"], self["bounds"], self["parameters"]
         num_chains, num_kept = parameters.shape[:2]
-        per_chain = min(num_kept, max(1, min(8, 50_000 // self.n_obs)))
+        per_chain = min(num_kept, max(1, min(8, 20_000 // self.n_obs)))
         draws = []
         for chain in range(num_chains):
             for kept in np.linspace(num_kept - 1, 0, per_chain, endpoint=False).astype(int):

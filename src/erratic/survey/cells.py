@@ -7,7 +7,7 @@ from erratic.models.interface import BaseModel, time_capacity
 from erratic.survey.paths import PathSums, Table, centres
 
 FEWEST_CELLS = 160
-PAIR_SHARE = 0.06
+PAIR_SHARE = 0.035
 """The budget of pairs, as a share of the square of the number of cells."""
 APPETITE = 0.4
 """Cells are as dense as this power of the probability of a cut."""
@@ -15,13 +15,13 @@ WORTHWHILE_GAIN = 1.3
 """The factor by which a further level must narrow the cells that hold the cuts."""
 DISCOUNTS = (0.0, 3.0, 6.0)
 """In nats, for neighbours one, two and three cells away."""
-NEEDED, WANTED = 11.0, 30.0
+NEEDED, WANTED = 11.0, 22.0
 """Pairs within this many nats of certainty are always tabulated, and tabulated as the budget allows."""
 
 
 def cell_capacity(n_obs: int, model: BaseModel) -> int:
     """It changes only with the padded shapes, and so causes no compilation of its own."""
-    return max(min(max(time_capacity(n_obs) // 16, 768), 2048), 8 * model.num_slots)
+    return max(min(max(time_capacity(n_obs) // 16, 1280), 4096), 8 * model.num_slots)
 
 
 def allowed_edges(inner: Int[np.ndarray, "edge"], n_obs: int, model: BaseModel) -> Int[np.ndarray, "cell+1"]:
@@ -51,7 +51,7 @@ def refine(
     log_pair = np.full((len(width),) * 2, -np.inf, np.float32)
     log_pair[table.start, table.stop] = sums.log_pair
     # A coarse table can be wrong by a cell, so every pair and cell vouches for its neighbours.
-    log_pair = _vouched(_vouched(log_pair).T).T
+    log_pair = _vouched(_vouched(log_pair.T.copy()).T.copy())
     appetite = np.exp(APPETITE * _vouched(np.log(mass / width + 1e-30)))
     appetite += 0.1 * np.average(appetite, weights=width)
 

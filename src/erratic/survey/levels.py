@@ -19,6 +19,8 @@ from erratic.survey.within import log_odds_within
 
 MOST_EVEN_CELLS, NARROWEST_EVEN_CELL = 760, 40
 MIN_LEVELS, MAX_LEVELS = 2, 7
+HOPELESS = 40.0
+"""In nats."""
 WIDEST_STRIDE = 12
 LEAST_EVIDENCE = -1e9
 
@@ -39,15 +41,19 @@ def survey(
     Args:
         visited: The cuts of earlier draws, if there are any.
         refit: Told of a likely partition twice, after which the evidences may be more accurate.
-        exact: Dearer and better evidences, for the levels after the coarse one.
+        exact: Dearer and better evidences, for all but the first table and the scan.
     """
-    if refit is not None and visited is None:
-        refit(likely_cuts(_even_table(evidence, n_obs, model, np.zeros(0, int)), model))
-    table, landmarks = _coarse_table(evidence, _Remembered(evidence, n_obs), n_obs, model, visited)
+    exact = exact or evidence
+    table = _even_table(evidence, n_obs, model, np.zeros(0, int))
     if refit is not None and visited is None:
         refit(likely_cuts(table, model))
-    sums, evidence = sum_paths(table, model), exact or evidence
-    remembered = _Remembered(evidence, n_obs)
+        table = _even_table(evidence, n_obs, model, np.zeros(0, int))
+    landmarks = _landmarks(evidence, table, model, visited)
+    if refit is not None and visited is None:
+        refit(likely_cuts(_even_table(exact, n_obs, model, landmarks, table), model))
+    remembered = _Remembered(exact, n_obs)
+    table = _even_table(remembered, n_obs, model, landmarks, table)
+    sums = sum_paths(table, model)
     for level in range(MAX_LEVELS):
         finer = refine(table, sums, model, level < MIN_LEVELS)
         if finer is None:
@@ -57,7 +63,7 @@ def survey(
         if np.isnan(candidate_sums.log_count).any():  # no allowed partition survived
             break
         table, sums = candidate, candidate_sums
-    table = table._replace(log_within=log_odds_within(evidence, table, sums, model.min_length))
+    table = table._replace(log_within=log_odds_within(exact, table, sums, model.min_length))
     return table, sum_paths(table, model)
 
 
@@ -127,19 +133,16 @@ def blank_grid(n_obs: int, model: BaseModel) -> Grid:
     )
 
 
-def _coarse_table(
-    evidence: Evidence, remembered: Evidence, n_obs: int, model: BaseModel, visited: Places | None
-) -> tuple[Table, Places]:
-    """Every pair of cells, around even places and the landmarks that the scan and the chains found."""
-    num_cells = _num_even_cells(n_obs, model)
-    landmarks = np.zeros(0, int)
-    table = _even_table(remembered, n_obs, model, landmarks)
+def _landmarks(evidence: Evidence, table: Table, model: BaseModel, visited: Places | None) -> Places:
+    """The places that the scan and the chains found, the likeliest first."""
+    n_obs, landmarks = int(table.edges[-2]), np.zeros(0, int)
+    limit = _num_even_cells(n_obs, model)
     if n_obs >= 2 * model.min_length:
-        landmarks = find_landmarks(evidence, table, model, num_cells)
+        landmarks = find_landmarks(evidence, table, model, limit)
     if visited is not None:
         places, frequency = np.unique(visited, return_counts=True)
-        landmarks = np.concatenate([places[np.argsort(-frequency, kind="stable")[:num_cells]], landmarks])
-    return _even_table(remembered, n_obs, model, landmarks) if len(landmarks) else table, landmarks
+        landmarks = np.concatenate([places[np.argsort(-frequency, kind="stable")[:limit]], landmarks])
+    return landmarks
 
 
 def _num_even_cells(n_obs: int, model: BaseModel) -> int:
@@ -149,10 +152,20 @@ def _num_even_cells(n_obs: int, model: BaseModel) -> int:
     )
 
 
-def _even_table(evidence: Evidence, n_obs: int, model: BaseModel, landmarks: Places) -> Table:
+def _even_table(
+    evidence: Evidence, n_obs: int, model: BaseModel, landmarks: Places, earlier: Table | None = None
+) -> Table:
+    """Cells around even places and the landmarks. An earlier table rules out hopelessly long segments."""
     points = np.union1d(np.linspace(0, n_obs, _num_even_cells(n_obs, model) + 1).astype(int), landmarks)
     edges = allowed_edges((points[:-1] + points[1:] + 1) // 2, n_obs, model)
-    return _tabulate(evidence, edges, np.ones((len(edges) - 1,) * 2, bool), landmarks, model)
+    chosen = np.ones((len(edges) - 1,) * 2, bool)
+    if earlier is not None:
+        # From each cell, as far as any segment that starts there or before has a chance, and a little more.
+        reach, hopeful = np.arange(len(earlier.points)), sum_paths(earlier, model).log_pair > -HOPELESS
+        np.maximum.at(reach, np.maximum(earlier.start[hopeful] - 2, 0), earlier.stop[hopeful])
+        parent = np.searchsorted(earlier.edges, edges[:-1], side="right") - 1
+        chosen = parent[None] <= np.maximum.accumulate(reach)[parent][:, None] + 2
+    return _tabulate(evidence, edges, chosen, landmarks, model)
 
 
 def _tabulate(

@@ -11,7 +11,7 @@ from erratic.survey.steps import LogSteps, ScaledSteps
 NEGLIGIBLE = 25.0
 """In nats below the best count."""
 CUT_BONUS = 1.0
-SAFE_RANGE = 300.0
+SAFE_RANGE = 200.0
 """How far the limits on the count may push the sum below the best free partition, before scaling fails."""
 
 

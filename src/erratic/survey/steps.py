@@ -4,6 +4,9 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.sparse import csr_array
 
+FLOOR = -340.0
+"""No product of two numbers above this underflows, which would be slow."""
+
 Cells = Float[np.ndarray, "cell"]
 Layers = Float[np.ndarray, "remaining cell"]
 
@@ -77,7 +80,10 @@ class ScaledSteps(LogSteps):
             self.entering[cell] = best + cost
         self.best = self.onward[0]
         self.log_weight = log_evidence + self.entering[stop] - self.onward[start]
-        self.matrix = csr_array((_exp(self.log_weight, -600), stop, firsts), shape=(self.num_cells,) * 2)
+        self.matrix = csr_array(
+            (_exp(self.log_weight) * (self.log_weight > FLOOR), stop, firsts), shape=(self.num_cells,) * 2
+        )
+        self.transposed = self.matrix.T
 
     def backward(self, onward: Cells) -> Cells:
         scaled, shift = _scaled(onward - self.entering)
@@ -85,11 +91,11 @@ class ScaledSteps(LogSteps):
 
     def forward(self, leaving: Cells) -> Cells:
         scaled, shift = _scaled(leaving + self.onward)
-        return np.log(scaled @ self.matrix) - (self.entering - shift)
+        return np.log(self.transposed @ scaled) - (self.entering - shift)
 
     def log_pair(self, leaving: Layers, onward: Layers) -> Float[np.ndarray, "pair"]:
         after, shift = _scaled(onward - self.entering)
-        before = np.exp(np.minimum(leaving + self.onward + shift, 600))
+        before = _exp(np.minimum(leaving + self.onward + shift, -FLOOR))
         return self.log_weight + np.log((before.T @ after)[self.start, self.stop])
 
     def group_weights(
@@ -106,9 +112,8 @@ class ScaledSteps(LogSteps):
 
 def _scaled(logs: Float[np.ndarray, "*batch cell"]) -> tuple[np.ndarray, np.ndarray]:
     shift = np.maximum(logs.max(axis=-1, keepdims=True), -1e300)
-    return np.exp(logs - shift), shift
+    return _exp(logs - shift) * (logs - shift > FLOOR), shift
 
 
-def _exp(values: Float[np.ndarray, "pair"], floor: float = -300.0) -> Float[np.ndarray, "pair"]:
-    """The floor avoids the slow path for results that underflow."""
-    return np.exp(np.maximum(values, floor))
+def _exp(values: Float[np.ndarray, "pair"]) -> Float[np.ndarray, "pair"]:
+    return np.exp(np.maximum(values, FLOOR))

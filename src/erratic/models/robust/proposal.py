@@ -43,7 +43,7 @@ class SegmentProposal:
         self.length = stop - start
         self.weight = self.length * tables.inflation
         sums, echoes = ((rows_at(x, stop) - rows_at(x, start)).T for x in (tables.products, tables.echoes))
-        precision = self.weight / jnp.maximum(sums[-1], 1e-9 * self.length) * target.use_likelihood
+        precision = self.weight / jnp.maximum(sums[-1], 1e-4 * self.length * floor**2) * target.use_likelihood
         packed, self.echoes = sums[:-1] * precision[None], echoes * precision[None]
         if not target.use_likelihood:
             packed = packed.at[-1].set(self.weight)

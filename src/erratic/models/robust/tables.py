@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Float
-from scipy.ndimage import maximum_filter1d
 
 from erratic.models.robust.innovations import log_student, scale_ratio
 from erratic.models.robust.pilot import Pilot
@@ -16,7 +15,6 @@ from erratic.models.robust.pilot import Pilot
 NUM_RUNGS = 32
 JITTER = 0.01
 """The share of the squared floor that is added to each squared residual, so that none is zero."""
-NEIGHBOURS = 4
 BLOCK = 8192
 
 
@@ -43,11 +41,7 @@ def tabulate(pilot: Pilot, capacity: int, max_order: int, *, is_rough: bool) -> 
     student, steady = pilot.weights()
     # Plain reweighting overstates the curvature. This has the right mean, and leaves outliers as they are.
     damping = 1 - (0.0 if is_rough else 2 * nu / ((nu + 1) * (nu + 2))) * student
-    # In a quiet segment, a few loud neighbours must count as the outliers that they are there. In a loud one,
-    # a few quiet neighbours must not count for more than the rest.
-    loudest = maximum_filter1d(pilot.log_scale, 2 * NEIGHBOURS + 1)
-    precision = steady / (own * np.exp(2 * loudest) + pilot.units.floor**2)
-    weight = student * damping * precision
+    weight = student * damping * steady
     working = pilot.residual / damping
     jitter = JITTER * pilot.units.floor**2
 
@@ -67,7 +61,7 @@ def tabulate(pilot: Pilot, capacity: int, max_order: int, *, is_rough: bool) -> 
         block = products[first + 1 : first + 1 + len(time)]
         np.multiply((weight[time, None] * design)[:, rows], design[:, columns], out=block[:, :-1])
         block[:, -1] = weight[time] * working[time] ** 2
-        block[:, -2:] += jitter * precision[time, None]
+        block[:, -2:] += jitter
         weighted = weight[time, None] * earlier[time]
         echoes[time + 1] = np.c_[weighted * working[time, None], weighted * earlier[time]]
         excess = recent[time, None] / base if recent.any() else 0.0
@@ -76,6 +70,6 @@ def tabulate(pilot: Pilot, capacity: int, max_order: int, *, is_rough: bool) -> 
     for table in (products, echoes, misfit):
         np.cumsum(table[: n_obs + 1], axis=0, out=table[: n_obs + 1])
 
-    power = student * precision * pilot.residual**2 + 1e-300
+    power = student * steady * pilot.residual**2 / np.exp(2 * pilot.log_scale) + 1e-300
     scalars = np.array([lowest, rungs[1] - rungs[0], constant, own, np.average(1 / damping, weights=power)])
     return Tables(products, echoes, misfit, *scalars)  # type: ignore[arg-type]

@@ -20,9 +20,9 @@ def periodogram(segment: Float[np.ndarray, "time"]) -> Float[np.ndarray, "time"]
 def fft_log_likelihood(
     segment: Float[np.ndarray, "time"], alpha: float, beta: Float[np.ndarray, "basis"]
 ) -> float:
-    """The log likelihood of one segment."""
-    n = len(segment)
-    log_spectrum = alpha + cosine_basis(np.arange(n) / n, len(beta)) @ beta
-    return float(
-        -0.5 * (n * np.log(2 * np.pi) + np.sum(log_spectrum + periodogram(segment) / np.exp(log_spectrum)))
-    )
+    """The log likelihood of one segment. The cosines sum to zero over its Fourier frequencies."""
+    n, cepstrum = len(segment), np.zeros((2, len(segment)))
+    cepstrum[0], cepstrum[1, 1 : len(beta) + 1] = segment, beta * cosine_basis(np.zeros(1), len(beta))[0]
+    transform, shape = np.fft.fft(cepstrum)
+    power = (transform.real**2 + transform.imag**2) / n
+    return float(-0.5 * (n * (np.log(2 * np.pi) + alpha) + power @ np.exp(-alpha - shape.real)))

@@ -14,6 +14,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from erratic.models.whittle.fft import cosine_basis
+from erratic.padded import settled, short_sum
 
 
 class LagSums(NamedTuple):
@@ -88,7 +89,7 @@ def whitened_power(
 ) -> Float[Array, "segment"]:
     """Q(β). Too few lags can make it negative."""
     basis = cosine_basis(midpoints(spectrum.shape[0]), beta.shape[0])
-    return jnp.sum(spectrum * jnp.exp(-(basis @ beta)), axis=0)
+    return short_sum(settled(spectrum * jnp.exp(-(basis @ beta))))
 
 
 def log_likelihood(

@@ -15,7 +15,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from erratic.models.whittle.lags import cosine_transform, midpoints
-from erratic.padded import SINGLE
+from erratic.padded import SINGLE, settled, short_sum
 
 FEW_LAGS = 32
 """A spectrum that needs no more lags has a narrow range, and one scoring step brings it near its mode."""
@@ -37,15 +37,15 @@ class Gaussian(NamedTuple):
     diagonal: Float[Array, "basis segment"]
 
     def draw(self, normal: Float[Array, "basis segment"]) -> Float[Array, "basis segment"]:
-        return self.mean + jnp.sum(self.inverse * normal[:, None], axis=0)
+        return self.mean + short_sum(self.inverse * normal[:, None])
 
     def whiten(self, value: Float[Array, "basis segment"]) -> Float[Array, "basis segment"]:
         """The inverse of `draw`."""
-        return jnp.sum(self.root * (value - self.mean)[None], axis=1)
+        return short_sum((self.root * (value - self.mean)[None]).swapaxes(0, 1))
 
     def log_density(self, normal: Float[Array, "basis segment"]) -> Float[Array, "segment"]:
         """The log density at `draw(normal)`."""
-        return jnp.sum(jnp.log(self.diagonal * (2 * np.pi) ** -0.5) - normal**2 / 2, axis=0)
+        return short_sum(jnp.log(self.diagonal * (2 * np.pi) ** -0.5) - normal**2 / 2)
 
 
 def cosine_scale(num_basis: int) -> Float[np.ndarray, "basis 1"]:
@@ -61,7 +61,7 @@ def estimate_coefficients(
     smoothed = (smooth.astype(spectrum.dtype) @ spectrum).astype(SINGLE)
     rough = jnp.matmul(project.astype(SINGLE), jnp.log(jnp.maximum(smoothed, 1e-20)))
     # A typical τ² is enough here: it only sets the point about which the likelihood is expanded.
-    tau2 = (jnp.sum(rough**2, axis=0) + 1 / information) / float(np.sum(cosine_scale(num_basis) ** 2))
+    tau2 = (short_sum(rough**2) + 1 / information) / float(np.sum(cosine_scale(num_basis) ** 2))
     precision = _prior_precision(tau2, num_basis)
     point = _shrink(rough, information, precision)
     if spectrum.shape[0] <= FEW_LAGS:
@@ -118,9 +118,11 @@ def _newton(spectrum: Array, information: Array, precision: Array, point: Array)
 
     floor = SMALLEST_PIVOT * information[None] + precision
     root, inverse, diagonal = _cholesky(curvature + identity * precision[None], floor)
-    step = jnp.sum(inverse * jnp.sum(inverse * gradient[None], axis=1)[:, None], axis=0)
-    damping = jnp.minimum(1.0, LONGEST_STEP * jax.lax.rsqrt(jnp.sum(step**2, axis=0, keepdims=True)))
-    return Gaussian(point + damping * step, root, inverse, diagonal)
+    root, inverse, diagonal, gradient = settled((root, inverse, diagonal, gradient))
+    whitened = settled(short_sum((inverse * gradient[None]).swapaxes(0, 1)))
+    step = settled(short_sum(inverse * whitened[:, None]))
+    damping = jnp.minimum(1.0, LONGEST_STEP * jax.lax.rsqrt(short_sum(step**2)[None]))
+    return Gaussian(settled(point + damping * step), root, inverse, diagonal)
 
 
 def _cholesky(matrix: Float[Array, "basis basis segment"], floor: Array) -> tuple[Array, Array, Array]:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from erratic.models.partition import PartitionPrior, segments_after
-from erratic.padded import sum_of_logs
+from erratic.padded import short_sum, sum_of_logs
 
 
 @jax.tree_util.register_dataclass
@@ -39,7 +39,7 @@ class SpectrumPrior(NamedTuple):
         beta: Float[Array, "basis segment"],
     ) -> Float[Array, "segment"]:
         value = log_normal(alpha, self.intercept_variance) - jnp.log(self.tau2_max)
-        value += jnp.sum(log_normal(beta, tau2[None]), axis=0)
+        value -= 0.5 * (short_sum(beta**2) / tau2 + len(beta) * jnp.log(2 * np.pi * tau2))
         return jnp.where((tau2 > 0) & (tau2 <= self.tau2_max), value, -jnp.inf)
 
 

@@ -16,7 +16,7 @@ from erratic.models.whittle.mode import (
     estimate_coefficients,
 )
 from erratic.models.whittle.tau2_proposal import tau2_proposal
-from erratic.padded import SINGLE, settled
+from erratic.padded import SINGLE, settled, short_sum
 
 if TYPE_CHECKING:
     from erratic.models.whittle.target import WhittleTarget
@@ -38,7 +38,7 @@ class BetaProposal(NamedTuple):
         """β and its log density."""
         scale = cosine_scale(len(normal))
         log_density = self.cosines.log_density(normal).astype(float) + np.log(scale).sum()
-        return self.cosines.draw(normal) / scale, log_density
+        return settled((self.cosines.draw(normal) / scale, log_density))
 
     def whiten(self, beta: Float[Array, "basis segment"]) -> Float[Array, "basis segment"]:
         """The normal numbers from which `draw` gives this β."""
@@ -55,7 +55,9 @@ class AlphaProposal(NamedTuple):
         return self.mean + normal * jax.lax.rsqrt(self.precision)
 
     def log_density(self, alpha: Float[Array, "segment"]) -> Float[Array, "segment"]:
-        return 0.5 * (jnp.log(self.precision / (2 * np.pi)) - self.precision * (alpha - self.mean) ** 2)
+        return 0.5 * (
+            jnp.log((self.precision / (2 * np.pi)).astype(SINGLE)) - self.precision * (alpha - self.mean) ** 2
+        )
 
 
 class SegmentProposal:
@@ -69,7 +71,7 @@ class SegmentProposal:
         self.length = stop - start
         self.spectrum = lag_spectrum(target.sums, start, stop)
 
-        shape = self.spectrum * (1 / jnp.maximum(jnp.sum(self.spectrum, axis=0, keepdims=True), 1e-300))
+        shape = self.spectrum * (1 / jnp.maximum(short_sum(self.spectrum)[None], 1e-300))
         self.shape = shape.astype(SINGLE) if target.sums.num_lags <= FEW_LAGS else shape
         self.observed = self.length * 1.0 if target.use_likelihood else jnp.full(self.length.shape, 1e-8)
         self.information = (self.observed / 4).astype(SINGLE)
@@ -90,7 +92,7 @@ class SegmentProposal:
         data_precision = jnp.maximum(self.observed - 1, 0) / 2
         precision = data_precision + 1 / self.prior.intercept_variance
         mean = jnp.log(jnp.maximum(power, 1e-300) / (self.length - 1)) * data_precision / precision
-        return AlphaProposal(mean, precision, power)
+        return settled(AlphaProposal(mean, precision, power))
 
     def weigh(
         self,
@@ -107,6 +109,7 @@ class SegmentProposal:
         density = likelihood + self.prior.log_density(tau2, alpha, beta)
         given_tau2 = density - log_q_beta - alpha_proposal.log_density(alpha)
         given_tau2 = jnp.where(self.allowed & jnp.isfinite(given_tau2), given_tau2, -jnp.inf)
-        log_q_tau2 = self.log_tau2.log_density(jnp.log(tau2).astype(SINGLE)) - jnp.log(tau2)
+        log_tau2 = jnp.log(tau2.astype(SINGLE))
+        log_q_tau2 = self.log_tau2.log_density(log_tau2) - log_tau2
         fields = jnp.stack(settled([density, given_tau2 - log_q_tau2, likelihood, tau2, alpha]))
         return jnp.concatenate([fields, beta]).T, given_tau2

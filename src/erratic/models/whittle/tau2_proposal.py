@@ -1,5 +1,6 @@
 """A proposal for a segment's τ², with β integrated out under a diagonal Gaussian likelihood."""
 
+import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -7,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from erratic.models.whittle.mode import cosine_scale
+from erratic.padded import settled
 
 NUM_KNOTS = 24
 TEMPERING = 0.95
@@ -54,14 +56,14 @@ def tau2_proposal(
     spacing = (highest - lowest) / (NUM_KNOTS - 1)
     knots = lowest[None] + np.arange(NUM_KNOTS, dtype=dtype)[:, None] * spacing[None]
 
-    variance = 1 + scale2[:, None] * (jnp.exp(knots) * information[None])[None]
+    spread = settled(jnp.exp(knots) * information[None])
+    squares = settled(estimate**2 * information[None])
+    variances = [1 + own * spread for own in scale2[:, 0]]
     # One logarithm serves for all the variances; their ratios to the first keep the product in range.
-    order = np.arange(1, len(scale2) + 1, dtype=dtype)[:, None, None]
-    log_variances = jnp.log(jnp.prod(order * variance / variance[:1], axis=0)) + len(scale2) * jnp.log(
-        variance[0]
-    )
-    misfit = jnp.sum((estimate**2 * information[None])[:, None] / variance, axis=0)
-    log_height = knots - 0.5 * TEMPERING * (log_variances + misfit)
+    ratios = math.prod(order * own / variances[0] for order, own in enumerate(variances, 1))
+    log_variances = jnp.log(ratios) + len(scale2) * jnp.log(variances[0])
+    misfit = sum(squares[k][None] / own for k, own in enumerate(variances))
+    log_height = settled(knots - 0.5 * TEMPERING * (log_variances + misfit))
     # The floor keeps every τ² possible in single precision.
     log_height = jnp.maximum(log_height - jnp.max(log_height, axis=0, keepdims=True), -30.0)
 
