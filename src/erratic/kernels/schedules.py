@@ -53,7 +53,7 @@ class Schedule(NamedTuple):
 
 
 PAPER_MODEL = Schedule({"shift": 0.5}, "birth_death", birth_death.birth_death, birth_death.noise_size, 5)
-ANY_MODEL = Schedule({"shift": 0.4, "split_merge": 0.1}, "shared", shared.move_shared, shared.noise_size)
+ANY_MODEL = Schedule({"shift": 0.3, "split_merge": 0.1}, "shared", shared.move_shared, shared.noise_size)
 
 
 def paper_steps(seed: noise.Seed, target: WhittleTarget, shape: tuple[int, int]) -> Step:

@@ -9,11 +9,11 @@ from erratic.survey.paths import PathSums, Table, centres
 FEWEST_CELLS = 160
 PAIR_SHARE = 0.035
 """The budget of pairs, as a share of the square of the number of cells."""
-APPETITE = 0.4
+APPETITE = 0.45
 """Cells are as dense as this power of the probability of a cut."""
 WORTHWHILE_GAIN = 1.3
 """The factor by which a further level must narrow the cells that hold the cuts."""
-DISCOUNTS = (0.0, 3.0, 6.0)
+DISCOUNTS = (0.0, 5.0, 9.0)
 """In nats, for neighbours one, two and three cells away."""
 NEEDED, WANTED = 11.0, 22.0
 """Pairs within this many nats of certainty are always tabulated, and tabulated as the budget allows."""

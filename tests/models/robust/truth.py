@@ -2,7 +2,7 @@
 
 from functools import cache
 from itertools import combinations, pairwise
-from math import comb, factorial
+from math import comb
 
 import numpy as np
 from scipy import stats
@@ -37,8 +37,8 @@ def partitions(n_obs, model):
 
 
 def count_prior(n_obs, model):
-    weight = np.array(
-        [3**m / factorial(m + 4) for m in range(model.min_segments, model.segment_cap(n_obs) + 1)]
+    weight = np.cumprod(
+        [1.0] + [25 / (m**2 + 49) for m in range(model.min_segments, model.segment_cap(n_obs))]
     )
     return weight / weight.sum()
 

@@ -14,8 +14,12 @@ from erratic.scaling import Standardised
 
 ORDER_LIMIT = 30
 SHORTEST = 5
-COUNT_RATE, COUNT_OFFSET = 3, 5
-"""P(m + 1 segments) / P(m) = 3 / (m + 5), so that many cuts do not make one more much cheaper."""
+TYPICAL_COUNT = 4
+
+
+def count_ratio(count: Any) -> Any:
+    """P(count + 1 segments) / P(count). It falls, or else many cuts would make one more ever cheaper."""
+    return 25 / (count**2 + 49)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +46,7 @@ class RobustModel(BaseModel):
     def log_count_weight(self, n_obs: int) -> Float[np.ndarray, "count"]:
         """The count's probability, shared evenly among its partitions."""
         count = np.maximum(np.arange(self.segment_cap(n_obs) + 1), 1)
-        log_probability = count * np.log(COUNT_RATE) - gammaln(count + COUNT_OFFSET)
+        log_probability = np.cumsum(np.log(count_ratio(count - 1)))
         log_probability -= np.logaddexp.reduce(log_probability[self.min_segments :])
         slack = n_obs - count * self.min_length
         return log_probability - (gammaln(slack + count) - gammaln(count) - gammaln(slack + 1))
@@ -53,7 +57,7 @@ class RobustModel(BaseModel):
         return np.zeros(np.broadcast_shapes(start.shape, remaining.shape))
 
     def log_cut_cost(self, n_obs: int, place: Int[np.ndarray, "place"]) -> Float[np.ndarray, "place"]:
-        return np.full(place.shape, np.log(COUNT_RATE / 2 / n_obs))
+        return np.full(place.shape, np.log(TYPICAL_COUNT * count_ratio(TYPICAL_COUNT) / n_obs))
 
     def standardise(self, values: Float[np.ndarray, "time"]) -> Standardised:
         return standardise(values)
