@@ -1,70 +1,97 @@
 """Simulation-based calibration: the truth's rank among the draws is uniform if the sampler is right.
 
-The series go to the sampler as drawn. `fit` would standardise them, which the prior does not do.
+The series go to the sampler as drawn, in fixed units. `fit` would take its units from them, which the prior
+does not do.
 """
 
 import argparse
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from erratic import Model
+from erratic import Model, RobustModel
 from erratic.execution.dispatch import sample
+from erratic.models.robust.tuning import RobustTuning
+from erratic.models.robust.units import Units
 from erratic.sampling.settings import Job, Settings
 from erratic.simulate import from_spectra
+from tests.models.robust import truth as robust
+from tests.models.whittle import truth as whittle
 
-LENGTH, PROBE, NUM_BINS = 400, 200, 10
-MODEL = Model(max_segments=5, intercept_variance=0.25, tau2_max=10.0)
-
-
-def draw_truth(rng):
-    count, cuts = rng.integers(1, MODEL.max_segments + 1), [0]
-    for after in range(count - 1, 0, -1):
-        cuts.append(rng.integers(cuts[-1] + MODEL.min_length, LENGTH - after * MODEL.min_length + 1))
-    tau2 = rng.uniform(0, MODEL.tau2_max, count)
-    alpha = rng.normal(0, np.sqrt(MODEL.intercept_variance), count)
-    return (
-        np.array(cuts[1:], int),
-        tau2,
-        alpha,
-        rng.normal(size=(count, MODEL.num_basis)) * np.sqrt(tau2)[:, None],
-    )
+NUM_BINS = 10
+SPREAD, FLOOR = 1.5, 1e-3
 
 
-def quantities(cuts, tau2, alpha, beta):
+class FixedUnits(RobustModel):
+    def tune(self, series):
+        return RobustTuning(series, self, units=Units(SPREAD, FLOOR, series))
+
+
+def from_paper_prior(rng, model, length):
+    """The series, its cuts, its segments' parameters and its shared ones."""
+    cuts = np.array(whittle.prior_partition(rng, length, model)[1:-1], int)
+    rows = whittle.prior_spectra(rng, model, len(cuts) + 1)
+    return from_spectra(length, cuts, rows[:, 1], rows[:, 2:], seed=rng).data, cuts, rows, np.zeros(0)
+
+
+def from_robust_prior(rng, model, length):
+    bounds, tail = robust.prior_partition(rng, length, model), rng.uniform(*robust.TAIL_LIMITS)
+    rows = np.vstack([robust.prior_parameters(rng, 1, n, SPREAD, model.max_order) for n in np.diff(bounds)])
+    series, shocks = np.zeros(length), rng.standard_t(1 / tail, length) / (1 + tail)
+    for (start, stop), row in zip(pairwise(bounds), rows, strict=True):
+        order = len(np.trim_zeros(row[3:], "b"))
+        coefficients, widening = robust.predictors(row[None], order)
+        line = row[1] + row[2] * (np.arange(stop) - (start + stop - 1) / 2)
+        for t in range(start, stop):
+            known = min(t, order)
+            mean = line[t] + coefficients[known][0] @ (series - np.resize(line, length))[t - known : t][::-1]
+            series[t] = mean + np.sqrt((np.exp(2 * row[0]) + FLOOR**2) * widening[known][0]) * shocks[t]
+    return series, np.array(bounds[1:-1], int), rows, np.array([tail])
+
+
+CASES = {
+    "paper": (Model(max_segments=5, intercept_variance=0.25, tau2_max=10.0), 400, from_paper_prior),
+    "robust": (FixedUnits(), 100, from_robust_prior),
+}
+
+
+def quantities(model, length, cuts, rows, shared):
     cuts = cuts[cuts >= 0]
-    bounds, own = np.r_[0, cuts, LENGTH], np.sum(cuts <= PROBE)
+    bounds, own = np.r_[0, cuts, length], np.sum(cuts <= length // 2)
     return {
         "count": len(cuts) + 1,
         "end of the first segment": bounds[1],
         "start of the middle segment": bounds[own],
-        "its tau2": tau2[own],
-        "its alpha": alpha[own],
-        "its first beta": beta[own, 0],
-        "its last beta": beta[own, -1],
+        **{f"its {name}": np.ravel(value)[0] for name, value in model.name_parameters(rows[own]).items()},
+        **model.name_shared(shared),
     }
 
 
-def rank(rng, truth, draws):
+def rank(rng, model, truth, draws):
     """In (0, 1), with ties broken at random."""
-    cuts = draws.cuts[:, draws.spectrum_draw]
-    spectra = MODEL.name_parameters(draws.parameters).values()
+    cuts, shared = (x[:, draws.spectrum_draw] for x in (draws.cuts, draws.shared))
+    length = len(truth[0])
     found = pd.DataFrame(
-        [quantities(cuts[at], *(x[at] for x in spectra)) for at in np.ndindex(cuts.shape[:2])]
+        [
+            quantities(model, length, cuts[at], draws.parameters[at], shared[at])
+            for at in np.ndindex(cuts.shape[:2])
+        ]
     )
-    true = pd.Series(quantities(*truth))
+    true = pd.Series(quantities(model, length, *truth[1:]))
     return ((found < true).sum() + rng.random(len(true)) * ((found == true).sum() + 1)) / (len(found) + 1)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--size", type=int, default=1000)
-    rng = np.random.default_rng(0)
-    truths = [draw_truth(rng) for _ in range(parser.parse_args().size)]
-    series = [from_spectra(LENGTH, cuts, alpha, beta, seed=rng).data for cuts, _, alpha, beta in truths]
-    jobs = [Job(str(i), values, MODEL, Settings(num_samples=150)) for i, values in enumerate(series)]
-    ranks = pd.DataFrame([rank(rng, truth, draws) for truth, draws in zip(truths, sample(jobs), strict=True)])
+    parser.add_argument("--model", choices=list(CASES), default="paper")
+    options, rng = parser.parse_args(), np.random.default_rng(0)
+    model, length, draw = CASES[options.model]
+    truths = [draw(rng, model, length) for _ in range(options.size)]
+    jobs = [Job(str(i), truth[0], model, Settings(num_samples=150)) for i, truth in enumerate(truths)]
+    ranks = pd.DataFrame([rank(rng, model, *pair) for pair in zip(truths, sample(jobs), strict=True)])
     table = pd.DataFrame(
         {f"{level:.0%} coverage": ((ranks - 0.5).abs() < level / 2).mean() for level in (0.5, 0.9)}
     )

@@ -1,6 +1,6 @@
 """Time and peak memory against the number of series, their length and the number of cores.
 
-Each case runs in a new process, so its time includes import and compilation.
+Each case runs in a new process, so its time includes import, and compilation unless that is cached.
 """
 
 import argparse
@@ -11,12 +11,13 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 
 CASES = {
-    "single": [("single", 1500, 2)],
     "series": [("market", 5, 2), ("market", 50, 2), ("market", 500, 2)],
     "cores": [("market", 50, 1)],
     "length": [("long", 10_000, 2), ("long", 100_000, 2), ("long", 1_000_000, 2)],
+    "robust": [("robust", 100_000, 2)],
 }
 
 
@@ -28,17 +29,6 @@ class Stopwatch:
         now, peak = time.perf_counter(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
         print(f"  {label}: {now - self.last:.1f} s, peak {peak:.2f} GiB", flush=True)
         self.last = time.perf_counter()
-
-
-def single(length, watch):
-    import erratic
-
-    data = erratic.simulate.synthetic_series().data
-    erratic.fit(data["x1"][:length])
-    watch.lap("cold")
-    for name in ["x2", "x3", "x4"]:
-        erratic.fit(data[name][: length - 50])
-        watch.lap("warm")
 
 
 def market(num_series, watch):
@@ -57,12 +47,12 @@ def market(num_series, watch):
             watch.lap("report, with distances, their posterior and clusters")
 
 
-def long(length, watch):
+def long(length, watch, model="Model"):
     import erratic
     from benchmarks import series
 
     simulated = series.regimes(length, 40)
-    fit = erratic.fit(simulated.data, progress=False)
+    fit = erratic.fit(simulated.data, model=getattr(erratic, model)(), progress=False)
     found = fit.changepoints()["median"].to_numpy()
     misses = abs(found[:, None] - simulated.changepoints).min(axis=0)
     hits = (misses <= length / 400).sum()
@@ -79,7 +69,8 @@ def main():
         kind, size, cores = options.case
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(cores)])
         warnings.simplefilter("ignore")
-        return {"single": single, "market": market, "long": long}[kind](int(size), Stopwatch())
+        jobs = {"market": market, "long": long, "robust": partial(long, model="RobustModel")}
+        return jobs[kind](int(size), Stopwatch())
     for group in options.groups:
         for kind, size, cores in CASES[group]:
             print(f"{kind} {size:,} on {cores} cores", flush=True)

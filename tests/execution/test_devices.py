@@ -10,12 +10,10 @@ import numpy as np
 import pytest
 
 import erratic
-from erratic.execution import programs
 from erratic.execution.batch import BATCH_BYTES, make_batches, working_bytes
-from erratic.sampling.requests import run_chunks
-from erratic.sampling.run import run_series
+from erratic.sampling.requests import blank_chunk, run_chunks
 from erratic.sampling.settings import Job, Settings
-from erratic.survey.levels import as_grid, survey
+from erratic.survey.levels import as_grid, blank_grid, survey
 from tests.models.whittle import truth
 from tests.samples import QUICK, assert_same_draws, panel, stepped
 
@@ -47,10 +45,13 @@ assert used == {jax.devices()[2]}, used
 """
 
 
-@pytest.mark.parametrize("kernel", ["auto", "paper"])
-def test_vmapped_series_of_unequal_length_get_their_own_draws(kernel):
-    alone = erratic.fit(panel(3), kernel=kernel, **QUICK)
-    assert_same_draws(alone, erratic.fit(panel(3), kernel=kernel, batch_size=4, **QUICK))
+PROGRAMS = [(erratic.Model(), "auto"), (erratic.Model(), "paper"), (erratic.RobustModel(), "auto")]
+
+
+@pytest.mark.parametrize(("model", "kernel"), PROGRAMS)
+def test_vmapped_series_of_unequal_length_get_their_own_draws(model, kernel):
+    options = {"model": model, "kernel": kernel, **QUICK}
+    assert_same_draws(erratic.fit(panel(2), **options), erratic.fit(panel(2), batch_size=2, **options))
 
 
 def test_batches_spread_over_all_devices_unless_the_user_chose_one(tmp_path, request):
@@ -61,14 +62,11 @@ def test_batches_spread_over_all_devices_unless_the_user_chose_one(tmp_path, req
 
 
 @pytest.mark.usefixtures("kernel_numerics")
-@pytest.mark.parametrize("kernel", ["auto", "paper"])
-def test_a_chunk_lowers_for_cuda_with_no_call_to_the_host_or_a_cpu_library(kernel):
-    chunk = next(
-        run_series(
-            Job("a", truth.standardised(stepped(0)), erratic.Model(), Settings(kernel=kernel)),
-            programs.compiled,
-        )
-    )
+@pytest.mark.parametrize(("model", "kernel"), [*PROGRAMS, (erratic.RobustModel(garch=True), "auto")])
+def test_a_chunk_lowers_for_cuda_with_no_call_to_the_host_or_a_cpu_library(model, kernel):
+    series = model.standardise(stepped(0)).values
+    grid = blank_grid(len(series), model) if kernel == "auto" else None
+    chunk = blank_chunk(model.tune(series).target, grid, 4)
     leaves, structure = jax.tree.flatten([chunk, chunk])
     step = jax.jit(lambda *flat: jax.tree.leaves(run_chunks(structure.unflatten(flat))))
     exported = jax.export.export(step, platforms=["cuda"])(*leaves)

@@ -10,8 +10,9 @@ import pytest
 import xarray as xr
 
 from erratic.errors import InputError, Notice
-from erratic.models.whittle.settings import Model
+from erratic.models import Model, RobustModel
 from erratic.posterior.storage import load
+from erratic.posterior.trace import FORMAT_VERSION, schema
 from tests.posterior.fakes import fake_fit, fake_returns, fit_from_cuts
 
 pytestmark = pytest.mark.arviz
@@ -178,3 +179,24 @@ def test_a_full_disk_is_an_ordinary_error(saved):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert saved.read_bytes() == PINNED.read_bytes()
     assert list(saved.parent.iterdir()) == [saved]
+
+
+def test_the_pinned_robust_file_reads_as_when_it_was_written(tmp_path):
+    fit = load(PINNED.with_name("format_2.nc"))
+    assert (fit.names, fit.model) == (["step"], RobustModel(garch=True, max_segments=3))
+    assert fit.changepoints()["median"].tolist() == [30]
+    assert fit.level("step")["median"].iloc[[10, 50]].tolist() == pytest.approx([100, 110], abs=1)
+    assert fit.volatility("step")["median"].iloc[[10, 50]].tolist() == pytest.approx([1, 1], rel=0.6)
+    assert set(fit.idata.posterior.data_vars) == {"n_segments", "location", "nu", "garch_a", "garch_b"}
+    fit.save(tmp_path / "again.nc")
+    assert_same(load(tmp_path / "again.nc"), fit)
+
+
+def test_new_robust_files_have_the_layout_of_the_pinned_one():
+    pinned = load(PINNED.with_name("format_2.nc"))
+    assert pinned._tree.attrs["erratic_format"] == FORMAT_VERSION
+    for group, variables in schema(pinned.model).items():
+        stored = {
+            name: a.dims for name, a in pinned._tree[group].data_vars.items() if "acceptance" not in name
+        }
+        assert stored == variables

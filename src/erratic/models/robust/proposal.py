@@ -40,7 +40,7 @@ class SegmentProposal:
         self, target: "RobustTarget", start: Int[Array, "segment"], stop: Int[Array, "segment"]
     ) -> None:
         tables, self.target, floor = target.tables, target, target.observed.floor
-        self.length = stop - start
+        self.length, self.is_first = stop - start, start == 0
         self.weight = self.length * tables.inflation
         sums, echoes = ((rows_at(x, stop) - rows_at(x, start)).T for x in (tables.products, tables.echoes))
         precision = self.weight / jnp.maximum(sums[-1], 1e-4 * self.length * floor**2) * target.use_likelihood
@@ -71,6 +71,8 @@ class SegmentProposal:
         )
         stationary = -0.5 * jnp.clip(margin, -1e4, 0) ** 2 - 0.7 * jnp.clip(1 - margin / 1.5, 0, 4)
         score = (order.astype(SINGLE) - weight) / 2 * log_variance - volume[None] - narrowing / 2 + stationary
+
+        score += self._opening(solution, left, order, variance)
 
         prior, far = (
             log_order_prior(np.arange(max_order + 1)[:, None], self.length, max_order).astype(SINGLE),
@@ -165,29 +167,31 @@ class SegmentProposal:
         return regression.back_substitute(self.factored.root, xi, jnp.max(form.order)), xi, log_q
 
     def draw_trend(
-        self, form: Form, variance: Array, phi: Float[Array, "lag segment"], normal: Float[Array, "2 segment"]
+        self,
+        form: Form,
+        variance: Array,
+        phi: Float[Array, "lag segment"],
+        pacf: Float[Array, "lag segment"],
+        normal: Float[Array, "2 segment"],
     ) -> tuple[Array, Array, Array]:
         """The level, the slope and their log density. Given φ they are linear, with Gaussian priors."""
         products, (reversion, delay) = self.factored.products, _moments(phi)
-        one, time = (
-            (products[column, RESPONSE] - jnp.sum(self.factored.lag_products[:, column] * phi, axis=0))
-            / variance
-            for column in (ONE, TIME)
-        )
+        lagged = jnp.sum(self.factored.lag_products * phi[:, None], axis=0)
+        one, time = ((products[column, RESPONSE] - lagged[column]) / variance for column in (ONE, TIME))
         a, b, c = (products[key] / variance for key in ((ONE, ONE), (ONE, TIME), (TIME, TIME)))
+        # Near a unit root, the series' first value says as much about the line as all the others do.
+        first = self.is_first * (form.order > 0) * a / self.length * jnp.abs(jnp.prod(1 - pacf**2, axis=0))
+        lever, value = (1 - self.length) / 2, self.target.observed.values[self.target.max_order]
         present = form.trend > 0, form.trend > 1
+        ridge = [jnp.where(used, 1 / own, ABSENT) for used, own in zip(present, self.variances, strict=True)]
         precision = Pair.of(
-            reversion**2 * a,
-            reversion * (delay * a + reversion * b),
-            delay**2 * a + 2 * delay * reversion * b + reversion**2 * c,
-            (
-                jnp.where(present[0], 1 / self.variances[0], ABSENT),
-                jnp.where(present[1], 1 / self.variances[1], ABSENT),
-            ),
+            reversion**2 * a + first,
+            reversion * (delay * a + reversion * b) + first * lever,
+            delay**2 * a + 2 * delay * reversion * b + reversion**2 * c + first * lever**2,
+            (ridge[0], ridge[1]),
         )
-        level, slope = precision.solve(
-            (reversion * one, delay * one + reversion * time), (normal[0], normal[1])
-        )
+        pull = reversion * one + first * value, delay * one + reversion * time + first * lever * value
+        level, slope = precision.solve(pull, (normal[0], normal[1]))
         log_q = sum(
             jnp.where(used, 0.5 * (_log(pivot / (2 * np.pi)) - z**2), 0.0)
             for used, pivot, z in zip(present, (precision.first, precision.second), normal, strict=True)
@@ -231,6 +235,20 @@ class SegmentProposal:
         drift = jnp.where((order > 0) & (trend > 1), slope, 0.0)
         return regression.solve(
             left, ridge(variance / (reversion * level + drift), variance / (reversion * slope))
+        )
+
+    def _opening(self, solution: Solution, left: Pairs, order: np.ndarray, variance: Array) -> Array:
+        """Roughly what the series' first value costs an autoregression, which has only its line to go by."""
+        reversion = jnp.maximum(solution.reversion, 0) + jnp.sqrt(solution.reversion_variance * variance) / 2
+        intercept, drift = solution.trend.solve((left[ONE, RESPONSE], left[TIME, RESPONSE]))
+        line = (intercept + drift * (1 - self.length[None, None]) / 2) / reversion
+        share = jnp.minimum(2 * reversion, 1)
+        gap = (self.target.observed.values[self.target.max_order] - line) ** 2 * share
+        gap *= (self.factored.products[ONE, ONE] / self.length)[None, None] / variance
+        # With a line of its own the process can start near that value, whatever the regression says.
+        gap = jnp.where(solution.ridge[0] < ABSENT, jnp.minimum(gap, 1), gap)
+        return jnp.where(
+            self.is_first[None, None] & (order > 0), _log(share) / 2 - 2.5 * _log(1 + gap / 4), 0
         )
 
     def _included(self, order: Int[Array, "segment"]) -> Array:

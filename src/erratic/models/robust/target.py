@@ -17,6 +17,8 @@ from erratic.models.target import LOG_LIKELIHOOD, PARAMETERS, STATIC, Target
 from erratic.padded import SINGLE, settled, slots
 
 NUM_CHOICES = 4
+WORST_EXCESS = 4.0
+"""In nats."""
 
 
 @jax.tree_util.register_dataclass
@@ -58,8 +60,8 @@ class RobustTarget(Target):
         form, far, log_q_form = proposal.draw_form(u_form)
         log_scale, log_q_scale, variance = proposal.draw_scale(form, u_scale)
         phi, xi, log_q_phi = proposal.draw_coefficients(form, variance, z_phi.astype(float), u_reversion)
-        level, slope, log_q_trend = proposal.draw_trend(form, variance, phi, z_trend.astype(float))
         pacf, order = partial_autocorrelations(phi, jnp.max(form.order)), form.order
+        level, slope, log_q_trend = proposal.draw_trend(form, variance, phi, pacf, z_trend.astype(float))
         log_q = log_q_form + log_q_scale + log_q_phi + log_q_trend
         likelihood = proposal.guess_likelihood(form, log_scale, phi, xi, level, slope)
         if far is not None:
@@ -67,13 +69,13 @@ class RobustTarget(Target):
             pacf, order, log_q = jnp.concatenate([pacf, far_pacf]), order + more, log_q + log_q_far
             likelihood += far.guess_gain(far_pacf)
 
-        # Outside the stationary region the guess only falls away, so that the survey has no holes.
+        # Outside the stationary region the guess only dips, so that the survey has no holes.
         pacf, likelihood, log_scale, level, slope, log_q = settled(
             (pacf, likelihood, log_scale, level, slope, log_q)
         )
         length = stop - start
         excess = length * jnp.clip(jnp.max(jnp.abs(pacf), axis=0) - 1, 0, 1)
-        likelihood = likelihood * self.use_likelihood - jnp.minimum(excess**2 / 8, excess)
+        likelihood = likelihood * self.use_likelihood - jnp.minimum(excess**2 / 8, WORST_EXCESS)
         prior = log_segment_prior(
             self.spread, self.max_order, length, order, form.trend, log_scale, level, slope
         )

@@ -32,9 +32,10 @@ class RobustTuning(Tuning):
         model: "RobustModel",
         cuts: Int[np.ndarray, "cut"] | None = None,
         reach: int | None = None,
+        units: Units | None = None,
     ) -> None:
-        self.series, self.model = series, model
-        n_obs, capacity, units = len(series), time_capacity(len(series)), Units.of(series)
+        self.series, self.model, self.units = series, model, units or Units.of(series)
+        n_obs, capacity, units = len(series), time_capacity(len(series)), self.units
         fit = partial(Pilot, series, units, cuts, min_length=model.min_length, garch=model.garch)
         self.reach = reach or (model.max_order if n_obs <= SHORT_SERIES else min(NARROW, model.max_order))
         pilot = fit(max_order=self.reach)
@@ -57,4 +58,4 @@ class RobustTuning(Tuning):
         )
 
     def around(self, cuts: Int[np.ndarray, "cut"]) -> Tuning:
-        return RobustTuning(self.series, self.model, cuts, self.reach)
+        return RobustTuning(self.series, self.model, cuts, self.reach, self.units)

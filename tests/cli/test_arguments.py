@@ -1,0 +1,41 @@
+"""The help names the models and their defaults without importing them, so it must be kept true."""
+
+from argparse import Namespace
+
+import pytest
+
+from erratic import InputError, RobustModel
+from erratic.cli.arguments import MODEL_NAMES, MODEL_OPTIONS, build_parser
+from erratic.cli.inputs import load_inputs
+from erratic.models import MODELS
+
+
+def options(*flags) -> Namespace:
+    return build_parser().parse_args(["demo", *flags])
+
+
+def test_the_help_has_each_models_defaults():
+    assert tuple(MODELS) == MODEL_NAMES
+    for name, (_, text) in MODEL_OPTIONS.items():
+        for label, model in MODELS.items():
+            if hasattr(model, name):
+                default = getattr(model, name) or model().segment_cap(10**6)
+                assert f"default: {default:g})" in text or f"{default:g} for {label}" in text
+
+
+def test_flags_choose_the_model():
+    _, model, _ = load_inputs(options("--model", "robust", "--garch", "--max-order", "4"))
+    assert model == RobustModel(garch=True, max_order=4)
+
+
+@pytest.mark.parametrize(
+    ("flags", "quoted"),
+    [
+        (["--garch"], "--garch applies only with --model robust"),
+        (["--model", "robust", "--num-basis", "5"], "--num-basis applies only with --model paper"),
+        (["--model", "robust", "--kernel", "paper"], "kernel='paper' moves only"),
+    ],
+)
+def test_flags_of_the_other_model_are_refused(flags, quoted):
+    with pytest.raises(InputError, match=quoted):
+        load_inputs(options(*flags))
