@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 from scipy.special import softmax
 
 from erratic import InputError, RobustModel
+from erratic.models.robust.pilot import Pilot
 from erratic.models.robust.target import RobustTarget
 from erratic.models.robust.tuning import RobustTuning
 from erratic.models.robust.units import Units
@@ -89,18 +90,22 @@ def test_the_partition_prior_sums_to_one_and_favours_neither_end(limits):
         ([1], 0.08, 5, 25),
         ([1, -1], 0, 0, 18),
         ([1, -0.9, 0.5], 0, 3, 27),
-        ([1, 0, 0, -0.6], 0, 6, 39),
+        ([1, -0.3, 1.0], 0, 2, 19),
+        ([1, 0, 0, -0.35], 0, 6, 31),
     ],
 )
-def test_weights_average_to_the_evidence_and_give_the_posterior(reach, poles, drift, start, stop):
+def test_weights_average_to_the_evidence_and_give_the_posterior(
+    monkeypatch, reach, poles, drift, start, stop
+):
     rng, model = np.random.default_rng(1), truth.SHORT_MODEL
     series = model.standardise(lfilter([1], poles, rng.standard_t(5, 40)) + drift * np.arange(40)).values
+    monkeypatch.setattr(Pilot, "needs_more_lags", lambda *_: False)
     target = RobustTuning(series, model, np.zeros(0, int), reach).target
     assert target.reach == reach
     _, rows = map(
         np.asarray, scored_draws(target, *np.int32([start, stop]), rng.random((SIZE, target.noise_size)))
     )
-    prior_rows, (log_likelihood,) = truth.likelihoods_of_prior_draws(series, start, stop, 100_000, [0.2])
+    prior_rows, (log_likelihood,) = truth.likelihoods_of_prior_draws(series, start, stop, 300_000, [0.2])
 
     def integrals(rows, log_weight):
         """The evidence, and its parts with each order and trend, and times each parameter."""

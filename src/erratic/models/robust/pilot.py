@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 from scipy.ndimage import median_filter
 from scipy.optimize import minimize
 
@@ -21,6 +21,7 @@ from erratic.models.robust.units import MAD_TO_SD, Units
 
 FIRST_SHARED = np.array([0.2, 0.6, 0.9])
 ROUNDS = 3
+INVENTED_LAGS = 2
 LOCAL_WINDOW = 31
 CLEAR, NEARLY_WHITE = 2.0, 0.15
 """In nats; and as a sum of squared correlations."""
@@ -82,6 +83,14 @@ class Pilot:
         base = own * np.exp(2 * self.log_scale) + self.units.floor**2
         student = (nu + 1) / (nu + self.residual**2 / ((base + recent) * scale_ratio(nu) ** 2))
         return student, base / (base + recent)
+
+    def has_past(self, order: int) -> Bool[np.ndarray, "time"]:
+        """The rows for a regression. An invented past serves a low order, and would ruin a high one."""
+        return np.arange(len(self.series)) >= (order if order > INVENTED_LAGS else 0)
+
+    @property
+    def order(self) -> int:
+        return max(len(fit.coefficients) for fit in self._fits)
 
     def lagged_residuals(self, max_order: int) -> Float[np.ndarray, "time far"]:
         """At the lags beyond the pilot's own, up to this one."""
@@ -205,6 +214,7 @@ def _best_regression(pilot: Pilot, start: int, stop: int, weight: Float[np.ndarr
         pilot.lags[start:stop, :highest],
         pilot.series[start:stop],
     ]
+    weight = weight * pilot.has_past(highest)[start:stop]
     gram = (design.T * weight) @ design
     least = weight.sum() * pilot.units.floor**2
     gram += np.diag(1e-14 * np.diag(gram) + 1e-9 * least)

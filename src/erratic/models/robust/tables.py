@@ -15,6 +15,7 @@ from erratic.models.robust.pilot import Pilot
 NUM_RUNGS = 32
 JITTER = 0.01
 """The share of the squared floor that is added to each squared residual, so that none is zero."""
+TRACE = 1e-9
 BLOCK = 8192
 
 
@@ -41,7 +42,8 @@ def tabulate(pilot: Pilot, capacity: int, max_order: int, *, is_rough: bool) -> 
     student, steady = pilot.weights()
     # Plain reweighting overstates the curvature. This has the right mean, and leaves outliers as they are.
     damping = 1 - (0.0 if is_rough else 2 * nu / ((nu + 1) * (nu + 2))) * student
-    weight = student * damping * steady
+    # A trace of weight is left, for a first segment that has no other rows.
+    weight = student * damping * steady * np.where(pilot.has_past(pilot.order), 1, TRACE)
     working = pilot.residual / damping
     jitter = JITTER * pilot.units.floor**2
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from erratic.models.robust.damping import damp
 from erratic.models.robust.innovations import SHARED_LIMITS
 from erratic.models.robust.likelihood import LEVEL, LOG_SCALE, PACF, SLOPE, Observed, log_likelihood
 from erratic.models.robust.priors import log_segment_prior
@@ -16,8 +17,10 @@ from erratic.models.robust.tables import Tables
 from erratic.models.target import LOG_LIKELIHOOD, PARAMETERS, STATIC, Target
 from erratic.padded import SINGLE, settled, slots
 
-NUM_CHOICES = 4
-WORST_EXCESS = 4.0
+NARROW = 2
+"""The lags in the proposals' regression, unless the series needs them all, which is dearer."""
+NUM_CHOICES = 5
+WORST_EXCESS = 15.0
 """In nats."""
 
 
@@ -52,7 +55,7 @@ class RobustTarget(Target):
     ) -> Float[Array, "segment field"]:
         allowed, start, stop = self.prior.screen(start, stop)
         uniform = jnp.clip(uniform.T.astype(SINGLE), 2.0**-24, 1 - 2.0**-24)
-        u_form, u_scale, u_reversion, u_far = uniform[:NUM_CHOICES]
+        u_form, u_scale, u_reversion, u_damp, u_far = uniform[:NUM_CHOICES]
         normal = 2**0.5 * jax.lax.erf_inv(2 * uniform[NUM_CHOICES:] - 1)
         z_trend, z_phi, z_far = jnp.split(normal, [2, 4 + self.reach])
 
@@ -60,6 +63,12 @@ class RobustTarget(Target):
         form, far, log_q_form = proposal.draw_form(u_form)
         log_scale, log_q_scale, variance = proposal.draw_scale(form, u_scale)
         phi, xi, log_q_phi = proposal.draw_coefficients(form, variance, z_phi.astype(float), u_reversion)
+        if self.reach > NARROW:
+            centre = proposal.draw_coefficients(
+                form, variance, jnp.zeros(z_phi.shape), 0 * u_reversion + 0.5
+            )[0]
+            phi, log_q_damp = damp(phi, centre, form.order, stop - start, u_damp)
+            log_q_phi += log_q_damp
         pacf, order = partial_autocorrelations(phi, jnp.max(form.order)), form.order
         level, slope, log_q_trend = proposal.draw_trend(form, variance, phi, pacf, z_trend.astype(float))
         log_q = log_q_form + log_q_scale + log_q_phi + log_q_trend

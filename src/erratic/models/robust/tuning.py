@@ -12,14 +12,12 @@ from erratic.models.partition import PartitionPrior
 from erratic.models.robust.likelihood import WIDTH, Observed
 from erratic.models.robust.pilot import Pilot
 from erratic.models.robust.tables import tabulate
-from erratic.models.robust.target import RobustTarget
+from erratic.models.robust.target import NARROW, RobustTarget
 from erratic.models.robust.units import Units
 
 if TYPE_CHECKING:
     from erratic.models.robust.settings import RobustModel
 
-NARROW = 2
-"""The lags in the proposals' regression, unless the series needs them all. That costs four times as much."""
 SHORT_SERIES = 500
 
 

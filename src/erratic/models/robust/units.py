@@ -12,6 +12,8 @@ MAD_TO_SD = 1.4826
 DYNAMIC_RANGE = 1e6
 """No noise is taken to be smaller than the spread by more than this."""
 SMOOTHING = 9
+COMMON = 0.02
+"""As a share of the series, as for returns of zero."""
 FARTHEST_NEIGHBOUR = 100
 """In usual gaps between neighbouring values."""
 
@@ -55,11 +57,13 @@ def _typical(centred: Float[np.ndarray, "time"]) -> float:
 
 
 def _resolution(values: Float[np.ndarray, "time"]) -> float:
-    """The median gap from a repeated value to the nearest other one; 0 if none repeats."""
+    """If values repeat, the smallest gap between two, or the gap beside one that is very common."""
     distinct, counts = np.unique(values, return_counts=True)
+    if counts.max() == 1:
+        return 0.0
     gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
     nearest = np.minimum(gaps[:-1], gaps[1:])
-    # A fill value repeats too, but lies far from the rest.
-    ordinary = nearest <= FARTHEST_NEIGHBOUR * np.median(np.repeat(nearest, counts))
-    repeated = np.repeat(nearest[ordinary], counts[ordinary] - 1)
-    return float(np.median(repeated)) if repeated.size else 0.0
+    # A fill value can be common too, but lies far from the rest.
+    is_ordinary = nearest <= FARTHEST_NEIGHBOUR * np.median(np.repeat(nearest, counts))
+    commonest = np.argmax(counts * is_ordinary)
+    return float(nearest[commonest] if counts[commonest] >= max(3, COMMON * len(values)) else nearest.min())
