@@ -22,7 +22,7 @@ DATA_DOUBTS = {
     "factor": "a jump by a round factor",
     "split": "a jump like a share split",
     "prices": "prices in place of returns",
-    "fill": "filled-in values",
+    "fill": "fill values",
     "overnight": "overnight returns",
     "spacing": "a change of spacing",
     "halt": "halts",

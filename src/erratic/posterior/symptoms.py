@@ -112,7 +112,9 @@ def leakage(residuals: Residuals) -> str | None:
         own = residuals.series[start : min(stop, start + 5000)]
         order = min(12, len(own) // 10)
         lagged = np.lib.stride_tricks.sliding_window_view(own - own.mean(), order + 1)
-        unexplained = np.linalg.qr(lagged, mode="r")[-1, -1] ** 2 / max(len(lagged) - order, 1) + 1e-300
+        unexplained = (
+            np.asarray(np.linalg.qr(lagged, mode="r"))[-1, -1] ** 2 / max(len(lagged) - order, 1) + 1e-300
+        )
         # Estimates from few observations scatter widely.
         slack = 1 + 60 / len(own)
         excess = max(own[order:].var() / WIDEST_RANGE, residuals.forecast.scale[start] ** 2 / WORST_FORECAST)

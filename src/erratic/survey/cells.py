@@ -64,7 +64,7 @@ def refine(
         needed = children @ np.triu(log_pair > -NEEDED) @ children
         if needed <= budget or num_cells < FEWEST_CELLS:
             break
-        num_cells *= min(0.95, (budget / needed) ** 0.5)
+        num_cells *= min(0.95, float(budget / needed) ** 0.5)
 
     new_width = np.repeat(np.log(np.diff(edges)), np.diff(edges))
     gain = mass @ (np.log(width) - np.add.reduceat(new_width, table.edges[:-1]) / width)

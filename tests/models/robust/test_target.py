@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from scipy.special import softmax
 
 from erratic import InputError, RobustModel
-from erratic.models.robust.pilot import Pilot
+from erratic.models.robust.proposals.pilot import Pilot
 from erratic.models.robust.target import RobustTarget
 from erratic.models.robust.tuning import RobustTuning
 from erratic.models.robust.units import Units

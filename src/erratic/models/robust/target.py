@@ -7,13 +7,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from erratic.models.robust.damping import damp
 from erratic.models.robust.innovations import SHARED_LIMITS
 from erratic.models.robust.likelihood import LEVEL, LOG_SCALE, PACF, SLOPE, Observed, log_likelihood
 from erratic.models.robust.priors import log_segment_prior
-from erratic.models.robust.proposal import SegmentProposal
-from erratic.models.robust.regression import partial_autocorrelations
-from erratic.models.robust.tables import Tables
+from erratic.models.robust.proposals.coefficients import draw_coefficients, draw_trend
+from erratic.models.robust.proposals.damping import damp
+from erratic.models.robust.proposals.forms import draw_form
+from erratic.models.robust.proposals.guess import guess_likelihood
+from erratic.models.robust.proposals.regression import partial_autocorrelations
+from erratic.models.robust.proposals.scales import draw_scale
+from erratic.models.robust.proposals.sums import SegmentSums
+from erratic.models.robust.proposals.tables import Tables
 from erratic.models.target import LOG_LIKELIHOOD, PARAMETERS, STATIC, Target
 from erratic.padded import SINGLE, settled, slots
 
@@ -59,20 +63,18 @@ class RobustTarget(Target):
         normal = 2**0.5 * jax.lax.erf_inv(2 * uniform[NUM_CHOICES:] - 1)
         z_trend, z_phi, z_far = jnp.split(normal, [2, 4 + self.reach])
 
-        proposal = SegmentProposal(self, start, stop)
-        form, far, log_q_form = proposal.draw_form(u_form)
-        log_scale, log_q_scale, variance = proposal.draw_scale(form, u_scale)
-        phi, xi, log_q_phi = proposal.draw_coefficients(form, variance, z_phi.astype(float), u_reversion)
+        sums = SegmentSums(self, start, stop)
+        form, far, log_q_form = draw_form(sums, u_form)
+        log_scale, log_q_scale, variance = draw_scale(sums, form, u_scale)
+        phi, xi, log_q_phi = draw_coefficients(sums, form, variance, z_phi.astype(float), u_reversion)
         if self.reach > NARROW:
-            centre = proposal.draw_coefficients(
-                form, variance, jnp.zeros(z_phi.shape), 0 * u_reversion + 0.5
-            )[0]
+            centre = draw_coefficients(sums, form, variance, jnp.zeros(z_phi.shape), 0 * u_reversion + 0.5)[0]
             phi, log_q_damp = damp(phi, centre, form.order, stop - start, u_damp)
             log_q_phi += log_q_damp
         pacf, order = partial_autocorrelations(phi, jnp.max(form.order)), form.order
-        level, slope, log_q_trend = proposal.draw_trend(form, variance, phi, pacf, z_trend.astype(float))
+        level, slope, log_q_trend = draw_trend(sums, form, variance, phi, pacf, z_trend.astype(float))
         log_q = log_q_form + log_q_scale + log_q_phi + log_q_trend
-        likelihood = proposal.guess_likelihood(form, log_scale, phi, xi, level, slope)
+        likelihood = guess_likelihood(sums, form, log_scale, phi, xi, level, slope)
         if far is not None:
             more, far_pacf, log_q_far = far.draw(order == self.reach, u_far, z_far, self.reach + 1)
             pacf, order, log_q = jnp.concatenate([pacf, far_pacf]), order + more, log_q + log_q_far

@@ -10,8 +10,8 @@ from jaxtyping import Float, Int
 from erratic.models.interface import Tuning, time_capacity
 from erratic.models.partition import PartitionPrior
 from erratic.models.robust.likelihood import WIDTH, Observed
-from erratic.models.robust.pilot import Pilot
-from erratic.models.robust.tables import tabulate
+from erratic.models.robust.proposals.pilot import Pilot
+from erratic.models.robust.proposals.tables import tabulate
 from erratic.models.robust.target import NARROW, RobustTarget
 from erratic.models.robust.units import Units
 

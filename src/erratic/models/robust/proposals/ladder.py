@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from erratic.models.robust.tables import NUM_RUNGS, Tables
+from erratic.models.robust.proposals.tables import NUM_RUNGS, Tables
 from erratic.padded import SINGLE, rows_at
 
 NUM_KNOTS = 12

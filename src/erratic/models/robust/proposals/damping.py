@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from erratic.models.robust.regression import partial_autocorrelations
+from erratic.models.robust.proposals.regression import partial_autocorrelations
 
 RATES = np.array([0.0, 1.0, 3.0, 8.0, 20.0])
 """Of −log λ, times the segment's length."""

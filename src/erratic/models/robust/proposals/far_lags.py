@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from erratic.models.robust.regression import LEAST_PIVOT
+from erratic.models.robust.proposals.regression import LEAST_PIVOT
 from erratic.padded import SINGLE, draw_category
 
 STALE = 6.0

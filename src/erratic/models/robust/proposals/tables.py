@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from erratic.models.robust.innovations import log_student, scale_ratio
-from erratic.models.robust.pilot import Pilot
+from erratic.models.robust.proposals.pilot import Pilot
 
 NUM_RUNGS = 32
 JITTER = 0.01
