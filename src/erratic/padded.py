@@ -80,7 +80,10 @@ def draw_category(
 
 
 def settled(values: Tree) -> Tree:
-    """The same arrays, computed once. XLA would otherwise fuse their whole history into each use."""
+    """The same arrays, computed once. XLA would otherwise fuse their whole history into each use.
+
+    That costs time, and lets two uses of one single-precision value round differently.
+    """
     return jax.lax.optimization_barrier(values)
 
 

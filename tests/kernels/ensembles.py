@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from erratic import Model
+from erratic.execution.programs import _compiler_options
 from erratic.kernels import shared
 from erratic.kernels.paper import birth_death, gibbs, relocate
 from erratic.kernels.schedules import block_move, block_noise_size
@@ -97,7 +98,7 @@ def _block_stepper(options):
 
 
 def _stepper(name, options):
-    @jax.jit
+    @partial(jax.jit, compiler_options=_compiler_options(jax.default_backend()))
     def step(key, target, grid, state, choice=0):
         noise_key, donor_key = jax.random.split(key)
         size = len(state.count)

@@ -79,7 +79,9 @@ class SegmentProposal:
         self.log_tau2 = tau2_proposal(self.estimate, self.information, self.prior.tau2_max)
 
     def draw_tau2(self, uniform: Float[Array, "segment"]) -> Float[Array, "segment"]:
-        return jnp.minimum(jnp.exp(self.log_tau2.quantile(uniform).astype(float)), self.prior.tau2_max)
+        return settled(
+            jnp.minimum(jnp.exp(self.log_tau2.quantile(uniform).astype(float)), self.prior.tau2_max)
+        )
 
     def beta_given(self, tau2: Float[Array, "segment"]) -> BetaProposal:
         return BetaProposal(
