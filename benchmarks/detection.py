@@ -54,14 +54,14 @@ def matched(found, true):
     return i[near], j[near]
 
 
-def detect(method, panel):
+def detect(method, panel, num_samples):
     """For each series: its change points and their intervals, and whether it converged and is flagged."""
     if method == "ruptures":
         with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
             return [
                 (cuts, cuts * np.nan, cuts * np.nan, np.nan, np.nan) for cuts in pool.map(by_ruptures, panel)
             ]
-    fit = erratic.fit(dict(enumerate(panel)), model=MODELS[method], max_iterations=4000)
+    fit = erratic.fit(dict(enumerate(panel)), model=MODELS[method], num_samples=num_samples)
     table, flagged = fit.changepoints(), {notice.series for notice in fit.notices if notice.kind in REMEDIES}
     return [
         (
@@ -103,6 +103,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--size", type=int, default=20, help="series of each kind")
     parser.add_argument("--methods", nargs="+", default=[*MODELS, "ruptures"], choices=[*MODELS, "ruptures"])
+    parser.add_argument("--num-samples", type=int, help="a fixed run, which is quicker")
     parser.add_argument("--kinds", default="", help="a pattern that the kinds must match")
     options = parser.parse_args()
     warnings.simplefilter("ignore", erratic.ErraticWarning)
@@ -110,7 +111,7 @@ def main():
     for method in options.methods:
         listed = [case for case in chosen if method != "garch" or "GARCH" in case[0]]
         if listed:
-            table = score(listed, detect(method, [values for _, values, _ in listed]))
+            table = score(listed, detect(method, [values for _, values, _ in listed], options.num_samples))
             print(method, table.round(2).to_string(na_rep=""), sep="\n", flush=True)
 
 

@@ -15,21 +15,21 @@ from benchmarks.pelt import by_ruptures
 ONSET_TOLERANCE, EARLY, F1_MARGIN = 10, 50, 5
 
 
-def change_points(method, panel, max_iterations):
+def change_points(method, panel, num_samples):
     if method == "ruptures":
         return {
             name: by_ruptures((x - x.mean()) / x.std(), 10, 1 + len(x) // 700) for name, x in panel.items()
         }
-    fit = erratic.fit(panel, model=MODELS[method], max_iterations=max_iterations, on_error="skip")
+    fit = erratic.fit(panel, model=MODELS[method], num_samples=num_samples, on_error="skip")
     print(f"  {fit.summary()['converged'].sum()} of {len(panel)} converged, {len(fit.skipped)} skipped")
     table = fit.changepoints()
     return {name: table[table["series"] == name]["median"].to_numpy(int) for name in panel}
 
 
-def seismograms(folder, method, max_iterations):
+def seismograms(folder, method, num_samples):
     records = pd.read_csv(folder / "seismograms.csv.gz")
     onsets = pd.read_csv(folder / "seismogram_onsets.csv", index_col="series")["p"]
-    found = change_points(method, {name: records[name].to_numpy() for name in onsets.index}, max_iterations)
+    found = change_points(method, {name: records[name].to_numpy() for name in onsets.index}, num_samples)
     hits = sum(np.any(np.abs(found[name] - onset) <= ONSET_TOLERANCE) for name, onset in onsets.items())
     early = np.mean([np.sum(found[name] < onset - EARLY) for name, onset in onsets.items()])
     print(f"{method}: {hits} of {len(onsets)} P onsets found; {early:.2f} early changes a record")
@@ -51,10 +51,10 @@ def f1(predicted, annotations):
     return 2 * precision * recall / (precision + recall)
 
 
-def turing(folder, method, max_iterations):
+def turing(folder, method, num_samples):
     series = json.loads((folder / "turing.json").read_text())
     found = change_points(
-        method, {name: np.array(own["values"], float) for name, own in series.items()}, max_iterations
+        method, {name: np.array(own["values"], float) for name, own in series.items()}, num_samples
     )
     scores = pd.Series({name: f1(found[name].tolist(), own["annotations"]) for name, own in series.items()})
     published = {
@@ -73,12 +73,12 @@ def main():
         "--sets", nargs="+", default=["turing", "seismograms"], choices=["turing", "seismograms"]
     )
     parser.add_argument("--methods", nargs="+", default=["paper", "robust", "ruptures"])
-    parser.add_argument("--max-iterations", type=int)
+    parser.add_argument("--num-samples", type=int, help="a fixed run, which is quicker")
     options = parser.parse_args()
     warnings.simplefilter("ignore", erratic.ErraticWarning)
     for name in options.sets:
         for method in options.methods:
-            {"turing": turing, "seismograms": seismograms}[name](options.data, method, options.max_iterations)
+            {"turing": turing, "seismograms": seismograms}[name](options.data, method, options.num_samples)
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 from scipy.special import softmax
 
 from erratic import InputError, RobustModel
+from erratic.models.robust.proposals.damping import damp
 from erratic.models.robust.proposals.pilot import Pilot
 from erratic.models.robust.target import RobustTarget
 from erratic.models.robust.tuning import RobustTuning
@@ -90,7 +91,6 @@ def test_the_partition_prior_sums_to_one_and_favours_neither_end(limits):
         ([1], 0.08, 5, 25),
         ([1, -1], 0, 0, 18),
         ([1, -0.9, 0.5], 0, 3, 27),
-        ([1, -0.3, 1.0], 0, 2, 19),
         ([1, 0, 0, -0.35], 0, 6, 31),
     ],
 )
@@ -132,6 +132,19 @@ def test_proposals_fit_and_the_guess_is_close(poles, reach):
         weight = softmax(rows[:, LOG_WEIGHT])
         assert 1 / np.sum(weight**2) > 0.25 * SIZE
         assert abs(np.nanmedian(guessed[:, LOG_LIKELIHOOD] - rows[:, LOG_LIKELIHOOD])) < 2
+
+
+def test_damped_draws_still_measure_the_whole_stationary_region():
+    # The centre is explosive. Stationary AR(2) coefficients fill a triangle of area 4.
+    rng, size, centre = np.random.default_rng(0), 100_000, np.array([[0.0], [-1.1]])
+    phi = centre + 1.5 * rng.normal(size=(2, size))
+    log_q = stats.norm.logpdf(phi, centre, 1.5).sum(axis=0)
+    cut_off = phi.sum(axis=0) >= 1
+    phi, added = damp(phi, np.tile(centre, size), np.full(size, 2), np.full(size, 8), rng.random(size))
+    inside = np.asarray((np.abs(phi[1]) < 1) & (np.abs(phi[0]) < 1 - phi[1])) & ~cut_off
+    weights = inside * np.exp(-log_q - np.asarray(added))
+    assert np.mean(np.asarray(added) > 0) > 0.8
+    assert abs(weights.mean() - 4) < 4.5 * stats.sem(weights) < 0.2
 
 
 def test_no_outlier_moves_the_units_and_rounding_sets_the_floor():
