@@ -6,13 +6,14 @@ import numpy as np
 from jaxtyping import Float
 
 from erratic.models.interface import Draw, time_capacity
-from erratic.models.whittle.fft import fft_log_likelihood
+from erratic.models.whittle.fft import cosine_basis, fft_log_likelihood, periodogram
 
 TOLERANCE = 0.02
 """In nats, for the mean gap over whole draws. It bounds the error in any probability at about half of it."""
 SHORT_SERIES = 2048
 MOST_LAGS = 512
 MOST_SUMS = 2**29
+LONGEST_LAG = 1024
 
 
 def first_guess(series: Float[np.ndarray, "time"], num_basis: int) -> int:
@@ -21,8 +22,22 @@ def first_guess(series: Float[np.ndarray, "time"], num_basis: int) -> int:
     return max(32 if narrow_range else 64, 1 << (4 * num_basis - 1).bit_length())
 
 
-def should_double(error: float, num_lags: int, n_obs: int) -> bool:
-    return error > TOLERANCE and 2 * num_lags <= min(MOST_LAGS, MOST_SUMS // time_capacity(n_obs))
+def most_lags(n_obs: int) -> int:
+    return min(MOST_LAGS, MOST_SUMS // time_capacity(n_obs))
+
+
+def enough_lags(spectra: Sequence[tuple[np.ndarray, np.ndarray]], fewest: int, n_obs: int) -> int:
+    """For these segments, each with a β: the first doubling of `fewest` that leaves little of Q(β) out."""
+    lag, parts = np.arange(LONGEST_LAG), []
+    for segment, beta in spectra:
+        weight = np.fft.irfft(np.exp(-cosine_basis(np.linspace(0, 0.5, LONGEST_LAG + 1), len(beta)) @ beta))
+        covariance = np.fft.ifft(periodogram(segment)).real[lag % len(segment)]
+        terms = np.where(lag > 0, 2, 1) * weight[lag] * covariance
+        parts.append(len(segment) * np.cumsum(np.abs(terms)[::-1])[::-1] / (abs(terms.sum()) + 1e-300))
+    left_out, num_lags = np.max(parts, axis=0), fewest
+    while 2 * num_lags <= most_lags(n_obs) and left_out[num_lags] > TOLERANCE:
+        num_lags *= 2
+    return num_lags
 
 
 def likelihood_error(series: Float[np.ndarray, "time"], draws: Sequence[Draw]) -> float:

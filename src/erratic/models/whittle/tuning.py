@@ -24,8 +24,15 @@ class WhittleTuning(Tuning):
         found = {"num_lags": self.num_lags, "likelihood_error": error}
         if error <= lag_choice.TOLERANCE:
             return Audit(found)
-        if lag_choice.should_double(error, self.num_lags, len(self.series)):
-            return Audit(found, retry=WhittleTuning(self.series, self.model, 2 * self.num_lags))
+        if 2 * self.num_lags <= lag_choice.most_lags(len(self.series)):
+            spectra = [
+                (segment, row[2:])
+                for draw in draws[::4]
+                for segment, row in zip(np.split(self.series, draw.cuts), draw.parameters, strict=True)
+            ]
+            with np.errstate(all="ignore"):
+                num_lags = lag_choice.enough_lags(spectra, 2 * self.num_lags, len(self.series))
+            return Audit(found, retry=WhittleTuning(self.series, self.model, num_lags))
         return Audit(
             found,
             f"has too wide a range of power for the fast likelihood, which is off by {error:.2g} nats with "
