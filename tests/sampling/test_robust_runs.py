@@ -23,8 +23,6 @@ from tests.samples import QUICK, assert_mean
 
 pytestmark = pytest.mark.filterwarnings("ignore::erratic.ErraticWarning")
 
-EVIDENCE_ERROR = 0.008
-"""A bound on the standard error of an enumerated probability, whose evidences are sampled too."""
 NOISE, TIME = np.random.default_rng(0).normal(size=400), np.arange(400)
 KNOWN = {
     "step": (5 + NOISE + 3 * (TIME >= 200), [200]),
@@ -50,14 +48,12 @@ def test_sampler_matches_enumeration(limits):
     model = replace(truth.SHORT_MODEL, **limits)
     fit = erratic.fit(truth.short_series(), model=model, num_samples=2500)
     cuts = fit.cut_draws(0).reshape(4, 2500, -1)
-    options, joint = truth.short_posterior(model)
-    probability = joint.sum(axis=1)
+    _, joint = truth.short_posterior(model)
     for count in range(1, 5):
-        expected = probability @ [len(bounds) == count + 1 for bounds in options]
-        assert_mean((cuts >= 0).sum(axis=-1) == count - 1, expected, EVIDENCE_ERROR)
+        expected = truth.short_mean(lambda bounds, count=count: len(bounds) == count + 1, model)
+        assert_mean((cuts >= 0).sum(axis=-1) == count - 1, *expected)
     for t in range(8, 25):
-        expected = probability @ [t in bounds for bounds in options]
-        assert_mean((cuts == t).any(axis=-1), expected, EVIDENCE_ERROR * np.sqrt(expected))
+        assert_mean((cuts == t).any(axis=-1), *truth.short_mean(lambda bounds, t=t: t in bounds, model))
     assert_mean(1 / fit.idata.posterior["nu"][..., 0], joint.sum(axis=0) @ truth.TAILS, 0.001)
 
 
@@ -137,9 +133,9 @@ def test_the_numpyro_kernel_samples_the_same_posterior():
     mcmc = MCMC(sampler, num_warmup=100, num_samples=3000, progress_bar=False)
     with jax.enable_x64(True):
         mcmc.run(jax.random.key(0), extra_fields=("spectra",))
-    options, joint = truth.short_posterior()
+    _, joint = truth.short_posterior()
     samples = mcmc.get_samples(group_by_chain=True)
-    assert_mean(samples["n_segments"], joint.sum(axis=1) @ [len(b) - 1 for b in options], EVIDENCE_ERROR)
+    assert_mean(samples["n_segments"], *truth.short_mean(lambda bounds: len(bounds) - 1))
     assert_mean(1 / np.asarray(samples["nu"]), joint.sum(axis=0) @ truth.TAILS, 0.001)
     assert mcmc.get_extra_fields()["spectra"]["pacf"].shape == (3000, 4, 13)
 

@@ -1,5 +1,6 @@
 """Ground truth for the robust model, written from its documented definition with none of its code."""
 
+from collections import defaultdict
 from functools import cache
 from itertools import combinations, pairwise
 from math import comb
@@ -136,10 +137,15 @@ def log_joint(series, model, bounds, rows, shared):
 
 
 def likelihoods_of_prior_draws(series, start, stop, size, tails, max_order=4):
-    units = Units.of(series)
-    rows = prior_parameters(np.random.default_rng([start, stop]), size, stop - start, units.spread, max_order)
+    """Weighted, since four draws in five take their scale from near the segment's own."""
+    units, rng = Units.of(series), np.random.default_rng([start, stop])
+    rows = prior_parameters(rng, size, stop - start, units.spread, max_order)
+    near, prior = stats.norm(np.log(series[start:stop].std()) - 0.15, 0.3), stats.t(4, scale=0.8)
+    rows[:, 0] = np.where(rng.random(size) < 0.8, near.rvs(size, rng), rows[:, 0])
+    log_weight = -np.log(0.2 + 0.8 * np.exp(near.logpdf(rows[:, 0]) - prior.logpdf(rows[:, 0])))
     mean, h = forecasts(series, start, stop, rows, units.floor)
-    return rows, np.array([log_student(series[start:stop] - mean, h, 1 / tail).sum(axis=1) for tail in tails])
+    logs = [log_student(series[start:stop] - mean, h, 1 / tail).sum(axis=1) for tail in tails]
+    return rows, np.array(logs) + log_weight
 
 
 @cache
@@ -147,12 +153,26 @@ def short_posterior(model=SHORT_MODEL):
     """Every partition of the short series, and its probability jointly with each of `TAILS`."""
     listed = list(partitions(len(short_series()), model))
     logits = [
-        log_prior + sum(_short_evidence(*pair) for pair in pairwise(bounds)) for bounds, log_prior in listed
+        log_prior + sum(_short_evidence(*pair)[0] for pair in pairwise(bounds))
+        for bounds, log_prior in listed
     ]
     return [bounds for bounds, _ in listed], softmax(logits)
 
 
+def short_mean(statistic, model=SHORT_MODEL):
+    """The posterior mean of a function of the boundaries, and its standard error from the evidences."""
+    options, joint = short_posterior(model)
+    probability, values = joint.sum(axis=1), np.array([statistic(bounds) for bounds in options], float)
+    mean, slopes = probability @ values, defaultdict(float)
+    for bounds, share in zip(options, probability * (values - mean), strict=True):
+        for pair in pairwise(bounds):
+            slopes[pair] += share
+    return mean, np.sqrt(sum((slope * _short_evidence(*pair)[1]) ** 2 for pair, slope in slopes.items()))
+
+
 @cache
 def _short_evidence(start, stop):
-    _, log_likelihood = likelihoods_of_prior_draws(short_series(), start, stop, NUM_PRIOR_DRAWS, TAILS)
-    return logsumexp(log_likelihood, axis=1) - np.log(NUM_PRIOR_DRAWS)
+    """The log evidence at each of `TAILS`, and its standard error."""
+    _, logs = likelihoods_of_prior_draws(short_series(), start, stop, NUM_PRIOR_DRAWS, TAILS)
+    error = np.linalg.norm(softmax(logs, axis=1).mean(axis=0))
+    return logsumexp(logs, axis=1) - np.log(NUM_PRIOR_DRAWS), error
