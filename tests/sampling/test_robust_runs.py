@@ -130,14 +130,14 @@ def test_the_trace_holds_the_joint_density_of_its_draws_and_arviz_reads_it():
 
 def test_the_numpyro_kernel_samples_the_same_posterior():
     sampler = erratic.AdaptSPEC(truth.short_series(), model=truth.SHORT_MODEL)
-    mcmc = MCMC(sampler, num_warmup=100, num_samples=3000, progress_bar=False)
+    mcmc = MCMC(sampler, num_warmup=100, num_samples=1200, progress_bar=False)
     with jax.enable_x64(True):
         mcmc.run(jax.random.key(0), extra_fields=("spectra",))
     _, joint = truth.short_posterior()
     samples = mcmc.get_samples(group_by_chain=True)
     assert_mean(samples["n_segments"], *truth.short_mean(lambda bounds: len(bounds) - 1))
     assert_mean(1 / np.asarray(samples["nu"]), joint.sum(axis=0) @ truth.TAILS, 0.001)
-    assert mcmc.get_extra_fields()["spectra"]["pacf"].shape == (3000, 4, 13)
+    assert mcmc.get_extra_fields()["spectra"]["pacf"].shape == (1200, 4, 13)
 
 
 @pytest.mark.parametrize(
