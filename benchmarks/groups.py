@@ -25,7 +25,8 @@ TOLERANCE = 5
 class Fits:
     """Each panel is fitted once a model, and kept in `folder` if there is one."""
 
-    def __init__(self, size, folder):
+    def __init__(self, size, folder, num_samples):
+        self.num_samples = num_samples
         self.size, self.folder, self.kept = size, folder, {}
 
     def of(self, kind, model):
@@ -42,7 +43,7 @@ class Fits:
     def _fit(self, panel, model, path):
         if path and path.exists():
             return erratic.load(path)
-        fit = erratic.fit(panel.data, model=MODELS[model])
+        fit = erratic.fit(panel.data, model=MODELS[model], num_samples=self.num_samples)
         if path:
             path.parent.mkdir(parents=True, exist_ok=True)
             fit.save(path)
@@ -176,9 +177,10 @@ def main():
     parser.add_argument("--size", type=int, default=3, help="panels of each kind")
     parser.add_argument("--num-series", type=int, default=500, help="for the part 'scale'")
     parser.add_argument("--fits", type=Path, help="a folder that keeps the fits between runs")
+    parser.add_argument("--num-samples", type=int, help="a fixed run, which is quicker")
     options = parser.parse_args()
     warnings.simplefilter("ignore", erratic.ErraticWarning)
-    fits = Fits(options.size, options.fits)
+    fits = Fits(options.size, options.fits, options.num_samples)
     for part in options.parts:
         if part == "scale":
             scale(options.num_series)
