@@ -14,7 +14,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import comb
 
 import erratic
-from erratic.simulate import planted_groups
+from erratic.simulate import SimulatedPanel, planted_groups
 
 MODELS = {"paper": erratic.Model(), "robust": erratic.RobustModel()}
 NUM_GROUPS, GROUP_SIZE = 4, 5
@@ -33,6 +33,8 @@ class Fits:
         for seed in range(self.size):
             if kind == "planted":
                 panel = planted_groups(seed=seed)
+            elif kind == "weak":
+                panel = weak_changes(seed)
             else:
                 panel = planted_groups([0, 1, 1, 2, 3, 5, 7, 10, 15, 20], group_size=1, seed=1000 + seed)
             key = f"{kind}_{model}_{seed}"
@@ -48,6 +50,19 @@ class Fits:
             path.parent.mkdir(parents=True, exist_ok=True)
             fit.save(path)
         return fit
+
+
+def weak_changes(seed, num_series=50, length=520):
+    """Up to four changes in the log scale of Student noise, many of them too small to be sure of."""
+    rng, data, cuts = np.random.default_rng(seed), {}, {}
+    for name in range(num_series):
+        count = rng.integers(5)
+        cuts[name] = np.sort(rng.integers(0, length - 40 * (count + 1), count)) + 40 * np.arange(1, count + 1)
+        log_scale = np.cumsum(rng.uniform(0.25, 0.8, count + 1) * rng.choice([-1, 1], count + 1))
+        data[name] = rng.standard_t(5, length) * np.repeat(
+            np.exp(log_scale), np.diff([0, *cuts[name], length])
+        )
+    return SimulatedPanel(pd.DataFrame(data), cuts)
 
 
 def adjusted_rand(first, second):
@@ -94,7 +109,7 @@ def calibration(fits, models):
     """Each true change makes at most one event real."""
     for model in models:
         judged, num_true = [], 0
-        for panel, fit in fits.of("planted", model):
+        for panel, fit in fits.of("weak", model):
             events = fit.events(level=0.99)
             narrow = fit.events()
             for name, own in events.groupby("series"):
