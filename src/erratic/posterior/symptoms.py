@@ -20,6 +20,8 @@ MAD_TO_SD = 1.4826
 CHANCE = 0.002
 """Of each test that has a p-value."""
 BLOCK = 25
+SAME_COLOUR = 0.5
+"""Segments whose lag-1 autocorrelations differ by more have another reason for their cut."""
 CUSUM_LIMIT = 2.0
 WIDEST_RANGE, WORST_FORECAST = 20.0, 2.0
 """A segment's variance, and the model's innovation variance, over that of an autoregression's errors."""
@@ -61,6 +63,7 @@ def outliers(residuals: Residuals) -> str | None:
         for left, right in pairwise(parts)
         if (whole := _variance_gain(left[0], right[0])) > 4
         and _variance_gain(left[1], right[1]) < min(0.4 * whole, 8)
+        and abs(_autocorrelation(left[1]) - _autocorrelation(right[1])) < SAME_COLOUR
     ]
     if not hinging:
         return None
@@ -81,9 +84,11 @@ def moving_level(residuals: Residuals) -> str | None:
     if sums.max() > CUSUM_LIMIT:
         return f"its level moves, most plainly around {residuals.where(int(sums.argmax()))}"
     means = (
-        np.abs(np.add.reduceat(scores, residuals.bounds[:-1])) / np.sqrt(np.diff(residuals.bounds)) / spread
+        np.abs(np.add.reduceat(np.clip(scores, -2, 2), residuals.bounds[:-1]))
+        / np.sqrt(np.diff(residuals.bounds))
+        / spread
     )
-    if means.max() > -1.2 * ndtri(CHANCE / len(means)):
+    if means.max() > -1.4 * ndtri(CHANCE / len(means)):
         return f"its level moves, as in the segment from {residuals.where(residuals.bounds[means.argmax()])}"
     return None
 
@@ -161,3 +166,7 @@ def _variance_gain(left: Float[np.ndarray, "time"], right: Float[np.ndarray, "ti
     """In nats, of a variance each over one for both."""
     logs = [len(x) * np.log(np.mean(x**2) + 1e-300) for x in (np.r_[left, right], left, right)]
     return (logs[0] - logs[1] - logs[2]) / 2
+
+
+def _autocorrelation(centred: Float[np.ndarray, "time"]) -> float:
+    return float(centred[1:] @ centred[:-1] / (centred @ centred + 1e-300))
