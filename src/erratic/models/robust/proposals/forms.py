@@ -42,9 +42,8 @@ def draw_form(sums: SegmentSums, uniform: Float[Array, "segment"]) -> tuple[Form
         (solution.reversion_variance * variance).astype(SINGLE)
     )
     stationary = -0.5 * jnp.clip(margin, -1e4, 0) ** 2 - 0.7 * jnp.clip(1 - margin / 1.5, 0, 4)
-    score: Array = (
-        (order.astype(SINGLE) - weight) / 2 * log_variance - volume[None] - narrowing / 2 + stationary
-    )
+    fit = jnp.subtract(order.astype(SINGLE), weight) / 2 * log_variance
+    score = fit - volume[None] - narrowing / 2 + stationary
     score += _opening(sums, solution, left, order, variance)
 
     prior, far = _order_prior(sums, gain=-(weight / 2 * log_variance)[-1, -1])
