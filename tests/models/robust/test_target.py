@@ -105,7 +105,9 @@ def test_weights_average_to_the_evidence_and_give_the_posterior(
     _, rows = map(
         np.asarray, scored_draws(target, *np.int32([start, stop]), rng.random((SIZE, target.noise_size)))
     )
-    prior_rows, (log_likelihood,) = truth.likelihoods_of_prior_draws(series, start, stop, 300_000, [0.2])
+    prior_rows, (log_likelihood,) = truth.likelihoods_of_prior_draws(
+        series, start, stop, 300_000, [0.2], share=0
+    )
 
     def integrals(rows, log_weight):
         """The evidence, and its parts with each order and trend, and times each parameter."""

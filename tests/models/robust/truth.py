@@ -136,13 +136,13 @@ def log_joint(series, model, bounds, rows, shared):
     return value - np.log(0.999 * 0.49) * model.garch
 
 
-def likelihoods_of_prior_draws(series, start, stop, size, tails, max_order=4):
-    """Weighted, since four draws in five take their scale from near the segment's own."""
+def likelihoods_of_prior_draws(series, start, stop, size, tails, max_order=4, share=0.8):
+    """Weighted, since a share of the draws take their scale from near the segment's own."""
     units, rng = Units.of(series), np.random.default_rng([start, stop])
     rows = prior_parameters(rng, size, stop - start, units.spread, max_order)
     near, prior = stats.norm(np.log(series[start:stop].std()) - 0.15, 0.3), stats.t(4, scale=0.8)
-    rows[:, 0] = np.where(rng.random(size) < 0.8, near.rvs(size, rng), rows[:, 0])
-    log_weight = -np.log(0.2 + 0.8 * np.exp(near.logpdf(rows[:, 0]) - prior.logpdf(rows[:, 0])))
+    rows[:, 0] = np.where(rng.random(size) < share, near.rvs(size, rng), rows[:, 0])
+    log_weight = -np.log(1 - share + share * np.exp(near.logpdf(rows[:, 0]) - prior.logpdf(rows[:, 0])))
     mean, h = forecasts(series, start, stop, rows, units.floor)
     logs = [log_student(series[start:stop] - mean, h, 1 / tail).sum(axis=1) for tail in tails]
     return rows, np.array(logs) + log_weight
