@@ -10,7 +10,7 @@ from erratic import Model
 from erratic.execution.programs import _compiler_options
 from erratic.kernels import shared
 from erratic.kernels.paper import birth_death, gibbs, relocate
-from erratic.kernels.schedules import block_move, block_noise_size
+from erratic.kernels.schedules import BLOCK_MOVES, block_move, block_noise_size
 from erratic.kernels.state import State
 from erratic.models.whittle.target import ALPHA, BETA, TAU2, WhittleTarget, make_target
 from erratic.survey.grid import draw_from_grid
@@ -24,8 +24,8 @@ PRIOR_MODEL = Model(min_length=10, intercept_variance=2.0, tau2_max=50.0)
 PRIOR_LENGTH = 130
 # Crowded cuts give the crossover many anchors. Sparse ones give it zones that hold several boundaries.
 PRIOR_CAPS = {"prior": 9, "sparse prior": 3}
-PAPER_MOVES = {"birth_death": birth_death, "relocate": relocate, "gibbs": gibbs}
-MOVES = [*PAPER_MOVES, "shift", "crossover"]
+PAPER_MOVES = {"paper birth_death": birth_death, "paper relocate": relocate, "paper gibbs": gibbs}
+MOVES = [*PAPER_MOVES, *BLOCK_MOVES]
 
 
 def rough_grid(n_obs, model):
@@ -85,19 +85,13 @@ def ensemble(case):
     return target, rough_grid(len(series), model), state_of(target, draws)
 
 
-def stepper(name, options=None):
-    """One move as a function of a key. Block moves with the same `options` share their compiled code."""
-    if options is not None:
-        return partial(_block_stepper(options), choice=options.index(name))
-    return _stepper(name, (name,))
+def stepper(name, fresh=False):
+    """One move as a function of a key. Block moves share their compiled code, unless it must be fresh."""
+    build = _stepper if fresh else _kept_stepper
+    return partial(build(None), choice=BLOCK_MOVES.index(name)) if name in BLOCK_MOVES else build(name)
 
 
-@cache
-def _block_stepper(options):
-    return _stepper(None, options)
-
-
-def _stepper(name, options):
+def _stepper(name):
     @partial(jax.jit, compiler_options=_compiler_options(jax.default_backend()))
     def step(key, target, grid, state, choice=0):
         noise_key, donor_key = jax.random.split(key)
@@ -108,12 +102,15 @@ def _stepper(name, options):
             )
         if module := PAPER_MOVES.get(name):
             uniform = jax.random.uniform(noise_key, (size, module.noise_size(target)))
-            return getattr(module, name)(target, uniform, state)
+            return getattr(module, name.removeprefix("paper "))(target, uniform, state)
         uniform = jax.random.uniform(noise_key, (size, block_noise_size(target)))
         donor = draw_from_grid(jax.random.bits(donor_key, dtype=np.uint64), grid, target.prior, size)
-        return block_move(target, uniform, state, grid, donor, options, choice)
+        return block_move(target, uniform, state, grid, donor, choice)
 
     return step
+
+
+_kept_stepper = cache(_stepper)
 
 
 def run(step, target, grid, state, num_steps):

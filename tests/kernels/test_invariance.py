@@ -1,7 +1,5 @@
 """Chains drawn from the target stay there under each move alone."""
 
-from functools import cache
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -17,16 +15,9 @@ from tests.kernels.ensembles import MOVES, ensemble, features, largest_drift, ru
 
 pytestmark = pytest.mark.usefixtures("kernel_numerics")
 
-# About 70 features in each of 25 cases: a right sampler passes all of them 99 times in 100.
-LIMIT = stats.norm.isf(0.01 / (2 * 70 * 25))
-BLOCK_MOVES = ("shift", "crossover")
-NUM_STEPS = {"birth_death": 20, "relocate": 20, "gibbs": 20, "shift": 8, "crossover": 8}
-
-
-@cache
-def shared_stepper(move):
-    return stepper(move, BLOCK_MOVES if move in BLOCK_MOVES else None)
-
+# About 70 features in each of 30 cases: a right sampler passes all of them 99 times in 100.
+LIMIT = stats.norm.isf(0.01 / (2 * 70 * 30))
+NUM_STEPS = dict.fromkeys(MOVES, 20) | {"shift": 8, "crossover": 8}
 
 fresh_log_density = jax.jit(jax.vmap(log_density, (None, 0, 0, 0, 0, 0)))
 
@@ -35,10 +26,12 @@ fresh_log_density = jax.jit(jax.vmap(log_density, (None, 0, 0, 0, 0, 0)))
 @pytest.mark.parametrize("move", MOVES)
 def test_move_keeps_the_target(move, case):
     target, grid, before = ensemble(case)
-    after = run(shared_stepper(move), target, grid, before, NUM_STEPS[move])
+    after = run(stepper(move), target, grid, before, NUM_STEPS[move])
 
     moved = np.any(features(after) != features(before), axis=1)
-    if (move, case) == ("birth_death", "fixed"):
+    if case == "fixed" and "birth_death" in move:
+        assert (after.bounds == before.bounds).all()
+    if (move, case) == ("paper birth_death", "fixed"):
         assert not moved.any()
         return
     assert moved.mean() > 0.5
@@ -56,8 +49,8 @@ def test_move_keeps_the_target(move, case):
 @pytest.mark.parametrize(
     ("move", "owner", "name", "broken"),
     [
-        ("birth_death", birth_death, "log_jacobian", lambda a, b: jnp.log((a**0.5 + b**0.5) ** 2)),
-        ("relocate", relocate, "proposal_probability", lambda *_: 1.0),
+        ("paper birth_death", birth_death, "log_jacobian", lambda a, b: jnp.log((a**0.5 + b**0.5) ** 2)),
+        ("paper relocate", relocate, "proposal_probability", lambda *_: 1.0),
         ("shift", blocks, "partition_log_ratio", lambda *_: 0.0),
         ("crossover", Grid, "prior_term", lambda *_: 0.0),
     ],
@@ -65,7 +58,9 @@ def test_move_keeps_the_target(move, case):
 def test_a_broken_ratio_is_caught(monkeypatch, move, owner, name, broken):
     target, grid, before = ensemble("prior")
     monkeypatch.setattr(owner, name, broken)
-    assert largest_drift(before, run(stepper(move), target, grid, before, NUM_STEPS[move])) > LIMIT
+    assert (
+        largest_drift(before, run(stepper(move, fresh=True), target, grid, before, NUM_STEPS[move])) > LIMIT
+    )
 
 
 def test_jacobian_matches_automatic_differentiation():

@@ -11,6 +11,7 @@ from scipy import stats
 
 from erratic import noise
 from erratic.kernels import shared, split_merge
+from erratic.kernels.schedules import BLOCK_MOVES
 from erratic.kernels.state import State, state_log_density
 from erratic.kernels.tiles import TILE, draw_partitions
 from erratic.models.robust.target import RobustTarget
@@ -22,7 +23,6 @@ from tests.models.robust import truth
 pytestmark = pytest.mark.usefixtures("kernel_numerics")
 
 NUM_CHAINS, NUM_STEPS, NUM_REFRESHES = 3000, 8, 12
-BLOCK_MOVES = ("shift", "split_merge", "crossover")
 # About 50 features in each of 8 cases: a right sampler passes all of them 99 times in 100.
 LIMIT = stats.norm.isf(0.01 / (2 * 50 * 8))
 CASES = {"free": {}, "narrow": {"min_segments": 2, "max_segments": 3}}
@@ -74,11 +74,6 @@ def features(state):
     return np.column_stack(columns).astype(float)
 
 
-@cache
-def shared_stepper(move):
-    return stepper(move, BLOCK_MOVES if move in BLOCK_MOVES else None)
-
-
 fresh_log_density = jax.jit(RobustTarget.log_density)
 
 
@@ -86,7 +81,7 @@ fresh_log_density = jax.jit(RobustTarget.log_density)
 @pytest.mark.parametrize("move", [*BLOCK_MOVES, "shared"])
 def test_move_keeps_the_target(move, case):
     target, grid, before = ensemble(case)
-    after = run(shared_stepper(move), target, grid, before, NUM_STEPS)
+    after = run(stepper(move), target, grid, before, NUM_STEPS)
     moved = after.shared != before.shared if move == "shared" else after.bounds != before.bounds
     assert np.any(moved, axis=1).mean() > 0.15
     assert largest_drift(before, after, features) < LIMIT
@@ -100,11 +95,14 @@ def test_move_keeps_the_target(move, case):
 @pytest.mark.parametrize(
     ("move", "owner", "name", "broken"),
     [
-        ("split_merge", split_merge, "log_split_ratio", lambda n_obs, count: jnp.log(n_obs / (count + 1.0))),
+        ("birth_death", split_merge, "log_split_ratio", lambda n_obs, count: jnp.log(n_obs / (count + 1.0))),
         ("shared", shared, "field_total", lambda *_: 0.0),
     ],
 )
 def test_a_broken_ratio_is_caught(monkeypatch, move, owner, name, broken):
     target, grid, before = ensemble("free")
     monkeypatch.setattr(owner, name, broken)
-    assert largest_drift(before, run(stepper(move), target, grid, before, 3 * NUM_STEPS), features) > LIMIT
+    assert (
+        largest_drift(before, run(stepper(move, fresh=True), target, grid, before, 3 * NUM_STEPS), features)
+        > LIMIT
+    )

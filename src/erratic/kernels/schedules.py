@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -36,24 +36,9 @@ class Record(NamedTuple):
 Step = Callable[[Array, State], tuple[State, dict[str, Info]]]
 
 
-class Schedule(NamedTuple):
-    """An iteration of the auto kernel: a crossover, one more block move at random, then a last move."""
-
-    second: dict[str, float]
-    """The chance of each block move but the crossover, which takes what is left."""
-    last_name: str
-    last: Callable[[Any, Array, State], tuple[State, Info]]
-    last_noise_size: Callable[[Any], int]
-    last_period: int = 1
-    """The last move comes once in this many iterations."""
-
-    @property
-    def block_moves(self) -> tuple[str, ...]:
-        return (*self.second, "crossover")
-
-
-PAPER_MODEL = Schedule({"shift": 0.5}, "birth_death", birth_death.birth_death, birth_death.noise_size, 5)
-ANY_MODEL = Schedule({"shift": 0.3, "split_merge": 0.1}, "shared", shared.move_shared, shared.noise_size)
+SECOND_MOVES = {"shift": 0.35, "birth_death": 0.1}
+"""The chance of each as an iteration's second block move. Another crossover takes what is left."""
+BLOCK_MOVES = (*SECOND_MOVES, "crossover")
 
 
 def paper_steps(seed: noise.Seed, target: WhittleTarget, shape: tuple[int, int]) -> Step:
@@ -81,52 +66,46 @@ def block_move(
     state: State,
     grid: Grid,
     donor: Partitions,
-    options: tuple[str, ...],
     choice: Int[ArrayLike, ""],
 ) -> tuple[State, Info]:
-    """One of the named moves. They share one compiled copy of the costly part."""
+    """One of `BLOCK_MOVES`. They share one compiled copy of the costly part."""
     u_propose, u_replace = jnp.split(uniform, [target.num_slots + 2], axis=1)
     proposals = {
-        "crossover": lambda: propose_crossover(target.prior, u_propose, state, grid, donor),
         "shift": lambda: propose_shift(u_propose, state, donor),
-        "split_merge": lambda: propose_split_merge(u_propose, state, donor),
+        "birth_death": lambda: propose_split_merge(u_propose, state, donor),
+        "crossover": lambda: propose_crossover(target.prior, u_propose, state, grid, donor),
     }
-    proposal = jax.lax.switch(choice, [proposals[name] for name in options])
+    proposal = jax.lax.switch(choice, [proposals[name] for name in BLOCK_MOVES])
     return blocks.replace_blocks(target, u_replace, state, proposal, partial(grid.prior_term, target.prior))
 
 
-def auto_steps(
-    seed: noise.Seed, target: Target, shape: tuple[int, int], grid: Grid, schedule: Schedule
-) -> Step:
+def auto_steps(seed: noise.Seed, target: Target, shape: tuple[int, int], grid: Grid) -> Step:
+    """A crossover, one more block move at random, then a step of any shared parameters."""
     num_iterations, num_chains = shape
     noise_seed, donor_seed = noise.bits(seed, (2,))
-    size, options = block_noise_size(target), schedule.block_moves
-    uniform = noise.uniform(noise_seed, (*shape, 1 + 2 * size + schedule.last_noise_size(target)))
+    size = block_noise_size(target)
+    uniform = noise.uniform(noise_seed, (*shape, 1 + 2 * size + shared.noise_size(target)))
     donors = draw_from_grid(donor_seed, grid, target.prior, num_iterations * 2 * num_chains)
     donors = jax.tree.map(lambda x: x.reshape(num_iterations, 2, num_chains, *x.shape[1:]), donors)
 
     def move(state: State, inputs: tuple[Array, Partitions, Array]) -> tuple[State, Info]:
-        return block_move(target, inputs[0], state, grid, inputs[1], options, inputs[2])
+        return block_move(target, inputs[0], state, grid, inputs[1], inputs[2])
 
     def step(iteration: Array, state: State) -> tuple[State, dict[str, Info]]:
-        u_coin, u_blocks, u_last = jnp.split(uniform[iteration], [1, 1 + 2 * size], axis=1)
-        second = jnp.sum(u_coin[0] >= np.cumsum(list(schedule.second.values())))
-        choices = jnp.stack([options.index("crossover"), second])
+        u_coin, u_blocks, u_shared = jnp.split(uniform[iteration], [1, 1 + 2 * size], axis=1)
+        second = jnp.sum(u_coin[0] >= np.cumsum(list(SECOND_MOVES.values())))
+        choices = jnp.stack([BLOCK_MOVES.index("crossover"), second])
         u_blocks = u_blocks.reshape(num_chains, 2, size).swapaxes(0, 1)
         state, infos = jax.lax.scan(
             move, state, (u_blocks, jax.tree.map(lambda x: x[iteration], donors), choices)
         )
-        state, last = jax.lax.cond(
-            iteration % schedule.last_period == 0,
-            partial(schedule.last, target, u_last),
-            lambda state: (state, Info.of(0 * state.count, 0 * state.count)),
-            state,
-        )
         moves = {
             name: Info(*(jnp.sum(x * (choices == number)[:, None], axis=0) for x in infos))
-            for number, name in enumerate(options)
+            for number, name in enumerate(BLOCK_MOVES)
         }
-        return state, moves | {schedule.last_name: last}
+        if state.shared.size:
+            state, moves["shared"] = shared.move_shared(target, u_shared, state)
+        return state, moves
 
     return step
 
@@ -145,10 +124,9 @@ def advance(
         assert isinstance(target, WhittleTarget)
         step, names = paper_steps(seed, target, shape), ["birth_death", "relocate", "tau2"]
     else:
-        schedule = PAPER_MODEL if isinstance(target, WhittleTarget) else ANY_MODEL
         step, names = (
-            auto_steps(seed, target, shape, grid, schedule),
-            [*schedule.block_moves, schedule.last_name],
+            auto_steps(seed, target, shape, grid),
+            [*BLOCK_MOVES, "shared"] if state.shared.size else [*BLOCK_MOVES],
         )
 
     def record(state: State, moves: dict[str, Info]) -> Record:

@@ -7,21 +7,26 @@ from erratic.models.interface import BaseModel, time_capacity
 from erratic.survey.paths import PathSums, Table, centres
 
 FEWEST_CELLS = 160
-PAIR_SHARE = 0.035
-"""The budget of pairs, as a share of the square of the number of cells."""
-APPETITE = 0.45
+PAIR_BUDGET = 2.2
+"""Times the number of cells to the power 1.5."""
+APPETITE = 0.3
 """Cells are as dense as this power of the probability of a cut."""
 WORTHWHILE_GAIN = 1.3
 """The factor by which a further level must narrow the cells that hold the cuts."""
 DISCOUNTS = (0.0, 5.0, 9.0)
 """In nats, for neighbours one, two and three cells away."""
-NEEDED, WANTED = 11.0, 22.0
-"""Pairs within this many nats of certainty are always tabulated, and tabulated as the budget allows."""
+NEEDED, WANTED = 12.5, 22.0
+"""Pairs within this many nats of certainty are always tabulated, and tabulated as the budget allows.
+
+A chain that strays onto a missing pair is slow to leave it, so more pairs are worth wider cells.
+"""
+
+Pairs = Int[np.ndarray, "pair"]
 
 
 def cell_capacity(n_obs: int, model: BaseModel) -> int:
     """It changes only with the padded shapes, and so causes no compilation of its own."""
-    return max(min(max(time_capacity(n_obs) // 16, 1280), 4096), 8 * model.num_slots)
+    return max(min(time_capacity(n_obs) // 32 * 3, 4096), 8 * model.num_slots)
 
 
 def allowed_edges(inner: Int[np.ndarray, "edge"], n_obs: int, model: BaseModel) -> Int[np.ndarray, "cell+1"]:
@@ -32,18 +37,21 @@ def allowed_edges(inner: Int[np.ndarray, "edge"], n_obs: int, model: BaseModel) 
     return np.unique(np.concatenate([[0, 1, *limits, n_obs, n_obs + 1], inner])).astype(int)
 
 
-def feasible_pairs(edges: Int[np.ndarray, "cell+1"], model: BaseModel) -> Bool[np.ndarray, "cell cell"]:
-    """Which pairs of cells can bound a segment."""
+def feasible(
+    edges: Int[np.ndarray, "cell+1"], start: Pairs, stop: Pairs, model: BaseModel
+) -> tuple[Pairs, Pairs]:
+    """Those pairs of cells that can bound a segment."""
     first, last, n_obs = edges[:-1], edges[1:] - 1, edges[-2]
     usable = (
         (first == 0) | (first == n_obs) | ((first >= model.min_length) & (last <= n_obs - model.min_length))
     )
-    return np.triu(last[None] - first[:, None] >= model.min_length, 1) & usable[:, None] & usable[None]
+    kept = (start < stop) & (last[stop] - first[start] >= model.min_length) & usable[start] & usable[stop]
+    return start[kept], stop[kept]
 
 
 def refine(
-    table: Table, sums: PathSums, model: BaseModel, insist: bool
-) -> tuple[Int[np.ndarray, "cell+1"], Bool[np.ndarray, "cell cell"]] | None:
+    table: Table, sums: PathSums, model: BaseModel, num_cells: float, insist: bool
+) -> tuple[Int[np.ndarray, "cell+1"], Pairs, Pairs] | None:
     """Finer cells and the pairs of them worth tabulating, or None if they would be hardly finer."""
     width, n_obs = np.diff(table.edges), int(table.edges[-2])
     mass = np.bincount(table.stop, np.exp(sums.log_pair), len(width))
@@ -51,17 +59,20 @@ def refine(
     log_pair = np.full((len(width),) * 2, -np.inf, np.float32)
     log_pair[table.start, table.stop] = sums.log_pair
     # A coarse table can be wrong by a cell, so every pair and cell vouches for its neighbours.
-    log_pair = _vouched(_vouched(log_pair.T.copy()).T.copy())
+    log_pair = _vouched(_vouched(log_pair.T).T)
+    start, stop = _where(log_pair > -WANTED)
+    start, stop = start[start <= stop], stop[start <= stop]
+    promise = log_pair[start, stop]
     appetite = np.exp(APPETITE * _vouched(np.log(mass / width + 1e-30)))
     appetite += 0.1 * np.average(appetite, weights=width)
 
-    num_cells = cell_capacity(n_obs, model) - 8.0
-    budget = int(PAIR_SHARE * num_cells**2)
+    budget = int(PAIR_BUDGET * num_cells**1.5)
     while True:
         edges = allowed_edges(_spread(table.edges, appetite, num_cells), n_obs, model)
         parent = np.searchsorted(table.edges, centres(edges), side="right") - 1
-        children = np.bincount(parent, minlength=len(width)).astype(np.float32)
-        needed = children @ np.triu(log_pair > -NEEDED) @ children
+        children = np.bincount(parent, minlength=len(width))
+        offspring = children[start] * children[stop]
+        needed = offspring[promise > -NEEDED].sum()
         if needed <= budget or num_cells < FEWEST_CELLS:
             break
         num_cells *= min(0.95, float(budget / needed) ** 0.5)
@@ -70,18 +81,25 @@ def refine(
     gain = mass @ (np.log(width) - np.add.reduceat(new_width, table.edges[:-1]) / width)
     if not insist and gain <= np.log(WORTHWHILE_GAIN) * mass.sum():
         return None
-    promise = np.where(feasible_pairs(edges, model), log_pair[parent][:, parent], -np.inf)
-    ranked = promise[promise > -WANTED]
+    ranked = np.repeat(promise, offspring)
     floor = -WANTED if len(ranked) <= budget else min(np.partition(ranked, -budget)[-budget], -NEEDED)
-    return edges, promise >= floor
+    chosen = (log_pair >= floor).repeat(children, axis=1).repeat(children, axis=0)
+    return edges, *feasible(edges, *_where(chosen), model)
+
+
+def _where(chosen: Bool[np.ndarray, "cell cell"]) -> tuple[Pairs, Pairs]:
+    """As `np.nonzero`, which is many times slower on two axes."""
+    return np.divmod(np.flatnonzero(chosen), len(chosen))
 
 
 def _vouched(logs: Float[np.ndarray, "cell ..."]) -> Float[np.ndarray, "cell ..."]:
     """The largest of each cell's own value and its neighbours', which count for less beyond the first."""
+    logs = np.ascontiguousarray(logs)
     result = logs.copy()
     for step, discount in enumerate(DISCOUNTS, 1):
-        np.maximum(result[step:], logs[:-step] - discount, out=result[step:])
-        np.maximum(result[:-step], logs[step:] - discount, out=result[:-step])
+        lowered = logs - discount
+        np.maximum(result[step:], lowered[:-step], out=result[step:])
+        np.maximum(result[:-step], lowered[step:], out=result[:-step])
     return result
 
 
@@ -91,7 +109,7 @@ def _spread(
     """At most `num_cells` edges, as dense as `appetite` asks but no denser than the observations."""
     width = np.diff(edges)
     low, high = 0.0, 1 / appetite.min()
-    for _ in range(60):
+    for _ in range(40):
         middle = (low + high) / 2
         low, high = (middle, high) if np.minimum(middle * appetite, 1) @ width <= num_cells else (low, middle)
     total = np.concatenate([[0], np.cumsum(np.minimum(low * appetite, 1) * width)])

@@ -8,10 +8,10 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
 from erratic.models.interface import BaseModel, time_capacity
-from erratic.survey.cells import FEWEST_CELLS, allowed_edges, cell_capacity, feasible_pairs, refine
+from erratic.survey.cells import FEWEST_CELLS, Pairs, allowed_edges, cell_capacity, feasible, refine
 from erratic.survey.grid import GROUP, Grid
 from erratic.survey.paths import PathSums, Table, centres, likely_cuts, sum_paths
 from erratic.survey.scan import Evidence, find_landmarks
@@ -19,6 +19,8 @@ from erratic.survey.within import log_odds_within
 
 MOST_EVEN_CELLS, NARROWEST_EVEN_CELL = 760, 40
 MIN_LEVELS, MAX_LEVELS = 2, 7
+FIRST_LEVEL = 0.7
+"""The share of the cells that the first refinement uses. It only shows the next where to look."""
 HOPELESS = 40.0
 """In nats."""
 WIDEST_STRIDE = 12
@@ -55,7 +57,8 @@ def survey(
     table = _even_table(remembered, n_obs, model, landmarks, table)
     sums = sum_paths(table, model)
     for level in range(MAX_LEVELS):
-        finer = refine(table, sums, model, level < MIN_LEVELS)
+        num_cells = (cell_capacity(n_obs, model) - 8) * (1 if level else FIRST_LEVEL)
+        finer = refine(table, sums, model, num_cells, level < MIN_LEVELS)
         if finer is None:
             break
         candidate = _tabulate(remembered, *finer, landmarks, model)
@@ -79,8 +82,8 @@ class _Remembered:
         index = np.searchsorted(self.keys, keys)
         values, new = self.values[index], self.keys[index] != keys
         values[new] = self.evidence(start[new], stop[new])
-        self.keys, first = np.unique(np.concatenate([self.keys, keys[new]]), return_index=True)
-        self.values = np.concatenate([self.values, values[new]])[first]
+        order = np.argsort(keys := np.concatenate([self.keys, keys[new]]), kind="stable")
+        self.keys, self.values = keys[order], np.concatenate([self.values, values[new]])[order]
         return values
 
 
@@ -96,7 +99,7 @@ def as_grid(table: Table, sums: PathSums, model: BaseModel) -> Grid:
     within_cdf = cell_of + (before - before[table.edges[:-1]][cell_of])
     weights = sums.steps.group_weights(sums.log_onward[:-1], GROUP, num_cells // GROUP)
     group_cdf = np.zeros((num_slots, num_cells, num_cells // GROUP), np.float32)
-    cumulative = weights @ np.tri(num_cells // GROUP).T
+    cumulative = np.cumsum(weights, axis=-1)
     group_cdf[: len(weights), :used] = cumulative / np.maximum(cumulative[..., -1:], 1e-300)
     log_evidence = np.full((num_cells, num_cells), -np.inf)
     log_evidence[table.start, table.stop] = table.log_evidence
@@ -165,18 +168,18 @@ def _even_table(
         np.maximum.at(reach, np.maximum(earlier.start[hopeful] - 2, 0), earlier.stop[hopeful])
         parent = np.searchsorted(earlier.edges, edges[:-1], side="right") - 1
         chosen = parent[None] <= np.maximum.accumulate(reach)[parent][:, None] + 2
-    return _tabulate(evidence, edges, chosen, landmarks, model)
+    return _tabulate(evidence, edges, *feasible(edges, *np.nonzero(chosen), model), landmarks, model)
 
 
 def _tabulate(
     evidence: Evidence,
     edges: Int[np.ndarray, "cell+1"],
-    chosen: Bool[np.ndarray, "cell cell"],
+    start: Pairs,
+    stop: Pairs,
     landmarks: Places,
     model: BaseModel,
 ) -> Table:
     """A cell stands for its best landmark if it has one, and otherwise for its centre."""
-    start, stop = np.nonzero(chosen & feasible_pairs(edges, model))
     points = centres(edges)
     points[np.searchsorted(edges, landmarks[::-1], side="right") - 1] = landmarks[::-1]
     # Points may lie too close for a segment. Borrow the evidence per observation of the shortest one,

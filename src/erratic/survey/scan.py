@@ -8,13 +8,14 @@ spacing in proportion to its length, in the context that the coarse table gives 
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 from scipy.ndimage import maximum_filter, maximum_filter1d
 
 from erratic.models.interface import BaseModel
 from erratic.survey.paths import Table
 
 Evidence = Callable[[Int[np.ndarray, "segment"], Int[np.ndarray, "segment"]], Float[np.ndarray, "segment"]]
+Indices = Int[np.ndarray, "stretch"]
 
 STEPS = 20
 """The ends of a stretch lie on a lattice of this many to twice as many steps along it."""
@@ -22,6 +23,8 @@ WORTHWHILE = -13.0
 """The log posterior odds above which a stretch is kept..."""
 SURPRISE = 1.0
 """...if they beat the coarse table's by this much."""
+SKIP, CLOSE = 5, 5.0
+"""Every so-manyth length is tried first. One within this many nats of being kept brings in its neighbours."""
 BLOCK = 20_000
 
 
@@ -41,10 +44,15 @@ def find_landmarks(
     lent = np.maximum(maximum_filter1d(alone, 3), 0)
     peaks = np.flatnonzero((alone == maximum_filter1d(alone, 9)) & (alone > WORTHWHILE / 2))
     found = [(alone[peaks], peaks, peaks)]
+
+    def odds_of(first: Indices, last: Indices) -> Float[np.ndarray, "stretch"]:
+        context = before[first] + after[last] - lent[first] - lent[last] + cost[first] + cost[last]
+        return context + evidence(places[first], places[last])
+
     for first, last in _stretches(places, finest, min_length, np.diff(table.edges).max()):
-        odds = before[first] + evidence(places[first], places[last]) + after[last] - lent[first] - lent[last]
-        odds += cost[first] + cost[last]
-        keep = (odds > WORTHWHILE) & (odds > known[cell[first], cell[last]] + SURPRISE)
+        odds = _promising(odds_of, first, last, last < len(places) - 1)
+        keep = odds > WORTHWHILE
+        keep[keep] = odds[keep] > known[cell[first[keep]], cell[last[keep]]] + SURPRISE
         found.append((odds[keep], first[keep], last[keep]))
     odds, first, last = map(np.concatenate, zip(*found, strict=True))
     best = np.argsort(-odds, kind="stable")[: 200 * limit]
@@ -107,17 +115,30 @@ def _spread_of(logs: Float[np.ndarray, "cell neighbour"]) -> Float[np.ndarray, "
 
 def _stretches(
     places: Int[np.ndarray, "place"], finest: int, min_length: int, cell_width: int
-) -> Iterator[tuple[Int[np.ndarray, "stretch"], Int[np.ndarray, "stretch"]]]:
+) -> Iterator[tuple[Int[np.ndarray, "start length"], Int[np.ndarray, "start length"]]]:
     """Pairs of indices into `places`, at doubling lengths, until the coarse cells are as fine."""
     stride, shortest = finest, min_length
     while stride * 2 <= cell_width:
         lengths = np.arange(shortest, 2 * shortest, stride)
         starts = np.arange(1, len(places) - 1, stride)
         for block in range(0, len(starts), BLOCK):
-            first = np.repeat(starts[block : block + BLOCK], len(lengths))
-            last = first + np.resize(lengths, len(first))
-            yield first[last < len(places) - 1], last[last < len(places) - 1]
+            first = np.repeat(starts[block : block + BLOCK, None], len(lengths), axis=1)
+            yield first, first + lengths
         stride, shortest = 2 * stride, 2 * shortest
+
+
+def _promising(
+    odds_of: Evidence,
+    first: Int[np.ndarray, "start length"],
+    last: Int[np.ndarray, "start length"],
+    allowed: Bool[np.ndarray, "start length"],
+) -> Float[np.ndarray, "start length"]:
+    """The odds of every few lengths, and of the lengths between where one beside them comes close."""
+    odds, tried = np.full(first.shape, -np.inf), allowed & (np.arange(first.shape[1]) % SKIP == 0)
+    odds[tried] = odds_of(first[tried], last[tried])
+    rest = allowed & ~tried & (maximum_filter1d(odds, 2 * SKIP - 1) > WORTHWHILE - CLOSE)
+    odds[rest] = odds_of(first[rest], last[rest])
+    return odds
 
 
 def _distinct(

@@ -96,7 +96,9 @@ class ScaledSteps(LogSteps):
     def log_pair(self, leaving: Layers, onward: Layers) -> Float[np.ndarray, "pair"]:
         after, shift = _scaled(onward - self.entering)
         before = _exp(np.minimum(leaving + self.onward + shift, -FLOOR))
-        return self.log_weight + np.log((before.T @ after)[self.start, self.stop])
+        # A dense product would wake the BLAS's threads, which then spin on cores that other series need.
+        layers = zip(before, after, strict=True)
+        return self.log_weight + np.log(sum(a.take(self.start) * b.take(self.stop) for a, b in layers))
 
     def group_weights(
         self, onward: Layers, size: int, num_groups: int

@@ -12,8 +12,8 @@ from erratic.survey.scan import Evidence
 
 LEAST_MASS = 1e-4
 """A cell stays flat if it and its neighbours hold a cut less often than this."""
-TEMPERING = 0.9
-LOWEST, HIGHEST = -8.0, 12.0
+TEMPERING = 0.85
+LOWEST, HIGHEST = -6.0, 12.0
 """Other neighbours may favour other places, so the odds are held within these many nats."""
 
 

@@ -5,6 +5,7 @@ of circular autocovariances whose weights die away fast. H lags are kept, and su
 over H frequencies. The segment axis comes last throughout, so that it fills the SIMD lanes.
 """
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -14,7 +15,9 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from erratic.models.whittle.fft import cosine_basis
-from erratic.padded import settled, short_sum
+from erratic.padded import pick, rows_at, settled, short_sum, slots
+
+BLOCK = 32
 
 
 class LagSums(NamedTuple):
@@ -23,7 +26,7 @@ class LagSums(NamedTuple):
     values: Float[Array, "padded_time"]
     """The series, with `num_lags` zeros before it and at least as many after."""
     products: Float[Array, "boundary lag"]
-    """At [t, h], the sum of x[s] * x[s - h] over s < t."""
+    """In row t, the sums of x[s] * x[s - h] over s < t, from the longest lag h down to 0."""
 
     @property
     def num_lags(self) -> int:
@@ -34,7 +37,7 @@ def lag_sums(series: Float[np.ndarray, "time"], num_lags: int, capacity: int) ->
     """Tabulate a series of at most `capacity` observations. The sums need 64-bit mode."""
     n_obs = len(series)
     values = np.pad(series, (num_lags, capacity - n_obs + num_lags))
-    lagged = np.lib.stride_tricks.sliding_window_view(values[1:], num_lags)[:n_obs, ::-1]
+    lagged = np.lib.stride_tricks.sliding_window_view(values[1:], num_lags)[:n_obs]
     products = np.zeros((capacity + 1, num_lags))
     filled = products[1 : n_obs + 1]
     np.multiply(series[:, None], lagged, out=filled)
@@ -58,30 +61,37 @@ def lag_spectrum(
     sums: LagSums, start: Int[Array, "segment"], stop: Int[Array, "segment"]
 ) -> Float[Array, "frequency segment"]:
     """The periodogram of each x[start:stop], cut off at H lags and scaled so that it sums to Q(0)."""
-    num_lags = sums.num_lags
-    lag = jnp.arange(num_lags, dtype=jnp.int32)[:, None]
-    start, stop = start[None], stop[None]
-    length = stop - start
+    num_lags, length = sums.num_lags, (stop - start)[:, None]
 
-    def at(time: Int[Array, "lag segment"]) -> Float[Array, "lag segment"]:
-        return sums.values.at[time + num_lags].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    def window(first: Int[Array, "segment"], size: int) -> Float[Array, "segment size"]:
+        return settled(jax.vmap(lambda t: jax.lax.dynamic_slice(sums.values, (t,), (size,)))(first))
 
     # The prefix sums pair a segment's head with what came before it; the DFT pairs it with its own tail.
-    head = jnp.where(lag < length, at(start + lag), 0.0)
-    wrapped = at(stop - 1 - jax.lax.rem(lag + length - 1, length))
-    swap = jnp.where(lag > 0, wrapped - at(start - lag), 0.0)
-    covariance = (sums.products[stop[0]] - sums.products[start[0]]).T + _convolve(head, swap)
-    return (cosine_transform(num_lags) / num_lags) @ covariance
+    swap = window(stop + 1, num_lags - 1) - window(start + 1, num_lags - 1)
+    wrapped = _correlate(window(start + num_lags, num_lags), jnp.pad(swap, ((0, 0), (0, num_lags + 1))))
+    covariance = rows_at(sums.products, stop) - rows_at(sums.products, start) + wrapped
+
+    def repeated(own: Float[Array, "segment lag"]) -> Float[Array, "segment lag"]:
+        """Circular autocovariances repeat past a segment's length."""
+        return pick(own, num_lags - 1 - jax.lax.rem(num_lags - 1 - slots(num_lags), length))
+
+    covariance = jax.lax.cond(jnp.min(length) < num_lags, repeated, lambda own: own, covariance)
+    return (cosine_transform(num_lags)[:, ::-1] / num_lags) @ settled(covariance.T)
 
 
-def _convolve(a: Float[Array, "lag segment"], b: Float[Array, "lag segment"]) -> Float[Array, "lag segment"]:
-    """The first H terms of each column's convolution, by a DFT small enough to be a matrix product."""
-    size = a.shape[0]
-    angle = 2 * np.pi * midpoints(size)[:, None] * np.arange(size)
-    forward = np.concatenate([np.cos(angle), np.sin(angle)])
-    (a_real, a_imag), (b_real, b_imag) = (jnp.split(forward @ x, 2) for x in (a, b))
-    product = jnp.concatenate([a_real * b_real - a_imag * b_imag, a_real * b_imag + a_imag * b_real])
-    return (forward.T / size) @ product
+def _correlate(
+    a: Float[Array, "segment lag"], b: Float[Array, "segment 2*lag"]
+) -> Float[Array, "segment lag"]:
+    """Σⱼ a[j] b[k + j] for each k. The terms of a block are written out, and so run in one pass."""
+    size, b = a.shape[1], settled(b)
+    width = math.gcd(size, BLOCK)
+
+    def add_block(block: Array, total: Array) -> Array:
+        own = settled(jax.lax.dynamic_slice_in_dim(a, block * width, width, 1))
+        moved = settled(jax.lax.dynamic_slice_in_dim(b, block * width, width + size, 1))
+        return sum((own[:, j : j + 1] * moved[:, j : j + size] for j in range(width)), total)
+
+    return jax.lax.fori_loop(0, size // width, add_block, jnp.zeros_like(a))
 
 
 def whitened_power(
