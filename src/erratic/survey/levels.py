@@ -15,7 +15,7 @@ from erratic.survey.cells import FEWEST_CELLS, Pairs, allowed_edges, cell_capaci
 from erratic.survey.grid import GROUP, Grid
 from erratic.survey.paths import PathSums, Table, centres, likely_cuts, sum_paths
 from erratic.survey.scan import Evidence, find_landmarks
-from erratic.survey.within import log_odds_within
+from erratic.survey.within import shape_cells
 
 MOST_EVEN_CELLS, NARROWEST_EVEN_CELL = 760, 40
 MIN_LEVELS, MAX_LEVELS = 2, 7
@@ -66,7 +66,7 @@ def survey(
         if np.isnan(candidate_sums.log_count).any():  # no allowed partition survived
             break
         table, sums = candidate, candidate_sums
-    table = table._replace(log_within=log_odds_within(exact, table, sums, model.min_length))
+    table = shape_cells(exact, table, sums, model.min_length)
     return table, sum_paths(table, model)
 
 

@@ -2,6 +2,7 @@
 
 Moving a cut within a cell changes two segments, and by nearly the same amount whichever cuts lie at their far
 ends. So one pair of neighbours gives the odds of every place in a cell, and cells can stay wide and few.
+Short segments are the exception: their evidence is jagged, so all the places at their two ends are tried.
 """
 
 import numpy as np
@@ -15,12 +16,12 @@ LEAST_MASS = 1e-4
 TEMPERING = 0.85
 LOWEST, HIGHEST = -6.0, 12.0
 """Other neighbours may favour other places, so the odds are held within these many nats."""
+SHORT, SHORT_BUDGET = 160, 12_000
+"""The longest segment that counts as short, and the number of them to try."""
 
 
-def log_odds_within(
-    evidence: Evidence, table: Table, sums: PathSums, min_length: int
-) -> Float[np.ndarray, "place"]:
-    """Of a cut at each place, against one at its cell's point."""
+def shape_cells(evidence: Evidence, table: Table, sums: PathSums, min_length: int) -> Table:
+    """The table with the odds of a cut at each place, against one at its cell's point."""
     edges, points, width = table.edges, table.points, np.diff(table.edges)
     # A neighbour must leave room for every place in the cell.
     room_before = edges[table.stop] - points[table.start] >= min_length
@@ -37,11 +38,49 @@ def log_odds_within(
 
     cell = np.repeat(np.arange(len(points)), width)
     places = np.flatnonzero(shaped[cell])
-    own, logs = cell[places], np.zeros(len(cell))
+    own, sides = cell[places], np.zeros((2, len(cell)))
     both = evidence(np.r_[points[previous[own]], places], np.r_[places, points[following[own]]])
-    logs[places] = np.maximum(both.reshape(2, -1).sum(axis=0), -1e300)
-    logs = TEMPERING * (logs - logs[points][cell])
-    return np.clip(logs, np.minimum(np.maximum.reduceat(logs, edges[:-1]), HIGHEST)[cell] + LOWEST, HIGHEST)
+    sides[:, places] = np.maximum(both.reshape(2, -1), -1e30)
+    sides -= sides[:, points[cell]]
+    logs = TEMPERING * sides.sum(axis=0)
+    lowest = np.minimum(np.maximum.reduceat(logs, edges[:-1]), HIGHEST)[cell] + LOWEST
+    table = table._replace(log_within=np.clip(logs, lowest, HIGHEST))
+
+    known = shaped | (width == 1)
+    short = known[table.start] & known[table.stop] & (points[table.stop] - points[table.start] <= SHORT)
+    pairs = np.flatnonzero(short & (width[table.start] * width[table.stop] > 1))
+    return _reweigh(
+        evidence, table, pairs[np.argsort(-sums.log_pair[pairs], kind="stable")], sides, min_length
+    )
+
+
+def _reweigh(
+    evidence: Evidence,
+    table: Table,
+    pairs: Int[np.ndarray, "pair"],
+    sides: Float[np.ndarray, "2 place"],
+    min_length: int,
+) -> Table:
+    """Correct the first of these pairs by the root mean square of their segments' true over tabled weights.
+
+    That makes the proposals' weights vary least. `sides` is what each place was expected to add to the
+    segment that ends there, and to the one that starts there.
+    """
+    assert table.log_within is not None
+    width = np.diff(table.edges)
+    sizes = width[table.start[pairs]] * width[table.stop[pairs]]
+    sizes = sizes[np.cumsum(sizes) <= SHORT_BUDGET]
+    pair = np.repeat(pairs[: len(sizes)], sizes)
+    first, last = table.start[pair], table.stop[pair]
+    offsets = np.divmod(np.arange(len(pair)) - np.repeat(np.cumsum(sizes) - sizes, sizes), width[last])
+    start, stop = table.edges[first] + offsets[0], table.edges[last] + offsets[1]
+    allowed = stop - start >= min_length
+    pair, first, last, start, stop = (x[allowed] for x in (pair, first, last, start, stop))
+
+    surprise = evidence(start, stop) - table.log_evidence[pair] - sides[1, start] - sides[0, stop]
+    share = table.log_within[start] - table.log_width[first] + table.log_within[stop] - table.log_width[last]
+    square = np.bincount(pair, np.exp(share + 2 * np.clip(surprise, LOWEST, HIGHEST)), len(table.start))
+    return table._replace(log_evidence=table.log_evidence + np.log(np.where(square > 0, square, 1)) / 2)
 
 
 def _likeliest(
