@@ -7,10 +7,12 @@ from erratic.models.interface import BaseModel, time_capacity
 from erratic.survey.paths import PathSums, Table, centres
 
 FEWEST_CELLS = 160
-PAIR_BUDGET = 2.2
+PAIR_BUDGET = 1.7
 """Times the number of cells to the power 1.5."""
 APPETITE = 0.3
 """Cells are as dense as this power of the probability of a cut."""
+JAGGED = 250
+"""Below this length, a segment's evidence can change by several nats when an end moves by one place."""
 WORTHWHILE_GAIN = 1.3
 """The factor by which a further level must narrow the cells that hold the cuts."""
 DISCOUNTS = (0.0, 5.0, 9.0)
@@ -26,7 +28,7 @@ Pairs = Int[np.ndarray, "pair"]
 
 def cell_capacity(n_obs: int, model: BaseModel) -> int:
     """It changes only with the padded shapes, and so causes no compilation of its own."""
-    return max(min(time_capacity(n_obs) // 32 * 3, 4096), 8 * model.num_slots)
+    return max(min(time_capacity(n_obs) // 8, 4096), 8 * model.num_slots)
 
 
 def allowed_edges(inner: Int[np.ndarray, "edge"], n_obs: int, model: BaseModel) -> Int[np.ndarray, "cell+1"]:
@@ -63,7 +65,7 @@ def refine(
     start, stop = _where(log_pair > -WANTED)
     start, stop = start[start <= stop], stop[start <= stop]
     promise = log_pair[start, stop]
-    appetite = np.exp(APPETITE * _vouched(np.log(mass / width + 1e-30)))
+    appetite = np.exp(APPETITE * _vouched(np.log(_claims(table, sums, model) / width + 1e-30)))
     appetite += 0.1 * np.average(appetite, weights=width)
 
     budget = int(PAIR_BUDGET * num_cells**1.5)
@@ -85,6 +87,14 @@ def refine(
     floor = -WANTED if len(ranked) <= budget else min(np.partition(ranked, -budget)[-budget], -NEEDED)
     chosen = (log_pair >= floor).repeat(children, axis=1).repeat(children, axis=0)
     return edges, *feasible(edges, *_where(chosen), model)
+
+
+def _claims(table: Table, sums: PathSums, model: BaseModel) -> Float[np.ndarray, "cell"]:
+    """Each cell's probability of a cut, counted many times over where it bounds a short segment."""
+    length = np.maximum(table.points[table.stop] - table.points[table.start], model.min_length)
+    claim = np.exp(sums.log_pair) * (1 + (JAGGED / length) ** 5)
+    claims = sum(np.bincount(end, claim, len(table.points)) for end in (table.start, table.stop))
+    return np.r_[0.0, claims[1:-1], 0.0]
 
 
 def _where(chosen: Bool[np.ndarray, "cell cell"]) -> tuple[Pairs, Pairs]:

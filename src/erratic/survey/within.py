@@ -8,16 +8,17 @@ Short segments are the exception: their evidence is jagged, so all the places at
 import numpy as np
 from jaxtyping import Float, Int
 
+from erratic.survey.cells import JAGGED
 from erratic.survey.paths import PathSums, Table
 from erratic.survey.scan import Evidence
 
 LEAST_MASS = 1e-4
 """A cell stays flat if it and its neighbours hold a cut less often than this."""
 TEMPERING = 0.85
-LOWEST, HIGHEST = -6.0, 12.0
+LOWEST, HIGHEST = -4.0, 12.0
 """Other neighbours may favour other places, so the odds are held within these many nats."""
-SHORT, SHORT_BUDGET = 160, 12_000
-"""The longest segment that counts as short, and the number of them to try."""
+SHORT_BUDGET = 30_000
+"""The number of short segments to try."""
 
 
 def shape_cells(evidence: Evidence, table: Table, sums: PathSums, min_length: int) -> Table:
@@ -47,11 +48,10 @@ def shape_cells(evidence: Evidence, table: Table, sums: PathSums, min_length: in
     table = table._replace(log_within=np.clip(logs, lowest, HIGHEST))
 
     known = shaped | (width == 1)
-    short = known[table.start] & known[table.stop] & (points[table.stop] - points[table.start] <= SHORT)
+    short = known[table.start] & known[table.stop] & (points[table.stop] - points[table.start] <= JAGGED)
     pairs = np.flatnonzero(short & (width[table.start] * width[table.stop] > 1))
-    return _reweigh(
-        evidence, table, pairs[np.argsort(-sums.log_pair[pairs], kind="stable")], sides, min_length
-    )
+    each = sums.log_pair[pairs] - np.log(width[table.start[pairs]] * width[table.stop[pairs]])
+    return _reweigh(evidence, table, pairs[np.argsort(-each, kind="stable")], sides, min_length)
 
 
 def _reweigh(
@@ -77,7 +77,8 @@ def _reweigh(
     allowed = stop - start >= min_length
     pair, first, last, start, stop = (x[allowed] for x in (pair, first, last, start, stop))
 
-    surprise = evidence(start, stop) - table.log_evidence[pair] - sides[1, start] - sides[0, stop]
+    surprise = evidence(start, stop) + sides[0, start] + sides[1, stop] - table.log_evidence[pair]
+    surprise -= table.log_within[start] + table.log_within[stop]
     share = table.log_within[start] - table.log_width[first] + table.log_within[stop] - table.log_width[last]
     square = np.bincount(pair, np.exp(share + 2 * np.clip(surprise, LOWEST, HIGHEST)), len(table.start))
     return table._replace(log_evidence=table.log_evidence + np.log(np.where(square > 0, square, 1)) / 2)
