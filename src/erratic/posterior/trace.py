@@ -7,6 +7,7 @@ from importlib.metadata import version
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from jaxtyping import Float, Shaped
 
@@ -74,7 +75,7 @@ def build_trace(
     }
     series = storable_text(panel.names)
     groups = {group: _dataset(variables, schema(model)[group], series) for group, variables in arrays.items()}
-    groups["spectra"] = groups["spectra"].assign_coords(draw=np.asarray(draws[0].spectrum_draw, np.int64))
+    groups["spectra"] = groups["spectra"].assign_coords(draw=pd.Index(draws[0].spectrum_draw, np.int64))
     described = {
         "model": asdict(model),
         "settings": settings,
@@ -149,7 +150,8 @@ def _stack(
 def _dataset(
     variables: dict[str, np.ndarray], dims: dict[str, tuple[str, ...]], series: Shaped[np.ndarray, "series"]
 ) -> xr.Dataset:
-    dataset = xr.Dataset({name: (dims.get(name, DRAW), values) for name, values in variables.items()})
-    first = {"changepoint": 1, "segment": 1, "basis": 1, "lag": 1}
-    coords = {dim: np.arange(size) + first.get(str(dim), 0) for dim, size in dataset.sizes.items()}
-    return dataset.assign_coords(coords | {"series": series})
+    # xarray checks whether a bare array is Dask's, and importing Dask takes as long as a small fit.
+    wrapped = {name: xr.Variable(dims.get(name, DRAW), own, fastpath=True) for name, own in variables.items()}
+    dataset, first = xr.Dataset(wrapped), {"changepoint": 1, "segment": 1, "basis": 1, "lag": 1}
+    coords = {dim: pd.Index(np.arange(size) + first.get(str(dim), 0)) for dim, size in dataset.sizes.items()}
+    return dataset.assign_coords(coords | {"series": pd.Index(series, dtype=object)})

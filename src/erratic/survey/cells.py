@@ -58,6 +58,17 @@ def refine(
     width, n_obs = np.diff(table.edges), int(table.edges[-2])
     mass = np.bincount(table.stop, np.exp(sums.log_pair), len(width))
     mass[-1] = 0.0
+    appetite = np.exp(APPETITE * _vouched(np.log(_claims(table, sums, model) / width + 1e-30)))
+    appetite += 0.1 * np.average(appetite, weights=width)
+
+    def worthwhile_edges(num_cells: float) -> Int[np.ndarray, "cell+1"] | None:
+        edges = allowed_edges(_spread(table.edges, appetite, num_cells), n_obs, model)
+        new_width = np.repeat(np.log(np.diff(edges)), np.diff(edges))
+        gain = mass @ (np.log(width) - np.add.reduceat(new_width, table.edges[:-1]) / width)
+        return edges if insist or gain > np.log(WORTHWHILE_GAIN) * mass.sum() else None
+
+    if (edges := worthwhile_edges(num_cells)) is None:
+        return None
     log_pair = np.full((len(width),) * 2, -np.inf, np.float32)
     log_pair[table.start, table.stop] = sums.log_pair
     # A coarse table can be wrong by a cell, so every pair and cell vouches for its neighbours.
@@ -65,12 +76,9 @@ def refine(
     start, stop = _where(log_pair > -WANTED)
     start, stop = start[start <= stop], stop[start <= stop]
     promise = log_pair[start, stop]
-    appetite = np.exp(APPETITE * _vouched(np.log(_claims(table, sums, model) / width + 1e-30)))
-    appetite += 0.1 * np.average(appetite, weights=width)
 
     budget = int(PAIR_BUDGET * num_cells**1.5)
     while True:
-        edges = allowed_edges(_spread(table.edges, appetite, num_cells), n_obs, model)
         parent = np.searchsorted(table.edges, centres(edges), side="right") - 1
         children = np.bincount(parent, minlength=len(width))
         offspring = children[start] * children[stop]
@@ -78,11 +86,9 @@ def refine(
         if needed <= budget or num_cells < FEWEST_CELLS:
             break
         num_cells *= min(0.95, float(budget / needed) ** 0.5)
+        if (edges := worthwhile_edges(num_cells)) is None:
+            return None
 
-    new_width = np.repeat(np.log(np.diff(edges)), np.diff(edges))
-    gain = mass @ (np.log(width) - np.add.reduceat(new_width, table.edges[:-1]) / width)
-    if not insist and gain <= np.log(WORTHWHILE_GAIN) * mass.sum():
-        return None
     ranked = np.repeat(promise, offspring)
     floor = -WANTED if len(ranked) <= budget else min(np.partition(ranked, -budget)[-budget], -NEEDED)
     chosen = (log_pair >= floor).repeat(children, axis=1).repeat(children, axis=0)
