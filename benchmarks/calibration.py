@@ -13,6 +13,7 @@ from scipy import stats
 
 from erratic import Model, RobustModel
 from erratic.execution.dispatch import sample
+from erratic.execution.outcomes import Failure
 from erratic.models.robust.tuning import RobustTuning
 from erratic.models.robust.units import Units
 from erratic.sampling.settings import Job, Settings
@@ -91,7 +92,9 @@ def main():
     model, length, draw = CASES[options.model]
     truths = [draw(rng, model, length) for _ in range(options.size)]
     jobs = [Job(str(i), truth[0], model, Settings(num_samples=150)) for i, truth in enumerate(truths)]
-    ranks = pd.DataFrame([rank(rng, model, *pair) for pair in zip(truths, sample(jobs), strict=True)])
+    outcomes = sample(jobs)
+    assert not (failures := [own.reason for own in outcomes if isinstance(own, Failure)]), failures
+    ranks = pd.DataFrame([rank(rng, model, *pair) for pair in zip(truths, outcomes, strict=True)])
     table = pd.DataFrame(
         {f"{level:.0%} coverage": ((ranks - 0.5).abs() < level / 2).mean() for level in (0.5, 0.9)}
     )

@@ -77,6 +77,8 @@ class BaseModel(ABC):
     segments: ClassVar[type[Segments]]
     has_level: ClassVar[bool] = False
     kernels: ClassVar[tuple[str, ...]] = ("auto",)
+    jagged_length: ClassVar[int] = 40
+    """Below this length, a segment's evidence can change by several nats when an end moves by one place."""
     diagnostics: ClassVar[tuple[str, ...]] = ()
     """The names in its `Audit`."""
 

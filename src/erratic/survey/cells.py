@@ -11,8 +11,6 @@ PAIR_BUDGET = 1.7
 """Times the number of cells to the power 1.5."""
 APPETITE = 0.3
 """Cells are as dense as this power of the probability of a cut."""
-JAGGED = 250
-"""Below this length, a segment's evidence can change by several nats when an end moves by one place."""
 WORTHWHILE_GAIN = 1.3
 """The factor by which a further level must narrow the cells that hold the cuts."""
 DISCOUNTS = (0.0, 5.0, 9.0)
@@ -98,7 +96,7 @@ def refine(
 def _claims(table: Table, sums: PathSums, model: BaseModel) -> Float[np.ndarray, "cell"]:
     """Each cell's probability of a cut, counted many times over where it bounds a short segment."""
     length = np.maximum(table.points[table.stop] - table.points[table.start], model.min_length)
-    claim = np.exp(sums.log_pair) * (1 + (JAGGED / length) ** 5)
+    claim = np.exp(sums.log_pair) * (1 + (model.jagged_length / length) ** 5)
     claims = sum(np.bincount(end, claim, len(table.points)) for end in (table.start, table.stop))
     return np.r_[0.0, claims[1:-1], 0.0]
 

@@ -66,7 +66,7 @@ def survey(
         if np.isnan(candidate_sums.log_count).any():  # no allowed partition survived
             break
         table, sums = candidate, candidate_sums
-    table = shape_cells(exact, table, sums, model.min_length)
+    table = shape_cells(exact, table, sums, model)
     return table, sum_paths(table, model)
 
 

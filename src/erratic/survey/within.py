@@ -8,7 +8,7 @@ Short segments are the exception: their evidence is jagged, so all the places at
 import numpy as np
 from jaxtyping import Float, Int
 
-from erratic.survey.cells import JAGGED
+from erratic.models.interface import BaseModel
 from erratic.survey.paths import PathSums, Table
 from erratic.survey.scan import Evidence
 
@@ -21,9 +21,9 @@ SHORT_BUDGET = 30_000
 """The number of short segments to try."""
 
 
-def shape_cells(evidence: Evidence, table: Table, sums: PathSums, min_length: int) -> Table:
+def shape_cells(evidence: Evidence, table: Table, sums: PathSums, model: BaseModel) -> Table:
     """The table with the odds of a cut at each place, against one at its cell's point."""
-    edges, points, width = table.edges, table.points, np.diff(table.edges)
+    edges, points, width, min_length = table.edges, table.points, np.diff(table.edges), model.min_length
     # A neighbour must leave room for every place in the cell.
     room_before = edges[table.stop] - points[table.start] >= min_length
     room_after = points[table.stop] - edges[table.start + 1] + 1 >= min_length
@@ -48,7 +48,11 @@ def shape_cells(evidence: Evidence, table: Table, sums: PathSums, min_length: in
     table = table._replace(log_within=np.clip(logs, lowest, HIGHEST))
 
     known = shaped | (width == 1)
-    short = known[table.start] & known[table.stop] & (points[table.stop] - points[table.start] <= JAGGED)
+    short = (
+        known[table.start]
+        & known[table.stop]
+        & (points[table.stop] - points[table.start] <= model.jagged_length)
+    )
     pairs = np.flatnonzero(short & (width[table.start] * width[table.stop] > 1))
     each = sums.log_pair[pairs] - np.log(width[table.start[pairs]] * width[table.stop[pairs]])
     return _reweigh(evidence, table, pairs[np.argsort(-each, kind="stable")], sides, min_length)
