@@ -97,8 +97,8 @@ def _claims(table: Table, sums: PathSums, model: BaseModel) -> Float[np.ndarray,
     """Each cell's probability of a cut, counted many times over where it bounds a short segment."""
     length = np.maximum(table.points[table.stop] - table.points[table.start], model.min_length)
     claim = np.exp(sums.log_pair) * (1 + (model.jagged_length / length) ** 5)
-    claims = sum(np.bincount(end, claim, len(table.points)) for end in (table.start, table.stop))
-    return np.r_[0.0, claims[1:-1], 0.0]
+    starting, ending = (np.bincount(end, claim, len(table.points)) for end in (table.start, table.stop))
+    return np.pad((starting + ending)[1:-1], 1)
 
 
 def _where(chosen: Bool[np.ndarray, "cell cell"]) -> tuple[Pairs, Pairs]:

@@ -168,7 +168,8 @@ def _even_table(
         np.maximum.at(reach, np.maximum(earlier.start[hopeful] - 2, 0), earlier.stop[hopeful])
         parent = np.searchsorted(earlier.edges, edges[:-1], side="right") - 1
         chosen = parent[None] <= np.maximum.accumulate(reach)[parent][:, None] + 2
-    return _tabulate(evidence, edges, *feasible(edges, *np.nonzero(chosen), model), landmarks, model)
+    start, stop = np.nonzero(chosen)
+    return _tabulate(evidence, edges, *feasible(edges, start, stop, model), landmarks, model)
 
 
 def _tabulate(

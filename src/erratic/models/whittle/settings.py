@@ -34,7 +34,7 @@ class Model(BaseModel):
 
     name = "paper"
     kernels = ("auto", "paper")
-    jagged_length: ClassVar[int] = 250
+    jagged_length = 250
     diagnostics = ("num_lags", "likelihood_error")
     segments = WhittleSegments
 
