@@ -3,20 +3,20 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
 from erratic.data.columns import Name
 from erratic.data.panel import Panel, prepare
-from erratic.data.timeline import place, row_positions
+from erratic.data.timeline import place
 from erratic.errors import ConvergenceWarning, DataWarning, InputError, ModelWarning, Notice, RunError
 from erratic.execution.checkpoint import Checkpoint
 from erratic.execution.dispatch import sample
 from erratic.execution.outcomes import Failure
+from erratic.failures import FULL_MESSAGES, failure_error, how_to_resume, without_failures
 from erratic.models import Model
 from erratic.models.interface import BaseModel
 from erratic.posterior.fit import Fit
@@ -24,8 +24,6 @@ from erratic.posterior.suitability import digest, model_notices
 from erratic.posterior.trace import build_trace
 from erratic.sampling.notices import sampling_notices
 from erratic.sampling.settings import Job, Settings
-
-FULL_MESSAGES = 5
 
 
 def fit(
@@ -98,15 +96,15 @@ def fit(
             jobs, executor=executor, batch_size=batch_size, checkpoint=store, show_progress=progress
         )
     except RunError as error:
-        raise RunError(f"{error}\n{_how_to_resume(store)}") from error.__cause__
+        raise RunError(f"{error}\n{how_to_resume(store)}") from error.__cause__
     failures = {
         name: own for name, own in zip(panel.names, outcomes, strict=True) if isinstance(own, Failure)
     }
     finished = [(job, own) for job, own in zip(jobs, outcomes, strict=True) if not isinstance(own, Failure)]
     if failures and (on_error == "raise" or not finished):
-        raise _failure_error(failures, store, others_finished=bool(finished))
+        raise failure_error(failures, store, others_finished=bool(finished))
     if failures:
-        panel = _without(panel, failures)
+        panel = without_failures(panel, failures)
         _warn(panel.notices[-len(failures) :], DataWarning)
 
     draws = [own for _, own in finished]
@@ -126,50 +124,6 @@ def fit(
 def _namer(panel: Panel, name: Name) -> Callable[[int], str]:
     rows = np.flatnonzero(panel.frame[name].notna())
     return lambda observation: place(panel.frame.index, rows[observation])
-
-
-def _reason(name: Name, failure: Failure) -> str:
-    return f"Series {name!r} could not be fitted ({failure.reason}). Check its values, or leave it out."
-
-
-def _how_to_resume(store: Checkpoint | None) -> str:
-    if store is None:
-        return "With a checkpoint, a repeated run would resume from the finished series."
-    return f"Finished series are kept in {store.directory}: repeat the run to resume it."
-
-
-def _failure_error(
-    failures: dict[Name, Failure], store: Checkpoint | None, *, others_finished: bool
-) -> RunError:
-    lines = [_reason(name, failure) for name, failure in list(failures.items())[:FULL_MESSAGES]]
-    if rest := list(failures)[FULL_MESSAGES:]:
-        lines.append(f"Likewise {', '.join(map(repr, rest))}.")
-    if others_finished:
-        lines += ['To go on with the other series, pass on_error="skip" (--skip-bad).', _how_to_resume(store)]
-    error = RunError("\n".join(lines))
-    error.add_note(f"\nThe first failure:\n{next(iter(failures.values())).traceback}")
-    return error
-
-
-def _without(panel: Panel, failures: dict[Name, Failure]) -> Panel:
-    """The panel as if the checks had left these series out. Their notices come last."""
-    reasons = {name: _reason(name, failure) for name, failure in failures.items()}
-    names = [name for name in panel.names if name not in failures]
-    frame, span = panel.frame.loc[:, [name not in failures for name in panel.names]], panel.span
-    if isinstance(frame.index, pd.DatetimeIndex):
-        span = float(np.ptp(row_positions(frame.index)[frame.notna().to_numpy().any(axis=1)]))
-    failed = set(map(str, failures))
-    notices = [notice for notice in panel.notices if notice.series not in failed]
-    notices += [Notice("skipped", f"Left out: {reason}", str(name)) for name, reason in reasons.items()]
-    return replace(
-        panel,
-        frame=frame,
-        names=names,
-        span=span,
-        n_missing={name: panel.n_missing[name] for name in names},
-        notices=tuple(notices),
-        skipped=panel.skipped | reasons,
-    )
 
 
 def _warn(notices: Iterable[Notice], category: type[Warning]) -> None:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+MAD_TO_SD = 1.4826
+
 
 class Standardised(NamedTuple):
     """A series as `mean + scale * values`."""
@@ -14,11 +16,15 @@ class Standardised(NamedTuple):
     scale: float
 
 
+def shrink(values: Float[np.ndarray, "item"]) -> tuple[Float[np.ndarray, "item"], int]:
+    """The values over a power of two, and its exponent. That is exact, and keeps their squares in range."""
+    exponent = int(np.frexp(np.abs(values).max())[1])
+    return np.ldexp(values, -exponent), exponent
+
+
 def standardise(values: Float[np.ndarray, "time"]) -> Standardised:
     """Centre a series that is not constant and divide it by its standard deviation (ddof 0)."""
-    # Dividing by a power of two is exact, and keeps the squares of 1e200 and 1e-200 in range.
-    _, exponent = np.frexp(np.abs(values).max())
-    shrunk = np.ldexp(values, -exponent)
+    shrunk, exponent = shrink(values)
     mean = shrunk.mean()
     centred = shrunk - mean
     centred -= centred.mean()

@@ -38,7 +38,7 @@ def test_every_container_of_the_same_numbers_gives_the_same_series(container):
     panel = checked(CONTAINERS[container](WHOLE))
     assert panel.names == [0]
     assert panel.span == 300
-    np.testing.assert_array_equal(panel.standardised(0), checked(WHOLE.astype(float)).standardised(0))
+    np.testing.assert_array_equal(panel.observations(0), checked(WHOLE.astype(float)).observations(0))
 
 
 @pytest.mark.parametrize(

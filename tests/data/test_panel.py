@@ -4,6 +4,7 @@ import pytest
 
 from erratic.data.returns import log_returns
 from erratic.errors import InputError
+from erratic.scaling import standardise
 from tests.data.samples import DAYS, checked, frame, kinds, noise
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -80,7 +81,9 @@ def test_a_series_with_no_room_for_a_change_is_kept_with_a_warning():
 def test_units_do_not_matter(scale, shift):
     values = noise()
     panel = checked(values * scale + shift)
-    np.testing.assert_allclose(panel.standardised(0), (values - values.mean()) / values.std(), atol=1e-9)
+    np.testing.assert_allclose(
+        standardise(panel.observations(0)).values, (values - values.mean()) / values.std(), atol=1e-9
+    )
     assert panel.notices == ()
 
 

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 from erratic import noise
-from erratic.kernels import shared, split_merge
+from erratic.kernels import birth_death, shared
 from erratic.kernels.schedules import BLOCK_MOVES
 from erratic.kernels.state import State, state_log_density
 from erratic.kernels.tiles import TILE, draw_partitions
@@ -95,7 +95,7 @@ def test_move_keeps_the_target(move, case):
 @pytest.mark.parametrize(
     ("move", "owner", "name", "broken"),
     [
-        ("birth_death", split_merge, "log_split_ratio", lambda n_obs, count: jnp.log(n_obs / (count + 1.0))),
+        ("birth_death", birth_death, "log_birth_ratio", lambda n_obs, count: jnp.log(n_obs / (count + 1.0))),
         ("shared", shared, "field_total", lambda *_: 0.0),
     ],
 )

@@ -11,6 +11,7 @@ from erratic.draws import NO_CUT, SeriesDraws
 from erratic.models.whittle.settings import Model
 from erratic.posterior.fit import Fit
 from erratic.posterior.trace import build_trace
+from erratic.scaling import standardise
 
 CHANGES = {"north": [150, 400], "south": [160, 390], "east": [300], "west": [100, 250, 480]}
 
@@ -62,7 +63,11 @@ def fit_from_cuts(data, cuts, *, model=None, seed=0, notices=(), unconverged=(),
     panel = prepare(data, min_length=model.min_length, has_level=model.has_level, **prepare_options)
     draws = [
         fake_draws(
-            panel.standardised(name), np.asarray(cuts[name], dtype=int), rng, name not in unconverged, thin
+            standardise(panel.observations(name)).values,
+            np.asarray(cuts[name], dtype=int),
+            rng,
+            name not in unconverged,
+            thin,
         )
         for name in panel.names
     ]

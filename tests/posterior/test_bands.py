@@ -10,13 +10,18 @@ from erratic.models import segments
 from erratic.models.whittle.settings import Model
 from erratic.posterior.fit import Fit
 from erratic.posterior.trace import build_trace
+from erratic.scaling import standardise
 from tests.posterior.fakes import fake_draws, fake_fit, fake_returns, scattered_cuts
 
 
 def fit_and_draws(data, change=lambda draws: draws, **cut_options):
     rng = np.random.default_rng(1)
     panel = prepare(data, min_length=40)
-    draws = change(fake_draws(panel.standardised("a"), scattered_cuts([200, 400], rng, **cut_options), rng))
+    draws = change(
+        fake_draws(
+            standardise(panel.observations("a")).values, scattered_cuts([200, 400], rng, **cut_options), rng
+        )
+    )
     return Fit(build_trace(panel, [draws], model=Model(), settings={})), draws
 
 

@@ -47,10 +47,6 @@ class Panel:
         values = self.frame[name].to_numpy()
         return values[~np.isnan(values)]
 
-    def standardised(self, name: Name) -> Float[np.ndarray, "time"]:
-        """A series' own observations, centred and divided by their standard deviation."""
-        return standardise(self.observations(name)).values
-
 
 def prepare(
     data: Any,

@@ -11,10 +11,10 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from erratic import noise
 from erratic.kernels import blocks, shared
+from erratic.kernels.birth_death import propose_birth_death
 from erratic.kernels.crossover import propose_crossover
 from erratic.kernels.paper import birth_death, gibbs, relocate
 from erratic.kernels.shift import propose_shift
-from erratic.kernels.split_merge import propose_split_merge
 from erratic.kernels.state import Info, State, field_total, state_log_density
 from erratic.models.target import LOG_LIKELIHOOD, PARAMETERS, Target
 from erratic.models.whittle.target import WhittleTarget
@@ -72,7 +72,7 @@ def block_move(
     u_propose, u_replace = jnp.split(uniform, [target.num_slots + 2], axis=1)
     proposals = {
         "shift": lambda: propose_shift(u_propose, state, donor),
-        "birth_death": lambda: propose_split_merge(u_propose, state, donor),
+        "birth_death": lambda: propose_birth_death(u_propose, state, donor),
         "crossover": lambda: propose_crossover(target.prior, u_propose, state, grid, donor),
     }
     proposal = jax.lax.switch(choice, [proposals[name] for name in BLOCK_MOVES])

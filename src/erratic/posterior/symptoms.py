@@ -15,8 +15,8 @@ from scipy.special import bdtrc, ndtri, stdtr
 
 from erratic.draws import NO_CUT
 from erratic.models.segments import Forecast
+from erratic.scaling import MAD_TO_SD
 
-MAD_TO_SD = 1.4826
 CHANCE = 0.002
 """Of each test that has a p-value."""
 BLOCK = 25

@@ -6,9 +6,8 @@ import numpy as np
 from jaxtyping import Float
 from scipy.ndimage import median_filter
 
-from erratic.scaling import Standardised
+from erratic.scaling import MAD_TO_SD, Standardised, shrink
 
-MAD_TO_SD = 1.4826
 DYNAMIC_RANGE = 1e6
 """No noise is taken to be smaller than the spread by more than this."""
 SMOOTHING = 9
@@ -44,9 +43,7 @@ class Units(NamedTuple):
 
 def standardise(values: Float[np.ndarray, "time"]) -> Standardised:
     """Take out the median, and divide by the typical noise."""
-    # Dividing by a power of two is exact, and keeps the squares of 1e200 and 1e-200 in range.
-    _, exponent = np.frexp(np.abs(values).max())
-    shrunk = np.ldexp(values, -exponent)
+    shrunk, exponent = shrink(values)
     centre = np.median(shrunk)
     noise = Units.of(shrunk - centre).noise
     return Standardised((shrunk - centre) / noise, *(float(np.ldexp(x, exponent)) for x in (centre, noise)))

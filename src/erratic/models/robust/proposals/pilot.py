@@ -17,7 +17,8 @@ from erratic.models.robust.innovations import (
     variance_ratio,
 )
 from erratic.models.robust.priors import OBSERVATIONS_A_LAG
-from erratic.models.robust.units import MAD_TO_SD, Units
+from erratic.models.robust.units import Units
+from erratic.scaling import MAD_TO_SD
 
 FIRST_SHARED = np.array([0.2, 0.6, 0.9])
 ROUNDS = 3

@@ -1,0 +1,59 @@
+"""Series whose runs failed: the error that names them, or the panel without them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from erratic.data.columns import Name
+from erratic.data.panel import Panel
+from erratic.data.timeline import row_positions
+from erratic.errors import Notice, RunError
+from erratic.execution.checkpoint import Checkpoint
+from erratic.execution.outcomes import Failure
+
+FULL_MESSAGES = 5
+
+
+def _reason(name: Name, failure: Failure) -> str:
+    return f"Series {name!r} could not be fitted ({failure.reason}). Check its values, or leave it out."
+
+
+def how_to_resume(store: Checkpoint | None) -> str:
+    if store is None:
+        return "With a checkpoint, a repeated run would resume from the finished series."
+    return f"Finished series are kept in {store.directory}: repeat the run to resume it."
+
+
+def failure_error(
+    failures: dict[Name, Failure], store: Checkpoint | None, *, others_finished: bool
+) -> RunError:
+    lines = [_reason(name, failure) for name, failure in list(failures.items())[:FULL_MESSAGES]]
+    if rest := list(failures)[FULL_MESSAGES:]:
+        lines.append(f"Likewise {', '.join(map(repr, rest))}.")
+    if others_finished:
+        lines += ['To go on with the other series, pass on_error="skip" (--skip-bad).', how_to_resume(store)]
+    error = RunError("\n".join(lines))
+    error.add_note(f"\nThe first failure:\n{next(iter(failures.values())).traceback}")
+    return error
+
+
+def without_failures(panel: Panel, failures: dict[Name, Failure]) -> Panel:
+    """The panel as if the checks had left these series out. Their notices come last."""
+    reasons = {name: _reason(name, failure) for name, failure in failures.items()}
+    names = [name for name in panel.names if name not in failures]
+    frame, span = panel.frame.loc[:, [name not in failures for name in panel.names]], panel.span
+    if isinstance(frame.index, pd.DatetimeIndex):
+        span = float(np.ptp(row_positions(frame.index)[frame.notna().to_numpy().any(axis=1)]))
+    failed = set(map(str, failures))
+    notices = [notice for notice in panel.notices if notice.series not in failed]
+    notices += [Notice("skipped", f"Left out: {reason}", str(name)) for name, reason in reasons.items()]
+    return replace(
+        panel,
+        frame=frame,
+        names=names,
+        span=span,
+        n_missing={name: panel.n_missing[name] for name in names},
+        notices=tuple(notices),
+        skipped=panel.skipped | reasons,
+    )
