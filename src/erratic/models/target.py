@@ -59,6 +59,12 @@ class Target(ABC):
         A segment that is too short has weight zero. The likelihood may be a guess that `rescore` corrects.
         """
 
+    def central_segments(
+        self, start: Int[Array, "segment"], stop: Int[Array, "segment"]
+    ) -> Float[Array, "segment field"]:
+        """Possible parameters at the proposal's centre, where the weight is a Laplace evidence."""
+        return self.draw_segments(start, stop, jnp.full((len(start), self.noise_size), 0.5))
+
     def rescore(
         self,
         shared: Float[Array, "chain shared"],

@@ -48,8 +48,11 @@ def judge(
     windows = window_indicators(cuts, n_obs)
     r_hat, ess, error = _diagnose(np.concatenate([count[..., None], windows], axis=-1))
     if shared is not None and shared.size:
+        own_r_hat, own_ess, _ = _diagnose(shared)
+        # A continuous parameter that never moves is stuck, not certain.
         r_hat, ess = (
-            np.r_[ours, theirs] for ours, theirs in zip((r_hat, ess), _diagnose(shared), strict=False)
+            np.r_[r_hat, own_r_hat],
+            np.r_[ess, np.where(np.ptp(shared, axis=(0, 1)) > 0, own_ess, 1)],
         )
     _, _, count_errors = _diagnose(count[..., None] == np.unique(count))
     expected_distance = np.sqrt(2 / np.pi) * count_errors.sum() / 2

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int, UInt64
 
 from erratic.kernels.schedules import Record, advance
 from erratic.kernels.state import State
-from erratic.models.target import LOG_WEIGHT, Target
+from erratic.models.target import Target
 from erratic.survey.grid import Grid
 
 CHUNK = {"auto": 50, "paper": 250}
@@ -71,7 +71,7 @@ def central_segments(
     field: int | slice,
     exact_up_to: int = 0,
 ) -> Float[np.ndarray, "segment *field"]:
-    """Segments with their parameters at the proposal's centre, where the weight is a Laplace evidence.
+    """Any number of `Target.central_segments`.
 
     Those of up to `exact_up_to` observations get their exact likelihood, and the others the model's guess.
     """
@@ -95,12 +95,11 @@ def _fit_tiles(
 ) -> Float[Array, "tile field segment"]:
     def fit(tile: Array) -> Array:
         first, last = start[tile], stop[tile]
-        rows = target.draw_segments(first, last, jnp.full((SURVEY_TILE, target.noise_size), 0.5))
+        rows = target.central_segments(first, last)
         wanted = last - first <= exact_up_to
         shared = jnp.asarray(target.shared_guess[0])[None]
         exact = target.rescore(shared, first[None], jnp.where(wanted, last, first)[None], rows[None])[0]
-        # Where the centre is impossible, draws around it need not be.
-        return jnp.where((wanted & (exact[:, LOG_WEIGHT] > -np.inf))[:, None], exact, rows).T
+        return jnp.where(wanted[:, None], exact, rows).T
 
     rows = jnp.zeros((SURVEY_TILES, target.num_fields, SURVEY_TILE))
     return jax.lax.fori_loop(jnp.int32(0), num_tiles, lambda tile, rows: rows.at[tile].set(fit(tile)), rows)

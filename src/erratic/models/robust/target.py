@@ -95,6 +95,14 @@ class RobustTarget(Target):
         fields = jnp.stack(settled([likelihood + prior, weight, likelihood, log_scale, level, slope]))
         return jnp.concatenate([fields, pacf]).T
 
+    def central_segments(
+        self, start: Int[Array, "segment"], stop: Int[Array, "segment"]
+    ) -> Float[Array, "segment field"]:
+        """The proposal's centre need not be stationary, so it is moved in."""
+        rows, pacf = super().central_segments(start, stop), slice(PARAMETERS.start + PACF.start, None)
+        limit = jnp.where(jnp.abs(rows[:, pacf]) < 1, 1, 1 - 1 / jnp.maximum(stop - start, 2)[:, None])
+        return rows.at[:, pacf].set(jnp.clip(rows[:, pacf], -limit, limit))
+
     def rescore(
         self,
         shared: Float[Array, "chain shared"],

@@ -20,7 +20,7 @@ def guess_likelihood(
     squares = jnp.sum(sums.included(form.order) * gap**2, axis=0) + left[RESPONSE, RESPONSE]
     squares += c * (c * left[ONE, ONE] + 2 * d * left[ONE, TIME] - 2 * left[ONE, RESPONSE])
     squares += d * (d * left[TIME, TIME] - 2 * left[TIME, RESPONSE])
-    variance = jnp.maximum(squares, 1e-12) / sums.weight
+    variance = sums.for_most_rows(jnp.maximum(squares, 1e-12) / sums.weight)
     # The ladder has the residuals' size right. The weights make a change in it count for more.
     change = single_log(jnp.maximum(variance, sums.least_variance) / jnp.maximum(1, sums.least_variance))
     g = to_rung_scale(sums, log_scale)

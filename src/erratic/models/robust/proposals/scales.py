@@ -20,14 +20,14 @@ def draw_scale(sums: SegmentSums, form: Form, uniform: Float[Array, "segment"]) 
     if not sums.target.use_likelihood:
         knots = knots_between(jnp.full_like(length, -5), jnp.full_like(length, 5))
         return *draw_between_knots(knots, log_scale_prior(knots), uniform), variance
-    peak, error = sums.ladder.mode(length)
-    peak += single_log(variance) / 2
+    typical, error = sums.for_most_rows(variance), sums.error
+    peak = sums.peak + single_log(typical) / 2
     high = _log_scale(sums, jnp.maximum(peak, single_log(sums.target.observed.floor)) + 4.5 * error)
     knots = knots_between(jnp.maximum(_log_scale(sums, peak - 3.7 * error), high - 8), high)
     g = to_rung_scale(sums, knots)
     # Integrating a coefficient out gives back one observation's worth of the scale.
     returned = (form.order + form.trend).astype(SINGLE) * jnp.minimum(1 / (error**2 * length), 1)
-    log_height = (returned - length)[None] * (g - peak[None]) - length[None] * misfit_at(sums, g, variance)
+    log_height = (returned - length)[None] * (g - peak[None]) - length[None] * misfit_at(sums, g, typical)
     log_scale, log_q = draw_between_knots(knots, log_height + log_scale_prior(knots), uniform)
     departure = (to_rung_scale(sums, log_scale) - peak) * jnp.minimum(1, jax.lax.rsqrt(error**2 * length))
     return log_scale, log_q, WIDENING * variance * jnp.exp(2 * jnp.clip(departure, -3, 6))

@@ -31,7 +31,16 @@ class SegmentSums:
         self.factored = regression.factor(packed, middle, target.reach)
         self.least_variance = floor**2 * self.factored.products[ONE, ONE] / (2 * self.length)
         self.ladder = Ladder.of(tables, start, stop)
+        self.peak, self.error = self.ladder.mode(self.length.astype(SINGLE))
+        self.lopsided = jnp.maximum(sums[-1] / self.weight / (2 * jnp.exp(2 * self.peak.astype(float))), 1)
         self.variances = trend_variances(target.spread, self.length)
+
+    def for_most_rows(self, ratio: Array) -> Array:
+        """What a ratio of squared residuals to the pilot's means for a typical row.
+
+        Where a few rows hold most of the sum, a regression can fit just those, and do nothing for the rest.
+        """
+        return jnp.maximum(ratio, jnp.minimum(ratio * self.lopsided, 1))
 
     def included(self, order: Int[Array, "segment"]) -> Array:
         return jnp.arange(self.target.reach)[:, None] < order[None]
