@@ -76,6 +76,8 @@ def draw_category(
     )
     cumulative = jnp.matmul(np.tri(len(chance), dtype=SINGLE), chance)
     choice = jnp.sum(cumulative[:-1] < (uniform * cumulative[-1])[None], axis=0, dtype=jnp.int32)
+    # `noise.uniform` never gives one half, which asks for the likeliest.
+    choice = jnp.where(uniform == 0.5, jnp.argmax(score, axis=0).astype(jnp.int32), choice)
     return choice, jnp.log(jnp.take_along_axis(chance, choice[None], axis=0, mode="clip")[0] / cumulative[-1])
 
 

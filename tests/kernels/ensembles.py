@@ -121,7 +121,7 @@ def run(step, target, grid, state, num_steps):
 
 def features(state):
     """A row for each chain: the count, where the cuts are, and the spectra at a few times."""
-    count, bounds, segments, _ = (np.asarray(x) for x in state)
+    count, bounds, segments = map(np.asarray, state[:3])
     n_obs, cuts = bounds[0, -1], bounds[:, 1:]
     columns = [count, *(count == k for k in range(1, 10))]
     columns += [((cuts >= t) & (cuts < t + 3)).any(axis=1) for t in range(10, n_obs - 9, 3)]

@@ -10,10 +10,10 @@ import pytest
 from scipy import stats
 
 from erratic import noise
-from erratic.kernels import birth_death, shared
+from erratic.kernels import birth_death, blocks, shared
 from erratic.kernels.schedules import BLOCK_MOVES
 from erratic.kernels.state import State, state_log_density
-from erratic.kernels.tiles import TILE, draw_partitions
+from erratic.kernels.tiles import draw_partitions
 from erratic.models.robust.target import RobustTarget
 from erratic.models.robust.tuning import RobustTuning
 from erratic.models.target import LOG_WEIGHT, PARAMETERS
@@ -31,11 +31,13 @@ CASES = {"free": {}, "narrow": {"min_segments": 2, "max_segments": 3}}
 @jax.jit
 def refresh(seed, target, state):
     """Offer each segment new parameters. The model's own tests show that their weights are right."""
-    seeds = noise.uniform(seed, (NUM_CHAINS, NUM_SLOTS // TILE + NUM_SLOTS))
-    rows = draw_partitions(target, state.count, state.bounds, seeds[:, NUM_SLOTS:])
+    seeds, coins = noise.uniform(seed, (2, NUM_CHAINS, NUM_SLOTS))
+    rows = draw_partitions(target, state.count, state.bounds, seeds)
     rows = target.rescore(state.shared, state.bounds[:, :-1], state.bounds[:, 1:], rows)
-    take = jnp.log(seeds[:, :NUM_SLOTS]) < rows[..., LOG_WEIGHT] - state.segments[..., LOG_WEIGHT]
-    return state._replace(segments=jnp.where(take[..., None], rows, state.segments))
+    take = jnp.log(coins) < rows[..., LOG_WEIGHT] - state.segments[..., LOG_WEIGHT]
+    return state._replace(
+        segments=jnp.where(take[..., None], rows, state.segments), seeds=jnp.where(take, seeds, state.seeds)
+    )
 
 
 @cache
@@ -57,6 +59,7 @@ def ensemble(case):
         np.int32([np.pad(options[i], (0, NUM_SLOTS + 1 - len(options[i])), "edge") for i in chosen]),
         np.full((NUM_CHAINS, NUM_SLOTS, target.num_fields), -np.inf),
         tail[:, None],
+        np.zeros((NUM_CHAINS, NUM_SLOTS)),
     )
     for seed in range(NUM_REFRESHES):
         state = refresh(np.uint64(seed), target, state)
@@ -64,7 +67,7 @@ def ensemble(case):
 
 
 def features(state):
-    count, bounds, segments, tail = (np.asarray(x) for x in state)
+    count, bounds, segments, tail = map(np.asarray, state[:4])
     cuts = bounds[:, 1:]
     columns = [count, *(count == k for k in range(1, 5)), tail[:, 0], tail[:, 0] * count, tail[:, 0] ** 2]
     columns += [(cuts == t).any(axis=1) for t in range(8, 25)]
@@ -106,3 +109,30 @@ def test_a_broken_ratio_is_caught(monkeypatch, move, owner, name, broken):
         largest_drift(before, run(stepper(move, fresh=True), target, grid, before, 3 * NUM_STEPS), features)
         > LIMIT
     )
+
+
+def test_each_segment_is_what_its_seed_gives():
+    target, grid, state = ensemble("free")
+    for move in BLOCK_MOVES:
+        state = run(stepper(move), target, grid, state, 2)
+    drawn = jax.jit(draw_partitions)(target, state.count, state.bounds, state.seeds)
+    used = np.arange(NUM_SLOTS) < state.count[:, None]
+    agrees = np.isclose(drawn[..., PARAMETERS], state.segments[..., PARAMETERS], atol=1e-3).all(axis=-1)
+    # Another program may round a draw to the other side of a choice of order.
+    assert agrees[used].mean() > 0.999
+
+
+def test_seeds_go_back_the_way_they_came():
+    rng, size = np.random.default_rng(0), 200
+    sizes = rng.integers(1, 4, (2, size, 5))
+    firsts = np.pad(np.pad(sizes.cumsum(axis=2), ((0, 0), (0, 0), (1, 0))), ((0, 0), (0, 0), (0, 11)), "edge")
+    old, new = (blocks.Blocks(own, own) for own in jnp.int32(firsts))
+    coin = rng.random((size, 1))
+
+    def pairs(old, new):
+        source, inherits = map(np.asarray, blocks.heirs(old, new, coin))
+        chain, slot = np.nonzero(inherits & (np.arange(16) < np.asarray(new.count)[:, None]))
+        return set(zip(chain, source[chain, slot], slot, strict=True))
+
+    assert len(pairs(old, new)) > size
+    assert pairs(old, new) == {(chain, b, a) for chain, a, b in pairs(new, old)}

@@ -13,9 +13,13 @@ from scipy import stats
 import erratic
 from erratic import RobustModel
 from erratic.execution.batch import sample_batch
+from erratic.execution.programs import compiled, numerics
 from erratic.models.robust import tuning
 from erratic.models.robust.target import RobustTarget
 from erratic.models.robust.units import Units
+from erratic.models.target import LOG_WEIGHT
+from erratic.sampling.convergence import judge
+from erratic.sampling.requests import central_segments
 from erratic.sampling.settings import Job, Settings
 from erratic.simulate import piecewise_ar
 from tests.models.robust import truth
@@ -24,6 +28,7 @@ from tests.samples import QUICK, assert_mean
 pytestmark = pytest.mark.filterwarnings("ignore::erratic.ErraticWarning")
 
 NOISE, TIME = np.random.default_rng(0).normal(size=400), np.arange(400)
+ONSET = 300 * piecewise_ar(400, [], [[0.5, -0.8]], seed=2).data * np.clip((TIME - 249) / 8, 0, 1)
 KNOWN = {
     "step": (5 + NOISE + 3 * (TIME >= 200), [200]),
     "line": (NOISE + 0.05 * TIME, []),
@@ -32,6 +37,7 @@ KNOWN = {
     "late change": (NOISE * np.where(TIME < 385, 1, 8), [385]),
     "weekly": (np.resize([5, 6, 5, 7, 9, -14, -18], 400) + NOISE, []),
     "colour": (3 * piecewise_ar(400, [200], [[0.8], [-0.6]], seed=1).data, [200]),
+    "onset": (np.where(TIME < 250, NOISE, ONSET), [250]),
     "fifteen": (NOISE[:15], []),
 }
 
@@ -88,6 +94,24 @@ def test_without_the_likelihood_the_sampler_returns_the_prior(monkeypatch):
 def test_real_changes_are_found_and_no_others(name):
     table = known_fit().changepoints()
     np.testing.assert_allclose(table[table["series"] == name]["median"], KNOWN[name][1], atol=6)
+
+
+def test_segments_that_overhang_an_onset_are_possible_and_no_rivals():
+    """Least squares on them is explosive, and fits the few large values."""
+    model, stops = RobustModel(), np.arange(250, 266)
+    with numerics():
+        target = model.tune(model.standardise(KNOWN["onset"][0]).values).around(np.array([250])).target
+        exact, guessed = (
+            central_segments(compiled, target, 0 * stops, stops, LOG_WEIGHT, n) for n in (400, 0)
+        )
+    assert np.isfinite(exact).all()
+    assert max(exact[4:].max(), guessed[4:].max()) < exact[0] - 20
+
+
+def test_a_shared_parameter_that_never_moves_has_not_converged():
+    count, cuts = np.ones((4, 500), int), np.full((4, 500, 1), -1)
+    assert judge(count, cuts, 100, np.random.default_rng(0).random((4, 500, 1))).converged
+    assert not judge(count, cuts, 100, np.full((4, 500, 1), 0.1)).converged
 
 
 def test_the_level_the_volatility_and_the_spectrum_are_in_the_units_of_the_data():

@@ -13,10 +13,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from erratic.kernels.state import Info, State, choose, metropolis, partition_log_ratio
-from erratic.kernels.tiles import TILE, draw_partitions
+from erratic.kernels.tiles import draw_partitions
 from erratic.models.target import LOG_WEIGHT, Target
 from erratic.padded import count_at_most, pick, running_total, slots
 from erratic.survey.grid import Partitions
+
+INHERITANCE = 0.6
+"""The share of moves in which new segments take over old ones' seeds."""
 
 
 class Blocks(NamedTuple):
@@ -59,7 +62,7 @@ class BlockProposal(NamedTuple):
 
 
 def noise_size(target: Target) -> int:
-    return target.num_slots + 1 + target.num_slots // TILE
+    return 2 * target.num_slots + 2
 
 
 def splice(old: Blocks, new: Blocks, take: Bool[Array, "chain block"]) -> tuple[Array, Array, Array]:
@@ -81,6 +84,24 @@ def splice(old: Blocks, new: Blocks, take: Bool[Array, "chain block"]) -> tuple[
     )
 
 
+def heirs(
+    old: Blocks, new: Blocks, uniform: Float[Array, "chain 1"]
+) -> tuple[Int[Array, "chain slot"], Bool[Array, "chain slot"]]:
+    """For each new segment, an old one of its block, and whether it takes over that one's seed.
+
+    A segment that has drawn a rare, high weight then keeps most of it as its ends move, where fresh
+    parameters would be rejected for long. The rule reads the same from new to old, so it needs no ratio.
+    """
+    slot = slots(new.bounds.shape[1] - 1)
+    block = count_at_most(new.firsts[:, 1:], slot)
+    num_old, num_new = (pick(jnp.diff(blocks.firsts), block) for blocks in (old, new))
+    place, from_end = slot - pick(new.firsts, block), uniform < INHERITANCE / 2
+    paired = (num_old == num_new) | (place == from_end * (num_new - 1))
+    source = pick(old.firsts, block) + place + from_end * (num_old - num_new)
+    # A block of one segment keeps its ends, and is there to get fresh parameters.
+    return source, (uniform < INHERITANCE) & paired & (num_old + num_new > 2)
+
+
 def replace_blocks(
     target: Target,
     uniform: Float[Array, "chain noise"],
@@ -93,13 +114,22 @@ def replace_blocks(
     `donor_term` is the part of the donor's log density that does not factorise, from its count and bounds.
     """
     old, new, size = proposal.old, proposal.new, target.num_slots
-    rows = draw_partitions(target, new.count, new.bounds, uniform[:, size + 1 :])
+    seeds = uniform[:, size + 2 :]
+    if state.seeds is not None:
+        source, inherits = heirs(old, new, uniform[:, size + 1, None])
+        seeds = jnp.where(inherits, pick(state.seeds, source), seeds)
+    rows = draw_partitions(target, new.count, new.bounds, seeds)
     rows = target.rescore(state.shared, new.bounds[:, :-1], new.bounds[:, 1:], rows)
     log_ratio = new.total(rows[..., LOG_WEIGHT]) - old.total(state.segments[..., LOG_WEIGHT])
     take = metropolis(uniform[:, :size], log_ratio + proposal.log_ratio)
     count, bounds, source = splice(old, new, take)
-    segments = pick(jnp.concatenate([state.segments, rows], axis=1), source)
-    spliced = State(count, bounds, segments, state.shared)
+
+    def join(kept: Array, drawn: Array) -> Array:
+        return pick(jnp.concatenate([kept, drawn], axis=1), source)
+
+    spliced = state._replace(count=count, bounds=bounds, segments=join(state.segments, rows))
+    if state.seeds is not None:
+        spliced = spliced._replace(seeds=join(state.seeds, seeds))
 
     donor = proposal.donor_old
     donor_ratio = donor_term(*splice(donor, proposal.donor_new, take)[:2]) - donor_term(

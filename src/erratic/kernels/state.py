@@ -18,6 +18,8 @@ class State(NamedTuple):
     """Rows past `count` mean nothing."""
     shared: Float[Array, "chain shared"]
     """The parameters of the whole series, if the model has any."""
+    seeds: Float[Array, "chain slot"] | None = None
+    """What each segment's parameters were drawn from, if the target `keeps_seeds`."""
 
 
 class Info(NamedTuple):

@@ -7,7 +7,7 @@ that stays valid for as long as the segment lives.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -32,6 +32,8 @@ class Target(ABC):
     prior: PartitionPrior
     use_likelihood: bool = field(default=True, metadata=STATIC)
     """False leaves the prior alone, for checking a sampler."""
+    keeps_seeds: ClassVar[bool] = False
+    """Whether weights vary so much that a segment should take its random numbers along when its ends move."""
 
     @property
     def num_slots(self) -> int:

@@ -46,6 +46,7 @@ def blank_chunk(target: Target, grid: Grid | None, num_chains: int) -> Chunk:
         np.zeros((num_chains, target.num_slots + 1), np.int32),
         np.zeros((num_chains, target.num_slots, target.num_fields)),
         np.zeros((num_chains, len(target.shared_guess[0]))),
+        np.zeros((num_chains, target.num_slots)) if target.keeps_seeds else None,
     )
     return Chunk(np.zeros((), np.uint64), target, grid, State(*state), np.zeros((), np.int32))
 

@@ -56,7 +56,8 @@ def state_at(compiled: Compiler, target: Target, cuts: list[Cuts]) -> State:
     count = np.array([len(own) + 1 for own in cuts], np.int32)
     shared = np.tile(target.shared_guess[0], (len(cuts), 1))
     rows = rows.reshape(len(cuts), target.num_slots, -1)
-    return jax.device_put(State(count, bounds, rows, shared))  # type: ignore[arg-type]
+    seeds = np.linspace(0.1, 0.9, bounds[:, 1:].size).reshape(len(cuts), -1) if target.keeps_seeds else None
+    return jax.device_put(State(count, bounds, rows, shared, seeds))  # type: ignore[arg-type]
 
 
 def _spread(

@@ -38,6 +38,7 @@ class RobustTarget(Target):
     max_order: int = field(metadata=STATIC)
     reach: int = field(metadata=STATIC)
     """The lags in the proposals' regression. `far_lags` proposes the rest."""
+    keeps_seeds = True
 
     @property
     def num_fields(self) -> int:

@@ -15,6 +15,11 @@ from erratic.models.robust.proposals.regression import ABSENT, ONE, RESPONSE, TI
 from erratic.models.robust.proposals.sums import SegmentSums, single_log
 from erratic.padded import SINGLE, draw_category
 
+NEAR_UNIT_ROOT = 5.0
+"""In standard errors of 1 − Σφ."""
+WIDEST_GAP = 1.7
+"""In nats, between kinds of trend whose ranks are in doubt."""
+
 
 class Form(NamedTuple):
     """An order and a kind of trend, with the regression that they give."""
@@ -49,6 +54,11 @@ def draw_form(sums: SegmentSums, uniform: Float[Array, "segment"]) -> tuple[Form
     prior, far = _order_prior(sums, gain=-(weight / 2 * log_variance)[-1, -1])
     score = jnp.where(jnp.abs(score) < 1e30, score, -1e30) + prior[None]
     score += np.log(P_TREND).astype(SINGLE)[:, None, None]
+    # Near a unit root these scores can rank the kinds of trend wrongly by several nats.
+    doubtful = (order > 0) & (sums.is_first[None, None] | (margin[1:2] < NEAR_UNIT_ROOT))
+    score = jnp.maximum(
+        score, jnp.max(score, axis=0, keepdims=True) - jnp.where(doubtful, WIDEST_GAP, np.inf).astype(SINGLE)
+    )
     choice, log_q = draw_category(score.reshape(-1, len(uniform)), uniform)
     own_trend, own_order = jnp.divmod(choice, reach + 1)
     own = sums.factored.left_by(sums.included(own_order))

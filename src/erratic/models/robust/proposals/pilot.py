@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.ndimage import median_filter
-from scipy.optimize import minimize
+from scipy.optimize import approx_fprime, minimize
 
 from erratic.models.robust.innovations import (
     SHARED_LIMITS,
@@ -118,7 +118,9 @@ class Pilot:
         width, step = limits[:, 1] - limits[:, 0], 2e-3
         centre = np.clip(self.shared, *(limits + step * np.array([3, -3])).T)
         curvature = len(self.series) * _hessian(self._misfit, centre, step) * np.outer(width, width)
-        values, vectors = np.linalg.eigh(curvature)
+        # Against a limit the likelihood is still rising, and its slope sets the width.
+        slope = len(self.series) * approx_fprime(self.shared, self._misfit) * width
+        values, vectors = np.linalg.eigh(curvature + np.diag(slope**2))
         return width[:, None] * vectors / np.sqrt(np.abs(values) + 12)  # 12 is the uniform prior's precision
 
     def _misfit(self, shared: Float[np.ndarray, "shared"]) -> float:
