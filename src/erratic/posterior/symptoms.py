@@ -55,9 +55,9 @@ def outliers(residuals: Residuals) -> str | None:
         # A filter spreads one wild value over the next few errors, so the values themselves count too.
         sizes = [np.abs(x[start:stop] - np.median(x[start:stop])) for x in (error, residuals.series)]
         size = np.max([x / (MAD_TO_SD * np.median(x) + 1e-300) for x in sizes], axis=0)
-        own = residuals.series[start:stop]
+        own = residuals.series[start:stop] - np.median(residuals.series[start:stop])
         wild = size > -ndtri(5 * CHANCE / len(own)) * (1 + 4 / len(own))
-        parts.append((own, own[~wild] - np.median(own), start + int(sizes[1].argmax()), size.max()))
+        parts.append((own, own[~wild], start + int(sizes[1].argmax()), size.max()))
     hinging = [
         max(left, right, key=lambda part: part[3])[2]
         for left, right in pairwise(parts)
@@ -81,7 +81,8 @@ def moving_level(residuals: Residuals) -> str | None:
     # Differences of neighbouring blocks see short memory that the model missed, and not a slow level.
     spread = max(1.0, np.sqrt(np.mean(np.diff(blocks) ** 2) / (2 * BLOCK))) if len(blocks) > 4 else 1.0
     sums = np.abs(np.cumsum(scores - scores.mean())) / np.sqrt(len(scores)) / spread
-    if sums.max() > CUSUM_LIMIT:
+    # A few cosines understate a peak at the lowest frequencies, which leaves slow swings in the residuals.
+    if sums.max() > CUSUM_LIMIT * (1 + _autocorrelation(residuals.series) ** 2 / 3):
         return f"its level moves, most plainly around {residuals.where(int(sums.argmax()))}"
     means = (
         np.abs(np.add.reduceat(np.clip(scores, -2, 2), residuals.bounds[:-1]))
