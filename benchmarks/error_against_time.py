@@ -21,7 +21,7 @@ def main():
     parser.add_argument("reference", help="an .npz of the true posterior: NAME/count and NAME/cut")
     parser.add_argument("--plot", default="error_against_time.png")
     options = parser.parse_args()
-    warnings.simplefilter("ignore", erratic.ConvergenceWarning)
+    warnings.simplefilter("ignore", erratic.ErraticWarning)
     returns = countries(options.data)
 
     rows = []
