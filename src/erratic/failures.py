@@ -2,12 +2,8 @@
 
 from dataclasses import replace
 
-import numpy as np
-import pandas as pd
-
 from erratic.data.columns import Name
 from erratic.data.panel import Panel
-from erratic.data.timeline import row_positions
 from erratic.errors import Notice, RunError
 from erratic.execution.checkpoint import Checkpoint
 from erratic.execution.outcomes import Failure
@@ -42,17 +38,13 @@ def without_failures(panel: Panel, failures: dict[Name, Failure]) -> Panel:
     """The panel as if the checks had left these series out. Their notices come last."""
     reasons = {name: _reason(name, failure) for name, failure in failures.items()}
     names = [name for name in panel.names if name not in failures]
-    frame, span = panel.frame.loc[:, [name not in failures for name in panel.names]], panel.span
-    if isinstance(frame.index, pd.DatetimeIndex):
-        span = float(np.ptp(row_positions(frame.index)[frame.notna().to_numpy().any(axis=1)]))
     failed = set(map(str, failures))
     notices = [notice for notice in panel.notices if notice.series not in failed]
     notices += [Notice("skipped", f"Left out: {reason}", str(name)) for name, reason in reasons.items()]
     return replace(
         panel,
-        frame=frame,
+        frame=panel.frame.loc[:, [name not in failures for name in panel.names]],
         names=names,
-        span=span,
         n_missing={name: panel.n_missing[name] for name in names},
         notices=tuple(notices),
         skipped=panel.skipped | reasons,

@@ -31,8 +31,8 @@ class Panel:
     frame: pd.DataFrame
     """The input's rows in time order and the kept columns, with NaN where a value is missing or left out."""
     names: list[Name]
-    span: float
-    """Days from the first observation to the last, or the number of rows if there are no dates."""
+    num_rows: int
+    """Those of the input, or of the common period if only that is kept."""
     period: str | None
     """The frequency of the input's PeriodIndex, if it had one. `frame` then has the periods' starts."""
     n_missing: dict[Name, int]
@@ -41,6 +41,13 @@ class Panel:
     notes: tuple[str, ...]
     """How the input was read. Unlike notices, these call for no action."""
     skipped: dict[Name, str]
+
+    @property
+    def span(self) -> float:
+        """Days from the first observation to the last, or the number of rows if there are no dates."""
+        if not isinstance(self.frame.index, pd.DatetimeIndex):
+            return float(self.num_rows)
+        return float(np.ptp(row_positions(self.frame.index)[self.frame.notna().to_numpy().any(axis=1)]))
 
     def observations(self, name: Name) -> Float[np.ndarray, "time"]:
         """A series' own observations, in the data's units."""
@@ -110,11 +117,10 @@ def prepare(
         )
     notices += [Notice("skipped", _left_out(name, why), str(name)) for name, why in table.skipped.items()]
 
-    ends = positions[coverage.observed_ends(table.columns)]
     return Panel(
         frame=table.to_frame(),
         names=[column.name for column in table.columns],
-        span=float(np.ptp(ends) if isinstance(table.index, pd.DatetimeIndex) else num_rows),
+        num_rows=num_rows,
         period=table.period,
         n_missing={column.name: n_missing[column.name] for column in table.columns},
         notices=tuple(notices),
