@@ -1,8 +1,6 @@
 """A file's cells as text, each row with its place in the file. Every format is brought to this form."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import Any
@@ -15,7 +13,7 @@ from jaxtyping import Bool, Int, Shaped
 from erratic.reading.options import listing, quote
 
 _PADDING = " \t\r\n\u00a0\u202f\u2009\u3000\u200b\u200e\u200f\ufeff\x1a"
-_TILE, THREADS = 60_000, min(os.cpu_count() or 1, 4)
+_TILE = 60_000
 Parser = Callable[[pa.Array], np.ndarray | None]
 Block = tuple[pa.Array, Int[np.ndarray, " row"], Int[np.ndarray, " row"]]
 """Some rows: their cells end to end, their widths and their line numbers."""
@@ -96,6 +94,8 @@ class Sheet:
     """Set where the format itself says which rows are the header."""
     from_1904: bool = False
     """Whether a workbook counts its days from 1904."""
+    unread: int = 0
+    """How many more rows the file has, if these are only its first."""
 
     @classmethod
     def from_blocks(cls, blocks: Iterable[Block]) -> "Sheet":
@@ -157,20 +157,17 @@ class Sheet:
         return cells if none_is_short else np.where(column < self.widths, cells, len(self.text) - 1)
 
     def columns(self, columns: Sequence[int]) -> pa.Array:
-        """Several columns' cells, one column after another."""
-        return self.text.take(self._places(np.array(columns)[:, None]).ravel())
+        """Several columns' cells, row after row."""
+        return self.text.take(self._places(np.array(columns)[:, None]).ravel("F"))
 
     def parse(self, columns: list[int], parser: Parser, dtype: str) -> Shaped[np.ndarray, "col row"] | None:
-        """Parse in tiles that fit the processor's cache, on several threads. None if any tile gives None."""
+        """Parse in tiles that fit the processor's cache. None if any tile gives None."""
         table, step = np.empty((len(columns), len(self)), dtype), _TILE // len(columns)
-
-        def fill(first: int) -> bool:
-            if (tile := parser(self.select(slice(first, first + step)).columns(columns))) is not None:
-                table[:, first : first + step] = tile.reshape(len(columns), -1)
-            return tile is not None
-
-        with ThreadPoolExecutor(THREADS) as pool:
-            return table if fill(0) and all(pool.map(fill, range(step, len(self), step))) else None
+        for rows in (slice(first, first + step) for first in range(0, len(self), step)):
+            if (tile := parser(self.select(rows).columns(columns))) is None:
+                return None
+            table[:, rows] = tile.reshape(-1, len(columns)).T
+        return table
 
     def column(self, column: int | np.ndarray) -> Cells:
         """One column's cells, empty where a row is too short."""

@@ -14,11 +14,11 @@ import pyarrow as pa
 
 from erratic.data import limits
 from erratic.errors import InputError
-from erratic.reading.formats.sources import PathName, list_files, read_sheet, stem
+from erratic.reading.formats.sources import PathName, list_files, stem
 from erratic.reading.options import SKIP, Columns, Findings, Options, as_lines, as_names, listing
 from erratic.reading.ordering import Series, merge_repeats, show_time
 from erratic.reading.parsing.notations import as_notation
-from erratic.reading.series import read_series, refuse_oversized
+from erratic.reading.series import read_series
 
 logger = logging.getLogger("erratic")
 
@@ -100,8 +100,7 @@ def read_table(
 def _read_file(path: Path, options: Options) -> _File:
     file = _File(path)
     try:
-        sheet = read_sheet(path, options, file.findings, refuse_oversized)
-        file.series = read_series(sheet, stem(path), options, file.findings)
+        file.series = read_series(path, options, file.findings)
     except InputError as error:
         file.findings.file_faults.append(str(error))
     except MemoryError:

@@ -103,12 +103,14 @@ def _days(times: np.ndarray) -> np.ndarray:
 
 def _settle_times(stamps: Stamps, series: list[Series], findings: Findings) -> Shaped[np.ndarray, " row"]:
     """Daily bars keep their local date and lose the time; finer ones with a time zone go to UTC."""
-    (local, offset), known = stamps, ~np.isnat(stamps[0])
-    if not np.any(local.view(np.int64) % _DAY, where=known):
+    local, offset = stamps
+    if not any(
+        np.any(part.view(np.int64) % _DAY, where=~np.isnat(part)) for part in np.array_split(local, 50)
+    ):
         return local
     # A few repeated days are faults in a daily series, to be found as duplicates.
     observed = (local[one.rows[:_MOST_DAYS][~np.isnan(one.values[:_MOST_DAYS])]] for one in series)
-    offsets = offset if len(offset) == 1 else offset[known]
+    offsets = offset if len(offset) == 1 else offset[~np.isnat(local)]
     if all(len(pd.unique(_days(own))) >= 0.9 * len(pd.unique(own)) for own in observed):
         in_utc = (offsets == np.timedelta64(0)).all()
         return _eastern_days(local, series, findings) if in_utc else _days(local)

@@ -1,6 +1,10 @@
-"""One file's sheet to its series."""
+"""One file to its series."""
 
 from collections import Counter
+from contextlib import suppress
+from copy import deepcopy
+from pathlib import Path
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
@@ -8,7 +12,9 @@ import pyarrow as pa
 from erratic.data import limits
 from erratic.errors import InputError
 from erratic.reading import words
+from erratic.reading.bulk import WIDEST, NotPlain, read_bulk
 from erratic.reading.cells import Sheet
+from erratic.reading.formats.sources import opened, read_sheets, stem
 from erratic.reading.layout.bars import Chooser, Picks
 from erratic.reading.layout.header import read_headings
 from erratic.reading.layout.plan import find_layout
@@ -18,44 +24,46 @@ from erratic.reading.options import Findings, Options, listing, quote
 from erratic.reading.ordering import Series, put_in_order
 from erratic.reading.values import ValueReader
 
-_Located = tuple[Layout, ValueReader, list[Series]]
+_Plan = tuple[ValueReader, Picks]
 
 
-def read_series(sheet: Sheet, stem: str, options: Options, findings: Findings) -> list[Series]:
-    """The sound series of one table. The faults of the others go to `findings`."""
-    layout, reader, series = _locate(sheet, stem, options, findings)
-    limits.check_size(max((len(one.rows) for one in series), default=0), len(series))
-    reader.fill(series)
-    pa.default_memory_pool().release_unused()
-    by_date: dict[int, list[Series]] = {}
-    for one in series if layout.dates else ():
-        by_date.setdefault(layout.date_of(one.column), []).append(one)
-    for date, group in by_date.items():
-        put_in_order(layout, date, group)
-    if not layout.dates:
-        counts = options.date is None and any(layout.columns[c].keys & words.DATE for c in layout.counters)
-        hint = " If its numbers count days or months, pass date_format= (--date-format)." if counts else ""
-        findings.note(f"has no dates, so the rows are taken in the file's order.{hint}")
-    return [one for one in series if one.name not in findings.series_faults]
+def read_series(path: Path, options: Options, findings: Findings) -> list[Series]:
+    """The sound series of one file. The faults of the others go to `findings`."""
+    with opened(path) as stream:
+        for sheet in read_sheets(stream, options, findings):
+            if sheet.unread and (series := _from_top(sheet, stream, stem(path), options, findings)):
+                return series
+    return _series(*_plan(sheet, stem(path), options, findings), stem(path))
 
 
-def refuse_oversized(top: Sheet, unread: int, options: Options) -> None:
-    """Refuse a table whose first rows, with a count of the others, show that it is past a limit."""
+def _from_top(top: Sheet, stream: IO[bytes], name: str, options: Options, findings: Findings) -> list[Series]:
+    """Refuse a table that is past a limit, or read it in bulk. Any fault is left for its text to show."""
+    within = limits.within(len(top) + top.unread, top.width)
+    if within and top.width > WIDEST:
+        return []
     try:
-        layout, _, series = _locate(top, "", options, Findings())
+        reader, picks = _plan(top, name, options, trial := deepcopy(findings))
     except InputError:
-        return  # The whole file will show the fault, if it is one.
+        return []
+    layout = reader.layout
     # The first rows of a long table may all be of one ticker, which then passes for a value or a remark.
     has_constant = top.width > 2 and any(len(set(column.sample)) == 1 for column in layout.columns)
     may_be_long = layout.tickers or (top.width < 100 and (layout.labels or has_constant))
-    if layout.body.unit == "column":
-        limits.check_size(len(layout.body), len(series) + unread)
-    elif not may_be_long:
-        limits.check_size(len(layout.body) + unread, len(series))
+    if not within and layout.body.unit == "column":
+        limits.check_size(len(layout.body), len(picks) + top.unread)
+    elif not (within or may_be_long):
+        limits.check_size(len(layout.body) + top.unread, len(picks))
+    with suppress(NotPlain, InputError, pa.ArrowInvalid):
+        layout.body = read_bulk(stream, layout, picks, reader.mark)
+        series = _series(reader, picks, name)
+        if not (trial.file_faults or trial.series_faults):
+            findings.notes = trial.notes
+            return series
+    return []
 
 
-def _locate(sheet: Sheet, stem: str, options: Options, findings: Findings) -> _Located:
-    layout, titles = find_layout(sheet, stem, options, findings)
+def _plan(sheet: Sheet, name: str, options: Options, findings: Findings) -> _Plan:
+    layout, titles = find_layout(sheet, name, options, findings)
     headings = read_headings(layout.header, layout.values, layout.dates)
     reader = ValueReader(layout, headings, titles)
     chooser = Chooser(headings, layout.options.column, reader.peek, findings)
@@ -66,13 +74,31 @@ def _locate(sheet: Sheet, stem: str, options: Options, findings: Findings) -> _L
             raise
         guess = quote(layout.columns[layout.tickers[0]].name)
         raise InputError(f"{error} If {guess} names no series, pass ticker=False (--ticker none).") from None
-    if layout.tickers:
-        rows = rows_by_ticker(layout)
-        return layout, reader, [Series(name, "ticker", min(picks), rows[name]) for name in rows]
-    if layout.labels and None not in picks.values() and layout.options.column is None:
+    if layout.labels and not layout.tickers and None not in picks.values() and layout.options.column is None:
         labels = (quote(layout.columns[position].name) for position in layout.labels)
         findings.note(f"left out columns that hold text and no numbers: {listing(labels)}.")
-    return layout, reader, _by_column(layout, picks, stem)
+    return reader, picks
+
+
+def _series(reader: ValueReader, picks: Picks, name: str) -> list[Series]:
+    layout = reader.layout
+    if layout.tickers:
+        series = [Series(own, "ticker", min(picks), rows) for own, rows in rows_by_ticker(layout).items()]
+    else:
+        series = _by_column(layout, picks, name)
+    limits.check_size(max((len(one.rows) for one in series), default=0), len(series))
+    reader.fill(series)
+    pa.default_memory_pool().release_unused()
+    by_date: dict[int, list[Series]] = {}
+    for one in series if layout.dates else ():
+        by_date.setdefault(layout.date_of(one.column), []).append(one)
+    for date, group in by_date.items():
+        put_in_order(layout, date, group)
+    if not layout.dates:
+        counts = layout.options.date is None and any(c.keys & words.DATE for c in layout.at(layout.counters))
+        hint = " If its numbers count days or months, pass date_format= (--date-format)." if counts else ""
+        layout.findings.note(f"has no dates, so the rows are taken in the file's order.{hint}")
+    return [one for one in series if one.name not in layout.findings.series_faults]
 
 
 def _by_column(layout: Layout, picks: Picks, stem: str) -> list[Series]:

@@ -33,8 +33,8 @@ class ValueReader:
     """Reads the columns of one table."""
 
     def __init__(self, layout: Layout, headings: dict[int, Heading], titles: str) -> None:
-        body, self._findings, self._headings = layout.body, layout.findings, headings
-        self._body, self._decimal = body, layout.options.decimal
+        self.layout, self._headings = layout, headings
+        body, self._decimal = layout.body, layout.options.decimal
         self._declared = numbers.declared_missing(titles)
         self._crsp = any("permno" in layout.columns[ticker].keys for ticker in layout.tickers)
         dotted = any(re.match(r"\d\d?\.\d\d?\.\d", t) for d in layout.dates for t in layout.columns[d].sample)
@@ -42,13 +42,14 @@ class ValueReader:
         thinned = body.select(spread(len(body), 2000))
         columns = (thinned.column(layout.values[i]) for i in spread(len(layout.values), 50))
         self._shared = numbers.shared_decimal(columns)
+        self.mark = self._decimal or self._shared or (None if self._european else ".")
 
     def _read(self, cells: Cells, decimal: str | None) -> numbers.Numbers:
         return numbers.read_numbers(cells, decimal, shared=self._shared, european=self._european)
 
     def peek(self, column: int) -> Float[np.ndarray, " row"]:
         """Values to judge a column by. A doubtful mark is refused only if the column is then taken."""
-        cells = self._body.select(spread(len(self._body), 50_000)).column(column)
+        cells = self.layout.body.select(spread(len(self.layout.body), 50_000)).column(column)
         try:
             return self._read(cells, self._decimal).values
         except InputError:
@@ -65,18 +66,18 @@ class ValueReader:
                 self._fill_column(column, read, by_column[column])
 
     def _read_all(self, columns: list[int]) -> list[tuple[int, numbers.Numbers]]:
-        mark = self._decimal or self._shared or (None if self._european else ".")
-        if (bare := self._body.parse(columns, partial(numbers.all_bare, mark=mark), "float64")) is not None:
-            sound = np.zeros(len(self._body), bool)
+        body = self.layout.body
+        if (bare := body.parse(columns, partial(numbers.all_bare, mark=self.mark), "float64")) is not None:
+            sound = np.zeros(len(body), bool)
             return [(c, numbers.Numbers(values, sound)) for c, values in zip(columns, bare, strict=True)]
         if len(columns) > 1:
             return [read for column in columns for read in self._read_all([column])]
-        return [(columns[0], self._read(self._body.column(columns[0]), self._decimal))]
+        return [(columns[0], self._read(body.column(columns[0]), self._decimal))]
 
     def _fill_column(self, column: int, read: numbers.Numbers, series: list[Series]) -> None:
         """Take out the numbers that mark a missing one, and refuse what cannot be read."""
-        cells, heading = cache(lambda: self._body.column(column)), self._headings[column].text
-        note, marks = self._findings.note, [*self._declared]
+        cells, heading = cache(lambda: self.layout.body.column(column)), self._headings[column].text
+        note, marks = self.layout.findings.note, [*self._declared]
         values, unreadable = read.values, read.unreadable
         if read.percent:
             note("divided the values that have a percent sign by 100.")
@@ -101,5 +102,7 @@ class ValueReader:
             rows = one.rows[unreadable[one.rows]] if spoilt else one.rows[:0]
             for pattern, fault, remedy in _FAULTS if len(rows) else ():
                 if (found := matches(numbers.all_plain(cells().text.take(rows)), pattern)).any():
-                    self._findings.refuse_series(one.name, f"{fault}: {cells().cite(rows[found])}. {remedy}")
+                    self.layout.findings.refuse_series(
+                        one.name, f"{fault}: {cells().cite(rows[found])}. {remedy}"
+                    )
                     rows = rows[~found]

@@ -4,9 +4,8 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from itertools import chain, islice, repeat
+from itertools import chain, islice
 from typing import IO
 
 import numpy as np
@@ -14,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from erratic.errors import InputError
-from erratic.reading.cells import THREADS, Block, Sheet, in_blocks
+from erratic.reading.cells import Block, Sheet, in_blocks
 from erratic.reading.formats.decoding import other_encoding, refuse_binary, stated_encoding
 from erratic.reading.formats.separators import ALIGNED, ONE_COLUMN, SPACES, find_separator, split_lines
 from erratic.reading.options import Findings, Options, quote
@@ -79,17 +78,15 @@ def _unwrapped(text: str) -> str:
 
 def _cells(blocks: Iterator[str], separator: str) -> Iterator[Block]:
     first = 1
-    with ThreadPoolExecutor(THREADS) as pool:
-        while batch := list(islice(blocks, 16)):
-            for block, rows in zip(batch, pool.map(_split_in_bulk, batch, repeat(separator)), strict=True):
-                if rows is None:
-                    yield from in_blocks(_checked_rows(block, separator, first))
-                else:
-                    yield *rows, first + np.arange(len(rows[1]))
-                first += block.count("\n") if rows is None else len(rows[1])
+    for block in blocks:
+        if (rows := _split_at_once(block, separator)) is None:
+            yield from in_blocks(_checked_rows(block, separator, first))
+        else:
+            yield *rows, first + np.arange(len(rows[1]))
+        first += block.count("\n") if rows is None else len(rows[1])
 
 
-def _split_in_bulk(text: str, separator: str) -> tuple[pa.Array, np.ndarray] | None:
+def _split_at_once(text: str, separator: str) -> tuple[pa.Array, np.ndarray] | None:
     """The common case: no quotes but round whole cells that hold no separator."""
     block = text.encode(errors="replace")
     if separator in ALIGNED or not separator.isascii() or b"`" in block:

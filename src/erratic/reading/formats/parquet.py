@@ -1,7 +1,7 @@
 """Parquet files to a sheet, so that they pass the same checks as text."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from erratic.reading.cells import Sheet
 from erratic.reading.parsing.notations import numeric_form
 
 
-def read_parquet(content: bytes, vet: Callable[[Sheet, int], None]) -> Sheet:
+def read_parquet(content: bytes) -> Iterator[Sheet]:
     """The file's cells under its column names, with a stored pandas index as the first columns."""
     import pyarrow.parquet as pq
 
@@ -26,8 +26,8 @@ def read_parquet(content: bytes, vet: Callable[[Sheet, int], None]) -> Sheet:
         if rows * width > (most := limits.MAX_PARQUET_CELLS):
             raise InputError(f"holds {rows * width:,} cells, above the limit of {most:,}. Split it up.")
         if rows > limits.MAX_LENGTH:
-            vet(_sheet(next(file.iter_batches(1000)).to_pandas()), rows - 1000)
-        return _sheet(pd.read_parquet(io.BytesIO(content)))
+            yield replace(_sheet(next(file.iter_batches(1000)).to_pandas()), unread=rows - 1000)
+        yield _sheet(pd.read_parquet(io.BytesIO(content)))
     except (InputError, MemoryError):
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:

@@ -5,8 +5,9 @@ import io
 import os
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, pairwise
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,7 +21,6 @@ from erratic.reading.formats.parquet import read_parquet
 from erratic.reading.formats.workbooks import OLD_OFFICE, read_workbook
 from erratic.reading.options import Findings, Options, listing, quote
 
-Vet = Callable[[Sheet, int, Options], None]
 PathName = str | os.PathLike[str]
 
 _SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq")
@@ -70,22 +70,13 @@ def stem(path: Path) -> str:
     return path.name
 
 
-def read_sheet(path: Path, options: Options, findings: Findings, vet: Vet) -> Sheet:
-    """One file's cells. The content tells the format, because extensions often lie.
-
-    Before a table that may be past the limits is loaded, `vet` gets its first rows and a count of the rest.
-    """
+@contextmanager
+def opened(path: Path) -> Iterator[IO[bytes]]:
+    """The file's bytes, unpacked. Damage may show only as they are read."""
     try:
         with path.open("rb") as file:
             _check_size(path.stat().st_size)
-            stream = _unpacked(file if file.seekable() else io.BytesIO(b"".join(_blocks(file))))
-            opening = _opening(stream)
-            if opening.startswith((_ZIP, OLD_OFFICE)):
-                return read_workbook(b"".join(_blocks(stream)), options.sheet, findings)
-            if opening.startswith(b"PAR1") and b"\0" in opening:
-                return read_parquet(b"".join(_blocks(stream)), lambda top, rest: vet(top, rest, options))
-            _vet_text(stream, options, vet)
-            return read_text(stream, options, findings)
+            yield _unpacked(file if file.seekable() else io.BytesIO(b"".join(_blocks(file))))
     except FileNotFoundError:
         raise InputError("there is no such file. Check the path.") from None
     except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
@@ -94,26 +85,29 @@ def read_sheet(path: Path, options: Options, findings: Findings, vet: Vet) -> Sh
         raise InputError(f"cannot be read: {error.strerror or error}.") from error
 
 
-def _vet_text(stream: IO[bytes], options: Options, vet: Vet) -> None:
-    # Each block is counted with the byte before it, so that no end of a line falls between two.
-    lines = sum(_count_lines(last[-1:] + block) for last, block in pairwise(chain([b""], _blocks(stream))))
-    if stream.tell() < 10 * _PREVIEW_BYTES:
-        return
-    stream.seek(0)
-    top = stream.read(_PREVIEW_BYTES) + stream.readline(8 * _PREVIEW_BYTES)
-    if not limits.within(lines, max(max(map(x.count, b",;\t| ")) for x in top.splitlines()[:999])):
-        try:
-            preview = read_text(io.BytesIO(top), options, Findings())
-        except InputError:
-            return  # The whole file will show the fault, if it is one.
-        vet(preview, lines - _count_lines(top), options)
+def read_sheets(stream: IO[bytes], options: Options, findings: Findings) -> Iterator[Sheet]:
+    """A large table's first rows, and then all of it. The content tells the format: extensions often lie."""
+    opening = _opening(stream)
+    if opening.startswith((_ZIP, OLD_OFFICE)):
+        yield read_workbook(b"".join(_blocks(stream)), options.sheet, findings)
+    elif opening.startswith(b"PAR1") and b"\0" in opening:
+        yield from read_parquet(b"".join(_blocks(stream)))
+    else:
+        lines = sum(map(_count_lines, _blocks(stream)))
+        if stream.tell() >= 10 * _PREVIEW_BYTES:
+            stream.seek(0)
+            top = stream.read(_PREVIEW_BYTES) + stream.readline(8 * _PREVIEW_BYTES)
+            with suppress(InputError):  # The whole file will show the fault, if it is one.
+                yield replace(read_text(io.BytesIO(top), options, findings), unread=lines - _count_lines(top))
+            findings.notes.clear()
+        yield read_text(stream, options, findings)
 
 
 def _count_lines(block: bytes) -> int:
     """Lines that are not empty. UTF-16 gives too few, which only puts a refusal off."""
-    codes = np.frombuffer(block, np.uint8)
+    codes = np.frombuffer(block + b"\n", np.uint8)
     ends = (codes == ord("\n")) | (codes == ord("\r"))
-    return int(np.count_nonzero(ends[1:] & ~ends[:-1] & (codes[:-1] != 0)))
+    return int(np.count_nonzero((ends[1:] > ends[:-1]) & (codes[:-1] != 0)))
 
 
 def _opening(stream: IO[bytes]) -> bytes:
@@ -131,9 +125,9 @@ def _check_size(size: int, proviso: str = "") -> None:
 
 
 def _blocks(stream: IO[bytes]) -> Iterator[bytes]:
-    """Pipes and archives do not tell their size beforehand."""
+    """Whole lines, if they are short. Pipes and archives do not tell their size beforehand."""
     size = 0
-    while block := stream.read(1 << 17):
+    while block := stream.read(1 << 17) + stream.readline(8 * _PREVIEW_BYTES):
         _check_size(size := size + len(block))
         yield block
 

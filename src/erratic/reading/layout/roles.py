@@ -99,7 +99,7 @@ def survey_columns(body: Sheet, header: Header, options: Options, findings: Find
     """Sort the columns into dates, labels and values by what a sample of their cells looks like."""
     width, columns = int(body.widths.max()), []
     thinned = body.select(spread(len(body), _SAMPLE)).columns(range(width)).to_numpy(zero_copy_only=False)
-    for position, cells in enumerate(thinned.reshape(width, -1).tolist()):
+    for position, cells in enumerate(thinned.reshape(-1, width).T.tolist()):
         sample, keys = [cell for cell in cells if cell not in USUAL_MISSING], header.keys(position)
         if not (plain := _ALL_PLAIN.fullmatch("\n".join([*sample, ""]))):
             sample = body.sample(position, _SAMPLE, MISSING)
@@ -118,9 +118,10 @@ def _column_kind(sample: list[str], keys: set[str]) -> Kind:
     kinds, half = Counter(map(kind_of, sample)), len(sample) / 2
     if kinds[Kind.DATE] >= half or kinds[Kind.CLOCK] > half:
         return Kind.DATE if kinds[Kind.DATE] >= half else Kind.CLOCK
-    numbers = [text for text in sample if kind_of(text) is Kind.NUMBER]
-    holds_codes = keys & {*words.TICKER, *words.NAME} and not re.search("[.,]", "".join(numbers))
-    if kinds[Kind.TEXT] and holds_codes:
+    numbers, texts = ({text for text in sample if kind_of(text) is kind} for kind in (Kind.NUMBER, Kind.TEXT))
+    is_named = keys & {*words.TICKER, *words.NAME}
+    if texts and is_named and not re.search("[.,]", "".join(numbers)):
         return Kind.TEXT
     like_numbers = sum(re.match(r"\S{0,3}?\d+[.,]\d|[-+]?\d", text) is not None for text in sample)
-    return Kind.NUMBER if numbers or like_numbers > half else Kind.TEXT
+    among_names = kinds[Kind.TEXT] > half and (is_named or len(texts) > len(numbers))  # As 3M is.
+    return Kind.NUMBER if (numbers and not among_names) or like_numbers > half else Kind.TEXT

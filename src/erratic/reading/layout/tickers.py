@@ -78,7 +78,8 @@ def _is_code(column: Column, layout: Layout, stacked: Callable[[], bool]) -> boo
         return False
     names = layout.body.column(column.position).text.unique()
     few = len(names) <= max(len(layout.body) / 2, 1) or (named and stacked())
-    return few and bool(matches(names, r"'?[0-9A-Z]+(?:\.[A-Z]+)?").all())
+    like_codes = matches(names, r"'?[0-9A-Z]+(?:\.[A-Z]+)?")
+    return few and bool(like_codes.mean() > 0.5 if named else like_codes.all())
 
 
 def _paired(left: np.ndarray, right: np.ndarray) -> Int[np.ndarray, " row"]:
@@ -105,9 +106,10 @@ def rows_by_ticker(layout: Layout) -> dict[str, Int[np.ndarray, " row"]]:
     # A leading apostrophe is how some exports keep a numeric code as text.
     composed = [unicodedata.normalize("NFC", name.lstrip("'").strip()) for name in written.to_pylist()]
     merged, names = pd.factorize(np.array(composed, object))
-    codes = merged.astype(np.min_scalar_type(len(names)))[codes]
-    groups = np.split(np.argsort(codes, kind="stable").astype(np.int32), np.cumsum(np.bincount(codes))[:-1])
-    rows = dict(zip(names, groups, strict=True))
+    codes = merged.astype(np.min_scalar_type(len(names)))[codes]  # NumPy sorts small types by counting.
+    order = np.argsort(codes, kind="stable")
+    firsts = codes.searchsorted(np.arange(1, len(names), dtype=codes.dtype), sorter=order)
+    rows = dict(zip(names, np.split(order, firsts), strict=True))
     if "" in rows:
         advice = "Fill it in, or name another column with ticker= (--ticker)"
         layout.findings.file_faults.append(
