@@ -67,6 +67,13 @@ def speed(path):
         "long, 4,100 x 1,000": lambda: prices(4_100, 1_000).melt(
             "Date", var_name="Ticker", value_name="Close"
         ),
+        "long by date, 1,000 x 4,100": lambda: (
+            prices(1_000, 4_100)
+            .set_index("Date")
+            .rename_axis(columns="Ticker")
+            .stack()
+            .reset_index(name="Close")
+        ),
     }
     rows = {}
     for label, make in tables.items():

@@ -121,6 +121,63 @@ def test_repeated_dates_name_the_columns_that_tell_the_rows_apart(read, refusal,
     }
 
 
+def test_weeks_beside_states_are_advised_as_dates(read, refusal):
+    weeks = pd.date_range("2018-01-01", periods=104, freq="7D")
+    rows = [f"{week:%G,%V},{state},{place}.5" for place, state in enumerate("ABCDEFGHIJKL") for week in weeks]
+    text = "\n".join(["Year,Week,State,cases", *rows])
+    frame = read(text, **advice(refusal(text))[0])
+    assert frame.index.tolist() == weeks.tolist()
+    assert frame.iloc[-1].to_dict() == {state: place + 0.5 for place, state in enumerate("ABCDEFGHIJKL")}
+
+
+def test_a_finer_column_of_dates_is_advised(read, refusal):
+    hours = pd.date_range("2020-01-14", periods=4, freq="12h")
+    text = "\n".join(["date,stamp,A", *(f"{hour.date()},{hour},{row}.5" for row, hour in enumerate(hours))])
+    assert read(text, **advice(refusal(text))[0])["A"].to_dict() == dict(
+        zip(hours, [0.5, 1.5, 2.5, 3.5], strict=True)
+    )
+
+
+def test_neither_a_count_nor_a_flag_is_advised_as_a_ticker(refusal):
+    days = [str(day.date()) for day in pd.date_range("2020-01-14", periods=30)]
+    one_slip = [f"{day},{row % 7},1.5" for row, day in enumerate([*days, days[-1]])]
+    assert advice(refusal("\n".join(["date,visits,A", *one_slip]))) == [{"date": False}]
+    panel = [
+        f"{day},{(row + shop) % 2},{shop},{shop}.5" for shop in (1, 2, 3) for row, day in enumerate(days)
+    ]
+    assert advice(refusal("\n".join(["date,sale,shop,A", *panel])))[0] == {"ticker": "shop"}
+
+
+def test_a_count_is_taken_from_the_column_for_time_and_not_from_row_names(read):
+    text = '"","time","A"\n"1",1960,1.5\n"2",1960.25,2.5\n"3",1960.5,3.5'
+    assert "date_format=" in notes(read(text))
+    expected = {"1960-01-01": 1.5, "1960-04-01": 2.5, "1960-07-01": 3.5}
+    assert contents(read(text, date_format="year")) == {"A": expected}
+
+
+@pytest.mark.parametrize("second_start", [1, 2])
+def test_a_panel_with_row_names_and_no_dates_is_not_stacked(read, second_start):
+    keys = [(firm, start + step) for firm, start in ((1, 1), (2, second_start)) for step in range(6)]
+    rows = [f'"{row + 1}",{firm},{year},{firm}.5' for row, (firm, year) in enumerate(keys)]
+    assert read("\n".join(['"",firm,year,cost', *rows])).to_dict("list") == {"1": [1.5] * 6, "2": [2.5] * 6}
+
+
+def test_times_that_repeat_without_dates_are_noted(read):
+    text = "\n".join(["weight,time,chick", *(f"{c}.5,{time},{c}" for time in (0, 2, 4) for c in (1, 2))])
+    assert "'time' repeats" in notes(read(text))
+    assert read(text, ticker="chick", column="weight").to_dict("list") == {"1": [1.5] * 3, "2": [2.5] * 3}
+
+
+@pytest.mark.parametrize(
+    ("heading", "names"), [("firm", ["Acme", "Zenith", "3M"]), ("permno", ["10001", "10002", "1000x"])]
+)
+def test_one_odd_name_does_not_hide_the_tickers(read, heading, names):
+    days = pd.date_range("2020-01-14", periods=100).astype(str)
+    rows = [f"{day},{name},1.5" for name in names[:2] for day in days]
+    rows.insert(len(rows) if heading == "firm" else 1, f"{days[0]},{names[2]},1.5")
+    assert sorted(read("\n".join([f"date,{heading},close", *rows]))) == sorted(names)
+
+
 def test_ticker_overrides_the_choice(read):
     text = "date,symbol,name,close\n2020-01-14,A,Alpha,1.5\n2020-01-15,B,Beta,2.5"
     assert list(read(text, ticker="name")) == ["Alpha", "Beta"]

@@ -9,8 +9,8 @@ from jaxtyping import Float, Int, Shaped
 
 from erratic.errors import InputError
 from erratic.reading.cells import Cells, Sheet, matches
+from erratic.reading.layout.repeats import remedy_for_repeats
 from erratic.reading.layout.roles import Layout
-from erratic.reading.layout.tickers import remedy_for_repeats
 from erratic.reading.options import NO_DATES, Findings, listing
 from erratic.reading.parsing.dates import NO_OFFSET, Stamps, all_iso, read_stamps
 from erratic.reading.parsing.notations import notation_of

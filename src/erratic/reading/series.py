@@ -95,10 +95,24 @@ def _series(reader: ValueReader, picks: Picks, name: str) -> list[Series]:
     for date, group in by_date.items():
         put_in_order(layout, date, group)
     if not layout.dates:
-        counts = layout.options.date is None and any(c.keys & words.DATE for c in layout.at(layout.counters))
-        hint = " If its numbers count days or months, pass date_format= (--date-format)." if counts else ""
-        layout.findings.note(f"has no dates, so the rows are taken in the file's order.{hint}")
+        layout.findings.note(
+            f"has no dates, so the rows are taken in the file's order.{_undated_hint(layout)}"
+        )
     return [one for one in series if one.name not in layout.findings.series_faults]
+
+
+def _undated_hint(layout: Layout) -> str:
+    """What a column under a word for time may mean, though it gave no dates."""
+    for column in (c for c in layout.columns if c.keys & words.ANY_TIME and layout.options.date is None):
+        if column.is_whole() and len(set(column.sample)) < len(column.sample) and not layout.tickers:
+            return (
+                f" {quote(column.name)} repeats. If the rows are of several series, pass ticker= (--ticker)."
+            )
+        if column.position in layout.counters and not (
+            column.is_whole() and column.keys.isdisjoint(words.DATE)
+        ):
+            return " If its numbers count days, months or years, pass date_format= (--date-format)."
+    return ""
 
 
 def _by_column(layout: Layout, picks: Picks, stem: str) -> list[Series]:

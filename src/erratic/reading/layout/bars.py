@@ -155,7 +155,7 @@ class Chooser:
         for four in combinations(table, 4) if table.shape[1] >= 20 else ():
             low, first, second, high = sorted(four, key=np.sum)
             crossings = np.mean(np.diff(np.sign(first - second)) != 0)
-            if crossings > 0.2 and _within(low, high, first, second) and np.median(high / low) < 1.2:
+            if crossings > 0.2 and _within(low, high, first, second) and np.mean(high < 1.2 * low) > 0.5:
                 return True
         return False
 

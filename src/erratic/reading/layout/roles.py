@@ -19,7 +19,7 @@ _ALL_WHOLE = re.compile(r"(?:[0-9]++(?:\.0)?\n)+")
 _ALL_PLAIN = re.compile(r"(?:-?\d++\.?+\d*+\n)+")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """What a column is judged by."""
 

@@ -11,9 +11,7 @@ from jaxtyping import Int
 from erratic.reading import words
 from erratic.reading.cells import distinct, matches
 from erratic.reading.layout.roles import Column, Layout
-from erratic.reading.options import NO_DATES, listing, quote, setting
 
-_PARTS_OF_YEAR = {52: "%G %V", 53: "%G %V", 365: "%Y %j", 366: "%Y %j"}
 _RANKED = words.TICKER + words.NAME
 # A column under one of these names a lone series; "Series" or "Market" would give EQ or US.
 _NAMING = (*words.TICKER, "name", "key", "indexname")
@@ -25,7 +23,7 @@ def find_tickers(layout: Layout) -> list[int]:
     coded = [c for c in values[:200] if len(values) > 1 and (_rank(c) < len(_RANKED) or c.is_whole())]
     if len(layout.dates) > 1 or not (layout.labels or coded):
         return []
-    times = cache(lambda: _times(layout))
+    times = cache(lambda: number_times(layout))
     lone: list[int] = []
 
     def stacked() -> bool:
@@ -47,7 +45,7 @@ def find_tickers(layout: Layout) -> list[int]:
             splits = (few and not lone) or stacked()
         elif layout.dates or stacked():
             # Under an unknown heading, a column must explain many repeated dates; a few are faults.
-            repeats, left = (length - 1 - told.max() for told in (times(), _paired(times(), codes)))
+            repeats, left = (length - 1 - told.max() for told in (times(), paired(times(), codes)))
             splits = few and repeats >= 2 and left <= (repeats / 2 if stacked() else 0)
         else:
             in_blocks, in_turn = (np.diff(codes) >= 0).all(), (codes == np.arange(length) % len(names)).all()
@@ -82,7 +80,7 @@ def _is_code(column: Column, layout: Layout, stacked: Callable[[], bool]) -> boo
     return few and bool(like_codes.mean() > 0.5 if named else like_codes.all())
 
 
-def _paired(left: np.ndarray, right: np.ndarray) -> Int[np.ndarray, " row"]:
+def paired(left: np.ndarray, right: np.ndarray) -> Int[np.ndarray, " row"]:
     """Number the distinct pairs."""
     pairs = left.astype(np.int64) * (int(right.max()) + 1) + right
     order = np.argsort(pairs, kind="stable")
@@ -90,13 +88,14 @@ def _paired(left: np.ndarray, right: np.ndarray) -> Int[np.ndarray, " row"]:
     return pairs
 
 
-def _times(layout: Layout) -> Int[np.ndarray, " row"]:
+def number_times(layout: Layout) -> Int[np.ndarray, " row"]:
     """Number the distinct times of the rows."""
     if not (layout.dates or layout.counters):
         return np.arange(len(layout.body))
-    cells = layout.date_cells(layout.dates[0]) if layout.dates else layout.joined(layout.counters)
+    counters = [c.position for c in layout.at(layout.counters) if c.keys & words.ANY_TIME] or layout.counters
+    cells = layout.date_cells(layout.dates[0]) if layout.dates else layout.joined(counters)
     days = distinct(cells.text)[1]
-    return _paired(days, distinct(layout.joined(layout.clock).text)[1]) if layout.clock else days
+    return paired(days, distinct(layout.joined(layout.clock).text)[1]) if layout.clock else days
 
 
 def rows_by_ticker(layout: Layout) -> dict[str, Int[np.ndarray, " row"]]:
@@ -119,35 +118,10 @@ def rows_by_ticker(layout: Layout) -> dict[str, Int[np.ndarray, " row"]]:
     for name in rows if layout.dates else ():
         alike.setdefault(" ".join(words.fold(name).strip(".*").split()), []).append(name)
     suspects = [names for names in alike.values() if len(names) > 1]
-    times = _times(layout) if suspects else codes
+    times = number_times(layout) if suspects else codes
     for names in suspects:
         own = [set(times[rows[name]].tolist()) for name in names]
         for name in names if len(set().union(*own)) == sum(map(len, own)) else ():
             cited = cells.cite([rows[name][0] for name in names])
             layout.findings.refuse_series(name, f"is spelled in several ways: {cited}. Use one spelling.")
     return rows
-
-
-def remedy_for_repeats(layout: Layout) -> str:
-    """What to do about dates that come twice, with the columns that would tell their rows apart."""
-    told, found = _times(layout), layout.at(layout.tickers)
-    if found:
-        told = _paired(told, distinct(layout.joined(layout.tickers).text)[1])
-    for column in layout.at(sorted(layout.labels + layout.values)[:50]):
-        names, codes = distinct(layout.body.column(column.position).text)
-        is_key = (column.position in layout.labels or column.is_whole()) and len(names) <= len(told) / 2
-        if is_key and 10 * ((finer := _paired(told, codes)).max() - told.max()) > len(told) - 1 - told.max():
-            told, found, most = finer, [*found, column], len(names)
-    added, dates = found[len(layout.tickers) :], layout.at(layout.date_parts or layout.dates)
-    if not added or told.max() + 1 < len(told) or set(layout.values) <= {column.position for column in added}:
-        return f"Correct the date or the value that is wrong. {NO_DATES}"
-    advice = f"The rows differ in {listing(quote(column.name) for column in added)}."
-    if len(added) == 1 and added[0].is_whole(most):
-        as_date = setting("date", *(column.name for column in dates + added))
-        in_years = len(dates) == 1 and dates[0].is_whole(9999)
-        if in_years and most in _PARTS_OF_YEAR:
-            return f"{advice} Pass {as_date} with {setting('date_format', _PARTS_OF_YEAR[most])}."
-        if most in ((4, 12) if in_years else (24,)):
-            advice += f" If that is part of the date, pass {as_date}."
-    as_ticker = setting("ticker", *(column.name for column in found))
-    return f"{advice} If that names the series, pass {as_ticker}. {NO_DATES}"

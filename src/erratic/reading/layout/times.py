@@ -21,8 +21,10 @@ def find_times(layout: Layout) -> None:
     columns, options = layout.columns, layout.options
     named = layout.take(layout.header.find("date", options.date or (), len(columns)))
     if options.date_format and not named:
-        sampled = (c for c in columns[:50] if c.position not in layout.tickers)
-        named = layout.take([c.position for c in sampled if fits(c.sample, options.date_format)][:1])
+        free = [c for c in columns[:50] if c.position not in layout.tickers]
+        headed = [c for c in free if c.keys & words.ANY_TIME and "%" not in options.date_format]
+        likely = [c for c in free if fits(c.sample, options.date_format)] or headed[: len(headed) == 1]
+        named = layout.take([c.position for c in likely[:1] if c.position in layout.values or not headed])
     if len(named) == 1 < len(layout.dates) and named[0] in layout.dates and _in_pairs(layout):
         named = []  # Each series keeps its own dates.
     if named:
@@ -151,7 +153,8 @@ def _counts_rows(column: Column, layout: Layout) -> bool:
     if by_ones and (numbers.min() <= 1 or (named and first)):
         return True
     falls = numbers[1:][steps <= 0]
-    starts_again = whole and 0 < 3 * len(falls) < len(steps) and (falls == numbers.min()).all()
+    latest_start = np.median(numbers) if column.keys & words.ANY_TIME and steps.all() else numbers.min()
+    starts_again = whole and 0 < 3 * len(falls) < len(steps) and (falls <= latest_start).all()
     if (starts_again and not layout.dates) or not (first and layout.header.rows):
         return bool(starts_again and not layout.dates)
     if column.keys <= {"unnamed0"}:

@@ -1,0 +1,52 @@
+"""What to advise when dates come twice with different values."""
+
+from functools import reduce
+from itertools import combinations
+from math import prod
+
+from erratic.reading.cells import distinct
+from erratic.reading.layout.roles import Column, Layout
+from erratic.reading.layout.tickers import number_times, paired
+from erratic.reading.options import NO_DATES, listing, quote, setting
+from erratic.reading.parsing.kinds import Kind
+
+_PARTS_OF_YEAR = {52: "%G %V", 53: "%G %V", 365: "%Y %j", 366: "%Y %j"}
+
+
+def remedy_for_repeats(layout: Layout) -> str:
+    """The options that would tell the rows apart, if there are any."""
+    keys, dates = _keys(layout), layout.at(layout.date_parts or layout.dates)
+    if not keys or set(layout.values) <= {column.position for column in keys}:
+        return f"Correct the date or the value that is wrong. {NO_DATES}"
+    advice = f"The rows differ in {listing(quote(column.name) for column in keys)}."
+    in_years = len(dates) == 1 and dates[0].is_whole(9999)
+    for column, count in keys.items():
+        if column.kind is Kind.DATE:
+            return f"{advice} If that is the date, pass {setting('date', column.name)}. {NO_DATES}"
+        as_date = setting("date", *(part.name for part in [*dates, column]))
+        if column.is_whole(count) and in_years and count in _PARTS_OF_YEAR:
+            return f"{advice} Pass {as_date} with {setting('date_format', _PARTS_OF_YEAR[count])}."
+        if column.is_whole(count) and count in ((4, 12) if in_years else (24,)):
+            advice += f" If that is part of the date, pass {as_date}."
+    as_ticker = setting("ticker", *(column.name for column in [*layout.at(layout.tickers), *keys]))
+    return f"{advice} If that names the series, pass {as_ticker}. {NO_DATES}"
+
+
+def _keys(layout: Layout) -> dict[Column, int]:
+    """The columns that tell the rows of a date apart with the fewest names, and how many each has."""
+    told = number_times(layout)
+    if layout.tickers:
+        told = paired(told, distinct(layout.joined(layout.tickers).text)[1])
+    rows = told <= 20_000 * told.max() // len(told)  # All the rows of some dates.
+    has_many_repeats = told.max() + 1 < 0.9 * len(told)  # A few are faults, which any count may tell apart.
+    codes, counts = {}, {}
+    for column in (c for c in layout.columns[:50] if c.position not in layout.dates + layout.tickers):
+        names, own = distinct(layout.body.column(column.position).text)
+        is_key = column.position in layout.labels or (has_many_repeats and column.is_whole())
+        if (is_key and 1 < len(names) <= len(told) / 2) or (has_many_repeats and column.kind is Kind.DATE):
+            codes[column], counts[column] = own[rows], len(names)
+    groups = (group for size in (1, 2, 3) for group in combinations([*counts][:12], size))
+    for group in sorted(groups, key=lambda group: prod(map(counts.__getitem__, group))):
+        if reduce(paired, map(codes.__getitem__, group), told[rows]).max() + 1 == rows.sum():
+            return {column: counts[column] for column in group}
+    return {}
