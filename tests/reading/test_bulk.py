@@ -116,3 +116,12 @@ def test_late_rows_may_change_the_layout(write, both_ways, header, early, late):
     from_text, as_large, in_bulk = both_ways(write("\n".join([header, *rows])))
     assert not in_bulk
     assert as_large == from_text
+
+
+@pytest.mark.parametrize("row", [*range(100, 125), 150])
+def test_a_stray_quote_is_refused_wherever_it_falls_in_a_block(write, both_ways, row):
+    rows = TABLES["wide"].copy()
+    rows[row] = f'{ISO[row - 1]},1.5,"2.5'
+    from_text, as_large, _ = both_ways(write("\n".join(rows)))
+    assert as_large == from_text
+    assert f"line {row + 1} opens a quote" in as_large

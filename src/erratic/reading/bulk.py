@@ -7,6 +7,7 @@ from typing import IO, Any, NoReturn
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv as csv
 
 from erratic.reading import words
@@ -36,7 +37,8 @@ def _require(condition: object) -> None:
 class _Parsed(Sheet):
     """Stands in for a table's body, for as long as nothing asks how a row was written."""
 
-    table: pa.Table
+    parsed: dict[int, Any]
+    """By position: names and unusual dates as Arrow arrays, and values and ISO dates as NumPy's."""
 
     def select(self, rows: Any) -> NoReturn:
         raise NotPlain
@@ -44,19 +46,11 @@ class _Parsed(Sheet):
     cite = select
 
     def column(self, column: Any) -> Cells:
-        _require(self.table[column].type in _SPELLINGS)
-        return Cells(self.table[column].combine_chunks(), np.zeros(len(self), bool), self.lines, self.unit)
+        _require(isinstance(self.parsed.get(column), pa.Array))
+        return Cells(self.parsed[column], np.zeros(len(self), bool), self.lines, self.unit)
 
     def parse(self, columns: list[int], parser: Any, dtype: str) -> Any:
-        if self.table[columns[0]].type == _STAMPS:
-            return None
-        parsed = [np.require(self.table[column].to_numpy(), dtype, "W") for column in columns]
-        for column, own in zip(columns, parsed, strict=True):
-            if dtype == "float64":  # Arrow also takes infinities, and other spellings of NaN.
-                _require(np.count_nonzero(np.isfinite(own)) + self.table[column].null_count == len(own))
-            else:
-                _require(own.view(np.int64).min() >= np.datetime64("1000", "us").astype(int))
-        return parsed
+        return None if isinstance(self.parsed[columns[0]], pa.Array) else [*map(self.parsed.pop, columns)]
 
 
 def read_bulk(stream: IO[bytes], layout: Layout, taken: Container[int], mark: str | None) -> Sheet:
@@ -72,16 +66,34 @@ def read_bulk(stream: IO[bytes], layout: Layout, taken: Container[int], mark: st
     block = max(_BLOCK_BYTES, 2000 * len(types))
     reading = csv.ReadOptions(block_size=block, skip_rows=top.lines[0] - 1, column_names=[*types])
     converting = csv.ConvertOptions(column_types=types, null_values=USUAL_MISSING, decimal_point=mark)
-    table = csv.read_csv(
-        file, reading, csv.ParseOptions(delimiter=separator), converting
-    ).unify_dictionaries()
+    parsing = csv.ParseOptions(delimiter=separator)
+    columns, parsed = csv.read_csv(file, reading, parsing, converting).columns, {}
     # At a stray quote, Arrow drops the rest of a block without a word.
-    _require(len(table) == len(top) + top.unread and not any(table[c].null_count for c in layout.counters))
-    for cells in (cells for cells in table.columns if cells.type in _SPELLINGS):
-        texts = cells.chunk(0).dictionary if cells.type == _NAMES else cells.unique()
-        _require(matches(texts, _SPELLINGS[cells.type]).all())
-    unknown = np.broadcast_to(0, len(table))
-    return _Parsed(top.text, unknown, unknown, unknown, table=table)
+    _require(len(columns[0]) == len(top) + top.unread)
+    unknown = np.broadcast_to(0, len(columns[0]))
+    for position in reversed(range(len(columns))):
+        if (position + 1) % (len(types) // 10 + 1) == 0:  # So that the table is never held twice.
+            pa.default_memory_pool().release_unused()
+        parsed[position] = _checked(columns.pop())
+    return _Parsed(top.text, unknown, unknown, unknown, parsed=parsed)
+
+
+def _checked(cells: pa.ChunkedArray) -> Any:
+    """The column in one piece, unless Arrow has taken something that the reader of text would not."""
+    if cells.type == pa.float64():
+        values = np.require(cells.to_numpy(), float, "W")
+        _require(np.count_nonzero(np.isfinite(values)) + cells.null_count == len(cells))
+        return values
+    _require(cells.type == pa.null() or not cells.null_count)
+    if cells.type in _SPELLINGS:
+        text = cells.combine_chunks()
+        spellings = text.dictionary if text.type == _NAMES else text.unique()
+        _require(matches(spellings, _SPELLINGS[text.type]).all())
+        return text
+    if cells.type == pa.timestamp("us"):
+        _require(pc.min(cells).cast(pa.int64()).as_py() >= np.datetime64("1000", "us").astype(int))
+        return cells.to_numpy()
+    return None
 
 
 def _types(layout: Layout, taken: Container[int]) -> dict[str, pa.DataType]:

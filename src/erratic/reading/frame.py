@@ -181,7 +181,7 @@ def _frame(series: list[Series]) -> pd.DataFrame:
         raise InputError(
             f"Some series have dates and some have none: {undated}. Add dates, or read them apart."
         )
-    dates[1:] = [own for last, own in pairwise(dates) if own is not last and not np.array_equal(own, last)]
+    dates[1:] = [own for last, own in pairwise(dates) if own is not last and own.tobytes() != last.tobytes()]
     times = np.sort(pd.unique(np.concatenate(dates))) if len(dates) > 1 else next(iter(dates), None)
     length = max(len(one.values) for one in series) if times is None else len(times)
     limits.check_size(length, len(series))

@@ -34,6 +34,11 @@ class Series:
     values: Float[np.ndarray, " row"] = field(default_factory=lambda: np.empty(0))
     times: Shaped[np.ndarray, " row"] | None = None
 
+    def part_of(self, column: Shaped[np.ndarray, " all"]) -> Shaped[np.ndarray, " row"]:
+        """Its rows of a column, with no copy if they are next to each other."""
+        first, last = self.rows[0], self.rows[-1]
+        return column[first : last + 1] if last - first < len(self.rows) else column[self.rows]
+
 
 def put_in_order(layout: Layout, date: int, series: list[Series]) -> None:
     """Give the series of one date column their times, refusing those that cannot be read or that conflict."""
@@ -41,9 +46,8 @@ def put_in_order(layout: Layout, date: int, series: list[Series]) -> None:
     times = _settle_times(_stamps(layout, date, clock), series, layout.findings)
     cells, remedy = cache(lambda: layout.date_cells(date)), cache(lambda: remedy_for_repeats(layout))
     for group in [[one] for one in series] if layout.tickers else [series]:
-        rows = group[0].rows
-        own = times if len(rows) == len(times) else times[rows]
-        if np.isnat(own[0]) or not (own[1:] >= own[:-1]).all():
+        rows, own = group[0].rows, group[0].part_of(times)
+        if not (in_order := _rises(own)):
             if (bad := np.isnat(own)).any():
                 # A row with neither a date nor a value is padding, as under the shorter of two series.
                 observed = np.any([~np.isnan(one.values) for one in group], axis=0)
@@ -56,7 +60,9 @@ def put_in_order(layout: Layout, date: int, series: list[Series]) -> None:
             for one in group:
                 one.values[: len(order)] = one.values[order]
         for one in group:
-            one.times, one.values, conflicts = merge_repeats(own, one.values[: len(own)])
+            one.times, conflicts = own, []
+            if not in_order:
+                one.times, one.values, conflicts = merge_repeats(own, one.values[: len(own)])
             if conflicts:
                 shown = (_conflict(own[c[0]], layout.body.select(rows[c]), one) for c in conflicts[:3])
                 cited = listing(shown, total=len(conflicts))
@@ -66,6 +72,11 @@ def put_in_order(layout: Layout, date: int, series: list[Series]) -> None:
                 layout.findings.refuse_series(one.name, fault)
             elif len(one.values) < len(rows):
                 layout.findings.note("merged rows that repeat a date and agree in value.")
+
+
+def _rises(times: Shaped[np.ndarray, " row"]) -> bool:
+    ticks = times.view(np.int64)  # These compare much faster, and NaT is the lowest of them.
+    return bool((ticks[1:] > ticks[:-1]).all()) and not np.isnat(times[:1]).any()
 
 
 def _stamps(layout: Layout, date: int, clock: Cells | None) -> Stamps:
@@ -151,7 +162,7 @@ def merge_repeats(
     times: Shaped[np.ndarray, " row"], values: Float[np.ndarray, " row"]
 ) -> tuple[Shaped[np.ndarray, " time"], Float[np.ndarray, " time"], list[Int[np.ndarray, " repeat"]]]:
     """Merge the sorted rows of one time. Also returns the groups of rows whose values disagree."""
-    if (times[1:] > times[:-1]).all():
+    if _rises(times):
         return times, values, []
     starts = np.flatnonzero(np.append(True, times[1:] != times[:-1]))
     lowest, highest = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)

@@ -3,6 +3,7 @@
 from collections import Counter
 from contextlib import suppress
 from copy import deepcopy
+from itertools import groupby
 from pathlib import Path
 from typing import IO
 
@@ -89,28 +90,19 @@ def _series(reader: ValueReader, picks: Picks, name: str) -> list[Series]:
     limits.check_size(max((len(one.rows) for one in series), default=0), len(series))
     reader.fill(series)
     pa.default_memory_pool().release_unused()
-    by_date: dict[int, list[Series]] = {}
-    for one in series if layout.dates else ():
-        by_date.setdefault(layout.date_of(one.column), []).append(one)
-    for date, group in by_date.items():
-        put_in_order(layout, date, group)
+    for date, group in groupby(series if layout.dates else (), lambda one: layout.date_of(one.column)):
+        put_in_order(layout, date, list(group))
     if not layout.dates:
-        layout.findings.note(
-            f"has no dates, so the rows are taken in the file's order.{_undated_hint(layout)}"
-        )
+        layout.findings.note(f"has no dates, so the rows are taken in the file's order.{_hint(layout)}")
     return [one for one in series if one.name not in layout.findings.series_faults]
 
 
-def _undated_hint(layout: Layout) -> str:
+def _hint(layout: Layout) -> str:
     """What a column under a word for time may mean, though it gave no dates."""
     for column in (c for c in layout.columns if c.keys & words.ANY_TIME and layout.options.date is None):
         if column.is_whole() and len(set(column.sample)) < len(column.sample) and not layout.tickers:
-            return (
-                f" {quote(column.name)} repeats. If the rows are of several series, pass ticker= (--ticker)."
-            )
-        if column.position in layout.counters and not (
-            column.is_whole() and column.keys.isdisjoint(words.DATE)
-        ):
+            return f" {quote(column.name)} repeats. If there are several series, pass ticker= (--ticker)."
+        if column.position in layout.counters and (column.keys & words.DATE or not column.is_whole()):
             return " If its numbers count days, months or years, pass date_format= (--date-format)."
     return ""
 

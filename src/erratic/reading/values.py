@@ -98,7 +98,7 @@ class ValueReader:
             values[marked] = np.nan
         spoilt = unreadable.any()
         for one in series:
-            one.values = values if len(one.rows) == len(values) else values[one.rows]
+            one.values = one.part_of(values)
             rows = one.rows[unreadable[one.rows]] if spoilt else one.rows[:0]
             for pattern, fault, remedy in _FAULTS if len(rows) else ():
                 if (found := matches(numbers.all_plain(cells().text.take(rows)), pattern)).any():

@@ -71,3 +71,12 @@ def test_the_limit_on_rows_holds_for_each_series_of_a_long_table(read, small_pie
     monkeypatch.setattr(limits, "MAX_LENGTH", 200)
     rows = [f"{code},{day},1.5" for code in (1001, 1002) for day in DAYS]
     assert read("\n".join(["x,date,y", *rows])).shape == (200, 2)
+
+
+def test_too_many_series_with_dates_across_are_refused_from_the_first_rows(
+    refusal, small_pieces, monkeypatch
+):
+    monkeypatch.setattr(limits, "MAX_SERIES", 199)
+    monkeypatch.setattr(limits, "MAX_CELLS", 500)
+    rows = [f"Name,{','.join(DAYS[:3])}", *(f"S{row},1.5,2.5,3.5" for row in range(200))]
+    assert "200 series" in refusal("\n".join(rows).replace("S150", '"x'))

@@ -104,10 +104,9 @@ def read_sheets(stream: IO[bytes], options: Options, findings: Findings) -> Iter
 
 
 def _count_lines(block: bytes) -> int:
-    """Lines that are not empty. UTF-16 gives too few, which only puts a refusal off."""
-    codes = np.frombuffer(block + b"\n", np.uint8)
-    ends = (codes == ord("\n")) | (codes == ord("\r"))
-    return int(np.count_nonzero((ends[1:] > ends[:-1]) & (codes[:-1] != 0)))
+    """Lines that are not empty. UTF-16 gives none, which only puts a refusal off."""
+    ends = np.frombuffer(block, np.uint8) - ord("\n") <= ord("\r") - ord("\n")
+    return 0 if b"\0" in block else int(np.count_nonzero(ends[1:] > ends[:-1]) + (not ends[-1]))
 
 
 def _opening(stream: IO[bytes]) -> bytes:

@@ -26,6 +26,8 @@ class Kind(Enum):
 def kind_of(text: str) -> Kind:
     """The sort of a trimmed cell. A date written as one number counts as a number."""
     text = plain(text)
+    if text.replace(".", "", 1).isdecimal():  # Most cells, and much quicker than the pattern.
+        return Kind.NUMBER
     if _MISSING.fullmatch(text):
         return Kind.MISSING
     if _NUMBER.fullmatch(text):
