@@ -15,7 +15,7 @@ import pyarrow.csv
 
 from erratic.data import limits
 
-ROUNDS = 3
+ROUNDS = 5
 # Each reading has a process of its own. Linux keeps its peak of memory as VmHWM.
 CHILD = """
 import json, re, sys, time

@@ -118,10 +118,10 @@ def test_late_rows_may_change_the_layout(write, both_ways, header, early, late):
     assert as_large == from_text
 
 
-@pytest.mark.parametrize("row", [*range(100, 125), 150])
+@pytest.mark.parametrize("row", [*range(100, 125), 300])
 def test_a_stray_quote_is_refused_wherever_it_falls_in_a_block(write, both_ways, row):
-    rows = TABLES["wide"].copy()
-    rows[row] = f'{ISO[row - 1]},1.5,"2.5'
+    rows = TABLES["clock"].copy()
+    rows[row] = rows[row].replace(":30,", ':30,"')
     from_text, as_large, _ = both_ways(write("\n".join(rows)))
     assert as_large == from_text
     assert f"line {row + 1} opens a quote" in as_large
