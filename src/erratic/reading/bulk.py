@@ -18,7 +18,7 @@ from erratic.reading.parsing.kinds import Kind
 from erratic.reading.parsing.numbers import USUAL_MISSING
 
 WIDEST = 5000  # Past this, Arrow takes more memory than the text does.
-_BLOCK_BYTES = 1 << 20
+_BLOCK_BYTES = 1 << 22
 _NAMES, _STAMPS = pa.dictionary(pa.int32(), pa.string()), pa.string()
 # Printable ASCII, which is the same in every code page, with nothing to be trimmed or unquoted.
 _SPELLINGS = {_NAMES: r"|[!#-_a-~](?:[ !#-~]*[!#-~])?", _STAMPS: r"(?:\w+[ -])?\d(?:[ !#-~]*\w)?"}

@@ -45,8 +45,10 @@ def put_in_order(layout: Layout, date: int, series: list[Series]) -> None:
     clock = layout.joined(layout.clock, ":") if layout.clock else None
     times = _settle_times(_stamps(layout, date, clock), series, layout.findings)
     cells, remedy = cache(lambda: layout.date_cells(date)), cache(lambda: remedy_for_repeats(layout))
+    own = times[:0]
     for group in [[one] for one in series] if layout.tickers else [series]:
-        rows, own = group[0].rows, group[0].part_of(times)
+        rows, part = group[0].rows, group[0].part_of(times)
+        own = own if part.tobytes() == own.tobytes() else part  # Most tickers can share their times.
         if not (in_order := _rises(own)):
             if (bad := np.isnat(own)).any():
                 # A row with neither a date nor a value is padding, as under the shorter of two series.
