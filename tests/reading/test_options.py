@@ -1,5 +1,6 @@
 """What the user says is what is read, and the option that a refusal offers reads the file."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -164,8 +165,26 @@ def test_a_panel_with_row_names_and_no_dates_is_not_stacked(read, second_start):
 
 def test_times_that_repeat_without_dates_are_noted(read):
     text = "\n".join(["weight,time,chick", *(f"{c}.5,{time},{c}" for time in (0, 2, 4) for c in (1, 2))])
-    assert "'time' repeats" in notes(read(text))
+    assert "repeat under 'time'" in notes(read(text))
     assert read(text, ticker="chick", column="weight").to_dict("list") == {"1": [1.5] * 3, "2": [2.5] * 3}
+
+
+@pytest.mark.parametrize("order", [np.repeat, np.tile])
+@pytest.mark.parametrize("count", ["", "t", "Days"])
+def test_numeric_ids_without_dates_are_split_or_noted(read, order, count):
+    table = pd.DataFrame({"unit": order([7, 8, 9], 60)}).eval("y = unit + 0.5")
+    if count:
+        table.insert(0, count, table.groupby("unit").cumcount())
+    text, expected = table.to_csv(index=False), {str(unit): [unit + 0.5] * 60 for unit in (7, 8, 9)}
+    if (frame := read(text)).to_dict("list") != expected:
+        assert "'unit'. If it stacks several series, pass ticker=" in notes(frame)
+    assert read(text, ticker="unit", column="y").to_dict("list") == expected
+    assert "ticker=" not in notes(read(text, ticker=False))
+
+
+def test_counts_without_dates_are_not_noted_as_ids(read):
+    counts = pd.DataFrame(np.random.default_rng(0).poisson(3, (100, 2)), columns=["A", "B"])
+    assert "ticker=" not in notes(read(counts.assign(C=5).to_csv(index=False)))
 
 
 @pytest.mark.parametrize(

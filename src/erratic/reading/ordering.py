@@ -62,9 +62,10 @@ def put_in_order(layout: Layout, date: int, series: list[Series]) -> None:
             for one in group:
                 one.values[: len(order)] = one.values[order]
         for one in group:
-            one.times, conflicts = own, []
-            if not in_order:
-                one.times, one.values, conflicts = merge_repeats(own, one.values[: len(own)])
+            if in_order:
+                one.times = own
+                continue
+            one.times, one.values, conflicts = merge_repeats(own, one.values[: len(own)])
             if conflicts:
                 shown = (_conflict(own[c[0]], layout.body.select(rows[c]), one) for c in conflicts[:3])
                 cited = listing(shown, total=len(conflicts))

@@ -12,13 +12,13 @@ import pyarrow as pa
 
 from erratic.data import limits
 from erratic.errors import InputError
-from erratic.reading import words
 from erratic.reading.bulk import WIDEST, NotPlain, read_bulk
 from erratic.reading.cells import Sheet
 from erratic.reading.formats.sources import opened, read_sheets, stem
 from erratic.reading.layout.bars import Chooser, Picks
 from erratic.reading.layout.header import read_headings
 from erratic.reading.layout.plan import find_layout
+from erratic.reading.layout.repeats import hint_without_dates
 from erratic.reading.layout.roles import Layout
 from erratic.reading.layout.tickers import rows_by_ticker
 from erratic.reading.options import Findings, Options, listing, quote
@@ -93,18 +93,9 @@ def _series(reader: ValueReader, picks: Picks, name: str) -> list[Series]:
     for date, group in groupby(series if layout.dates else (), lambda one: layout.date_of(one.column)):
         put_in_order(layout, date, list(group))
     if not layout.dates:
-        layout.findings.note(f"has no dates, so the rows are taken in the file's order.{_hint(layout)}")
+        hint = hint_without_dates(layout) if layout.options.date is None else ""
+        layout.findings.note(f"has no dates, so the rows are taken in the file's order.{hint}")
     return [one for one in series if one.name not in layout.findings.series_faults]
-
-
-def _hint(layout: Layout) -> str:
-    """What a column under a word for time may mean, though it gave no dates."""
-    for column in (c for c in layout.columns if c.keys & words.ANY_TIME and layout.options.date is None):
-        if column.is_whole() and len(set(column.sample)) < len(column.sample) and not layout.tickers:
-            return f" {quote(column.name)} repeats. If there are several series, pass ticker= (--ticker)."
-        if column.position in layout.counters and (column.keys & words.DATE or not column.is_whole()):
-            return " If its numbers count days, months or years, pass date_format= (--date-format)."
-    return ""
 
 
 def _by_column(layout: Layout, picks: Picks, stem: str) -> list[Series]:

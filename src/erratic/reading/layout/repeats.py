@@ -1,12 +1,13 @@
-"""What to advise when dates come twice with different values."""
+"""What to advise when times come twice with different values."""
 
 from functools import reduce
 from itertools import combinations
 from math import prod
 
+from erratic.reading import words
 from erratic.reading.cells import distinct
 from erratic.reading.layout.roles import Column, Layout
-from erratic.reading.layout.tickers import number_times, paired
+from erratic.reading.layout.tickers import in_blocks_or_turns, number_times, paired
 from erratic.reading.options import NO_DATES, listing, quote, setting
 from erratic.reading.parsing.kinds import Kind
 
@@ -50,3 +51,23 @@ def _keys(layout: Layout) -> dict[Column, int]:
         if reduce(paired, map(codes.__getitem__, group), told[rows]).max() + 1 == rows.sum():
             return {column: counts[column] for column in group}
     return {}
+
+
+def hint_without_dates(layout: Layout) -> str:
+    """The option that an undated table may need, for series that lie end to end or a count of time."""
+    may_be_stacked = not layout.tickers and layout.options.ticker is None and len(layout.columns) > 1
+    if keys := [quote(c.name) for c in layout.columns[:50] if may_be_stacked and _is_like_key(c, layout)]:
+        return f" Numbers repeat under {listing(keys)}. If it stacks several series, pass ticker= (--ticker)."
+    timed = (column for column in layout.at(layout.counters) if column.keys & words.ANY_TIME)
+    if any(column.keys & words.DATE or not column.is_whole() for column in timed):
+        return " If its numbers count days, months or years, pass date_format= (--date-format)."
+    return ""
+
+
+def _is_like_key(column: Column, layout: Layout) -> bool:
+    if not column.is_whole():
+        return False
+    names, codes = distinct(layout.body.column(column.position).text)
+    return 1 < len(names) <= len(codes) / 2 and bool(
+        column.keys & words.ANY_TIME or in_blocks_or_turns(codes)
+    )

@@ -48,11 +48,15 @@ def find_tickers(layout: Layout) -> list[int]:
             repeats, left = (length - 1 - told.max() for told in (times(), paired(times(), codes)))
             splits = few and repeats >= 2 and left <= (repeats / 2 if stacked() else 0)
         else:
-            in_blocks, in_turn = (np.diff(codes) >= 0).all(), (codes == np.arange(length) % len(names)).all()
-            splits = few and bool(len(values) == 1 or in_blocks or in_turn)
+            splits = few and (len(values) == 1 or in_blocks_or_turns(codes))
         if splits:
             return [column.position]
     return lone
+
+
+def in_blocks_or_turns(codes: Int[np.ndarray, " row"]) -> bool:
+    """Whether names, numbered as they appear, are ordered as the tickers of a long table are."""
+    return bool((np.diff(codes) >= 0).all() or (codes == np.arange(len(codes)) % (codes.max() + 1)).all())
 
 
 def _rank(column: Column) -> int:
