@@ -53,6 +53,7 @@ class _Faults:
     def __init__(self, *, skip_bad: bool) -> None:
         self._skip_bad = skip_bad
         self.messages: list[str] = []
+        self.notes: list[str] = []
 
     def attempt(self, step: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
         """The step's result, or None if it found a fault."""
@@ -73,8 +74,8 @@ class _Faults:
             raise self.as_error() from None
 
     def as_error(self) -> InputError:
-        """All the faults. Advice that several steps give is kept once, at the end."""
-        lines = "\n".join(self.messages).split("\n")
+        """All the faults, with repeated advice once, and the reader's notes, which may hold the cause."""
+        lines = "\n".join([*self.messages, *(f"note: {note}" for note in self.notes)]).split("\n")
         return InputError("\n".join(reversed(dict.fromkeys(reversed(lines)))))
 
 
@@ -95,6 +96,7 @@ def _model(options: Namespace) -> BaseModel:
 def _file_returns(options: Namespace, faults: _Faults) -> pd.DataFrame:
     settings = {name: getattr(options, name) for name in READER_FLAGS}
     table = faults.sift(partial(read_table, options.files, **settings))
+    faults.notes = table.attrs["notes"]
     if options.input == "prices":
         return faults.sift(partial(log_returns, table, overnight=not options.no_overnight))
     if options.no_overnight:
