@@ -7,7 +7,6 @@ import jax
 import numpy as np
 
 from erratic import Model
-from erratic.execution.programs import _compiler_options
 from erratic.kernels import shared
 from erratic.kernels.paper import birth_death, gibbs, relocate
 from erratic.kernels.schedules import BLOCK_MOVES, block_move, block_noise_size
@@ -16,6 +15,7 @@ from erratic.models.whittle.target import ALPHA, BETA, TAU2, WhittleTarget, make
 from erratic.survey.grid import draw_from_grid
 from erratic.survey.levels import as_grid
 from erratic.survey.paths import Table, sum_paths
+from tests.compiling import jit
 from tests.models.whittle import truth
 
 NUM_CHAINS = 5000
@@ -54,7 +54,7 @@ def with_few_slots(target):
     return replace(target, prior=replace(target.prior, log_count_weight=weight))
 
 
-_renew = jax.jit(WhittleTarget.renew_spectra)
+_renew = jit(WhittleTarget.renew_spectra)
 
 
 def state_of(target, draws):
@@ -92,7 +92,7 @@ def stepper(name, fresh=False):
 
 
 def _stepper(name):
-    @partial(jax.jit, compiler_options=_compiler_options(jax.default_backend()))
+    @jit
     def step(key, target, grid, state, choice=0):
         noise_key, donor_key = jax.random.split(key)
         size = len(state.count)

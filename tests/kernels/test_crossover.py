@@ -3,7 +3,6 @@
 from dataclasses import replace
 from functools import partial
 
-import jax
 import numpy as np
 import pytest
 
@@ -12,6 +11,7 @@ from erratic.kernels.crossover import NUM_CHOICES, propose_crossover
 from erratic.kernels.state import State
 from erratic.models.whittle.priors import SequentialPrior
 from erratic.survey.grid import Partitions
+from tests.compiling import jit
 from tests.kernels.ensembles import NUM_SLOTS, PRIOR_LENGTH, PRIOR_MODEL, rough_grid
 from tests.models.whittle import truth
 
@@ -26,7 +26,7 @@ def test_swapping_the_same_blocks_again_restores_both_partitions(cap):
     grid = rough_grid(PRIOR_LENGTH, replace(model, max_segments=cap))
     choices, take = rng.random((SIZE, NUM_CHOICES)), rng.random((SIZE, NUM_SLOTS)) < 0.5
     propose = partial(
-        jax.jit(propose_crossover),
+        jit(propose_crossover),
         SequentialPrior.of(replace(model, max_segments=cap), PRIOR_LENGTH),
         choices,
     )

@@ -17,6 +17,7 @@ from erratic.kernels.tiles import draw_partitions
 from erratic.models.robust.target import RobustTarget
 from erratic.models.robust.tuning import RobustTuning
 from erratic.models.target import LOG_WEIGHT, PARAMETERS
+from tests.compiling import jit
 from tests.kernels.ensembles import NUM_SLOTS, largest_drift, rough_grid, run, stepper, with_few_slots
 from tests.models.robust import truth
 
@@ -28,7 +29,7 @@ LIMIT = stats.norm.isf(0.01 / (2 * 50 * 8))
 CASES = {"free": {}, "narrow": {"min_segments": 2, "max_segments": 3}}
 
 
-@jax.jit
+@jit
 def refresh(seed, target, state):
     """Offer each segment new parameters. The model's own tests show that their weights are right."""
     seeds, coins = noise.uniform(seed, (2, NUM_CHAINS, NUM_SLOTS))
@@ -77,7 +78,7 @@ def features(state):
     return np.column_stack(columns).astype(float)
 
 
-fresh_log_density = jax.jit(RobustTarget.log_density)
+fresh_log_density = jit(RobustTarget.log_density)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -115,7 +116,7 @@ def test_each_segment_is_what_its_seed_gives():
     target, grid, state = ensemble("free")
     for move in BLOCK_MOVES:
         state = run(stepper(move), target, grid, state, 2)
-    drawn = jax.jit(draw_partitions)(target, state.count, state.bounds, state.seeds)
+    drawn = jit(draw_partitions)(target, state.count, state.bounds, state.seeds)
     used = np.arange(NUM_SLOTS) < state.count[:, None]
     agrees = np.isclose(drawn[..., PARAMETERS], state.segments[..., PARAMETERS], atol=1e-3).all(axis=-1)
     # Another program may round a draw to the other side of a choice of order.

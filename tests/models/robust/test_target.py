@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import jax
 import numpy as np
 import pytest
 from scipy import stats
@@ -16,6 +15,7 @@ from erratic.models.robust.target import RobustTarget
 from erratic.models.robust.tuning import RobustTuning
 from erratic.models.robust.units import Units
 from erratic.models.target import LOG_LIKELIHOOD, LOG_WEIGHT, PARAMETERS
+from tests.compiling import jit
 from tests.models.robust import truth
 
 pytestmark = pytest.mark.usefixtures("kernel_numerics")
@@ -27,7 +27,7 @@ def padded(bounds, size=8):
     return np.int32(np.pad(bounds, (0, size + 1 - len(bounds)), "edge"))
 
 
-@jax.jit
+@jit
 def scored_draws(target, start, stop, uniform):
     """Proposals for one segment with their exact weights, at ν = 5."""
     start, stop = (x + np.zeros(len(uniform), np.int32) for x in (start, stop))
@@ -48,7 +48,7 @@ def test_joint_density_has_every_constant(garch):
             row[3 : 3 + order] = rng.uniform(-0.7, 0.7, order)
     shared = rng.uniform([0.01, 0, 0.5], [0.4, 0.9, 0.99], (len(rows), 3))[:, : 1 + 2 * garch]
     count = np.int32([len(bounds) - 1 for bounds in partitions])
-    density = jax.jit(RobustTarget.log_density)
+    density = jit(RobustTarget.log_density)
     arguments = model.tune(series).target, count, np.array([padded(b) for b in partitions])
     expected = [truth.log_joint(series, model, *own) for own in zip(partitions, rows, shared, strict=True)]
     np.testing.assert_allclose(density(*arguments, rows, shared), expected, rtol=1e-10)

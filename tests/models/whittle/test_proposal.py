@@ -1,6 +1,5 @@
 """Each proposal draws from the density that it reports."""
 
-import jax
 import numpy as np
 import pytest
 from scipy import stats
@@ -10,11 +9,12 @@ from erratic import Model
 from erratic.models.target import LOG_WEIGHT
 from erratic.models.whittle.target import TAU2, WhittleTarget, make_target
 from erratic.models.whittle.tau2_proposal import tau2_proposal
+from tests.compiling import jit
 from tests.models.whittle import truth
 
 pytestmark = pytest.mark.usefixtures("kernel_numerics")
 
-draw = jax.jit(WhittleTarget.draw_segments)
+draw = jit(WhittleTarget.draw_segments)
 SIZE = 4000
 
 
@@ -50,7 +50,7 @@ def test_a_short_segment_or_a_large_tau2_has_no_weight():
     target = make_target(truth.short_series(), truth.SHORT_MODEL, 32)
     given = np.ones((3, target.num_fields))
     given[:, TAU2] = [29.0, 31.0, 29.0]
-    _, weight = jax.jit(WhittleTarget.renew_spectra)(
+    _, weight = jit(WhittleTarget.renew_spectra)(
         target, np.int32([0, 0, 0]), np.int32([10, 10, 9]), np.full((3, 9), 0.5), given, np.ones(3, bool)
     )
     assert np.isfinite(weight).tolist() == [True, False, False]

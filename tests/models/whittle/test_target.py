@@ -11,6 +11,7 @@ from erratic.models.whittle.fft import fft_log_likelihood
 from erratic.models.whittle.lags import lag_spectrum, lag_sums, log_likelihood, whitened_power
 from erratic.models.whittle.priors import SequentialPrior
 from erratic.models.whittle.target import log_density, make_target
+from tests.compiling import jit
 from tests.models.whittle import truth
 
 pytestmark = pytest.mark.usefixtures("kernel_numerics")
@@ -81,7 +82,7 @@ def test_joint_density_has_every_constant_and_a_gradient():
         rows[:, 1],
         rows[:, 2:],
     )
-    value, gradient = jax.jit(jax.value_and_grad(log_density, 5))(*arguments)
+    value, gradient = jit(jax.value_and_grad(log_density, 5))(*arguments)
     assert float(value) == pytest.approx(expected)
     assert np.isfinite(gradient).all() and np.all(gradient[:3] != 0)
 
