@@ -15,7 +15,7 @@ from erratic.data.timeline import is_daily
 from erratic.draws import NO_CUT
 from erratic.plot.canvas import inches
 from erratic.plot.labels import shortened
-from erratic.posterior.fit import Fit
+from erratic.posterior.fit import Fit, frame_of
 
 # A bin is two pixels wide at 100 dots an inch, so neither the layout nor a coarser screen can drop it.
 BINS_PER_INCH = 50
@@ -26,12 +26,12 @@ LABEL_LETTERS = 16
 
 def has_dates(fit: Fit) -> bool:
     """Whether the fit's positions are days, rather than row numbers."""
-    return isinstance(fit.data.index, pd.DatetimeIndex)
+    return isinstance(frame_of(fit).index, pd.DatetimeIndex)
 
 
 def has_scale(fit: Fit) -> bool:
     """Whether the labels are rising numbers, such as years, and so can be the x axis themselves."""
-    index = fit.data.index
+    index = frame_of(fit).index
     if index.dtype.kind not in "iuf":
         return False
     numbers = index.to_numpy(float)
@@ -43,7 +43,7 @@ def times(fit: Fit, name: Name) -> Float[np.ndarray, "time"]:
     positions = fit.positions(name)
     if has_dates(fit):
         return positions + mdates.date2num(np.datetime64("1970-01-01"))
-    return fit.data.index.to_numpy(float)[positions.astype(int)] if has_scale(fit) else positions
+    return frame_of(fit).index.to_numpy(float)[positions.astype(int)] if has_scale(fit) else positions
 
 
 def margins(x: Float[np.ndarray, "time"], min_length: int) -> list[tuple[float, float]]:
@@ -55,7 +55,7 @@ def margins(x: Float[np.ndarray, "time"], min_length: int) -> list[tuple[float, 
 
 def format_time_axis(ax: Axes, fit: Fit) -> None:
     """Tick the x axis with dates in the data's time zone, or with the index's own labels."""
-    index = fit.data.index
+    index = frame_of(fit).index
     if has_dates(fit):
         ax.xaxis_date(_zone(index))
     elif _is_row_numbers(index):
@@ -68,7 +68,7 @@ def format_time_axis(ax: Axes, fit: Fit) -> None:
 
 def tickers(fit: Fit, count: int) -> tuple[Locator, Formatter]:
     """Where about `count` ticks go, and how they read."""
-    index = fit.data.index
+    index = frame_of(fit).index
     if has_dates(fit):
         locator = mdates.AutoDateLocator(tz=_zone(index), minticks=3, maxticks=count + 2)
         return locator, mdates.ConciseDateFormatter(locator, tz=_zone(index))
@@ -155,7 +155,9 @@ class Bins:
         """A bin's width in words, such as "14 days"."""
         units = [("day", 1.0), ("hour", 1 / 24), ("minute", 1 / 1440), ("second", 1 / 86400)]
         if not has_dates(fit):
-            units = [("observation", float(np.median(np.diff(fit.data.index))) if has_scale(fit) else 1.0)]
+            units = [
+                ("observation", float(np.median(np.diff(frame_of(fit).index))) if has_scale(fit) else 1.0)
+            ]
         unit, length = next((pair for pair in units if self.width > 0.999 * pair[1]), units[-1])
         amount = self.width / length
         text = f"{amount:,.0f}" if amount >= 10 else f"{amount:.2g}"

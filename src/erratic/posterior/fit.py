@@ -370,6 +370,16 @@ class Fit:
         )
 
 
+def frame_of(fit: Fit) -> pd.DataFrame:
+    """`fit.data` without its copy of the whole panel, for code that only reads it."""
+    return fit._frame
+
+
+def labels_of(fit: Fit) -> pd.Index:
+    """The rows as the user labelled them, periods included."""
+    return fit._input_index
+
+
 def _observation_numbers(at: Any, n_obs: int) -> Int[np.ndarray, "time"]:
     numbers = np.asarray(at, dtype=object)
     if (

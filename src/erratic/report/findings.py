@@ -9,7 +9,7 @@ from erratic.analysis import Clustering, Synchrony, cluster, synchrony
 from erratic.data.columns import Name
 from erratic.distances import DistancePosterior, common_changes, distance_matrix, distance_posterior
 from erratic.errors import ErraticWarning
-from erratic.posterior.fit import Fit
+from erratic.posterior.fit import Fit, frame_of, labels_of
 
 # A support is then right to about 4 points in 100, or 5 in a large panel.
 NUM_DRAWS, LARGE_PANEL = 200, 100
@@ -61,7 +61,7 @@ def analyse(fit: Fit, *, p: float, q: float) -> Findings:
 
 
 def _labelled(common: pd.DataFrame, fit: Fit) -> pd.DataFrame:
-    index, labels = fit.data.index, fit.changepoint_probability().index
+    index, labels = frame_of(fit).index, labels_of(fit)
     is_dated = isinstance(index, pd.DatetimeIndex)
     times = {key: common[key] for key in ("date", "start", "end")}
     rows = {key: index.get_indexer(own) if is_dated else own.to_numpy() for key, own in times.items()}

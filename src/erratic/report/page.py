@@ -8,7 +8,7 @@ import jinja2
 
 from erratic.analysis import matrix_norms, triangle_test
 from erratic.atomic import atomic_path
-from erratic.posterior.fit import Fit
+from erratic.posterior.fit import Fit, frame_of
 from erratic.posterior.notices import by_kind
 from erratic.report import pictures
 from erratic.report.answer import answer, trust
@@ -43,7 +43,7 @@ def render(findings: Findings) -> bytes:
     )
     environment.filters |= {"as": format, "time": time_format(fit), "branches": branch_rows}
     timeline = pictures.Timeline.of(fit)
-    observed = fit.data.index[fit.data.notna().any(axis=1)]
+    observed = frame_of(fit).index[frame_of(fit).notna().any(axis=1)]
     context = {
         "version": version("erratic"),
         "fit": fit,

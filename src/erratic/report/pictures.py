@@ -24,7 +24,7 @@ from erratic.plot.canvas import NO_DATA
 from erratic.plot.changes import SHADE_POWER, SHADES, fitted_level, outline
 from erratic.plot.time_axis import Bins, margins, tickers, times
 from erratic.plot.tree import SUPPORT_COLOURS, forks_of
-from erratic.posterior.fit import Fit
+from erratic.posterior.fit import Fit, frame_of
 from erratic.report.findings import Findings
 
 Parts = dict[str, Any]
@@ -70,7 +70,9 @@ class Timeline:
 
     def series(self, name: Name) -> Parts:
         """One series over its shading, with its level if the model has one."""
-        x, y = outline(times(self.fit, name), self.fit.data[name].dropna().to_numpy(), 2 * NUM_BINS, most=2)
+        x, y = outline(
+            times(self.fit, name), frame_of(self.fit)[name].dropna().to_numpy(), 2 * NUM_BINS, most=2
+        )
         low, high = np.nanmin(y), np.nanmax(y)
 
         def path(x: np.ndarray, y: np.ndarray) -> str:

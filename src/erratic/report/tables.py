@@ -9,7 +9,7 @@ import pandas as pd
 from erratic.analysis import Clustering
 from erratic.analysis.together import FALSE_DISCOVERY_RATE
 from erratic.data.timeline import is_daily
-from erratic.posterior.fit import Fit
+from erratic.posterior.fit import Fit, frame_of
 from erratic.report.findings import Findings
 
 Row = dict[str, Any]
@@ -17,7 +17,7 @@ Row = dict[str, Any]
 
 def time_format(fit: Fit) -> Callable[[Any], str]:
     """How to write this fit's times: as days, as times of day, or as the labels they are."""
-    index = fit.data.index
+    index = frame_of(fit).index
     if not isinstance(index, pd.DatetimeIndex):
         return str
     clock = "" if is_daily(index) else " %H:%M:%S.%f" if index.microsecond.any() else " %H:%M:%S"
