@@ -23,9 +23,13 @@ from erratic.posterior.fit import Fit
 FALSE_DISCOVERY_RATE = 0.05
 # Ticks over all pairs, which sets the time taken: about 1,000 a pair for 500 series.
 _TICK_BUDGET, _FEWEST_TICKS, _MOST_TICKS = 2**27, 2**10, 2**16
-_LARGE_PANEL = 100
 # Small enough that the ratio only orders links that are otherwise equal.
 _TIE_BREAK = 1e-6
+
+
+def num_support_draws(num_series: int) -> int:
+    """Enough for a branch's support to be right to about 4 points in 100, or 5 in a large panel."""
+    return 100 if num_series > 100 else 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,7 +50,7 @@ class Synchrony:
     @cached_property
     def draws(self) -> Float[np.ndarray, "draw series series"]:
         """The ratio in 200 posterior draws, or 100 above 100 series. Worked out on first use."""
-        return ratio_draws(self._series, self._compared, 100 if len(self._series) > _LARGE_PANEL else 200)
+        return ratio_draws(self._series, self._compared, num_support_draws(len(self._series)))
 
     def groups(self, *, fdr: float = FALSE_DISCOVERY_RATE) -> list[list[Name]]:
         """The groups of two or more series that are in step, largest first. The other series are in none.

@@ -21,6 +21,7 @@ from scipy.special import gammainc
 
 from erratic.distances.clock import Clocked
 from erratic.draws import NO_CUT
+from erratic.posterior.cuts import spread
 
 LIKELY = 0.5
 """A series is compared only where it has a change point with at least this probability."""
@@ -80,14 +81,12 @@ def ratio_draws(
 ) -> Float[np.ndarray, "draw series series"]:
     """The ratio between whole partitions, at evenly spaced draws. One with no change is at chance."""
     cover = np.array([own.cover for own in series], np.float32)
-    num_samples = len(series[0].cuts)
-    num_draws = min(num_draws, num_samples)
-    samples = np.arange(num_draws) * num_samples // num_draws
-    cuts = np.full((num_draws, len(series), max(own.cuts.shape[1] for own in series) + 1), NO_CUT)
+    samples = spread(len(series[0].cuts), num_draws)
+    cuts = np.full((len(samples), len(series), max(own.cuts.shape[1] for own in series) + 1), NO_CUT)
     for number, own in enumerate(series):
         cuts[:, number, : own.cuts.shape[1]] = own.cuts[samples]
     lengths = np.maximum(cover @ cover.T, 1)
-    draws = np.ones((num_draws, len(series), len(series)), np.float32)
+    draws = np.ones((len(samples), len(series), len(series)), np.float32)
     for draw, partitions in zip(draws, cuts, strict=True):
         nearest = _to_nearest(partitions, cover.shape[1]) * cover
         real = partitions != NO_CUT

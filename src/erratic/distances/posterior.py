@@ -16,6 +16,7 @@ from erratic.distances.means import both_ways, power_means
 from erratic.distances.pairwise import gaps_to_nearest
 from erratic.draws import NO_CUT
 from erratic.errors import DataWarning
+from erratic.posterior.cuts import spread
 from erratic.posterior.fit import Fit
 
 _MOST_DRAWS, _FEWEST_DRAWS = 1000, 100
@@ -82,8 +83,7 @@ def distance_posterior(
 def _spread_draws(fit: Fit, name: Name, num_draws: int) -> Float[np.ndarray, "draw changepoint"]:
     """The positions of the cuts at evenly spaced draws, padded with NaN."""
     cuts = fit.cut_draws(name)
-    count = min(num_draws, len(cuts))
-    cuts = cuts[np.arange(count) * len(cuts) // count]
+    cuts = cuts[spread(len(cuts), num_draws)]
     return np.where(cuts == NO_CUT, np.nan, fit.positions(name)[cuts])
 
 

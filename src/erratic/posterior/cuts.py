@@ -40,3 +40,9 @@ def band(level: float) -> list[float]:
         raise InputError(f"level={level!r} must lie between 0 and 1, as 0.9 does for a 90% interval.")
     # Unrounded, (1 - 0.95) / 2 lies just above 0.025, which moves a quantile by one draw.
     return [0.5, round((1 - level) / 2, 12), round((1 + level) / 2, 12)]
+
+
+def spread(size: int, most: int) -> Int[np.ndarray, "chosen"]:
+    """All the numbers below `size`, or `most` of them at even steps."""
+    count = min(size, most)
+    return np.arange(count) * size // count

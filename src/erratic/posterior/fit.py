@@ -21,12 +21,12 @@ from erratic.errors import DataWarning, InputError, Notice
 from erratic.models.segments import Segments
 from erratic.posterior import display
 from erratic.posterior.bands import log_spectrum_quantiles, step_quantiles
-from erratic.posterior.cuts import band, given_count, marginals, neighbour_overlaps
+from erratic.posterior.cuts import band, given_count, marginals, neighbour_overlaps, spread
 from erratic.posterior.events import find_events, what_changed
 from erratic.posterior.idata import predictive_tree, to_inference_data
 from erratic.posterior.labels import decode_index
 from erratic.posterior.netcdf import write_trace
-from erratic.posterior.predictive import FEWEST_DRAWS, MOST_CELLS, one_step_ahead, spread
+from erratic.posterior.predictive import FEWEST_DRAWS, MOST_CELLS, one_step_ahead
 from erratic.posterior.trace import model_of
 from erratic.sets import UncertainSet
 

@@ -12,12 +12,6 @@ FEWEST_DRAWS = 40
 """Over all chains. With fewer, ArviZ has no tail to smooth."""
 
 
-def spread(size: int, most: int) -> Int[np.ndarray, "chosen"]:
-    """All the numbers below `size`, or `most` of them at even steps."""
-    count = min(size, most)
-    return np.arange(count) * size // count
-
-
 def one_step_ahead(
     segments: Segments,
     samples: Int[np.ndarray, "chain draw"],

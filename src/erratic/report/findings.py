@@ -6,13 +6,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from erratic.analysis import Clustering, Synchrony, cluster, synchrony
+from erratic.analysis.together import num_support_draws
 from erratic.data.columns import Name
 from erratic.distances import DistancePosterior, common_changes, distance_matrix, distance_posterior
 from erratic.errors import ErraticWarning
 from erratic.posterior.fit import Fit, frame_of, labels_of
-
-# A support is then right to about 4 points in 100, or 5 in a large panel.
-NUM_DRAWS, LARGE_PANEL = 200, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +38,7 @@ def analyse(fit: Fit, *, p: float, q: float) -> Findings:
     """Work out the findings. Their warnings are kept rather than given."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ErraticWarning)
-        num_draws = NUM_DRAWS // 2 if len(fit.names) > LARGE_PANEL else NUM_DRAWS
-        posterior = distance_posterior(fit, p=p, num_draws=num_draws)
+        posterior = distance_posterior(fit, p=p, num_draws=num_support_draws(len(fit.names)))
         distances = distance_matrix(fit, p=p, q=q)
         together = synchrony(fit)
     return Findings(
