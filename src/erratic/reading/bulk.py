@@ -13,7 +13,7 @@ import pyarrow.csv as csv
 from erratic.reading import words
 from erratic.reading.cells import Cells, Sheet, matches
 from erratic.reading.layout.roles import Layout
-from erratic.reading.parsing.dates import all_iso
+from erratic.reading.parsing.dates import EARLIEST_ISO, all_iso
 from erratic.reading.parsing.kinds import Kind
 from erratic.reading.parsing.numbers import USUAL_MISSING
 
@@ -91,7 +91,7 @@ def _checked(cells: pa.ChunkedArray) -> Any:
         _require(matches(spellings, _SPELLINGS[text.type]).all())
         return text
     if cells.type == pa.timestamp("us"):
-        _require(pc.min(cells).cast(pa.int64()).as_py() >= np.datetime64("1000", "us").astype(int))
+        _require(pc.min(cells).cast(pa.int64()).as_py() >= EARLIEST_ISO.astype(int))
         return cells.to_numpy()
     return None
 

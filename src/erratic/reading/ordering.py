@@ -49,22 +49,21 @@ def put_in_order(layout: Layout, date: int, series: list[Series]) -> None:
     for group in [[one] for one in series] if layout.tickers else [series]:
         rows, part = group[0].rows, group[0].part_of(times)
         own = own if part.tobytes() == own.tobytes() else part  # Most tickers can share their times.
-        if not (in_order := _rises(own)):
-            if (bad := np.isnat(own)).any():
-                # A row with neither a date nor a value is padding, as under the shorter of two series.
-                observed = np.any([~np.isnan(one.values) for one in group], axis=0)
-                bad &= observed | ~matches(cells().text.take(rows), MISSING)
-            if len(faulty := np.union1d(rows[bad], rows[_stray_rows(own)])):
-                beside = "" if clock is None else f", with the times {clock.cite(faulty)}"
-                _refuse_dates(layout, group, cells().cite(faulty) + beside)
-            order = np.argsort(own, kind="stable")[: (~np.isnat(own)).sum()]
-            rows, own = rows[order], own[order]
+        if _rises(own):
             for one in group:
-                one.values[: len(order)] = one.values[order]
-        for one in group:
-            if in_order:
                 one.times = own
-                continue
+            continue
+        if (bad := np.isnat(own)).any():
+            # A row with neither a date nor a value is padding, as under the shorter of two series.
+            observed = np.any([~np.isnan(one.values) for one in group], axis=0)
+            bad &= observed | ~matches(cells().text.take(rows), MISSING)
+        if len(faulty := np.union1d(rows[bad], rows[_stray_rows(own)])):
+            beside = "" if clock is None else f", with the times {clock.cite(faulty)}"
+            _refuse_dates(layout, group, cells().cite(faulty) + beside)
+        order = np.argsort(own, kind="stable")[: (~np.isnat(own)).sum()]
+        rows, own = rows[order], own[order]
+        for one in group:
+            one.values[: len(order)] = one.values[order]
             one.times, one.values, conflicts = merge_repeats(own, one.values[: len(own)])
             if conflicts:
                 shown = (_conflict(own[c[0]], layout.body.select(rows[c]), one) for c in conflicts[:3])

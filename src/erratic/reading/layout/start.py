@@ -28,7 +28,7 @@ def find_start(sheet: Sheet, header: tuple[int, ...] | None) -> Start:
     """Find the first row of data. A damaged first row counts as data, so that it is refused and not lost."""
     if len(sheet) == 0:
         raise InputError("is empty. Export or download it again.")
-    if header and sheet.header_rows is None:
+    if header:
         top = int(sheet.lines.searchsorted(header[-1], "right"))
         if top == len(sheet) or not np.isin(header, sheet.lines[:top]).all():
             found = sheet.cite(range(len(sheet)))

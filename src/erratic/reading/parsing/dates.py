@@ -23,6 +23,7 @@ _ZONE_HOURS = {
     **{"EST": -5, "EDT": -4, "PST": -8, "PDT": -7, "KST": 9, "HKT": 8},
 }
 NO_OFFSET = np.timedelta64("NaT", "us")
+EARLIEST_ISO = np.datetime64("1000", "us")
 
 
 Stamps = tuple[Shaped[np.ndarray, " row"], Shaped[np.ndarray, " #row"]]
@@ -57,7 +58,7 @@ def all_iso(text: pa.Array) -> Shaped[np.ndarray, " row"] | None:
         local = text.cast(pa.timestamp("us")).to_numpy()
     except pa.ArrowInvalid:
         return None
-    return local if local.min() >= np.datetime64("1000") else None
+    return local if local.min() >= EARLIEST_ISO else None
 
 
 def _with_colons(text: pa.Array) -> pa.Array:
