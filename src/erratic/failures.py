@@ -12,7 +12,7 @@ FULL_MESSAGES = 5
 
 
 def _reason(name: Name, failure: Failure) -> str:
-    return f"Series {name!r} could not be fitted ({failure.reason}). Check its values, or leave it out."
+    return f"Series {name!r} could not be fitted ({failure.reason}). {failure.remedy}"
 
 
 def how_to_resume(store: Checkpoint | None) -> str:

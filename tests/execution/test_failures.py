@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +10,8 @@ import pytest
 import erratic
 from erratic.cli import main
 from erratic.execution import batch
+from erratic.execution.outcomes import Failure
+from erratic.execution.programs import Program
 from erratic.sampling.run import run_series
 from tests.samples import QUICK, assert_same_draws, panel
 
@@ -112,3 +115,15 @@ def test_the_command_names_the_series_or_skips_it(tmp_path, runs, capsys, monkey
     assert main([*command, "--skip-bad"]) == 0
     assert "Skipped: 's1'" in capsys.readouterr().out
     assert sorted(runs["started"]) == ["s0", "s1", "s1"]
+
+
+def test_the_remedy_follows_the_cause():
+    def remedy(function, *arguments):
+        with pytest.raises(Exception) as caught:
+            function(*arguments)
+        return Failure.of(caught.value).remedy
+
+    assert "Check its values" in remedy(np.linalg.cholesky, -np.eye(2))
+    assert "memory" in remedy(np.empty, 2**59)
+    with jax.disable_jit():
+        assert "JAX's default settings" in remedy(Program(lambda x: x + 1), np.ones(2, np.float32))

@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import numpy as np
@@ -241,3 +242,28 @@ def test_a_prepared_program_is_traced_once_and_in_another_thread():
     assert started.wait(60)
     np.testing.assert_array_equal(program(ROW), 2 * ROW)
     assert len(threads) == 1 and threads[0] is not threading.current_thread()
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("jax_disable_jit", True),
+        ("jax_transfer_guard", "disallow"),
+        ("jax_transfer_guard_host_to_device", "disallow_explicit"),
+        ("jax_no_tracing", True),
+        ("jax_no_execution", True),
+    ],
+)
+def test_the_users_guards_do_not_reach_a_run_and_stay_set(name, value):
+    def run():
+        with programs.numerics():
+            total = np.asarray(Program(padded.running_total)(ROW) + ROW)
+        return total.tolist(), jax.config.values[name]
+
+    with ThreadPoolExecutor(1) as fresh:  # This thread is within `numerics` already.
+        own = fresh.submit(lambda: jax.config.values[name]).result()
+        jax.config.update(name, value)
+        try:
+            assert fresh.submit(run).result() == ([0, 2, 5, 9], value)
+        finally:
+            jax.config.update(name, own)

@@ -6,7 +6,10 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from typing import Any, Self
 
+import jax
+
 from erratic.draws import SeriesDraws
+from erratic.execution import programs
 from erratic.sampling.settings import Job
 
 POLL_SECONDS = 0.2
@@ -17,13 +20,32 @@ class Failure:
     """An error as text, which any executor can send and which keeps no arrays alive."""
 
     reason: str
+    remedy: str
     traceback: str
 
     @classmethod
     def of(cls, error: BaseException) -> Self:
         first_line = str(error).strip().partition("\n")[0].rstrip(".")
         reason = f"{type(error).__name__}: {first_line}" if first_line else type(error).__name__
-        return cls(reason, "".join(traceback.format_exception(error)))
+        return cls(reason, _remedy(error), "".join(traceback.format_exception(error)))
+
+
+def kills_its_workers(error: BaseException) -> bool:
+    """Dask's verdict on a task under which several workers have died."""
+    return type(error).__name__ == "KilledWorker"
+
+
+def _remedy(error: BaseException) -> str:
+    if isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error) or kills_its_workers(error):
+        return "It probably ran out of memory. Give it more, or shorten it, or leave it out."
+    # No value can make a program raise: it is traced on shapes alone, and computes on with NaN.
+    modules = {frame.f_globals.get("__name__") for frame, _ in traceback.walk_tb(error.__traceback__)}
+    if programs.__name__ in modules or isinstance(error, jax.errors.JaxRuntimeError):
+        return (
+            "JAX could not run the sampler, whatever the values. Try it with JAX's default settings "
+            "(no JAX_ or XLA_ environment variables, and no jax.config.update)."
+        )
+    return "Check its values, or leave it out."
 
 
 Outcome = SeriesDraws | Failure

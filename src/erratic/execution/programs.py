@@ -28,7 +28,10 @@ CPU_OPTIONS = {
 
 @contextmanager
 def numerics() -> Iterator[None]:
-    """What the kernels assume. These settings hold for this thread only, and the user's come back after."""
+    """What the kernels assume, with none of the guards that users set to debug their own JAX code.
+
+    Every way into JAX passes through here. It holds for this thread only, and the user's settings come back.
+    """
     with (
         jax.enable_x64(True),
         jax.default_matmul_precision("highest"),
@@ -37,6 +40,12 @@ def numerics() -> Iterator[None]:
         jax.threefry_partitionable(True),
         jax.debug_nans(False),
         jax.debug_infs(False),
+        jax.disable_jit(False),
+        jax.transfer_guard("allow"),
+        jax.no_tracing(False),
+        jax.no_execution(False),
+        jax.enable_checks(False),
+        jax.check_tracer_leaks(False),
     ):
         yield
 

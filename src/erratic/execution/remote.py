@@ -9,7 +9,7 @@ from erratic.errors import InputError, RunError
 from erratic.execution.batch import sample_batch
 from erratic.execution.devices import usable_devices
 from erratic.execution.fingerprint import DRAW_FINGERPRINT
-from erratic.execution.outcomes import Failure, Keep, Outcome, poll
+from erratic.execution.outcomes import Failure, Keep, Outcome, kills_its_workers, poll
 from erratic.sampling.settings import Job
 
 
@@ -46,7 +46,7 @@ def sample_remotely(batches: list[list[Job]], executor: Any, keep: Keep) -> None
                 if error is None:
                     for job, outcome in zip(batch, future.result(), strict=True):
                         keep(job, outcome)
-                elif not _kills_its_workers(error):
+                elif not kills_its_workers(error):
                     faults.append(error)
                 elif len(batch) > 1:
                     submit([[job] for job in batch])
@@ -72,11 +72,6 @@ def sample_for_client(
         )
     devices = devices or usable_devices()
     return sample_batch(jobs, devices[number % len(devices)])
-
-
-def _kills_its_workers(error: BaseException) -> bool:
-    """Dask's verdict on a task under which several workers have died, as for want of memory."""
-    return type(error).__name__ == "KilledWorker"
 
 
 def _explain(fault: BaseException, has_lost_scheduler: bool) -> str:
