@@ -10,7 +10,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
     """Open a file written by `Fit.save`. It holds only arrays and JSON, so loading runs no code from it.
 
     Raises:
-        InputError: The file is missing, cut off, not a saved fit, or from a newer version of erratic.
+        InputError: The file is missing, locked, damaged, not a saved fit, or from a newer erratic.
     """
     tree = read_trace(path)
     try:
