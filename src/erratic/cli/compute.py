@@ -5,14 +5,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from erratic.cli.console import Console
 from erratic.errors import InputError
 
 CONNECT_SECONDS = 10.0
 
 
 @contextmanager
-def executor_at(address: str | None, console: Console) -> Iterator[Any]:
+def executor_at(address: str | None) -> Iterator[Any]:
     """A client of the Dask scheduler at `address`, or None to run on this machine."""
     if address is None:
         yield None
@@ -37,8 +36,6 @@ def executor_at(address: str | None, console: Console) -> Iterator[Any]:
             f"--scheduler {address} cannot be used: {error}. Give an address such as tcp://127.0.0.1:8786."
         ) from None
     with _without_tracebacks(logging.getLogger("distributed.client")), client:
-        if not client.nthreads():
-            console.warn(f"The scheduler has no workers yet. Waiting for `dask worker {address}`.")
         yield client
 
 

@@ -24,7 +24,7 @@ def run_job(options: Namespace, console: Console) -> None:
     for notice in panel.notices:
         console.warn(notice.message)
 
-    with executor_at(options.scheduler, console) as executor:
+    with executor_at(options.scheduler) as executor:
         console.say(
             f"Fitting {len(panel.names):,} series of up to {panel.frame.count().max():,} observations."
         )

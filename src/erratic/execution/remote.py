@@ -7,6 +7,7 @@ import jax
 
 from erratic.errors import InputError, RunError
 from erratic.execution.batch import sample_batch
+from erratic.execution.cluster import Cluster
 from erratic.execution.devices import usable_devices
 from erratic.execution.fingerprint import DRAW_FINGERPRINT
 from erratic.execution.outcomes import Failure, Keep, Outcome, kills_its_workers, poll
@@ -15,50 +16,50 @@ from erratic.sampling.settings import Job
 
 def sample_remotely(batches: list[list[Job]], executor: Any, keep: Keep) -> None:
     """Keep all that the executor delivers before raising its first fault."""
-    is_dask = hasattr(executor, "get_executor")
     if not callable(getattr(executor, "submit", None)) or isinstance(executor, type):
         raise InputError(f"executor={executor!r} must be a concurrent.futures executor or a Dask Client.")
-    pool = executor.get_executor(pure=False) if is_dask else executor
+    cluster = Cluster.behind(executor)
     devices = usable_devices() if isinstance(executor, ThreadPoolExecutor) else None
     pending: dict[Future[list[Outcome]], list[Job]] = {}
     faults: list[BaseException] = []
+    suspects: list[Job] = []
 
-    def submit(batches: list[list[Job]]) -> None:
+    def run(batches: list[list[Job]]) -> None:
+        is_alone = sum(map(len, batches)) == 1
         try:
             for number, batch in enumerate(batches):
-                pending[pool.submit(sample_for_client, DRAW_FINGERPRINT, batch, number, devices)] = batch
+                task = sample_for_client, DRAW_FINGERPRINT, batch, number, devices
+                pending[(cluster or executor).submit(*task)] = batch
         except Exception as error:
             faults.append(error)
-
-    def has_lost_scheduler() -> bool:
-        return is_dask and executor.status != "running"
-
-    try:
-        submit(batches)
         while pending:
-            ended = poll(pending)
-            if not ended and has_lost_scheduler():  # A result that was on its way would never end.
-                faults.append(CancelledError())
-                break
-            for future in ended:
+            if cluster:
+                cluster.watch()
+            for future in poll(pending):
                 batch = pending.pop(future)
-                error = CancelledError() if future.cancelled() else future.exception()
-                if error is None:
+                fault = CancelledError() if future.cancelled() else future.exception()
+                if fault is None:
                     for job, outcome in zip(batch, future.result(), strict=True):
                         keep(job, outcome)
-                elif not kills_its_workers(error):
-                    faults.append(error)
-                elif len(batch) > 1:
-                    submit([[job] for job in batch])
+                elif not kills_its_workers(fault):
+                    faults.append(fault)
+                elif is_alone:
+                    keep(batch[0], Failure.of(fault))
                 else:
-                    keep(batch[0], Failure.of(error))
+                    suspects.extend(batch)
+
+    try:
+        run(batches)
+        # Dask blames every task that a dying worker held, so only a run alone shows which one is at fault.
+        while suspects and not faults:
+            run([[suspects.pop(0)]])
     finally:
-        for future in () if has_lost_scheduler() else pending:
+        for future in pending:
             future.cancel()
     if faults and isinstance(faults[0], InputError):
         raise faults[0]
     if faults:
-        raise RunError(_explain(faults[0], has_lost_scheduler())) from faults[0]
+        raise RunError(_explain(faults[0], cluster is not None and cluster.is_lost)) from faults[0]
 
 
 def sample_for_client(
@@ -78,7 +79,7 @@ def _explain(fault: BaseException, has_lost_scheduler: bool) -> str:
     if has_lost_scheduler:
         return "The connection to the Dask scheduler was lost. Check that it is running."
     if isinstance(fault, CancelledError):
-        return "The executor cancelled the run: it was shut down or restarted, or lost its scheduler."
+        return "The run was cancelled, or its executor was shut down or restarted, or lost its scheduler."
     if isinstance(fault, BrokenExecutor):
         return (
             "A worker of the pool died. It may have run out of memory, or the script that starts the pool "
