@@ -11,9 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import Formatter, FuncFormatter, Locator, MaxNLocator, StrMethodFormatter
 
 from erratic.data.columns import Name
-from erratic.data.timeline import is_daily
+from erratic.data.timeline import is_daily, row_positions
 from erratic.draws import NO_CUT
 from erratic.plot.canvas import inches
+from erratic.plot.far_dates import FarDateLocator, are_far
 from erratic.plot.labels import shortened
 from erratic.posterior.fit import Fit, frame_of
 
@@ -69,6 +70,10 @@ def format_time_axis(ax: Axes, fit: Fit) -> None:
 def tickers(fit: Fit, count: int) -> tuple[Locator, Formatter]:
     """Where about `count` ticks go, and how they read."""
     index = frame_of(fit).index
+    if has_dates(fit) and are_far(index):
+        # The zone's offset at the first row, unless the positions are on the local clock already.
+        far = FarDateLocator(count, (row_positions(index[:1].tz_localize(None)) - row_positions(index)[0])[0])
+        return far, FuncFormatter(far.label)
     if has_dates(fit):
         locator = mdates.AutoDateLocator(tz=_zone(index), minticks=3, maxticks=count + 2)
         return locator, mdates.ConciseDateFormatter(locator, tz=_zone(index))

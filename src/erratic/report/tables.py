@@ -9,6 +9,7 @@ import pandas as pd
 from erratic.analysis import Clustering
 from erratic.analysis.together import FALSE_DISCOVERY_RATE
 from erratic.data.timeline import is_daily
+from erratic.plot.far_dates import date_text
 from erratic.posterior.fit import Fit, frame_of
 from erratic.report.findings import Findings
 
@@ -20,8 +21,8 @@ def time_format(fit: Fit) -> Callable[[Any], str]:
     index = frame_of(fit).index
     if not isinstance(index, pd.DatetimeIndex):
         return str
-    clock = "" if is_daily(index) else " %H:%M:%S.%f" if index.microsecond.any() else " %H:%M:%S"
-    return lambda time: str(time) if isinstance(time, pd.Period) else time.strftime(f"%Y-%m-%d{clock}")
+    unit = "D" if is_daily(index) else "us" if index.microsecond.any() else "s"
+    return lambda time: str(time) if isinstance(time, pd.Period) else date_text(time.tz_localize(None), unit)
 
 
 def series_rows(findings: Findings) -> list[Row]:
