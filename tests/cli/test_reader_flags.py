@@ -65,3 +65,22 @@ def test_a_refusal_of_the_data_shows_how_the_file_was_read(sampler, as_written, 
     assert "under 'unit'. If it stacks several series, pass ticker=" in capsys.readouterr().err
     assert run("--ticker", "unit") == 0
     assert list(sampler.calls[-1]["data"]) == ["1", "2", "3"]
+
+
+@pytest.mark.parametrize("marks", [["E42"], ["-x-", "no reading!"]])
+def test_the_offered_missing_marks_work(sampler, as_written, capsys, marks):
+    table = as_written.astype(object)
+    table.iloc[5 : 5 + len(marks), 0] = marks
+    table.to_csv("odd.csv")
+    assert run() != 0
+    assert run(*shlex.split(re.search(r"\((--na-values[^)]+)\)", capsys.readouterr().err)[1])) == 0
+    assert sampler.calls[-1]["data"].isna().sum().tolist() == [len(marks), 0, 0]
+
+
+@pytest.mark.parametrize("flags", ["--na-values=-1.5,E42", "--na-values -1.5 --na-values E42"])
+def test_missing_numbers(sampler, as_written, flags):
+    table = as_written.astype(object)
+    table.iloc[5:7, 0] = [-1.5, "E42"]
+    table.to_csv("odd.csv")
+    assert run(*flags.split()) == 0
+    assert sampler.calls[-1]["data"].isna().sum().tolist() == [2, 0, 0]

@@ -111,7 +111,7 @@ def test_no_dates_frees_a_series_that_steps_like_them(read):
 
 @pytest.mark.parametrize(
     ("header", "keys"),
-    [("store", ["1", "2"]), ("store,item", ["1,1", "1,2", "2,1"]), ("x,y", ["a,c", "a,d", "b,c", "b,d"])],
+    [("store", ["1", "2"]), ("store,item", ["1,1", "1,2", "2,1"]), ("x,y", ["a,1", "a,2", "b,1", "b,2"])],
 )
 def test_repeated_dates_name_the_columns_that_tell_the_rows_apart(read, refusal, header, keys):
     rows = [f"{day.date()},{key},{place}.5" for place, key in enumerate(keys) for day in DAYS]

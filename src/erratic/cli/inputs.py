@@ -1,5 +1,6 @@
 """From the command's options to checked returns and settings."""
 
+import re
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
@@ -95,6 +96,9 @@ def _model(options: Namespace) -> BaseModel:
 
 def _file_returns(options: Namespace, faults: _Faults) -> pd.DataFrame:
     settings = {name: getattr(options, name) for name in READER_FLAGS}
+    if options.na_values:
+        between = r"(?<!\d),|,(?!\d)" if options.decimal == "," else ","
+        settings["na_values"] = [mark for marks in options.na_values for mark in re.split(between, marks)]
     table = faults.sift(partial(read_table, options.files, **settings))
     faults.notes = table.attrs["notes"]
     if options.input == "prices":

@@ -13,6 +13,7 @@ READER_FLAGS = {
     "date_format": "--date-format",
     "ticker": "--ticker",
     "header": "--header",
+    "na_values": "--na-values",
 }
 """The flag for each argument of `read_table`."""
 
@@ -35,3 +36,9 @@ def add_reader_flags(group: _ArgumentGroup) -> None:
     )
     add("--ticker", action="append", metavar="COLUMN", help=f"the column that names the series, {columns}")
     add("--header", metavar="LINE", help="the line of the headings, from 1; several with commas; or none")
+    add(
+        "--na-values",
+        action="append",
+        metavar="MARKS",
+        help="words or numbers for a missing value, as in --na-values=-9.99,Ice; none keeps fill codes",
+    )

@@ -24,6 +24,15 @@ def zones_with_offsets(
             yield zone
 
 
+def in_repeated_hour(times: Shaped[np.ndarray, "time"]) -> bool:
+    """Whether the clock of some zone showed each of these times twice, as summer time ended."""
+    shown = times.astype("datetime64[s]").tolist()
+    return any(
+        all(zone.utcoffset(time) > zone.utcoffset(time.replace(fold=1)) for time in shown)  # type: ignore[operator]
+        for zone in _named_zones()
+    )
+
+
 @cache
 def _named_zones() -> list[zoneinfo.ZoneInfo]:
     # Names with no region include "localtime", which means another zone on another machine.

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as csv
 
-from erratic.reading import words
+from erratic.data import words
 from erratic.reading.cells import Cells, Sheet, matches
 from erratic.reading.layout.roles import Layout
 from erratic.reading.parsing.dates import EARLIEST_ISO, all_iso
@@ -75,6 +75,8 @@ def read_bulk(stream: IO[bytes], layout: Layout, taken: Container[int], mark: st
         if (position + 1) % (len(types) // 10 + 1) == 0:  # So that the table is never held twice.
             pa.default_memory_pool().release_unused()
         parsed[position] = _checked(columns.pop())
+    constants = (parsed[c.position] for c in layout.at(layout.extras) if len(set(c.sample)) == 1)
+    _require(all(np.ptp(values) == 0 for values in constants))  # Another id would be another series.
     return _Parsed(top.text, unknown, unknown, unknown, parsed=parsed)
 
 
@@ -105,6 +107,7 @@ def _types(layout: Layout, taken: Container[int]) -> dict[str, pa.DataType]:
     labels = layout.at(layout.labels) if any(c.keys.intersection(words.TICKER) for c in tickers) else []
     types = {c.position: pa.null() for c in layout.columns if not c.sample}
     types |= {c.position: pa.float64() for c in layout.at(layout.values) if c.sample or c.position in taken}
+    types |= dict.fromkeys(layout.extras, pa.float64())
     types |= {c.position: pa.uint64() for c in layout.at(layout.counters) if c.keys <= {"unnamed0"}}
     types |= {c.position: _NAMES for c in labels if not any(map(words.field_of, c.sample))}
     types |= dict.fromkeys(layout.tickers, _NAMES) | dict.fromkeys(layout.clock, _STAMPS)

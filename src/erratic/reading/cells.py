@@ -14,6 +14,8 @@ from erratic.reading.options import listing, quote
 
 _PADDING = " \t\r\n\u00a0\u202f\u2009\u3000\u200b\u200e\u200f\ufeff\x1a"
 _TILE = 60_000
+FIXED = "fixed widths"
+"""Stands for the separator of a table that has none."""
 Parser = Callable[[pa.Array], np.ndarray | None]
 Block = tuple[pa.Array, Int[np.ndarray, " row"], Int[np.ndarray, " row"]]
 """Some rows: their cells end to end, their widths and their line numbers."""

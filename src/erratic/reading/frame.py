@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from numbers import Real
 from pathlib import Path
 from typing import Literal
 
@@ -42,6 +43,7 @@ def read_table(
     date_format: str | None = None,
     ticker: Columns = None,
     header: int | Sequence[int] | None = None,
+    na_values: str | float | Sequence[str | float] | None = None,
     on_error: Literal["raise", "skip"] = "raise",
 ) -> pd.DataFrame:
     """Read CSV, TSV, text, Excel or Parquet files into one table with a column a series.
@@ -60,6 +62,8 @@ def read_table(
         date_format: A strftime pattern, or a count such as "excel", "stata" or "unix".
         ticker: The column, or several, that say which series a row belongs to; False for none.
         header: The line of the headings, counted from 1, or a list of lines; False for none.
+        na_values: Further words and numbers that mark a missing value; False to take no number for a fill
+            code unless the file says so.
         on_error: "skip" leaves out a faulty series or file and lists it, in place of raising.
 
     Returns:
@@ -71,7 +75,9 @@ def read_table(
         InputError: With every fault found, each with its file, line and remedy.
     """
     layout = as_names("date", date), as_notation(date_format), as_names("ticker", ticker), as_lines(header)
-    options = Options(column, dayfirst, decimal, encoding, sheet, *layout)
+    options = Options(
+        column, dayfirst, decimal, encoding, sheet, *layout, as_names("na_values", na_values, Real)
+    )
     if on_error not in ("raise", "skip"):
         raise InputError(f'Pass on_error="raise" or {SKIP}, not on_error={on_error!r}.')
     files = [_read_file(path, options) for path in list_files(paths)]

@@ -33,6 +33,7 @@ class Options:
     date_format: str | None = None
     ticker: tuple[str, ...] | None = None
     header: tuple[int, ...] | None = None
+    na_values: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         if self.column is not None and not isinstance(self.column, str):
@@ -48,13 +49,13 @@ class Options:
             raise InputError(f"{ENCODING} {known}; {self.encoding!r} is not known.") from None
 
 
-def as_names(option: str, given: object) -> tuple[str, ...] | None:
-    """The columns that `date=` or `ticker=` names, each as text."""
+def as_names(option: str, given: object, number: type = Integral) -> tuple[str, ...] | None:
+    """What an option such as `date=` or `na_values=` lists, each item as text."""
     if given is None or given is False:
         return None if given is None else ()
-    names = list(given) if isinstance(given, list | tuple) else [given]
-    if not all(isinstance(name, str | Integral) and name is not True for name in names):
-        raise InputError(f"{option}= (--{option}) takes a name or number, a list or False, not {given!r}.")
+    names = list(given) if isinstance(given, list | tuple | set | frozenset) else [given]
+    if not all(isinstance(name, str | number) and name is not True for name in names):
+        raise InputError(f"{setting(option)} takes text or a number, a list or False, not {given!r}.")
     return () if names in (["none"], ["None"]) else tuple(map(str, names))
 
 
@@ -67,9 +68,12 @@ def as_lines(given: object) -> tuple[int, ...] | None:
 
 
 def setting(option: str, *values: str | int) -> str:
-    """An option with its value, ready to paste into Python or a shell."""
-    flag = f"--{option.replace('_', '-')} {shlex.quote(','.join(map(str, values)))}"
-    return f"{option}={values[0] if len(values) == 1 else list(values)!r} ({flag})"
+    """An option with any values, ready to paste into Python or a shell."""
+    flag, given = f"--{option.replace('_', '-')}", shlex.quote(",".join(map(str, values)))
+    if not values:
+        return f"{option}= ({flag})"
+    joint = "=" if str(values[0]).startswith("-") else " "  # Or it would be taken for another flag.
+    return f"{option}={values[0] if len(values) == 1 else list(values)!r} ({flag}{joint}{given})"
 
 
 @dataclass

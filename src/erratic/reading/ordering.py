@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int, Shaped
 
+from erratic.data.zones import in_repeated_hour
 from erratic.errors import InputError
 from erratic.reading.cells import Cells, Sheet, matches
 from erratic.reading.layout.repeats import remedy_for_repeats
 from erratic.reading.layout.roles import Layout
 from erratic.reading.options import NO_DATES, Findings, listing
 from erratic.reading.parsing.dates import NO_OFFSET, Stamps, all_iso, read_stamps
-from erratic.reading.parsing.notations import notation_of
 from erratic.reading.parsing.numbers import MISSING
 
 _FLAGS = {True: "--dayfirst", False: "--monthfirst"}
@@ -60,6 +60,7 @@ def put_in_order(layout: Layout, date: int, series: list[Series]) -> None:
         if len(faulty := np.union1d(rows[bad], rows[_stray_rows(own)])):
             beside = "" if clock is None else f", with the times {clock.cite(faulty)}"
             _refuse_dates(layout, group, cells().cite(faulty) + beside)
+        own = _with_both_passes(own, layout.findings)
         order = np.argsort(own, kind="stable")[: (~np.isnat(own)).sum()]
         rows, own = rows[order], own[order]
         for one in group:
@@ -76,6 +77,21 @@ def put_in_order(layout: Layout, date: int, series: list[Series]) -> None:
                 layout.findings.note("merged rows that repeat a date and agree in value.")
 
 
+def _with_both_passes(times: Shaped[np.ndarray, " row"], findings: Findings) -> Shaped[np.ndarray, " row"]:
+    """Where the clocks go back, fit the second pass of the hour into its last second, to keep it."""
+    again = pd.Index(times).duplicated("first" if times[0] < times[-1] else "last") & ~np.isnat(times)
+    hours = times[again].astype("datetime64[h]")
+    if not (again.any() and np.isin(hours - 1, times).all() and in_repeated_hour(np.unique(hours))):
+        return times
+    findings.note(
+        f"the clocks go back at {show_time(hours.min())}. Kept both passes of each such hour, and dated the "
+        "second within the hour's last second."
+    )
+    times = times.copy()
+    times[again] = hours + np.timedelta64(3599, "s") + (times[again] - hours) // 3600
+    return times
+
+
 def _rises(times: Shaped[np.ndarray, " row"]) -> bool:
     ticks = times.view(np.int64)  # These compare much faster, and NaT is the lowest of them.
     return bool((ticks[1:] > ticks[:-1]).all()) and not np.isnat(times[:1]).any()
@@ -86,10 +102,10 @@ def _stamps(layout: Layout, date: int, clock: Cells | None) -> Stamps:
     may_be_iso = clock is None and len(layout.date_parts) < 2 and not options.date_format
     if may_be_iso and (iso := layout.body.parse([date], all_iso, "datetime64[us]")) is not None:
         return iso[0], np.array([NO_OFFSET])
-    cells = layout.date_cells(date)
-    notation = options.date_format or notation_of(cells, layout.findings)
-    notation = "excel1904" if notation == "excel" and layout.body.from_1904 else notation
-    return read_stamps(cells, clock, notation, options.dayfirst)
+    excel = "excel1904" if layout.body.from_1904 else "excel"
+    return read_stamps(
+        layout.date_cells(date), clock, options.date_format, options.dayfirst, layout.findings, excel
+    )
 
 
 def _conflict(time: np.datetime64, rows: Sheet, series: Series) -> str:

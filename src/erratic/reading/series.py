@@ -64,9 +64,9 @@ def _from_top(top: Sheet, stream: IO[bytes], name: str, options: Options, findin
 
 
 def _plan(sheet: Sheet, name: str, options: Options, findings: Findings) -> _Plan:
-    layout, titles = find_layout(sheet, name, options, findings)
+    layout = find_layout(sheet, name, options, findings)
     headings = read_headings(layout.header, layout.values, layout.dates)
-    reader = ValueReader(layout, headings, titles)
+    reader = ValueReader(layout)
     chooser = Chooser(headings, layout.options.column, reader.peek, findings)
     try:
         picks = chooser.choose(long=bool(layout.tickers))

@@ -1,41 +1,59 @@
 """The values of a table's columns, with the conventions that hold for the whole file."""
 
 import re
-from functools import cache, partial
+from collections import Counter
+from functools import partial
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
+from erratic.data.suspicions import fills
 from erratic.errors import InputError
-from erratic.reading import words
 from erratic.reading.cells import Cells, matches, spread
 from erratic.reading.layout.bars import CRSP_PRICES
-from erratic.reading.layout.header import Heading
 from erratic.reading.layout.roles import Layout
-from erratic.reading.options import DECIMAL, listing
+from erratic.reading.options import DECIMAL, listing, setting
 from erratic.reading.ordering import Series
 from erratic.reading.parsing import numbers
 
-_CUSTOMARY_MISSING = (-99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0)
 _CRSP_RETURNS = ("ret", "retx", "dlyret")
 _CRSP_MISSING = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 _INFINITE = rf"{numbers.INFINITE}|[-+]?[\d.]+[eE]\+?\d{{3,}}"
-# What an unreadable cell matches, its fault and the remedy. The first that matches applies.
+_ABSENT = (
+    r"M{1,2}|T|\*{1,2}|/+|[(\[][A-Za-z]{1,4}[)\]]|(?i:n/e|no[ _-]?(?:data|value|record|reading|sample)"
+    r"|not (?:available|applicable|reported|measured)|un(?:available|known|defined|reliable)|suppressed"
+    r"|withheld|confidential|invalid|bad|err(?:or)?|fault|offline|ice|eqp|trace|[bl]dl|lod)"
+)
+# The notes, with places for the marks, the count of their cells and the option that names them.
+_STATED = "took {} as missing, as stated ({})."
+_FILLED = "took {} as missing ({}). If they are no fill codes, pass na_values=False (--na-values none)."
+_KEPT = "kept {} ({}). If they are fill codes, pass {}."
+# What a cell with no number matches, and what it is called where that makes it a gap.
+_GAPS = {
+    numbers.SPREADSHEET_ERROR: "spreadsheet errors",
+    r"[<>≤≥]=? ?(?:[-+]?[\d.,]+%?|[A-Za-z]{2,3})": "values known only to be beyond a limit",
+    _ABSENT: "words",
+}
+# What any other matches, its fault and the remedy. The first that matches applies.
 _FAULTS = (
-    (numbers.UNSAVED, "has formulas with no stored value", "Open the workbook in a spreadsheet and save it."),
-    (_INFINITE, "has infinite values", "Correct them, or leave the cells empty."),
-    (numbers.NUMBER, "has numbers spelled unlike the others", f"Spell them all one way, or pass {DECIMAL}."),
-    ("(?s).*", "has text where a number should be", "Correct it, or leave the cell empty."),
+    (numbers.UNSAVED, "has formulas with no stored value", "Open the workbook in a spreadsheet and save it"),
+    (_INFINITE, "has infinite values", "Correct them"),
+    (numbers.NUMBER, "has numbers spelled unlike the others", f"Spell them all one way, or pass {DECIMAL}"),
+    ("(?s).*", "has text where a number should be", "Correct it"),
 )
 
 
 class ValueReader:
     """Reads the columns of one table."""
 
-    def __init__(self, layout: Layout, headings: dict[int, Heading], titles: str) -> None:
-        self.layout, self._headings = layout, headings
-        body, self._decimal = layout.body, layout.options.decimal
-        self._declared = numbers.declared_missing(titles)
+    def __init__(self, layout: Layout) -> None:
+        self.layout, body, self._decimal = layout, layout.body, layout.options.decimal
+        remarks = re.findall(r"(?im)^.*(?:missing|no.?data|fill.?value|fehlend|manquant).*$", layout.titles)
+        declared = re.findall(r"(?<![\w.-])(?:-\d+(?:\.\d+)?|9{3,}(?:\.9+)?)(?![\w-])", " ".join(remarks))
+        self._marks = [mark.strip() for mark in (*(layout.options.na_values or ()), *declared)]
+        pointed = [mark.replace(",", ".") if self._decimal == "," else mark for mark in self._marks]
+        codes = np.array([float(mark) for mark in pointed if re.fullmatch(numbers.PLAIN, mark)])
+        self._codes = [*codes, *codes[abs(codes) < 3e38].astype(np.float32).tolist()]
         self._crsp = any("permno" in layout.columns[ticker].keys for ticker in layout.tickers)
         dotted = any(re.match(r"\d\d?\.\d\d?\.\d", t) for d in layout.dates for t in layout.columns[d].sample)
         self._european = body.separator == ";" or (dotted and body.separator != ",")
@@ -43,6 +61,7 @@ class ValueReader:
         columns = (thinned.column(layout.values[i]) for i in spread(len(layout.values), 50))
         self._shared = numbers.shared_decimal(columns)
         self.mark = self._decimal or self._shared or (None if self._european else ".")
+        self._judged: dict[str, Counter[str]] = {}
 
     def _read(self, cells: Cells, decimal: str | None) -> numbers.Numbers:
         return numbers.read_numbers(cells, decimal, shared=self._shared, european=self._european)
@@ -62,47 +81,91 @@ class ValueReader:
             by_column.setdefault(one.column, []).append(one)
         columns = list(by_column)
         for first in range(0, len(columns), 100):
-            for column, read in self._read_all(columns[first : first + 100]):
-                self._fill_column(column, read, by_column[column])
+            self._fill_columns(columns[first : first + 100], by_column)
+        for judgement, cells in self._judged.items():
+            count = f"{cells.total():,} cell{'s' * (cells.total() > 1)}"
+            remedy = setting("na_values", *(self.layout.options.na_values or ()), *cells)
+            self.layout.findings.note(judgement.format(listing(cells), count, remedy))
 
-    def _read_all(self, columns: list[int]) -> list[tuple[int, numbers.Numbers]]:
-        body = self.layout.body
-        if (bare := body.parse(columns, partial(numbers.all_bare, mark=self.mark), "float64")) is not None:
-            sound = np.zeros(len(body), bool)
-            return [(c, numbers.Numbers(values, sound)) for c, values in zip(columns, bare, strict=True)]
-        if len(columns) > 1:
-            return [read for column in columns for read in self._read_all([column])]
-        return [(columns[0], self._read(body.column(columns[0]), self._decimal))]
+    def _fill_columns(self, columns: list[int], series: dict[int, list[Series]]) -> None:
+        # A mark such as -9,99 is known by its spelling, so its column is read as text.
+        mark = None if any("," in mark for mark in self._marks) else self.mark
+        table = self.layout.body.parse(columns, partial(numbers.all_bare, mark=mark), "float64")
+        for number, column in enumerate(columns):
+            if table is None and len(columns) > 1:
+                self._fill_columns([column], series)
+                continue
+            values = self._from_text(column, series[column]) if table is None else table[number]
+            codes = self._codes
+            if self._crsp and not self.layout.columns[column].keys.isdisjoint(_CRSP_RETURNS):
+                codes = [*codes, *_CRSP_MISSING]
+            elif self._crsp and self.layout.columns[column].keys & {*CRSP_PRICES} and (values <= 0).any():
+                self.layout.findings.note("took CRSP's negative prices as midpoints of bid and ask.")
+                values, codes = np.abs(values), [*codes, 0.0]
+            for one in series[column]:
+                one.values = one.part_of(values)
+                self._drop_codes(one.values, codes)
 
-    def _fill_column(self, column: int, read: numbers.Numbers, series: list[Series]) -> None:
-        """Take out the numbers that mark a missing one, and refuse what cannot be read."""
-        cells, heading = cache(lambda: self.layout.body.column(column)), self._headings[column].text
-        note, marks = self.layout.findings.note, [*self._declared]
-        values, unreadable = read.values, read.unreadable
+    def _count(self, judgement: str, cells: list[str]) -> None:
+        if cells:
+            self._judged.setdefault(judgement, Counter()).update(cells)
+
+    def _drop_codes(self, values: Float[np.ndarray, " row"], stated: list[float]) -> None:
+        """Take out the numbers that are said to mark a missing one, and then those that plainly do."""
+
+        def drop(code: float, judgement: str, replacement: float = np.nan) -> None:
+            self._count(judgement, [f"{fills.as_written(code):.10g}"] * int((found := values == code).sum()))
+            values[found] = replacement
+
+        for code in stated:
+            drop(code, _STATED)
+        for code in fills.plain_codes(values) if self.layout.options.na_values != () else ():
+            if abs(code) < fills.SMALL and self.layout.is_bare:
+                drop(code, _KEPT, code)
+            else:
+                drop(code, _FILLED)
+
+    def _from_text(self, column: int, series: list[Series]) -> Float[np.ndarray, " row"]:
+        """Read a column that has more than bare numbers, and refuse the series whose cells cannot be read."""
+        cells = self.layout.body.column(column)
+        read = self._read(cells, self._decimal)
         if read.percent:
-            note("divided the values that have a percent sign by 100.")
-        if len(read.errors):
-            note(f"took spreadsheet errors under {heading!r} as missing: {cells().cite(read.errors)}.")
-        if (values <= max(_CUSTOMARY_MISSING)).any():
-            ordinary = values[np.isfinite(values) & ~np.isin(values, _CUSTOMARY_MISSING)]
-            # Unannounced, such a number is a mark only where it could not be one of the values.
-            reach = np.inf if len(ordinary) == 0 else 0 if ordinary.min() > 0 else np.abs(ordinary).max()
-            marks += [mark for mark in _CUSTOMARY_MISSING if reach < -mark / 2]
-        if self._crsp and words.key(heading) in _CRSP_RETURNS:
-            marks, unreadable = [*marks, *_CRSP_MISSING], unreadable & ~matches(cells().text, "[A-E]")
-        if self._crsp and words.key(heading) in CRSP_PRICES and (values <= 0).any():
-            note("took CRSP's negative prices as midpoints of bid and ask, and zeros as missing.")
-            values, marks = np.abs(values), [*marks, 0.0]
-        if marks and (marked := np.isin(values, marks)).any():
-            note(f"took {listing(f'{mark:g}' for mark in np.unique(values[marked]))} as missing.")
-            values[marked] = np.nan
-        spoilt = unreadable.any()
-        for one in series:
-            one.values = one.part_of(values)
-            rows = one.rows[unreadable[one.rows]] if spoilt else one.rows[:0]
-            for pattern, fault, remedy in _FAULTS if len(rows) else ():
-                if (found := matches(numbers.all_plain(cells().text.take(rows)), pattern)).any():
-                    self.layout.findings.refuse_series(
-                        one.name, f"{fault}: {cells().cite(rows[found])}. {remedy}"
-                    )
-                    rows = rows[~found]
+            self.layout.findings.note("divided the values that have a percent sign by 100.")
+        flags = [re.sub(r"[-+\d.,' %]", "", cell) for cell in cells.text.take(read.flagged).to_pylist()]
+        self._count("kept the numbers beside the flags {} ({}).", [*map(repr, flags)])
+        marks = [*map(re.escape, self._marks)]
+        if self._crsp and not self.layout.columns[column].keys.isdisjoint(_CRSP_RETURNS):
+            marks.append("[A-E]")
+        stated = matches(cells.text, "|".join(marks)) if marks else np.zeros(len(read.values), bool)
+        read.values[stated] = np.nan
+        self._count(_STATED, [*map(repr, cells.text.filter(stated).to_pylist())])
+        if len(unread := self._without_gaps(cells, read.unread[~stated[read.unread]], read.values)):
+            for one in series:
+                self._refuse(one.name, cells, np.intersect1d(one.rows, unread, assume_unique=True))
+        return read.values
+
+    def _without_gaps(self, cells: Cells, rows: Int[np.ndarray, " unread"], values: np.ndarray) -> np.ndarray:
+        """The rows that are faults. One stray word may be a slip, but a word that recurs is a code."""
+        counts = Counter(cells.text.take(rows).to_pylist() if len(rows) < np.isfinite(values).sum() else ())
+        codes = [re.escape(text) for text, count in counts.items() if count > 2 and _is_word(text)]
+        for pattern, name in [*_GAPS.items(), ("|".join(codes), "words")] if len(rows) else ():
+            found = matches(numbers.all_plain(text := cells.text.take(rows)), pattern)
+            self._count(
+                f"took {{}} as missing, being {name} ({{}}).", [*map(repr, text.filter(found).to_pylist())]
+            )
+            rows = rows[~found]
+        return rows
+
+    def _refuse(self, name: str, cells: Cells, rows: Int[np.ndarray, " unread"]) -> None:
+        for pattern, fault, remedy in _FAULTS:
+            if (found := matches(numbers.all_plain(text := cells.text.take(rows)), pattern)).any():
+                marks = text.filter(found).unique().to_pylist()
+                if len(marks) <= 5 and pattern != numbers.UNSAVED and "," not in "".join(marks):
+                    given = self.layout.options.na_values or ()
+                    remedy += f". If no value is meant, pass {setting('na_values', *given, *marks)}"
+                self.layout.findings.refuse_series(name, f"{fault}: {cells.cite(rows[found])}. {remedy}.")
+                rows = rows[~found]
+
+
+def _is_word(text: str) -> bool:
+    return bool(re.fullmatch(r"[^\W\d][^\d]*", text) and not re.fullmatch(numbers.INFINITE, text))

@@ -80,3 +80,21 @@ def test_too_many_series_with_dates_across_are_refused_from_the_first_rows(
     monkeypatch.setattr(limits, "MAX_CELLS", 500)
     rows = [f"Name,{','.join(DAYS[:3])}", *(f"S{row},1.5,2.5,3.5" for row in range(200))]
     assert "200 series" in refusal("\n".join(rows).replace("S150", '"x'))
+
+
+def many_columns(names):
+    return "\n".join([",".join(["Date", *names]), *(day + ",1.5" * len(names) for day in DAYS[:12])])
+
+
+def test_far_too_many_columns_are_refused_from_the_first_lines(refusal, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_SERIES", 50)
+    monkeypatch.setattr(cells.Sheet, "from_blocks", None)
+    assert "100 series" in refusal(many_columns([f"S{number}" for number in range(100)]))
+
+
+def test_many_columns_may_hold_few_series(read, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_SERIES", 50)
+    assert list(read(many_columns([f"S{number}" for number in range(100)]), column="S7")) == ["S7"]
+    bars = [f"S{number}.{field}" for field in ("Open", "Close") for number in range(50)]
+    assert read(many_columns(bars)).shape == (12, 50)
+    assert read("\n".join([",".join(["Name", *DAYS]), "A" + ",1.5" * 200])).shape == (200, 1)

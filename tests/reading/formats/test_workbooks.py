@@ -72,3 +72,24 @@ def test_dates_before_1900(tmp_path):
 def test_a_cut_off_xls(write):
     with pytest.raises(InputError, match="damaged"):
         read_table(write((Path(__file__).parent / "prices.xls").read_bytes()[:1500], "a.xls"))
+
+
+@pytest.mark.parametrize(
+    "shown",
+    ["0.00 USD", "#,##0 kWh", "0.0 mm;-0.0 mm", "General SEK", '0.0 "per" day', "[Red]0.00 DM", "0 s"],
+)
+@pytest.mark.parametrize("date", ["yyyy-mm-dd", "[$-409]d-mmm-yy;@", "dd.mm hh:mm:ss.000", 'd "0" mmm'])
+def test_a_unit_in_a_number_format_makes_no_date(tmp_path, shown, date):
+    book = openpyxl.Workbook()
+    for row in ROWS:
+        book.active.append(row)
+    for day, value in book.active["A2:B3"]:
+        day.number_format, value.number_format = date, shown
+    book.save(tmp_path / "a.xlsx")
+    assert contents(read_table(tmp_path / "a.xlsx")) == {"A": VALUES}
+
+
+def test_a_unit_in_a_number_format_of_xls(write):
+    content = (Path(__file__).parent / "prices.xls").read_bytes().replace(b"General", b"0.0 USD")
+    assert b"USD" in content
+    assert contents(read_table(write(content, "a.xls"))) == {"7203": VALUES}

@@ -1,24 +1,62 @@
 """Numbers that stand for a missing value, such as -999."""
 
+import re
+
 import numpy as np
 from jaxtyping import Float, Int
 
 from erratic.data.suspicions.observed import Observed, middle
 from erratic.errors import Notice
 
-_NINES = [(10**digits - 1) / 10**decimals for decimals in range(5) for digits in range(decimals + 2, 16)]
-_INTEGER_LIMITS = [2**bits - less for bits in (15, 16, 31, 32, 63) for less in (0, 1)]
-_USUAL_SIZES = np.array([*_NINES, *_INTEGER_LIMITS, 8888, 88888, *10.0 ** np.arange(6, 39)], dtype=np.float32)
-_OUT_OF_SCALE = 1e4
+_CODE = re.compile(
+    r"-?(?:9{2,}(?:\.9+)?|[67]999|8{4,5}|999\.25|3276[78]|6553[56]|214748364[78]|429496729[56]"
+    r"|9\.2233\d+e\+18|1e\+[23]\d|9\.9692\d*e\+36)|-(?:1|9|[09]\.9{2,}|9\.9)"
+)
+SMALL = 99
+"""Codes under this size, such as -1 and -9.99, are everyday values too."""
+_OUT_OF_SCALE, _OUTERMOST = 1e4, 10
+
+
+def as_written(value: float) -> float:
+    """The number before any storing in single precision, which turns -99.99 to -99.98999786."""
+    is_single = abs(value) < 3e38 and value % 1 and float(np.float32(value)) == value
+    return float(str(np.float32(value))) if is_single else value
+
+
+def _is_code(value: float) -> bool:
+    return _CODE.fullmatch(f"{as_written(value):.{15 if abs(value) < 1e15 else 7}g}") is not None
+
+
+def plain_codes(values: Float[np.ndarray, "time"]) -> list[float]:
+    """The codes that lie too far out to be values. A reader may drop these, where `find` only suspects."""
+    if not (_is_code(float(np.fmin.reduce(values))) or _is_code(float(np.fmax.reduce(values)))):
+        return []
+    seen, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    start = next((n for n, value in enumerate(seen) if value > 0 or not _is_code(value)), len(seen))
+    stop = max(start, len(seen) - _is_code(seen[-1]))
+    others, found = seen[start:stop], []
+    below, reach = -others.min(initial=0), np.abs(others).max(initial=0)
+    for number in (*range(start), *range(stop, len(seen))):
+        code, recurs = seen[number], counts[number] > 2
+        if code > 0:
+            is_far = code > 2 * reach if recurs else code > max(5 * reach, 998) and reach > 0
+        elif code <= -SMALL:
+            is_far = -code > min(2 * reach, 10 * below)
+        else:  # The -1 below 0, 1 and 2 is one of them.
+            stands_apart = len(others) > 4 and others[0] - code > 1.5 * np.median(np.diff(others[:10]))
+            is_far = counts[number] > 1 and stands_apart and (not below or (recurs and -code > 3 * reach))
+        found += [float(code)] if is_far else []
+    return found
 
 
 def find(values: Float[np.ndarray, "time"]) -> Int[np.ndarray, "found"]:
     """Usual fill values far from the other values, and any few values that dwarf all the others."""
     sizes = np.abs(values)
     dwarfing = sizes > _largest_in_scale(sizes)
-    usual = (sizes >= 99) & (sizes < 3e38)
-    # Comparing in single precision also finds a -99.99 that was once stored in it.
-    usual[usual] = np.isin(sizes[usual].astype(np.float32), _USUAL_SIZES)
+    large = np.unique(values[sizes >= SMALL])
+    outer = [*large[:_OUTERMOST].tolist(), *large[-_OUTERMOST:].tolist()]
+    powers = [value for value in outer if abs(value) >= 1e6 and np.log10(abs(value)) % 1 == 0]
+    usual = np.isin(values, [*filter(_is_code, outer), *powers])
     others = values[~(usual | dwarfing)]
     if not usual.any() or 2 * len(others) < len(values):
         return np.flatnonzero(dwarfing)

@@ -4,8 +4,8 @@ import codecs
 import io
 import re
 
+from erratic.data import words
 from erratic.errors import InputError
-from erratic.reading import words
 from erratic.reading.options import ENCODING, Findings
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.

@@ -7,15 +7,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pandas.api.types import infer_dtype
 
-from erratic.data import limits
+from erratic.data import limits, words
 from erratic.errors import InputError
-from erratic.reading import words
 from erratic.reading.cells import Sheet
+from erratic.reading.formats.width import check_width
+from erratic.reading.options import Options
 from erratic.reading.parsing.notations import numeric_form
 
+_NUMBERS = ("integer", "floating", "decimal")
 
-def read_parquet(content: bytes) -> Iterator[Sheet]:
+
+def read_parquet(content: bytes, options: Options) -> Iterator[Sheet]:
     """The file's cells under its column names, with a stored pandas index as the first columns."""
     import pyarrow.parquet as pq
 
@@ -25,6 +29,8 @@ def read_parquet(content: bytes) -> Iterator[Sheet]:
         rows, width = file.metadata.num_rows, file.metadata.num_columns
         if rows * width > (most := limits.MAX_PARQUET_CELLS):
             raise InputError(f"holds {rows * width:,} cells, above the limit of {most:,}. Split it up.")
+        numeric = sum(column.physical_type != "BYTE_ARRAY" for column in file.schema)
+        check_width([file.schema.names], numeric, options)
         if rows > limits.MAX_LENGTH:
             yield replace(_sheet(next(file.iter_batches(1000)).to_pandas()), unread=rows - 1000)
         yield _sheet(pd.read_parquet(io.BytesIO(content)))
@@ -41,7 +47,7 @@ def _sheet(frame: pd.DataFrame) -> Sheet:
     columns += [(label if depth > 1 else (label,), values) for label, values in frame.items()]
     if not columns:
         raise InputError("has no columns. Export it again.")
-    cells = ((_text(labels, values), values.dtype.kind in "iuf") for labels, values in columns)
+    cells = ((_text(labels, values), infer_dtype(values) in _NUMBERS) for labels, values in columns)
     sheet = Sheet.from_blocks([]).with_columns(cells, np.arange(1 - depth, len(frame) + 1))
     return replace(sheet, unit="row", header_rows=int((sheet.lines < 1).sum()))
 
@@ -56,9 +62,17 @@ def _only_counts(index: pd.Index) -> bool:
 def _text(labels: tuple, values: pd.Series) -> pa.Array:
     if isinstance(values.dtype, pd.PeriodDtype):
         values = values.dt.start_time  # The name of a fiscal quarter or a week does not say when it starts.
+    if infer_dtype(values) == "bytes":
+        values = values.map(_spelled, na_action="ignore")
     if values.dtype.kind == "f":
         # Arrow writes the shortest text that reads back as the same float. NaN keeps an empty row in place.
         text = pa.array(values.to_numpy(float, na_value=np.nan)).cast(pa.string())
     else:
         text = pa.array(values.astype(str).to_numpy(object), pa.string(), mask=values.isna().to_numpy())
     return pa.concat_arrays([pa.array(map(str, labels), pa.string()), text.fill_null("")])
+
+
+def _spelled(content: bytes) -> str:
+    """Some writers store text as bytes. Any other bytes, such as a UUID's, are given in hexadecimal."""
+    text = content.decode(errors="replace")
+    return text if text.isprintable() and "\ufffd" not in text else f"0x{content.hex():0>18}"

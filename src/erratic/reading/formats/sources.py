@@ -91,7 +91,7 @@ def read_sheets(stream: IO[bytes], options: Options, findings: Findings) -> Iter
     if opening.startswith((_ZIP, OLD_OFFICE)):
         yield read_workbook(b"".join(_blocks(stream)), options.sheet, findings)
     elif opening.startswith(b"PAR1") and b"\0" in opening:
-        yield from read_parquet(b"".join(_blocks(stream)))
+        yield from read_parquet(b"".join(_blocks(stream)), options)
     else:
         lines = sum(map(_count_lines, _blocks(stream)))
         if stream.tell() >= 10 * _PREVIEW_BYTES:

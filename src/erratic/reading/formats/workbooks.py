@@ -21,6 +21,7 @@ from erratic.reading.parsing.numbers import UNSAVED
 OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 # As xlsx says it, and the record of xls with the one that follows it.
 _FROM_1904 = rb'date1904="(?:1|true)"|\x22\x00\x02\x00\x01\x00\x0e\x00'
+_XLS_FORMAT = rb"(?s)\x1e\x04(.)\0..(.)\0([\0\1])"  # With its length, its characters and their width.
 _FORMULA = (
     rb'<((?:\w+:)?)c\b(?![^>]* t="str")(?=[^>]*( r="\w+")|)[^>]*>\s*<\1f\b[^>]*(?:/>|>[^<]*</\1f>)\s*'
     rb"(?:<\1v ?/>|<\1v>%b</\1v>)?\s*</\1c>"
@@ -38,7 +39,7 @@ def read_workbook(content: bytes, choice: str | int | None, findings: Findings) 
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # About styles, which are not read.
-            content, settings = _mark_formulas(content)
+            content, settings = _mended(content)
             is_usual = b"schemas.openxmlformats.org/spreadsheetml" in settings[:2000]
             pages = list((_xlsx_pages if is_usual else _other_pages)(io.BytesIO(content)))
             sheets = {page.title: _sheet(page.rows()) for page in _chosen(pages, choice)}
@@ -56,10 +57,15 @@ def read_workbook(content: bytes, choice: str | int | None, findings: Findings) 
     return replace(sheets[tables[0]], from_1904=re.search(_FROM_1904, settings) is not None)
 
 
-def _mark_formulas(content: bytes) -> tuple[bytes, bytes]:
-    """The workbook with a mark for each formula that has no value, and its settings."""
+def _mended(content: bytes) -> tuple[bytes, bytes]:
+    """The workbook with no units in its number formats and a mark for each unsaved formula; its settings."""
     if content.startswith(OLD_OFFICE):
-        return content, content
+        mended = bytearray(content)
+        for record in re.finditer(_XLS_FORMAT, content):
+            if (size := ord(record[2]) << ord(record[3])) == ord(record[1]) - 5:
+                code = slice(record.end(), record.end() + size)
+                mended[code] = _without_unit(content[code])
+        return bytes(mended), content
     with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(marked := io.BytesIO(), "w") as new:
         settings = b"".join(old.read(n) for n in old.namelist() if re.search(r"workbook\w*\.xml$", n))
         # XlsxWriter stores 0 for every formula, and asks for them to be worked out on opening.
@@ -67,8 +73,17 @@ def _mark_formulas(content: bytes) -> tuple[bytes, bytes]:
         for name in old.namelist():
             if re.search(rb"[<:]f[ >]", part := old.read(name)):
                 part = re.sub(formula, rb'<\1c\2 t="str"><\1v>%b</\1v></\1c>' % UNSAVED.encode(), part)
+            if "styles" in name:
+                part = re.sub(rb'(?<= formatCode=")[^"]*', lambda code: _without_unit(code[0]), part)
             new.writestr(name, part)
     return marked.getvalue(), settings
+
+
+def _without_unit(written: bytes) -> bytes:
+    """Both libraries take the S and D of 0.00 USD for seconds and days, and would turn prices to dates."""
+    code = re.sub(rb"&quot;.*?&quot;|\".*?\"|\[.*?\]|\\.", b"", written.replace(b"\0", b"")).lower()
+    is_number = re.search(rb"[0#?]|general", code) and not re.search(rb"yy|:[ms]|s\.0", code)
+    return re.sub(rb"[^\0]", b"0", written) if is_number else written
 
 
 def _xlsx_pages(file: io.BytesIO) -> Iterator[_Page]:

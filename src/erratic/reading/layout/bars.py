@@ -8,11 +8,11 @@ from itertools import combinations
 import numpy as np
 from jaxtyping import Float
 
+from erratic.data import words
+from erratic.data.words import Field
 from erratic.errors import InputError
-from erratic.reading import words
 from erratic.reading.layout.header import Heading
 from erratic.reading.options import COLUMN, Findings, listing, quote
-from erratic.reading.words import Field
 
 _CLOSING = (Field.ADJUSTED, Field.CLOSE, Field.PRICE)
 _RANGE = {Field.OPEN, Field.HIGH, Field.LOW}

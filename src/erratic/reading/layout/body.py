@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from erratic.data import words
 from erratic.errors import InputError
-from erratic.reading import words
 from erratic.reading.cells import Sheet, distinct, matches
 from erratic.reading.layout.start import Start
 from erratic.reading.options import Findings, Options, setting

@@ -3,20 +3,22 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, zip_longest
 
 import numpy as np
 
+from erratic.data import words
+from erratic.data.words import Field
 from erratic.errors import InputError
-from erratic.reading import words
-from erratic.reading.cells import Sheet
+from erratic.reading.cells import FIXED, Sheet
 from erratic.reading.options import Findings, Options, listing, quote
 from erratic.reading.parsing.kinds import Kind, is_whole, kind_of
 from erratic.reading.parsing.notations import numeric_form
-from erratic.reading.words import Field
 
 _UNIT = re.compile(
-    rf"[\[(].*[\])]|{words.CURRENCY_CODES}|[$€£¥%]|(?i:percent|points|pts|units?|shares|index|float\d*|number)"
+    rf"[\[(].*[\])]|{words.CURRENCY_CODES}|[$€£¥%]|\d+[sdn]|.*[°^²³].*|[kMG]?Wh?|[hk]?Pa|[cmk]?m|[mµu]?[gsl]"
+    r"|\w{1,4}/(?:[a-z]{1,3}\d?|L)|(?i:percent|points|pts|units?|shares|index|float\d*|number"
+    r"|double|string|deg ?\w?|volts|mbar|pp[mb]|days|hours)"
 )
 _LABELS = [*words.TICKER, "name"]
 
@@ -76,9 +78,20 @@ def read_header(preamble: Sheet, body: Sheet, options: Options, findings: Findin
         rows = [row for row, line in zip(rows, preamble.lines, strict=True) if line in options.header]
         if len(passed := np.flatnonzero(preamble.lines > max(options.header, default=0))):
             findings.note(f"left out what stands above the data: {preamble.cite(passed)}.")
+    if len(rows) > 1 and any(row[0][:1] != "#" and _names_times(row) for row in rows):
+        rows = [row for row in rows if row[0][:1] != "#"]
     rows = [[row[0].lstrip("# "), *row[1:]] if re.match(r"#\s*\w", row[0]) else row for row in rows]
-    rows = [row[1:] if row[0] == "#" and len(row) == body.width + 1 else row for row in rows]
+    rows = [row[1:] if row[0] in ("#", "%") and len(row) == body.width + 1 else row for row in rows]
+    rows = (
+        [[cell.removesuffix(",") for cell in row] for row in rows] if body.separator in (" ", FIXED) else rows
+    )
     rows = [row for row in rows if not all(re.fullmatch(r":?-{2,}:?|", cell) for cell in row)]
+    if len(names := _without_details(rows)) < len(rows):
+        details = listing((quote(" ".join(row).strip()) for row in rows if row not in names), most=3)
+        findings.note(f"took the names from their own line, and not from {details}.")
+    rows = names
+    if body.separator == FIXED and len(rows) > 1:  # Narrow columns have their names broken over lines.
+        rows = [[" ".join(filter(None, parts)) for parts in zip_longest(*rows)]]
     if rows and body.separator is not None and _lacks_corner(rows[-1], body.row(0)):
         rows[-1] = ["", *rows[-1]]
 
@@ -102,6 +115,31 @@ def _without_titles(rows: list[list[str]], preamble: Sheet, body: Sheet) -> list
         return [row for row in below[-1:] if row[0][:1] != "#"]
     names_one_series = [row for row in rows[-1:] if body.width == 2 and len(row) == 1 and " " not in row[0]]
     return [row for row in below if any(row[1:]) or _names_dates(row)] or names_one_series
+
+
+def _without_details(rows: list[list[str]]) -> list[list[str]]:
+    """Units, types and widths add nothing to a row that gives each column a name of its own."""
+    if len(rows) < 2:
+        return rows
+    filled = [[cell for cell in row if cell] for row in rows]
+    of_units = [2 * sum(map(bool, map(_UNIT.fullmatch, row[1:]))) > sum(map(bool, row[1:])) for row in rows]
+    complete = [
+        number
+        for number, cells in enumerate(filled)
+        if len(set(cells)) == len(cells) >= max(map(len, filled[number:])) and not of_units[number]
+    ]
+    last = max((number for number in complete if _names_times(rows[number])), default=len(rows))
+    return [
+        row
+        for number, row in enumerate(rows)
+        if not (complete and (of_units[number] or number > last))
+        or _label_rank(row) < len(_LABELS)
+        or {Field.ADJUSTED, Field.CLOSE} & set(map(words.field_of, row))
+    ]
+
+
+def _names_times(row: list[str]) -> bool:
+    return not (words.DATE | words.TIME | words.YEAR).isdisjoint(map(words.key, row))
 
 
 def _names_dates(row: list[str]) -> bool:

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from erratic.data import words
+from erratic.data.words import Field
 from erratic.errors import InputError
-from erratic.reading import words
 from erratic.reading.cells import Sheet, distinct
 from erratic.reading.layout.bars import Chooser
 from erratic.reading.layout.body import find_body, whole_rows
 from erratic.reading.layout.calendars import unfolded
+from erratic.reading.layout.extras import leave_out_extras
 from erratic.reading.layout.header import Heading, read_header
 from erratic.reading.layout.roles import Layout, survey_columns
 from erratic.reading.layout.start import find_start
@@ -18,12 +20,11 @@ from erratic.reading.layout.tickers import find_tickers
 from erratic.reading.layout.times import find_times
 from erratic.reading.layout.turning import upright
 from erratic.reading.options import Findings, Options
-from erratic.reading.words import Field
 
 
-def find_layout(sheet: Sheet, stem: str, options: Options, findings: Findings) -> tuple[Layout, str]:
-    """The layout, and the text above the data."""
-    sheet, options = upright(sheet, options)
+def find_layout(sheet: Sheet, stem: str, options: Options, findings: Findings) -> Layout:
+    """The use of each row and column."""
+    sheet, options = upright(sheet, options, findings)
     if sheet.header_rows is not None:
         options = replace(options, header=None)
     start = find_start(sheet, options.header)
@@ -35,16 +36,18 @@ def find_layout(sheet: Sheet, stem: str, options: Options, findings: Findings) -
         layout = calendar
     elif (whole := whole_rows(body, header.full_row, findings)) is not body:
         layout = survey_columns(whole, header, options, findings)
+    layout.titles = titles
     layout.tickers = layout.take(layout.header.find("ticker", options.ticker or (), len(layout.columns)))
     layout.dates = [date for date in layout.dates if date not in layout.tickers]
     find_times(layout)
     _keep_one_field(layout)
     if options.ticker is None:
         layout.tickers = layout.take(find_tickers(layout))
+    leave_out_extras(layout)
     if not layout.values:
         advice = "Check the export, or pass date= (--date) or header= (--header) if it was misread"
         raise InputError(f"has no column of numbers; the data begins with {body.cite([0])}. {advice}.")
-    return layout, titles
+    return layout
 
 
 def _keep_one_field(layout: Layout) -> None:

@@ -1,13 +1,9 @@
 """What to advise when times come twice with different values."""
 
-from functools import reduce
-from itertools import combinations
-from math import prod
-
-from erratic.reading import words
+from erratic.data import words
 from erratic.reading.cells import distinct
 from erratic.reading.layout.roles import Column, Layout
-from erratic.reading.layout.tickers import in_blocks_or_turns, number_times, paired
+from erratic.reading.layout.tickers import in_blocks_or_turns, number_times, paired, telling_apart
 from erratic.reading.options import NO_DATES, listing, quote, setting
 from erratic.reading.parsing.kinds import Kind
 
@@ -46,11 +42,8 @@ def _keys(layout: Layout) -> dict[Column, int]:
         is_key = column.position in layout.labels or (has_many_repeats and column.is_whole())
         if (is_key and 1 < len(names) <= len(told) / 2) or (has_many_repeats and column.kind is Kind.DATE):
             codes[column], counts[column] = own[rows], len(names)
-    groups = (group for size in (1, 2, 3) for group in combinations([*counts][:12], size))
-    for group in sorted(groups, key=lambda group: prod(map(counts.__getitem__, group))):
-        if reduce(paired, map(codes.__getitem__, group), told[rows]).max() + 1 == rows.sum():
-            return {column: counts[column] for column in group}
-    return {}
+    fewest_first = {column: codes[column] for column in sorted(codes, key=counts.__getitem__)}
+    return {c: counts[c] for c in sorted(telling_apart(told[rows], fewest_first), key=lambda c: c.position)}
 
 
 def hint_without_dates(layout: Layout) -> str:

@@ -6,15 +6,18 @@ from dataclasses import dataclass, field, replace
 
 import pyarrow.compute as pc
 
-from erratic.reading import words
+from erratic.data import words
 from erratic.reading.cells import Cells, Sheet, joined, matches, spread
 from erratic.reading.layout.header import Header
 from erratic.reading.options import Findings, Options
 from erratic.reading.parsing.kinds import Kind, kind_of
-from erratic.reading.parsing.numbers import MISSING, USUAL_MISSING
+from erratic.reading.parsing.numbers import MISSING, USUAL_MISSING, without_flag
 
 _SAMPLE = 40
-_REMARKS = re.compile(r".*(?:flags?|status)|comments?|notes?|remarks?")
+# A range, as of ages, and a long hexadecimal id begin with digits too.
+_LIKE_NUMBER = re.compile(
+    r"(?!\d+ ?(?:[-–+]|to|and|year)(?!\d*\.)|[\da-fx-]{20})(?:\S{0,3}?\d+[.,]\d|[-+]?\d)"
+)
 _ALL_WHOLE = re.compile(r"(?:[0-9]++(?:\.0)?\n)+")
 _ALL_PLAIN = re.compile(r"(?:-?\d++\.?+\d*+\n)+")
 
@@ -31,6 +34,15 @@ class Column:
     sample: list[str]
     """Cells from all along it, none of them missing."""
     kind: Kind
+
+    def is_called(self, pattern: re.Pattern[str]) -> bool:
+        """Whether its heading has such words."""
+        return pattern.search(words.spaced(self.name)) is not None
+
+    @property
+    def is_remark(self) -> bool:
+        """Whether it tells how good a row's values are, and not what they measure."""
+        return any(words.REMARK.search(words.spaced(text)) for text in {self.name, *self.sample})
 
     def is_whole(self, most: int | None = None) -> bool:
         """Whether it holds whole numbers up to `most`."""
@@ -59,6 +71,15 @@ class Layout:
     counters: list[int] = field(default_factory=list)
     """Columns that count time or rows and give no date."""
     tickers: list[int] = field(default_factory=list)
+    extras: list[int] = field(default_factory=list)
+    """Numbers that are no series, such as a site's id."""
+    titles: str = ""
+    """All the text above the data."""
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether one line of headings is all that the file says of itself."""
+        return bool(self.header.rows) and "\n" not in self.titles
 
     def at(self, positions: list[int]) -> list[Column]:
         """The columns at these positions."""
@@ -98,23 +119,24 @@ class Layout:
 def survey_columns(body: Sheet, header: Header, options: Options, findings: Findings) -> Layout:
     """Sort the columns into dates, labels and values by what a sample of their cells looks like."""
     width, columns = int(body.widths.max()), []
+    missing = "|".join([MISSING, *map(re.escape, options.na_values or ())])
     thinned = body.select(spread(len(body), _SAMPLE)).columns(range(width)).to_numpy(zero_copy_only=False)
     for position, cells in enumerate(thinned.reshape(-1, width).T.tolist()):
         sample, keys = [cell for cell in cells if cell not in USUAL_MISSING], header.keys(position)
         if not (plain := _ALL_PLAIN.fullmatch("\n".join([*sample, ""]))):
-            sample = body.sample(position, _SAMPLE, MISSING)
-        kind = Kind.NUMBER if plain else _column_kind(sample, keys)
-        columns.append(Column(position, header.label(position) or str(position + 1), keys, sample, kind))
+            sample = [*map(without_flag, body.sample(position, _SAMPLE, missing))]
+        name = header.label(position) or str(position + 1)
+        kind = Kind.NUMBER if plain else _column_kind(sample, keys, name)
+        columns.append(Column(position, name, keys, sample, kind))
     found = {kind: [column.position for column in columns if column.kind is kind] for kind in Kind}
     labels, values, dates = found[Kind.TEXT], found[Kind.NUMBER], found[Kind.DATE]
     return Layout(body, header, options, findings, columns, labels, values, dates)
 
 
-def _column_kind(sample: list[str], keys: set[str]) -> Kind:
+def _column_kind(sample: list[str], keys: set[str], name: str) -> Kind:
     """One number makes a column of numbers, so that the text in it is refused and not passed over."""
     if not sample:
-        is_series = keys and not any(map(_REMARKS.fullmatch, keys))
-        return Kind.NUMBER if is_series else Kind.MISSING
+        return Kind.NUMBER if keys and not words.REMARK.search(words.spaced(name)) else Kind.MISSING
     kinds, half = Counter(map(kind_of, sample)), len(sample) / 2
     if kinds[Kind.DATE] >= half or kinds[Kind.CLOCK] > half:
         return Kind.DATE if kinds[Kind.DATE] >= half else Kind.CLOCK
@@ -122,6 +144,6 @@ def _column_kind(sample: list[str], keys: set[str]) -> Kind:
     is_named = keys & {*words.TICKER, *words.NAME}
     if texts and is_named and not re.search("[.,]", "".join(numbers)):
         return Kind.TEXT
-    like_numbers = sum(re.match(r"\S{0,3}?\d+[.,]\d|[-+]?\d", text) is not None for text in sample)
+    like_numbers = sum(_LIKE_NUMBER.match(text) is not None for text in sample)
     among_names = kinds[Kind.TEXT] > half and (is_named or len(texts) > len(numbers))  # As 3M is.
     return Kind.NUMBER if (numbers and not among_names) or like_numbers > half else Kind.TEXT

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from erratic.data import words
 from erratic.errors import InputError
-from erratic.reading import words
 from erratic.reading.cells import Sheet
 from erratic.reading.parsing.kinds import Kind, is_whole, kind_of
 from erratic.reading.parsing.notations import numeric_form
@@ -104,8 +104,9 @@ def _is_data(row: list[str], above: list[list[str]], below: list[str], anchor: i
     under_header = any(len(r) == len(row) and (len(r) == 1 or any(r[1:])) for r in above)
     under_date_heading = any(words.key(cell) in words.DATE for r in above for cell in r)
 
+    all_text = len(row) > 1 and set(kinds) == {Kind.TEXT}
     begins_like_a_date = has_number and re.match(r"\d+[-/. ]\w+", label) is not None
-    has_damaged_date = begins_like_a_date or (under_date_heading and label[:1].isdecimal())
+    has_damaged_date = begins_like_a_date or (under_date_heading and label[:1].isdecimal() and not all_text)
     if kind_of(label) is Kind.DATE or (dated and has_damaged_date):
         return True
     if kind_of(label) is Kind.NUMBER and (dated or not has_text):

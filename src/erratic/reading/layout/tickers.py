@@ -1,16 +1,17 @@
 """Long tables: the columns that say which series a row belongs to."""
 
 import unicodedata
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterable
+from functools import cache, reduce
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from erratic.reading import words
+from erratic.data import words
 from erratic.reading.cells import distinct, matches
 from erratic.reading.layout.roles import Column, Layout
+from erratic.reading.options import listing, quote, setting
 
 _RANKED = words.TICKER + words.NAME
 # A column under one of these names a lone series; "Series" or "Market" would give EQ or US.
@@ -18,7 +19,87 @@ _NAMING = (*words.TICKER, "name", "key", "indexname")
 
 
 def find_tickers(layout: Layout) -> list[int]:
-    """The column of tickers, if the table has one."""
+    """The columns that name the series, if the table has any."""
+    first = _first_ticker(layout)
+    if len(layout.dates) != 1:
+        return first
+    ids = [c for c in layout.at(layout.values[:200]) if c.is_whole() and c.is_called(words.SOURCE)]
+    ids = [c for c in ids if len(layout.values) > 1 and in_blocks_or_turns(numbered(layout, [c.position]))]
+    free = sorted([*layout.at(layout.labels), *ids], key=lambda c: (c.is_remark, _rank(c)))
+    free = [column for column in free if column.position not in first and not column.keys & words.ANY_TIME]
+    series = numbered(layout, first) if free else np.arange(0)
+    codes = {column: numbered(layout, [column.position]) for column in free}
+    codes = {c: own for c, own in codes.items() if own.max() < len(own) / 2 and varies_within(own, series)}
+    if not codes:
+        return first
+    told = paired(number_times(layout), series)
+    repeats = len(told) - 1 - told.max()
+    # Rows that repeat a date and agree are one observation, and a remark on a few that differ is no name.
+    is_stacked = repeats > 1 and varies_within(numbered(layout, layout.values[-20:]), told)
+    usable = {c: own for c, own in codes.items() if repeats > len(told) / 5 or not c.is_remark}
+    more = telling_apart(told, usable) if is_stacked else []
+    series = reduce(paired, map(codes.__getitem__, more), series)
+    more += _end_to_end(layout, first, series, {c: own for c, own in codes.items() if c not in more})
+    found = sorted([*(first if series.any() or not more else []), *(column.position for column in more)])
+    if more:
+        named = listing(quote(column.name) for column in layout.at(found))
+        layout.findings.note(f"named the series by {named}. To change that, pass ticker= (--ticker).")
+    return found
+
+
+def telling_apart(told: Int[np.ndarray, " row"], codes: dict[Column, np.ndarray]) -> list[Column]:
+    """The columns needed to give each row a number of its own, the earlier ones if there is a choice."""
+
+    def repeats(columns: Iterable[Column]) -> int:
+        return len(told) - 1 - reduce(paired, map(codes.__getitem__, columns), told).max()
+
+    needed, left = list(codes), repeats(codes)
+    for column in reversed(codes):
+        if repeats(rest := [other for other in needed if other is not column]) <= left:
+            needed = rest
+    return needed if left <= repeats([]) / 20 else []  # The few that are left are faults.
+
+
+def _end_to_end(
+    layout: Layout, first: list[int], series: np.ndarray, codes: dict[Column, np.ndarray]
+) -> list[Column]:
+    """The labels that change once and for all within a series, as from one site's rows to another's.
+
+    So does a firm's name or its rating, so there must be a sign that the label tells what was measured.
+    """
+    if any(_rank(column) < len(words.TICKER) for column in layout.at(first)):
+        return []
+    is_tidy = any(column.keys & {"value", "obsvalue"} for column in layout.at(layout.values))
+    found: list[Column] = []
+    for column, own in codes.items():
+        finer = paired(series, own)
+        in_blocks = np.count_nonzero(np.diff(finer[np.argsort(series, kind="stable")])) == finer.max()
+        if finer.max() == series.max() or not in_blocks or column.is_remark:
+            continue
+        if (is_tidy and min(map(len, column.sample), default=0) > 1) or column.is_called(words.SOURCE):
+            found, series = [*found, column], finer
+        elif first:
+            remedy = setting("ticker", *(c.name for c in [*layout.at(first), *found, column]))
+            layout.findings.note(
+                f"{quote(column.name)} changes within a series. To part it there, pass {remedy}."
+            )
+    return found
+
+
+def numbered(layout: Layout, positions: list[int]) -> Int[np.ndarray, " row"]:
+    """Number the distinct rows of these columns, as they appear."""
+    return distinct(layout.joined(positions).text)[1] if positions else np.zeros(len(layout.body), int)
+
+
+def varies_within(codes: Int[np.ndarray, " row"], groups: Int[np.ndarray, " row"]) -> bool:
+    """Whether any group of rows has several codes."""
+    one_each = np.zeros(groups.max() + 1, codes.dtype)
+    one_each[groups] = codes
+    return bool((one_each[groups] != codes).any())
+
+
+def _first_ticker(layout: Layout) -> list[int]:
+    """The column that does most to name the series."""
     length, values = len(layout.body), layout.at(layout.values)
     coded = [c for c in values[:200] if len(values) > 1 and (_rank(c) < len(_RANKED) or c.is_whole())]
     if len(layout.dates) > 1 or not (layout.labels or coded):
@@ -42,11 +123,12 @@ def find_tickers(layout: Layout) -> list[int]:
         if _rank(column) < len(words.TICKER):
             splits = not lone or stacked()
         elif _rank(column) < len(_RANKED):
-            splits = (few and not lone) or stacked()
+            splits = (few and not lone) or (stacked() and len(names) < length)
         elif layout.dates or stacked():
             # Under an unknown heading, a column must explain many repeated dates; a few are faults.
             repeats, left = (length - 1 - told.max() for told in (times(), paired(times(), codes)))
             splits = few and repeats >= 2 and left <= (repeats / 2 if stacked() else 0)
+            splits = splits and (stacked() or not column.is_remark)
         else:
             splits = few and (len(values) == 1 or in_blocks_or_turns(codes))
         if splits:
@@ -64,9 +146,7 @@ def _rank(column: Column) -> int:
 
 
 def _has_gaps(column: Column, layout: Layout) -> bool:
-    return (
-        _rank(column) < len(_RANKED) and "" in layout.body.column(column.position).text.unique().to_pylist()
-    )
+    return "" in layout.body.column(column.position).text.unique().to_pylist()
 
 
 def _is_code(column: Column, layout: Layout, stacked: Callable[[], bool]) -> bool:

@@ -4,12 +4,13 @@ import re
 
 import numpy as np
 
-from erratic.reading import words
+from erratic.data import words
 from erratic.reading.cells import matches
 from erratic.reading.layout.roles import Column, Layout
 from erratic.reading.options import listing, quote
 from erratic.reading.parsing.kinds import Kind, kind_of
 from erratic.reading.parsing.notations import YEAR, fits, numeric_form
+from erratic.reading.parsing.numbers import unflagged
 from erratic.reading.parsing.spellings import month_of
 
 _CALENDAR_STEPS = {"serial": (1, 2, 7, 28, 29, 30, 30.5, 31, 91, 92, 365), "yyyy": (1,), "yyyymm": (1, 3)}
@@ -40,7 +41,12 @@ def find_times(layout: Layout) -> None:
     if not layout.dates:
         _insist_on_dates(layout)
     if len(layout.dates) > 1 and not _in_pairs(layout):
-        layout.dates = [max(layout.at(layout.dates), key=_merit_as_dates).position]
+        best, *others = sorted(layout.at(layout.dates), key=_merit_as_dates, reverse=True)
+        layout.dates = [best.position]
+        layout.findings.note(
+            f"took the dates from {quote(best.name)}, and left out {listing(quote(c.name) for c in others)}. "
+            "To take others, pass date= (--date)."
+        )
     if len(layout.dates) == 1 and not layout.clock:
         _find_clock(layout)
     if options.date == ():
@@ -75,9 +81,8 @@ def _find_date_parts(layout: Layout) -> None:
         year = year or next((c for c in free[:4] if numeric_form(c.sample) == "yyyy"), None)
         beside = [c for c in free if year and abs(c.position - year.position) == 1]
         month = month or next((c for c in beside if _names_periods(c)), None)
-        if year and not month and not layout.header.rows:
-            month = _unheaded_part(layout, year, most=12)
-            day = month and _unheaded_part(layout, month, most=31)
+        month = month or (year and _next_part(layout, year, {"mm", "mo", "m"}, most=12))
+        day = day or (month and _next_part(layout, month, {"dd", "dy", "da", "d"}, most=31))
     if year is None or month is None:
         return
     parts = [year, month, *([day] if day and day.is_whole() else [])]
@@ -96,11 +101,13 @@ def _names_periods(column: Column) -> bool:
     return len(set(months) - {None}) > 2 and 5 * months.count(None) < len(months)
 
 
-def _unheaded_part(layout: Layout, larger: Column, *, most: int) -> Column | None:
-    """The next column, if it counts within each value of this one, as months do within a year."""
-    after = layout.columns[larger.position + 1 : -1]
-    stays = np.diff(_plain_numbers(layout, larger)) == 0
-    return after[0] if after and after[0].is_whole(most) and 2 * stays.sum() > len(stays) else None
+def _next_part(layout: Layout, larger: Column, headings: set[str], *, most: int) -> Column | None:
+    """The next column, if it counts within each value of this one under a short heading or none."""
+    for column in layout.columns[larger.position + 1 : -1][:1]:
+        if column.is_whole(most) and (column.keys & headings or not column.keys):
+            stays = np.diff(_plain_numbers(layout, larger)) == 0
+            return column if column.keys or 2 * stays.sum() > len(stays) else None
+    return None
 
 
 def _holds_numeric_dates(column: Column, layout: Layout) -> bool:
@@ -122,12 +129,14 @@ def _holds_numeric_dates(column: Column, layout: Layout) -> bool:
     heading_tells = named and (not like_prices or (leading and column.keys != {"t"}))
     if heading_tells or (form == "yyyy" and column.keys & words.YEAR):
         return True
-    form_tells = form in ("yyyymmdd", "yyyymmddhhmm") or (form == "yyyymm" and leading and not column.keys)
+    form_tells = form in ("yyyymmdd", "%Y%m%d%H", "yyyymmddhhmm") or (
+        form == "yyyymm" and leading and not column.keys
+    )
     return layout.options.date != () and (form_tells or (leading and _steps_like_dates(layout, column, form)))
 
 
 def _plain_numbers(layout: Layout, column: Column) -> np.ndarray:
-    text = layout.body.column(column.position).text
+    text = unflagged(layout.body.column(column.position).text)
     return text.filter(matches(text, r"\d+(?:\.\d+)?")).cast("float64").to_numpy()
 
 
@@ -195,17 +204,20 @@ def _in_pairs(layout: Layout) -> bool:
     return len(fields) == 1 or (headed_alike and (one_each or all(headings)))
 
 
-def _merit_as_dates(column: Column) -> tuple[bool, ...]:
+def _merit_as_dates(column: Column) -> tuple[int, ...]:
     form = numeric_form(column.sample)
     readable = column.kind is Kind.DATE or form is not None
-    return readable, bool(column.keys & words.DATE), len(set(column.sample)) > 1, form != "unix"
+    return readable, bool(column.keys & words.DATE), min(len(set(column.sample)), 4), form != "unix"
 
 
 def _find_clock(layout: Layout) -> None:
     after = layout.columns[max(layout.date_parts + layout.dates) + 1 :][:2]
     clock = [column.position for column in layout.columns if column.kind is Kind.CLOCK][:1]
     if after and after[0].keys & (words.TIME | words.HOUR) and after[0].is_whole(240_000):
-        minutes = [column.position for column in after[1:] if column.keys & words.MINUTE]
+        minutes = [
+            column.position for column in after[1:] if column.keys & {*words.MINUTE, "mm", "mn", "min"}
+        ]
+        minutes = minutes if after[-1].is_whole(59) else []
         clock = layout.take([after[0].position, *minutes])
     has_own = any(re.search(r"[1-9]\d?:|:\d?[1-9]", text) for text in layout.columns[layout.dates[0]].sample)
     layout.clock = [] if has_own else clock

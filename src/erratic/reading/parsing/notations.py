@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from erratic.errors import InputError
-from erratic.reading.cells import Cells, matches
+from erratic.reading.cells import matches, spread
 from erratic.reading.options import NO_DATES, Findings, listing, quote, setting
 from erratic.reading.parsing.spellings import with_century
 
@@ -20,9 +20,14 @@ YEAR, _MONTH, _DAY = r"(1[6-9]\d\d|2[0-2]\d\d)", "(0[1-9]|1[0-2])", r"(0[1-9]|[1
 COMPACT = {
     "yyyymmdd": (YEAR + _MONTH + _DAY, r"(\d{4})(\d\d)(\d\d)", r"\1-\2-\3"),
     "yyyymmddhhmm": (
-        YEAR + _MONTH + _DAY + r"[ T]?[0-2]\d[0-5]\d(\d\d)?",
-        r"(\d{4})(\d\d)(\d\d)[ T]?(\d\d)(\d\d)(\d\d)?",
+        YEAR + _MONTH + _DAY + r"[ T:_]?[0-2]\d[0-5]\d(\d\d)?",
+        r"(\d{4})(\d\d)(\d\d)[ T:_]?(\d\d)(\d\d)(\d\d)?",
         r"\1-\2-\3 \4:\5:\6",
+    ),
+    "%Y%m%d%H": (
+        rf"(18|19|20)\d\d{_MONTH}{_DAY}([01]\d|2[0-4])",
+        r"(\d{4})(\d\d)(\d\d)(\d\d)",
+        r"\1-\2-\3 \4:00",
     ),
     "yyyymm": (YEAR + _MONTH, r"(\d{4})(\d\d)", r"\1-\2-01"),
     "yyyy": (YEAR, r"(\d{4})", r"\1-01-01"),
@@ -73,12 +78,15 @@ def fits(sample: list[str], notation: str | None) -> bool:
     return is_pattern and 2 * int(np.isnat(_by_pattern(sample, str(notation))[0]).sum()) < len(sample)
 
 
-def notation_of(cells: Cells, findings: Findings) -> str | None:
+def notation_of(text: pa.Array, findings: Findings) -> str | None:
     """How a column of numbers stands for dates, if it does. A count whose origin is in doubt is refused."""
-    sample = cells.sample(200)
+    text = text.filter(pc.not_equal(text, ""))
+    sample = text.take(spread(len(text), 200)).to_pylist()
     form = numeric_form(sample)
+    if form in ("%Y%m%d%H", "unix"):
+        return _most_regular(text[:2000], form, findings)
     numbers = _numbers(pa.array(sample, pa.string()))
-    if form in (*COMPACT, "unix") or np.isnan(numbers).mean() > 0.5 or not sample:
+    if form in COMPACT or np.isnan(numbers).mean() > 0.5 or not sample:
         return form
     if form == "%Y.%m" and any(re.search(r"\.0\d", text) for text in sample):
         return form
@@ -93,6 +101,27 @@ def notation_of(cells: Cells, findings: Findings) -> str | None:
         f"its dates are numbers, from {quote(sample[0])} to {quote(sample[-1])}, and it does not say what "
         f"they count. Pass {_offers(sample) or 'a pattern as date_format= (--date-format)'}. {NO_DATES}"
     )
+
+
+def _most_regular(text: pa.Array, form: str, findings: Findings) -> str:
+    """2024051100 is an hour in 2024, a minute in 2020 or Unix time in 2034. Wrong readings move in leaps."""
+    first, evenness, starts = text[0].as_py().removesuffix(".0"), {}, {}
+    short_year = {10: ["%y%m%d%H%M"], 12: ["%y%m%d%H%M%S"]}.get(len(first), [])
+    for name in dict.fromkeys([form, *short_year, "unix"]):
+        times = np.unique(read_as(text, name)[0])
+        if name == "unix" or len(times) > 0.9 * len(text):
+            steps = np.diff(times[~np.isnat(times)]).astype(float)
+            evenness[name] = min(np.median(steps) / steps.mean(), 1) if len(steps) else 1
+            starts[name] = times[0].astype("datetime64[s]")
+    best, *rivals = [name for name in evenness if evenness[name] > 0.9 * max(evenness.values())]
+    if rivals:
+        offers = ", or ".join(
+            f"{setting('date_format', name)} for {starts[name]}" for name in (best, *rivals)
+        )
+        raise InputError(f"dates such as {quote(first)} step evenly in more than one reading. Pass {offers}.")
+    if len(evenness) > 1:
+        findings.note(f"read dates such as {first} as {best}, under which their steps are the most even.")
+    return best
 
 
 def _offers(sample: list[str]) -> str:

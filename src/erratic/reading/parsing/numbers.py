@@ -1,19 +1,19 @@
 """Text to numbers: decimal and thousands marks, signs, currencies and missing values."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
+from erratic.data.words import CURRENCY_CODES
 from erratic.errors import InputError
 from erratic.reading.cells import Cells, distinct, joined, matches
 from erratic.reading.options import DECIMAL
-from erratic.reading.words import CURRENCY_CODES
 
 
 def _digits(decimal: str, group: str) -> str:
@@ -32,10 +32,17 @@ NUMBER = (
     rf"(?P<before>\(?[-+]? ?(?:{_CURRENCY}|%)? ?\(?[-+]?)(?P<digits>{_DIGITS['.']}|{_DIGITS[',']})"
     rf"(?P<power>[eE][-+]?\d+)?(?P<scale>[KMB])?(?P<after> ?(?:{_CURRENCY}|%)?\)?-?)"
 )
+# Letters that could be a multiple or a slip, such as k, m, bn and x, are no flags.
+_FLAG = (
+    r" ?(?:[*#†‡]{1,3}|[(\[][A-Za-z]{1,3}[)\]])|[eprEPR]"
+    r"| (?:[b-fiprsuz]{1,3}|[an]|[AC-FPRSU]|(?i:provisional|preliminary|estimated?|revised))"
+)
+_FLAGGABLE = r"[-+]?\.?\d(?:[\d.,' ]*\d)?%?"
+FLAGGED = rf"({_FLAGGABLE})(?:{_FLAG})+|(?:[*†] ?|[epr] |\([eprEPR]\) ?)({_FLAGGABLE})"
 SPREADSHEET_ERROR = r"#(?:DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?|WERT!|VALEUR!|ЗНАЧ!)"
 MISSING = (
-    r"(?i:|\.{1,3}|\*{3,}|…|:?[-–—―－]+:?|:|\?|\$ ?-|n[./]? ?[adc]\.?|-?nan|nat|null|none|nil|missing|"
-    rf"<na>|\\N|k\. ?a\.|s/d|н/д|#n/?[av](?: .*)?|#n/d|#н/д|@na|{SPREADSHEET_ERROR})"
+    r"(?i:|\.{1,3}|\*{3,}|…|:?[-–—―－]+:?|:(?: [a-z@]{1,3})?|\?|\$ ?-|n[./]? ?[adc]\.?|-?nan|nat|"
+    rf"null|none|nil|missing|<na>|\\N|k\. ?a\.|s/d|н/д|#n/?[av](?: .*)?|#n/d|#н/д|@na|{SPREADSHEET_ERROR})"
 )
 USUAL_MISSING = ("", ".", "-", "NA", "N/A", "#N/A", "NaN", "nan", "null")
 UNSAVED = "=formula"
@@ -66,10 +73,21 @@ class Numbers:
     """A column's values, NaN where a cell is missing or unreadable."""
 
     values: Float[np.ndarray, " row"]
-    unreadable: Bool[np.ndarray, " row"]
+    unread: Int[np.ndarray, " unread"]
+    """The rows that hold neither a number nor a usual mark for a missing one."""
+    flagged: Int[np.ndarray, " flagged"]
     percent: bool = False
-    errors: Sequence[int] = ()
-    """The rows that hold a spreadsheet's error value."""
+
+
+def without_flag(text: str) -> str:
+    """One cell without the flag beside its number."""
+    flagged = re.fullmatch(FLAGGED, text)
+    return flagged[1] or flagged[2] if flagged else text
+
+
+def unflagged(text: pa.Array) -> pa.Array:
+    """The cells without the flags beside their numbers."""
+    return pc.replace_substring_regex(text, f"^(?:{FLAGGED})$", r"\1\2")
 
 
 def shared_decimal(columns: Iterable[Cells]) -> str | None:
@@ -77,7 +95,7 @@ def shared_decimal(columns: Iterable[Cells]) -> str | None:
     written = [replace(cells, text=cells.text.filter(~cells.typed)) for cells in columns]
     size = min(200, 2000 // len(written))
     sample = all_plain(pa.array([cell for cells in written for cell in cells.sample(size)], pa.string()))
-    point, comma = _fits(pc.extract_regex(sample, f"^{NUMBER}$").drop_null().field("digits"))
+    point, comma = _fits(pc.extract_regex(unflagged(sample), f"^{NUMBER}$").drop_null().field("digits"))
     votes = {".": (point & ~comma).sum(), ",": (comma & ~point).sum()}
     return next((mark for mark in votes if votes[mark] > 0.9 * sum(votes.values())), None)
 
@@ -93,6 +111,10 @@ def read_numbers(cells: Cells, decimal: str | None, *, shared: str | None, europ
     """
     likely = decimal or shared or (None if european else ".")
     text = all_plain(cells.text)
+    flagged = np.flatnonzero(matches(text, FLAGGED))
+    # The same letters on every row are a unit.
+    if len(flagged) and not (cells.unit == "line" and matches(text, r".* [a-z]{2,}").all()):
+        text = unflagged(text)
     bare, values, percent = matches(text, PLAIN), np.full(len(text), np.nan), False
     values[bare] = _floats(text.filter(bare))
     dressed = ~bare & ~cells.typed & matches(text, NUMBER)
@@ -102,9 +124,9 @@ def read_numbers(cells: Cells, decimal: str | None, *, shared: str | None, europ
         parts = pc.extract_regex(spellings, f"^{NUMBER}$").take(which)
         mark = decimal or _settle_decimal(cells, rows, parts.field("digits"), shared, european)
         values[rows], percent = _dressed(parts, mark)
-    unreadable = ~np.isfinite(values) & ~matches(text, MISSING)
-    values[unreadable] = np.nan
-    return Numbers(values, unreadable, percent, np.flatnonzero(matches(text, SPREADSHEET_ERROR)).tolist())
+    unread = ~np.isfinite(values) & (~matches(text, MISSING) | matches(text, SPREADSHEET_ERROR))
+    values[unread] = np.nan
+    return Numbers(values, np.flatnonzero(unread), flagged[~unread[flagged]], percent)
 
 
 def all_bare(text: pa.Array, mark: str | None) -> Float[np.ndarray, " row"] | None:
@@ -163,10 +185,3 @@ def _dressed(parts: pa.StructArray, mark: str) -> tuple[Float[np.ndarray, " cell
     percent = bool(in_percent.mean() >= 0.5)
     values[(in_percent != percent) & (values != 0)] = np.nan
     return values / 100 if percent else values, percent
-
-
-def declared_missing(preamble: str) -> list[float]:
-    """The numbers that a note such as "Missing data are indicated by -99.99 or -999" sets aside."""
-    remarks = re.findall(r"(?im)^.*(?:missing|no.?data|fehlend|manquant).*$", preamble)
-    found = re.findall(r"(?<![\w.-])(?:-\d+(?:\.\d+)?|9{3,}(?:\.9+)?)(?![\w-])", " ".join(remarks))
-    return [float(number) for number in found]

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Shaped
 
+from erratic.data.words import fold
 from erratic.errors import InputError
 from erratic.reading.options import DAY_ORDER, NO_DATES, quote, setting
-from erratic.reading.words import fold
 
 # Where two languages share a spelling, the earlier one has it.
 _LOCALES = "en de de_AT fr es pt it nl pl tr ru uk sv da no cs ro hu id el fi"

@@ -25,6 +25,11 @@ def key(heading: str) -> str:
     return re.sub(r"[\W_]", "", re.sub(r"(?<=.)[(\[].*?[)\]]", "", text))
 
 
+def spaced(heading: str) -> str:
+    """A heading's words with one space between them: "site id" for SiteID and for site_id."""
+    return " ".join(re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))))
+
+
 def _keys(words: str) -> list[str]:
     return [key(word) for word in words.split()]
 
@@ -102,9 +107,10 @@ YEAR = frozenset(_keys("year yr yyyy jahr année año ano anno rok yıl год �
 MONTH = frozenset(_keys("month mon mth monat mois mes mese miesiąc ay месяц 月 월"))
 DAY = frozenset(_keys("day tag jour día giorno dzień gün день 日 일"))
 QUARTER = frozenset(_keys("quarter qtr quartal trimestre kwartał çeyrek квартал 四半期 季度 분기"))
-HOUR, MINUTE = frozenset(_keys("hour hh stunde")), frozenset(_keys("minute minuto"))
+HOUR, MINUTE = frozenset(_keys("hour hh hr stunde")), frozenset(_keys("minute minuto"))
 ANY_TIME = DATE | TIME | YEAR | QUARTER | MONTH | DAY | {"t", "dt", "ds", "ts", "week", "yyyyq"}
 ROW_NUMBER = frozenset(_keys("index idx unnamed_0 no nr n obs row id step sample sr_no s_no 序号 번호"))
+COUNTER = ROW_NUMBER | {*_keys("record rec_no record_no record_number seq sequence scan line counter lfd_nr")}
 
 # Best first: a permanent number outlives a change of ticker.
 TICKER = _keys("""permno ticker tickers symbol symbols secid tic ric ts_code tckr_symb sym instrument
@@ -112,6 +118,19 @@ TICKER = _keys("""permno ticker tickers symbol symbols secid tic ric ts_code tck
     kürzel wkn ativo sembol hisse тикер код 銘柄コード コード 종목코드 股票代码 证券代码 代码 代號""")
 NAME = _keys("""name id key series variable company country sector market index index_name fund pair nom
     nombre nome nazwa название 銘柄 銘柄名 종목명 名称""")
+
+# These are searched for in a heading's words, as `spaced` gives them.
+SOURCE = re.compile(
+    r"\b(?:id|staid|souid|fips|zip|stn|stations?|site|gauge|sensor|device|meter|host|room|location)"
+    r"(?: (?:no|nr|number|code|name))?$"
+)
+END = re.compile(r"\b(?:end|ende|ending|stop|to|until|bis|fin)\b")
+POSITION = re.compile(r"^(?:lat|latitude|lon|long|lng|longitude|elev|elevation|altitude)\b")
+QUALITY = re.compile(r"\b(?:flag|qc|qn|quality code)\b|^q \w")
+REMARK = re.compile(
+    r"(?:flags?|status|quality|qualifiers?|footnotes?|annotations?|attributes|\bcd|\btz|time ?zone)\b"
+    r"|^(?:comments?|notes?|remarks?|result|final|provisional|preliminary|estimated?|revised|approved)$"
+)
 
 SUMMARY = frozenset(
     _keys("""total totals grand_total sum average avg mean median min max minimum maximum count std stdev

@@ -1,0 +1,84 @@
+"""Columns of numbers that are no series: counters, ids, quality codes and the date over again."""
+
+import re
+
+import numpy as np
+
+from erratic.data import words
+from erratic.reading.cells import spread
+from erratic.reading.layout.roles import Column, Layout
+from erratic.reading.layout.tickers import numbered, varies_within
+from erratic.reading.options import COLUMN, listing, quote
+from erratic.reading.parsing.notations import YEAR, numeric_form
+
+_TIME_PARTS = words.YEAR | words.QUARTER | words.MONTH | words.DAY | words.HOUR | {"week", "doy", "dayofyear"}
+_FEWEST_ROWS = 5
+_LONG_COUNT = 24
+
+
+def leave_out_extras(layout: Layout) -> None:
+    """Withdraw them from the values, but for the last column of values and one that the user asks for."""
+    found: dict[str, list[str]] = {}
+    for column in layout.at(layout.values[:200]) if len(layout.body) >= _FEWEST_ROWS else ():
+        is_free = len(layout.values) > 1 and words.key(column.name) != words.key(layout.options.column or "")
+        if is_free and column.sample and (use := _use(column, layout)):
+            layout.extras += layout.take([column.position])
+            found.setdefault(use, []).append(quote(column.name))
+    for use, names in found.items():
+        layout.findings.note(f"left out {listing(names)} as {use}. To take one, pass {COLUMN}.")
+
+
+def _use(column: Column, layout: Layout) -> str:
+    if column.is_whole() and _counts_records(column, layout):
+        return "counting the rows"
+    if column.is_whole() and len(set(column.sample)) <= 5 and column.is_called(words.QUALITY):
+        return "quality codes"
+    if layout.dates and _repeats_the_date(column, layout):
+        return "telling the time again"
+    leads = column.position < min(layout.dates, default=0) or re.fullmatch(r"0\d+", column.sample[0])
+    if leads or column.is_called(words.SOURCE) or column.is_called(words.POSITION):
+        series = numbered(layout, layout.tickers)
+        return "" if varies_within(numbered(layout, [column.position]), series) else "ids or positions"
+    return ""
+
+
+def _counts_records(column: Column, layout: Layout) -> bool:
+    """Under a counter's heading it may skip and start again. Under any other it must be long and unbroken."""
+    cells = layout.body.select(slice(1000)).column(column.position).text.to_pylist()
+    steps = np.diff([int(cell) for cell in cells if cell.isdecimal() and len(cell) < 16])
+    by_ones = max(np.sum(steps == 1), np.sum(steps == -1)) / (len(cells) - 1)
+    if column.keys & words.COUNTER or column.name == "#":
+        return bool(by_ones > 0.7)
+    return (
+        by_ones == 1
+        and len(cells) >= _LONG_COUNT
+        and column.position == layout.values[0]
+        and not _all_count(layout)
+    )
+
+
+def _all_count(layout: Layout) -> bool:
+    """Made-up numbers may all rise in step."""
+    samples = [column.sample for column in layout.at(layout.values[:20])]
+    return all(sample == sorted(sample, key=lambda cell: (len(cell), cell)) for sample in samples)
+
+
+def _repeats_the_date(column: Column, layout: Layout) -> bool:
+    form = numeric_form(column.sample)
+    if column.is_whole() and column.keys & _TIME_PARTS:
+        return column.is_whole(366) or form == "yyyy"
+    if form not in ("yyyymmdd", "%Y%m%d%H", "yyyymmddhhmm") and not _is_decimal_year(column, layout):
+        return False
+    if is_kept := layout.is_bare and not column.is_called(words.END):
+        layout.findings.note(f"kept {quote(column.name)} as a series, though it looks like a date.")
+    return not is_kept
+
+
+def _is_decimal_year(column: Column, layout: Layout) -> bool:
+    if not all(re.fullmatch(rf"{YEAR}([.,]\d+)?", text) for text in column.sample):
+        return False
+    rows = layout.body.select(spread(len(layout.body), 50))
+    years, dates = (rows.column(position).text.to_pylist() for position in (column.position, layout.dates[0]))
+    # For a year, a price could stay at that year's number. It would not rise all the while.
+    moves_on = len({year[:4] for year in years}) > 1 or sorted(set(years)) in (years, years[::-1])
+    return moves_on and all(year[:4] in date for year, date in zip(years, dates, strict=True))
