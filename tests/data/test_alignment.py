@@ -49,3 +49,20 @@ def test_a_faulty_entry_adds_no_rows():
     panel = checked({"a": pd.Series(noise(), DAYS), "text": ["x"] * 500, "none": []}, on_error="skip")
     assert list(panel.skipped) == ["text", "none"]
     assert panel.frame.index.equals(DAYS)
+
+
+@pytest.mark.parametrize("zones", [(None, None), ("UTC", "UTC"), ("UTC", "Asia/Tokyo")])
+@pytest.mark.parametrize("start", ["1500-01-01", "2500-01-01"])
+def test_dates_beyond_the_reach_of_nanoseconds_join_dates_in_them(start, zones):
+    far = pd.DatetimeIndex(np.datetime64(start, "s") + 86_400 * np.arange(300), tz=zones[0])
+    near = DAYS.as_unit("ns").tz_localize(zones[1])
+    found = checked({"far": pd.Series(noise(), far), "near": pd.Series(noise(), near)}).frame
+    for name, own in (("far", far), ("near", near)):
+        assert found[name].dropna().index.date.tolist() == own.date.tolist()
+        assert found[name].dropna().tolist() == noise().tolist()
+
+
+def test_times_that_only_nanoseconds_tell_apart_are_not_merged():
+    far = pd.DatetimeIndex(np.datetime64("1500-01-01", "s") + 86_400 * np.arange(300))
+    with pytest.raises(InputError, match="'near' has times under a microsecond apart"):
+        checked({"far": pd.Series(noise(), far), "near": pd.Series(noise(), pd.to_datetime(np.arange(300)))})

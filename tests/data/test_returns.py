@@ -52,3 +52,20 @@ def test_kinds_without_attrs_list_skipped_series_in_a_warning():
     with pytest.warns(DataWarning, match="Series 0"):
         returns = log_returns(np.array([[1, 1], [-1, 2]]), on_error="skip")
     np.testing.assert_allclose(returns, [[np.nan, np.log(2)]])
+
+
+def test_dask_tables_keep_their_names_and_dates():
+    dask = pytest.importorskip("dask.dataframe")
+    lazy = dask.from_pandas(PRICES.iloc[::-1], npartitions=2, sort=False)
+    pd.testing.assert_frame_equal(log_returns(lazy), RETURNS, check_freq=False)
+    pd.testing.assert_series_equal(log_returns(lazy["a"]), log_returns(PRICES["a"]), check_freq=False)
+    pd.testing.assert_series_equal(log_returns({"a": lazy["a"]})["a"], log_returns(lazy["a"]))
+    assert checked(dask.from_pandas(frame(), npartitions=2)).names == ["a", "b"]
+
+
+@pytest.mark.parametrize("labels", ["columns", "column_names", "schema", "iloc"])
+def test_a_table_that_is_not_understood_is_not_taken_for_an_array(labels):
+    table = type("Ledger", (), {labels: ["a"], "__array__": lambda *_, **__: np.ones((300, 1))})()
+    for step in (log_returns, checked):
+        with pytest.raises(InputError, match=r"Ledger.*Convert it to pandas"):
+            step(table)

@@ -86,6 +86,15 @@ def _comparable(indexes: dict[int, pd.Index], names: list[Name]) -> dict[int, pd
             f"Series {undated[0]!r}{and_more(len(undated) - 1)} has no dates, but others have. "
             "Give dates to all the series or to none."
         )
+    if len({index.unit for index in dated.values()}) > 1:
+        # pandas would join them in the finest unit, and nanoseconds reach only from 1677 to 2262.
+        if any(index[0].year <= 1677 or index[-1].year >= 2262 for index in dated.values()):
+            indexes = dated = {number: index.as_unit("us") for number, index in dated.items()}
+        if merged := [names[number] for number, index in dated.items() if not index.is_unique]:
+            raise InputError(
+                f"Series {merged[0]!r} has times under a microsecond apart, which cannot share an index with "
+                "dates outside 1678 to 2261. Fit it on its own."
+            )
     if len({str(index.tz) for index in dated.values()}) == 1:
         return indexes
     daily = {number: index.tz_localize(None) for number, index in dated.items() if is_daily(index)}

@@ -29,8 +29,14 @@ def to_table(data: Any) -> Table:
     return table
 
 
+def computed(data: Any) -> Any:
+    """A Dask collection as the pandas or NumPy object that it stands for."""
+    return data.compute() if hasattr(type(data), "__dask_graph__") else data
+
+
 def as_frame(data: Any) -> pd.DataFrame:
     """Anything but a mapping as a frame, with its values and labels as they came."""
+    data = computed(data)
     if hasattr(data, "to_pandas") and getattr(data, "ndim", 2) in (1, 2):
         data = data.to_pandas()
     if isinstance(data, pd.DataFrame):
@@ -40,6 +46,11 @@ def as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, str | os.PathLike):
         raise InputError(
             f"Got the text or path {str(data)!r:.80}, not data. Read it with erratic.read_table."
+        )
+    labelled = (hasattr(type(data), name) for name in ("columns", "column_names", "schema", "iloc"))
+    if any(labelled) or "columns" in getattr(data, "__dict__", ()) or hasattr(data, "__dataframe__"):
+        raise InputError(
+            f"Cannot read a {type(data).__name__} without losing its names and dates. Convert it to pandas."
         )
     array = _as_array(data)
     if array.ndim not in (1, 2):

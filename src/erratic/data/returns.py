@@ -10,7 +10,7 @@ from jaxtyping import Float
 
 from erratic.data.columns import Column, and_more, plain_name
 from erratic.data.halts import in_long_run
-from erratic.data.inputs import dated_columns, to_table
+from erratic.data.inputs import computed, dated_columns, to_table
 from erratic.data.sessions import LEFT_OUT_NOTE, session_breaks
 from erratic.data.table import Table
 from erratic.data.timeline import place, row_positions
@@ -32,9 +32,9 @@ def log_returns(prices: Any, *, overnight: bool = True, on_error: str = "raise")
             An array keeps the column, filled with NaN, so that the others keep their numbers.
 
     Returns:
-        The same kind of object as `prices`; an array for a list.
+        The same kind of object as `prices`; an array for a list, and pandas' own for any other table.
     """
-    table = to_table(prices)
+    table = to_table(prices := computed(prices))
     names = [column.name for column in table.columns]
     times = None if _keeps_overnight(overnight, table) else row_positions(table.index)
     for column in table.columns:
