@@ -108,3 +108,21 @@ def test_planted_groups_share_their_dates_and_change_their_volatility():
     assert np.concatenate(steps).mean() == pytest.approx(0.725, abs=0.05)
     with pytest.raises(InputError, match="the 4 that length=500"):
         planted_groups(length=500)
+
+
+def test_planted_crises_are_shared_by_all_and_clear_of_the_groups_dates():
+    panel = planted_groups([3, 2], group_size=40, num_crises=8, seed=2)
+    found = []
+    for group in (1, 2):
+        cuts = np.sort(
+            np.concatenate([panel.changepoints[name] for name, own in panel.groups.items() if own == group])
+        )
+        dates = np.split(cuts, np.flatnonzero(np.diff(cuts) >= 90 - 16) + 1)
+        assert all(np.ptp(own) <= 16 for own in dates)
+        found.append(np.array([own.mean() for own in dates]))
+    assert [len(own) for own in found] == [11, 10]
+    assert (abs(found[0][:, None] - found[1]) < 4).sum() == 8
+    with pytest.raises(InputError, match="num_crises=24 must be a whole number from 0 to the 23"):
+        planted_groups([3], num_crises=24)
+    with pytest.raises(InputError, match="leave room for"):
+        planted_groups([12], num_crises=14)

@@ -131,18 +131,24 @@ def sensitivity_series(seed: Seed = 0) -> SimulatedPanel:
 
 
 def planted_groups(
-    num_dates: Sequence[int] = (3, 5, 7, 10), *, group_size: int = 5, length: int = 2500, seed: Seed = 0
+    num_dates: Sequence[int] = (3, 5, 7, 10),
+    *,
+    group_size: int = 5,
+    length: int = 2500,
+    num_crises: int = 0,
+    seed: Seed = 0,
 ) -> SimulatedPanel:
     """Groups of series whose volatility changes on shared dates, with independent noise.
 
-    A group's dates are at least 90 observations from each other and from the ends. A member skips a date
-    one time in ten, meets the others within 8 observations, and moves its log standard deviation by 0.55
-    to 0.9, up or down at random. The noise is Student with 3.5 degrees of freedom.
+    A group's dates are at least 90 observations from each other, from the crises and from the ends. A member
+    skips a date or a crisis one time in ten, meets the others within 8 observations, and moves its log
+    standard deviation by 0.55 to 0.9, up or down at random. The noise is Student with 3.5 degrees of freedom.
 
     Args:
         num_dates: The number of dates of each group.
         group_size: The number of series in each group. With 1, all the series are unrelated.
         length: The number of observations.
+        num_crises: The number of further dates that all the groups share.
         seed: A whole number or a NumPy generator.
 
     Example:
@@ -158,13 +164,20 @@ def planted_groups(
         )
     if not isinstance(group_size, Integral) or group_size < 1:
         raise InputError(f"group_size={group_size!r} must be a whole number above 0.")
+    if not isinstance(num_crises, Integral) or not 0 <= num_crises <= most - counts.max():
+        raise InputError(
+            f"num_crises={num_crises!r} must be a whole number from 0 to the {most - counts.max():.0f} that "
+            f"length={length} can hold beside a group's dates."
+        )
     rng = _generator(seed)
+    crises = _spaced_dates(int(num_crises), length, rng)
     data, changepoints, groups = {}, {}, {}
     for group, count in enumerate(counts.astype(int).tolist(), 1):
-        slack = max(length - (count + 1) * _DATE_SPACING, 0)
-        dates = np.sort(rng.integers(0, slack + 1, count)) + _DATE_SPACING * np.arange(1, count + 1)
+        dates = _dates_between(crises, count, length, rng)
         for member in range(1, group_size + 1):
-            cuts = (dates + rng.integers(-_JITTER, _JITTER + 1, count))[rng.random(count) >= _SKIPPED]
+            cuts = (dates + rng.integers(-_JITTER, _JITTER + 1, len(dates)))[
+                rng.random(len(dates)) >= _SKIPPED
+            ]
             steps = rng.uniform(*_LOG_SD_STEP, len(cuts)) * rng.choice([-1, 1], len(cuts))
             log_sd = np.repeat(np.r_[0, steps.cumsum()], np.diff(np.r_[0, cuts, length]))
             name = f"g{group}_{member}"
@@ -214,6 +227,29 @@ def from_spectra(
     if not np.isfinite(data).all():
         raise InputError("The spectrum overflows. alpha and beta describe its logarithm: use smaller values.")
     return SimulatedSeries(data, edges[1:-1])
+
+
+def _spaced_dates(count: int, length: int, rng: np.random.Generator) -> Int[np.ndarray, "date"]:
+    slack = max(length - (count + 1) * _DATE_SPACING, 0)
+    return np.sort(rng.integers(0, slack + 1, count)) + _DATE_SPACING * np.arange(1, count + 1)
+
+
+def _dates_between(
+    crises: Int[np.ndarray, "crisis"], count: int, length: int, rng: np.random.Generator
+) -> Int[np.ndarray, "date"]:
+    """The crises and `count` more dates, shared out among the gaps by the room in each."""
+    if not len(crises):
+        return _spaced_dates(count, length, rng)
+    starts, gaps = np.r_[0, crises], np.diff(np.r_[0, crises, length])
+    room = gaps // _DATE_SPACING - 1
+    if room.sum() < count:
+        raise InputError(
+            f"The {len(crises)} crises that were drawn leave room for {room.sum()} more dates, not {count}. "
+            "Raise length, or lower num_crises or num_dates."
+        )
+    shares = rng.multivariate_hypergeometric(room, count)
+    own = [start + _spaced_dates(n, gap, rng) for start, n, gap in zip(starts, shares, gaps, strict=True)]
+    return np.sort(np.concatenate([crises, *own]))
 
 
 def _panel(length: int, processes: dict[str, Any], seed: Seed) -> SimulatedPanel:
