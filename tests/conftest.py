@@ -62,3 +62,9 @@ def kernel_numerics():
 
     with numerics():
         yield
+
+
+@pytest.fixture
+def few_shuffles(monkeypatch):
+    """Enough for `synchrony(fit, beyond="panel")` to find a group, in a fifth of the time."""
+    monkeypatch.setattr("erratic.distances.beyond_panel._MOST_SHUFFLES", 99)

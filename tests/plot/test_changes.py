@@ -9,7 +9,7 @@ from erratic.analysis import cluster, synchrony
 from erratic.distances import distance_matrix
 from erratic.models import RobustModel
 from tests.plot.reading import bin_centres, image_of, pixels_inside, row_labels
-from tests.posterior.fakes import fake_fit, fake_returns, fit_from_cuts
+from tests.posterior.fakes import BANKS, MARKET, OIL, fake_fit, fake_market, fake_returns, fit_from_cuts
 
 
 @pytest.fixture(scope="module")
@@ -131,3 +131,13 @@ def test_synchrony_goes_straight_into_the_tree_and_the_heat_map(fit):
     ax = plot.dendrogram(together)
     assert (ax.get_xlabel(), ax.texts[0].get_text()) == ("Distance over chance", "100%")
     assert row_labels(plot.heatmap(together)) == row_labels(plot.heatmap(together.ratio)) == row_labels(ax)
+
+
+def test_the_raster_of_a_synchrony_boxes_each_groups_dates(few_shuffles):
+    ax = plot.raster(synchrony(fake_market(MARKET, dates=False), beyond="panel"))
+    names = [label.get_text().split()[0] for label in ax.get_yticklabels()]
+    assert names == ["bank"] * 3 + ["oil"] * 2 + ["other"] * 7
+    boxes = [box.get_bbox() for box in ax.patches]
+    assert [(box.y0, box.y1) for box in boxes] == [(-0.5, 2.5)] * 3 + [(2.5, 4.5)] * 3
+    for box, dates in zip(boxes, [BANKS] * 3 + [OIL] * 3, strict=True):
+        assert sum(box.containsx(date) for date in dates) == 1

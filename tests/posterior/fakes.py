@@ -48,6 +48,24 @@ def fake_fit(
     return fit_from_cuts(data, cuts, model=model, seed=seed, notices=notices, unconverged=unconverged)
 
 
+def fake_market(changes, *, length=1500, data=None, **options):
+    """A quick fit in which each change is sure, and dated to within a few observations."""
+    few = {"num_chains": 1, "num_draws": 40, "doubt": 0, "model": Model(min_length=10)}
+    return fake_fit(changes, length=length, data=data, **few | options)
+
+
+CRISES = [200, 700, 1200]
+BANKS, OIL = [100, 450, 950, 1350], [320, 580, 830, 1080]
+MARKET = {
+    name: sorted(CRISES + own)
+    for name, own in {
+        **dict.fromkeys(["bank 1", "bank 2", "bank 3"], BANKS),
+        **dict.fromkeys(["oil 1", "oil 2"], OIL),
+        **{f"other {number}": [40 + 90 * number, 1440 - 70 * number] for number in range(7)},
+    }.items()
+}
+
+
 def scattered_cuts(centres, rng, *, num_chains=4, num_draws=100, spread=4, doubt=0.2):
     """Cuts within `spread` of their centres. A share `doubt` of the draws lacks the last one."""
     shape = (num_chains, num_draws, len(centres))

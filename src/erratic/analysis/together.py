@@ -1,9 +1,11 @@
-"""Which series change together beyond chance."""
+"""Which series change together: beyond chance, or beyond what the whole panel shares."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -11,14 +13,21 @@ from jaxtyping import Bool, Float
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
+from erratic.analysis.branches import BranchTest
+from erratic.analysis.caveats import CHANCE_INSTEAD, not_compared, panel_caveats, require_panel
+from erratic.analysis.dates import GroupDates, Members, dates_table
 from erratic.data.columns import Name
 from erratic.data.table import name_index
-from erratic.distances.chance import Comparison, against_chance, ratio_draws
+from erratic.distances.beyond_panel import MOST_TICKS, BeyondPanel
+from erratic.distances.chance import against_chance, ratio_draws
 from erratic.distances.checks import list_names
-from erratic.distances.clock import Clocked, on_one_clock
+from erratic.distances.clock import on_one_clock
 from erratic.distances.collection import require_fit
+from erratic.distances.comparison import Comparison
 from erratic.errors import DataWarning, InputError
 from erratic.posterior.fit import Fit
+
+Beyond = Literal["chance", "panel"]
 
 FALSE_DISCOVERY_RATE = 0.05
 # Ticks over all pairs, which sets the time taken: about 1,000 a pair for 500 series.
@@ -34,31 +43,45 @@ def num_support_draws(num_series: int) -> int:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Synchrony:
-    """How closely every two series change together, against chance. Pairs not compared have 1 throughout."""
+    """How closely every two series change together. Pairs not compared have 1 throughout."""
 
     ratio: pd.DataFrame
-    """The posterior mean distance over what chance would give: 0 is in step, and 1 is chance."""
+    """The distance over what chance would give: 0 is in step, and 1 is unrelated."""
     p_value: pd.DataFrame
-    """The share of turns around the shared period that bring the pair as close. The diagonal is 1."""
+    """The probability that chance brings the pair as close. The diagonal is 1."""
     q_value: pd.DataFrame
     """The lowest false discovery rate at which the pair is in step. The diagonal is 1."""
     unchanged: list[Name]
     """The series that more likely than not have no change point."""
+    beyond: Beyond
     _compared: Bool[np.ndarray, "series series"] = field(repr=False)
-    _series: list[Clocked] = field(repr=False)
+    _draw: Callable[[int], np.ndarray] = field(repr=False)
+    _find_groups: Callable[[float], list[Members]] = field(repr=False)
+    _fit: Fit = field(repr=False)
 
     @cached_property
     def draws(self) -> Float[np.ndarray, "draw series series"]:
         """The ratio in 200 posterior draws, or 100 above 100 series. Worked out on first use."""
-        return ratio_draws(self._series, self._compared, num_support_draws(len(self._series)))
+        return self._draw(num_support_draws(len(self.ratio)))
 
     def groups(self, *, fdr: float = FALSE_DISCOVERY_RATE) -> list[list[Name]]:
         """The groups of two or more series that are in step, largest first. The other series are in none.
 
-        Two groups join while at least half of the pairs between them have a q-value of at most `fdr`.
+        Beyond chance, two groups join while at least half of the pairs between them have a q-value of at most
+        `fdr`. Beyond the panel, each group is tested as a whole, and `fdr` is the share of false groups.
         """
         names = self.ratio.index
         return [names[members].tolist() for members in self._members(fdr)]
+
+    def dates(self, *, fdr: float = FALSE_DISCOVERY_RATE) -> pd.DataFrame:
+        """Why each group is one: the periods in which its members change, strongest first.
+
+        Beyond the panel, these are the periods in which the rest mostly do not. The columns are `group`, its
+        place in `groups` from 1; the median `date` of the members' changes; the period's `start` and `end`;
+        the expected `share` of the members that change in it; the highest `share_of_rest` in any period
+        that holds its centre; and the `series` of the group that more likely than not change in it.
+        """
+        return dates_table(self._fit, self._members(fdr), beyond_rest=self.beyond == "panel")
 
     def pairs(self, *, fdr: float = FALSE_DISCOVERY_RATE) -> pd.DataFrame:
         """A row a pair, the surest first.
@@ -83,7 +106,12 @@ class Synchrony:
     def __repr__(self) -> str:
         groups, n = self.groups(), len(self.ratio)
         in_step = (self.q_value.to_numpy() <= FALSE_DISCOVERY_RATE).sum() // 2
-        lines = [f"Synchrony of {n:,} series: {in_step:,} of {n * (n - 1) // 2:,} pairs in step (q ≤ 0.05)"]
+        title = f"Synchrony of {n:,} series{' beyond the panel' * (self.beyond == 'panel')}"
+        lines = [f"{title}: {in_step:,} of {n * (n - 1) // 2:,} pairs in step (q ≤ 0.05)"]
+        if self.beyond == "panel" and not groups:
+            lines.append(
+                f"No group. Changes that most of the series share count as the panel's. {CHANCE_INSTEAD}"
+            )
         lines += [f"Group {number}: {list_names(own, 12)}" for number, own in enumerate(groups[:10], 1)]
         if len(groups) > 10:
             lines.append(f"{len(groups) - 10:,} more in groups().")
@@ -92,54 +120,73 @@ class Synchrony:
         rest = {"In no group": alone, "No change point": self.unchanged}
         return "\n".join(lines + [f"{label}: {list_names(own, 12)}" for label, own in rest.items() if own])
 
-    def _members(self, fdr: float) -> list[np.ndarray]:
+    def _members(self, fdr: float) -> list[Members]:
         if not (isinstance(fdr, Real) and 0 < fdr < 1):
             raise InputError(f"fdr={fdr!r} must lie between 0 and 1, such as 0.05.")
-        if len(self.ratio) < 2:
-            return []
-        apart = (self.q_value.to_numpy() > fdr) + _TIE_BREAK * self.ratio.to_numpy().clip(max=1)
-        tree = hierarchy.linkage(squareform(apart, checks=False), method="average")
-        labels = hierarchy.fcluster(tree, 0.5 + 2 * _TIE_BREAK, "distance")
-        members = [np.flatnonzero(labels == label) for label in np.flatnonzero(np.bincount(labels) > 1)]
-        return sorted(members, key=lambda own: (-len(own), own[0]))
+        return sorted(self._find_groups(fdr), key=lambda own: (-len(own), own[0]))
 
 
-def synchrony(fit: Fit) -> Synchrony:
+def synchrony(fit: Fit, *, beyond: Beyond = "chance") -> Synchrony:
     """Test every pair of series for changing at the same times, over all counts of change points.
 
-    Each pair is compared on the period that both cover. Chance is the same change points, turned by any
-    amount around that period, so a series gains nothing by having many. The test assumes that an unrelated
-    series is as likely to change at one time as at another: a crisis that shakes every series is synchrony.
-
+    Each pair is compared on the period that both cover, and a series gains nothing by having many changes.
     A series with no change point, and a pair with no shared period, is at chance and named in a warning.
 
     Args:
         fit: The result of `erratic.fit`.
+        beyond: What the series must beat. "chance" is the same change points, turned by any amount around
+            the period. It assumes that an unrelated series is as likely to change at one time as at another,
+            so a crisis that shakes every series is synchrony. "panel" takes out what the series have in
+            common, and suits markets. It assumes that unrelated series differ in how often they change but
+            not in when, so which of them change at any one time is chance. It needs at least 8 series.
+
+    Raises:
+        InputError: `beyond="panel"` was asked of a panel that is too small.
     """
     require_fit(fit, "synchrony")
-    names = name_index(fit.names)
-    num_pairs = max(len(names) * (len(names) - 1) // 2, 1)
-    series = on_one_clock(fit, min(max(_TICK_BUDGET // num_pairs, _FEWEST_TICKS), _MOST_TICKS))
-    found = against_chance(series)
-    for message in _not_compared(fit.names, found):
+    check_beyond(beyond)
+    draw: Callable[[int], np.ndarray]
+    find_groups: Callable[[float], list[Members]]
+    if beyond == "chance":
+        num_pairs = max(len(fit.names) * (len(fit.names) - 1) // 2, 1)
+        series = on_one_clock(fit, min(max(_TICK_BUDGET // num_pairs, _FEWEST_TICKS), _MOST_TICKS))
+        found, caveats = against_chance(series), []
+        draw, find_groups = partial(ratio_draws, series, found.overlap.compared), partial(_linked, found)
+    else:
+        series = on_one_clock(fit, MOST_TICKS)
+        require_panel(series)
+        panel = BeyondPanel(series)
+        ratios = panel.ratios()
+        found, test = panel.comparison(ratios), BranchTest(ratios, GroupDates(series, beyond_rest=True))
+        draw, find_groups, caveats = (
+            panel.draws,
+            test,
+            panel_caveats(fit, series, test.majority(FALSE_DISCOVERY_RATE)),
+        )
+    for message in not_compared(fit.names, found.overlap) + caveats:
         warnings.warn(message, DataWarning, stacklevel=2)
+    names = name_index(fit.names)
     ratio, p_value, q_value = (pd.DataFrame(own, index=names, columns=names) for own in found[:3])
-    return Synchrony(ratio, p_value, q_value, names[~found.changing].tolist(), found.compared, series)
+    unchanged = names[~found.overlap.changing].tolist()
+    return Synchrony(
+        ratio, p_value, q_value, unchanged, beyond, found.overlap.compared, draw, find_groups, fit
+    )
 
 
-def _not_compared(names: list[Name], found: Comparison) -> list[str]:
-    at_chance = "at chance, with a ratio and a p-value of 1."
-    messages = []
-    if len(names) > 1 and not found.changing.all():
-        unchanged = [names[number] for number in np.flatnonzero(~found.changing)]
-        listed = list_names(unchanged, len(unchanged))
-        messages.append(f"There is probably no change point in {listed}. Such a series is {at_chance}")
-    left_out = np.triu(np.outer(found.changing, found.changing) & ~found.compared, 1)
-    reasons = {
-        "share no period in which a change could be placed": left_out & ~found.overlapping,
-        "do not both change in the period that they share": left_out & found.overlapping,
-    }
-    for reason, chosen in reasons.items():
-        if pairs := [(names[a], names[b]) for a, b in np.argwhere(chosen)]:
-            messages.append(f"These pairs {reason}: {list_names(pairs, 10)}. They are {at_chance}")
-    return messages
+def fit_of(together: Synchrony) -> Fit:
+    return together._fit
+
+
+def check_beyond(beyond: object) -> None:
+    if not (isinstance(beyond, str) and beyond in ("chance", "panel")):
+        raise InputError(f'beyond={beyond!r} must be "chance" or "panel".')
+
+
+def _linked(found: Comparison, fdr: float) -> list[Members]:
+    """Two groups join while at least half of the pairs between them are in step."""
+    if len(found.ratio) < 2:
+        return []
+    apart = (found.q_value > fdr) + _TIE_BREAK * found.ratio.clip(max=1)
+    tree = hierarchy.linkage(squareform(apart, checks=False), method="average")
+    labels = hierarchy.fcluster(tree, 0.5 + 2 * _TIE_BREAK, "distance")
+    return [np.flatnonzero(labels == label) for label in np.flatnonzero(np.bincount(labels) > 1)]

@@ -20,45 +20,26 @@ from scipy import fft, sparse
 from scipy.special import gammainc
 
 from erratic.distances.clock import Clocked
+from erratic.distances.comparison import ROUNDING, Comparison, Overlap
 from erratic.draws import NO_CUT
 from erratic.posterior.cuts import spread
 
-LIKELY = 0.5
-"""A series is compared only where it has a change point with at least this probability."""
 TICKS_AT_ONCE = 2**17
-ROUNDING = 1e-5
-"""Of a ratio, after transforms in single precision."""
 TAIL = 0.01
 """The share of a pair's turns that may score more than −log p."""
 GRADES, GRADES_A_NAT = 2**14, 256
 
 
-class Comparison(NamedTuple):
-    """Symmetric matrices. A pair that was not compared has 1 in the first three."""
-
-    ratio: Float[np.ndarray, "series series"]
-    p_value: Float[np.ndarray, "series series"]
-    q_value: Float[np.ndarray, "series series"]
-    compared: Bool[np.ndarray, "series series"]
-    overlapping: Bool[np.ndarray, "series series"]
-    changing: Bool[np.ndarray, "series"]
-
-
 def against_chance(series: Sequence[Clocked]) -> Comparison:
     cover = np.array([own.cover for own in series])
     profiles = np.array([_profiles(own) for own in series], np.float32)
-    any_change = np.array([(own.cuts != NO_CUT).any(axis=1).mean() for own in series])
     strides = np.array([own.stride for own in series])
-
-    # Entry [i, j] is of series i, on the period that it shares with j.
-    lengths, counts = ((own * cover) @ cover.T.astype(np.float32) for own in (cover, profiles[:, 2]))
-    presence = np.minimum(np.where(counts > 1 - ROUNDING, 1, counts), any_change[:, None])
-    overlapping = lengths > 1
-    compared = overlapping & (np.minimum(presence, presence.T) >= LIKELY) & ~np.eye(len(series), dtype=bool)
+    overlap = Overlap.of(series, cover)
+    lengths, counts, presence, compared = overlap.lengths, overlap.counts, overlap.presence, overlap.compared
 
     ratio, p_value, q_value = np.ones((3, len(series), len(series)))
     grade, promoted = np.zeros(ratio.shape, int), np.zeros(GRADES + 1)
-    for i, js, turned in _turned_ratios(profiles[:, :2], cover, compared):
+    for i, js, turned in _turned_ratios(profiles, cover, compared):
         size, both = lengths[i, js].astype(int), presence[i, js] * presence[js, i]
         observed = _as_observed(turned, size, np.minimum(strides[i], strides[js])) + ROUNDING
         ratio[i, js] = _shrunk(turned[:, 0].astype(float), both).clip(min=0).round(6)
@@ -73,7 +54,7 @@ def against_chance(series: Sequence[Clocked]) -> Comparison:
     q_value[upper] = np.maximum(rates, p_value[upper])
     ratio, p_value, q_value = (np.where(upper.T, own.T, own) for own in (ratio, p_value, q_value))
     np.fill_diagonal(ratio, 0)
-    return Comparison(ratio, p_value, q_value, compared, overlapping, any_change >= LIKELY)
+    return Comparison(ratio, p_value, q_value, overlap)
 
 
 def ratio_draws(
@@ -112,12 +93,12 @@ def _to_nearest(cuts: Int[np.ndarray, "series changepoint"], size: int) -> Float
     return np.abs(nearest - np.arange(size, dtype=np.float32))
 
 
-def _profiles(series: Clocked) -> Float[np.ndarray, "3 tick"]:
-    """d and μ among the draws that have a change point, and the expected number of changes at each tick."""
+def _profiles(series: Clocked) -> Float[np.ndarray, "2 tick"]:
+    """d and μ among the draws that have a change point."""
     size = len(series.cover)
     cuts = series.cuts[(series.cuts != NO_CUT).any(axis=1)]
     if not len(cuts):
-        return np.zeros((3, size))
+        return np.zeros((2, size))
     real = cuts != NO_CUT
     counts = real.sum(axis=1)
     # In half ticks, d turns upwards at each cut and downwards midway between two.
@@ -126,7 +107,7 @@ def _profiles(series: Clocked) -> Float[np.ndarray, "3 tick"]:
     slope = 2 * np.cumsum(bends) - len(cuts)
     nearest = (cuts[:, 0].sum() + np.r_[0, np.cumsum(slope)][: 2 * size : 2] / 2) / len(cuts)
     measure = np.bincount(cuts[real], np.repeat(1 / counts, counts), size) / len(cuts)
-    return np.array([nearest, measure, np.bincount(cuts[real], minlength=size) / len(series.cuts)])
+    return np.array([nearest, measure])
 
 
 def _turned_ratios(

@@ -1,5 +1,6 @@
 """A fit's change points on one clock of equal ticks, around which they can be turned."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ LONG_GAP = 12
 """In a series' own typical steps. Weekends and holidays are shorter."""
 UNEVEN = 0.15
 """A step this near the typical one is one tick, as February is one month."""
+COARSE = 8
+"""A series' step is at most about this many of the panel's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,13 @@ class Clocked:
     """Where a change could have been placed: its period, less the margins and any long gap."""
     stride: int
     """The ticks in one of its typical steps."""
+    ticks: Int[np.ndarray, "observation"]
+    positions: Float[np.ndarray, "observation"]
+
+    @property
+    def rate(self) -> Float[np.ndarray, "tick"]:
+        """The expected number of changes at each tick."""
+        return np.bincount(self.cuts[self.cuts != NO_CUT], minlength=len(self.cover)) / len(self.cuts)
 
 
 def on_one_clock(fit: Fit, most_ticks: int) -> list[Clocked]:
@@ -43,9 +53,17 @@ def on_one_clock(fit: Fit, most_ticks: int) -> list[Clocked]:
                 np.where(cuts == NO_CUT, NO_CUT, own_ticks[cuts]),
                 _cover(own_ticks, fit.model.min_length, ticks[-1] + 1),
                 max(1, round(step / min(steps) / width)),
+                own_ticks,
+                own,
             )
         )
     return series
+
+
+def common_stride(series: Sequence[Clocked]) -> int:
+    """The ticks in the panel's typical step: that of most series, unless one is far coarser."""
+    strides = [own.stride for own in series]
+    return max(int(np.median(strides)), max(strides) // COARSE)
 
 
 def _typical_step(positions: Float[np.ndarray, "time"]) -> float:

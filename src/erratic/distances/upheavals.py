@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from erratic.data.columns import Name
 from erratic.distances.checks import check_count
 from erratic.distances.collection import length_in, require_fit, times_at
 from erratic.draws import NO_CUT
@@ -52,14 +51,15 @@ def common_changes(fit: Fit, *, window: Duration | None = None, min_series: int 
     expected, mass, observed = np.zeros((3, len(moments)))
     for row, name in enumerate(names):
         place = np.searchsorted(moments, fit.positions(name))
-        within, at = _change_probabilities(fit, name, place, first, stop)
+        cuts = fit.cut_draws(name)
+        within, at = within_reach(np.where(cuts == NO_CUT, NO_CUT, place[cuts]), first, stop)
         chance[row] = within
         expected += within
         mass += at
         observed[first[place[0]] : stop[place[-1]]] += 1
 
     rows = []
-    for centre in _peaks(expected, first, stop, min_series - 0.5):
+    for centre in peaks(expected, first, stop, min_series - 0.5):
         period = times[first[centre] : stop[centre]]
         cumulative = np.cumsum(mass[first[centre] : stop[centre]])
         date = period[np.searchsorted(cumulative, cumulative[-1] / 2)]
@@ -71,25 +71,22 @@ def common_changes(fit: Fit, *, window: Duration | None = None, min_series: int 
     return pd.DataFrame(rows, columns=_COLUMNS).astype(dict(zip(_COLUMNS, kinds, strict=True)))
 
 
-def _change_probabilities(
-    fit: Fit,
-    name: Name,
-    place: Int[np.ndarray, "observation"],
+def within_reach(
+    times: Int[np.ndarray, "sample changepoint"],
     first: Int[np.ndarray, "time"],
     stop: Int[np.ndarray, "time"],
 ) -> tuple[Float[np.ndarray, "time"], Float[np.ndarray, "time"]]:
     """The probability of at least one change in the period around each time, and of one at that time."""
-    cuts = fit.cut_draws(name)
-    real, times = cuts != NO_CUT, place[cuts]
+    real = times != NO_CUT
     # A cut covers the centres within reach of it, less those that the draw's cut before has covered.
     opens, closes = first[times], stop[times]
     opens[:, 1:] = np.maximum(opens[:, 1:], closes[:, :-1])
     size = len(first)
     turns = np.bincount(opens[real], minlength=size + 1) - np.bincount(closes[real], minlength=size + 1)
-    return np.cumsum(turns[:size]) / len(cuts), np.bincount(times[real], minlength=size) / len(cuts)
+    return np.cumsum(turns[:size]) / len(times), np.bincount(times[real], minlength=size) / len(times)
 
 
-def _peaks(
+def peaks(
     expected: Float[np.ndarray, "time"],
     first: Int[np.ndarray, "time"],
     stop: Int[np.ndarray, "time"],

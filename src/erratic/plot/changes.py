@@ -7,11 +7,14 @@ from jaxtyping import Float
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+from matplotlib.patches import Rectangle
 
-from erratic.analysis import cluster
+from erratic.analysis import Synchrony, cluster
+from erratic.analysis.together import fit_of
 from erratic.data.columns import Name
 from erratic.errors import InputError
 from erratic.plot.canvas import BLUE, INK, MARGIN, NO_DATA, RED, axes_for, colorbar
+from erratic.plot.groups import BOX_ROOM, blocks_of, date_boxes
 from erratic.plot.labels import label_rows, set_title
 from erratic.plot.sizes import WIDE, rows_size
 from erratic.plot.sources import check_fit, matrix_of, series_name
@@ -51,16 +54,19 @@ def series(fit: Fit, name: Name | None = None, *, legend: bool = True, ax: Axes 
     return ax
 
 
-def raster(fit: Fit, *, order: Sequence[Hashable] | None = None, ax: Axes | None = None) -> Axes:
+def raster(fit: Fit | Synchrony, *, order: Sequence[Hashable] | None = None, ax: Axes | None = None) -> Axes:
     """Plot every series' probability of a change as one row of an image.
 
     Grey is time without data, and no change can be placed in the hatched margins.
 
     Args:
-        fit: The result of `erratic.fit`.
+        fit: The result of `erratic.fit`. That of `erratic.synchrony` gives a block of rows to each group,
+            with boxes around its three strongest dates, unless there is an `order`.
         order: The series to show, from the top; by default all, in the order of the dendrogram.
         ax: Where to draw; a new figure by default.
     """
+    if isinstance(fit, Synchrony):
+        return _by_group(fit, ax) if order is None else raster(fit_of(fit), order=order, ax=ax)
     check_fit(fit)
     names = [series_name(fit, name) for name in (cluster(matrix_of(fit)).order if order is None else order)]
     if not names:
@@ -68,6 +74,20 @@ def raster(fit: Fit, *, order: Sequence[Hashable] | None = None, ax: Axes | None
     ax = axes_for(ax, rows_size(len(names)))
     _shade(ax, fit, names, (len(names) - 0.5, -0.5), legend=True)
     label_rows(ax, names)
+    return ax
+
+
+def _by_group(together: Synchrony, ax: Axes | None) -> Axes:
+    blocks = blocks_of(together)
+    ax = raster(fit_of(together), order=[name for names in blocks for name in names], ax=ax)
+    for edge in np.cumsum([len(names) for names in blocks if names])[:-1]:
+        ax.axhline(edge - 0.5, color=INK, linewidth=0.6)
+    room = BOX_ROOM * np.ptp(ax.get_xlim())
+    for top, bottom, left, right in date_boxes(together, together.dates(), blocks):
+        corner, width = (left - room, top - 0.5), right - left + 2 * room
+        ax.add_artist(
+            Rectangle(corner, width, bottom - top, fill=False, edgecolor=BLUE, linewidth=1.2, zorder=3)
+        )
     return ax
 
 
