@@ -9,7 +9,7 @@ LOWEST := $(QUICK) tests/reading tests/execution/test_programs.py tests/executio
 .PHONY: demo quick test lowest lint notebooks
 
 demo: $(VENV)/.installed-examples
-	$(BIN)/erratic demo --stocks
+	$(BIN)/erratic demo --stocks --model robust
 
 test: $(VENV)/.installed-test
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile

@@ -20,7 +20,7 @@ from erratic.failures import FULL_MESSAGES, failure_error, how_to_resume, withou
 from erratic.models import Model
 from erratic.models.interface import BaseModel
 from erratic.posterior.fit import Fit
-from erratic.posterior.suitability import digest, model_notices
+from erratic.posterior.suitability import digest, model_notices, with_one_note
 from erratic.posterior.trace import build_trace
 from erratic.sampling.notices import sampling_notices
 from erratic.sampling.settings import Job, Settings
@@ -115,10 +115,11 @@ def fit(
         for name, (job, own) in zip(panel.names, finished, strict=True)
         for notice in model_notices(job.name, job.series, model, own, _namer(panel, name))
     ]
+    misfits, notes = with_one_note(misfits, len(panel.names))
     if misfits:
         warnings.warn(digest(misfits, len(panel.names)), ModelWarning, stacklevel=2)
     described = asdict(settings) | {"num_warmup": settings.warmup, "common_period": bool(common_period)}
-    return Fit(build_trace(panel, draws, model=model, settings=described, notices=notices + misfits))
+    return Fit(build_trace(panel, draws, model=model, settings=described, notices=notices + misfits + notes))
 
 
 def _namer(panel: Panel, name: Name) -> Callable[[int], str]:

@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 
 import erratic
-from erratic.cli import main
+from erratic.cli import job, main
+from erratic.errors import Notice
+from tests.posterior.fakes import MARKET, fake_market
 
 RUN = ["run", "prices.csv", "--out", "out"]
 FILES = {
@@ -19,6 +21,8 @@ FILES = {
     "report.html",
     "events.csv",
     "synchrony.csv",
+    "groups.csv",
+    "group_dates.csv",
 }
 
 pytestmark = pytest.mark.usefixtures("prices", "sampler")
@@ -45,6 +49,33 @@ def test_the_files_hold_the_fit(sampler, prices, capsys):
     assert "together beyond chance" in printed.out
     assert "3 of 3 series converged. Change points found: 6." in printed.out
     assert not printed.err
+
+
+@pytest.mark.parametrize("beyond", [None, "chance", "panel"])
+def test_a_market_gets_its_groups_and_keeps_the_usual_columns(monkeypatch, few_shuffles, capsys, beyond):
+    fit = fake_market(MARKET, notices=[Notice("clustering", "Volatility clusters.")])
+    monkeypatch.setattr(job, "fit", lambda *_, **__: fit)
+    fit.data.to_csv("prices.csv")
+    assert main([*RUN, "--input", "returns", *(["--beyond", beyond] if beyond else [])]) == 0
+    pairs, groups, dates = (pd.read_csv(f"out/{name}.csv") for name in ("synchrony", "groups", "group_dates"))
+    pd.testing.assert_frame_equal(
+        pairs.iloc[:, :7], erratic.synchrony(fit, beyond=beyond or "chance").pairs()
+    )
+    assert set(groups["beyond"]) == {beyond or "panel"}
+    if beyond != "chance":
+        assert groups["group"].tolist() == [1] * 3 + [2] * 2 + [0] * 7
+        assert dates["group"].tolist() == [1] * 4 + [2] * 4
+    if beyond is None:
+        oil = pairs.query("series_a == 'oil 1' and series_b == 'oil 2'").iloc[0]
+        assert (oil["panel_group"], oil["panel_ratio"] < 0.3) == (2, True)
+    printed = capsys.readouterr()
+    assert "note: Volatility clusters." in printed.out and not printed.err
+
+
+def test_a_small_panel_is_refused_before_sampling_only_if_the_user_asked(sampler, capsys):
+    assert main([*RUN, "--beyond", "panel"]) == 2
+    assert 'beyond="chance"' in (message := capsys.readouterr().err) and "--beyond" in message
+    assert not sampler.calls
 
 
 def test_options_reach_the_fit(sampler, capsys):

@@ -8,8 +8,9 @@ import pytest
 
 import erratic
 from erratic.errors import Notice
-from erratic.posterior.suitability import REMEDIES, digest
+from erratic.posterior.suitability import REMEDIES, digest, with_one_note
 from erratic.simulate import piecewise_ar
+from tests.posterior.fakes import fake_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::erratic.ErraticWarning")
 
@@ -59,6 +60,15 @@ def test_a_panel_gets_one_short_warning():
         Notice(kind, f"Evidence. {remedy}", f"s{i}") for i in range(500) for kind, remedy in REMEDIES.items()
     ]
     assert len(digest(many, 500)) < 1000
+
+
+def test_clustering_is_one_note_for_the_panel_and_no_warning():
+    found = [Notice("clustering", "", name) for name in "abcdef"] + [Notice("cycle", "A cycle.", "a")]
+    misfits, (note,) = with_one_note(found, 7)
+    assert (misfits, note.kind, note.series) == (found[-1:], "clustering", "")
+    assert "6 of 7 series ('a', " in note.message and "garch=True" in note.message
+    assert f"Note: {note.message}" in repr(fake_fit(notices=[note]))
+    assert with_one_note(found[-1:], 7) == (found[-1:], [])
 
 
 def test_series_that_suit_the_model_are_left_alone():

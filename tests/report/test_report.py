@@ -12,7 +12,7 @@ from erratic.distances import distance_matrix, distance_posterior
 from erratic.errors import InputError, Notice
 from erratic.models import RobustModel
 from erratic.report import write_report
-from tests.posterior.fakes import fake_fit, fake_returns
+from tests.posterior.fakes import BANKS, CRISES, MARKET, fake_fit, fake_market, fake_returns
 
 MARKUP = '"><script>alert(1)</script>'
 CHANGES = {"north": [150, 400], "中国": [152, 398], MARKUP: [300], "calm": []}
@@ -79,8 +79,33 @@ def test_the_answer_comes_first(page, fit):
     assert "One group of 2 series changes together beyond chance: north, 中国." in first
     assert f"Going their own way: {MARKUP}. Probably no change at all: calm." in first
     assert re.search(r"at once around 2015-0[78]-\d\d \(2 series\)", first)
+    assert "because that takes 8 series and the panel has 4." in first
     assert "1 of 4 series did not converge: north." in first
     assert ("details", {"id": "diagnostics", "open": None}) in page.tags
+
+
+def test_a_market_opens_with_its_crises_then_its_groups_and_their_dates(tmp_path, few_shuffles):
+    fit = fake_market(MARKET, spread=0, notices=[Notice("clustering", "Volatility clusters.")])
+    write_report(fit, tmp_path / "report.html")
+    page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
+    first, day = " ".join(page.text["head"].split()), fit.data.index.strftime("%Y-%m-%d")
+    assert (
+        "Nearly everything changed around {} (100%), {} (100%) and {} (100%). 2 groups".format(*day[CRISES])
+        in first
+    )
+    named = re.search(r"Group 1: bank 1, bank 2, bank 3, above all around (\S+), (\S+) and (\S+)\.", first)
+    assert set(named.groups()) < set(day[BANKS]) and "Going their own way: other 0" in first
+    assert page.values("class").count("box") == 6
+    assert {row[1] for row in page.rows["together"] if row[0] == "1" and " to " in row[2]} == set(day[BANKS])
+    assert ("p", {"id": "trust", "class": "good"}) in page.tags
+    assert "Volatility clusters." in page.text["convergence"] and "Warnings\n" not in page.text["convergence"]
+
+
+def test_a_panel_in_which_few_change_falls_back_to_chance(tmp_path):
+    changes = dict.fromkeys("abc", BANKS) | dict.fromkeys("defghi", ())
+    write_report(fake_market(changes), tmp_path / "report.html")
+    first = Page((tmp_path / "report.html").read_text(encoding="utf-8")).text["head"]
+    assert "beyond chance: a, b, c." in first and "8 series that change and the panel has 3" in first
 
 
 def test_like_warnings_are_merged_and_folded_away_but_weigh_on_trust(tmp_path):

@@ -62,6 +62,7 @@ def flag_hint(message: str) -> str:
         "kernel=": "--kernel",
         "RobustModel": "--model robust",
         "garch=": "--garch",
+        "beyond=": "--beyond",
         "on_error=": "--skip-bad",
         "Fit.notices": "report.html",
     }
@@ -108,6 +109,11 @@ def _add_model_options(parser: ArgumentParser) -> None:
     )
     for name, (kind, meaning) in MODEL_OPTIONS.items():
         add(flag_of(name), type=kind, metavar="N", help=meaning)
+    add(
+        "--beyond",
+        choices=["chance", "panel"],
+        help="what groups must beat (default: panel if it is large enough, with both in synchrony.csv)",
+    )
     add("-p", type=float, default=1.0, help="the order of the MJ average; inf is Hausdorff (default: 1)")
     add("-q", type=float, default=1.0, help="the order of the Wasserstein distance (default: 1)")
 

@@ -2,19 +2,23 @@
 
 from argparse import Namespace
 
+from erratic.analysis.caveats import require_enough_series
 from erratic.atomic import writable_directory
-from erratic.cli.arguments import SAMPLING_OPTIONS
+from erratic.cli.arguments import SAMPLING_OPTIONS, flag_hint
 from erratic.cli.compute import executor_at
 from erratic.cli.console import Console
 from erratic.cli.inputs import load_inputs
 from erratic.cli.results import check_folder, describe, write_results
 from erratic.fitting import fit
+from erratic.posterior.notices import NOTES
 from erratic.report.findings import analyse
 
 
 def run_job(options: Namespace, console: Console) -> None:
     """Check everything, fit, and write the results."""
     returns, model, panel = load_inputs(options)
+    if options.beyond == "panel":
+        require_enough_series(len(panel.names))
     check_folder(options.out, options.files)
     checkpoint = None
     if not options.no_checkpoint:
@@ -39,9 +43,12 @@ def run_job(options: Namespace, console: Console) -> None:
             **{name: getattr(options, name) for name in SAMPLING_OPTIONS},
         )
 
+    for notice in result.notices:
+        if notice.kind in NOTES:
+            console.say(f"note: {notice.message}{flag_hint(notice.message)}")
     console.say("Working out the distances and the report.")
-    findings = analyse(result, p=options.p, q=options.q)
+    findings = analyse(result, p=options.p, q=options.q, beyond=options.beyond or "panel")
     for message in findings.warnings:
         console.warn(message)
-    write_results(findings, options.out)
+    write_results(findings, options.out, options.beyond)
     console.say(describe(findings, options.out))

@@ -1,15 +1,18 @@
 """The result files, and the few lines that end a run."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
+from erratic.analysis.together import Beyond, synchrony
 from erratic.atomic import writable_directory
 from erratic.cli.staging import staging
 from erratic.cli.tables import write_csv
 from erratic.distances.checks import list_names
-from erratic.errors import InputError
+from erratic.errors import DataWarning, InputError
 from erratic.report.answer import answer, trust
 from erratic.report.findings import Findings
 from erratic.report.page import render
@@ -20,6 +23,8 @@ FILES = (
     "events.csv",
     "distances.csv",
     "synchrony.csv",
+    "groups.csv",
+    "group_dates.csv",
     "fit.nc",
     "report.html",
 )
@@ -35,17 +40,42 @@ def check_folder(folder: Path, inputs: Sequence[Path]) -> None:
             raise InputError(f"The results would overwrite the input {path}. Choose another --out.")
 
 
-def write_results(findings: Findings, folder: Path) -> None:
-    """Replace all the files, or none."""
+def write_results(findings: Findings, folder: Path, beyond: Beyond | None) -> None:
+    """Replace all the files, or none. `beyond` is what the user asked for, if anything."""
+    fit = findings.fit
     with staging(folder) as stage:
-        summary, changepoints, events, distances, synchrony, trace, report = (stage / name for name in FILES)
-        write_csv(findings.fit.summary(), summary)
-        write_csv(findings.fit.changepoints(), changepoints, index=False)
-        write_csv(findings.distances.rename_axis("series"), distances)
-        write_csv(findings.events, events, index=False)
-        write_csv(findings.together.pairs(), synchrony, index=False)
-        findings.fit.save(trace)
-        report.write_bytes(render(findings))
+        write_csv(fit.summary(), stage / "summary.csv")
+        write_csv(fit.changepoints(), stage / "changepoints.csv", index=False)
+        write_csv(findings.distances.rename_axis("series"), stage / "distances.csv")
+        write_csv(findings.events, stage / "events.csv", index=False)
+        write_csv(_pairs(findings, beyond), stage / "synchrony.csv", index=False)
+        write_csv(_membership(findings), stage / "groups.csv", index=False)
+        write_csv(_dates(findings), stage / "group_dates.csv", index=False)
+        fit.save(stage / "fit.nc")
+        (stage / "report.html").write_bytes(render(findings))
+
+
+def _pairs(findings: Findings, beyond: Beyond | None) -> pd.DataFrame:
+    """Unless the user chose, the usual columns are beyond chance, and those beyond the panel follow them."""
+    pairs = findings.together.pairs()
+    if beyond or findings.together.beyond == "chance":
+        return pairs
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # The findings have said what is not compared.
+        usual = synchrony(findings.fit).pairs()
+    names = ["series_a", "series_b"]
+    return usual.join(pairs.set_index(names).add_prefix("panel_"), on=names)
+
+
+def _membership(findings: Findings) -> pd.DataFrame:
+    number = {name: number for number, names in enumerate(findings.groups, 1) for name in names}
+    rows = [(name, number.get(name, 0), findings.together.beyond) for name in findings.fit.names]
+    return pd.DataFrame(rows, columns=["series", "group", "beyond"])
+
+
+def _dates(findings: Findings) -> pd.DataFrame:
+    listed = [", ".join(map(str, names)) for names in findings.dates["series"]]
+    return findings.dates.drop(columns="row").assign(series=listed)
 
 
 def describe(findings: Findings, folder: Path) -> str:

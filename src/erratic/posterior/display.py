@@ -6,7 +6,7 @@ from html import escape
 import pandas as pd
 
 from erratic.errors import Notice
-from erratic.posterior.notices import by_kind
+from erratic.posterior.notices import NOTES, by_kind
 
 _MAX_ROWS = 30
 _MAX_NAMES = 8
@@ -45,7 +45,7 @@ def _warnings(notices: Sequence[Notice]) -> list[str]:
     lines = []
     for merged in by_kind(notices):
         first, *others = merged.notices
-        line = f"Warning: {first.message}"
+        line = f"{'Note' if merged.kind in NOTES else 'Warning'}: {first.message}"
         if others:
             names = [repr(name) for name in merged.series if name != first.series]
             listed = ", ".join(names[:_MAX_NAMES] + ["..."] * (len(names) > _MAX_NAMES))

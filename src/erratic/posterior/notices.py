@@ -11,13 +11,14 @@ MISFITS = {
     "level": "a moving level",
     "cycle": "a cycle",
     "leakage": "spectral leakage",
-    "clustering": "volatility clustering",
     "margin": "a change too near an end",
     "max_segments": "more changes than allowed",
 }
 """The model does not suit the series."""
 HARMLESS = {"tied_count": "nearly tied counts", "periods": "different periods", "skipped": "faulty data"}
 """Events and synchrony allow for these."""
+NOTES = {"clustering": "volatility clustering"}
+"""True of nearly all real series of some kind, so worth knowing and no cause for a warning."""
 DATA_DOUBTS = {
     "factor": "a jump by a round factor",
     "split": "a jump like a share split",
@@ -29,7 +30,7 @@ DATA_DOUBTS = {
     "gap": "long gaps",
     "short": "too few observations",
 }
-_TITLES = FAILURES | MISFITS | DATA_DOUBTS | HARMLESS
+_TITLES = FAILURES | MISFITS | DATA_DOUBTS | HARMLESS | NOTES
 
 
 class Merged(NamedTuple):
@@ -54,5 +55,11 @@ def by_kind(notices: Iterable[Notice]) -> list[Merged]:
         kinds.setdefault(notice.kind, []).append(notice)
     merged = [Merged(*item) for item in kinds.items()]
     return sorted(
-        merged, key=lambda own: (own.kind not in FAILURES, own.kind not in MISFITS, own.kind in HARMLESS)
+        merged,
+        key=lambda own: (
+            own.kind not in FAILURES,
+            own.kind not in MISFITS,
+            own.kind in NOTES,
+            own.kind in HARMLESS,
+        ),
     )

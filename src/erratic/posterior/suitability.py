@@ -16,7 +16,7 @@ from erratic.posterior.symptoms import Residuals
 ROBUST = "Use model=erratic.RobustModel()."
 REMEDIES = dict.fromkeys(("outliers", "level", "cycle", "leakage"), ROBUST) | {
     "margin": "Lower min_length, or use erratic.RobustModel(), whose margin is 10 rows.",
-    "clustering": "For breaks beyond it, use erratic.RobustModel(garch=True).",
+    "clustering": "For those alone, use erratic.RobustModel(garch=True).",
 }
 """For each kind of notice, under the paper's model."""
 IN_FULL, NAMED = 2, 4
@@ -52,6 +52,20 @@ def model_notices(
     ]
 
 
+def with_one_note(notices: Sequence[Notice], num_series: int) -> tuple[list[Notice], list[Notice]]:
+    """The misfits to warn of, and one note for all the series whose volatility clusters, as returns' does."""
+    names = [notice.series for notice in notices if notice.kind == "clustering"]
+    which = f"{len(names):,} of {num_series:,} series" if num_series > 1 else "this series"
+    if len(names) < num_series:
+        which += f" ({_first_few(names)})"
+    note = (
+        f"Volatility clusters within segments in {which}, as it does in nearly all returns. So some change "
+        f"points mark calm and wild spells, and not lasting breaks. {REMEDIES['clustering']}"
+    )
+    misfits = [notice for notice in notices if notice.kind != "clustering"]
+    return misfits, [Notice("clustering", note)] if names else []
+
+
 def digest(notices: Sequence[Notice], num_series: int) -> str:
     """One short message, however many series there are."""
     num_unsuited = len({notice.series for notice in notices})
@@ -61,11 +75,13 @@ def digest(notices: Sequence[Notice], num_series: int) -> str:
         f"The model does not suit {num_unsuited:,} of {num_series:,} series; Fit.notices has the evidence."
     ]
     for merged in by_kind(notices):
-        names = ", ".join(map(repr, merged.series[:NAMED])) + and_more(len(merged.series) - NAMED)
-        lines.append(
-            f"- {merged.title.capitalize()}: {names}. {merged.notices[0].message.rpartition('. ')[2]}"
-        )
+        remedy = merged.notices[0].message.rpartition(". ")[2]
+        lines.append(f"- {merged.title.capitalize()}: {_first_few(merged.series)}. {remedy}")
     return "\n".join(lines)
+
+
+def _first_few(names: Sequence[str]) -> str:
+    return ", ".join(map(repr, names[:NAMED])) + and_more(len(names) - NAMED)
 
 
 def _likeliest(

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 from erratic.analysis.together import FALSE_DISCOVERY_RATE
 from erratic.distances.checks import list_names
+from erratic.plot.groups import MOST_DATES
 from erratic.posterior.fit import Fit
-from erratic.posterior.notices import FAILURES, HARMLESS, MISFITS, Merged, by_kind
+from erratic.posterior.notices import FAILURES, HARMLESS, MISFITS, NOTES, Merged, by_kind
 from erratic.report.findings import Findings
 from erratic.report.tables import time_format
 
-MOST_GROUPS, MOST_DATES, MOST_NAMES = 4, 3, 10
+MOST_GROUPS, MOST_NAMES = 5, 10
+NEARLY_ALL = 0.75
 
 
 class Sentence(NamedTuple):
@@ -18,9 +20,14 @@ class Sentence(NamedTuple):
 
     text: str
     names: Sequence[Hashable] = ()
+    after: str = ""
+    """What follows the series."""
+    role: str = ""
+    """How the page sets it: "lead", "note", or the class that has a group's colour."""
 
     def __str__(self) -> str:
-        return f"{self.text}: {list_names(self.names, MOST_NAMES)}." if self.names else f"{self.text}."
+        names = f": {list_names(self.names, MOST_NAMES)}" if self.names else ""
+        return f"{self.text}{names}{self.after}."
 
 
 class Trust(NamedTuple):
@@ -36,13 +43,17 @@ class Trust(NamedTuple):
 def answer(findings: Findings) -> list[Sentence]:
     if len(findings.fit.names) == 1:
         return _changes(findings)
-    return [*_groups(findings), *_the_rest(findings), *_upheavals(findings)]
+    if findings.together.beyond == "panel":
+        return [*_upheavals(findings), *_groups(findings), *_the_rest(findings)]
+    note = "A change that shook every series counts here. It cannot be told from a pair's"
+    notes = [Sentence(f"{note}, because {findings.fallback}", role="note")] * bool(findings.fallback)
+    return [*_groups(findings), *_the_rest(findings), *_upheavals(findings), *notes]
 
 
 def trust(fit: Fit) -> Trust:
     converged = fit.summary()["converged"]
     unconverged: list[Hashable] = [name for name, own in zip(fit.names, converged, strict=True) if not own]
-    kinds = [own for own in by_kind(fit.notices) if own.kind not in {"not_converged", *HARMLESS}]
+    kinds = [own for own in by_kind(fit.notices) if own.kind not in {"not_converged", *HARMLESS, *NOTES}]
     leads = {
         "Do not rely on the draws": [own for own in kinds if own.kind in FAILURES],
         "The model may not suit the data": [own for own in kinds if own.kind in MISFITS],
@@ -58,16 +69,29 @@ def _counted(merged: Merged) -> str:
 
 
 def _groups(findings: Findings) -> list[Sentence]:
-    groups = findings.groups
+    groups, written = findings.groups, time_format(findings.fit)
+    is_panel = findings.together.beyond == "panel"
+    beyond = "beyond what shook them all" if is_panel else "beyond chance"
     if not groups:
-        return [Sentence("No group of series changes together beyond chance")]
+        note = [Sentence("Changes that most of the series share count as the panel's", role="note")]
+        return [Sentence(f"No group of series changes together {beyond}", role="lead"), *note * is_panel]
+
+    def dated(number: int) -> str:
+        dates = findings.dates[findings.dates["group"] == number].head(MOST_DATES)
+        listed = [written(own) for own in dates.sort_values("row")["date"]]
+        return f", above all around {_joined(listed)}" if listed else ""
+
     if len(groups) == 1:
-        return [Sentence(f"One group of {len(groups[0]):,} series changes together beyond chance", groups[0])]
-    lead = f"{len(groups):,} groups of series change together beyond chance"
-    if len(groups) > MOST_GROUPS:
-        lead += f". These are the {MOST_GROUPS} largest"
-    listed = [Sentence(f"Group {number}", names) for number, names in enumerate(groups[:MOST_GROUPS], 1)]
-    return [Sentence(lead), *listed]
+        lead = f"One group of {len(groups[0]):,} series changes together {beyond}"
+        return [Sentence(lead, groups[0], dated(1) * is_panel, "lead")]
+    lead = f"{len(groups):,} groups of series change together {beyond}"
+    listed = [
+        Sentence(f"Group {number}", names, dated(number), f"group group-{number - 1}")
+        for number, names in enumerate(groups[:MOST_GROUPS], 1)
+    ]
+    if rest := groups[MOST_GROUPS:]:
+        listed.append(Sentence("In smaller groups", [name for names in rest for name in names]))
+    return [Sentence(lead, role="lead"), *listed]
 
 
 def _the_rest(findings: Findings) -> list[Sentence]:
@@ -84,7 +108,12 @@ def _the_rest(findings: Findings) -> list[Sentence]:
 
 
 def _upheavals(findings: Findings) -> list[Sentence]:
-    written = time_format(findings.fit)
+    written, widespread = time_format(findings.fit), findings.widespread.head(MOST_DATES)
+    if findings.together.beyond == "panel" and len(widespread):
+        nearly_all = widespread[widespread["share"] >= NEARLY_ALL]
+        lead, shown = ("Nearly everything", nearly_all) if len(nearly_all) else ("Most series", widespread)
+        dates = [f"{written(row.date)} ({row.share:.0%})" for row in shown.sort_values("row").itertuples()]
+        return [Sentence(f"{lead} changed around {_joined(dates)}")]
     common = findings.common[findings.common["n_series"] > 1].nlargest(MOST_DATES, "n_series")
     dates = [f"{written(row.date)} ({row.n_series:,} series)" for row in common.itertuples()]
     return [Sentence(f"The most series changed at once around {_joined(dates)}")] if dates else []
@@ -96,11 +125,14 @@ def _changes(findings: Findings) -> list[Sentence]:
     if likely.empty:
         unsure = "The series probably changes, but no one date is more likely than not"
         return [
-            Sentence("The series probably has no change point" if findings.together.unchanged else unsure)
+            Sentence(
+                "The series probably has no change point" if findings.together.unchanged else unsure,
+                role="lead",
+            )
         ]
     lead = f"{len(likely)} changes are" if len(likely) > 1 else "One change is"
     lead += " more likely than not" + (f". These are the {MOST_DATES} surest" * (len(likely) > MOST_DATES))
-    sentences = [Sentence(lead)]
+    sentences = [Sentence(lead, role="lead")]
     for event in likely.nlargest(MOST_DATES, "probability").sort_index().to_dict("records"):
         shown = {"standard deviation": ("sd", ".3g"), "autocorrelation": ("autocorrelation", "z.2f")}
         if findings.fit.model.has_level:

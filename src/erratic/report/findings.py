@@ -3,10 +3,13 @@
 import warnings
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from erratic.analysis import Clustering, Synchrony, cluster, synchrony
-from erratic.analysis.together import num_support_draws
+from erratic.analysis.caveats import SmallPanelError, require_changing
+from erratic.analysis.dates import dates_table
+from erratic.analysis.together import Beyond, check_beyond, num_support_draws
 from erratic.data.columns import Name
 from erratic.distances import DistancePosterior, common_changes, distance_matrix, distance_posterior
 from erratic.errors import ErraticWarning
@@ -22,44 +25,59 @@ class Findings:
     q: float
     events: pd.DataFrame
     together: Synchrony
+    fallback: str
+    """Why `together` is beyond chance though the panel was asked for, or ""."""
     groups: list[list[Name]]
+    dates: pd.DataFrame
+    """`together.dates()`, labelled as `common` is."""
     distances: pd.DataFrame
     posterior: DistancePosterior
     tree: Clustering
     """Of D."""
     ratio_tree: Clustering
     common: pd.DataFrame
-    """`common_changes`, with the index's own labels for dates, as in `events`."""
+    """`common_changes`, with the index's own labels for dates, as in `events`, and each date's `row`."""
+    widespread: pd.DataFrame
+    """The periods in which most of the series change, as in `dates`."""
     warnings: list[str]
     """Those of the analysis; the fit keeps its own."""
 
 
-def analyse(fit: Fit, *, p: float, q: float) -> Findings:
+def analyse(fit: Fit, *, p: float, q: float, beyond: Beyond) -> Findings:
     """Work out the findings. Their warnings are kept rather than given."""
+    check_beyond(beyond)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ErraticWarning)
         posterior = distance_posterior(fit, p=p, num_draws=num_support_draws(len(fit.names)))
         distances = distance_matrix(fit, p=p, q=q)
-        together = synchrony(fit)
+        try:
+            if beyond == "panel":
+                require_changing(fit)
+            together, fallback = synchrony(fit, beyond=beyond), ""
+        except SmallPanelError as error:
+            together, fallback = synchrony(fit), error.reason
     return Findings(
         fit=fit,
         p=p,
         q=q,
         events=fit.events(),
         together=together,
+        fallback=fallback,
         groups=together.groups(),
+        dates=_labelled(together.dates(), fit),
         distances=distances,
         posterior=posterior,
         tree=cluster(distances, posterior),
         ratio_tree=cluster(together),
         common=_labelled(common_changes(fit), fit),
+        widespread=_labelled(dates_table(fit, [np.arange(len(fit.names))], beyond_rest=False), fit),
         warnings=list(dict.fromkeys(str(warning.message) for warning in caught)),
     )
 
 
-def _labelled(common: pd.DataFrame, fit: Fit) -> pd.DataFrame:
+def _labelled(periods: pd.DataFrame, fit: Fit) -> pd.DataFrame:
     index, labels = frame_of(fit).index, labels_of(fit)
     is_dated = isinstance(index, pd.DatetimeIndex)
-    times = {key: common[key] for key in ("date", "start", "end")}
+    times = {key: periods[key] for key in ("date", "start", "end")}
     rows = {key: index.get_indexer(own) if is_dated else own.to_numpy() for key, own in times.items()}
-    return common.assign(**{key: labels[own] for key, own in rows.items()})
+    return periods.assign(**{key: labels[own] for key, own in rows.items()}, row=rows["date"])

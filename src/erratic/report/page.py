@@ -1,15 +1,18 @@
 """Filling in the report's template."""
 
 import os
+import re
 from dataclasses import asdict
 from importlib.metadata import version
 
 import jinja2
+from markupsafe import Markup, escape
 
 from erratic.analysis import matrix_norms, triangle_test
+from erratic.analysis.together import Beyond
 from erratic.atomic import atomic_path
 from erratic.posterior.fit import Fit, frame_of
-from erratic.posterior.notices import by_kind
+from erratic.posterior.notices import NOTES, by_kind
 from erratic.report import pictures
 from erratic.report.answer import answer, trust
 from erratic.report.findings import Findings, analyse
@@ -18,7 +21,9 @@ from erratic.report.tables import branch_rows, group_rows, neighbour_rows, serie
 MOST_ROWS = 15
 
 
-def write_report(fit: Fit, path: str | os.PathLike[str], *, p: float = 1, q: float = 1) -> None:
+def write_report(
+    fit: Fit, path: str | os.PathLike[str], *, p: float = 1, q: float = 1, beyond: Beyond = "panel"
+) -> None:
     """Write a fit and its analysis as one HTML file that needs no network.
 
     Args:
@@ -26,9 +31,11 @@ def write_report(fit: Fit, path: str | os.PathLike[str], *, p: float = 1, q: flo
         path: The file to write. A failed write leaves an earlier one whole.
         p: The order of the mean over change points, as in `distance_matrix`.
         q: The order of the Wasserstein distance, as in `distance_matrix`.
+        beyond: What the groups must beat, as in `synchrony`. A small panel falls back to "chance", and the
+            report says so.
     """
     with atomic_path(path) as temporary:
-        temporary.write_bytes(render(analyse(fit, p=p, q=q)))
+        temporary.write_bytes(render(analyse(fit, p=p, q=q, beyond=beyond)))
 
 
 def render(findings: Findings) -> bytes:
@@ -41,7 +48,12 @@ def render(findings: Findings) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"as": format, "time": time_format(fit), "branches": branch_rows}
+    environment.filters |= {
+        "as": format,
+        "time": time_format(fit),
+        "branches": branch_rows,
+        "unbroken": _unbroken,
+    }
     timeline = pictures.Timeline.of(fit)
     observed = frame_of(fit).index[frame_of(fit).notna().any(axis=1)]
     context = {
@@ -49,10 +61,13 @@ def render(findings: Findings) -> bytes:
         "fit": fit,
         "findings": findings,
         "period": (observed[0], observed[-1]) if observed.dtype.kind == "M" else None,
-        "settings": fit.settings | asdict(fit.model) | {"p": findings.p, "q": findings.q},
+        "settings": fit.settings
+        | asdict(fit.model)
+        | {"p": findings.p, "q": findings.q, "beyond": findings.together.beyond},
         "answer": answer(findings),
         "trust": trust(fit),
-        "warnings": by_kind(notice for notice in fit.notices if notice.kind != "skipped"),
+        "warnings": by_kind(notice for notice in fit.notices if notice.kind not in {"skipped", *NOTES}),
+        "notes": [own for own in by_kind(fit.notices) if own.kind in NOTES],
         "series": [row | {"picture": timeline.series(row["name"])} for row in series_rows(findings)],
         "anchors": {str(name): f"series-{number}" for number, name in enumerate(fit.names, 1)},
         "timeline": timeline,
@@ -72,3 +87,8 @@ def render(findings: Findings) -> bytes:
             "common": findings.common.head(MOST_ROWS).to_dict("records"),
         }
     return environment.get_template("report.html").render(context).encode("utf-8", "backslashreplace")
+
+
+def _unbroken(text: str) -> Markup:
+    """The text, escaped, with no line break inside a date."""
+    return Markup(re.sub(r"\d+-\d\d-\d\d", r'<span class="date">\g<0></span>', str(escape(text))))

@@ -22,6 +22,7 @@ from erratic.analysis import Clustering
 from erratic.data.columns import Name
 from erratic.plot.canvas import NO_DATA
 from erratic.plot.changes import SHADE_POWER, SHADES, fitted_level, outline
+from erratic.plot.groups import BOX_ROOM, blocks_of, date_boxes
 from erratic.plot.time_axis import Bins, margins, tickers, times
 from erratic.plot.tree import SUPPORT_COLOURS, forks_of
 from erratic.posterior.fit import Fit, frame_of
@@ -90,20 +91,26 @@ class Timeline:
 
 
 def raster(findings: Findings, timeline: Timeline) -> Parts:
-    """A block of rows for each group, and one for the rest."""
-    order = findings.ratio_tree.order
-    number: dict[Hashable, int] = {
-        name: number for number, names in enumerate(findings.groups) for name in names
-    }
-    blocks: list[list[Any]] = [[] for _ in range(len(findings.groups) + 1)]
-    for name in order:
-        blocks[number.get(name, -1)].append(name)
+    """A block of rows for each group and one for the rest, with the dates that the answer names."""
+    blocks, bins = blocks_of(findings.together), timeline.bins
+    num_rows, span = len(findings.fit.names), bins.stop - bins.start
+    # Left, top, width and height, from 0 to 1.
+    boxes = [
+        (
+            (left - bins.start) / span - BOX_ROOM,
+            top / num_rows,
+            (right - left) / span + 2 * BOX_ROOM,
+            (bottom - top) / num_rows,
+        )
+        for top, bottom, left, right in date_boxes(findings.together, findings.together.dates(), blocks)
+    ]
     titles = [f"Group {number}" for number in range(1, len(blocks))] + ["No group"]
     rows = np.array([timeline.shading[name] for names in blocks for name in names])
     return {
         "image": _bitmap(rows, SHADES),
         "blocks": [(title, names) for title, names in zip(titles, blocks, strict=True) if names],
-        "named": len(order) <= MOST_NAMED,
+        "named": num_rows <= MOST_NAMED,
+        "boxes": boxes,
     }
 
 

@@ -41,7 +41,7 @@ def series_rows(findings: Findings) -> list[Row]:
 
 
 def group_rows(findings: Findings) -> list[Row]:
-    """The groups that beat chance, with the mean ratio within each and the share of its pairs in step."""
+    """The groups, with the mean ratio within each and the share of its pairs in step."""
     together, rows = findings.together, []
     for names in findings.groups:
         members = together.ratio.index.get_indexer(names)
