@@ -133,11 +133,15 @@ def test_a_panel_that_never_changes():
     assert together.groups() == [] and together.dates().empty
 
 
-def test_a_group_that_is_most_of_the_panel_is_named_and_the_rest_are_no_group():
-    changes = {f"bank {n}": sorted(CRISES + BANKS) for n in range(13)} | dict(list(MARKET.items())[5:])
-    with pytest.warns(DataWarning, match=r"about 13 of the 20 series.*beyond=\"chance\""):
-        together = beyond_panel(changes)
-    assert not any(name.startswith("other") for names in together.groups() for name in names)
+def test_a_group_that_is_most_of_the_panel_is_found_or_else_named():
+    plain = {f"bank {n}": sorted(CRISES + BANKS) for n in range(13)}
+    assert beyond_panel(plain | dict(list(MARKET.items())[5:])).groups() == [list(plain)]
+
+    panel = planted_groups([3] * 9, group_size=22, num_crises=8)
+    faint = {name: own for name, own in panel.changepoints.items() if name[:3] == "g1_" or name[2:] == "_1"}
+    with pytest.warns(DataWarning, match=r"about 2\d of the 30 series.*beyond=\"chance\""):
+        groups = beyond_panel(faint, length=2500).groups()
+    assert all(name[:3] == "g1_" for names in groups for name in names)
 
 
 def test_a_panel_that_is_one_group_points_to_chance():
