@@ -139,7 +139,7 @@ def test_a_group_that_is_most_of_the_panel_is_found_or_else_named():
 
     panel = planted_groups([3] * 9, group_size=22, num_crises=8)
     faint = {name: own for name, own in panel.changepoints.items() if name[:3] == "g1_" or name[2:] == "_1"}
-    with pytest.warns(DataWarning, match=r"about 2\d of the 30 series.*beyond=\"chance\""):
+    with pytest.warns(DataWarning, match=r"of the 30 series share dates.*g1_1.*beyond=\"chance\""):
         groups = beyond_panel(faint, length=2500).groups()
     assert all(name[:3] == "g1_" for names in groups for name in names)
 
