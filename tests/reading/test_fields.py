@@ -111,7 +111,12 @@ def assert_read(frame, times, **series):
         ("date,SensorID,x,y,Footnotes,", DAYS, "{t},17,{a},{b},,"),
         ("# Daily\n STAID, SOUID,    DATE,   x, Q_X, y", DAYS, "   162,100522,{t:%Y%m%d}, {a},    0, {b}"),
         ("# Hourly\n# STN,YYYYMMDD,   HH,    x,    y\n", HOURS, "  260,{t:%Y%m%d},   {t.hour:2}, {a}, {b}"),
+        ("itemid,clock,x,y", HOURS, "7,{t.value},{a},{b}"),
+        ("agency,site_no,kind_cd,ts_id,year_nu,month_nu,x,y", MONTHS, "G,016,006,68,{t:%Y,%m},{a},{b}"),
+        ("Date,x,y,Attached,End Of File", DAYS, "{t},{a},{b},Logged,"),
         # Flags
+        ("Month,x,y", MONTHS, "{t:%Y %b},{a} d,{b}* p"),
+        ("Month,x,y", MONTHS, "{t:%Y-%m} p,{a},{b}"),
         ("Date,x,y", DAYS, "{t},{a}*,{b} (p)"),
         ("Date,x,y", DAYS, "{t},{a}E,{b}[r]"),
         ("Date,x,y", DAYS, "{t},r {a},{b} e"),
@@ -348,3 +353,13 @@ def test_a_damaged_row_of_fixed_widths_is_refused(refusal, last):
     assert "line 33" in refusal(
         text("               Air    Sea\nDate          temp   temp", DAYS, "{t:%Y-%m-%d}    {a}   {b}") + last
     )
+
+
+def test_cells_that_always_touch_end_where_their_headings_do(read):
+    frame = read(text("Date          x     y", DAYS, "{t:%Y-%m-%d} {a}10{b}"))
+    assert_read(frame, DAYS, x=A, y=(1000 + B).round(1))
+
+
+@pytest.mark.parametrize("month", ["Apr", "sep", "dec", "dez"])
+def test_a_month_is_no_flag(read, month):
+    assert read(f"when,x\n2001 {month},1.5\n2002 {month},2.5").index.month.min() > 1

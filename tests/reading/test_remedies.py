@@ -96,3 +96,10 @@ def test_every_column_that_is_offered_can_be_taken(read, refusal, path):
     for name in offered.split("'")[1::2][:4]:
         assert read(table, column=name).count().sum() > 0
     assert offered
+
+
+@pytest.mark.parametrize(("part", "pattern", "step"), [("WEEK", "%G,%V", "7D"), ("DOY", "%Y,%j", "D")])
+def test_part_of_a_year_is_advised_as_dates(read, refusal, part, pattern, step):
+    times = pd.date_range("2021-03-01", periods=N, freq=step)
+    table = text(f"YEAR,{part},x", times, f"{{t:{pattern}}},{{a}}")
+    assert_read(read(table, **advice(refusal(table))[0]), times, x=A)

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int, Shaped
 
 from erratic.data.columns import Name, and_more
 from erratic.data.limits import check_size
 from erratic.data.table import Table
-from erratic.data.timeline import is_daily, place
+from erratic.data.timeline import in_utc, is_daily, place
 from erratic.errors import InputError
 
 
@@ -31,19 +32,30 @@ def sort_and_merge_dates(table: Table) -> None:
     if table.index.is_monotonic_increasing and table.index.is_unique:
         return
     order = table.index.argsort()
-    starts = np.flatnonzero(~table.index[order].duplicated())
-    table.index = table.index[order[starts]]
+    times, firsts = in_utc(table.index)[order], order[~table.index[order].duplicated()]
     for column in table.columns:
         values = column.values[order]
-        low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
-        conflicts = np.flatnonzero(low < high)
-        if conflicts.size:
-            row = conflicts[0]
+        _, column.values, conflicts = merge_repeats(times, values)
+        if conflicts:
+            low, high = np.nanmin(values[conflicts[0]]), np.nanmax(values[conflicts[0]])
             column.refuse(
-                f"has different values, {low[row]} and {high[row]}, for the duplicate date "
-                f"{place(table.index, row)}{and_more(conflicts.size - 1)}. Keep one value for each date."
+                f"has different values, {low} and {high}, for the duplicate date "
+                f"{place(table.index, order[conflicts[0][0]])}{and_more(len(conflicts) - 1)}. "
+                "Keep one value for each date."
             )
-        column.values = low
+    table.index = table.index[firsts]
+
+
+def merge_repeats(
+    times: Shaped[np.ndarray, "row"], values: Float[np.ndarray, "row"]
+) -> tuple[Shaped[np.ndarray, "time"], Float[np.ndarray, "time"], list[Int[np.ndarray, "repeat"]]]:
+    """Merge the sorted rows of one time. Also returns the groups of rows whose values disagree."""
+    if (is_new := times[1:].view(np.int64) != times[:-1].view(np.int64)).all():
+        return times, values, []
+    starts = np.flatnonzero(np.append(True, is_new))
+    lowest, highest = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+    ends = np.append(starts[1:], len(times))
+    return times[starts], lowest, [np.arange(starts[i], ends[i]) for i in np.flatnonzero(lowest < highest)]
 
 
 def join(parts: list[Table]) -> Table:

@@ -114,12 +114,17 @@ def _midnights_somewhere(utc: Shaped[np.ndarray, "time"]) -> _Bars | None:
         return None
     latest_usual = np.maximum.accumulate(np.where(usual, np.arange(len(utc)), usual.argmax()))
     dates = (utc + offsets[latest_usual]).astype("datetime64[D]")
-    as_stamped, as_dated = (np.mean(~np.is_busday(days)) for days in (utc.astype("datetime64[D]"), dates))
+    as_stamped = utc.astype("datetime64[D]")
     # New York's close is a midnight in Moscow, but one that would put Friday's bar on Saturday.
-    if as_dated > as_stamped + _MAX_STRAY_SHARE and as_stamped < _MAX_STRAY_SHARE:
+    if fit_the_week(as_stamped, unlike=dates):
         return None
-    on_the_eve = as_stamped > as_dated + _MAX_STRAY_SHARE and as_dated < _MAX_STRAY_SHARE
-    return _Bars(dates, frozenset(np.unique(offsets[usual])), bool(on_the_eve))
+    return _Bars(dates, frozenset(np.unique(offsets[usual])), fit_the_week(dates, unlike=as_stamped))
+
+
+def fit_the_week(days: Shaped[np.ndarray, "time"], *, unlike: Shaped[np.ndarray, "time"]) -> bool:
+    """Whether one dating of some bars keeps them off the weekends, and another does not."""
+    own, other = (np.mean(~np.is_busday(one.astype("datetime64[D]"))) for one in (days, unlike))
+    return bool(own < _MAX_STRAY_SHARE < other - own)
 
 
 def _in_zone(dates: pd.DatetimeIndex, like: pd.DatetimeIndex) -> pd.DatetimeIndex:

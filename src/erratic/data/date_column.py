@@ -1,6 +1,5 @@
 """Finding a frame's dates in its index or among its columns, where they may be Unix times."""
 
-import re
 from collections.abc import Hashable
 from typing import NamedTuple
 
@@ -9,16 +8,13 @@ import pandas as pd
 from jaxtyping import Real
 
 from erratic.data.columns import plain_name
+from erratic.data.dates.numeric import nanoseconds_in_unit
 from erratic.data.timeline import as_dates, from_compact_numbers, holds_dates
+from erratic.data.words import may_name_time, names_only_time
 from erratic.errors import InputError
 
-_TIME = "date|time|stamp|unix|epoch|utc|gmt|datum|fecha|日期|时间|日付"
-_QUALIFIER = "open|close|start|end|trade|trading|bar|event|local|period|in|[mun]?s|sec|seconds|millis"
-_ONLY_TIME = re.compile(f"({_QUALIFIER})*({_TIME})({_TIME}|{_QUALIFIER})*")
-_MAYBE_TIME = re.compile(f".*({_TIME}).*|t|ts[mun]?s?|dt|ds|day|index|created(at)?")
-_NANOSECONDS = 10 ** np.array([9, 6, 3, 0])
 # From 1973 to 2255, the size of a Unix time tells its unit.
-_EARLIEST, _RECENT, _LATEST = 1e17, 1e18, 9e18
+_EARLIEST, _LATEST = 1e17, 9e18
 
 
 class Dated(NamedTuple):
@@ -73,11 +69,6 @@ def holds_times(series: pd.Series, heading: Hashable) -> bool:
     return (series.dtype.kind in "OM" and holds_dates(labels)) or unix_times(labels, heading) is not None
 
 
-def may_name_time(heading: Hashable) -> bool:
-    """Whether a column with this heading may hold the dates."""
-    return _MAYBE_TIME.fullmatch(_key(heading)) is not None
-
-
 def unix_times(labels: pd.Index, heading: Hashable) -> pd.DatetimeIndex | None:
     """Seconds, or a thousandth part of them down to nanoseconds, under a heading that speaks of time."""
     if not may_name_time(heading) or labels.dtype.kind not in "iufOU":
@@ -91,10 +82,13 @@ def unix_times(labels: pd.Index, heading: Hashable) -> pd.DatetimeIndex | None:
     if numbers.dtype.kind not in "iuf" or not numbers.size:
         return None
     # "T" and "TS" are tickers too, and a market value can be as large as a Unix time.
-    if not (_ONLY_TIME.fullmatch(_key(heading)) or _in_order(numbers)):
+    if not (names_only_time(heading) or _in_order(numbers)):
         return None
-    unit = _nanoseconds_in_unit(np.abs(numbers.astype(float)))
-    if unit is None or from_compact_numbers(pd.Index(numbers)) is not None:
+    unit = nanoseconds_in_unit(numbers)
+    sizes = np.abs(numbers.astype(float)) * unit
+    # One fill value among small numbers does not make them times.
+    are_times = _EARLIEST <= sizes.max() < min(_LATEST, 10 * np.median(sizes))
+    if not are_times or from_compact_numbers(pd.Index(numbers)) is not None:
         return None
     times = np.full(len(labels), np.datetime64("NaT", "ns"))
     if numbers.dtype.kind == "f":
@@ -103,19 +97,6 @@ def unix_times(labels: pd.Index, heading: Hashable) -> pd.DatetimeIndex | None:
     else:
         times[known] = numbers.astype(np.int64) * unit
     return pd.DatetimeIndex(times, name=labels.name).tz_localize("UTC")
-
-
-def _nanoseconds_in_unit(sizes: Real[np.ndarray, "time"]) -> Real[np.ndarray, "#time"] | None:
-    if not sizes.max() < _LATEST:
-        return None
-    # An exchange may change its unit within a download; recent times each show theirs.
-    own = _NANOSECONDS[(sizes[:, None] * _NANOSECONDS < _LATEST).argmax(axis=1)]
-    if (sizes * own >= _RECENT).all():
-        return own
-    shared = own[[sizes.argmax()]]
-    # One fill value among small numbers does not make them times.
-    is_typical = np.median(sizes) > sizes.max() / 10
-    return shared if is_typical and sizes.max() * shared[0] >= _EARLIEST else None
 
 
 def _in_order(numbers: Real[np.ndarray, "time"]) -> bool:
@@ -128,7 +109,7 @@ def _spelled_dates(frame: pd.DataFrame, unix: set[int]) -> dict[int, pd.Datetime
     found = {}
     for number, (label, series) in enumerate(frame.items()):
         # Prices and volumes can be whole numbers that happen to spell dates.
-        is_named = "date" in _key(label) or _ONLY_TIME.fullmatch(_key(label))
+        is_named = "date" in str(label).lower() or names_only_time(label)
         if number in unix or not (is_named or series.dtype.kind in "OMU"):
             continue
         labels = _as_labels(series)
@@ -141,7 +122,3 @@ def _spelled_dates(frame: pd.DataFrame, unix: set[int]) -> dict[int, pd.Datetime
 def _as_labels(series: pd.Series) -> pd.Index:
     # Left to infer the dtype, pandas 2 overflows on a huge integer.
     return pd.Index(series, dtype=object if series.dtype == object else None)
-
-
-def _key(heading: Hashable) -> str:
-    return re.sub(r"[\W_]", "", str(heading).lower())

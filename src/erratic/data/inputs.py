@@ -11,10 +11,11 @@ import pandas as pd
 from erratic.data.alignment import drop_undated_rows, join, sort_and_merge_dates
 from erratic.data.columns import Column, Name, plain_name, to_column
 from erratic.data.daily import restore_local_dates
-from erratic.data.date_column import index_by_dates, may_name_time
+from erratic.data.date_column import index_by_dates
 from erratic.data.layouts import one_column_advice, refuse_other_layouts
 from erratic.data.limits import check_size
 from erratic.data.table import Table, name_index
+from erratic.data.words import may_name_time
 from erratic.errors import InputError
 
 _KINDS = "Pass a DataFrame, a Series, a dict of series, or a list or array with time first."

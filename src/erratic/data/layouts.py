@@ -1,16 +1,14 @@
 """Frames that do not have a column a series and time down the rows, and the code that mends each."""
 
 import json
-import re
 from collections.abc import Hashable
 
 import pandas as pd
 
 from erratic.data.date_column import holds_times
 from erratic.data.timeline import holds_dates
+from erratic.data.words import CLOSING, field_of
 from erratic.errors import InputError
-
-_PRICE_FIELDS = ("adjclose", "adjustedclose", "close", "closeprice", "pxlast", "last", "price", "settle")
 
 
 def refuse_other_layouts(frame: pd.DataFrame) -> None:
@@ -55,7 +53,7 @@ def _one_level(frame: pd.DataFrame) -> str:
         (-count, _preference(label), level, label)
         for level in range(filled.nlevels)
         for label, count in filled.get_level_values(level).value_counts().items()
-        if _preference(label) < len(_PRICE_FIELDS)
+        if _preference(label) < len(CLOSING)
     ]
     if not fields:
         renaming = '.pipe(lambda d: d.set_axis([" ".join(map(str, c)) for c in d.columns], axis=1))'
@@ -77,9 +75,8 @@ def _chosen_column(frame: pd.DataFrame) -> Hashable:
 
 
 def _preference(label: Hashable) -> int:
-    words = label if isinstance(label, tuple) else (label,)
-    keys = {re.sub("[^a-z]", "", str(word).lower()) for word in words}
-    return next((rank for rank, field in enumerate(_PRICE_FIELDS) if field in keys), len(_PRICE_FIELDS))
+    fields = {field_of(str(word)) for word in (label if isinstance(label, tuple) else (label,))}
+    return next((rank for rank, field in enumerate(CLOSING) if field in fields), len(CLOSING))
 
 
 def _code(label: Hashable) -> str:

@@ -1,15 +1,16 @@
 """The time axis: recognising dates in an index, and measuring along it."""
 
-import datetime
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from jaxtyping import Float, Shaped
 from pandas.api.types import infer_dtype, is_integer_dtype
-from pandas.tseries.api import guess_datetime_format
 
+from erratic.data.dates.numeric import from_compact
+from erratic.data.dates.spellings import DoubtfulDates
+from erratic.data.dates.stamps import read_written
 from erratic.errors import InputError
 
 _DATE_LIKE = re.compile(
@@ -77,7 +78,12 @@ def place(index: pd.Index, row: int | np.integer) -> str:
     label = index[row]
     if not isinstance(label, pd.Timestamp):
         return f"row {row}" if str(label) == str(row) else f"row {row} (label {label})"
-    return str(label.date() if label.time() == datetime.time.min else label)
+    return show_time(label)
+
+
+def show_time(time: pd.Timestamp | np.datetime64) -> str:
+    """A time for a message, without a clock time of midnight."""
+    return re.sub(r" 00:00:00(?:[-+].*)?$", "", str(pd.Timestamp(time)))
 
 
 def offset_alias(days: float) -> str:
@@ -93,16 +99,14 @@ def offset_alias(days: float) -> str:
 
 def from_compact_numbers(labels: pd.Index) -> pd.DatetimeIndex | None:
     """Whole numbers such as 20200131, which may go on to the hour, the minute or the second."""
-    present = labels.dropna()
-    if present.empty or not 1800_01_01 <= present.min() <= present.max() < 1e14:
+    numbers = labels.to_numpy(float, na_value=np.nan)
+    present = numbers[~np.isnan(numbers)]
+    if not (present.size and 1800_01_01 <= present.min() <= present.max() < 1e14):
         return None
-    digits = len(str(int(present.max())))
-    years = np.array([present.min(), present.max()]) // 10 ** (digits - 4)
-    if digits not in (8, 10, 12, 14) or years[0] < 1800 or years[1] > 2099 or (present.to_numpy() % 1).any():
+    if (digits := len(f"{present.max():.0f}")) % 2:
         return None
-    text = labels.astype("Int64").astype(str)
-    dates = pd.to_datetime(text, format="%Y%m%d%H%M%S"[: digits - 2], errors="coerce")
-    return dates if dates.notna().sum() == len(present) else None
+    dates = pd.DatetimeIndex(from_compact(numbers, digits), name=labels.name)
+    return dates if dates.year.isin(range(1800, 2100)).sum() == len(present) else None
 
 
 def _from_stamps(labels: pd.Index) -> pd.DatetimeIndex:
@@ -124,27 +128,26 @@ def _from_stamps(labels: pd.Index) -> pd.DatetimeIndex:
 
 def _from_text(labels: pd.Index) -> pd.DatetimeIndex:
     first = labels.dropna()[0]
-    if re.match(r"\d{4}(-\d\d|\d{4})", first):
-        layouts = {"ISO8601"}
+    has_offset = re.search(r":\d\d(\.\d+)?\s*(Z|UTC|[-+]\d\d(:?\d\d)?)$", first)
+    if is_iso := re.match(r"\d{4}(-\d\d|\d{4})", first):  # pandas keeps nanoseconds and the earliest years.
+        dates = pd.to_datetime(labels, format="ISO8601", errors="coerce", utc=True)
     else:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            orders = [False] if first[:4].isdigit() else [False, True]
-            layouts = {guess_datetime_format(first, dayfirst=order) or "ISO8601" for order in orders}
-    readings = [pd.to_datetime(labels, format=layout, errors="coerce", utc=True) for layout in layouts]
-    unread = min((dates.isna() & labels.notna() for dates in readings), key=np.sum)
-    if unread.any():
+        with_minutes = labels.fillna("").str.replace(
+            r"(\d[-/.,] ?\d+ \d\d?)( ?[AP]M)?$", r"\1:00\2", regex=True
+        )
+        try:
+            local, offset = read_written(pa.array(with_minutes, pa.string()), None)
+        except DoubtfulDates as doubt:
+            advice = "pd.to_datetime(dates, dayfirst=True) or pd.to_datetime(dates, dayfirst=False)"
+            advice = advice if doubt.of_order else "pd.to_datetime and a format"
+            raise InputError(f"In the data, {doubt} Convert them with {advice}.") from None
+        dates = pd.DatetimeIndex(local - offset if has_offset else local, tz="UTC", name=labels.name)
+    if (unread := dates.isna() & labels.notna()).any():
         row = int(unread.argmax())
         raise InputError(
             f"Cannot read the date {labels[row]!r} in row {row}. Correct it or drop the row, or read the "
             "file with erratic.read_table."
         )
-    readings = [dates for dates in readings if dates.isna().sum() == labels.isna().sum()]
-    if not readings[0].equals(readings[-1]):
-        raise InputError(
-            f"Dates such as {first!r} can be read day first or month first. Convert them with "
-            "pd.to_datetime(dates, dayfirst=True) or pd.to_datetime(dates, dayfirst=False)."
-        )
-    has_offset = re.search(r":\d\d(\.\d+)?\s*(Z|UTC|[-+]\d\d(:?\d\d)?)$", first)
-    if has_offset and layouts == {"ISO8601"}:
+    if has_offset and is_iso:
         return _from_stamps(pd.Index([pd.Timestamp(text) for text in labels], dtype=object, name=labels.name))
-    return readings[0] if has_offset else readings[0].tz_localize(None)
+    return dates if has_offset else dates.tz_localize(None)

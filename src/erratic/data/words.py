@@ -48,6 +48,8 @@ class Field(Enum):
     OTHER = "other"
 
 
+CLOSING = (Field.ADJUSTED, Field.CLOSE, Field.PRICE)
+"""The fields that can stand for an instrument, the best first."""
 _FIELD_WORDS = {
     Field.ADJUSTED: """adj_close adjusted_close adjusted close_adj close_adjusted adj_close_price adj_price
         adjusted_price adjusted_closing_price adj_prc price_adjusted bereinigter_schlusskurs
@@ -109,6 +111,8 @@ DAY = frozenset(_keys("day tag jour día giorno dzień gün день 日 일"))
 QUARTER = frozenset(_keys("quarter qtr quartal trimestre kwartał çeyrek квартал 四半期 季度 분기"))
 HOUR, MINUTE = frozenset(_keys("hour hh hr stunde")), frozenset(_keys("minute minuto"))
 ANY_TIME = DATE | TIME | YEAR | QUARTER | MONTH | DAY | {"t", "dt", "ds", "ts", "week", "yyyyq"}
+_TIME = "date|time|stamp|unix|epoch|utc|gmt|datum|fecha|日期|时间|日付"
+_QUALIFIER = "open|close|start|end|trade|trading|bar|event|local|period|in|[mun]?s|sec|seconds|millis"
 ROW_NUMBER = frozenset(_keys("index idx unnamed_0 no nr n obs row id step sample sr_no s_no 序号 번호"))
 COUNTER = ROW_NUMBER | {*_keys("record rec_no record_no record_number seq sequence scan line counter lfd_nr")}
 
@@ -121,15 +125,16 @@ NAME = _keys("""name id key series variable company country sector market index 
 
 # These are searched for in a heading's words, as `spaced` gives them.
 SOURCE = re.compile(
-    r"\b(?:id|staid|souid|fips|zip|stn|stations?|site|gauge|sensor|device|meter|host|room|location)"
-    r"(?: (?:no|nr|number|code|name))?$"
+    r"\b(?:stn|staid|stations?|site|device|host|room|location|(?:gauge|sensor|meter)(?= ))"
+    r"(?: (?:id|no|nr|number|code|name))?$"
 )
+ID = re.compile(rf"{SOURCE.pattern}|\b(?:(?:sou|item|u)?id|fips|zip|gauge|sensor|meter)$")
 END = re.compile(r"\b(?:end|ende|ending|stop|to|until|bis|fin)\b")
 POSITION = re.compile(r"^(?:lat|latitude|lon|long|lng|longitude|elev|elevation|altitude)\b")
 QUALITY = re.compile(r"\b(?:flag|qc|qn|quality code)\b|^q \w")
 REMARK = re.compile(
     r"(?:flags?|status|quality|qualifiers?|footnotes?|annotations?|attributes|\bcd|\btz|time ?zone)\b"
-    r"|^(?:comments?|notes?|remarks?|result|final|provisional|preliminary|estimated?|revised|approved)$"
+    r"|^(?:comments?|notes?|remarks?|result|events?|alarms?|messages?|final|provisional|preliminary|estimated?|revised|approved)$"
 )
 
 SUMMARY = frozenset(
@@ -167,3 +172,19 @@ def is_known(heading: str) -> bool:
     """Whether the heading is any word of this vocabulary."""
     word = key(heading)
     return word in _FIELDS or word in ANY_TIME or word in TICKER or word in NAME
+
+
+def may_name_time(heading: object) -> bool:
+    """Whether a column with this heading may hold the dates."""
+    return bool(
+        re.fullmatch(f".*({_TIME}).*|t|ts[mun]?s?|dt|ds|day|index|clock|created(at)?", _letters(heading))
+    )
+
+
+def names_only_time(heading: object) -> bool:
+    """Whether the heading speaks of time and nothing else, as open_time does and response_time does not."""
+    return bool(re.fullmatch(f"({_QUALIFIER})*({_TIME})({_TIME}|{_QUALIFIER})*", _letters(heading)))
+
+
+def _letters(heading: object) -> str:
+    return re.sub(r"[\W_]", "", str(heading).lower())

@@ -14,10 +14,12 @@ import pandas as pd
 import pyarrow as pa
 
 from erratic.data import limits
+from erratic.data.alignment import merge_repeats
+from erratic.data.timeline import show_time
 from erratic.errors import InputError
 from erratic.reading.formats.sources import PathName, list_files, stem
 from erratic.reading.options import SKIP, Columns, Findings, Options, as_lines, as_names, listing
-from erratic.reading.ordering import Series, merge_repeats, show_time
+from erratic.reading.ordering import Series
 from erratic.reading.parsing.notations import as_notation
 from erratic.reading.series import read_series
 

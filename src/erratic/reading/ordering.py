@@ -7,13 +7,17 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int, Shaped
 
+from erratic.data.alignment import merge_repeats
+from erratic.data.daily import fit_the_week
+from erratic.data.dates.stamps import NO_OFFSET, Stamps
+from erratic.data.timeline import show_time
 from erratic.data.zones import in_repeated_hour
 from erratic.errors import InputError
 from erratic.reading.cells import Cells, Sheet, matches
 from erratic.reading.layout.repeats import remedy_for_repeats
 from erratic.reading.layout.roles import Layout
 from erratic.reading.options import NO_DATES, Findings, listing
-from erratic.reading.parsing.dates import NO_OFFSET, Stamps, all_iso, read_stamps
+from erratic.reading.parsing.dates import all_iso, read_stamps
 from erratic.reading.parsing.numbers import MISSING
 
 _FLAGS = {True: "--dayfirst", False: "--monthfirst"}
@@ -102,9 +106,8 @@ def _stamps(layout: Layout, date: int, clock: Cells | None) -> Stamps:
     may_be_iso = clock is None and len(layout.date_parts) < 2 and not options.date_format
     if may_be_iso and (iso := layout.body.parse([date], all_iso, "datetime64[us]")) is not None:
         return iso[0], np.array([NO_OFFSET])
-    excel = "excel1904" if layout.body.from_1904 else "excel"
     return read_stamps(
-        layout.date_cells(date), clock, options.date_format, options.dayfirst, layout.findings, excel
+        layout.date_cells(date), clock, options, layout.findings, from_1904=layout.body.from_1904
     )
 
 
@@ -155,8 +158,7 @@ def _eastern_days(utc: np.ndarray, series: list[Series], findings: Findings) -> 
     """Midnight in Tokyo is the day before in UTC, which shows as trading from Sunday to Thursday."""
     days, later = _days(utc), _days(utc + np.timedelta64(12, "h"))
     for rows in (one.rows[~np.isnan(one.values) & ~np.isnat(utc[one.rows])] for one in series):
-        as_written, moved = (np.is_busday(d[rows].astype("datetime64[D]")) for d in (days, later))
-        if moved.all() and not as_written.all():
+        if len(rows) and fit_the_week(later[rows], unlike=days[rows]):
             findings.note("the daily bars are stamped in UTC on the eve of each weekday; took the weekday.")
             days[rows] = later[rows]
     return days
@@ -174,20 +176,3 @@ def _stray_rows(times: Shaped[np.ndarray, " row"]) -> Int[np.ndarray, " stray"]:
         and abs(known[position + 1] - known[position - 1]) < np.timedelta64(70, "D")
     ]
     return rows[sorted(strays)]
-
-
-def merge_repeats(
-    times: Shaped[np.ndarray, " row"], values: Float[np.ndarray, " row"]
-) -> tuple[Shaped[np.ndarray, " time"], Float[np.ndarray, " time"], list[Int[np.ndarray, " repeat"]]]:
-    """Merge the sorted rows of one time. Also returns the groups of rows whose values disagree."""
-    if _rises(times):
-        return times, values, []
-    starts = np.flatnonzero(np.append(True, times[1:] != times[:-1]))
-    lowest, highest = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
-    ends = np.append(starts[1:], len(times))
-    return times[starts], lowest, [np.arange(starts[i], ends[i]) for i in np.flatnonzero(lowest < highest)]
-
-
-def show_time(time: np.datetime64) -> str:
-    """A time for a message, without a clock time of midnight."""
-    return str(pd.Timestamp(time)).removesuffix(" 00:00:00")

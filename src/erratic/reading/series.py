@@ -15,6 +15,7 @@ from erratic.errors import InputError
 from erratic.reading.bulk import WIDEST, NotPlain, read_bulk
 from erratic.reading.cells import Sheet
 from erratic.reading.formats.sources import opened, read_sheets, stem
+from erratic.reading.formats.width import check_width
 from erratic.reading.layout.bars import Chooser, Picks
 from erratic.reading.layout.header import read_headings
 from erratic.reading.layout.plan import find_layout
@@ -32,6 +33,7 @@ def read_series(path: Path, options: Options, findings: Findings) -> list[Series
     """The sound series of one file. The faults of the others go to `findings`."""
     with opened(path) as stream:
         for sheet in read_sheets(stream, options, findings):
+            check_width(sheet, options)
             if sheet.unread and (series := _from_top(sheet, stream, stem(path), options, findings)):
                 return series
     return _series(*_plan(sheet, stem(path), options, findings), stem(path))

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from erratic.data import limits
-from erratic.reading import cells
+from erratic.reading import cells, series
 from erratic.reading.formats import delimited, sources
 from tests.reading.tables import contents
 
@@ -86,9 +86,9 @@ def many_columns(names):
     return "\n".join([",".join(["Date", *names]), *(day + ",1.5" * len(names) for day in DAYS[:12])])
 
 
-def test_far_too_many_columns_are_refused_from_the_first_lines(refusal, monkeypatch):
+def test_far_too_many_columns_are_refused_from_the_first_lines(refusal, small_pieces, monkeypatch):
     monkeypatch.setattr(limits, "MAX_SERIES", 50)
-    monkeypatch.setattr(cells.Sheet, "from_blocks", None)
+    monkeypatch.setattr(series, "find_layout", None)
     assert "100 series" in refusal(many_columns([f"S{number}" for number in range(100)]))
 
 

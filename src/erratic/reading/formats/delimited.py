@@ -12,16 +12,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from erratic.data import limits
 from erratic.errors import InputError
-from erratic.reading.cells import FIXED, Block, Sheet, in_blocks, matches
+from erratic.reading.cells import FIXED, Block, Sheet, in_blocks
 from erratic.reading.formats.decoding import other_encoding, refuse_binary, stated_encoding
-from erratic.reading.formats.fixed import FixedWidths
+from erratic.reading.formats.fixed import find_widths
 from erratic.reading.formats.separators import ALIGNED, ONE_COLUMN, SPACES, find_separator, split_lines
-from erratic.reading.formats.width import check_width
 from erratic.reading.options import Findings, Options, quote
 from erratic.reading.parsing.kinds import Kind, kind_of
-from erratic.reading.parsing.numbers import MISSING, NUMBER
 
 _BLOCK_CHARACTERS = 1 << 18
 _UNCLOSED = "line {} opens a quote that is never closed. The file is cut off, or the quote is a stray one."
@@ -54,18 +51,9 @@ def _split(stream: IO[bytes], encoding: str, options: Options, findings: Finding
             top, blocks = _unwrapped(top), map(_unwrapped, blocks)
         from_header = top.split("\n")[options.header[0] - 1 if options.header else 0 :]
         separator = declared[1] if declared else find_separator(from_header, options.decimal)
-        if max(map(len, from_header), default=0) > limits.MAX_SERIES:
-            blocks = chain(opening := list(islice(blocks, 3)), blocks)
-            lines = "".join(opening).split("\n")[:8]
-            rows = [line.split(separator.strip(" ") or None) for line in lines]
-            numeric = max(
-                int(matches(pa.array(row, pa.string()), f'"? ?(?:{NUMBER}|{MISSING})"?').sum())
-                for row in rows[1:] or [[]]
-            )
-            check_width(rows, numeric, options)
-        if separator in (SPACES, *ALIGNED) and (fixed := FixedWidths(from_header)).needed:
+        if separator in (SPACES, *ALIGNED) and (tabbed := find_widths(from_header)):
             findings.note("took the columns by their places on the line.")
-            return replace(Sheet.from_blocks(_cells(map(fixed.tabbed, blocks), "\t")), separator=FIXED)
+            return replace(Sheet.from_blocks(_cells(map(tabbed, blocks), "\t")), separator=FIXED)
         return replace(Sheet.from_blocks(_cells(blocks, separator)), separator=separator)
     finally:
         text.detach()

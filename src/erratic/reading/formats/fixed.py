@@ -1,114 +1,107 @@
 """Columns known by their place on the line, where cells may be blank or touch and headings are stacked."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from itertools import dropwhile, pairwise, takewhile
 
 import numpy as np
-from jaxtyping import Int
 
 from erratic.reading.parsing.kinds import Kind, kind_of
 
 _VALUE = re.compile(r"(?:(?<![^\s*])[+<]?|-)\.?\d[\d.,:/]*+(?![A-Za-z])")
-_STARS = re.compile(r"\*{3,}")
 _WORD, _PHRASE = re.compile(r"\S+"), re.compile(r"\S+(?: \S+)*")
+_Spans = list[tuple[int, int]]
+"""Where each column starts and ends."""
 
 
-class FixedWidths:
-    """The places of a table's columns, found from its first lines."""
+def find_widths(lines: list[str]) -> Callable[[str], str] | None:
+    """What puts tabs between the cells of such lines. None if they have no fixed widths, or spaces serve."""
+    touch = re.search(r"\.\d+-\d|\.\d{3,}\.", "\n".join(lines[:300]))
+    if not touch and len({len(line.split()) for line in lines} - {0}) == 1:
+        return None
+    counts = [0 if _is_comment(line) else len(_VALUE.findall(line)) for line in lines]
+    usual = np.median([count for count in counts if count] or [0])
+    rows = [n for n, count in enumerate(counts) if 2 * count > usual and 3 * count >= len(lines[n].split())]
+    data = [_blanked(lines[row]) for row in rows]
+    if len(data) < 3 or re.search(r'[\t"]', joined := "\n".join(data)) or not (touch or "  " in joined):
+        return None
+    above = [*dropwhile(lambda line: not line.strip(), lines[: rows[0]][::-1])][:6] or [""]
+    if len(spans := _spans(data, above[0])) < 2:
+        return None
+    placed = ((line, _over_columns(line, spans, lowest=line is above[0])) for line in above)
+    headings = dict(takewhile(lambda heading: heading[1], placed))
+    table = [*(line.lstrip("#% ") for line in headings), *(lines[row] for row in rows)]
+    # Headings that cannot be placed must not pass for a title.
+    lost = not headings and not _is_comment(above[0]) and "  " in above[0].strip()
+    if lost or all(len(line.split()) == len(spans) for line in table):
+        return None
+    return partial(_tabbed, spans=spans, headings=headings)
 
-    def __init__(self, lines: list[str]) -> None:
-        counts = [0 if line.lstrip()[:1] in "#%" else len(_VALUE.findall(line)) for line in lines]
-        usual = np.median([count for count in counts if count] or [0])
-        rows = [
-            n for n, count in enumerate(counts) if 2 * count > usual and 3 * count >= len(lines[n].split())
-        ]
-        data = [_blanked(lines[row]) for row in rows]
-        self._spans = (
-            _spans(data) if len(data) > 2 and not re.search(r'[\t"]', "".join(data)) else np.empty((0, 2))
-        )
-        self._headings: dict[str, str] = {}
-        self.needed = False
-        """Whether the lines have such columns, and splitting at spaces would not find them."""
-        if len(self._spans) > 1 and any(re.search(r"  |\.\d+-\d", line) for line in data):
-            above = list(dropwhile(lambda line: not line.strip(), lines[: rows[0]][::-1]))[:6]
-            headings = ((line, self._over_columns(line, lowest=line is above[0])) for line in above)
-            self._headings = dict(takewhile(lambda heading: heading[1], headings))
-            table = [*(line.lstrip("#% ") for line in self._headings), *(lines[row] for row in rows)]
-            self.needed = any(len(line.split()) != len(self._spans) for line in table)
-            # Headings that cannot be placed must not pass for a title.
-            self.needed &= bool(self._headings) or not (above and re.match(r"\s*[^\s#%].*\S  +\S", above[0]))
 
-    def tabbed(self, block: str) -> str:
-        """The lines with tabs between their cells."""
-        *lines, unfinished = map(self._cut, block.split("\n"))
-        return "\n".join([*lines, unfinished.rstrip("\t")])  # A file that is cut off has no blank cells.
-
-    def _cut(self, line: str) -> str:
-        if line in self._headings or line.lstrip()[:1] in "#%" or not _VALUE.search(line):
-            return self._headings.get(line, line)
-        line, ends = _blanked(line), self._spans[:-1, 1].tolist()
-        cells = [line[start:end].strip() for start, end in pairwise([0, *ends, None])]
-        starts = self._spans[1:, 0].tolist()
-        crosses = any(
-            end < start and re.fullmatch(r"\S\S", line[end - 1 : end + 1])
-            for end, start in zip(ends, starts, strict=True)
-        )
-        if not crosses:
-            return "\t".join(cells)
-        # A row that has slipped is whole if it has a word for each column. Anything else is left in one cell.
-        return "\t".join(line.split()) if len(line.split()) == len(cells) else line
-
-    def _over_columns(self, line: str, *, lowest: bool) -> str:
-        """A line of headings as cells, each over the columns that it covers. Nothing for a line of prose."""
-        line, cells = re.sub(r"^[#%]", " ", line), [""] * len(self._spans)
-        spare = len(line.split()) - len(cells)
-        if not spare and (lowest or "  " in line.strip()):
-            return "\t".join(line.split())
-        for phrase in _PHRASE.finditer(line):
-            is_one_name = len(self._under(phrase)) == 1
-            for part in [phrase] if is_one_name else _WORD.finditer(line, *phrase.span()):
-                for column in self._under(part):
-                    if cells[
-                        column
-                    ]:  # Prose, or headings that do not line up, perhaps with none for the dates.
-                        return "\t".join(line.split()) if lowest and spare == -1 else ""
-                    cells[column] = part[0]
-        return "\t".join(cells) if any(cells[1:]) else ""
-
-    def _under(self, text: re.Match[str]) -> Int[np.ndarray, " column"]:
-        """The columns that the text covers, or else the nearest."""
-        overlaps = np.minimum(self._spans[:, 1], text.end()) - np.maximum(self._spans[:, 0], text.start())
-        return np.flatnonzero(overlaps >= min(overlaps.max(), 1 if " " in text[0] else 2))
+def _is_comment(line: str) -> bool:
+    return line.lstrip()[:1] in "#%"
 
 
 def _blanked(line: str) -> str:
     """Stars fill a cell that has no value to its edges."""
-    return _STARS.sub(lambda stars: " " * len(stars[0]), line)
+    return re.sub(r"\*{3,}", lambda stars: " " * len(stars[0]), line) if "***" in line else line
 
 
-def _spans(lines: list[str]) -> Int[np.ndarray, "column 2"]:
-    """Where each column starts and ends. Nothing if a column would hold two numbers."""
-    grid = np.array(lines)[:, None].view("U1")
-    filled = (grid > " ").any(axis=0)
-    spans: list[tuple[int, int]] = []
+def _spans(lines: list[str], heading: str) -> _Spans:
+    """The stretches that some line fills, parted where cells touch. Nothing if one would hold two numbers."""
+    filled = (np.array(lines)[:, None].view(np.int32) > ord(" ")).any(axis=0)
+    spans: _Spans = []
     for start, end in np.flatnonzero(np.diff(filled, prepend=False, append=False)).reshape(-1, 2).tolist():
-        cells = [line[start:end] for line in lines]
-        # Cells that touch on some lines still end at the same place on all.
-        seams = {
-            seam.end() for cell in cells for seam in re.finditer(r"\d(?= +[-.\d])|\.\d+(?=-\.?\d)", cell)
-        }
-        edges = [
-            start + at for at in sorted(seams) if all(re.fullmatch(r"[\d ]?", c[at - 1 : at]) for c in cells)
-        ]
-        spans += pairwise([start, *edges, end])
+        cells = {line[start:end] for line in lines}
+        # Cells that touch on some lines end at the same place on all, as their heading does.
+        seams = {at.end() for cell in cells for at in re.finditer(r"\d(?= +[-.\d])|\.\d+(?=-\.?\d)", cell)}
+        if not seams and lines[0][start:end].count(".") > 1 and kind_of(lines[0][start:end]) is Kind.TEXT:
+            seams = {word.end() - start for word in _WORD.finditer(heading) if start < word.end() < end - 1}
+        seams = {at for at in seams if all(cell[at - 1 : at] in "0123456789 " for cell in cells)}
+        spans += pairwise([start, *(start + at for at in sorted(seams)), end])
     for first in range(len(spans)):
         for last in (first + 2, first + 1):  # The spaces within Jan 31, 2024 part no columns.
             text = lines[0][spans[first][0] : spans[last][1]].strip() if last < len(spans) else ""
             if re.search(r"[A-Za-z:]", text) and "  " not in text and kind_of(text) is Kind.DATE:
                 spans[first : last + 1] = [(spans[first][0], spans[last][1])]
-    pairs = (
-        re.fullmatch(r"[-+\d.,]+ +[-+\d., ]+", line[start:end].strip())
-        for line in lines
-        for start, end in spans
-    )
-    return np.array([] if any(pairs) else spans, int).reshape(-1, 2)
+    columns = ("\n".join({line[start:end].strip() for line in lines}) for start, end in spans)
+    return [] if any(re.search(r"(?m)^[-+\d.,]+ +[-+\d., ]+$", column) for column in columns) else spans
+
+
+def _over_columns(line: str, spans: _Spans, *, lowest: bool) -> str:
+    """A line of headings as cells, each over the columns that it covers. Nothing for a line of prose."""
+
+    def under(text: re.Match[str]) -> list[int]:
+        overlaps = [min(end, text.end()) - max(start, text.start()) for start, end in spans]
+        least = min(max(overlaps), 1 if " " in text[0] else 2)  # Failing any overlap, the nearest.
+        return [column for column, overlap in enumerate(overlaps) if overlap >= least]
+
+    line, cells = re.sub(r"^[#%]", " ", line), [""] * len(spans)
+    spare, as_split = len(line.split()) - len(cells), "\t".join(line.split())
+    if not spare and (lowest or "  " in line.strip()):
+        return as_split
+    for phrase in _PHRASE.finditer(line):
+        for name in [phrase] if len(under(phrase)) == 1 else _WORD.finditer(line, *phrase.span()):
+            if any(cells[column] for column in under(name)):
+                return as_split if lowest and spare == -1 else ""  # The dates may have no heading.
+            for column in under(name):
+                cells[column] = name[0]
+    return "\t".join(cells) if any(cells[1:]) else ""
+
+
+def _tabbed(block: str, spans: _Spans, headings: dict[str, str]) -> str:
+    places = list(pairwise([0, *(end for _, end in spans[:-1]), None]))
+    gaps = [end for (_, end), (start, _) in pairwise(spans) if end < start]
+
+    def cut(line: str) -> str:
+        if line in headings or _is_comment(line) or not _VALUE.search(line):
+            return headings.get(line, line)
+        line = _blanked(line)
+        if not any(line[gap : gap + 1].strip() and line[gap - 1] != " " for gap in gaps):
+            return "\t".join(line[start:end].strip() for start, end in places)
+        # A row that has slipped is whole if it has a word for each column. Anything else is left in one cell.
+        return "\t".join(line.split()) if len(line.split()) == len(spans) else line
+
+    *lines, unfinished = map(cut, block.split("\n"))
+    return "\n".join([*lines, unfinished.rstrip("\t")])  # A file that is cut off has no blank cells.

@@ -11,7 +11,7 @@ from pandas.api.types import infer_dtype
 
 from erratic.data import limits, words
 from erratic.errors import InputError
-from erratic.reading.cells import Sheet
+from erratic.reading.cells import Sheet, in_blocks
 from erratic.reading.formats.width import check_width
 from erratic.reading.options import Options
 from erratic.reading.parsing.notations import numeric_form
@@ -29,8 +29,8 @@ def read_parquet(content: bytes, options: Options) -> Iterator[Sheet]:
         rows, width = file.metadata.num_rows, file.metadata.num_columns
         if rows * width > (most := limits.MAX_PARQUET_CELLS):
             raise InputError(f"holds {rows * width:,} cells, above the limit of {most:,}. Split it up.")
-        numeric = sum(column.physical_type != "BYTE_ARRAY" for column in file.schema)
-        check_width([file.schema.names], numeric, options)
+        like_a_row = ["text" if column.physical_type == "BYTE_ARRAY" else "0" for column in file.schema]
+        check_width(Sheet.from_blocks(in_blocks(enumerate([file.schema.names, like_a_row]))), options)
         if rows > limits.MAX_LENGTH:
             yield replace(_sheet(next(file.iter_batches(1000)).to_pandas()), unread=rows - 1000)
         yield _sheet(pd.read_parquet(io.BytesIO(content)))

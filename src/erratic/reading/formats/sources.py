@@ -96,7 +96,9 @@ def read_sheets(stream: IO[bytes], options: Options, findings: Findings) -> Iter
         lines = sum(map(_count_lines, _blocks(stream)))
         if stream.tell() >= 10 * _PREVIEW_BYTES:
             stream.seek(0)
-            top = stream.read(_PREVIEW_BYTES) + stream.readline(8 * _PREVIEW_BYTES)
+            top = stream.read(_PREVIEW_BYTES) + b"".join(
+                stream.readline(16 * _PREVIEW_BYTES) for _ in range(2)
+            )
             with suppress(InputError):  # The whole file will show the fault, if it is one.
                 yield replace(read_text(io.BytesIO(top), options, findings), unread=lines - _count_lines(top))
             findings.notes.clear()

@@ -9,12 +9,11 @@ import numpy as np
 from jaxtyping import Float
 
 from erratic.data import words
-from erratic.data.words import Field
+from erratic.data.words import CLOSING, Field
 from erratic.errors import InputError
 from erratic.reading.layout.header import Heading
 from erratic.reading.options import COLUMN, Findings, listing, quote
 
-_CLOSING = (Field.ADJUSTED, Field.CLOSE, Field.PRICE)
 _RANGE = {Field.OPEN, Field.HIGH, Field.LOW}
 _TRANSLATED = (Field.ADJUSTED, Field.CLOSE, *_RANGE, Field.VOLUME)
 CRSP_PRICES = ("prc", "dlyprc")
@@ -96,12 +95,12 @@ class Chooser:
         if not any(self.headings[column].text for column in columns) and self._unnamed_bars():
             return [columns[3]]
         returns = [column for column in columns if fields[column] is Field.RETURN]
-        for field in _CLOSING:
+        for field in CLOSING:
             found = [c for c in columns if fields[c] is field and not np.isnan(self.peek(c)).all()]
             if found:
                 # CRSP's prices are not adjusted for splits and its returns are, which is a real choice.
                 return found + (returns if words.key(self.headings[found[0]].text) in CRSP_PRICES else [])
-        empty = [column for column in columns if fields[column] in _CLOSING]
+        empty = [column for column in columns if fields[column] in CLOSING]
         if empty or (returns and not _RANGE & set(fields.values())):
             return empty[:1] or returns
         return [column for column in columns if not np.isnan(self.peek(column)).all()] or columns
@@ -119,7 +118,7 @@ class Chooser:
         traded = fields & (_RANGE | {Field.VOLUME})
         if len(names) == 1:
             return bool(fields) and not (like_tickers and traded)
-        closing = bool(fields & set(_CLOSING))
+        closing = bool(fields & set(CLOSING))
         only_fields = closes and known == 1
         price_with_bars = closing and len(traded) >= 3 and (known > 0.5 or not like_tickers)
         if only_fields or price_with_bars:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from erratic.data import words
+from erratic.data.dates.stamps import shape
 from erratic.errors import InputError
 from erratic.reading.cells import Sheet, distinct, matches
 from erratic.reading.layout.start import Start
@@ -58,10 +59,6 @@ def _after_blank(body: Sheet, row: int) -> bool:
     return row > 0 and body.lines[row] - body.lines[row - 1] > 1
 
 
-def _shape(text: str) -> str:
-    return re.sub(r"[^\W\d]", "a", re.sub(r"\d+", "9", text))
-
-
 def _opens_table(body: Sheet, run: np.ndarray, start: Start) -> bool:
     header = body.row(run[-1])
     between_data = run[0] > 0 and run[-1] + 1 < len(body)
@@ -94,7 +91,7 @@ def _opens_footer(body: Sheet, row: int, start: Start) -> bool:
     anchor, last_anchor = (r[start.anchor] if start.anchor < len(r) else "" for r in (cells, previous))
     is_short = len(cells) < len(previous)
     cut_off = is_short and previous[0].startswith(cells[0]) and cells[0] != ""
-    like_a_date = "9" in _shape(anchor) and _shape(last_anchor).startswith(_shape(anchor))
+    like_a_date = "9" in shape(anchor) and shape(last_anchor).startswith(shape(anchor))
     if cut_off or like_a_date or re.match(r"\d+[-/.]", anchor):
         return False
     if _after_blank(body, row):

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from erratic.data.dates.spellings import month_of
 from erratic.errors import InputError
 from erratic.reading.layout.body import whole_rows
 from erratic.reading.layout.header import Header
@@ -14,7 +15,6 @@ from erratic.reading.layout.roles import Layout, survey_columns
 from erratic.reading.options import NO_DATES, listing, quote, setting
 from erratic.reading.parsing.kinds import is_whole
 from erratic.reading.parsing.notations import YEAR, numeric_form
-from erratic.reading.parsing.spellings import month_of
 
 
 def unfolded(layout: Layout, titles: str) -> Layout | None:

@@ -7,9 +7,9 @@ import numpy as np
 from erratic.data import words
 from erratic.reading.cells import spread
 from erratic.reading.layout.roles import Column, Layout
-from erratic.reading.layout.tickers import numbered, varies_within
+from erratic.reading.layout.tickers import is_id, numbered, varies_within
 from erratic.reading.options import COLUMN, listing, quote
-from erratic.reading.parsing.notations import YEAR, numeric_form
+from erratic.reading.parsing.notations import FULL_DATES, YEAR, numeric_form
 
 _TIME_PARTS = words.YEAR | words.QUARTER | words.MONTH | words.DAY | words.HOUR | {"week", "doy", "dayofyear"}
 _FEWEST_ROWS = 5
@@ -21,7 +21,7 @@ def leave_out_extras(layout: Layout) -> None:
     found: dict[str, list[str]] = {}
     for column in layout.at(layout.values[:200]) if len(layout.body) >= _FEWEST_ROWS else ():
         is_free = len(layout.values) > 1 and words.key(column.name) != words.key(layout.options.column or "")
-        if is_free and column.sample and (use := _use(column, layout)):
+        if is_free and (use := _use(column, layout)):
             layout.extras += layout.take([column.position])
             found.setdefault(use, []).append(quote(column.name))
     for use, names in found.items():
@@ -29,6 +29,9 @@ def leave_out_extras(layout: Layout) -> None:
 
 
 def _use(column: Column, layout: Layout) -> str:
+    if not column.sample:
+        among_remarks = column.position > layout.values[0] and column.position - 1 in layout.labels
+        return "empty, among remarks" if among_remarks else ""
     if column.is_whole() and _counts_records(column, layout):
         return "counting the rows"
     if column.is_whole() and len(set(column.sample)) <= 5 and column.is_called(words.QUALITY):
@@ -36,10 +39,11 @@ def _use(column: Column, layout: Layout) -> str:
     if layout.dates and _repeats_the_date(column, layout):
         return "telling the time again"
     leads = column.position < min(layout.dates, default=0) or re.fullmatch(r"0\d+", column.sample[0])
-    if leads or column.is_called(words.SOURCE) or column.is_called(words.POSITION):
-        series = numbered(layout, layout.tickers)
-        return "" if varies_within(numbered(layout, [column.position]), series) else "ids or positions"
-    return ""
+    may_be_fixed = leads or column.is_called(words.ID) or column.is_called(words.POSITION)
+    is_fixed = may_be_fixed and not varies_within(
+        *(numbered(layout, c) for c in ([column.position], layout.tickers))
+    )
+    return "ids or positions" if is_fixed or is_id(column, layout) else ""
 
 
 def _counts_records(column: Column, layout: Layout) -> bool:
@@ -67,7 +71,7 @@ def _repeats_the_date(column: Column, layout: Layout) -> bool:
     form = numeric_form(column.sample)
     if column.is_whole() and column.keys & _TIME_PARTS:
         return column.is_whole(366) or form == "yyyy"
-    if form not in ("yyyymmdd", "%Y%m%d%H", "yyyymmddhhmm") and not _is_decimal_year(column, layout):
+    if form not in FULL_DATES and not _is_decimal_year(column, layout):
         return False
     if is_kept := layout.is_bare and not column.is_called(words.END):
         layout.findings.note(f"kept {quote(column.name)} as a series, though it looks like a date.")

@@ -238,7 +238,5 @@ def _compound(names: list[str]) -> list[Heading] | None:
             return None
         field, owner = max(splits, key=lambda split: len(split[0]))
         headings.append(Heading(field, owner, name))
-    closing = {
-        h.owner for h in headings if words.field_of(h.text) in (Field.ADJUSTED, Field.CLOSE, Field.PRICE)
-    }
+    closing = {heading.owner for heading in headings if words.field_of(heading.text) in words.CLOSING}
     return headings if closing == {h.owner for h in headings} and len(closing) < len(names) else None

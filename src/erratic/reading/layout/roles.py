@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Container
 from dataclasses import dataclass, field, replace
 
 import pyarrow.compute as pc
@@ -11,7 +12,7 @@ from erratic.reading.cells import Cells, Sheet, joined, matches, spread
 from erratic.reading.layout.header import Header
 from erratic.reading.options import Findings, Options
 from erratic.reading.parsing.kinds import Kind, kind_of
-from erratic.reading.parsing.numbers import MISSING, USUAL_MISSING, without_flag
+from erratic.reading.parsing.numbers import DATE_FLAG, MISSING, USUAL_MISSING
 
 _SAMPLE = 40
 # A range, as of ages, and a long hexadecimal id begin with digits too.
@@ -38,6 +39,10 @@ class Column:
     def is_called(self, pattern: re.Pattern[str]) -> bool:
         """Whether its heading has such words."""
         return pattern.search(words.spaced(self.name)) is not None
+
+    def begins(self, known: Container[str]) -> bool:
+        """Whether its heading begins with one of these words."""
+        return words.spaced(self.name).partition(" ")[0] in known
 
     @property
     def is_remark(self) -> bool:
@@ -124,7 +129,7 @@ def survey_columns(body: Sheet, header: Header, options: Options, findings: Find
     for position, cells in enumerate(thinned.reshape(-1, width).T.tolist()):
         sample, keys = [cell for cell in cells if cell not in USUAL_MISSING], header.keys(position)
         if not (plain := _ALL_PLAIN.fullmatch("\n".join([*sample, ""]))):
-            sample = [*map(without_flag, body.sample(position, _SAMPLE, missing))]
+            sample = [re.sub(DATE_FLAG, r"\1", cell) for cell in body.sample(position, _SAMPLE, missing)]
         name = header.label(position) or str(position + 1)
         kind = Kind.NUMBER if plain else _column_kind(sample, keys, name)
         columns.append(Column(position, name, keys, sample, kind))

@@ -23,8 +23,7 @@ def find_tickers(layout: Layout) -> list[int]:
     first = _first_ticker(layout)
     if len(layout.dates) != 1:
         return first
-    ids = [c for c in layout.at(layout.values[:200]) if c.is_whole() and c.is_called(words.SOURCE)]
-    ids = [c for c in ids if len(layout.values) > 1 and in_blocks_or_turns(numbered(layout, [c.position]))]
+    ids = [c for c in layout.at(layout.values[:200]) if len(layout.values) > 1 and is_id(c, layout)]
     free = sorted([*layout.at(layout.labels), *ids], key=lambda c: (c.is_remark, _rank(c)))
     free = [column for column in free if column.position not in first and not column.keys & words.ANY_TIME]
     series = numbered(layout, first) if free else np.arange(0)
@@ -32,6 +31,7 @@ def find_tickers(layout: Layout) -> list[int]:
     codes = {c: own for c, own in codes.items() if own.max() < len(own) / 2 and varies_within(own, series)}
     if not codes:
         return first
+    kept = first if series.any() else []  # One name for all tells no series apart.
     told = paired(number_times(layout), series)
     repeats = len(told) - 1 - told.max()
     # Rows that repeat a date and agree are one observation, and a remark on a few that differ is no name.
@@ -40,11 +40,19 @@ def find_tickers(layout: Layout) -> list[int]:
     more = telling_apart(told, usable) if is_stacked else []
     series = reduce(paired, map(codes.__getitem__, more), series)
     more += _end_to_end(layout, first, series, {c: own for c, own in codes.items() if c not in more})
-    found = sorted([*(first if series.any() or not more else []), *(column.position for column in more)])
+    found = sorted([*(kept if more else first), *(column.position for column in more)])
     if more:
         named = listing(quote(column.name) for column in layout.at(found))
         layout.findings.note(f"named the series by {named}. To change that, pass ticker= (--ticker).")
     return found
+
+
+def is_id(column: Column, layout: Layout) -> bool:
+    """Whether a few whole numbers come in blocks or in turn, under a heading such as site_no."""
+    if not (column.is_whole() and column.is_called(words.ID)):
+        return False
+    codes = numbered(layout, [column.position])
+    return bool(10 * codes.max() < len(codes)) and in_blocks_or_turns(codes)
 
 
 def telling_apart(told: Int[np.ndarray, " row"], codes: dict[Column, np.ndarray]) -> list[Column]:
@@ -179,7 +187,7 @@ def number_times(layout: Layout) -> Int[np.ndarray, " row"]:
     counters = [c.position for c in layout.at(layout.counters) if c.keys & words.ANY_TIME] or layout.counters
     cells = layout.date_cells(layout.dates[0]) if layout.dates else layout.joined(counters)
     days = distinct(cells.text)[1]
-    return paired(days, distinct(layout.joined(layout.clock).text)[1]) if layout.clock else days
+    return paired(days, numbered(layout, layout.clock)) if layout.clock else days
 
 
 def rows_by_ticker(layout: Layout) -> dict[str, Int[np.ndarray, " row"]]:

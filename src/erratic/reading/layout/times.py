@@ -3,15 +3,16 @@
 import re
 
 import numpy as np
+import pyarrow.compute as pc
 
 from erratic.data import words
+from erratic.data.dates.spellings import month_of
 from erratic.reading.cells import matches
 from erratic.reading.layout.roles import Column, Layout
 from erratic.reading.options import listing, quote
 from erratic.reading.parsing.kinds import Kind, kind_of
-from erratic.reading.parsing.notations import YEAR, fits, numeric_form
-from erratic.reading.parsing.numbers import unflagged
-from erratic.reading.parsing.spellings import month_of
+from erratic.reading.parsing.notations import FULL_DATES, YEAR, fits, numeric_form
+from erratic.reading.parsing.numbers import DATE_FLAG
 
 _CALENDAR_STEPS = {"serial": (1, 2, 7, 28, 29, 30, 30.5, 31, 91, 92, 365), "yyyy": (1,), "yyyymm": (1, 3)}
 _CALENDAR_STEPS["%Y.%m"] = (0.01, 0.03)
@@ -78,11 +79,12 @@ def _find_date_parts(layout: Layout) -> None:
     headed = [next((c for c in free if c.keys & known), None) for known in vocabularies]
     year, month, day = headed[0], headed[1] or headed[2], headed[3] if headed[1] else None
     if not layout.dates and layout.options.date is None:
-        year = year or next((c for c in free[:4] if numeric_form(c.sample) == "yyyy"), None)
+        likely = free[:4] + [column for column in free[:50] if column.begins(words.YEAR)]
+        year = year or next((c for c in likely if numeric_form(c.sample) == "yyyy"), None)
         beside = [c for c in free if year and abs(c.position - year.position) == 1]
         month = month or next((c for c in beside if _names_periods(c)), None)
-        month = month or (year and _next_part(layout, year, {"mm", "mo", "m"}, most=12))
-        day = day or (month and _next_part(layout, month, {"dd", "dy", "da", "d"}, most=31))
+        month = month or (year and _next_part(layout, year, {*words.MONTH, "mm", "mo"}, most=12))
+        day = day or (month and _next_part(layout, month, {*words.DAY, "dd", "dy"}, most=31))
     if year is None or month is None:
         return
     parts = [year, month, *([day] if day and day.is_whole() else [])]
@@ -104,7 +106,7 @@ def _names_periods(column: Column) -> bool:
 def _next_part(layout: Layout, larger: Column, headings: set[str], *, most: int) -> Column | None:
     """The next column, if it counts within each value of this one under a short heading or none."""
     for column in layout.columns[larger.position + 1 : -1][:1]:
-        if column.is_whole(most) and (column.keys & headings or not column.keys):
+        if column.is_whole(most) and (column.begins(headings) or not column.keys):
             stays = np.diff(_plain_numbers(layout, larger)) == 0
             return column if column.keys or 2 * stays.sum() > len(stays) else None
     return None
@@ -129,14 +131,13 @@ def _holds_numeric_dates(column: Column, layout: Layout) -> bool:
     heading_tells = named and (not like_prices or (leading and column.keys != {"t"}))
     if heading_tells or (form == "yyyy" and column.keys & words.YEAR):
         return True
-    form_tells = form in ("yyyymmdd", "%Y%m%d%H", "yyyymmddhhmm") or (
-        form == "yyyymm" and leading and not column.keys
-    )
+    form_tells = form in FULL_DATES or (form == "yyyymm" and leading and not column.keys)
+    leading = leading or (form == "unix" and words.may_name_time(column.name))
     return layout.options.date != () and (form_tells or (leading and _steps_like_dates(layout, column, form)))
 
 
 def _plain_numbers(layout: Layout, column: Column) -> np.ndarray:
-    text = unflagged(layout.body.column(column.position).text)
+    text = pc.replace_substring_regex(layout.body.column(column.position).text, DATE_FLAG, r"\1")
     return text.filter(matches(text, r"\d+(?:\.\d+)?")).cast("float64").to_numpy()
 
 
@@ -213,7 +214,8 @@ def _merit_as_dates(column: Column) -> tuple[int, ...]:
 def _find_clock(layout: Layout) -> None:
     after = layout.columns[max(layout.date_parts + layout.dates) + 1 :][:2]
     clock = [column.position for column in layout.columns if column.kind is Kind.CLOCK][:1]
-    if after and after[0].keys & (words.TIME | words.HOUR) and after[0].is_whole(240_000):
+    is_hour = after and after[0].is_whole(24) and after[0].begins(words.HOUR)
+    if is_hour or (after and after[0].keys & (words.TIME | words.HOUR) and after[0].is_whole(240_000)):
         minutes = [
             column.position for column in after[1:] if column.keys & {*words.MINUTE, "mm", "mn", "min"}
         ]

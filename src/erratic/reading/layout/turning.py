@@ -1,5 +1,6 @@
 """Tables whose dates run along the header, a row a series."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from erratic.reading.layout.header import Header
 from erratic.reading.options import Findings, Options, listing, quote
 from erratic.reading.parsing.kinds import Kind, is_whole, kind_of
 from erratic.reading.parsing.notations import fits, numeric_form
-from erratic.reading.parsing.numbers import without_flag
+from erratic.reading.parsing.numbers import DATE_FLAG
 
 
 def upright(sheet: Sheet, options: Options, findings: Findings) -> tuple[Sheet, Options]:
@@ -19,7 +20,7 @@ def upright(sheet: Sheet, options: Options, findings: Findings) -> tuple[Sheet, 
     top = int(sheet.lines.searchsorted(options.header[-1])) if options.header else 0
     for row in range(top, 0 if options.date else min(len(sheet) - 1, top + (1 if options.header else 20))):
         cells, below, last = (sheet.row(r)[:50] for r in (row, row + 1, len(sheet) - 1))
-        cells = [*map(without_flag, cells)]
+        cells = [re.sub(DATE_FLAG, r"\1", cell) for cell in cells]
         kinds = [Kind.DATE if fits([cell], options.date_format) else kind_of(cell) for cell in cells]
         of_years = Kind.NUMBER in kinds and _are_years(cells, kinds.index(Kind.NUMBER), below)
         of_dates = kinds.count(Kind.DATE) >= max(3, len(cells) / 4)

@@ -4,11 +4,11 @@ import re
 from enum import Enum, auto
 from functools import lru_cache
 
-from erratic.reading.parsing.dates import CLOCK, interval_start, is_date
-from erratic.reading.parsing.numbers import FLAGGED, INFINITE, MISSING, NUMBER, UNSAVED, plain
+from erratic.data.dates.stamps import CLOCK, interval_start, is_date
+from erratic.reading.parsing.numbers import DATE_FLAG, FLAGGED, INFINITE, MISSING, NUMBER, UNSAVED, plain
 
 _MISSING = re.compile(MISSING)
-_NUMBER = re.compile(f"{NUMBER}|{FLAGGED}|{INFINITE}|{UNSAVED}")
+_NUMBER = re.compile(f"{NUMBER}|{INFINITE}|{UNSAVED}")
 _CLOCK = re.compile(CLOCK)
 
 
@@ -32,9 +32,11 @@ def kind_of(text: str) -> Kind:
         return Kind.MISSING
     if _NUMBER.fullmatch(text):
         return Kind.NUMBER
-    if _CLOCK.fullmatch(start := interval_start(text)):
+    if _CLOCK.fullmatch(start := interval_start(re.sub(DATE_FLAG, r"\1", text))):
         return Kind.CLOCK
-    return Kind.DATE if is_date(start) or re.fullmatch(r"\d{8}[ T:_]\d{4}(\d\d)?", start) else Kind.TEXT
+    if is_date(start) or re.fullmatch(r"\d{8}[ T:_]\d{4}(\d\d)?", start):
+        return Kind.DATE
+    return Kind.NUMBER if re.fullmatch(FLAGGED, text) else Kind.TEXT
 
 
 def is_whole(text: str) -> bool:

@@ -10,35 +10,30 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from erratic.data.dates.numeric import from_compact, nanoseconds_in_unit
+from erratic.data.dates.spellings import with_century
+from erratic.data.dates.stamps import Stamps, read_written
+from erratic.data.timeline import show_time
 from erratic.errors import InputError
 from erratic.reading.cells import matches, spread
 from erratic.reading.options import NO_DATES, Findings, listing, quote, setting
-from erratic.reading.parsing.spellings import with_century
 
 YEAR, _MONTH, _DAY = r"(1[6-9]\d\d|2[0-2]\d\d)", "(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
-# A form's name: what most of its cells match, and how any cell of that length is spelled out.
-COMPACT = {
-    "yyyymmdd": (YEAR + _MONTH + _DAY, r"(\d{4})(\d\d)(\d\d)", r"\1-\2-\3"),
-    "yyyymmddhhmm": (
-        YEAR + _MONTH + _DAY + r"[ T:_]?[0-2]\d[0-5]\d(\d\d)?",
-        r"(\d{4})(\d\d)(\d\d)[ T:_]?(\d\d)(\d\d)(\d\d)?",
-        r"\1-\2-\3 \4:\5:\6",
-    ),
-    "%Y%m%d%H": (
-        rf"(18|19|20)\d\d{_MONTH}{_DAY}([01]\d|2[0-4])",
-        r"(\d{4})(\d\d)(\d\d)(\d\d)",
-        r"\1-\2-\3 \4:00",
-    ),
-    "yyyymm": (YEAR + _MONTH, r"(\d{4})(\d\d)", r"\1-\2-01"),
-    "yyyy": (YEAR, r"(\d{4})", r"\1-01-01"),
-    "ddmmyyyy": (r"[0-3]?\d[0-3]\d" + YEAR, r"(\d\d?)(\d\d)(\d{4})", r"\1/\2/\3"),
-    "yymmdd": (r"\d\d[0-3]\d\d\d", r"(\d\d)(\d\d)(\d\d)", r"\1/\2/\3"),
+_DATE, _HOUR = YEAR + _MONTH + _DAY, r"([01]\d|2[0-4])"
+# A form's name, and what most of its cells match.
+_FORMS = {
+    "yyyymmdd": _DATE,
+    "yyyymmddhh": f"(?=18|19|20){_DATE}{_HOUR}",
+    "yyyymmddhhmm": rf"{_DATE}[ T:_]?{_HOUR}[0-5]\d(\d\d)?",
+    "yyyymm": YEAR + _MONTH,
+    "yyyy": YEAR,
+    "ddmmyyyy": r"[0-3]?\d[0-3]\d" + YEAR,
+    "yymmdd": r"\d\d[0-3]\d\d\d",
+    "%Y.%m": rf"{YEAR}\.(0[1-9]|1[0-2]?)",
+    "serial": r"(?:[1-7]\d|[3-9])\d{3}(?:[.,]\d+)?",
+    "unix": r"-?\d{9,19}(?:\.\d+)?|\d\.\d+e\+?\d\d",
 }
-_FORMS = {form: re.compile(pattern) for form, (pattern, _, _) in COMPACT.items()} | {
-    "%Y.%m": re.compile(rf"{YEAR}\.(0[1-9]|1[0-2]?)"),
-    "serial": re.compile(r"(?:[1-7]\d|[3-9])\d{3}(?:[.,]\d+)?"),
-    "unix": re.compile(r"-?\d{9,19}(?:\.\d+)?|\d\.\d+e\+?\d\d"),
-}
+FULL_DATES = ("yyyymmdd", "yyyymmddhh", "yyyymmddhhmm")
 # A count's name: what it counts, as days or as months, and its value on 1970-01-01.
 _DAYS: dict[str, float] = {"excel": 25569, "excel1904": 24107, "stata": 3653, "sas": 3653}
 _DAYS |= {"unix_days": 0, "matlab": 719529, "julian": 2440587.5, "mjd": 40587}
@@ -66,7 +61,7 @@ def numeric_form(sample: Sequence[str]) -> str | None:
     """The way of writing a date as one number that fits nearly all of a sample."""
     allowed = max(len(sample) // 10, len(sample) > 2)
     for form, pattern in _FORMS.items() if sample else ():
-        misfits = (text for text in sample if not pattern.fullmatch(text.removesuffix(".0")))
+        misfits = (text for text in sample if not re.fullmatch(pattern, text.removesuffix(".0")))
         if next(islice(misfits, allowed, None), None) is None:
             return form
     return None
@@ -83,10 +78,10 @@ def notation_of(text: pa.Array, findings: Findings) -> str | None:
     text = text.filter(pc.not_equal(text, ""))
     sample = text.take(spread(len(text), 200)).to_pylist()
     form = numeric_form(sample)
-    if form in ("%Y%m%d%H", "unix"):
+    if form in ("yyyymmddhh", "unix"):
         return _most_regular(text[:2000], form, findings)
     numbers = _numbers(pa.array(sample, pa.string()))
-    if form in COMPACT or np.isnan(numbers).mean() > 0.5 or not sample:
+    if (form and "yy" in form) or np.isnan(numbers).mean() > 0.5 or not sample:
         return form
     if form == "%Y.%m" and any(re.search(r"\.0\d", text) for text in sample):
         return form
@@ -105,23 +100,24 @@ def notation_of(text: pa.Array, findings: Findings) -> str | None:
 
 def _most_regular(text: pa.Array, form: str, findings: Findings) -> str:
     """2024051100 is an hour in 2024, a minute in 2020 or Unix time in 2034. Wrong readings move in leaps."""
-    first, evenness, starts = text[0].as_py().removesuffix(".0"), {}, {}
+    first = text[0].as_py().removesuffix(".0")
     short_year = {10: ["%y%m%d%H%M"], 12: ["%y%m%d%H%M%S"]}.get(len(first), [])
-    for name in dict.fromkeys([form, *short_year, "unix"]):
-        times = np.unique(read_as(text, name)[0])
-        if name == "unix" or len(times) > 0.9 * len(text):
-            steps = np.diff(times[~np.isnat(times)]).astype(float)
-            evenness[name] = min(np.median(steps) / steps.mean(), 1) if len(steps) else 1
-            starts[name] = times[0].astype("datetime64[s]")
-    best, *rivals = [name for name in evenness if evenness[name] > 0.9 * max(evenness.values())]
-    if rivals:
+    readings = {name: np.unique(read_as(text, name)[0]) for name in (form, *short_year, "unix")}
+    steps = {
+        n: np.diff(t[~np.isnat(t)]).astype(float) for n, t in readings.items() if len(t) > 0.9 * len(text)
+    }
+    evenness = {name: min(np.median(own) / own.mean(), 1) if len(own) else 1 for name, own in steps.items()}
+    if len(evenness) < 2:
+        return form
+    best = [name for name in evenness if evenness[name] > 0.9 * max(evenness.values())]
+    if len(best) > 1:
+        names = {name: name.replace("yyyymmddhh", "%Y%m%d%H") for name in best}
         offers = ", or ".join(
-            f"{setting('date_format', name)} for {starts[name]}" for name in (best, *rivals)
+            f"{setting('date_format', names[n])} for {show_time(readings[n][0])}" for n in best
         )
         raise InputError(f"dates such as {quote(first)} step evenly in more than one reading. Pass {offers}.")
-    if len(evenness) > 1:
-        findings.note(f"read dates such as {first} as {best}, under which their steps are the most even.")
-    return best
+    findings.note(f"read dates such as {first} as {best[0]}, under which their steps are the most even.")
+    return best[0]
 
 
 def _offers(sample: list[str]) -> str:
@@ -136,23 +132,28 @@ def _offers(sample: list[str]) -> str:
     return ", or ".join(f"{setting('date_format', n)} for {days[n][0]} to {days[n][-1]}" for n in likely)
 
 
-def spelled_out(text: pa.Array, form: str | None) -> pa.Array:
-    """Compact dates with marks between their parts."""
-    if form is None:
-        return text
-    _, groups, spelling = COMPACT[form]
-    return pc.utf8_rtrim(pc.replace_substring_regex(text, rf"^{groups}(?:\.0)?$", spelling), ":")
-
-
-def read_as(text: pa.Array, notation: str) -> tuple[np.ndarray, np.ndarray]:
+def read_as(
+    text: pa.Array, notation: str | None, dayfirst: bool | None = None, *, from_1904: bool = False
+) -> Stamps:
     """Local times, NaT where a cell does not fit, and their offset from UTC."""
+    if notation in ("ddmmyyyy", "yymmdd"):  # The column must settle the order of their parts.
+        year = 4 if notation == "ddmmyyyy" else 2
+        text = pc.replace_substring_regex(text, rf"^(\d\d?)(\d\d)(\d{{{year}}})(?:\.0)?$", r"\1/\2/\3")
+    if notation is None or notation in ("ddmmyyyy", "yymmdd"):
+        return read_written(text, dayfirst)
     if "%" in notation:
         return _by_pattern(text.to_pylist(), notation)
-    counts, offset = _numbers(text), np.array(0 if notation == "unix" else "NaT", "timedelta64[us]")
+    offset = np.array(0 if notation == "unix" else "NaT", "timedelta64[us]")
+    if notation.startswith("yyyy"):
+        numbers = _numbers(pc.replace_substring_regex(text, r"^(\d{8})[ T:_]", r"\1"))
+        digits = 14 if len(notation) == 12 else len(notation)
+        local = from_compact(np.where((digits == 14) & (numbers < 1e12), numbers * 100, numbers), digits)
+        if (spelled := np.isnan(numbers)).any():
+            local[spelled] = read_written(text.filter(spelled), dayfirst)[0]
+        return local, offset
+    counts, notation = _numbers(text), "excel1904" if notation == "excel" and from_1904 else notation
     if notation == "unix":
-        # An exchange may change its unit within a file; recent times show theirs by their size.
-        size = np.abs(counts) if np.fmin.reduce(counts) >= 1e9 else pd.Series(np.abs(counts)).median()
-        micros = counts * np.select([size < 1e11, size < 1e14, size < 1e17], [1e6, 1e3, 1.0], 1e-3)
+        micros = counts * (nanoseconds_in_unit(counts) / 1000) if np.isfinite(counts).any() else counts
     elif notation in _MONTHS:
         micros = _start_of((counts - _MONTHS[notation][1]) * _MONTHS[notation][0]) * 86_400e6
     else:
@@ -177,7 +178,7 @@ def _numbers(text: pa.Array) -> np.ndarray:
     return np.array(pc.replace_substring(pc.if_else(valid, text, "nan"), ",", ".").cast(pa.float64()))
 
 
-def _by_pattern(written: list[str], pattern: str) -> tuple[np.ndarray, np.ndarray]:
+def _by_pattern(written: list[str], pattern: str) -> Stamps:
     text = pd.Series(written, dtype=object).str.replace(r"^(\d{4,})\.0$", r"\1", regex=True)
     if pattern == "%Y.%m" and text.str.contains(r"\.0\d$").any():
         text = text.str.replace(r"\.1$", ".10", regex=True)  # As a number, October loses its zero.

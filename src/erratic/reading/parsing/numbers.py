@@ -1,6 +1,5 @@
 """Text to numbers: decimal and thousands marks, signs, currencies and missing values."""
 
-import re
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -32,13 +31,15 @@ NUMBER = (
     rf"(?P<before>\(?[-+]? ?(?:{_CURRENCY}|%)? ?\(?[-+]?)(?P<digits>{_DIGITS['.']}|{_DIGITS[',']})"
     rf"(?P<power>[eE][-+]?\d+)?(?P<scale>[KMB])?(?P<after> ?(?:{_CURRENCY}|%)?\)?-?)"
 )
+_MARK = r" ?(?:[*#†‡]{1,3}|[(\[][A-Za-z]{1,3}[)\]])"
 # Letters that could be a multiple or a slip, such as k, m, bn and x, are no flags.
-_FLAG = (
-    r" ?(?:[*#†‡]{1,3}|[(\[][A-Za-z]{1,3}[)\]])|[eprEPR]"
-    r"| (?:[b-fiprsuz]{1,3}|[an]|[AC-FPRSU]|(?i:provisional|preliminary|estimated?|revised))"
-)
+_LETTERS = r"[eprEPR]| (?:[b-fiprsuz]{1,3}|[an]|[AC-FPRSU]|(?i:provisional|preliminary|estimated?|revised))"
 _FLAGGABLE = r"[-+]?\.?\d(?:[\d.,' ]*\d)?%?"
-FLAGGED = rf"({_FLAGGABLE})(?:{_FLAG})+|(?:[*†] ?|[epr] |\([eprEPR]\) ?)({_FLAGGABLE})"
+FLAGGED = (
+    rf"({_FLAGGABLE})(?:{_MARK}|(?:{_MARK})?(?:{_LETTERS}))|(?:[*†] ?|[epr] |\([eprEPR]\) ?)({_FLAGGABLE})"
+)
+DATE_FLAG = r"(\d)(?: ?(?:\*+|[(\[][a-z][)\]])| [epr])$"
+"""As in 2024*. Other letters could be a month."""
 SPREADSHEET_ERROR = r"#(?:DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?|WERT!|VALEUR!|ЗНАЧ!)"
 MISSING = (
     r"(?i:|\.{1,3}|\*{3,}|…|:?[-–—―－]+:?|:(?: [a-z@]{1,3})?|\?|\$ ?-|n[./]? ?[adc]\.?|-?nan|nat|"
@@ -79,14 +80,7 @@ class Numbers:
     percent: bool = False
 
 
-def without_flag(text: str) -> str:
-    """One cell without the flag beside its number."""
-    flagged = re.fullmatch(FLAGGED, text)
-    return flagged[1] or flagged[2] if flagged else text
-
-
-def unflagged(text: pa.Array) -> pa.Array:
-    """The cells without the flags beside their numbers."""
+def _unflagged(text: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(text, f"^(?:{FLAGGED})$", r"\1\2")
 
 
@@ -95,7 +89,7 @@ def shared_decimal(columns: Iterable[Cells]) -> str | None:
     written = [replace(cells, text=cells.text.filter(~cells.typed)) for cells in columns]
     size = min(200, 2000 // len(written))
     sample = all_plain(pa.array([cell for cells in written for cell in cells.sample(size)], pa.string()))
-    point, comma = _fits(pc.extract_regex(unflagged(sample), f"^{NUMBER}$").drop_null().field("digits"))
+    point, comma = _fits(pc.extract_regex(_unflagged(sample), f"^{NUMBER}$").drop_null().field("digits"))
     votes = {".": (point & ~comma).sum(), ",": (comma & ~point).sum()}
     return next((mark for mark in votes if votes[mark] > 0.9 * sum(votes.values())), None)
 
@@ -114,7 +108,7 @@ def read_numbers(cells: Cells, decimal: str | None, *, shared: str | None, europ
     flagged = np.flatnonzero(matches(text, FLAGGED))
     # The same letters on every row are a unit.
     if len(flagged) and not (cells.unit == "line" and matches(text, r".* [a-z]{2,}").all()):
-        text = unflagged(text)
+        text = _unflagged(text)
     bare, values, percent = matches(text, PLAIN), np.full(len(text), np.nan), False
     values[bare] = _floats(text.filter(bare))
     dressed = ~bare & ~cells.typed & matches(text, NUMBER)

@@ -12,7 +12,6 @@ from jaxtyping import Shaped
 
 from erratic.data.words import fold
 from erratic.errors import InputError
-from erratic.reading.options import DAY_ORDER, NO_DATES, quote, setting
 
 # Where two languages share a spelling, the earlier one has it.
 _LOCALES = "en de de_AT fr es pt it nl pl tr ru uk sv da no cs ro hu id el fi"
@@ -27,6 +26,14 @@ _YEARS_AHEAD = 15
 _QUARTER_WORD = r"(?:q|qtr|quarter|quartal|t|trim|trimestre|kw|кв|季度|분기)\.?"
 _QUARTER = rf"{_QUARTER_WORD} ?0?[1-4]|[1-4](?:st|nd|rd|th|o|\.)? ?{_QUARTER_WORD}|q?(?:i{{1,3}}|iv)"
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+
+
+class DoubtfulDates(InputError):
+    """Dates that cannot be read for sure. The remedy depends on whether they are in a file or a frame."""
+
+    def __init__(self, doubt: str, *patterns: str, of_order: bool = False) -> None:
+        super().__init__(doubt)
+        self.patterns, self.of_order = patterns, of_order
 
 
 class Spelling(NamedTuple):
@@ -129,10 +136,8 @@ def read_days(texts: Sequence[str], dayfirst: bool | None) -> Shaped[np.ndarray,
     spellings = [spell(text) for text in texts]
     _refuse_yearless(spellings, texts)
     if len(texts) > 4 and all(re.fullmatch(r"\d{4}\W[1-4]", text) for text in texts):
-        quarters, months = (setting("date_format", f"%Y{texts[0][4]}%{unit}") for unit in "qm")
-        raise InputError(
-            f"dates such as {quote(texts[0])} may be quarters or months. Pass {quarters} or {months}."
-        )
+        patterns = (f"%Y{texts[0][4]}%{unit}" for unit in "qm")
+        raise DoubtfulDates(f"dates such as {texts[0]!r} may be quarters or months.", *patterns)
     open_orders = [o for o in ("dmy", "mdy", "ymd") if any(s and o in s.orders[1:] for s in spellings)]
     if not open_orders:
         return _in_order(spellings, "dmy")
@@ -150,9 +155,9 @@ def _refuse_yearless(spellings: Sequence[Spelling | None], texts: Sequence[str])
     month_stands_still = len(short) > 2 and np.mean(months == 0) > 0.5
     keeps_pace = years.any() and np.isin(years % 100, (0, 1, 99)).all()
     if month_stands_still or (leads and not keeps_pace):
-        pattern = setting("date_format", re.sub(r"\d+", "%y", re.sub(r"[^\W\d]+", "%b", texts[0])))
-        advice = "" if month_stands_still or years.any() else f"If the number is the year, pass {pattern}. "
-        raise InputError(f"dates such as {quote(texts[0])} seem to have no year. {advice}{NO_DATES}")
+        pattern = re.sub(r"\d+", "%y", re.sub(r"[^\W\d]+", "%b", texts[0]))
+        patterns = [] if month_stands_still or years.any() else [pattern]
+        raise DoubtfulDates(f"dates such as {texts[0]!r} seem to have no year.", *patterns)
 
 
 def _in_order(spellings: Sequence[Spelling | None], order: str) -> Shaped[np.ndarray, " text"]:
@@ -166,6 +171,11 @@ def _in_order(spellings: Sequence[Spelling | None], order: str) -> Shaped[np.nda
     year, month, day = parts.T
     if short.any():
         year[short] = with_century(year[short])
+    return calendar_days(year, month, day)
+
+
+def calendar_days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> Shaped[np.ndarray, " row"]:
+    """The days with these numbers, and NaT for one that the calendar lacks."""
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     valid = (year >= 1000) & (year <= 9999) & (month >= 1) & (month <= 12)
@@ -203,21 +213,15 @@ def _choose(readings: dict[str, np.ndarray], texts: Sequence[str], dayfirst: boo
             months = np.unique(year_first.astype("datetime64[M]"))
             if len(months) > 1 or dayfirst is not None or failures["ymd"] < fewest:
                 return year_first
-            raise InputError(
-                f"{quote(texts[0])} may begin with the day or the year. Pass dayfirst=True (--dayfirst) for "
-                "the day, or dayfirst=False (--monthfirst) for the year."
-            )
+            raise DoubtfulDates(f"{texts[0]!r} may begin with the day or the year.", of_order=True)
     fewest = min(failures[order] for order in readings)
     best, *rivals = [days for order, days in readings.items() if failures[order] == fewest]
     for rival in rivals:
         differ = np.flatnonzero(best.astype(int) != rival.astype(int))
         if len(differ):
             shown = differ[np.isnat(best[differ]) | np.isnat(rival[differ])]
-            example = " and ".join(quote(texts[row]) for row in (shown[:2] if len(shown) else differ[:1]))
-            raise InputError(
-                f"the dates do not settle whether the day or the month comes first, as in {example}. "
-                f"Pass {DAY_ORDER}."
-            )
+            example = " and ".join(repr(texts[row]) for row in (shown[:2] if len(shown) else differ[:1]))
+            raise DoubtfulDates(f"dates such as {example} can be day first or month first.", of_order=True)
     return best
 
 
@@ -228,7 +232,7 @@ def _refuse_half_converted(spellings: list[Spelling | None], days: np.ndarray, t
     if converted and (steps > 0).any() and (steps < 0).any():
         day_of_month = (days[converted] - days[converted].astype("datetime64[M]")).astype(int) + 1
         if (day_of_month <= 12).all():
-            raise InputError(
+            raise DoubtfulDates(
                 f"the dates are spelled in two ways and out of order, as when a spreadsheet has swapped day "
-                f"and month in some, such as {quote(texts[converted[0]])}. Export it again. {NO_DATES}"
+                f"and month in some, such as {texts[converted[0]]!r}. Export them again."
             )
