@@ -60,6 +60,11 @@ def assert_read(frame, times, **series):
         # Compact stamps
         ("stamp,x,y", HOURS, "{t:%Y%m%d%H},{a},{b}"),
         ("", HOURS, "{t:%Y%m%d%H},{a},{b}"),
+        (
+            "shift,x,y",
+            pd.date_range("2024-05-11 06:00", periods=N, freq="8h"),
+            "{t:%F %H:%M}-{u:%H:%M},{a},{b}",
+        ),
         ("when,x,y", MINUTES, "{t:%y%m%d%H%M},{a},{b}"),
         ("time,x,y", MINUTES, "{t:%y%m%d%H%M%S},{a},{b}"),
         ("time,x,y", MINUTES, "{t:%Y%m%d:%H%M},{a},{b}"),
@@ -99,6 +104,9 @@ def assert_read(frame, times, **series):
             "0164\t{t}\tEST\t{a}\tP\t{b}",
         ),
         ("% Invented\n%\n% Year, Month,      x,      y", MONTHS, "  {t.year}    {t.month:2}  {a:8} {b:7}"),
+        ("Period,Monthly,\nMonth,x,y", MONTHS, "{t:%F},{a},{b}"),
+        ("Year,Month,x,y\nYYYY,MM,km2,m3", MONTHS, "{t:%Y,%m},{a},{b}"),
+        ("datetime\tx\ty\t\n20d\t14n\t14n\t", DAYS, "{t}\t{a}\t{b}\t"),
         # Counters, ids and empty columns
         ('"Plot Title: pond"\n"#","Date Time","x","y"', HOURS, "{n},{t:%Y-%m-%d %I:%M:%S %p},{a},{b}"),
         ("TIMESTAMP,RecNo,x,y", HOURS, "{t},10{n:02},{a},{b}"),
@@ -281,6 +289,7 @@ def test_gaps_are_noted(read, cell):
         (99, A / 10, (7,)),
         (99.99, 2 * A, (0, 7, 8)),
         (99.99, np.tile([0, 99.9], N // 2), (0, 7, 8)),
+        (99, np.zeros(N), (0, 7, 8)),
         (999, 10 * A, (7,)),
         (-999, 100 * (A - 15), (0, 7, 8)),
         (1e6, 100 * A, (0, 7, 8)),
@@ -363,3 +372,18 @@ def test_cells_that_always_touch_end_where_their_headings_do(read):
 @pytest.mark.parametrize("month", ["Apr", "sep", "dec", "dez"])
 def test_a_month_is_no_flag(read, month):
     assert read(f"when,x\n2001 {month},1.5\n2002 {month},2.5").index.month.min() > 1
+
+
+def test_names_that_are_units_too_stay_names(read):
+    assert_read(read(text("Code,A1,A2\nDate,USD,EUR", DAYS, "{t},{a},{b}")), DAYS, USD=A, EUR=B)
+
+
+def test_hours_that_go_by_their_end_may_repeat_too(read):
+    rows = [f"11/06/2022,{hour},{n}.5" for n, hour in enumerate([1, 2, 2, 3, 4])]
+    assert read("\n".join(["Date,Hour Ending,x", *rows]), dayfirst=False)["x"].tolist() == [
+        0.5,
+        1.5,
+        2.5,
+        3.5,
+        4.5,
+    ]

@@ -105,7 +105,7 @@ DATE = frozenset(
     التاريخ תאריך วันที่ 日付 日付け 年月日 日時 基準日 날짜 일자 日期 交易日期 交易日""")
 )
 TIME = frozenset(_keys("time zeit uhrzeit heure hora ora czas godzina saat время 時刻 時間 时间 시간"))
-YEAR = frozenset(_keys("year yr yyyy jahr année año ano anno rok yıl год 年 년"))
+YEAR = frozenset(_keys("year yr yy yyyy jahr année año ano anno rok yıl год 年 년"))
 MONTH = frozenset(_keys("month mon mth monat mois mes mese miesiąc ay месяц 月 월"))
 DAY = frozenset(_keys("day tag jour día giorno dzień gün день 日 일"))
 QUARTER = frozenset(_keys("quarter qtr quartal trimestre kwartał çeyrek квартал 四半期 季度 분기"))

@@ -85,7 +85,9 @@ def _with_both_passes(times: Shaped[np.ndarray, " row"], findings: Findings) -> 
     """Where the clocks go back, fit the second pass of the hour into its last second, to keep it."""
     again = pd.Index(times).duplicated("first" if times[0] < times[-1] else "last") & ~np.isnat(times)
     hours = times[again].astype("datetime64[h]")
-    if not (again.any() and np.isin(hours - 1, times).all() and in_repeated_hour(np.unique(hours))):
+    if not (again.any() and np.isin(hours - 1, times.astype(hours.dtype)).all()):
+        return times
+    if not any(in_repeated_hour(np.unique(hours) - lag) for lag in (0, 1)):  # An hour may go by its end.
         return times
     findings.note(
         f"the clocks go back at {show_time(hours.min())}. Kept both passes of each such hour, and dated the "

@@ -39,7 +39,8 @@ def plain_codes(values: Float[np.ndarray, "time"]) -> list[float]:
     for number in (*range(start), *range(stop, len(seen))):
         code, recurs = seen[number], counts[number] > 2
         if code > 0:
-            is_far = code > 2 * reach if recurs else code > max(5 * reach, 998) and reach > 0
+            could_be_percent = code < 100 and (not recurs or 0 < len(others) < 3)
+            is_far = code > (2 if recurs else 5) * reach and (recurs or reach > 0) and not could_be_percent
         elif code <= -SMALL:
             is_far = -code > min(2 * reach, 10 * below)
         else:  # The -1 below 0, 1 and 2 is one of them.

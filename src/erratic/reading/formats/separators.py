@@ -10,7 +10,7 @@ from erratic.errors import InputError
 from erratic.reading.cells import spread
 from erratic.reading.options import DECIMAL, quote
 from erratic.reading.parsing.kinds import Kind, kind_of
-from erratic.reading.parsing.notations import numeric_form
+from erratic.reading.parsing.notations import FULL_DATES, numeric_form
 
 ONE_COLUMN, SPACES = "\0", " "
 # Wide gaps keep the spaces in names and dates. Numbers that are aligned right may leave only one space.
@@ -96,7 +96,7 @@ def _comma_or_one_column(lines: list[str], decimal: str | None) -> str:
     """Lines such as 12,5 with no header to tell: two whole numbers, or one with a decimal comma."""
     if decimal is not None:
         return ONE_COLUMN if decimal == "," else ","
-    if numeric_form([line.partition(",")[0] for line in lines]) in ("yyyymmdd", "unix"):
+    if numeric_form([line.partition(",")[0] for line in lines]) in (*FULL_DATES, "unix"):
         return ","
     example = quote(lines[-1].strip())
     raise InputError(f"the comma in {example} may separate two columns or mark decimals. Pass {DECIMAL}.")

@@ -16,10 +16,11 @@ from erratic.reading.parsing.kinds import Kind, is_whole, kind_of
 from erratic.reading.parsing.notations import numeric_form
 
 _UNIT = re.compile(
-    rf"[\[(].*[\])]|{words.CURRENCY_CODES}|[$€£¥%]|\d+[sdn]|.*[°^²³].*|[kMG]?Wh?|[hk]?Pa|[cmk]?m|[mµu]?[gsl]"
+    rf"[\[(].*[\])]|{words.CURRENCY_CODES}|[$€£¥%]|\d+[sdn]|.*[°^²³].*|[kMG]?Wh?|[hk]?Pa|[cmk]?m[23]?|[mµu]?[gsl]"
     r"|\w{1,4}/(?:[a-z]{1,3}\d?|L)|(?i:percent|points|pts|units?|shares|index|float\d*|number"
-    r"|double|string|deg ?\w?|volts|mbar|pp[mb]|days|hours)"
+    r"|double|string|deg ?\w?|volts|mbar|pp[mb]|days|hours|mm|dd|mo|dy|hr|mn)"
 )
+_TIMES = words.ANY_TIME - {"t", "ts"}  # These may be units: tonnes, and a logger's time stamp.
 _LABELS = [*words.TICKER, "name"]
 
 
@@ -86,10 +87,10 @@ def read_header(preamble: Sheet, body: Sheet, options: Options, findings: Findin
         [[cell.removesuffix(",") for cell in row] for row in rows] if body.separator in (" ", FIXED) else rows
     )
     rows = [row for row in rows if not all(re.fullmatch(r":?-{2,}:?|", cell) for cell in row)]
-    if len(names := _without_details(rows)) < len(rows):
+    if len(rows) > 1 and len(names := _without_details(rows)) < len(rows):
         details = listing((quote(" ".join(row).strip()) for row in rows if row not in names), most=3)
         findings.note(f"took the names from their own line, and not from {details}.")
-    rows = names
+        rows = names
     if body.separator == FIXED and len(rows) > 1:  # Narrow columns have their names broken over lines.
         rows = [[" ".join(filter(None, parts)) for parts in zip_longest(*rows)]]
     if rows and body.separator is not None and _lacks_corner(rows[-1], body.row(0)):
@@ -119,27 +120,31 @@ def _without_titles(rows: list[list[str]], preamble: Sheet, body: Sheet) -> list
 
 def _without_details(rows: list[list[str]]) -> list[list[str]]:
     """Units, types and widths add nothing to a row that gives each column a name of its own."""
-    if len(rows) < 2:
-        return rows
     filled = [[cell for cell in row if cell] for row in rows]
-    of_units = [2 * sum(map(bool, map(_UNIT.fullmatch, row[1:]))) > sum(map(bool, row[1:])) for row in rows]
-    complete = [
-        number
-        for number, cells in enumerate(filled)
-        if len(set(cells)) == len(cells) >= max(map(len, filled[number:])) and not of_units[number]
-    ]
-    last = max((number for number in complete if _names_times(rows[number])), default=len(rows))
-    return [
-        row
-        for number, row in enumerate(rows)
-        if not (complete and (of_units[number] or number > last))
-        or _label_rank(row) < len(_LABELS)
-        or {Field.ADJUSTED, Field.CLOSE} & set(map(words.field_of, row))
-    ]
+    timed = [number for number, row in enumerate(rows) if _names_times(row)]
+    units = {n for n, row in enumerate(rows) if _mostly_units(row[1:])} - {*timed[:1]}
+    named = {
+        n for n, own in enumerate(filled) if len(set(own)) == len(own) == max(map(len, filled[n:]))
+    } - units
+    details = (
+        units.union(range(max(named.intersection(timed), default=len(rows)) + 1, len(rows))) if named else ()
+    )
+    return [row for number, row in enumerate(rows) if number not in details or _tells_of_prices(row)]
+
+
+def _mostly_units(cells: list[str]) -> bool:
+    return 2 * sum(map(bool, map(_UNIT.fullmatch, cells))) > sum(map(bool, cells))
+
+
+def _tells_of_prices(row: list[str]) -> bool:
+    return _label_rank(row) < len(_LABELS) or bool(
+        {Field.ADJUSTED, Field.CLOSE} & {*map(words.field_of, row)}
+    )
 
 
 def _names_times(row: list[str]) -> bool:
-    return not (words.DATE | words.TIME | words.YEAR).isdisjoint(map(words.key, row))
+    named = any(words.key(cell) in _TIMES for cell in row)
+    return named and Kind.DATE not in map(kind_of, row[:2])
 
 
 def _names_dates(row: list[str]) -> bool:

@@ -104,7 +104,7 @@ def _is_data(row: list[str], above: list[list[str]], below: list[str], anchor: i
     under_header = any(len(r) == len(row) and (len(r) == 1 or any(r[1:])) for r in above)
     under_date_heading = any(words.key(cell) in words.DATE for r in above for cell in r)
 
-    all_text = len(row) > 1 and set(kinds) == {Kind.TEXT}
+    all_text = kinds.count(Kind.TEXT) == sum(map(bool, row)) > 1
     begins_like_a_date = has_number and re.match(r"\d+[-/. ]\w+", label) is not None
     has_damaged_date = begins_like_a_date or (under_date_heading and label[:1].isdecimal() and not all_text)
     if kind_of(label) is Kind.DATE or (dated and has_damaged_date):

@@ -84,7 +84,8 @@ def _end_to_end(
         in_blocks = np.count_nonzero(np.diff(finer[np.argsort(series, kind="stable")])) == finer.max()
         if finer.max() == series.max() or not in_blocks or column.is_remark:
             continue
-        if (is_tidy and min(map(len, column.sample), default=0) > 1) or column.is_called(words.SOURCE):
+        are_names = is_tidy and min(map(len, column.sample), default=0) > 1 and np.bincount(finer).min() > 2
+        if are_names or column.is_called(words.SOURCE):
             found, series = [*found, column], finer
         elif first:
             remedy = setting("ticker", *(c.name for c in [*layout.at(first), *found, column]))

@@ -15,7 +15,6 @@ from erratic.reading.options import DAY_ORDER, NO_DATES, Findings, Options, quot
 from erratic.reading.parsing import notations
 from erratic.reading.parsing.numbers import DATE_FLAG, all_plain
 
-_MOST_OFFSETS = 8
 EARLIEST_ISO = np.datetime64("1000", "us")
 
 
@@ -48,13 +47,19 @@ def _starts(cells: Cells, options: Options, findings: Findings) -> tuple[pa.Arra
         return written, rows
     if len(years) > 1 and all(span and (int(span[2]) - int(span[1])) % 100 == 1 for span in years):
         text = pc.utf8_slice_codeunits(text, 0, 4)
-    elif len({end for cell in sample for end in re.findall(r":\d\d-(\d\d?:\d\d)$", cell)}) > _MOST_OFFSETS:
+    elif _end_an_interval(sample):
         text = pc.replace_substring_regex(text, r"-\d\d?:\d\d$", "")
     elif any(interval_start(cell) != cell for cell in sample):
         text = pa.array(map(interval_start, text.to_pylist()), text.type)
     if (first := pc.index(pc.equal(text, written), False).as_py()) >= 0:
         findings.note(f"took dates such as {quote(written[first].as_py())} as {quote(text[first].as_py())}.")
     return text, rows
+
+
+def _end_an_interval(sample: list[str]) -> bool:
+    """In 09:00-10:00 the second time is no offset from UTC if it keeps pace with the first."""
+    hours = re.findall(r"(?m)(\d\d?):\d\d-(\d\d?):\d\d$", "\n".join(sample))
+    return len({end for _, end in hours}) > 2 >= len({(int(end) - int(start)) % 24 for start, end in hours})
 
 
 def all_iso(text: pa.Array) -> Shaped[np.ndarray, " row"] | None:
