@@ -103,6 +103,7 @@ def write_table(file, rows, series):
 def refusals(path):
     shapes = {
         "series": (500, limits.MAX_SERIES + 1),
+        "series, by far": (200, 10 * limits.MAX_SERIES),
         "rows": (limits.MAX_LENGTH + 1, 3),
         "cells": (limits.MAX_CELLS // limits.MAX_SERIES + 1, limits.MAX_SERIES),
         "unpacked bytes": None,

@@ -21,7 +21,9 @@ def assert_dated(data, index=DAYS):
 
 @pytest.mark.parametrize("dtype", ["int64", "float64", "int64[pyarrow]", str])
 @pytest.mark.parametrize("unit", ["s", "ms", "us", "ns"])
-@pytest.mark.parametrize("index", [DAYS, bars(), pd.date_range("1960", periods=300, freq="MS")])
+@pytest.mark.parametrize(
+    "index", [DAYS, bars(), *(pd.date_range(year, periods=300, freq="MS") for year in ("1960", "1971"))]
+)
 def test_unix_times_are_the_dates(index, unit, dtype):
     times = pd.Series(unix(index, unit)).astype(dtype)
     assert_dated(frame(index=index).reset_index(drop=True).assign(timestamp=times).iloc[::-1], index)

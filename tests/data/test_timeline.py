@@ -15,6 +15,8 @@ SPELLINGS = {
     "month first": DAYS.strftime("%m/%d/%Y"),
     "year first": DAYS.strftime("%Y/%m/%d"),
     "month names": DAYS.strftime("%b %d, %Y"),
+    "short years": DAYS.strftime("%d-%b-%y"),
+    "with hours": DAYS.strftime("%d %b %Y at %Hh%M"),
     "compact text": DAYS.strftime("%Y%m%d"),
     "compact numbers": DAYS.strftime("%Y%m%d").astype(int),
     "changing offsets": DAYS.tz_localize("Europe/Berlin").astype(str),

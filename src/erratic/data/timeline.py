@@ -4,13 +4,12 @@ import re
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 from jaxtyping import Float, Shaped
 from pandas.api.types import infer_dtype, is_integer_dtype
+from pandas.tseries.api import guess_datetime_format
 
 from erratic.data.dates.numeric import from_compact
-from erratic.data.dates.spellings import DoubtfulDates
-from erratic.data.dates.stamps import read_written
+from erratic.data.dates.spellings import DoubtfulDates, read_days
 from erratic.errors import InputError
 
 _DATE_LIKE = re.compile(
@@ -129,19 +128,9 @@ def _from_stamps(labels: pd.Index) -> pd.DatetimeIndex:
 def _from_text(labels: pd.Index) -> pd.DatetimeIndex:
     first = labels.dropna()[0]
     has_offset = re.search(r":\d\d(\.\d+)?\s*(Z|UTC|[-+]\d\d(:?\d\d)?)$", first)
-    if is_iso := re.match(r"\d{4}(-\d\d|\d{4})", first):  # pandas keeps nanoseconds and the earliest years.
-        dates = pd.to_datetime(labels, format="ISO8601", errors="coerce", utc=True)
-    else:
-        with_minutes = labels.fillna("").str.replace(
-            r"(\d[-/.,] ?\d+ \d\d?)( ?[AP]M)?$", r"\1:00\2", regex=True
-        )
-        try:
-            local, offset = read_written(pa.array(with_minutes, pa.string()), None)
-        except DoubtfulDates as doubt:
-            advice = "pd.to_datetime(dates, dayfirst=True) or pd.to_datetime(dates, dayfirst=False)"
-            advice = advice if doubt.of_order else "pd.to_datetime and a format"
-            raise InputError(f"In the data, {doubt} Convert them with {advice}.") from None
-        dates = pd.DatetimeIndex(local - offset if has_offset else local, tz="UTC", name=labels.name)
+    iso = labels if (is_iso := re.match(r"\d{4}(-\d\d|\d{4})", first)) else _with_iso_days(labels)
+    layout = None if is_iso else guess_datetime_format(iso.dropna()[0])
+    dates = pd.to_datetime(iso, format=layout or "ISO8601", errors="coerce", utc=True)
     if (unread := dates.isna() & labels.notna()).any():
         row = int(unread.argmax())
         raise InputError(
@@ -151,3 +140,15 @@ def _from_text(labels: pd.Index) -> pd.DatetimeIndex:
     if has_offset and is_iso:
         return _from_stamps(pd.Index([pd.Timestamp(text) for text in labels], dtype=object, name=labels.name))
     return dates if has_offset else dates.tz_localize(None)
+
+
+def _with_iso_days(labels: pd.Index) -> pd.Index:
+    """The labels with their days respelled, so that pandas has only the times of day to read."""
+    days, times = labels.str.extract(r"(?s)(\w+\W+\w+\W+\d+|.*)(.*)").fillna("").to_numpy(object).T
+    rows, spelled = pd.factorize(days)
+    try:
+        iso = read_days(spelled, None).astype(str).astype(object)
+    except DoubtfulDates as doubt:
+        advice = "dayfirst=True) or pd.to_datetime(dates, dayfirst=False" if doubt.of_order else "format=..."
+        raise InputError(f"In the data, {doubt} Convert them with pd.to_datetime(dates, {advice}).") from None
+    return pd.Index(iso[rows] + times, name=labels.name).where(labels.notna())

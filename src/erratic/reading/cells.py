@@ -150,8 +150,8 @@ class Sheet:
 
     def row(self, row: int) -> list[str]:
         """One row's cells."""
-        cells = self.starts[row] + self.stride * np.arange(self.widths[row])
-        return self.text.take(cells).to_numpy(zero_copy_only=False).tolist()
+        start, stop = int(self.starts[row]), int(self.starts[row] + self.stride * self.widths[row])
+        return self.text[start : stop : self.stride].to_numpy(zero_copy_only=False).tolist()
 
     def _places(self, column: int | np.ndarray) -> Int[np.ndarray, "*cell"]:
         cells = self.starts + column * self.stride

@@ -9,7 +9,6 @@ from jaxtyping import Float, Int, Shaped
 
 from erratic.data.alignment import merge_repeats
 from erratic.data.daily import fit_the_week
-from erratic.data.dates.stamps import NO_OFFSET, Stamps
 from erratic.data.timeline import show_time
 from erratic.data.zones import in_repeated_hour
 from erratic.errors import InputError
@@ -19,6 +18,7 @@ from erratic.reading.layout.roles import Layout
 from erratic.reading.options import NO_DATES, Findings, listing
 from erratic.reading.parsing.dates import all_iso, read_stamps
 from erratic.reading.parsing.numbers import MISSING
+from erratic.reading.parsing.stamps import NO_OFFSET, Stamps
 
 _FLAGS = {True: "--dayfirst", False: "--monthfirst"}
 _DAY = 86_400_000_000  # microseconds

@@ -1,1 +1,1 @@
-"""Dates from text and from numbers, for frames and files alike. Read `stamps.py` first."""
+"""Calendar dates from text (`spellings.py`) and from numbers (`numeric.py`), for frames and files alike."""

@@ -20,6 +20,7 @@ def from_compact(numbers: Float[np.ndarray, " row"], digits: int) -> Shaped[np.n
 def nanoseconds_in_unit(counts: Shaped[np.ndarray, " row"]) -> Int[np.ndarray, " #row"]:
     """The unit of Unix times, which their size tells from 1973 on."""
     sizes = np.abs(counts.astype(float))
+    own = np.select([sizes < 1e11, sizes < 1e14, sizes < 1e17], [10**9, 10**6, 10**3], 1)
     # An exchange may change its unit within a download; recent times each show their own.
-    sizes = sizes if np.nanmin(sizes) >= 1e9 else np.nanquantile(sizes, [0.9], method="higher")
-    return np.select([sizes < 1e11, sizes < 1e14, sizes < 1e17], [10**9, 10**6, 10**3], 1)
+    is_recent = np.nanmin(sizes * own) >= 1e18
+    return own if is_recent else own[sizes == np.nanquantile(sizes, 0.9, method="higher")][:1]

@@ -88,14 +88,15 @@ def _period(text: str) -> Spelling | None:
 
 def spell(text: str) -> Spelling | None:
     """Take one date apart, or return None if it is not spelled like one."""
-    text = re.sub(r"\(\w{1,3}\)$|[年月日년월일]|(?<=^\d{4}):(?=[qm0-4])", " ", fold(text))
-    text = re.sub(r" \[yr\d{4}\]$", "m1", text)  # The World Bank's years.
-    if len(text) > 48 or re.search(r"[^\w\s,./'-]", text):
-        return None
-    if era := re.match(r"(s|h|r|昭和|平成|令和)(\d\d?|元)(?=[ ./]+\d+[ ./]+\d)", text):
-        text = f"{_JAPANESE_ERAS[era[1]] + int(era[2].replace('元', '1'))}{text[era.end() :]}"
-    if period := _period(text):
-        return period
+    if not re.fullmatch(r"[-/.0-9]{1,48}", text):  # Most dates, which need none of this.
+        text = re.sub(r"\(\w{1,3}\)$|[年月日년월일]|(?<=^\d{4}):(?=[qm0-4])", " ", fold(text))
+        text = re.sub(r" \[yr\d{4}\]$", "m1", text)  # The World Bank's years.
+        if len(text) > 48 or re.search(r"[^\w\s,./'-]", text):
+            return None
+        if era := re.match(r"(s|h|r|昭和|平成|令和)(\d\d?|元)(?=[ ./]+\d+[ ./]+\d)", text):
+            text = f"{_JAPANESE_ERAS[era[1]] + int(era[2].replace('元', '1'))}{text[era.end() :]}"
+        if period := _period(text):
+            return period
 
     tokens = [token for token in re.findall(r"[0-9]+|[^\W\d_]+", text) if token not in _FILLERS]
     if not any(token.isdecimal() for token in tokens) or not 2 <= len(tokens) <= 4:
@@ -105,8 +106,7 @@ def spell(text: str) -> Spelling | None:
         if weekday.isdecimal() or weekday not in _local_names()[1]:
             return None
     shape = "".join(str(min(len(token), 5)) if token.isdecimal() else "w" for token in tokens)
-    orders = next((orders for pattern, orders in _SHAPES if re.fullmatch(pattern, shape)), None)
-    if orders is None or (shape in ("1w", "2w") and " " in text):
+    if (orders := _orders(shape)) is None or (shape in ("1w", "2w") and " " in text):
         return None
     numbers = [int(token) if token.isdecimal() else _month(token) or -1 for token in tokens]
     if -1 in numbers:
@@ -129,6 +129,11 @@ _SHAPES = (
     ("w[12][24]", ("mdy",)),
     ("[12w]4|w2", ("myd",)),
 )
+
+
+@cache
+def _orders(shape: str) -> tuple[str, ...] | None:
+    return next((orders for pattern, orders in _SHAPES if re.fullmatch(pattern, shape)), None)
 
 
 def read_days(texts: Sequence[str], dayfirst: bool | None) -> Shaped[np.ndarray, " text"]:

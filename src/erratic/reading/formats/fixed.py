@@ -18,7 +18,9 @@ _Spans = list[tuple[int, int]]
 def find_widths(lines: list[str]) -> Callable[[str], str] | None:
     """What puts tabs between the cells of such lines. None if they have no fixed widths, or spaces serve."""
     touch = re.search(r"\.\d+-\d|\.\d{3,}\.", "\n".join(lines[:300]))
-    if not touch and len({len(line.split()) for line in lines} - {0}) == 1:
+    untitled = lines[max((n + 1 for n, line in enumerate(lines[:30]) if not line), default=0) :] or lines
+    is_regular = len({len(line.split()) for line in untitled} - {0}) == 1 and not _VALUE.search(untitled[0])
+    if is_regular and not touch:
         return None
     counts = [0 if _is_comment(line) else len(_VALUE.findall(line)) for line in lines]
     usual = np.median([count for count in counts if count] or [0])

@@ -5,12 +5,12 @@ import re
 import numpy as np
 
 from erratic.data import words
-from erratic.data.dates.stamps import shape
 from erratic.errors import InputError
 from erratic.reading.cells import Sheet, distinct, matches
 from erratic.reading.layout.start import Start
 from erratic.reading.options import Findings, Options, setting
 from erratic.reading.parsing.kinds import Kind, kind_of
+from erratic.reading.parsing.stamps import shape
 
 _VALUES = (Kind.NUMBER, Kind.DATE)
 

@@ -8,12 +8,12 @@ import pyarrow.compute as pc
 from jaxtyping import Int, Shaped
 
 from erratic.data.dates.spellings import DoubtfulDates
-from erratic.data.dates.stamps import Stamps, interval_start, read_clock
 from erratic.errors import InputError
 from erratic.reading.cells import Cells, distinct, spread
 from erratic.reading.options import DAY_ORDER, NO_DATES, Findings, Options, quote, setting
 from erratic.reading.parsing import notations
 from erratic.reading.parsing.numbers import DATE_FLAG, all_plain
+from erratic.reading.parsing.stamps import Stamps, interval_start, read_clock
 
 EARLIEST_ISO = np.datetime64("1000", "us")
 

@@ -4,8 +4,8 @@ import re
 from enum import Enum, auto
 from functools import lru_cache
 
-from erratic.data.dates.stamps import CLOCK, interval_start, is_date
 from erratic.reading.parsing.numbers import DATE_FLAG, FLAGGED, INFINITE, MISSING, NUMBER, UNSAVED, plain
+from erratic.reading.parsing.stamps import CLOCK, interval_start, is_date
 
 _MISSING = re.compile(MISSING)
 _NUMBER = re.compile(f"{NUMBER}|{INFINITE}|{UNSAVED}")
@@ -32,11 +32,16 @@ def kind_of(text: str) -> Kind:
         return Kind.MISSING
     if _NUMBER.fullmatch(text):
         return Kind.NUMBER
-    if _CLOCK.fullmatch(start := interval_start(re.sub(DATE_FLAG, r"\1", text))):
+    if not re.search(r"\d", text):
+        return Kind.TEXT
+    if _CLOCK.fullmatch(text):
         return Kind.CLOCK
-    if is_date(start) or re.fullmatch(r"\d{8}[ T:_]\d{4}(\d\d)?", start):
+    if is_date(text) or re.fullmatch(r"\d{8}[ T:_]\d{4}(\d\d)?", text):
         return Kind.DATE
-    return Kind.NUMBER if re.fullmatch(FLAGGED, text) else Kind.TEXT
+    if re.fullmatch(FLAGGED, text):
+        return Kind.NUMBER
+    start = interval_start(re.sub(DATE_FLAG, r"\1", text))
+    return kind_of(start) if start != text and kind_of(start) in (Kind.DATE, Kind.CLOCK) else Kind.TEXT
 
 
 def is_whole(text: str) -> bool:

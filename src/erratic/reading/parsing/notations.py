@@ -12,11 +12,11 @@ import pyarrow.compute as pc
 
 from erratic.data.dates.numeric import from_compact, nanoseconds_in_unit
 from erratic.data.dates.spellings import with_century
-from erratic.data.dates.stamps import Stamps, read_written
 from erratic.data.timeline import show_time
 from erratic.errors import InputError
 from erratic.reading.cells import matches, spread
 from erratic.reading.options import NO_DATES, Findings, listing, quote, setting
+from erratic.reading.parsing.stamps import Stamps, read_written
 
 YEAR, _MONTH, _DAY = r"(1[6-9]\d\d|2[0-2]\d\d)", "(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
 _DATE, _HOUR = YEAR + _MONTH + _DAY, r"([01]\d|2[0-4])"

@@ -40,6 +40,7 @@ FLAGGED = (
 )
 DATE_FLAG = r"(\d)(?: ?(?:\*+|[(\[][a-z][)\]])| [epr])$"
 """As in 2024*. Other letters could be a month."""
+_AMONG_TEXT = r"^(?:[A-Za-z]+\.|\D*[^\d.,])?(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?)(?:[eE][-+]?\d+)?\D*$"
 SPREADSHEET_ERROR = r"#(?:DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?|WERT!|VALEUR!|ЗНАЧ!)"
 MISSING = (
     r"(?i:|\.{1,3}|\*{3,}|…|:?[-–—―－]+:?|:(?: [a-z@]{1,3})?|\?|\$ ?-|n[./]? ?[adc]\.?|-?nan|nat|"
@@ -80,16 +81,12 @@ class Numbers:
     percent: bool = False
 
 
-def _unflagged(text: pa.Array) -> pa.Array:
-    return pc.replace_substring_regex(text, f"^(?:{FLAGGED})$", r"\1\2")
-
-
 def shared_decimal(columns: Iterable[Cells]) -> str | None:
     """The decimal mark that a file's columns agree on, if they show one."""
     written = [replace(cells, text=cells.text.filter(~cells.typed)) for cells in columns]
     size = min(200, 2000 // len(written))
     sample = all_plain(pa.array([cell for cells in written for cell in cells.sample(size)], pa.string()))
-    point, comma = _fits(pc.extract_regex(_unflagged(sample), f"^{NUMBER}$").drop_null().field("digits"))
+    point, comma = _fits(pc.extract_regex(sample, _AMONG_TEXT).drop_null().field("digits"))
     votes = {".": (point & ~comma).sum(), ",": (comma & ~point).sum()}
     return next((mark for mark in votes if votes[mark] > 0.9 * sum(votes.values())), None)
 
@@ -108,7 +105,7 @@ def read_numbers(cells: Cells, decimal: str | None, *, shared: str | None, europ
     flagged = np.flatnonzero(matches(text, FLAGGED))
     # The same letters on every row are a unit.
     if len(flagged) and not (cells.unit == "line" and matches(text, r".* [a-z]{2,}").all()):
-        text = _unflagged(text)
+        text = pc.replace_substring_regex(text, f"^(?:{FLAGGED})$", r"\1\2")
     bare, values, percent = matches(text, PLAIN), np.full(len(text), np.nan), False
     values[bare] = _floats(text.filter(bare))
     dressed = ~bare & ~cells.typed & matches(text, NUMBER)

@@ -40,7 +40,7 @@ def interval_start(text: str) -> str:
     bare = re.sub(r" \([A-Z/]+\)", "", text if len(text) < 100 else "")
     for joint in re.finditer(r" ?[-–—~/] ?| (?:to|bis|au|al) ", bare):
         start, end = bare[: joint.start()], bare[joint.end() :]
-        spelled_alike = min(len(start), len(end)) > 3 and shape(start) == shape(end)
+        spelled_alike = min(len(start), len(end)) > max(3, len(bare) / 4) and shape(start) == shape(end)
         # With no spaces round it, the end would be an offset from UTC.
         ends_at_clock = len(joint[0]) > 2 and ":" in start and re.fullmatch(CLOCK, end)
         if spelled_alike or ends_at_clock or (joint[0] == "/" and re.fullmatch(r"PT?\d+[A-Z]", end)):
