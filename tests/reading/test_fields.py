@@ -107,6 +107,8 @@ def assert_read(frame, times, **series):
         ("Period,Monthly,\nMonth,x,y", MONTHS, "{t:%F},{a},{b}"),
         ("Year,Month,x,y\nYYYY,MM,km2,m3", MONTHS, "{t:%Y,%m},{a},{b}"),
         ("datetime\tx\ty\t\n20d\t14n\t14n\t", DAYS, "{t}\t{a}\t{b}\t"),
+        ("Date + hour,x,y\n,5824,77,Grand total", HOURS, "{t:%Y%m%d%H},{a},{b}"),
+        ("# Yr  Mn Dy  decimal     x     y", DAYS, "{t:%Y  %m %d} {year:.3f}  {a}  {b}"),
         # Counters, ids and empty columns
         ('"Plot Title: pond"\n"#","Date Time","x","y"', HOURS, "{n},{t:%Y-%m-%d %I:%M:%S %p},{a},{b}"),
         ("TIMESTAMP,RecNo,x,y", HOURS, "{t},10{n:02},{a},{b}"),
@@ -387,3 +389,24 @@ def test_hours_that_go_by_their_end_may_repeat_too(read):
         3.5,
         4.5,
     ]
+
+
+@pytest.mark.parametrize("gap", ["---", ""])
+def test_a_fixed_record_may_begin_with_few_of_its_columns(read, gap):
+    rows = text("", MONTHS, "   {t.year}{t.month:4}{a:7}{b:7}{c:7}{d:7}{a:7}").splitlines()
+    rows[:10] = [row[:18] + f"{gap:>7}" * 4 for row in rows[:10]]
+    top = [
+        "Elmford",
+        "   yyyy  mm   rain      b      c      d      e",
+        "                mm   degC   degC   degC   degC",
+    ]
+    assert read("\n".join(top + rows)).count().to_dict() == {"rain": N} | dict.fromkeys("bcde", N - 10)
+
+
+def test_one_small_code_below_values_that_are_never_negative(read):
+    assert read(with_cells(-9.99, rows=[N - 1]))["x"].count() == N - 1
+
+
+def test_spaces_within_aligned_numbers_part_no_columns(read):
+    frame = read(text("Date          S&P 500      Gold", DAYS, "{t:%Y-%m-%d}    1 2{a}   3 4{b}"))
+    assert_read(frame, DAYS, **{"S&P 500": (1200 + A).round(1), "Gold": (3400 + B).round(1)})

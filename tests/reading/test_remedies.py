@@ -103,3 +103,33 @@ def test_part_of_a_year_is_advised_as_dates(read, refusal, part, pattern, step):
     times = pd.date_range("2021-03-01", periods=N, freq=step)
     table = text(f"YEAR,{part},x", times, f"{{t:{pattern}}},{{a}}")
     assert_read(read(table, **advice(refusal(table))[0]), times, x=A)
+
+
+def test_a_decimal_mark_is_offered_only_if_it_reads_the_column(read, refusal):
+    assert "decimal=" not in refusal(with_cells('"3,5"'))
+    table = with_cells(1.5)
+    assert read(table, **advice(refusal(table, decimal=","))[0]).count().sum() == 2 * N
+
+
+def test_no_tickers_is_offered_only_if_the_dates_allow_it(read, refusal):
+    assert advice(refusal("date,name,x,y\n" + "2020-01-14,A,1,2\n2020-01-14,B,3,4\n")) == []
+    table = "date,name,x,y\n" + "2020-01-14,A,1,2\n2020-01-15,A,3,4\n"
+    assert list(read(table, **advice(refusal(table))[0])) == ["x", "y"]
+
+
+def test_a_fixed_calendar_under_its_span_of_years(read, refusal):
+    rows = [
+        f" {1990 + n}" + "".join(f"{value:8}" for value in year)
+        for n, year in enumerate(np.resize(A, (4, 12)))
+    ]
+    table = "\n".join([" 1990    1993", *rows, "  -99.99", "  An invented index"])
+    assert read(table, **advice(refusal(table))[0])["prices"].tolist() == np.resize(A, 48).tolist()
+    assert read(table, **advice(refusal(table))[1]).shape == (4, 12)
+
+
+def test_a_field_that_only_some_instruments_have_can_be_taken(read, refusal):
+    table = text(",P,P,Q,Q\nDate,x,y,x,z", DAYS, "{t},{a},{b},{c},{d}")
+    assert "'x', 'y'. Choose one with column=" in refusal(table)
+    assert_read(frame := read(table, column="y"), DAYS, P=B)
+    assert "left out 'Q'" in notes(frame)
+    assert "one of 'x', 'y', 'z'" in refusal(table, column="w")

@@ -21,7 +21,7 @@ from erratic.reading.layout.header import read_headings
 from erratic.reading.layout.plan import find_layout
 from erratic.reading.layout.repeats import hint_without_dates
 from erratic.reading.layout.roles import Layout
-from erratic.reading.layout.tickers import rows_by_ticker
+from erratic.reading.layout.tickers import number_times, rows_by_ticker
 from erratic.reading.options import Findings, Options, listing, quote
 from erratic.reading.ordering import Series, put_in_order
 from erratic.reading.values import ValueReader
@@ -73,7 +73,9 @@ def _plan(sheet: Sheet, name: str, options: Options, findings: Findings) -> _Pla
     try:
         picks = chooser.choose(long=bool(layout.tickers))
     except InputError as error:
-        if not layout.tickers or options.ticker:
+        # Without tickers, rows that share a date would be refused in turn.
+        share_dates = layout.dates and number_times(layout).max() + 1 < len(layout.body)
+        if not layout.tickers or options.ticker or share_dates:
             raise
         guess = quote(layout.columns[layout.tickers[0]].name)
         raise InputError(f"{error} If {guess} names no series, pass ticker=False (--ticker none).") from None

@@ -12,7 +12,7 @@ from erratic.errors import InputError
 from erratic.reading.cells import Cells, matches, spread
 from erratic.reading.layout.bars import CRSP_PRICES
 from erratic.reading.layout.roles import Layout
-from erratic.reading.options import DECIMAL, listing, setting
+from erratic.reading.options import listing, setting
 from erratic.reading.ordering import Series
 from erratic.reading.parsing import numbers
 
@@ -27,6 +27,7 @@ _ABSENT = (
 # The notes, with places for the marks, the count of their cells and the option that names them.
 _STATED = "took {} as missing, as stated ({})."
 _FILLED = "took {} as missing ({}). If they are no fill codes, pass na_values=False (--na-values none)."
+_GAP = "took {} as missing, being %s ({})."
 _KEPT = "kept {} ({}). If they are fill codes, pass {}."
 # What a cell with no number matches, and what it is called where that makes it a gap.
 _GAPS = {
@@ -38,7 +39,7 @@ _GAPS = {
 _FAULTS = (
     (numbers.UNSAVED, "has formulas with no stored value", "Open the workbook in a spreadsheet and save it"),
     (_INFINITE, "has infinite values", "Correct them"),
-    (numbers.NUMBER, "has numbers spelled unlike the others", f"Spell them all one way, or pass {DECIMAL}"),
+    (numbers.NUMBER, "has numbers spelled unlike the others", "Spell them all one way"),
     ("(?s).*", "has text where a number should be", "Correct it"),
 )
 
@@ -150,15 +151,16 @@ class ValueReader:
         codes = [re.escape(text) for text, count in counts.items() if count > 2 and _is_word(text)]
         for pattern, name in [*_GAPS.items(), ("|".join(codes), "words")] if len(rows) else ():
             found = matches(numbers.all_plain(text := cells.text.take(rows)), pattern)
-            self._count(
-                f"took {{}} as missing, being {name} ({{}}).", [*map(repr, text.filter(found).to_pylist())]
-            )
+            self._count(_GAP % name, [*map(repr, text.filter(found).to_pylist())])
             rows = rows[~found]
         return rows
 
     def _refuse(self, name: str, cells: Cells, rows: Int[np.ndarray, " unread"]) -> None:
-        for pattern, fault, remedy in _FAULTS:
+        for pattern, fault, remedy in _FAULTS if len(rows) else ():
             if (found := matches(numbers.all_plain(text := cells.text.take(rows)), pattern)).any():
+                for mark in ".," if pattern == numbers.NUMBER else "":
+                    if not len(self._read(cells, mark).unread):
+                        remedy += f", or pass {setting('decimal', mark)}"
                 marks = text.filter(found).unique().to_pylist()
                 if len(marks) <= 5 and pattern != numbers.UNSAVED and "," not in "".join(marks):
                     given = self.layout.options.na_values or ()

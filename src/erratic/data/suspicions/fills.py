@@ -43,9 +43,11 @@ def plain_codes(values: Float[np.ndarray, "time"]) -> list[float]:
             is_far = code > (2 if recurs else 5) * reach and (recurs or reach > 0) and not could_be_percent
         elif code <= -SMALL:
             is_far = -code > min(2 * reach, 10 * below)
+        elif code % 1:
+            is_far = counts.sum() >= 10 and (not below or (recurs and -code > 3 * reach))
         else:  # The -1 below 0, 1 and 2 is one of them.
             stands_apart = len(others) > 4 and others[0] - code > 1.5 * np.median(np.diff(others[:10]))
-            is_far = counts[number] > 1 and stands_apart and (not below or (recurs and -code > 3 * reach))
+            is_far = counts[number] > 1 and stands_apart and not below
         found += [float(code)] if is_far else []
     return found
 

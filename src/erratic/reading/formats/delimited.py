@@ -51,7 +51,7 @@ def _split(stream: IO[bytes], encoding: str, options: Options, findings: Finding
             top, blocks = _unwrapped(top), map(_unwrapped, blocks)
         from_header = top.split("\n")[options.header[0] - 1 if options.header else 0 :]
         separator = declared[1] if declared else find_separator(from_header, options.decimal)
-        if separator in (SPACES, *ALIGNED) and (tabbed := find_widths(from_header)):
+        if separator in (SPACES, *ALIGNED) and (tabbed := find_widths(from_header, separator)):
             findings.note("took the columns by their places on the line.")
             return replace(Sheet.from_blocks(_cells(map(tabbed, blocks), "\t")), separator=FIXED)
         return replace(Sheet.from_blocks(_cells(blocks, separator)), separator=separator)

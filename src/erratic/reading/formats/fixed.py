@@ -7,24 +7,26 @@ from itertools import dropwhile, pairwise, takewhile
 
 import numpy as np
 
+from erratic.reading.formats.separators import ALIGNED, split_lines
 from erratic.reading.parsing.kinds import Kind, kind_of
+from erratic.reading.parsing.stamps import shape
 
 _VALUE = re.compile(r"(?:(?<![^\s*])[+<]?|-)\.?\d[\d.,:/]*+(?![A-Za-z])")
+_TITLE = re.compile(r"[A-Za-z]{4}|^ *\d{4} +\d{4} *$")  # Words, or the first and last year.
+_PAIR = re.compile(r"(?m)^[-+\d.,]+ +[-+\d., ]+$")
 _WORD, _PHRASE = re.compile(r"\S+"), re.compile(r"\S+(?: \S+)*")
 _Spans = list[tuple[int, int]]
 """Where each column starts and ends."""
 
 
-def find_widths(lines: list[str]) -> Callable[[str], str] | None:
+def find_widths(lines: list[str], separator: str) -> Callable[[str], str] | None:
     """What puts tabs between the cells of such lines. None if they have no fixed widths, or spaces serve."""
     touch = re.search(r"\.\d+-\d|\.\d{3,}\.", "\n".join(lines[:300]))
     untitled = lines[max((n + 1 for n, line in enumerate(lines[:30]) if not line), default=0) :] or lines
     is_regular = len({len(line.split()) for line in untitled} - {0}) == 1 and not _VALUE.search(untitled[0])
     if is_regular and not touch:
         return None
-    counts = [0 if _is_comment(line) else len(_VALUE.findall(line)) for line in lines]
-    usual = np.median([count for count in counts if count] or [0])
-    rows = [n for n, count in enumerate(counts) if 2 * count > usual and 3 * count >= len(lines[n].split())]
+    rows = _rows_of_data(lines)
     data = [_blanked(lines[row]) for row in rows]
     if len(data) < 3 or re.search(r'[\t"]', joined := "\n".join(data)) or not (touch or "  " in joined):
         return None
@@ -33,12 +35,29 @@ def find_widths(lines: list[str]) -> Callable[[str], str] | None:
         return None
     placed = ((line, _over_columns(line, spans, lowest=line is above[0])) for line in above)
     headings = dict(takewhile(lambda heading: heading[1], placed))
-    table = [*(line.lstrip("#% ") for line in headings), *(lines[row] for row in rows)]
-    # Headings that cannot be placed must not pass for a title.
-    lost = not headings and not _is_comment(above[0]) and "  " in above[0].strip()
-    if lost or all(len(line.split()) == len(spans) for line in table):
+    if not headings and not _is_comment(above[0]) and "  " in above[0].strip():
+        return None  # Headings that cannot be placed must not pass for a title.
+    cells = list(split_lines((lines[row] for row in rows), separator))
+    if separator == ALIGNED[0] and not touch and _spaces_are_within(cells, len(spans)):
         return None
-    return partial(_tabbed, spans=spans, headings=headings)
+    cells += split_lines((line.lstrip("#% ").replace('"', "") for line in headings), separator)
+    return None if {*map(len, cells)} == {len(spans)} else partial(_tabbed, spans=spans, headings=headings)
+
+
+def _spaces_are_within(rows: list[list[str]], stretches: int) -> bool:
+    """Whether wide gaps give every row the same cells, and a single space belongs to one, as in 12 345."""
+    pairs = (cell for row in rows[:100] for cell in row if _PAIR.match(cell))
+    return max(map(len, rows)) == min(map(len, rows)) < stretches and {*map(kind_of, pairs)} <= {Kind.NUMBER}
+
+
+def _rows_of_data(lines: list[str]) -> list[int]:
+    """The lines that are mostly numbers, and those with few values that begin as they do."""
+    counts = [0 if _is_comment(line) else len(_VALUE.findall(line)) for line in lines]
+    usual = np.median([count for count in counts if count] or [0])
+    full = {n for n, count in enumerate(counts) if 2 * count > usual and 3 * count >= len(lines[n].split())}
+    openings = {shape(lines[n].split()[0]) for n in sorted(full)[:20]}
+    sparse = (n for n in set(range(max(full, default=0))) - full if counts[n] and not _TITLE.search(lines[n]))
+    return sorted(full.union(n for n in sparse if shape(lines[n].split()[0]) in openings))
 
 
 def _is_comment(line: str) -> bool:
@@ -68,7 +87,7 @@ def _spans(lines: list[str], heading: str) -> _Spans:
             if re.search(r"[A-Za-z:]", text) and "  " not in text and kind_of(text) is Kind.DATE:
                 spans[first : last + 1] = [(spans[first][0], spans[last][1])]
     columns = ("\n".join({line[start:end].strip() for line in lines}) for start, end in spans)
-    return [] if any(re.search(r"(?m)^[-+\d.,]+ +[-+\d., ]+$", column) for column in columns) else spans
+    return [] if any(map(_PAIR.search, columns)) else spans
 
 
 def _over_columns(line: str, spans: _Spans, *, lowest: bool) -> str:
@@ -89,7 +108,7 @@ def _over_columns(line: str, spans: _Spans, *, lowest: bool) -> str:
                 return as_split if lowest and spare == -1 else ""  # The dates may have no heading.
             for column in under(name):
                 cells[column] = name[0]
-    return "\t".join(cells) if any(cells[1:]) else ""
+    return "\t".join(cells) if any(cells[1:]) and re.search(r"[^\d\s]", line) else ""
 
 
 def _tabbed(block: str, spans: _Spans, headings: dict[str, str]) -> str:

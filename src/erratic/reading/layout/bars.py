@@ -48,6 +48,12 @@ class Chooser:
         return quote(text) if text else f"'{column + 1}' (no heading)"
 
     def _named(self, columns: list[int]) -> list[int]:
+        if found := self._matching(columns):
+            return found
+        titles = listing(dict.fromkeys(map(self._title, columns)), most=20)
+        raise InputError(f"has no column of numbers called {self.wanted!r}. Set {COLUMN} to one of {titles}.")
+
+    def _matching(self, columns: list[int]) -> list[int]:
         """The columns that the user's word names: as spelled, or failing that more loosely."""
         wanted = (self.wanted or "").strip()
         tests: list[Callable[[str], bool]] = [
@@ -61,10 +67,7 @@ class Chooser:
             found = [c for c, own in headings.items() if test(own.text) or test(own.written or "?")]
             if found and (len(found) == 1 or test is tests[0]):
                 return found
-        if found := [c for c, heading in headings.items() if not heading.text and str(c + 1) == wanted]:
-            return found
-        titles = listing(dict.fromkeys(map(self._title, columns)), most=20)
-        raise InputError(f"has no column of numbers called {self.wanted!r}. Set {COLUMN} to one of {titles}.")
+        return [c for c, heading in headings.items() if not heading.text and str(c + 1) == wanted]
 
     def _by_owner(self) -> Picks:
         groups: dict[str | None, list[int]] = {}
@@ -74,7 +77,10 @@ class Chooser:
             return {replace(self, wanted=None)._field(groups[self.wanted]): self.wanted}
         if written := [c for c, heading in self.headings.items() if heading.written == self.wanted]:
             return {column: self.headings[column].owner for column in written}
-        return {self._field(columns): owner for owner, columns in groups.items()}
+        having = {owner: own for owner, own in groups.items() if not self.wanted or self._matching(own)}
+        if having and (lacking := [quote(str(owner)) for owner in groups if owner not in having]):
+            self.findings.note(f"left out {listing(lacking)}, with no column {self.wanted!r}.")
+        return {self._field(own): owner for owner, own in (having or {None: [*self.headings]}).items()}
 
     def _field(self, columns: list[int]) -> int:
         """The one column that stands for an instrument."""

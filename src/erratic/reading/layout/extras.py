@@ -39,11 +39,10 @@ def _use(column: Column, layout: Layout) -> str:
     if layout.dates and _repeats_the_date(column, layout):
         return "telling the time again"
     leads = column.position < min(layout.dates, default=0) or re.fullmatch(r"0\d+", column.sample[0])
-    may_be_fixed = leads or column.is_called(words.ID) or column.is_called(words.POSITION)
-    is_fixed = may_be_fixed and not varies_within(
-        *(numbered(layout, c) for c in ([column.position], layout.tickers))
-    )
-    return "ids or positions" if is_fixed or is_id(column, layout) else ""
+    if not (leads or column.is_called(words.ID) or column.is_called(words.POSITION)):
+        return ""
+    varies = varies_within(numbered(layout, [column.position]), numbered(layout, layout.tickers))
+    return "ids or positions" if not varies or is_id(column, layout) else ""
 
 
 def _counts_records(column: Column, layout: Layout) -> bool:
@@ -53,18 +52,13 @@ def _counts_records(column: Column, layout: Layout) -> bool:
     by_ones = max(np.sum(steps == 1), np.sum(steps == -1)) / (len(cells) - 1)
     if column.keys & words.COUNTER or column.name == "#":
         return bool(by_ones > 0.7)
-    return (
-        by_ones == 1
-        and len(cells) >= _LONG_COUNT
-        and column.position == layout.values[0]
-        and not _all_count(layout)
+    if by_ones < 1 or len(cells) < _LONG_COUNT or column.position != layout.values[0]:
+        return False
+    # Where all the columns rise in step, none stands out as a counter.
+    return any(
+        c.sample != sorted(c.sample, key=lambda cell: (len(cell), cell))
+        for c in layout.at(layout.values[:20])
     )
-
-
-def _all_count(layout: Layout) -> bool:
-    """Made-up numbers may all rise in step."""
-    samples = [column.sample for column in layout.at(layout.values[:20])]
-    return all(sample == sorted(sample, key=lambda cell: (len(cell), cell)) for sample in samples)
 
 
 def _repeats_the_date(column: Column, layout: Layout) -> bool:

@@ -79,14 +79,13 @@ def read_header(preamble: Sheet, body: Sheet, options: Options, findings: Findin
         rows = [row for row, line in zip(rows, preamble.lines, strict=True) if line in options.header]
         if len(passed := np.flatnonzero(preamble.lines > max(options.header, default=0))):
             findings.note(f"left out what stands above the data: {preamble.cite(passed)}.")
-    if len(rows) > 1 and any(row[0][:1] != "#" and _names_times(row) for row in rows):
+    if len(rows) > 1 and any(row[0][:1] != "#" and _names_dates(row, _TIMES) for row in rows):
         rows = [row for row in rows if row[0][:1] != "#"]
     rows = [[row[0].lstrip("# "), *row[1:]] if re.match(r"#\s*\w", row[0]) else row for row in rows]
     rows = [row[1:] if row[0] in ("#", "%") and len(row) == body.width + 1 else row for row in rows]
-    rows = (
-        [[cell.removesuffix(",") for cell in row] for row in rows] if body.separator in (" ", FIXED) else rows
-    )
-    rows = [row for row in rows if not all(re.fullmatch(r":?-{2,}:?|", cell) for cell in row)]
+    if body.separator in (" ", FIXED):
+        rows = [[cell.removesuffix(",") for cell in row] for row in rows]
+    rows = [row for row in rows if not _is_rule_or_total(row)]
     if len(rows) > 1 and len(names := _without_details(rows)) < len(rows):
         details = listing((quote(" ".join(row).strip()) for row in rows if row not in names), most=3)
         findings.note(f"took the names from their own line, and not from {details}.")
@@ -104,7 +103,7 @@ def read_header(preamble: Sheet, body: Sheet, options: Options, findings: Findin
 
 
 def _without_titles(rows: list[list[str]], preamble: Sheet, body: Sheet) -> list[list[str]]:
-    """A title stands above the last blank line, or has one cell."""
+    """A title stands above the last blank line, has one cell, or is a span of years."""
     spacing = np.median(np.diff(body.lines[:10_000])) if len(body) > 1 else 1
     gaps = np.flatnonzero(np.diff(preamble.lines) > spacing) + 1
     top = int(gaps[-1]) if len(gaps) and body.separator is not None else 0
@@ -112,23 +111,28 @@ def _without_titles(rows: list[list[str]], preamble: Sheet, body: Sheet) -> list
     fits_table = [body.separator != " " or not 1 < len(row) < body.width for row in rows]
     dated = [number for number, row in enumerate(rows) if fits_table[number] and _names_dates(row)]
     below = rows[min([top, *dated[-1:]]) :]
+    below = [row for row in below if not (len(row) == 2 < body.width and numeric_form(row) == "yyyy")]
     if body.width == 1:
         return [row for row in below[-1:] if row[0][:1] != "#"]
     names_one_series = [row for row in rows[-1:] if body.width == 2 and len(row) == 1 and " " not in row[0]]
     return [row for row in below if any(row[1:]) or _names_dates(row)] or names_one_series
 
 
+def _is_rule_or_total(row: list[str]) -> bool:
+    text = [cell for cell in row if cell and kind_of(cell) is not Kind.NUMBER]
+    is_total = len(text) == 1 < sum(map(bool, row)) and words.key(text[0]) in words.SUMMARY
+    return is_total or all(re.fullmatch(r":?-{2,}:?|", cell) for cell in row)
+
+
 def _without_details(rows: list[list[str]]) -> list[list[str]]:
     """Units, types and widths add nothing to a row that gives each column a name of its own."""
     filled = [[cell for cell in row if cell] for row in rows]
-    timed = [number for number, row in enumerate(rows) if _names_times(row)]
-    units = {n for n, row in enumerate(rows) if _mostly_units(row[1:])} - {*timed[:1]}
-    named = {
-        n for n, own in enumerate(filled) if len(set(own)) == len(own) == max(map(len, filled[n:]))
-    } - units
-    details = (
-        units.union(range(max(named.intersection(timed), default=len(rows)) + 1, len(rows))) if named else ()
-    )
+    timed = [number for number, row in enumerate(rows) if _names_dates(row, _TIMES)]
+    details = {number for number, row in enumerate(rows) if _mostly_units(row[1:])} - {*timed[:1]}
+    complete = {n for n, own in enumerate(filled) if len(set(own)) == len(own) == max(map(len, filled[n:]))}
+    if not (named := complete - details):
+        return rows
+    details.update(range(max(named.intersection(timed), default=len(rows)) + 1, len(rows)))
     return [row for number, row in enumerate(rows) if number not in details or _tells_of_prices(row)]
 
 
@@ -137,19 +141,12 @@ def _mostly_units(cells: list[str]) -> bool:
 
 
 def _tells_of_prices(row: list[str]) -> bool:
-    return _label_rank(row) < len(_LABELS) or bool(
-        {Field.ADJUSTED, Field.CLOSE} & {*map(words.field_of, row)}
-    )
+    has_close = any(words.field_of(cell) in (Field.ADJUSTED, Field.CLOSE) for cell in row)
+    return has_close or _label_rank(row) < len(_LABELS)
 
 
-def _names_times(row: list[str]) -> bool:
-    named = any(words.key(cell) in _TIMES for cell in row)
-    return named and Kind.DATE not in map(kind_of, row[:2])
-
-
-def _names_dates(row: list[str]) -> bool:
-    named = any(words.key(cell) in words.DATE for cell in row)
-    return named and Kind.DATE not in map(kind_of, row[:2])
+def _names_dates(row: list[str], known: frozenset[str] = words.DATE) -> bool:
+    return any(words.key(cell) in known for cell in row) and Kind.DATE not in map(kind_of, row[:2])
 
 
 def _lacks_corner(names: list[str], first: list[str]) -> bool:

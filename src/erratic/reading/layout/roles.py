@@ -84,7 +84,7 @@ class Layout:
     @property
     def is_bare(self) -> bool:
         """Whether one line of headings is all that the file says of itself."""
-        return bool(self.header.rows) and "\n" not in self.titles
+        return bool(self.header.rows) and "\n" not in self.titles and not self.titles.startswith("#")
 
     def at(self, positions: list[int]) -> list[Column]:
         """The columns at these positions."""

@@ -132,7 +132,7 @@ def _first_ticker(layout: Layout) -> list[int]:
         if _rank(column) < len(words.TICKER):
             splits = not lone or stacked()
         elif _rank(column) < len(_RANKED):
-            splits = (few and not lone) or (stacked() and len(names) < length)
+            splits = (few and not lone) or (stacked() and (len(names) < length or not times().any()))
         elif layout.dates or stacked():
             # Under an unknown heading, a column must explain many repeated dates; a few are faults.
             repeats, left = (length - 1 - told.max() for told in (times(), paired(times(), codes)))

@@ -14,6 +14,7 @@ from erratic.reading.parsing.kinds import Kind, kind_of
 from erratic.reading.parsing.notations import FULL_DATES, YEAR, fits, numeric_form
 from erratic.reading.parsing.numbers import DATE_FLAG
 
+_MINUTES = words.MINUTE | {"mm", "mn", "min"}
 _CALENDAR_STEPS = {"serial": (1, 2, 7, 28, 29, 30, 30.5, 31, 91, 92, 365), "yyyy": (1,), "yyyymm": (1, 3)}
 _CALENDAR_STEPS["%Y.%m"] = (0.01, 0.03)
 
@@ -83,7 +84,7 @@ def _find_date_parts(layout: Layout) -> None:
         year = year or next((c for c in likely if numeric_form(c.sample) == "yyyy"), None)
         beside = [c for c in free if year and abs(c.position - year.position) == 1]
         month = month or next((c for c in beside if _names_periods(c)), None)
-        month = month or (year and _next_part(layout, year, {*words.MONTH, "mm", "mo"}, most=12))
+        month = month or (year and _next_part(layout, year, {*words.MONTH, "mm", "mo", "mn"}, most=12))
         day = day or (month and _next_part(layout, month, {*words.DAY, "dd", "dy"}, most=31))
     if year is None or month is None:
         return
@@ -216,10 +217,7 @@ def _find_clock(layout: Layout) -> None:
     clock = [column.position for column in layout.columns if column.kind is Kind.CLOCK][:1]
     is_hour = after and after[0].is_whole(24) and after[0].begins(words.HOUR)
     if is_hour or (after and after[0].keys & (words.TIME | words.HOUR) and after[0].is_whole(240_000)):
-        minutes = [
-            column.position for column in after[1:] if column.keys & {*words.MINUTE, "mm", "mn", "min"}
-        ]
-        minutes = minutes if after[-1].is_whole(59) else []
+        minutes = [c.position for c in after[1:] if c.keys & _MINUTES and c.is_whole(59)]
         clock = layout.take([after[0].position, *minutes])
     has_own = any(re.search(r"[1-9]\d?:|:\d?[1-9]", text) for text in layout.columns[layout.dates[0]].sample)
     layout.clock = [] if has_own else clock

@@ -81,7 +81,7 @@ def notation_of(text: pa.Array, findings: Findings) -> str | None:
     if form in ("yyyymmddhh", "unix"):
         return _most_regular(text[:2000], form, findings)
     numbers = _numbers(pa.array(sample, pa.string()))
-    if (form and "yy" in form) or np.isnan(numbers).mean() > 0.5 or not sample:
+    if (form and "yy" in form) or not sample or np.isnan(numbers).mean() > 0.5:
         return form
     if form == "%Y.%m" and any(re.search(r"\.0\d", text) for text in sample):
         return form
