@@ -90,7 +90,9 @@ def test_a_market_opens_with_its_crises_then_its_groups_and_their_dates(tmp_path
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
     first, day = " ".join(page.text["head"].split()), fit.data.index.strftime("%Y-%m-%d")
     assert (
-        "Nearly everything changed around {} (100%), {} (100%) and {} (100%). 2 groups".format(*day[CRISES])
+        "Nearly everything changed around {} (100% of the series), {} (100%) and {} (100%). 2 groups".format(
+            *day[CRISES]
+        )
         in first
     )
     named = re.search(r"Group 1: bank 1, bank 2, bank 3, above all around (\S+), (\S+) and (\S+)\.", first)

@@ -158,11 +158,8 @@ def synchrony(fit: Fit, *, beyond: Beyond = "chance") -> Synchrony:
         panel = BeyondPanel(series)
         ratios = panel.ratios()
         found, test = panel.comparison(ratios), BranchTest(ratios, GroupDates(series, beyond_rest=True))
-        draw, find_groups, caveats = (
-            panel.draws,
-            test,
-            panel_caveats(fit, series, test.majority(FALSE_DISCOVERY_RATE)),
-        )
+        draw, find_groups = panel.draws, test
+        caveats = panel_caveats(fit, series, test.majority(FALSE_DISCOVERY_RATE))
     for message in not_compared(fit.names, found.overlap) + caveats:
         warnings.warn(message, DataWarning, stacklevel=2)
     names = name_index(fit.names)

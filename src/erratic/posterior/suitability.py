@@ -16,7 +16,7 @@ from erratic.posterior.symptoms import Residuals
 ROBUST = "Use model=erratic.RobustModel()."
 REMEDIES = dict.fromkeys(("outliers", "level", "cycle", "leakage"), ROBUST) | {
     "margin": "Lower min_length, or use erratic.RobustModel(), whose margin is 10 rows.",
-    "clustering": "For those alone, use erratic.RobustModel(garch=True).",
+    "clustering": "For lasting breaks alone, use erratic.RobustModel(garch=True).",
 }
 """For each kind of notice, under the paper's model."""
 IN_FULL, NAMED = 2, 4
@@ -60,7 +60,7 @@ def with_one_note(notices: Sequence[Notice], num_series: int) -> tuple[list[Noti
         which += f" ({_first_few(names)})"
     note = (
         f"Volatility clusters within segments in {which}, as it does in nearly all returns. So some change "
-        f"points mark calm and wild spells, and not lasting breaks. {REMEDIES['clustering']}"
+        f"points mark calm and wild spells. {REMEDIES['clustering']}"
     )
     misfits = [notice for notice in notices if notice.kind != "clustering"]
     return misfits, [Notice("clustering", note)] if names else []

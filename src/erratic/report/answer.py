@@ -113,6 +113,7 @@ def _upheavals(findings: Findings) -> list[Sentence]:
         nearly_all = widespread[widespread["share"] >= NEARLY_ALL]
         lead, shown = ("Nearly everything", nearly_all) if len(nearly_all) else ("Most series", widespread)
         dates = [f"{written(row.date)} ({row.share:.0%})" for row in shown.sort_values("row").itertuples()]
+        dates[0] = dates[0].removesuffix(")") + " of the series)"
         return [Sentence(f"{lead} changed around {_joined(dates)}")]
     common = findings.common[findings.common["n_series"] > 1].nlargest(MOST_DATES, "n_series")
     dates = [f"{written(row.date)} ({row.n_series:,} series)" for row in common.itertuples()]
