@@ -205,6 +205,7 @@ def notices(fits, models):
     for model in models:
         for file in ("countries.csv", "sectors.csv", "stocks.csv.gz"):
             fit = fits.of_prices(file, model)
+            print(*(f"{file}: {own.message}" for own in fit.notices if not own.series), sep="\n")
             kinds = Counter(kind for kind, _ in {(notice.kind, notice.series) for notice in fit.notices})
             counts[f"{model}, {file}"] = {"series": len(fit.names), **kinds}
     print(pd.DataFrame(counts).fillna(0).astype(int).to_string())

@@ -1,4 +1,4 @@
-"""What the distances say: who is in step beyond chance, clusters, norms and the triangle inequality.
+"""What the distances say: who is in step, clusters, norms and the triangle inequality.
 
 In: a `Fit` or a labelled square matrix. Out: small frozen results. Read `together.py` first.
 """

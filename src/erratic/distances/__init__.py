@@ -1,7 +1,7 @@
 """Distances between sets of change points, and the classical measures they are compared with.
 
 In: a `Fit` or `UncertainSet`s. Out: numbers and labelled matrices.
-Read `pairwise.py` first, then `matrix.py`. `chance.py` measures a distance against chance.
+Read `pairwise.py` first, then `matrix.py`. `chance.py` and `beyond_panel.py` are the measures of synchrony.
 """
 
 from erratic.distances.classical import affinity, classical_measures
