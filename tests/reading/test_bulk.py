@@ -107,6 +107,7 @@ def test_nothing_odd_below_the_first_rows_changes_a_result_or_a_message(write, b
     [
         ("Date,Close,Adj Close", "1.5,", "1.5,2.5"),
         ("Date,A,", "1.5,", "1.5,2.5"),
+        ("Date,site_no,A", "17,1.5", "18,2.5"),
         ("Date,Sector,A", "Oil,1.5", "Gas,2.5"),
         ("Date,Ticker,Field,Value", "A,Close,1.5", "A,Open,2.5"),
     ],
@@ -125,3 +126,11 @@ def test_a_stray_quote_is_refused_wherever_it_falls_in_a_block(write, both_ways,
     from_text, as_large, _ = both_ways(write("\n".join(rows)))
     assert as_large == from_text
     assert f"line {row + 1} opens a quote" in as_large
+
+
+def test_counters_and_ids_are_left_out_in_bulk_too(write, both_ways):
+    rows = [f"17,{day},{row + 7},{row % 9}.5" for row, day in enumerate(ISO)]
+    from_text, as_large, in_bulk = both_ways(write("\n".join(["site,Date,RECORD,A", *rows])))
+    assert in_bulk
+    assert as_large == from_text
+    assert as_large[0].startswith("date,A")

@@ -15,6 +15,7 @@ _VALUE = re.compile(r"(?:(?<![^\s*])[+<]?|-)\.?\d[\d.,:/]*+(?![A-Za-z])")
 _TITLE = re.compile(r"[A-Za-z]{4}|^ *\d{4} +\d{4} *$")  # Words, or the first and last year.
 _PAIR = re.compile(r"(?m)^[-+\d.,]+ +[-+\d., ]+$")
 _WORD, _PHRASE = re.compile(r"\S+"), re.compile(r"\S+(?: \S+)*")
+_LONGEST_LINE = 5000  # Placing headings takes the square of the number of columns.
 _Spans = list[tuple[int, int]]
 """Where each column starts and ends."""
 
@@ -24,7 +25,7 @@ def find_widths(lines: list[str], separator: str) -> Callable[[str], str] | None
     touch = re.search(r"\.\d+-\d|\.\d{3,}\.", "\n".join(lines[:300]))
     untitled = lines[max((n + 1 for n, line in enumerate(lines[:30]) if not line), default=0) :] or lines
     is_regular = len({len(line.split()) for line in untitled} - {0}) == 1 and not _VALUE.search(untitled[0])
-    if is_regular and not touch:
+    if (is_regular and not touch) or max(map(len, lines)) > _LONGEST_LINE:
         return None
     rows = _rows_of_data(lines)
     data = [_blanked(lines[row]) for row in rows]
