@@ -119,8 +119,8 @@ def _without_titles(rows: list[list[str]], preamble: Sheet, body: Sheet) -> list
 
 
 def _is_rule_or_total(row: list[str]) -> bool:
-    text = [cell for cell in row if cell and kind_of(cell) is not Kind.NUMBER]
-    is_total = len(text) == 1 < sum(map(bool, row)) and words.key(text[0]) in words.SUMMARY
+    others = [cell for cell in row if cell and words.key(cell) not in words.SUMMARY]
+    is_total = 0 < len(others) == sum(map(bool, row)) - 1 and all(kind_of(c) is Kind.NUMBER for c in others)
     return is_total or all(re.fullmatch(r":?-{2,}:?|", cell) for cell in row)
 
 
