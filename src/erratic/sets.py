@@ -112,7 +112,7 @@ class UncertainSet:
     def __repr__(self) -> str:
         if not self:
             return "UncertainSet(no change points)"
-        means = [str(as_date(mean).date()) if self.dated else f"{mean:.6g}" for mean in self.means]
+        means = [str(as_date(mean)).split()[0] if self.dated else f"{mean:.6g}" for mean in self.means]
         shown = ", ".join(means if len(means) <= 6 else [*means[:3], "...", *means[-2:]])
         return f"UncertainSet({len(self)} change point{'s, means' if len(self) > 1 else ', mean'} {shown})"
 
