@@ -179,6 +179,35 @@ def test_r_hat_and_effective_size_match_numpyro():
     rng = np.random.default_rng(0)
     values = lfilter([1], [1, -0.8], rng.normal(size=(4, 600, 6)), axis=1) + rng.normal(0, 0.3, (4, 1, 6))
     halves = np.concatenate(np.split(values, 2, axis=1))
-    r_hat, ess, _ = convergence._diagnose(values)
+    r_hat, ess, _ = convergence._diagnose(convergence._split(values))
     np.testing.assert_allclose(r_hat, gelman_rubin(halves), rtol=1e-5)
     np.testing.assert_allclose(ess, effective_sample_size(halves), rtol=0.03)
+
+
+def awkward_draws():
+    from scipy.signal import lfilter
+
+    rng = np.random.default_rng(1)
+    smooth = lfilter([1], [1, -0.7], rng.normal(size=(4, 1001)), axis=1)
+    return {
+        "one chain constant": np.where(np.arange(4)[:, None] == 0, 3, rng.integers(1, 6, (4, 1000))),
+        "one chain wider": smooth * np.array([[1], [1], [1], [1.6]]),
+        "heavy tails": 1 / rng.uniform(0.005, 0.48, (4, 1000)),
+        "a count": np.round(smooth).astype(int) + 9,
+        "chains apart": smooth + np.arange(4)[:, None],
+    }
+
+
+@pytest.mark.arviz
+@pytest.mark.parametrize("name", awkward_draws())
+def test_the_verdict_on_a_count_or_a_shared_parameter_is_that_of_arviz(name):
+    import arviz as az
+
+    draws = awkward_draws()[name]
+    count, shared = (
+        (draws, None) if draws.dtype.kind == "i" else (np.ones(draws.shape, int), draws[..., None])
+    )
+    verdict = convergence.judge(count, np.full((*draws.shape, 1), -1), 500, shared)
+    r_hat, ess = (float(np.squeeze(f(draws.astype(float)))) for f in (az.rhat, az.ess))
+    assert verdict.r_hat == pytest.approx(r_hat if shared is None else max(r_hat, 1), rel=1e-5)
+    assert verdict.ess == pytest.approx(min(ess, draws.shape[1] // 2 * 8), rel=1e-3)

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float, Int, Shaped
 from scipy import fft
+from scipy.special import ndtri
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -45,18 +46,15 @@ def judge(
     """The worst R-hat and ESS over the count, the undecided windows and any shared parameters."""
     if count.shape[1] < 4:
         return Verdict(np.nan, np.nan, np.nan, np.nan)
-    windows = window_indicators(cuts, n_obs)
-    r_hat, ess, error = _diagnose(np.concatenate([count[..., None], windows], axis=-1))
-    if shared is not None and shared.size:
-        own_r_hat, own_ess, _ = _diagnose(shared)
-        # A continuous parameter that never moves is stuck, not certain.
-        r_hat, ess = (
-            np.r_[r_hat, own_r_hat],
-            np.r_[ess, np.where(np.ptp(shared, axis=(0, 1)) > 0, own_ess, 1)],
-        )
-    _, _, count_errors = _diagnose(count[..., None] == np.unique(count))
+    r_hat, ess, error = _diagnose(_split(window_indicators(cuts, n_obs)))
+    scalars = count[..., None] if shared is None else np.concatenate([count[..., None], shared], axis=-1)
+    own_r_hat, own_ess = rank_diagnostics(scalars)
+    # A continuous parameter that never moves is stuck, not certain.
+    own_ess[1:][np.ptp(scalars[..., 1:], axis=(0, 1)) == 0] = 1
+    r_hat, ess = np.r_[r_hat, own_r_hat], np.r_[ess, own_ess]
+    _, _, count_errors = _diagnose(_split(count[..., None] == np.unique(count)))
     expected_distance = np.sqrt(2 / np.pi) * count_errors.sum() / 2
-    return Verdict(*map(float, (r_hat.max(), ess.min(), expected_distance, error[1:].max(initial=0.0))))
+    return Verdict(*map(float, (r_hat.max(), ess.min(), expected_distance, error.max(initial=0.0))))
 
 
 def window_indicators(
@@ -81,13 +79,32 @@ def window_indicators(
     return np.concatenate(parts, axis=1).reshape(*cuts.shape[:2], -1)
 
 
-def _diagnose(values: Float[np.ndarray, "chain draw quantity"]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Split R-hat, ESS and the standard error of the mean. A constant is known exactly."""
+def rank_diagnostics(values: Float[np.ndarray, "chain draw quantity"]) -> tuple[np.ndarray, np.ndarray]:
+    """ArviZ's defaults: the worse R-hat of the ranks and the folded ranks, and the ESS of the ranks.
+
+    Ranking and folding change nothing in an indicator, so the windows go without (Vehtari et al. 2021).
+    """
+    halves = _split(values)
+    folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
+    r_hat, ess, _ = _diagnose(np.array([_normal_scores(own) for own in (*halves, *folded)]))
+    return r_hat.reshape(2, -1).max(axis=0), ess[: len(halves)]
+
+
+def _normal_scores(values: Float[np.ndarray, "half draw"]) -> Float[np.ndarray, "half draw"]:
+    _, inverse, ties = np.unique(values, return_inverse=True, return_counts=True)
+    rank = np.cumsum(ties) - (ties - 1) / 2
+    return ndtri((rank - 3 / 8) / (values.size + 1 / 4))[inverse].reshape(values.shape)
+
+
+def _split(values: Shaped[np.ndarray, "chain draw quantity"]) -> Shaped[np.ndarray, "quantity half draw"]:
     half = values.shape[1] // 2
-    # Single precision is ample here, and time runs along the last axis for the FFT.
-    halves = (
-        np.concatenate([values[:, :half], values[:, -half:]]).transpose(2, 0, 1).astype(np.float32, order="C")
-    )
+    return np.concatenate([values[:, :half], values[:, -half:]]).transpose(2, 0, 1)
+
+
+def _diagnose(halves: Shaped[np.ndarray, "quantity half draw"]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """R-hat, ESS and the standard error of the mean. A constant is known exactly."""
+    # Single precision is ample here.
+    halves, half = halves.astype(np.float32, order="C"), halves.shape[2]
     size, varies = halves.shape[1] * half, np.ptp(halves, axis=(1, 2)) > 0
     r_hat, ess, variance = np.ones(len(halves)), np.full(len(halves), float(size)), np.zeros(len(halves))
     halves = halves[varies]
@@ -104,7 +121,10 @@ def _diagnose(values: Float[np.ndarray, "chain draw quantity"]) -> tuple[np.ndar
     # Geyer's initial monotone sequence, on the autocorrelations pooled over chains (Vehtari et al. 2021).
     correlation = 1 - (within[:, None] - covariance) / pooled[:, None]
     correlation[:, 0] = 1
-    pairs = correlation[:, : half // 2 * 2].reshape(len(halves), half // 2, 2).sum(axis=2)
-    later = np.minimum.accumulate(np.maximum(pairs[:, 1:], 0), axis=1)
-    ess[varies] = size / np.maximum(2 * (pairs[:, 0] + later.sum(axis=1)) - 1, 1)
+    num_pairs = max((half - 1) // 2, 1)
+    even, odd = correlation[:, 0 : 2 * num_pairs : 2], correlation[:, 1 : 2 * num_pairs : 2]
+    counted = np.logical_and.accumulate(even + odd > 0, axis=1) & (np.arange(num_pairs) < num_pairs - 1)
+    total = np.sum(np.minimum.accumulate(even + odd, axis=1) * counted, axis=1)
+    following = even[np.arange(len(even)), counted.sum(axis=1)].clip(min=0)
+    ess[varies] = size / np.maximum(2 * total - 1 + following, 1)
     return r_hat, ess, np.sqrt(variance / ess)
