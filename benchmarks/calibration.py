@@ -14,7 +14,7 @@ from scipy import stats
 from erratic import Model, RobustModel
 from erratic.execution.dispatch import sample
 from erratic.execution.outcomes import Failure
-from erratic.models.robust.tuning import RobustTuning
+from erratic.models.robust.target import RobustSeries
 from erratic.models.robust.units import Units
 from erratic.sampling.settings import Job, Settings
 from erratic.simulate import from_spectra
@@ -23,11 +23,18 @@ from tests.models.whittle import truth as whittle
 
 NUM_BINS = 10
 SPREAD, FLOOR = 1.5, 1e-3
+LARGEST_SHOCK = 10.0
+"""The shocks are the series held within this, or a persistent segment would feed on its own variance."""
 
 
 class FixedUnits(RobustModel):
     def tune(self, series):
-        return RobustTuning(series, self, units=Units(SPREAD, FLOOR, series))
+        return RobustSeries.of(
+            series,
+            Units(SPREAD, FLOOR, series.clip(-LARGEST_SHOCK, LARGEST_SHOCK)),
+            self.max_order,
+            self.garch,
+        )
 
 
 def from_paper_prior(rng, model, length):
@@ -41,6 +48,8 @@ def from_robust_prior(rng, model, length):
     bounds, tail = robust.prior_partition(rng, length, model), rng.uniform(*robust.TAIL_LIMITS)
     rows = np.vstack([robust.prior_parameters(rng, 1, n, SPREAD, model.max_order) for n in np.diff(bounds)])
     series, shocks = np.zeros(length), rng.standard_t(1 / tail, length) / (1 + tail)
+    share, decay = (rng.uniform(0, 0.999), rng.uniform(0.5, 0.99)) if model.garch else (0.0, 0.0)
+    recent, reaction = 1.0, share / stats.t.var(1 / tail, scale=1 / (1 + tail))
     for (start, stop), row in zip(pairwise(bounds), rows, strict=True):
         order = len(np.trim_zeros(row[3:], "b"))
         coefficients, widening = robust.predictors(row[None], order)
@@ -48,13 +57,16 @@ def from_robust_prior(rng, model, length):
         for t in range(start, stop):
             known = min(t, order)
             mean = line[t] + coefficients[known][0] @ (series - np.resize(line, length))[t - known : t][::-1]
-            series[t] = mean + np.sqrt((np.exp(2 * row[0]) + FLOOR**2) * widening[known][0]) * shocks[t]
-    return series, np.array(bounds[1:-1], int), rows, np.array([tail])
+            h = (1 - share) * np.exp(2 * row[0]) + FLOOR**2 + reaction * recent
+            series[t] = mean + np.sqrt(h * widening[known][0]) * shocks[t]
+            recent = decay * recent + (1 - decay) * np.clip(series[t], -LARGEST_SHOCK, LARGEST_SHOCK) ** 2
+    return series, np.array(bounds[1:-1], int), rows, np.array([tail, share, decay][: len(model.shared)])
 
 
 CASES = {
     "paper": (Model(max_segments=5, intercept_variance=0.25, tau2_max=10.0), 400, from_paper_prior),
     "robust": (FixedUnits(), 100, from_robust_prior),
+    "garch": (FixedUnits(garch=True), 200, from_robust_prior),
 }
 
 

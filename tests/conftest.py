@@ -15,6 +15,8 @@ HOST_ONLY = (
     "models.segments",
     "sampling.convergence",
     "sampling.run",
+    "sampling.sampler",
+    "sampling.library_sampler",
 )
 """Modules of `TRACED` packages that no compiled program calls, so that patching them costs no compilation."""
 

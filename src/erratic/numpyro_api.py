@@ -91,7 +91,7 @@ class AdaptSPEC(MCMCKernel):
         with numerics():
             chain, _ = advance(
                 jax.random.bits(step_key, dtype=jnp.uint64),
-                self._sampler.tuning.target,
+                self._sampler.target,
                 self._sampler.grid,
                 state.chain,
                 1,
@@ -110,7 +110,7 @@ class AdaptSPEC(MCMCKernel):
                 "cuts": jnp.where(used[1:], chain.bounds[0, 1:cap], NO_CUT),
                 **self._job.model.name_shared(chain.shared[0]),
             },
-            potential_energy=-state_log_density(self._sampler.tuning.target, chain)[0],
+            potential_energy=-state_log_density(self._sampler.target, chain)[0],
             spectra=self._job.model.name_parameters(rows[:, PARAMETERS]),
             chain=chain,
             rng_key=key,

@@ -7,14 +7,13 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, Shaped
+from jaxtyping import Array, ArrayLike, Float, Int, Shaped
 
 Tree = TypeVar("Tree")
 
 LONGEST_PRODUCT = 130
 SINGLE = np.float32
 """Enough for a proposal, and far faster in logarithms. Targets are always evaluated in double precision."""
-LEAST_SHARE = 2e-4
 
 
 def slots(size: int) -> Int[Array, "1 slot"]:
@@ -31,7 +30,7 @@ def pick(
     return rows.at[flat].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def rows_at(table: Shaped[Array, "row *field"], index: Int[Array, "*item"]) -> Shaped[Array, "..."]:
+def rows_at(table: Shaped[ArrayLike, "row *field"], index: Int[Array, "*item"]) -> Shaped[Array, "..."]:
     return jnp.asarray(table).at[index].get(mode="clip", wrap_negative_indices=False)
 
 
@@ -65,20 +64,6 @@ def last_at_most(rising: Shaped[Array, "entry"], limits: Shaped[Array, "*item"])
 def uniform_index(uniform: Float[Array, "*batch"], size: Int[Array, "*batch"]) -> Int[Array, "*batch"]:
     """A uniform draw from 0, ..., size - 1."""
     return (uniform * size).astype(jnp.int32)
-
-
-def draw_category(
-    score: Float[Array, "option segment"], uniform: Float[Array, "segment"]
-) -> tuple[Int[Array, "segment"], Float[Array, "segment"]]:
-    """An option and its log probability. Each whose score is not minus infinity keeps a small chance."""
-    chance = jnp.exp(score - jnp.max(score, axis=0, keepdims=True)) + LEAST_SHARE * (score > -np.inf).astype(
-        SINGLE
-    )
-    cumulative = jnp.matmul(np.tri(len(chance), dtype=SINGLE), chance)
-    choice = jnp.sum(cumulative[:-1] < (uniform * cumulative[-1])[None], axis=0, dtype=jnp.int32)
-    # `noise.uniform` never gives one half, which asks for the likeliest.
-    choice = jnp.where(uniform == 0.5, jnp.argmax(score, axis=0).astype(jnp.int32), choice)
-    return choice, jnp.log(jnp.take_along_axis(chance, choice[None], axis=0, mode="clip")[0] / cumulative[-1])
 
 
 def settled(values: Tree) -> Tree:

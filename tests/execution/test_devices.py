@@ -11,9 +11,11 @@ import pytest
 
 import erratic
 from erratic.execution.batch import BATCH_BYTES, make_batches, working_bytes
-from erratic.sampling.requests import blank_chunk, run_chunks
+from erratic.execution.programs import compiled
+from erratic.sampling.requests import run_chunks
+from erratic.sampling.run import run_series
 from erratic.sampling.settings import Job, Settings
-from erratic.survey.levels import as_grid, blank_grid, survey
+from erratic.survey.levels import as_grid, survey
 from tests.models.whittle import truth
 from tests.samples import QUICK, assert_same_draws, panel, stepped
 
@@ -65,8 +67,7 @@ def test_batches_spread_over_all_devices_unless_the_user_chose_one(tmp_path, req
 @pytest.mark.parametrize(("model", "kernel"), [*PROGRAMS, (erratic.RobustModel(garch=True), "auto")])
 def test_a_chunk_lowers_for_cuda_with_no_call_to_the_host_or_a_cpu_library(model, kernel):
     series = model.standardise(stepped(0)).values
-    grid = blank_grid(len(series), model) if kernel == "auto" else None
-    chunk = blank_chunk(model.tune(series).target, grid, 4)
+    chunk = next(run_series(Job("a", series, model, Settings(kernel=kernel)), compiled))
     leaves, structure = jax.tree.flatten([chunk, chunk])
     step = jax.jit(lambda *flat: jax.tree.leaves(run_chunks(structure.unflatten(flat))))
     exported = jax.export.export(step, platforms=["cuda"])(*leaves)

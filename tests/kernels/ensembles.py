@@ -7,7 +7,6 @@ import jax
 import numpy as np
 
 from erratic import Model
-from erratic.kernels import shared
 from erratic.kernels.paper import birth_death, gibbs, relocate
 from erratic.kernels.schedules import BLOCK_MOVES, block_move, block_noise_size
 from erratic.kernels.state import State
@@ -25,7 +24,7 @@ PRIOR_LENGTH = 130
 # Crowded cuts give the crossover many anchors. Sparse ones give it zones that hold several boundaries.
 PRIOR_CAPS = {"prior": 9, "sparse prior": 3}
 PAPER_MOVES = {"paper birth_death": birth_death, "paper relocate": relocate, "paper gibbs": gibbs}
-MOVES = [*PAPER_MOVES, *BLOCK_MOVES]
+MOVES = [*PAPER_MOVES, *(move for move in BLOCK_MOVES if move != "shared")]
 
 
 def rough_grid(n_obs, model):
@@ -96,10 +95,6 @@ def _stepper(name):
     def step(key, target, grid, state, choice=0):
         noise_key, donor_key = jax.random.split(key)
         size = len(state.count)
-        if name == "shared":
-            return shared.move_shared(
-                target, jax.random.uniform(noise_key, (size, shared.noise_size(target))), state
-            )
         if module := PAPER_MOVES.get(name):
             uniform = jax.random.uniform(noise_key, (size, module.noise_size(target)))
             return getattr(module, name.removeprefix("paper "))(target, uniform, state)

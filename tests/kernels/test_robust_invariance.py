@@ -10,13 +10,15 @@ import pytest
 from scipy import stats
 
 from erratic import noise
+from erratic.execution.programs import compiled
 from erratic.kernels import birth_death, blocks, shared
 from erratic.kernels.schedules import BLOCK_MOVES
 from erratic.kernels.state import State, state_log_density
-from erratic.kernels.tiles import draw_partitions
-from erratic.models.robust.target import RobustTarget
-from erratic.models.robust.tuning import RobustTuning
+from erratic.models import pointwise
+from erratic.models.partition import PartitionPrior
+from erratic.models.pointwise import Library, PointwiseTarget, SharedProposal
 from erratic.models.target import LOG_WEIGHT, PARAMETERS
+from erratic.sampling.entries import Fitter
 from tests.compiling import jit
 from tests.kernels.ensembles import NUM_SLOTS, largest_drift, rough_grid, run, stepper, with_few_slots
 from tests.models.robust import truth
@@ -29,15 +31,32 @@ LIMIT = stats.norm.isf(0.01 / (2 * 50 * 8))
 CASES = {"free": {}, "narrow": {"min_segments": 2, "max_segments": 3}}
 
 
-@jit
+draw = jit(PointwiseTarget.draw_partitions)
+
+
 def refresh(seed, target, state):
     """Offer each segment new parameters. The model's own tests show that their weights are right."""
     seeds, coins = noise.uniform(seed, (2, NUM_CHAINS, NUM_SLOTS))
-    rows = draw_partitions(target, state.count, state.bounds, seeds)
-    rows = target.rescore(state.shared, state.bounds[:, :-1], state.bounds[:, 1:], rows)
+    rows = draw(target, state.shared, state.count, state.bounds, seeds)
     take = jnp.log(coins) < rows[..., LOG_WEIGHT] - state.segments[..., LOG_WEIGHT]
     return state._replace(
         segments=jnp.where(take[..., None], rows, state.segments), seeds=jnp.where(take, seeds, state.seeds)
+    )
+
+
+def coarse_target(series, model):
+    """One fit for all the segments between two cells of four, and one or two tries."""
+    series_model, n_obs = model.tune(series), len(series)
+    cell_of = np.int32((np.arange(n_obs + 1) + 2) // 4)
+    start, stop = 4 * np.indices((9, 9)).reshape(2, -1)
+    start, stop = np.where(start < stop - 4, [start, stop], [[0], [n_obs]])
+    fitter = Fitter(series_model, np.array([0.2]), compiled)
+    fits = fitter.fit(start, stop, np.full((len(start), 16), np.nan)).fits
+    return PointwiseTarget(
+        prior=PartitionPrior.of(model, n_obs),
+        model=series_model,
+        library=Library(fits, cell_of, np.arange(81, dtype=np.int16).reshape(9, 9), np.float64(4)),
+        shared_proposal=SharedProposal(np.array([0.3]), np.array([[0.06]]), np.array([[1 / 0.06]]), 0.5),
     )
 
 
@@ -54,7 +73,7 @@ def ensemble(case):
         rng.choice(probability.size, NUM_CHAINS, p=probability.ravel()), probability.shape
     )
     tail = truth.TAILS[tail] + rng.uniform(-0.5, 0.5, NUM_CHAINS) * np.diff(truth.TAILS)[0]
-    target = with_few_slots(RobustTuning(series, model, np.zeros(0, int), reach=2).target)
+    target = with_few_slots(coarse_target(series, model))
     state = State(
         np.int32([len(options[i]) - 1 for i in chosen]),
         np.int32([np.pad(options[i], (0, NUM_SLOTS + 1 - len(options[i])), "edge") for i in chosen]),
@@ -78,11 +97,8 @@ def features(state):
     return np.column_stack(columns).astype(float)
 
 
-fresh_log_density = jit(RobustTarget.log_density)
-
-
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize("move", [*BLOCK_MOVES, "shared"])
+@pytest.mark.parametrize("move", BLOCK_MOVES)
 def test_move_keeps_the_target(move, case):
     target, grid, before = ensemble(case)
     after = run(stepper(move), target, grid, before, NUM_STEPS)
@@ -90,17 +106,20 @@ def test_move_keeps_the_target(move, case):
     assert np.any(moved, axis=1).mean() > 0.15
     assert largest_drift(before, after, features) < LIMIT
 
-    some = jax.tree.map(lambda x: x[:100], after)
-    fresh = fresh_log_density(target, some.count, some.bounds, some.segments[..., PARAMETERS], some.shared)
-    assert np.isfinite(fresh).all()
-    np.testing.assert_allclose(state_log_density(target, some), fresh, rtol=1e-8)
+    some = jax.tree.map(lambda x: x[:20], after)
+    model = replace(truth.SHORT_MODEL, **CASES[case])
+    expected = [
+        truth.log_joint(truth.short_series(), model, bounds[: count + 1], rows[:, PARAMETERS], tail)
+        for count, bounds, rows, tail in zip(*some[:4], strict=True)
+    ]
+    np.testing.assert_allclose(state_log_density(target, some), expected, rtol=1e-8)
 
 
 @pytest.mark.parametrize(
     ("move", "owner", "name", "broken"),
     [
         ("birth_death", birth_death, "log_birth_ratio", lambda n_obs, count: jnp.log(n_obs / (count + 1.0))),
-        ("shared", shared, "field_total", lambda *_: 0.0),
+        ("shared", shared, "log_logistic", lambda values: 0 * values[:, 0]),
     ],
 )
 def test_a_broken_ratio_is_caught(monkeypatch, move, owner, name, broken):
@@ -116,11 +135,22 @@ def test_each_segment_is_what_its_seed_gives():
     target, grid, state = ensemble("free")
     for move in BLOCK_MOVES:
         state = run(stepper(move), target, grid, state, 2)
-    drawn = jit(draw_partitions)(target, state.count, state.bounds, state.seeds)
+    drawn = draw(target, state.shared, state.count, state.bounds, state.seeds)
     used = np.arange(NUM_SLOTS) < state.count[:, None]
-    agrees = np.isclose(drawn[..., PARAMETERS], state.segments[..., PARAMETERS], atol=1e-3).all(axis=-1)
+    agrees = np.isclose(drawn, state.segments, atol=1e-3).all(axis=-1)
     # Another program may round a draw to the other side of a choice of order.
     assert agrees[used].mean() > 0.999
+
+
+def test_a_try_is_kept_in_proportion_to_its_weight_and_takes_their_mean():
+    size, weights = 20_000, np.array([1.0, 0.0, 5.0, 2.0, 100.0])
+    with np.errstate(divide="ignore"):
+        rows = np.column_stack([np.arange(5.0), np.log(weights)])
+    keys, first = noise.bits(np.uint64(0), (size,)), np.zeros(size, np.int32)
+    kept = np.asarray(pointwise.keep_one_try(jnp.asarray(rows), keys, first, first + 4))
+    np.testing.assert_allclose(kept[:, LOG_WEIGHT], np.log(2))
+    shares, expected = np.bincount(kept[:, 0].astype(int), minlength=5) / size, np.r_[weights[:4] / 8, 0]
+    assert np.all(np.abs(shares - expected) <= 4.5 * np.sqrt(expected * (1 - expected) / size))
 
 
 def test_seeds_go_back_the_way_they_came():

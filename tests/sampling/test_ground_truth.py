@@ -12,7 +12,7 @@ import erratic
 from erratic.execution.batch import sample_batch
 from erratic.models.whittle import lag_choice, tuning
 from erratic.models.whittle.target import make_target
-from erratic.sampling import convergence, run
+from erratic.sampling import convergence, sampler
 from erratic.sampling.settings import Job, Settings
 from tests.models.whittle import truth
 from tests.samples import QUICK, assert_mean, assert_same_draws, stepped
@@ -62,7 +62,7 @@ def test_without_the_likelihood_the_sampler_returns_the_prior(monkeypatch, kerne
 
 
 def test_draws_that_shaped_a_new_grid_are_discarded_as_warm_up(monkeypatch):
-    monkeypatch.setattr(run, "POOR_ESS", np.inf)
+    monkeypatch.setattr(sampler.Sampler, "poor_ess", np.inf)
     monkeypatch.setattr(convergence, "COUNT_ERROR", 0.0)
     fit = erratic.fit(truth.short_series(), model=truth.SHORT_MODEL, max_iterations=2000)
     found = fit.idata.diagnostics

@@ -1,7 +1,7 @@
 """Whole runs of the robust model against enumeration, the prior, and series whose truth is known."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import arviz as az
 import jax
@@ -14,15 +14,15 @@ import erratic
 from erratic import RobustModel
 from erratic.execution.batch import sample_batch
 from erratic.execution.programs import compiled, numerics
-from erratic.models.robust import tuning
-from erratic.models.robust.target import RobustTarget
+from erratic.models.robust.target import RobustSeries
 from erratic.models.robust.units import Units
 from erratic.models.target import LOG_WEIGHT
+from erratic.sampling import library_sampler
 from erratic.sampling.convergence import judge
-from erratic.sampling.requests import central_segments
+from erratic.sampling.entries import Fitter
 from erratic.sampling.settings import Job, Settings
 from erratic.simulate import piecewise_ar
-from tests.models.robust import truth
+from tests.models.robust import long_series, truth
 from tests.samples import QUICK, assert_mean
 
 pytestmark = pytest.mark.filterwarnings("ignore::erratic.ErraticWarning")
@@ -38,6 +38,8 @@ KNOWN = {
     "weekly": (np.resize([5, 6, 5, 7, 9, -14, -18], 400) + NOISE, []),
     "colour": (3 * piecewise_ar(400, [200], [[0.8], [-0.6]], seed=1).data, [200]),
     "onset": (np.where(TIME < 250, NOISE, ONSET), [250]),
+    "exact cycle": (np.resize([0.0, 1, 5], 100), []),
+    "exact line": (np.arange(100.0), []),
     "fifteen": (NOISE[:15], []),
 }
 
@@ -69,9 +71,13 @@ def test_the_short_series_leaves_the_count_open():
 
 
 def test_without_the_likelihood_the_sampler_returns_the_prior(monkeypatch):
-    monkeypatch.setattr(tuning, "RobustTarget", lambda **fields: RobustTarget(**fields, use_likelihood=False))
-    monkeypatch.setattr(tuning, "SHORT_SERIES", 0)
     model, series = RobustModel(min_length=8, garch=True), NOISE[:36]
+    # Under so high a floor the data say nothing, so the proposals are near the prior too.
+    units = Units.of(series)._replace(floor=1e4)
+    monkeypatch.setattr(RobustModel, "tune", lambda *_: RobustSeries.of(series, units, 13, True))
+    monkeypatch.setattr(
+        library_sampler, "PointwiseTarget", partial(library_sampler.PointwiseTarget, use_likelihood=False)
+    )
     (draws,) = sample_batch([Job("prior", series, model, Settings(num_samples=3000))])
 
     options, log_prior = zip(*truth.partitions(36, model), strict=True)
@@ -100,12 +106,33 @@ def test_segments_that_overhang_an_onset_are_possible_and_no_rivals():
     """Least squares on them is explosive, and fits the few large values."""
     model, stops = RobustModel(), np.arange(250, 266)
     with numerics():
-        target = model.tune(model.standardise(KNOWN["onset"][0]).values).around(np.array([250])).target
-        exact, guessed = (
-            central_segments(compiled, target, 0 * stops, stops, LOG_WEIGHT, n) for n in (400, 0)
-        )
-    assert np.isfinite(exact).all()
-    assert max(exact[4:].max(), guessed[4:].max()) < exact[0] - 20
+        fitter = Fitter(model.tune(model.standardise(KNOWN["onset"][0]).values), np.array([0.1]), compiled)
+        evidence = fitter.weigh(fitter.fit(0 * stops, stops, np.full((16, 16), np.nan)))[0][:, LOG_WEIGHT]
+    assert np.isfinite(evidence[0])
+    assert evidence[4:].max() < evidence[0] - 20
+
+
+@pytest.mark.parametrize("limits", [{"max_segments": 2}, {"min_segments": 12}, {"min_segments": 40}])
+def test_a_limit_that_binds_is_kept(limits):
+    values = NOISE * np.repeat([1, 6, 1, 30], 100)
+    fit = erratic.fit(values, model=RobustModel(**limits), num_samples=100)
+    assert fit.summary()["n_segments"].item() == next(iter(limits.values()))
+    assert fit.changepoint_probability()[0][295:306].sum() > 0.9
+    assert np.isfinite(fit.idata.sample_stats["lp"]).all()
+
+
+def test_a_long_series_matches_a_sum_over_every_partition():
+    series = long_series.series()
+    (draws,) = sample_batch([Job("long", series, long_series.MODEL, Settings(num_samples=2000))])
+    (count, cut, tail), cuts = long_series.posterior(series), draws.cuts
+    assert np.sort(count)[-3] > 0.03 and count[-1] < 1e-4
+    for number, expected in enumerate(count):
+        if expected > 0.01:
+            assert_mean((cuts >= 0).sum(axis=-1) == number, expected)
+    for first in range(0, len(series), 40):
+        if (expected := cut[first : first + 40].sum()) > 0.02:
+            assert_mean(((first <= cuts) & (cuts < first + 40)).sum(axis=-1), expected)
+    assert_mean(draws.shared[..., 0], tail)
 
 
 def test_a_shared_parameter_that_never_moves_has_not_converged():

@@ -13,7 +13,6 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from erratic.kernels.state import Info, State, choose, metropolis, partition_log_ratio
-from erratic.kernels.tiles import draw_partitions
 from erratic.models.target import LOG_WEIGHT, Target
 from erratic.padded import count_at_most, pick, running_total, slots
 from erratic.survey.grid import Partitions
@@ -52,6 +51,8 @@ class BlockProposal(NamedTuple):
     donor_new: Blocks
     late_log_ratio: Float[Array, "chain block"]
     """Any part of that ratio that is left to the second accept step."""
+    shared: Float[Array, "chain shared"] | None = None
+    """New shared parameters. If they differ, there is one block, and its segments keep their seeds."""
 
     @classmethod
     def without_donor(cls, old: Blocks, new: Blocks, donor: Partitions) -> "BlockProposal":
@@ -114,12 +115,12 @@ def replace_blocks(
     `donor_term` is the part of the donor's log density that does not factorise, from its count and bounds.
     """
     old, new, size = proposal.old, proposal.new, target.num_slots
-    seeds = uniform[:, size + 2 :]
+    seeds, shared = uniform[:, size + 2 :], state.shared if proposal.shared is None else proposal.shared
     if state.seeds is not None:
         source, inherits = heirs(old, new, uniform[:, size + 1, None])
         seeds = jnp.where(inherits, pick(state.seeds, source), seeds)
-    rows = draw_partitions(target, new.count, new.bounds, seeds)
-    rows = target.rescore(state.shared, new.bounds[:, :-1], new.bounds[:, 1:], rows)
+        seeds = choose(jnp.any(shared != state.shared, axis=1), state.seeds, seeds)
+    rows = target.draw_partitions(shared, new.count, new.bounds, seeds)
     log_ratio = new.total(rows[..., LOG_WEIGHT]) - old.total(state.segments[..., LOG_WEIGHT])
     take = metropolis(uniform[:, :size], log_ratio + proposal.log_ratio)
     count, bounds, source = splice(old, new, take)
@@ -129,7 +130,9 @@ def replace_blocks(
 
     spliced = state._replace(count=count, bounds=bounds, segments=join(state.segments, rows))
     if state.seeds is not None:
-        spliced = spliced._replace(seeds=join(state.seeds, seeds))
+        spliced = spliced._replace(
+            seeds=join(state.seeds, seeds), shared=choose(take[:, 0], shared, state.shared)
+        )
 
     donor = proposal.donor_old
     donor_ratio = donor_term(*splice(donor, proposal.donor_new, take)[:2]) - donor_term(

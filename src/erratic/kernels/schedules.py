@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -10,12 +10,14 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from erratic import noise
-from erratic.kernels import blocks, shared
+from erratic.kernels import blocks
 from erratic.kernels.birth_death import propose_birth_death
 from erratic.kernels.crossover import propose_crossover
 from erratic.kernels.paper import birth_death, gibbs, relocate
+from erratic.kernels.shared import propose_shared
 from erratic.kernels.shift import propose_shift
 from erratic.kernels.state import Info, State, field_total, state_log_density
+from erratic.models.pointwise import PointwiseTarget
 from erratic.models.target import LOG_LIKELIHOOD, PARAMETERS, Target
 from erratic.models.whittle.target import WhittleTarget
 from erratic.survey.grid import Grid, Partitions, draw_from_grid
@@ -37,8 +39,13 @@ Step = Callable[[Array, State], tuple[State, dict[str, Info]]]
 
 
 SECOND_MOVES = {"shift": 0.35, "birth_death": 0.1}
-"""The chance of each as an iteration's second block move. Another crossover takes what is left."""
-BLOCK_MOVES = (*SECOND_MOVES, "crossover")
+"""The chance of each as an iteration's second block move, unless that is of the shared parameters. Another
+crossover takes what is left."""
+BLOCK_MOVES = (*SECOND_MOVES, "crossover", "shared")
+
+
+def block_moves(target: Target) -> tuple[str, ...]:
+    return BLOCK_MOVES if target.num_shared else BLOCK_MOVES[:-1]
 
 
 def paper_steps(seed: noise.Seed, target: WhittleTarget, shape: tuple[int, int]) -> Step:
@@ -74,17 +81,23 @@ def block_move(
         "shift": lambda: propose_shift(u_propose, state, donor),
         "birth_death": lambda: propose_birth_death(u_propose, state, donor),
         "crossover": lambda: propose_crossover(target.prior, u_propose, state, grid, donor),
+        "shared": lambda: propose_shared(cast(PointwiseTarget, target), u_propose, state, donor),
     }
-    proposal = jax.lax.switch(choice, [proposals[name] for name in BLOCK_MOVES])
+
+    def complete(name: str) -> blocks.BlockProposal:
+        proposal = proposals[name]()
+        return proposal if name == "shared" else proposal._replace(shared=state.shared)
+
+    proposal = jax.lax.switch(choice, [partial(complete, name) for name in block_moves(target)])
     return blocks.replace_blocks(target, u_replace, state, proposal, partial(grid.prior_term, target.prior))
 
 
 def auto_steps(seed: noise.Seed, target: Target, shape: tuple[int, int], grid: Grid) -> Step:
-    """A crossover, one more block move at random, then a step of any shared parameters."""
+    """A crossover, then one more block move at random."""
     num_iterations, num_chains = shape
     noise_seed, donor_seed = noise.bits(seed, (2,))
     size = block_noise_size(target)
-    uniform = noise.uniform(noise_seed, (*shape, 1 + 2 * size + shared.noise_size(target)))
+    uniform = noise.uniform(noise_seed, (*shape, 1 + 2 * size))
     donors = draw_from_grid(donor_seed, grid, target.prior, num_iterations * 2 * num_chains)
     donors = jax.tree.map(lambda x: x.reshape(num_iterations, 2, num_chains, *x.shape[1:]), donors)
 
@@ -92,8 +105,11 @@ def auto_steps(seed: noise.Seed, target: Target, shape: tuple[int, int], grid: G
         return block_move(target, inputs[0], state, grid, inputs[1], inputs[2])
 
     def step(iteration: Array, state: State) -> tuple[State, dict[str, Info]]:
-        u_coin, u_blocks, u_shared = jnp.split(uniform[iteration], [1, 1 + 2 * size], axis=1)
-        second = jnp.sum(u_coin[0] >= np.cumsum(list(SECOND_MOVES.values())))
+        u_coin, u_blocks = jnp.split(uniform[iteration], [1], axis=1)
+        limits = np.cumsum([*SECOND_MOVES.values()])
+        if isinstance(target, PointwiseTarget) and target.num_shared:
+            limits = np.r_[limits, 1] * (1 - target.shared_proposal.chance)
+        second = jnp.sum(u_coin[0] >= limits)
         choices = jnp.stack([BLOCK_MOVES.index("crossover"), second])
         u_blocks = u_blocks.reshape(num_chains, 2, size).swapaxes(0, 1)
         state, infos = jax.lax.scan(
@@ -101,10 +117,8 @@ def auto_steps(seed: noise.Seed, target: Target, shape: tuple[int, int], grid: G
         )
         moves = {
             name: Info(*(jnp.sum(x * (choices == number)[:, None], axis=0) for x in infos))
-            for number, name in enumerate(BLOCK_MOVES)
+            for number, name in enumerate(block_moves(target))
         }
-        if state.shared.size:
-            state, moves["shared"] = shared.move_shared(target, u_shared, state)
         return state, moves
 
     return step
@@ -124,10 +138,7 @@ def advance(
         assert isinstance(target, WhittleTarget)
         step, names = paper_steps(seed, target, shape), ["birth_death", "relocate", "tau2"]
     else:
-        step, names = (
-            auto_steps(seed, target, shape, grid),
-            [*BLOCK_MOVES, "shared"] if state.shared.size else [*BLOCK_MOVES],
-        )
+        step, names = auto_steps(seed, target, shape, grid), list(block_moves(target))
 
     def record(state: State, moves: dict[str, Info]) -> Record:
         parameters = state.segments[..., PARAMETERS].astype(jnp.float32)

@@ -1,39 +1,46 @@
-"""A random walk of the parameters that all of a series' segments share. The step is symmetric."""
+"""A step of the parameters that all of a series' segments share.
+
+Every segment keeps its seed and is drawn again, so its parameters follow the shared ones. In these
+non-centred terms the whole partition is one block, and a segment's weight is all of its density. The step is
+a random walk or an independent draw by turns: the first finds the posterior, and the second crosses it.
+"""
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from erratic.kernels.state import Info, State, choose, field_total, metropolis
-from erratic.models.target import LOG_LIKELIHOOD, Target
+from erratic.kernels.blocks import BlockProposal, Blocks
+from erratic.kernels.state import State, choose
+from erratic.models.pointwise import PointwiseTarget
+from erratic.padded import slots
+from erratic.survey.grid import Partitions
 
-STEP_RANGE = (0.9, 3.6)
-"""In standard deviations. The size is random, since the covariance is only a guess."""
-
-
-def noise_size(target: Target) -> int:
-    size = len(target.shared_guess[0])
-    return size * (2 + size)
-
-
-def move_shared(target: Target, uniform: Float[Array, "chain noise"], state: State) -> tuple[State, Info]:
-    """As many steps as there are parameters, since a random walk slows down in proportion."""
-    size = state.shared.shape[1]
-    steps = uniform.reshape(len(uniform), size, 2 + size).swapaxes(0, 1)
-    state, infos = jax.lax.scan(lambda state, own: _step(target, own, state), state, steps)
-    return state, Info(*(x.sum(axis=0) for x in infos))
+WALK_SHARE = 0.25
+WALK_RANGE = (0.1, 5.0)
+"""In the width of the independent draw. The size is random, since the covariance is only a guess."""
 
 
-def _step(target: Target, uniform: Float[Array, "chain noise"], state: State) -> tuple[State, Info]:
-    _, root = target.shared_guess
-    low, high = STEP_RANGE
-    size = low * (high / low) ** uniform[:, 1:2] * (2 / max(len(root), 1)) ** 0.5
-    shared = state.shared + size * jax.lax.erf_inv(2 * uniform[:, 2:] - 1) @ root.T
-    rows = target.rescore(shared, state.bounds[:, :-1], state.bounds[:, 1:], state.segments)
-    proposal = state._replace(segments=rows, shared=shared)
-    accept = metropolis(uniform[:, 0], log_conditional(target, proposal) - log_conditional(target, state))
-    return choose(accept, proposal, state), Info.of(jnp.ones_like(accept), accept)
+def propose_shared(
+    target: PointwiseTarget, uniform: Float[Array, "chain choice"], state: State, donor: Partitions
+) -> BlockProposal:
+    """The donor is left as it is."""
+    centre, root, inverse, _ = target.shared_proposal
+    old = (state.shared - centre[None]) @ inverse.T
+    logistic = jax.scipy.special.logit(uniform[:, 2 : 2 + len(root)])
+    size, walks = (
+        WALK_RANGE[0] * (WALK_RANGE[1] / WALK_RANGE[0]) ** uniform[:, :1],
+        uniform[:, 1] < WALK_SHARE,
+    )
+    new = jnp.where(walks[:, None], old + size * logistic, logistic)
+    shared = centre[None] + new @ root.T
+
+    log_ratio = target.log_shared_prior(shared) - target.log_shared_prior(state.shared)
+    log_ratio += jnp.where(walks, 0.0, log_logistic(old) - log_logistic(new))
+    whole = Blocks(state.bounds, jnp.where(slots(state.bounds.shape[1]) > 0, state.count[:, None], 0))
+    proposal = BlockProposal.without_donor(whole, whole, donor)
+    shared = choose(jnp.isfinite(log_ratio), shared, state.shared)
+    return proposal._replace(log_ratio=proposal.log_ratio + log_ratio[:, None], shared=shared)
 
 
-def log_conditional(target: Target, state: State) -> Float[Array, "chain"]:
-    return field_total(state, LOG_LIKELIHOOD) + target.log_shared_prior(state.shared)
+def log_logistic(values: Float[Array, "chain shared"]) -> Float[Array, "chain"]:
+    return -jnp.sum(jax.nn.softplus(values) + jax.nn.softplus(-values), axis=1)

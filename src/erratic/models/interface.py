@@ -1,7 +1,8 @@
 """What a model offers. The survey, the block moves, the run and `Fit` know nothing else of it.
 
-A `BaseModel` holds the user's settings. For one series it gives a `Tuning`, which lives on the host and
-holds the `Target` that compiled code sees (`target.py`). Kept draws come back as `Segments` (`segments.py`).
+A `BaseModel` holds the user's settings. For one series it gives a `SegmentModel` (`pointwise.py`), if each
+observation has a likelihood. If only whole segments do, it gives a `Tuning`, which lives on the host and
+holds the target that compiled code sees (`target.py`). Kept draws come back as `Segments` (`segments.py`).
 """
 
 import math
@@ -19,7 +20,8 @@ from erratic.models.segments import Segments
 from erratic.scaling import Standardised
 
 if TYPE_CHECKING:
-    from erratic.models.target import Target
+    from erratic.models.pointwise import SegmentModel
+    from erratic.models.target import SummedTarget
 
 DEFAULT_SEGMENT_CAP = 60
 SEGMENT_LIMIT = 500
@@ -52,13 +54,7 @@ class Audit(NamedTuple):
 class Tuning(ABC):
     """A series' target, with the choices behind it that leave the posterior as it is."""
 
-    target: "Target"
-    follows_partition = False
-    """Whether `around` makes a difference."""
-
-    def around(self, cuts: Int[np.ndarray, "cut"]) -> "Tuning":
-        """The same posterior, with proposals fitted to a likely partition."""
-        return self
+    target: "SummedTarget"
 
     def audit(self, draws: Sequence[Draw]) -> Audit:
         return Audit({})
@@ -117,12 +113,12 @@ class BaseModel(ABC):
         """The series in the units that the priors are stated in."""
 
     @abstractmethod
-    def tune(self, series: Float[np.ndarray, "time"]) -> Tuning:
-        """Call it, and everything that takes its target, in JAX's 64-bit mode."""
+    def tune(self, series: Float[np.ndarray, "time"]) -> "Tuning | SegmentModel":
+        """Call it, and everything that takes its result, in JAX's 64-bit mode."""
 
     @abstractmethod
     def table_width(self, series: Float[np.ndarray, "time"]) -> int:
-        """How many numbers the target holds for each observation."""
+        """About how many numbers a run holds for each observation."""
 
     @property
     @abstractmethod

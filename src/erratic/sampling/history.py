@@ -79,6 +79,17 @@ class History:
                 draws.append(Draw(bounds[at][1 : count[at]], rows, self["log_likelihood"][at]))
         return draws
 
+    def commonest_segments(
+        self, size: int
+    ) -> tuple[np.ndarray, np.ndarray, Float[np.ndarray, "segment parameter"]]:
+        """Their starts and stops, and the parameters of a draw of each."""
+        bounds = self["bounds"][:, self.spectrum_draw].astype(int)
+        used = np.diff(bounds) > 0
+        start, stop = bounds[..., :-1][used], bounds[..., 1:][used]
+        _, first, counts = np.unique(start * self.n_obs + stop, return_index=True, return_counts=True)
+        chosen = first[np.argsort(-counts, kind="stable")[:size]]
+        return start[chosen], stop[chosen], self["parameters"][used][chosen].astype(float)
+
     def acceptance(self) -> dict[str, Float[np.ndarray, "chain draw"]]:
         """A draw before which a move made no proposal takes that move's share over the whole run."""
         proposed, accepted = np.moveaxis(np.diff(self["totals"], axis=1, prepend=0.0), -1, 0)

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int, UInt64
 
 from erratic.kernels.schedules import Record, advance
 from erratic.kernels.state import State
-from erratic.models.target import Target
+from erratic.models.target import SummedTarget, Target
 from erratic.survey.grid import Grid
 
 CHUNK = {"auto": 50, "paper": 250}
@@ -45,7 +45,7 @@ def blank_chunk(target: Target, grid: Grid | None, num_chains: int) -> Chunk:
         np.zeros(num_chains, np.int32),
         np.zeros((num_chains, target.num_slots + 1), np.int32),
         np.zeros((num_chains, target.num_slots, target.num_fields)),
-        np.zeros((num_chains, len(target.shared_guess[0]))),
+        np.zeros((num_chains, target.num_shared)),
         np.zeros((num_chains, target.num_slots)) if target.keeps_seeds else None,
     )
     return Chunk(np.zeros((), np.uint64), target, grid, State(*state), np.zeros((), np.int32))
@@ -66,41 +66,31 @@ def run_chunks(chunks: list[Chunk]) -> list[tuple[State, Record]]:
 
 def central_segments(
     compiled: Compiler,
-    target: Target,
+    target: SummedTarget,
     start: Int[np.ndarray, "segment"],
     stop: Int[np.ndarray, "segment"],
     field: int | slice,
-    exact_up_to: int = 0,
 ) -> Float[np.ndarray, "segment *field"]:
-    """Any number of `Target.central_segments`.
-
-    Those of up to `exact_up_to` observations get their exact likelihood, and the others the model's guess.
-    """
+    """Any number of `SummedTarget.central_segments`."""
     size = SURVEY_TILE * SURVEY_TILES
     parts = []
     for first in range(0, max(len(start), 1), size):
         ends = np.stack([start[first : first + size], stop[first : first + size]]).astype(np.int32)
         used = ends.shape[1]
         ends = np.pad(ends, ((0, 0), (0, size - used))).reshape(2, SURVEY_TILES, SURVEY_TILE)
-        rows = compiled(_fit_tiles)(target, *ends, np.int32(-(-used // SURVEY_TILE)), np.int32(exact_up_to))
+        rows = compiled(_fit_tiles)(target, *ends, np.int32(-(-used // SURVEY_TILE)))
         parts.append(np.concatenate(np.asarray(rows)[:, field], axis=-1).T[:used])
     return np.concatenate(parts)
 
 
 def _fit_tiles(
-    target: Target,
+    target: SummedTarget,
     start: Int[Array, "tile segment"],
     stop: Int[Array, "tile segment"],
     num_tiles: Int[Array, ""],
-    exact_up_to: Int[Array, ""],
 ) -> Float[Array, "tile field segment"]:
     def fit(tile: Array) -> Array:
-        first, last = start[tile], stop[tile]
-        rows = target.central_segments(first, last)
-        wanted = last - first <= exact_up_to
-        shared = jnp.asarray(target.shared_guess[0])[None]
-        exact = target.rescore(shared, first[None], jnp.where(wanted, last, first)[None], rows[None])[0]
-        return jnp.where(wanted[:, None], exact, rows).T
+        return target.central_segments(start[tile], stop[tile]).T
 
     rows = jnp.zeros((SURVEY_TILES, target.num_fields, SURVEY_TILE))
     return jax.lax.fori_loop(jnp.int32(0), num_tiles, lambda tile, rows: rows.at[tile].set(fit(tile)), rows)

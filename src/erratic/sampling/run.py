@@ -6,35 +6,50 @@ import numpy as np
 
 from erratic.draws import SeriesDraws
 from erratic.models.interface import Audit, Tuning
+from erratic.models.pointwise import SegmentModel
 from erratic.sampling.convergence import Verdict, judge
 from erratic.sampling.history import History
+from erratic.sampling.library_sampler import LibrarySampler
 from erratic.sampling.requests import Compiler
-from erratic.sampling.sampler import Run, Sampler
+from erratic.sampling.sampler import Run, Sampler, SurveySampler
 from erratic.sampling.settings import Job
 
 TRIAL_ITERATIONS = 250
-POOR_ESS = 200
 MAX_REBUILDS = 2
 
 
 def run_series(job: Job, compiled: Compiler) -> Run[SeriesDraws]:
     rng = job.settings.stream(job.name)
-    outcome: SeriesDraws | Tuning = job.model.tune(job.series)
-    while isinstance(outcome, Tuning):
-        outcome = yield from _attempt(Sampler(job, outcome, compiled), rng)
+    outcome: SeriesDraws | Tuning | SegmentModel = job.model.tune(job.series)
+    while not isinstance(outcome, SeriesDraws):
+        sampler = yield from new_sampler(job, outcome, compiled, rng)
+        outcome = yield from _attempt(sampler, rng)
     return outcome
 
 
 def audited_sampler(job: Job, compiled: Compiler) -> Run[Sampler]:
     """A sampler that has passed its model's audit on a short run, for a driver that cannot start again."""
     rng = job.settings.stream(job.name)
-    tuning: Tuning | None = job.model.tune(job.series)
+    tuning: Tuning | SegmentModel | None = job.model.tune(job.series)
     while tuning is not None:
-        sampler, history = Sampler(job, tuning, compiled), History(TRIAL_ITERATIONS, 1, len(job.series))
+        sampler = yield from new_sampler(job, tuning, compiled, rng)
+        history = History(TRIAL_ITERATIONS, 1, len(job.series))
         yield from sampler.advance(
             rng, sampler.start(rng, job.settings.num_chains), TRIAL_ITERATIONS, history
         )
-        tuning = sampler.tuning.audit(history.spread_of_draws()).retry
+        tuning = sampler.audit(history).retry
+    return sampler
+
+
+def new_sampler(
+    job: Job, source: Tuning | SegmentModel, compiled: Compiler, rng: np.random.Generator
+) -> Run[Sampler]:
+    sampler = (
+        SurveySampler(job, source, compiled)
+        if isinstance(source, Tuning)
+        else LibrarySampler(job, source, compiled)
+    )
+    yield from sampler.set_up(rng)
     return sampler
 
 
@@ -47,13 +62,17 @@ def _attempt(sampler: Sampler, rng: np.random.Generator) -> Run[SeriesDraws | Tu
     state = yield from sampler.warm_up(rng)
     while True:
         state = yield from sampler.advance(rng, state, history.missing, history)
-        audit = sampler.tuning.audit(history.spread_of_draws())
+        audit = sampler.audit(history)
         if audit.retry is not None:
             return audit.retry
-        verdict = judge(history["count"], history.cuts(), n_obs, history["shared"])
+        # Folding depends on the scale, so these are judged as the trace has them.
+        shared = [*sampler.job.model.name_shared(history["shared"]).values()]
+        verdict = judge(
+            history["count"], history.cuts(), n_obs, np.stack(shared, axis=-1) if shared else None
+        )
         if verdict.precise or 2 * history.num_iterations > settings.budget:
             return _finish(history, verdict, audit, num_warmup)
-        if rebuilds and verdict.ess < POOR_ESS:
+        if rebuilds and verdict.ess < sampler.poor_ess:
             # The chains have found places that the grid lacks. All their draws so far become warm-up.
             rebuilds -= 1
             num_warmup += history.num_iterations + settings.warmup

@@ -1,73 +1,63 @@
 """One series' target and grid, and its chains' steps between the host and compiled code."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Generator
 from functools import partial
 from typing import TypeVar
 
 import jax
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
 from erratic.draws import NO_CUT
 from erratic.kernels.schedules import Record
 from erratic.kernels.state import State
-from erratic.models.interface import Tuning
-from erratic.models.target import LOG_WEIGHT
+from erratic.models.interface import Audit, Tuning
+from erratic.models.target import LOG_WEIGHT, SummedTarget, Target
 from erratic.sampling.history import History
 from erratic.sampling.requests import CHUNK, Chunk, Compiler, blank_chunk, central_segments, run_chunk
 from erratic.sampling.settings import Job
-from erratic.sampling.starts import grid_cuts, prior_cuts, state_at
-from erratic.survey.grid import Grid
+from erratic.sampling.starts import grid_cuts, partitions_at, prior_cuts
+from erratic.survey.grid import Grid, Partitions
 from erratic.survey.levels import as_grid, blank_grid, survey
-
-EXACT_OBSERVATIONS = 20_000_000
+from erratic.survey.paths import PathSums, Table
 
 Result = TypeVar("Result")
 Run = Generator[Chunk, tuple[State, Record], Result]
 """A generator that asks for chunks of iterations, so that a caller can serve many runs at once."""
 
 
-class Sampler:
-    def __init__(self, job: Job, tuning: Tuning, compiled: Compiler) -> None:
-        self.job, self.tuning, self.compiled = job, tuning, compiled
-        self.grid: Grid | None = None
-        blank = blank_grid(len(job.series), job.model) if job.settings.kernel == "auto" else None
-        compiled(run_chunk).prepare(blank_chunk(tuning.target, blank, job.settings.num_chains))
-        if job.settings.kernel == "auto":
-            self._build_grid()
+class Sampler(ABC):
+    target: Target
+    grid: Grid | None = None
+    poor_ess = 200
+    """Below this, proposals are worth making afresh."""
+    _surveyed: tuple[Table, PathSums]
 
+    def __init__(self, job: Job, compiled: Compiler) -> None:
+        self.job, self.compiled = job, compiled
+
+    @abstractmethod
+    def set_up(self, rng: np.random.Generator) -> Run[None]:
+        """Make the proposals."""
+
+    @abstractmethod
     def rebuild(self, history: History) -> None:
         """Fit the proposals to where the chains have been."""
-        cuts = history.cuts()
-        likeliest = cuts[np.unravel_index(history["log_likelihood"].argmax(), cuts.shape[:2])]
-        self._refit(likeliest[likeliest != NO_CUT])
-        self._build_grid(cuts[cuts != NO_CUT])
 
-    def _build_grid(self, visited: Int[np.ndarray, "cut"] | None = None) -> None:
-        refit = self._refit if self.tuning.follows_partition else None
-        rough, exact = (partial(self._evidence, exact=choice) for choice in (False, True))
-        self._surveyed = survey(
-            rough, len(self.job.series), self.job.model, visited=visited, refit=refit, exact=exact
-        )
-        self.grid = as_grid(*self._surveyed, self.job.model)
+    @abstractmethod
+    def state_at(self, rng: np.random.Generator, partitions: Partitions) -> State:
+        """Chains at these partitions, with typical parameters."""
 
-    def _refit(self, cuts: Int[np.ndarray, "cut"]) -> None:
-        self.tuning = self.tuning.around(cuts)
-
-    def _evidence(
-        self, start: Int[np.ndarray, "segment"], stop: Int[np.ndarray, "segment"], *, exact: bool
-    ) -> Float[np.ndarray, "segment"]:
-        """An exact likelihood may cost in proportion to the length, so the longest segments go without."""
-        length = np.sort(stop - start) if exact else np.zeros(0, int)
-        exact_up_to = length[np.cumsum(length) <= EXACT_OBSERVATIONS].max(initial=0)
-        return central_segments(self.compiled, self.tuning.target, start, stop, LOG_WEIGHT, exact_up_to)
+    def audit(self, history: History) -> Audit:
+        return Audit({})
 
     def start(self, rng: np.random.Generator, num_chains: int) -> State:
         if self.grid is None:
             cuts = prior_cuts(rng, len(self.job.series), self.job.model, num_chains)
         else:
             cuts = grid_cuts(rng, *self._surveyed, num_chains)
-        return state_at(self.compiled, self.tuning.target, cuts)
+        return self.state_at(rng, partitions_at(self.target, cuts))
 
     def warm_up(self, rng: np.random.Generator) -> Run[State]:
         """Start the chains and run them in. Where long blocks are often rejected, shorten them."""
@@ -88,8 +78,46 @@ class Sampler:
             size = min(chunk, num_iterations - done)
             seed = rng.integers(2**64, size=(), dtype=np.uint64)
             state, record = yield Chunk(
-                np.asarray(seed), self.tuning.target, self.grid, state, np.array(size, np.int32)
+                np.asarray(seed), self.target, self.grid, state, np.array(size, np.int32)
             )
             if history is not None:
                 history.add(record, size)
         return state
+
+
+class SurveySampler(Sampler):
+    """For a model whose running sums give the evidence of any segment."""
+
+    target: SummedTarget
+
+    def __init__(self, job: Job, tuning: Tuning, compiled: Compiler) -> None:
+        super().__init__(job, compiled)
+        self.tuning, self.target = tuning, tuning.target
+
+    def set_up(self, rng: np.random.Generator) -> Run[None]:
+        job = self.job
+        blank = blank_grid(len(job.series), job.model) if job.settings.kernel == "auto" else None
+        self.compiled(run_chunk).prepare(blank_chunk(self.target, blank, job.settings.num_chains))
+        if job.settings.kernel == "auto":
+            self._build_grid()
+        yield from ()
+
+    def rebuild(self, history: History) -> None:
+        cuts = history.cuts()
+        self._build_grid(cuts[cuts != NO_CUT])
+
+    def state_at(self, rng: np.random.Generator, partitions: Partitions) -> State:
+        count, bounds = map(np.asarray, partitions)
+        rows = central_segments(
+            self.compiled, self.target, bounds[:, :-1].ravel(), bounds[:, 1:].ravel(), slice(None)
+        )
+        rows = rows.reshape(len(count), self.target.num_slots, -1)
+        return State(*partitions, *jax.device_put((rows, np.zeros((len(count), 0)))))
+
+    def audit(self, history: History) -> Audit:
+        return self.tuning.audit(history.spread_of_draws())
+
+    def _build_grid(self, visited: Int[np.ndarray, "cut"] | None = None) -> None:
+        evidence = partial(central_segments, self.compiled, self.target, field=LOG_WEIGHT)
+        self._surveyed = survey(evidence, len(self.job.series), self.job.model, visited=visited)
+        self.grid = as_grid(*self._surveyed, self.job.model)

@@ -4,10 +4,9 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
-from erratic.kernels.state import State
 from erratic.models.interface import BaseModel
 from erratic.models.target import Target
-from erratic.sampling.requests import Compiler, central_segments
+from erratic.survey.grid import Partitions
 from erratic.survey.paths import PathSums, Table
 
 PLAUSIBLE = 8.0
@@ -41,8 +40,8 @@ def grid_cuts(rng: np.random.Generator, table: Table, sums: PathSums, num_chains
     return starts
 
 
-def state_at(compiled: Compiler, target: Target, cuts: list[Cuts]) -> State:
-    """Chains at these cuts, pushed apart where they lie too close, with typical parameters."""
+def partitions_at(target: Target, cuts: list[Cuts]) -> Partitions:
+    """These cuts, pushed apart where they lie too close."""
     n_obs, min_length = int(target.prior.n_obs), int(target.prior.min_length)
     bounds = np.full((len(cuts), target.num_slots + 1), n_obs, np.int32)
     bounds[:, 0] = 0
@@ -50,14 +49,7 @@ def state_at(compiled: Compiler, target: Target, cuts: list[Cuts]) -> State:
         least = min_length * np.arange(1, len(own) + 1)
         slack = np.clip(own - least, 0, n_obs - (len(own) + 1) * min_length)
         row[1 : len(own) + 1] = least + np.maximum.accumulate(slack)
-    rows = central_segments(
-        compiled, target, bounds[:, :-1].ravel(), bounds[:, 1:].ravel(), slice(None), n_obs
-    )
-    count = np.array([len(own) + 1 for own in cuts], np.int32)
-    shared = np.tile(target.shared_guess[0], (len(cuts), 1))
-    rows = rows.reshape(len(cuts), target.num_slots, -1)
-    seeds = np.linspace(0.1, 0.9, bounds[:, 1:].size).reshape(len(cuts), -1) if target.keeps_seeds else None
-    return jax.device_put(State(count, bounds, rows, shared, seeds))  # type: ignore[arg-type]
+    return Partitions(*jax.device_put((np.array([len(own) + 1 for own in cuts], np.int32), bounds)))
 
 
 def _spread(

@@ -37,15 +37,21 @@ def allowed_edges(inner: Int[np.ndarray, "edge"], n_obs: int, model: BaseModel) 
     return np.unique(np.concatenate([[0, 1, *limits, n_obs, n_obs + 1], inner])).astype(int)
 
 
-def feasible(
+def is_feasible(
     edges: Int[np.ndarray, "cell+1"], start: Pairs, stop: Pairs, model: BaseModel
-) -> tuple[Pairs, Pairs]:
-    """Those pairs of cells that can bound a segment."""
+) -> Bool[np.ndarray, "pair"]:
+    """Which pairs of cells can bound a segment."""
     first, last, n_obs = edges[:-1], edges[1:] - 1, edges[-2]
     usable = (
         (first == 0) | (first == n_obs) | ((first >= model.min_length) & (last <= n_obs - model.min_length))
     )
-    kept = (start < stop) & (last[stop] - first[start] >= model.min_length) & usable[start] & usable[stop]
+    return (start < stop) & (last[stop] - first[start] >= model.min_length) & usable[start] & usable[stop]
+
+
+def feasible(
+    edges: Int[np.ndarray, "cell+1"], start: Pairs, stop: Pairs, model: BaseModel
+) -> tuple[Pairs, Pairs]:
+    kept = is_feasible(edges, start, stop, model)
     return start[kept], stop[kept]
 
 
@@ -60,7 +66,7 @@ def refine(
     appetite += 0.1 * np.average(appetite, weights=width)
 
     def worthwhile_edges(num_cells: float) -> Int[np.ndarray, "cell+1"] | None:
-        edges = allowed_edges(_spread(table.edges, appetite, num_cells), n_obs, model)
+        edges = allowed_edges(spread_edges(table.edges, appetite, num_cells), n_obs, model)
         new_width = np.repeat(np.log(np.diff(edges)), np.diff(edges))
         gain = mass @ (np.log(width) - np.add.reduceat(new_width, table.edges[:-1]) / width)
         return edges if insist or gain > np.log(WORTHWHILE_GAIN) * mass.sum() else None
@@ -117,7 +123,7 @@ def _vouched(logs: Float[np.ndarray, "cell ..."]) -> Float[np.ndarray, "cell ...
     return result
 
 
-def _spread(
+def spread_edges(
     edges: Int[np.ndarray, "cell+1"], appetite: Float[np.ndarray, "cell"], num_cells: float
 ) -> np.ndarray:
     """At most `num_cells` edges, as dense as `appetite` asks but no denser than the observations."""

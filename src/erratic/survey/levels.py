@@ -3,7 +3,6 @@
 The grid only shapes proposals. A poor one slows the chains and does not bias them.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -13,7 +12,7 @@ from jaxtyping import Float, Int
 from erratic.models.interface import BaseModel, time_capacity
 from erratic.survey.cells import FEWEST_CELLS, Pairs, allowed_edges, cell_capacity, feasible, refine
 from erratic.survey.grid import GROUP, Grid
-from erratic.survey.paths import PathSums, Table, centres, likely_cuts, sum_paths
+from erratic.survey.paths import PathSums, Table, centres, sum_paths
 from erratic.survey.scan import Evidence, find_landmarks
 from erratic.survey.within import shape_cells
 
@@ -30,30 +29,12 @@ Places = Int[np.ndarray, "place"]
 
 
 def survey(
-    evidence: Evidence,
-    n_obs: int,
-    model: BaseModel,
-    *,
-    visited: Places | None = None,
-    refit: Callable[[Places], None] | None = None,
-    exact: Evidence | None = None,
+    evidence: Evidence, n_obs: int, model: BaseModel, *, visited: Places | None = None
 ) -> tuple[Table, PathSums]:
-    """The final table and its sums.
-
-    Args:
-        visited: The cuts of earlier draws, if there are any.
-        refit: Told of a likely partition twice, after which the evidences may be more accurate.
-        exact: Dearer and better evidences, for all but the first table and the scan.
-    """
-    exact = exact or evidence
+    """The final table and its sums. `visited` holds the cuts of earlier draws, if there are any."""
     table = _even_table(evidence, n_obs, model, np.zeros(0, int))
-    if refit is not None and visited is None:
-        refit(likely_cuts(table, model))
-        table = _even_table(evidence, n_obs, model, np.zeros(0, int))
     landmarks = _landmarks(evidence, table, model, visited)
-    if refit is not None and visited is None:
-        refit(likely_cuts(_even_table(exact, n_obs, model, landmarks, table), model))
-    remembered = _Remembered(exact, n_obs)
+    remembered = _Remembered(evidence, n_obs)
     table = _even_table(remembered, n_obs, model, landmarks, table)
     sums = sum_paths(table, model)
     for level in range(MAX_LEVELS):
@@ -66,7 +47,7 @@ def survey(
         if np.isnan(candidate_sums.log_count).any():  # no allowed partition survived
             break
         table, sums = candidate, candidate_sums
-    table = shape_cells(exact, table, sums, model)
+    table = shape_cells(evidence, table, sums, model)
     return table, sum_paths(table, model)
 
 

@@ -10,7 +10,6 @@ from erratic.survey.steps import LogSteps, ScaledSteps
 
 NEGLIGIBLE = 25.0
 """In nats below the best count."""
-CUT_BONUS = 1.0
 SAFE_RANGE = 200.0
 """How far the limits on the count may push the sum below the best free partition, before scaling fails."""
 
@@ -73,16 +72,6 @@ def sum_paths(table: Table, model: BaseModel) -> PathSums:
             leaving[left - 1] = before + log_cell[left]
             before = steps.forward(leaving[left - 1])
         return PathSums(onward, log_count - total, steps.log_pair(leaving, onward[:-1]), steps)
-
-
-def likely_cuts(table: Table, model: BaseModel) -> Int[np.ndarray, "cut"]:
-    """The likeliest partition whatever the limits on the count, but with about as many cuts as a draw has."""
-    log_cut = model.log_cut_cost(int(table.edges[-2]), table.points) + CUT_BONUS
-    steps = ScaledSteps(table.start, table.stop, table.log_evidence, log_cut + table.log_width / 2)
-    cells = [0]
-    while (own := np.flatnonzero(table.start == cells[-1])).size:
-        cells.append(table.stop[own[steps.log_weight[own].argmax()]])
-    return table.points[cells[1:-1]]
 
 
 def _backward(

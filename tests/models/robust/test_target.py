@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import jax
 import numpy as np
 import pytest
 from scipy import stats
@@ -9,18 +10,21 @@ from scipy.signal import lfilter
 from scipy.special import softmax
 
 from erratic import InputError, RobustModel
-from erratic.models.robust.proposals.damping import damp
-from erratic.models.robust.proposals.pilot import Pilot
-from erratic.models.robust.target import RobustTarget
-from erratic.models.robust.tuning import RobustTuning
+from erratic.execution.programs import compiled
+from erratic.models.partition import PartitionPrior
+from erratic.models.pieces import WIDTH, Pieces, Spans
+from erratic.models.pointwise import weigh
+from erratic.models.robust import priors
 from erratic.models.robust.units import Units
-from erratic.models.target import LOG_LIKELIHOOD, LOG_WEIGHT, PARAMETERS
+from erratic.models.target import LOG_DENSITY, LOG_WEIGHT, PARAMETERS
+from erratic.sampling.entries import Fitter
 from tests.compiling import jit
 from tests.models.robust import truth
 
 pytestmark = pytest.mark.usefixtures("kernel_numerics")
 
 SIZE = 4000
+SHARED = np.array([0.2])
 
 
 def padded(bounds, size=8):
@@ -28,33 +32,64 @@ def padded(bounds, size=8):
 
 
 @jit
-def scored_draws(target, start, stop, uniform):
-    """Proposals for one segment with their exact weights, at ν = 5."""
-    start, stop = (x + np.zeros(len(uniform), np.int32) for x in (start, stop))
-    rows = target.draw_segments(start, stop, uniform)
-    return rows, target.rescore(np.full((1, 1), 0.2), start[None], stop[None], rows[None])[0]
+def _weighed(series, ends, fits, uniform):
+    zeros = np.zeros(SIZE, np.int32)
+    spans = Spans(zeros, ends[0] + zeros, ends[1] + zeros)
+    return weigh(series, series.given(SHARED[None]), spans, fits, zeros, uniform)
+
+
+def scored_draws(series, segment, rng, entry=None):
+    """Proposals for one segment with their weights, at ν = 5, from its own fit or from that of `entry`."""
+    start, stop = np.array([entry or segment]).T
+    fits = Fitter(series, SHARED, compiled).fit(start, stop, np.full((1, 16), np.nan)).fits
+    return np.asarray(_weighed(series, np.int32(segment), fits, rng.random((series.sizes[1], SIZE))))
+
+
+@jit
+def log_likelihoods(series, shared, spans, rows):
+    """The quick sums, and the terms of 400 observations from each segment's start."""
+    given, (segment, piece) = series.given(shared), np.divmod(np.arange(7 * len(rows), dtype=np.int32), 7)
+    own = jax.tree.map(lambda x: x[segment], spans)
+    terms = series.log_terms(given, Pieces(segment, own, own.start + WIDTH * piece), rows[segment])
+    return series.log_likelihood(given, spans, rows), terms.reshape(len(rows), -1)
 
 
 @pytest.mark.parametrize("garch", [False, True])
-def test_joint_density_has_every_constant(garch):
+def test_the_likelihood_has_every_constant(garch):
     rng, model = np.random.default_rng(0), RobustModel(garch=garch, min_length=8)
     series = model.standardise(np.round(3 * rng.standard_t(4, 400))).values
-    partitions = [(0, 400), (0, 8, 150, 215, 400), (0, 129, 400), (0, 9, 400)]
-    rows = np.zeros((len(partitions), 8, 16))
-    for own, bounds in zip(rows, partitions, strict=True):
-        for row, length in zip(own, np.diff(bounds), strict=False):
-            order = min(13, length // 8)
-            row[:] = truth.prior_parameters(rng, 1, length, 1.0, 13)[0]
-            row[3 : 3 + order] = rng.uniform(-0.7, 0.7, order)
+    ends = [(0, 400), (0, 8), (8, 150), (150, 215), (215, 400), (0, 129), (129, 400), (0, 9), (9, 400)]
+    rows = np.vstack([truth.prior_parameters(rng, 1, stop - start, 1.0, 13) for start, stop in ends])
+    for row, (start, stop) in zip(rows, ends, strict=True):
+        order = min(13, (stop - start) // 8)
+        row[3 : 3 + order] = rng.uniform(-0.7, 0.7, order)
     shared = rng.uniform([0.01, 0, 0.5], [0.4, 0.9, 0.99], (len(rows), 3))[:, : 1 + 2 * garch]
-    count = np.int32([len(bounds) - 1 for bounds in partitions])
-    density = jit(RobustTarget.log_density)
-    arguments = model.tune(series).target, count, np.array([padded(b) for b in partitions])
-    expected = [truth.log_joint(series, model, *own) for own in zip(partitions, rows, shared, strict=True)]
-    np.testing.assert_allclose(density(*arguments, rows, shared), expected, rtol=1e-10)
+    spans = Spans(np.arange(len(ends), dtype=np.int32), *np.int32(ends).T)
+    sums, terms = log_likelihoods(model.tune(series), shared, spans, rows)
+    for number, (start, stop) in enumerate(ends):
+        expected = truth.log_terms(series, start, stop, rows[number], shared[number])
+        np.testing.assert_allclose(terms[number, : stop - start], expected, rtol=1e-10)
+        np.testing.assert_allclose(sums[number], expected.sum(), rtol=1e-10)
 
-    rows[0, 0, 4] = 1.01
-    assert np.isfinite(density(*arguments, rows, shared)).tolist() == [False, True, True, True]
+
+def test_a_proposal_has_the_documented_density_or_none():
+    rng, model = np.random.default_rng(0), RobustModel()
+    series = model.standardise(np.cumsum(rng.normal(size=60))).values
+    rows = scored_draws(model.tune(series), (0, 33), rng)
+    stationary = np.all(np.abs(rows[:, PARAMETERS][:, 3:]) < 1, axis=1)
+    np.testing.assert_array_equal(np.isfinite(rows[:, LOG_DENSITY]), stationary)
+    assert 0.5 < stationary.mean() < 1
+    for row in rows[stationary][:60]:
+        expected = truth.log_terms(series, 0, 33, row[PARAMETERS], SHARED).sum()
+        expected += truth.log_parameter_prior(row[PARAMETERS], 33, Units.of(series).spread)
+        assert row[LOG_DENSITY] == pytest.approx(expected, rel=1e-10)
+
+
+def test_the_scale_has_student_quantiles():
+    levels = np.array([1e-6, 0.01, 0.3, 0.5, 0.9, 1 - 1e-6])
+    quantiles = stats.t.ppf(levels, 4, scale=0.8)
+    np.testing.assert_allclose(priors.scale_quantile(levels), quantiles, rtol=1e-8, atol=1e-12)
+    np.testing.assert_allclose(priors.scale_cdf(quantiles), levels, rtol=1e-8)
 
 
 def test_the_first_observations_have_the_stationary_distribution():
@@ -73,7 +108,7 @@ def test_the_first_observations_have_the_stationary_distribution():
 def test_the_partition_prior_sums_to_one_and_favours_neither_end(limits):
     model = replace(truth.SHORT_MODEL, **limits)
     listed, expected = zip(*truth.partitions(37, model), strict=True)
-    prior = model.tune(np.random.default_rng(0).normal(size=37)).target.prior
+    prior = PartitionPrior.of(model, 37)
     count = np.int32([len(bounds) - 1 for bounds in listed])
     found = prior.log_density(count, np.array([padded(b) for b in listed]))
     np.testing.assert_allclose(found, expected)
@@ -83,7 +118,6 @@ def test_the_partition_prior_sums_to_one_and_favours_neither_end(limits):
     )
 
 
-@pytest.mark.parametrize("reach", [2, 13])
 @pytest.mark.parametrize(
     ("poles", "drift", "start", "stop"),
     [
@@ -94,19 +128,11 @@ def test_the_partition_prior_sums_to_one_and_favours_neither_end(limits):
         ([1, 0, 0, -0.35], 0, 6, 31),
     ],
 )
-def test_weights_average_to_the_evidence_and_give_the_posterior(
-    monkeypatch, reach, poles, drift, start, stop
-):
+def test_weights_average_to_the_evidence_and_give_the_posterior(poles, drift, start, stop):
     rng, model = np.random.default_rng(1), truth.SHORT_MODEL
     series = model.standardise(lfilter([1], poles, rng.standard_t(5, 40)) + drift * np.arange(40)).values
-    monkeypatch.setattr(Pilot, "needs_more_lags", lambda *_: False)
-    target = RobustTuning(series, model, np.zeros(0, int), reach).target
-    assert target.reach == reach
-    _, rows = map(
-        np.asarray, scored_draws(target, *np.int32([start, stop]), rng.random((SIZE, target.noise_size)))
-    )
     prior_rows, (log_likelihood,) = truth.likelihoods_of_prior_draws(
-        series, start, stop, 300_000, [0.2], share=0
+        series, start, stop, 900_000, [0.2], share=0
     )
 
     def integrals(rows, log_weight):
@@ -115,38 +141,33 @@ def test_weights_average_to_the_evidence_and_give_the_posterior(
         terms = np.nan_to_num(parts) * np.exp(log_weight)[:, None]
         return terms.mean(axis=0), stats.sem(terms)
 
-    ours, our_error = integrals(rows[:, PARAMETERS], rows[:, LOG_WEIGHT])
     exact, error = integrals(prior_rows, log_likelihood)
-    assert np.hypot(our_error[0], error[0]) < 0.15 * exact[0]
-    assert np.all(np.abs(ours - exact) <= 4.5 * np.hypot(our_error, error))
+    for entry in (start, stop), (start + 1, stop + 1):
+        rows = np.vstack([scored_draws(model.tune(series), (start, stop), rng, entry) for _ in range(4)])
+        ours, our_error = integrals(rows[:, PARAMETERS], rows[:, LOG_WEIGHT])
+        assert np.hypot(our_error[0], error[0]) < 0.15 * exact[0]
+        assert np.all(np.abs(ours - exact) <= 4.5 * np.hypot(our_error, error))
 
 
-@pytest.mark.parametrize(
-    ("poles", "reach"), [([1], 2), ([1, -0.99], 2), ([1, -1.5, 0.75], 2), ([1, *[0] * 6, -0.7], 13)]
-)
-def test_proposals_fit_and_the_guess_is_close(poles, reach):
+def efficiency(rows):
+    return 1 / np.sum(softmax(rows[:, LOG_WEIGHT]) ** 2) / len(rows)
+
+
+@pytest.mark.parametrize("poles", [[1], [1, -0.99], [1, -1], [1, -1.5, 0.75], [1, *[0] * 6, -0.7]])
+def test_proposals_fit(poles):
     rng, model = np.random.default_rng(0), RobustModel()
-    series = model.standardise(lfilter([1], poles, rng.standard_t(5, 1000))).values
-    target = model.tune(series).around(np.zeros(0, int)).target
-    assert target.reach == reach
-    for stop in (450, 950):
-        guessed, rows = scored_draws(target, *np.int32([300, stop]), rng.random((SIZE, target.noise_size)))
-        weight = softmax(rows[:, LOG_WEIGHT])
-        assert 1 / np.sum(weight**2) > 0.25 * SIZE
-        assert abs(np.nanmedian(guessed[:, LOG_LIKELIHOOD] - rows[:, LOG_LIKELIHOOD])) < 2
+    series = model.tune(model.standardise(lfilter([1], poles, rng.standard_t(5, 1000))).values)
+    for segment in (300, 450), (300, 950), (0, 300):
+        assert efficiency(scored_draws(series, segment, rng)) > 0.25
 
 
-def test_damped_draws_still_measure_the_whole_stationary_region():
-    # The centre is explosive. Stationary AR(2) coefficients fill a triangle of area 4.
-    rng, size, centre = np.random.default_rng(0), 100_000, np.array([[0.0], [-1.1]])
-    phi = centre + 1.5 * rng.normal(size=(2, size))
-    log_q = stats.norm.logpdf(phi, centre, 1.5).sum(axis=0)
-    cut_off = phi.sum(axis=0) >= 1
-    phi, added = damp(phi, np.tile(centre, size), np.full(size, 2), np.full(size, 8), rng.random(size))
-    inside = np.asarray((np.abs(phi[1]) < 1) & (np.abs(phi[0]) < 1 - phi[1])) & ~cut_off
-    weights = inside * np.exp(-log_q - np.asarray(added))
-    assert np.mean(np.asarray(added) > 0) > 0.8
-    assert abs(weights.mean() - 4) < 4.5 * stats.sem(weights) < 0.2
+def test_high_orders_are_proposed_as_often_as_they_are_wanted():
+    """Many small partial autocorrelations, each too weak for a BIC, add up to large ψ."""
+    rng, model, pacf = np.random.default_rng(0), RobustModel(), np.r_[0.4, -0.3, np.full(11, -0.15)]
+    phi = truth.predictors(np.r_[0, 0, 0, pacf][None], 13)[0][-1][0]
+    series = model.tune(model.standardise(lfilter([1], np.r_[1, -phi], rng.standard_t(5, 1000))).values)
+    for segment in (100, 400), (400, 900):
+        assert efficiency(scored_draws(series, segment, rng)) > 0.25
 
 
 def test_no_outlier_moves_the_units_and_rounding_sets_the_floor():

@@ -119,19 +119,23 @@ def recent_power(shocks, decay):
     return power
 
 
+def log_terms(series, start, stop, row, shared):
+    """The log likelihood of each of a segment's observations. `shared` is 1/ν and, with GARCH, γ and b."""
+    units, nu, garch = Units.of(series), 1 / shared[0], ()
+    if len(shared) > 1:
+        garch = shared[1], recent_power(units.shocks, shared[2]) / stats.t.var(nu, scale=nu / (nu + 1))
+    mean, h = forecasts(series, start, stop, row[None], units.floor, *garch)
+    return log_student(series[start:stop] - mean, h, nu)[0]
+
+
 def log_joint(series, model, bounds, rows, shared):
-    """`shared` is 1/ν and, with GARCH, γ and b."""
     units, count = Units.of(series), len(bounds) - 1
     room = len(series) - count * model.min_length + count - 1
     value = np.log(
         count_prior(len(series), model)[count - model.min_segments] / comb(room, count - 1) / 0.475
     )
-    nu = 1 / shared[0]
-    variance = stats.t.var(nu, scale=nu / (nu + 1))
-    garch = (shared[1], recent_power(units.shocks, shared[2]) / variance) if model.garch else ()
     for (start, stop), row in zip(pairwise(bounds), rows, strict=False):
-        mean, h = forecasts(series, start, stop, row[None], units.floor, *garch)
-        value += log_student(series[start:stop] - mean, h, 1 / shared[0]).sum()
+        value += log_terms(series, start, stop, row, shared).sum()
         value += log_parameter_prior(row, stop - start, units.spread)
     return value - np.log(0.999 * 0.49) * model.garch
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from jaxtyping import Float
-from scipy.special import gammaln
 
 SHARED_LIMITS = np.array([[0.005, 0.48], [0.0, 0.999], [0.5, 0.99]])
 """The uniform priors of 1/ν and, for GARCH, of recent shocks' share γ in the variance, and their decay b."""
@@ -22,13 +21,6 @@ def scale_ratio(nu: Any) -> Any:
 def variance_ratio(nu: Any) -> Any:
     """The variance over h."""
     return scale_ratio(nu) ** 2 * nu / (nu - 2)
-
-
-def log_student(square: Any, h: Any, nu: float) -> Any:
-    """The log density of an innovation, from its square."""
-    width = h * nu * scale_ratio(nu) ** 2
-    constant = gammaln((nu + 1) / 2) - gammaln(nu / 2)
-    return constant - 0.5 * (np.log(np.pi * width) + (nu + 1) * np.log1p(square / width))
 
 
 def recent_power(

@@ -1,8 +1,4 @@
-"""The exact likelihood of segments: each observation given its past.
-
-Segments are cut into pieces of one width, and the pieces of all the chains are packed into tiles, so the
-cost follows the series' length and not its padding.
-"""
+"""The exact likelihood: each observation given its past."""
 
 from typing import NamedTuple
 
@@ -12,138 +8,186 @@ import numpy as np
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Float, Int
 
+from erratic.models.pieces import OFFSETS, WIDTH, Pieces, Spans, sum_over_pieces
 from erratic.models.robust.innovations import scale_ratio, variance_ratio
-from erratic.padded import (
-    last_at_most,
-    rows_at,
-    running_total,
-    settled,
-    slots,
-    sum_of_logs,
-)
+from erratic.padded import rows_at, settled, short_sum, slots, sum_of_logs
 
-WIDTH, TILE = 64, 128
 LOG_SCALE, LEVEL, SLOPE, PACF = 0, 1, 2, slice(3, None)
-RADIX = 32
+RADIX = 16
 
 
 class Observed(NamedTuple):
     values: Float[Array, "padded_time"]
-    """The series, with `max_order` zeros before it and at least `WIDTH` after."""
-    squared_shocks: Float[Array, "capacity"] | None
-    """None without GARCH."""
+    """The series, with `max_order` zeros before it and `WIDTH` or more after."""
+    shocks: Float[Array, "padded_time"]
+    """With no padding before them."""
     floor: Float[Array, ""]
+    spread: Float[Array, ""]
+
+
+class Noise(NamedTuple):
+    """The innovations under each chain's shared parameters: h = `own_share` · s² + f² + `reaction` · E."""
+
+    nu: Float[Array, "chain"]
+    own_share: Float[Array, "chain"]
+    reaction: Float[Array, "chain"]
+    stretch: Float[Array, "chain"]
+    """The Student density falls as 1 + error² / (h · stretch)."""
+    log_constant: Float[Array, "chain"]
+    recent: Float[Array, "chain padded_time"] | None
+    """E, or None without GARCH."""
+
+    @classmethod
+    def of(cls, observed: Observed, shared: Float[Array, "chain shared"]) -> "Noise":
+        nu, share, recent = 1 / shared[:, 0], jnp.zeros(len(shared)), None
+        if shared.shape[1] > 1:
+            share, recent = shared[:, 1], recent_power(observed.shocks, shared[:, 2])
+        stretch = nu * scale_ratio(nu) ** 2
+        log_constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - 0.5 * jnp.log(np.pi * stretch)
+        return settled(cls(nu, 1 - share, share / variance_ratio(nu), stretch, log_constant, recent))
+
+    def at(self, chain: Int[Array, "item"]) -> "Noise":
+        """An entry for each item, in place of each chain."""
+        return Noise._make([*(rows_at(x, chain) for x in self[:-1]), self.recent])
+
+    def recent_in(self, chain: Int[Array, "item"], first: Int[Array, "item"]) -> Float[Array, "item #width"]:
+        if (recent := self.recent) is None:
+            return jnp.zeros((len(first), 1))
+        return jax.vmap(lambda c, t: jax.lax.dynamic_slice(recent, (c, t), (1, WIDTH))[0])(chain, first)
+
+    def log_student(self, error: Float[Array, "item time"], h: Float[Array, "item #time"]) -> Array:
+        misfit = 1 + error**2 / (h * self.stretch[:, None])
+        return self.log_constant[:, None] - 0.5 * (jnp.log(h) + (self.nu[:, None] + 1) * jnp.log(misfit))
+
+
+class Filter(NamedTuple):
+    """A segment's parameters as they are used: error = xₜ − intercept − drift · (t − middle) − Σ φₖ xₜ₋ₖ."""
+
+    order: Int[Array, "segment"]
+    intercept: Float[Array, "segment"]
+    drift: Float[Array, "segment"]
+    base: Float[Array, "segment"]
+    """The constant part of h."""
+    phi: Float[Array, "segment lag"]
+
+    def errors(self, observed: Observed, pieces: Pieces) -> Float[Array, "piece width"]:
+        """This has an entry a piece."""
+        max_order = self.phi.shape[1]
+        window = pieces.windows(observed.values, max_order)
+        at_first = settled(self.intercept + self.drift * (pieces.first - pieces.spans.middle))
+
+        def less_lag(index: Array, error: Array) -> Array:
+            past = jax.lax.dynamic_slice_in_dim(window, max_order - 1 - index, WIDTH, axis=1)
+            return error - jax.lax.dynamic_index_in_dim(self.phi, index, 1) * past
+
+        error = window[:, max_order:] - at_first[:, None] - self.drift[:, None] * OFFSETS.astype(float)
+        return jax.lax.fori_loop(jnp.int32(1), jnp.max(self.order), less_lag, less_lag(jnp.int32(0), error))
+
+    def variances(self, noise: Noise, chain: Array, first: Array) -> Float[Array, "segment #width"]:
+        return self.base[:, None] + noise.reaction[:, None] * noise.recent_in(chain, first)
+
+
+def log_terms(
+    observed: Observed, noise: Noise, pieces: Pieces, parameters: Float[Array, "piece parameter"]
+) -> Float[Array, "piece width"]:
+    noise = noise.at(pieces.spans.chain)
+    own, opening = filter_and_opening(observed, noise, pieces.spans, parameters)
+    terms = noise.log_student(
+        own.errors(observed, pieces), own.variances(noise, pieces.spans.chain, pieces.first)
+    )
+    early = jnp.take_along_axis(opening.T, pieces.time, axis=1, mode="clip")
+    return jnp.where(pieces.time < own.order[:, None], early, terms)
 
 
 def log_likelihood(
-    observed: Observed,
-    shared: Float[Array, "chain shared"],
-    start: Int[Array, "chain slot"],
-    stop: Int[Array, "chain slot"],
-    parameters: Float[Array, "chain slot parameter"],
-) -> Float[Array, "chain slot"]:
-    """Minus infinity for a segment that is not stationary."""
-    num_chains, num_slots = parameters.shape[:2]
-    pacf = parameters[..., PACF]
-    stop = jnp.maximum(start, stop)
-    nu, share = 1 / shared[:, :1], jnp.zeros(())
-    recent = None
-    if observed.squared_shocks is not None:
-        share = shared[:, 1:2]
-        recent = share / variance_ratio(nu) * recent_power(observed.squared_shocks, shared[:, 2])
-    base = (1 - share) * jnp.exp(2 * parameters[..., LOG_SCALE]) + observed.floor**2
-    stretch = nu * scale_ratio(nu) ** 2
+    observed: Observed, noise: Noise, spans: Spans, parameters: Float[Array, "segment parameter"]
+) -> Float[Array, "segment"]:
+    """The sum of `log_terms`, with one logarithm a piece in place of one an observation."""
+    each = noise.at(spans.chain)
+    filters, opening = filter_and_opening(observed, each, spans, parameters)
+    later = settled(spans._replace(start=jnp.clip(filters.order, spans.start, spans.stop)))
+    filters = settled(
+        filters._replace(intercept=filters.intercept + filters.drift * (later.middle - spans.middle))
+    )
 
-    num_pieces = (stop - start + WIDTH - 1) // WIDTH
-    ends = running_total(num_pieces)
-    chain_ends = running_total(ends[None, :, -1])
-    # Each segment's first piece, in the numbering of all the chains' pieces.
-    firsts = (ends - num_pieces + (chain_ends[0] - ends[:, -1])[:, None]).ravel()
+    def summand(pieces: Pieces) -> Array:
+        own, here = jax.tree.map(lambda x: rows_at(x, pieces.segment), filters), noise.at(pieces.spans.chain)
+        h = own.variances(here, pieces.spans.chain, pieces.first)
+        misfit = 1 + own.errors(observed, pieces) ** 2 * settled(1 / (h * here.stretch[:, None]))
+        total = (here.nu + 1) * _sum_of_logs(jnp.where(pieces.inside, misfit, 1.0))
+        return total if noise.recent is None else total + _sum_of_logs(jnp.where(pieces.inside, h, 1.0))
 
-    def add_tile(tile: Array, totals: Array) -> Array:
-        piece = tile * TILE + slots(TILE)[0]
-        own = settled(last_at_most(firsts, piece))
-        chain = own // num_slots
-        own_start, own_stop, own_first = rows_at(spans, own).T
-        first = own_start + WIDTH * (piece - own_first)
-        inside = first[:, None] + slots(WIDTH) < own_stop[:, None]
-        rows = settled(jnp.where(inside[:, :1], rows_at(flat_parameters, own), 0.0))
-        error, log_jacobian = _innovations(observed.values, first, own_start, own_stop, rows)
-        h, log_h = rows_at(base.ravel(), own)[:, None], jnp.zeros(())
-        if recent is not None:
-            added = jax.vmap(lambda c, t: jax.lax.dynamic_slice(recent, (c, t), (1, WIDTH))[0])(chain, first)
-            h, log_h = h + added, _sum_of_logs(jnp.where(inside, 1 + added * (1 / h), 1.0))
-        misfit = _sum_of_logs(jnp.where(inside, 1 + error**2 * (1 / (h * rows_at(stretch, chain))), 1.0))
-        return totals.at[own].add(
-            log_jacobian - 0.5 * (log_h + (rows_at(nu[:, 0], chain) + 1) * misfit), mode="clip"
-        )
-
-    spans = jnp.stack([start.ravel(), stop.ravel(), firsts], axis=1)
-    flat_parameters = parameters.reshape(num_chains * num_slots, -1)
-    num_tiles = (chain_ends[0, -1] + TILE - 1) // TILE
-    totals = jax.lax.fori_loop(jnp.int32(0), num_tiles, add_tile, jnp.zeros(len(firsts))).reshape(start.shape)
-    constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - 0.5 * jnp.log(np.pi * stretch * base)
-    totals += (stop - start) * constant
-    return jnp.where(jnp.all(jnp.abs(pacf) < 1, axis=-1), totals, -jnp.inf)
+    constant = each.log_constant - (0.5 * jnp.log(filters.base) if noise.recent is None else 0)
+    time = slots(len(opening)).T
+    early = short_sum(
+        settled(jnp.where((spans.start[None] <= time) & (time < later.start[None]), opening, 0.0))
+    )
+    return early + later.length * constant - 0.5 * sum_over_pieces(later, summand, jnp.zeros(len(early)))
 
 
-def _innovations(
-    values: Float[Array, "padded_time"],
-    first: Int[Array, "piece"],
-    start: Int[Array, "piece"],
-    stop: Int[Array, "piece"],
-    rows: Float[Array, "piece parameter"],
-) -> tuple[Float[Array, "piece width"], Float[Array, "piece"]]:
-    """By the lattice filter, one lag a stage, as far as the tile's highest order.
+def filter_and_opening(
+    observed: Observed, noise: Noise, spans: Spans, parameters: Float[Array, "segment parameter"]
+) -> tuple[Filter, Float[Array, "lag segment"]]:
+    """Levinson's recursion, and the log likelihood of the series' first observations.
 
-    An observation with fewer past ones than the order is predicted from those it has, as the stationary
-    process would be, and its larger error is shrunk to the innovations' scale. Returns the log
-    Jacobian of that too.
+    One with fewer past ones than the order is predicted from those it has, as the stationary process would
+    be. `noise` has an entry a segment.
     """
-    pacf = rows[:, PACF]
-    max_order = pacf.shape[1]
-    time = first[:, None] + slots(max_order + WIDTH) - max_order
-    window = jax.vmap(lambda t: jax.lax.dynamic_slice(values, (t,), (max_order + WIDTH,)))(first)
-    middle = (start + stop - 1).astype(float) / 2
-    centred = window - rows[:, LEVEL, None] - rows[:, SLOPE, None] * (time - middle[:, None])
+    level, slope, pacf = parameters[:, LEVEL], parameters[:, SLOPE], parameters[:, PACF].T
+    max_order = len(pacf)
+    lag = slots(max_order).T
+    order = jnp.max(jnp.where(jnp.abs(pacf) > 0, lag + 1, 0), axis=0)
+    centred = (
+        observed.values[max_order : 2 * max_order, None]
+        - level[None]
+        - slope[None] * (lag - spans.middle[None])
+    )
 
-    def stage(index: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        forward, backward = carry[0], jnp.pad(carry[1][:, :-1], ((0, 0), (1, 0)))
-        weight = jax.lax.dynamic_index_in_dim(pacf, index, 1)
-        shrinking = jnp.sqrt(jnp.abs(1 - weight**2))
-        num_shrunk = jnp.maximum(jnp.minimum(index + 1, stop) - first, 0)
-        return (
-            jnp.where(time > index, forward - weight * backward, forward * shrinking),
-            backward - weight * forward,
-            carry[2] + num_shrunk * jnp.log(shrinking[:, 0]),
+    def step_up(known: Array, carry: Array) -> Array:
+        phi, error, shrinking = carry
+        weight, mirror = pacf[known][None], known - 1 - lag[:, 0]
+        forecast = short_sum(phi * rows_at(centred, mirror))[None]
+        return jnp.stack(
+            [
+                jnp.where(
+                    lag < known, phi - weight * rows_at(phi, mirror), jnp.where(lag == known, weight, 0.0)
+                ),
+                jnp.where(lag == known, error - forecast, error),
+                jnp.where(lag <= known, shrinking * (1 - weight**2), 1.0),
+            ]
         )
 
-    highest = jnp.max(jnp.where(pacf != 0, slots(max_order) + 1, 0))
-    error, _, log_jacobian = jax.lax.fori_loop(jnp.int32(0), highest, stage, (centred, centred, 0 * middle))
-    return error[:, max_order:], log_jacobian
+    carry = jnp.stack([jnp.zeros(pacf.shape), centred, jnp.ones(pacf.shape)])
+    phi, error, shrinking = jax.lax.fori_loop(jnp.int32(0), jnp.max(order), step_up, carry)
+    delta, kappa = 1 - short_sum(phi), short_sum((lag + 1) * phi)
+    base = noise.own_share * jnp.exp(2 * parameters[:, LOG_SCALE]) + observed.floor**2
+    filters = settled(Filter(order, delta * level + kappa * slope, delta * slope, base, phi.T))
+    h = filters.variances(noise, spans.chain, 0 * spans.start)[:, :max_order]
+    return filters, noise.log_student(error.T, h / shrinking.T).T
 
 
 def _sum_of_logs(values: Float[Array, "piece width"]) -> Float[Array, "piece"]:
     """A product of four stays in range. One that does not counts as the largest double."""
     a, b, c, d = jnp.split(values, 4, axis=1)
-    return sum_of_logs(jnp.abs(a * b * (c * d)))
+    return sum_of_logs(settled(jnp.abs(a * b * (c * d))))
 
 
-def recent_power(
-    squares: Float[Array, "time"], decay: Float[Array, "chain"]
-) -> Float[Array, "chain padded_time"]:
-    """As `innovations.recent_power`, with room for a last piece."""
-    weighted = (1 - decay[:, None]) * squares[None] + decay[:, None] * (slots(len(squares)) == 0)
-    return jnp.pad(_decayed_sums(weighted, jnp.log(decay)), ((0, 0), (1, WIDTH)), constant_values=1.0)
+def recent_power(shocks: Float[Array, "time"], decay: Float[Array, "chain"]) -> Float[Array, "chain time"]:
+    """As `innovations.recent_power`."""
+    squares = settled(jnp.pad(shocks[:-1] ** 2, (1, 0)))
+    return _decayed_sums(
+        jnp.where(slots(len(shocks)) > 0, (1 - decay[:, None]) * squares[None], 1.0), jnp.log(decay)
+    )
 
 
 def _decayed_sums(values: Float[Array, "chain time"], log_decay: Float[Array, "chain"]) -> Array:
     """y[t] = values[t] + decay · y[t − 1], by matrix products within blocks and then between them."""
     size = min(RADIX, values.shape[1])
+    blocks = jnp.pad(values, ((0, 0), (0, -values.shape[1] % size))).reshape(len(values), -1, size)
     powers = jnp.exp(log_decay[:, None] * np.arange(size + 1)[None])
     gap = np.arange(size) - np.arange(size)[:, None]
-    within = values.reshape(len(values), -1, size) @ (powers[:, np.maximum(gap, 0)] * (gap >= 0)[None])
+    within = blocks @ (powers[:, np.maximum(gap, 0)] * (gap >= 0)[None])
     if within.shape[1] > 1:
         carried = jnp.pad(_decayed_sums(within[..., -1], size * log_decay)[:, :-1], ((0, 0), (1, 0)))
-        within += carried[..., None] * powers[:, None, 1:]
-    return within.reshape(values.shape)
+        within = settled(within + settled(carried)[..., None] * powers[:, None, 1:])
+    return within.reshape(len(values), -1)[:, : values.shape[1]]

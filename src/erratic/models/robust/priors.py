@@ -1,9 +1,12 @@
 """The prior on a segment's parameters. A plain one, white and with no level, is the likeliest."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, Float, Int
 from scipy.special import betaln, gammaln, zeta
+
+from erratic.padded import rows_at
 
 P_WHITE = 0.6
 """The other orders share the rest as 1/order³."""
@@ -27,17 +30,20 @@ def _log_volumes(max_order: int) -> Float[np.ndarray, "order"]:
     return np.r_[0.0, np.cumsum(lag * np.log(2) + betaln((lag + 1) // 2, lag // 2 + 1))]
 
 
-def log_order_prior(
-    order: Int[ArrayLike, "option #segment"], length: Int[Array, "segment"], max_order: int
-) -> Float[Array, "option segment"]:
-    """Each order's probability, spread evenly over its stationary coefficients."""
-    weight, total = _order_weights(max_order)
-    highest = jnp.minimum(length // OBSERVATIONS_A_LAG, max_order)[None]
-    log_density = np.log(weight) - _log_volumes(max_order)
-    value = jnp.asarray(log_density).at[order].get(mode="clip") - jnp.asarray(np.log(total)).at[highest].get(
-        mode="clip"
+def log_order_density(max_order: int) -> Float[np.ndarray, "order"]:
+    """Up to a constant that depends on the segment's length."""
+    return np.log(_order_weights(max_order)[0]) - _log_volumes(max_order)
+
+
+def log_form_prior(
+    max_order: int, length: Int[Array, "segment"], order: Int[Array, "segment"], trend: Int[Array, "segment"]
+) -> Float[Array, "segment"]:
+    """The probability of each order and kind of line, spread evenly over the stationary coefficients."""
+    highest = jnp.minimum(length // OBSERVATIONS_A_LAG, max_order)
+    value = rows_at(log_order_density(max_order), order) - rows_at(
+        np.log(_order_weights(max_order)[1]), highest
     )
-    return jnp.where(order <= highest, value, -jnp.inf)
+    return jnp.where(order <= highest, value + rows_at(np.log(P_TREND), trend), -jnp.inf)
 
 
 def log_scale_prior(log_scale: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
@@ -46,24 +52,31 @@ def log_scale_prior(log_scale: Float[Array, "*batch"]) -> Float[Array, "*batch"]
     return float(constant) - (nu + 1) / 2 * jnp.log(1 + (log_scale / SCALE_WIDTH) ** 2 / nu)
 
 
-def trend_variances(spread: Float[Array, ""], length: Int[Array, "*batch"]) -> tuple[Array, Array]:
-    """Of the level and of the slope."""
-    return (LEVEL_WIDTH * spread) ** 2, (RISE_WIDTH * spread / length) ** 2
+def scale_cdf(log_scale: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
+    """With four degrees of freedom, this and its inverse have closed forms."""
+    sine = log_scale * jax.lax.rsqrt(4 * SCALE_WIDTH**2 + log_scale**2)
+    return 0.5 + sine * (3 - sine**2) / 4
 
 
-def log_segment_prior(
-    spread: Float[Array, ""],
-    max_order: int,
-    length: Int[Array, "segment"],
-    order: Int[Array, "segment"],
-    trend: Int[Array, "segment"],
+def scale_quantile(level: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
+    sine = 2 * jnp.sin(jnp.arcsin(2 * level - 1) / 3)
+    return 2 * SCALE_WIDTH * sine * jax.lax.rsqrt(1 - sine**2)
+
+
+def line_widths(
+    spread: Float[Array, ""], length: Int[Array, "*batch"], trend: Int[Array | np.ndarray, "*batch"]
+) -> tuple[Array, Array]:
+    """The standard deviations of the level and of the slope; 0 for one that the segment lacks."""
+    return LEVEL_WIDTH * spread * (trend > 0), RISE_WIDTH * spread / length * (trend > 1)
+
+
+def log_parameter_prior(
+    widths: tuple[Array, Array],
     log_scale: Float[Array, "segment"],
     level: Float[Array, "segment"],
     slope: Float[Array, "segment"],
 ) -> Float[Array, "segment"]:
-    """A density over the autoregression's coefficients, which must be stationary, and the rest as given."""
-    value = log_order_prior(order[None], length, max_order)[0]
-    value += jnp.asarray(np.log(P_TREND))[trend] + log_scale_prior(log_scale)
-    for least, x, variance in zip((1, 2), (level, slope), trend_variances(spread, length), strict=True):
-        value -= jnp.where(trend >= least, 0.5 * (x**2 / variance + jnp.log(2 * np.pi * variance)), 0.0)
+    value = log_scale_prior(log_scale)
+    for x, width in zip((level, slope), widths, strict=True):
+        value -= jnp.where(width > 0, 0.5 * ((x / width) ** 2 + jnp.log(2 * np.pi * width**2)), 0.0)
     return value

@@ -1,16 +1,19 @@
 """The robust model, as the user sets it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import gammaln
 
-from erratic.models.interface import BaseModel, Tuning
+from erratic.models.interface import BaseModel
 from erratic.models.robust.segments import RobustSegments
-from erratic.models.robust.units import standardise
+from erratic.models.robust.units import Units, standardise
 from erratic.scaling import Standardised
+
+if TYPE_CHECKING:
+    from erratic.models.pointwise import SegmentModel
 
 ORDER_LIMIT = 30
 SHORTEST = 5
@@ -62,13 +65,13 @@ class RobustModel(BaseModel):
     def standardise(self, values: Float[np.ndarray, "time"]) -> Standardised:
         return standardise(values)
 
-    def tune(self, series: Float[np.ndarray, "time"]) -> Tuning:
-        from erratic.models.robust.tuning import RobustTuning
+    def tune(self, series: Float[np.ndarray, "time"]) -> "SegmentModel":
+        from erratic.models.robust.target import RobustSeries
 
-        return RobustTuning(series, self)
+        return RobustSeries.of(series, Units.of(series), self.max_order, self.garch)
 
     def table_width(self, series: Float[np.ndarray, "time"]) -> int:
-        return (self.max_order + 4) ** 2 // 2 + 32
+        return 40 * (self.max_order + 4)
 
     @property
     def parameters(self) -> dict[str, dict[str, int]]:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from erratic.models.interface import time_capacity
-from erratic.models.target import PARAMETERS, STATIC, Target
+from erratic.models.target import PARAMETERS, STATIC, SummedTarget
 from erratic.models.whittle.lags import LagSums, lag_spectrum, lag_sums, log_likelihood, whitened_power
 from erratic.models.whittle.priors import SequentialPrior, SpectrumPrior
 from erratic.models.whittle.proposal import SegmentProposal, to_normal
@@ -24,7 +24,7 @@ BETA = slice(ALPHA + 1, None)
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, kw_only=True)
-class WhittleTarget(Target):
+class WhittleTarget(SummedTarget):
     spectrum_prior: SpectrumPrior
     sums: LagSums
     num_basis: int = field(metadata=STATIC)

@@ -1,0 +1,173 @@
+"""The evidence of each form of a segment, its order and kind of line, from two regressions.
+
+A run of outliers can pass for autocorrelation, so white forms get weights of their own. As δ nears 0 the data
+stop speaking of the line, and the posterior is a funnel that ends at the unit root. So δ is integrated on a
+grid. Given δ, and κ at its estimate, the rest is Gaussian.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.linalg import solve_triangular
+from jaxtyping import Array, Float
+
+from erratic.models.pieces import Spans
+from erratic.models.robust import priors
+from erratic.models.robust.likelihood import PACF, Noise, Observed, filter_and_opening
+from erratic.models.robust.line import Line
+from erratic.models.robust.regression import LAST, NOW, ONE, TIME, Regression, regress
+from erratic.padded import SINGLE, settled, slots
+
+LEAST_SHARE = 2e-4
+"""Of the draws, for each form and each cell of δ. All of them together waste about 1%."""
+SUBSET_FITS = 40
+"""Under heavy tails, k coefficients can fit part of n observations closely. The variance of log h is widened
+by this times k / (ν n), which doubles it for 3 coefficients, 40 observations and ν = 3."""
+BULK_WIDTH, BULK_CELLS = 4.0, 12
+"""δ has even cells within this many standard errors of its estimate, and one from there to its limit."""
+EDGES = np.array([(0, 0, 0), *((3.0**k, 0, 0) for k in range(-9, 0)), (0, 0, 1)])
+EDGES = np.insert(EDGES, -1, np.linspace((1, 0, 0), (0, 1, 0), BULK_CELLS + 1), axis=0)
+"""As weights of the bulk's two ends and the limit. Lower cells shrink by thirds to the unit root."""
+
+
+class Fits(NamedTuple):
+    """Forms are numbered 3 · order + kind of line."""
+
+    cumulative: Float[Array, "entry form"]
+    """The forms' evidences, added up."""
+    forms: Float[Array, "entry form number"]
+    """The bulk's ends, κ, the estimate of h and its information, `line_sums` less the lags', and δ's CDF."""
+    regressions: Float[Array, "entry 2 number"]
+    """For white forms and the others: the middle, the length, the variance, its E, and `line_sums`."""
+    lags: Float[Array, "entry lag number"]
+    """For each lagged difference, made orthonormal to those before: its products with the four columns,
+    and the ψ that it stands for."""
+
+
+def line_sums(gram: Float[Array, "4 4 ..."]) -> list[Array]:
+    return [gram[ONE, ONE], gram[ONE, TIME], gram[TIME, TIME], *gram[:2, NOW], *gram[:2, LAST]]
+
+
+def at_delta(sums: list[Array], delta: Array) -> tuple[Array, ...]:
+    return *sums[:3], sums[3] - (1 - delta) * sums[5], sums[4] - (1 - delta) * sums[6]
+
+
+def fit_segments(
+    observed: Observed, noise: Noise, spans: Spans, guess: Float[Array, "segment parameter"]
+) -> Fits:
+    each, max_order = noise.at(spans.chain), guess[:, PACF].shape[1]
+    first, _ = filter_and_opening(observed, each, spans, guess)
+    white, lagged = (regress(observed, noise, spans, first, num_lags) for num_lags in (0, max_order))
+    own, lags = np.array([ONE, TIME, LAST, max_order + 2]), slice(LAST + 1, NOW)
+    root = jnp.linalg.cholesky(lagged.gram[:, lags, lags])
+    sides = lagged.gram[:, lags][..., own], jnp.broadcast_to(np.eye(max_order - 1), root.shape)
+    rows = solve_triangular(root, jnp.concatenate(sides, axis=2), lower=True)
+    loads, unmix = jnp.split(jnp.moveaxis(rows, 0, -1), [4], axis=1)
+    # A white regression lacks xₜ₋₁, so xₜ stands in for it, and is multiplied by 0.
+    white = white._replace(gram=white.gram.T[np.ix_([0, 1, 2, 2], [0, 1, 2, 2])])
+    lagged = lagged._replace(gram=lagged.gram.T[np.ix_(own, own)])
+
+    def by_order(terms: Float[Array, "lag ..."]) -> Float[Array, "... order 1 segment"]:
+        """Totals over the lags of each order, from 0."""
+        totals = jnp.tensordot(np.tri(max_order + 1, max_order - 1, -2), terms, axes=1)
+        return jnp.moveaxis(totals, 0, -2)[..., None, :]
+
+    with jax.numpy_rank_promotion("allow"):
+        has_lags, gram = np.arange(max_order + 1)[:, None, None] > 0, lagged.gram
+        fit = jax.tree.map(lambda *x: jnp.where(has_lags, *(y[..., None, None, :] for y in x)), lagged, white)
+        fit = fit._replace(gram=fit.gram - by_order(loads[:, :, None] * loads[:, None]))
+        about_line = gram[NOW, NOW] - sum(gram[k, NOW] ** 2 / gram[k, k] for k in (ONE, TIME))
+        inputs = settled((fit, by_order(loads * unmix.sum(axis=1)[:, None]), about_line / gram[ONE, ONE]))
+        log_evidence, forms = _integrate(observed, each, spans, *inputs)
+        log_evidence += by_order(jnp.log(np.sqrt(2 * np.pi) * jnp.diagonal(unmix).T))
+        log_evidence += priors.log_order_density(max_order)[:, None, None] + np.log(priors.P_TREND)[:, None]
+    both = [[spans.middle, spans.length, x.variance, x.recent, *line_sums(x.gram)] for x in (white, lagged)]
+    return Fits(
+        jnp.cumsum(_chances(log_evidence.reshape(-1, len(root)).T, spans.length, each.nu), axis=1),
+        jnp.nan_to_num(forms.reshape(len(forms), -1, len(root)).T.astype(SINGLE)),
+        jnp.moveaxis(jnp.array(both), -1, 0),
+        jnp.pad(jnp.nan_to_num(rows), ((0, 0), (0, 1), (0, 1))),
+    )
+
+
+def _chances(scores: Float[Array, "segment form"], length: Array, nu: Array) -> Float[Array, "segment form"]:
+    """A slightly longer segment may have one more lag, and a shorter one must still find its lower orders."""
+    highest = length[:, None] // priors.OBSERVATIONS_A_LAG + 1
+    scores = jnp.where(jnp.isfinite(scores) & (slots(scores.shape[1]) // 3 <= highest), scores, -1e30)
+    # Weights favour the form that they came from, the more so the heavier the tails. Tempering undoes that.
+    chance = jnp.exp((1 - 1 / nu[:, None]) * (scores - jnp.max(scores, axis=1, keepdims=True)).clip(min=-300))
+    best_so_far = jax.lax.cummax(jnp.maximum(chance, jnp.max(chance[:, :3], axis=1, keepdims=True)), axis=1)
+    return chance + LEAST_SHARE * best_so_far
+
+
+def _integrate(
+    observed: Observed,
+    noise: Noise,
+    spans: Spans,
+    fit: Regression,
+    lag_total: Float[Array, "4 order 1 segment"],
+    scatter: Float[Array, "segment"],
+) -> tuple[Float[Array, "order trend segment"], Float[Array, "number order trend segment"]]:
+    """Over δ, the line and the scale. `lag_total` is Σψ in the regression of each column on the lags."""
+    order, trend = np.arange(len(fit.size))[:, None, None], np.arange(3)[:, None]
+    least, sums = (observed.floor**2 + noise.reaction * fit.recent) / fit.variance, line_sums(fit.gram)
+
+    def kappa_at(delta: Array, c: Array, d: Array) -> Array:
+        return (1 - delta) * (1 + lag_total[LAST]) - lag_total[NOW] + c * lag_total[ONE] + d * lag_total[TIME]
+
+    low, centre, high = _bulk(fit, least, order, trend)
+    kappa = kappa_at(centre, *Line(*at_delta(sums, centre)).mean)
+    low, high, kappa = settled((low, high, jnp.where(jnp.abs(kappa) * fit.size > 1, kappa, 1 / fit.size)))
+    weights = EDGES.T[..., None, None, None]
+    edges = weights[0] * low + weights[1] * high + weights[2] * 2.0**order
+    delta, width = jnp.where(order > 0, (edges[1:] + edges[:-1]) / 2, 1.0), jnp.diff(edges, axis=0)
+
+    widths, rho, gram = priors.line_widths(observed.spread, spans.length, trend), 1 - delta, fit.gram
+    a, b, c = delta * widths[0], kappa * widths[1], delta * widths[1]
+    line = Line.regressed((a, b, c), at_delta(sums, delta), 1.0)
+    level, slope = settled(line.mean)
+    explained = level * (line.level_pull + level) + slope * (line.slope_pull + slope)
+    squares = settled(
+        (gram[NOW, NOW] + rho * (rho * gram[LAST, LAST] - 2 * gram[LAST, NOW]) - explained).clip(0)
+    )
+    variance = jnp.maximum(squares / fit.size, least)
+    deviance = fit.size * jnp.log(variance) + squares / variance + level**2 + slope**2
+
+    # The series' first observation has the stationary variance, which is huge near the unit root.
+    reversion = jnp.abs(kappa_at(delta, a * level + b * slope, c * slope)).clip(
+        jnp.maximum(delta, 1 / fit.size)
+    )
+    stationary, opens = (
+        jnp.maximum(fit.variance / (2 * delta * reversion), scatter),
+        (spans.start == 0) & (order > 0),
+    )
+    first, design = observed.values[len(order) - 1], (widths[0], -spans.middle * widths[1])
+    _, total, misfit = line.observe(first, design, stationary, noise.nu)
+    deviance += jnp.log(line.determinant * jnp.where(opens, total / fit.variance, 1))
+    deviance += opens * (noise.nu + 1) * jnp.log(misfit)
+
+    log_mass = settled(jnp.nan_to_num(-deviance / 2, nan=-1e30))
+    top = jnp.max(jnp.where(width > 0, log_mass, -1e30), axis=0)
+    mass = jnp.exp(jnp.minimum(log_mass - top, 0)) * width.clip(min=0)
+    total = mass.sum(axis=0)
+    cdf = jnp.tensordot(np.tri(len(mass)), mass / total + LEAST_SHARE * (width > 0), axes=1)
+    freedom = jnp.maximum(fit.size - (order + trend), 0.2 * fit.size)
+    estimate = fit.variance * jnp.sum(mass * squares, axis=0) / (total * freedom)
+    information = fit.information / (1 + SUBSET_FITS * (order + trend) / (noise.nu * fit.size))
+    numbers = jnp.broadcast_arrays(low, high, kappa, estimate, information, *sums, 0 * low)
+    return fit.log_height + top + jnp.log(total), jnp.concatenate([jnp.stack(numbers), cdf / cdf[-1]])
+
+
+def _bulk(fit: Regression, least: Array, order: np.ndarray, trend: np.ndarray) -> tuple[Array, Array, Array]:
+    """Its ends and centre, from least squares. In the stationary region, δ lies between 0 and 2 ** order."""
+    gram, limit = fit.gram, 2.0**order
+    for column in (ONE, TIME):
+        gram = gram - (trend > column) * gram[:, column, None] * (gram[None, column] / gram[column, column])
+    rho = gram[LAST, NOW] / gram[LAST, LAST]
+    variance = jnp.maximum((gram[NOW, NOW] - rho * gram[LAST, NOW]) / fit.size, least)
+    reach = jnp.fmin(BULK_WIDTH * jnp.sqrt(variance / gram[LAST, LAST]), limit)
+    centre = jnp.clip(jnp.nan_to_num(1 - rho), 0, limit)
+    high = jnp.minimum(centre + reach, limit).astype(SINGLE)
+    return jnp.maximum(centre - reach, high / (BULK_CELLS + 1)).astype(SINGLE), centre, high

@@ -1,0 +1,179 @@
+"""A segment as a weighted Gaussian regression, by iteratively reweighted least squares.
+
+With δ = 1 − Σφ and κ = Σ k φₖ, the autoregression about a line reads
+
+    xₜ = c + d · (t − middle) + (1 − δ) xₜ₋₁ + Σₖ ψₖ Δxₜ₋ₖ + εₜ,   c = δ · level + κ · slope,   d = δ · slope.
+"""
+
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.linalg import solve_triangular
+from jaxtyping import Array, Bool, Float, Int
+
+from erratic.models.pieces import WIDTH, Pieces, Spans, sum_over_pieces
+from erratic.models.robust.likelihood import Filter, Noise, Observed
+from erratic.models.robust.priors import OBSERVATIONS_A_LAG
+from erratic.padded import rows_at, settled, slots
+
+ONE, TIME, LAST, NOW = 0, 1, 2, -1
+"""The columns 1, t − middle, xₜ₋₁ and xₜ. The lagged differences lie between the last two."""
+NUM_ROUNDS = 5
+"""At the heaviest tails each goes about half the way that is left, and a fit need only be near its mode."""
+LARGEST_REGRESSOR = 1e4
+"""In spreads. One larger value would drown the rest of a sum of squares."""
+LAG_VARIANCE = 0.25
+"""Of each ψ where the data say nothing of it, which gives about the volume of the stationary region. Σψ² is
+added, so that it holds back no coefficient that they do speak of."""
+ROUNDING = 1e-14
+"""Of a sum of squares, added so that it has a Cholesky factor."""
+
+
+class Regression(NamedTuple):
+    """The log likelihood near its mode, in units that give the innovations a variance of about 1."""
+
+    gram: Float[Array, "segment column column"]
+    size: Float[Array, "segment"]
+    """The sum of squared errors that goes with that variance."""
+    log_height: Float[Array, "segment"]
+    """The log likelihood is this, less half the sum of squared errors."""
+    variance: Float[Array, "segment"]
+    """A mean of h, with each observation weighed by what it tells of the scale."""
+    recent: Float[Array, "segment"]
+    """The same mean of E."""
+    information: Float[Array, "segment"]
+    """On the log of `variance`."""
+
+
+class Estimate(NamedTuple):
+    coefficients: Float[Array, "segment column"]
+    order: Int[Array, "segment"]
+    base: Float[Array, "segment"]
+    """The constant part of h."""
+    lag_squares: Float[Array, "segment"]
+    """Σψ² at the highest order."""
+    is_blank: Bool[Array, "segment"]
+    """Whether the series' shocks stand in for the errors."""
+
+
+def regress(observed: Observed, noise: Noise, spans: Spans, guess: Filter, num_lags: int) -> Regression:
+    """With up to `num_lags` lags, starting from the guess if it is of that kind."""
+    each, max_order, zeros = noise.at(spans.chain), guess.phi.shape[1], jnp.zeros(len(spans.start))
+    blank = Regression(jnp.zeros((len(zeros), num_lags + 3, num_lags + 3)), *[zeros] * 5)
+
+    def log_squares(pieces: Pieces) -> Array:
+        logs = jnp.log(pieces.windows(observed.shocks) ** 2 + observed.floor**2)
+        return jnp.sum(jnp.where(pieces.inside, logs, 0.0), axis=1)
+
+    def reweigh(_: Array, carry: tuple[Regression, Estimate]) -> tuple[Regression, Estimate]:
+        summand = partial(_weighted_sums, observed, noise, carry[1], max_order)
+        sums = sum_over_pieces(spans, summand, (blank.gram, jnp.zeros((len(zeros), 7))))
+        fit = _expand(*sums, each.nu, spans.length, carry[1].lag_squares)
+        least = observed.floor**2 + each.reaction * fit.recent
+        coefficients, order, ratio, lag_squares = _least_squares(fit, spans.length, least / fit.variance)
+        base = observed.floor**2 + jnp.maximum(fit.variance * ratio - least, 0)
+        return fit, Estimate(coefficients, order, base, lag_squares, zeros > 0)
+
+    guessed = jnp.isfinite(guess.base) & ((guess.order > 0) == (num_lags > 0))
+    # The coefficients of xₜ₋₁ and of the differences are sums of φ from each lag on.
+    onward = (guess.phi @ np.tri(max_order) * np.where(np.arange(max_order), -1, 1)[None])[:, :num_lags]
+    # The mean log of a squared standard normal number is −1.27.
+    typical = jnp.exp(sum_over_pieces(spans, log_squares, zeros) / spans.length + 1.27) * each.own_share
+    first = Estimate(
+        jnp.where(guessed[:, None], jnp.column_stack([guess.intercept, guess.drift, onward, zeros]), 0.0),
+        jnp.where(guessed, guess.order, jnp.minimum(spans.length // OBSERVATIONS_A_LAG, num_lags)),
+        jnp.where(guessed, guess.base, typical),
+        zeros,
+        ~guessed,
+    )
+    return jax.lax.fori_loop(0, NUM_ROUNDS, reweigh, (blank, first))[0]
+
+
+def _weighted_sums(
+    observed: Observed, noise: Noise, estimate: Estimate, max_order: int, pieces: Pieces
+) -> tuple[Float[Array, "piece column column"], Float[Array, "piece 7"]]:
+    coefficients, order, base, _, is_blank = (rows_at(x, pieces.segment)[..., None] for x in estimate)
+    noise, design = (
+        noise.at(pieces.spans.chain),
+        _design(observed, pieces, max_order, coefficients.shape[1] - 3),
+    )
+    error = jnp.where(
+        is_blank, pieces.windows(observed.shocks), design[:, NOW] - (coefficients * design).sum(1)
+    )
+    recent = noise.recent_in(pieces.spans.chain, pieces.first)
+    h, counts = base + noise.reaction[:, None] * recent, pieces.inside & (pieces.time >= order)
+    weight = settled(
+        jnp.where(counts, (noise.nu[:, None] + 1) / (noise.stretch[:, None] * h + error**2), 0.0)
+    )
+    squares = weight * error**2
+    terms = (
+        jnp.ones_like(h),
+        1 / h,
+        1 / h**2,
+        recent / h**2,
+        squares,
+        squares / h,
+        noise.log_student(error, h),
+    )
+    sums = jnp.stack([jnp.sum(jnp.where(counts, x, 0.0), axis=1) for x in terms], axis=1)
+    return jnp.einsum("pcw,pdw->pcd", design * weight[:, None], design), sums
+
+
+def _expand(gram: Array, sums: Array, nu: Array, length: Array, lag_squares: Array) -> Regression:
+    """The Student log likelihood to second order, from `_weighted_sums`."""
+    count, precision, fisher, recent, squares, score, log_likelihood = sums.T
+    # The weights overstate its curvature in the mean by (ν + 3) / (ν + 1). They also take only ν / (ν + 3) of
+    # the Newton step in log h. This takes the rest, within a factor of 2.
+    curvature, share = (nu + 1) / (nu + 3), nu / (nu + 3)
+    rest = jnp.clip((score / precision) ** (1 / share) * count / (squares + 1e-300), 0.5, 2)
+    column, gram = slots(gram.shape[1]), curvature[:, None, None] * gram
+    is_lag = (column > LAST) & (column < column.size - 1)
+    ridge = is_lag / (LAG_VARIANCE + lag_squares[:, None])
+    ridge += ROUNDING * jnp.diagonal(gram, axis1=1, axis2=2) + 1e-30
+    return Regression(
+        gram=gram + ridge[:, None] * np.eye(column.size)[None],
+        size=curvature * count / rest,
+        log_height=log_likelihood * length / count + curvature * squares / 2,
+        variance=precision / fisher,
+        recent=recent / fisher,
+        information=precision**2 / fisher * share / 2,
+    )
+
+
+def _design(
+    observed: Observed, pieces: Pieces, max_order: int, num_lags: int
+) -> Float[Array, "piece column width"]:
+    limit, window = LARGEST_REGRESSOR * observed.spread, pieces.windows(observed.values, max_order)
+    has_value = pieces.first[:, None] + slots(max_order + WIDTH) >= max_order
+    x = settled(jnp.clip(jnp.where(has_value, window, observed.values[max_order]), -limit, limit))
+    now, *past = (x[:, max_order - lag :][:, :WIDTH] for lag in range(num_lags + 1))
+    differences = [a - b for a, b in pairwise(past)]
+    line = jnp.ones(now.shape), pieces.time - pieces.spans.middle[:, None]
+    return settled(jnp.stack([*line, *past[:1], *differences, now], axis=1))
+
+
+def _least_squares(
+    fit: Regression, length: Int[Array, "segment"], least: Float[Array, "segment"]
+) -> tuple[Float[Array, "segment column"], Int[Array, "segment"], Array, Array]:
+    """The coefficients of the order with the best AIC, that order, its variance over the fit's, and Σψ²."""
+    root = jnp.nan_to_num(jnp.linalg.cholesky(fit.gram))
+    order = slots(root.shape[1] - 2)
+    squares = jnp.cumsum(root[:, NOW, 2:] ** 2, axis=1, dtype=float)
+    squares = squares[:, -1:] - squares + root[:, NOW, 2:] ** 2
+    aic = fit.size[:, None] * jnp.log(jnp.maximum(squares, (least * fit.size)[:, None]))
+    # The expansion is right for lower orders and sells higher ones short, so the order is chosen generously.
+    aic += 2 * order
+    highest = jnp.maximum(length // OBSERVATIONS_A_LAG, 1)[:, None]
+    allowed = (min(1, order.size - 1) <= order) & (order <= highest)
+    best = jnp.argmin(jnp.where(allowed, aic, jnp.inf), axis=1).astype(jnp.int32)
+    orders = jnp.concatenate([best[:, None], jnp.minimum(highest, order.size - 1)], axis=1)
+    kept = jnp.where(slots(root.shape[1])[..., None] < orders[:, None] + 2, root[:, NOW, :, None], 0.0)
+    coefficients, fullest = jnp.moveaxis(
+        jnp.nan_to_num(solve_triangular(root, kept, lower=True, trans=1)), -1, 0
+    )
+    ratio = jnp.take_along_axis(squares, best[:, None], axis=1)[:, 0] / (fit.size * (1 - (best + 2) / length))
+    return coefficients, best, ratio, jnp.sum(fullest[:, LAST + 1 :] ** 2, axis=1)

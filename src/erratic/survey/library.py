@@ -1,0 +1,126 @@
+"""Which segments a library should hold, and the table of evidences that it gives.
+
+It starts as windows of every length, and grows where its own table has mass far from any entry. Throughout,
+errors lean high: a segment whose evidence is too low traps the chains, and one too high does little harm.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from erratic.models.interface import BaseModel
+from erratic.survey.cells import allowed_edges, is_feasible, spread_edges
+from erratic.survey.paths import PathSums, Table, sum_paths
+from erratic.survey.profiles import CHOICE_COST, Places, Profiles
+
+NUM_WINDOWS = 800
+"""A short series gets about this many, which is all its segments at 50 observations. A long one gets more."""
+CELL_POWER = 0.15
+"""Cells are as dense as this power of the odds of a cut. With more, short bursts hide in wide cells."""
+WITHIN_POWER = 0.75
+"""Flattens the odds within a cell, which are those of its likeliest neighbours alone."""
+CUT_BONUS = 2.0
+"""In nats. The best partition has one place for each cut, where the posterior adds up several."""
+HOPELESS = 20.0
+"""In nats below the best partition. Even a million such pairs hold little of the posterior."""
+PAIRS_A_CELL = 130
+"""A bound on the cost, which binds where a series has few changes and all pairs are alike."""
+CELLS_A_SLOT = 6
+"""In a table that leaves out no pair."""
+RESOLUTION = 6
+"""New entries differ by at least this fraction of their length, or so."""
+OPTIMISM = 6.0
+"""In nats: what a fit of its own may add to a segment at a distance of 1."""
+
+
+class Tabulated(NamedTuple):
+    table: Table
+    sums: PathSums
+    entry_of: Int[np.ndarray, "cell cell"]
+    distance: Float[np.ndarray, "pair"]
+    """Of each of the table's pairs from its entry."""
+
+    @property
+    def entry(self) -> Int[np.ndarray, "pair"]:
+        return self.entry_of[self.table.start, self.table.stop]
+
+
+def windows(n_obs: int, min_length: int) -> tuple[Places, Places]:
+    """Lengths that double, each overlapping the last by half; more finely where the series is short."""
+    room = NUM_WINDOWS * min_length / (4 * n_obs)
+    fineness, shortest = max(1, int(room**0.5)), min(n_obs, min_length * (1 if room >= 1 else 2))
+    lengths = np.geomspace(shortest, n_obs, int(fineness * np.log2(n_obs / shortest)) + 2).round().astype(int)
+    pairs = [
+        np.linspace(0, n_obs - length, int(2 * fineness * (n_obs / length - 1)) + 2).astype(int)[:, None]
+        + np.array([0, length])
+        for length in lengths
+    ]
+    start, stop = np.unique(np.concatenate(pairs), axis=0).T
+    return start, stop
+
+
+def segments_to_fit(found: Tabulated, size: int, min_length: int) -> tuple[Places, Places]:
+    """Up to `size` that are likely and far from their entries, and no two that are much alike."""
+    table, n_obs = found.table, int(found.table.edges[-2])
+    start, stop = table.points[table.start], table.points[table.stop]
+    need = np.exp(found.sums.log_pair) * np.expm1(OPTIMISM * found.distance.clip(max=1))
+    order = np.flatnonzero((need > np.exp(-HOPELESS)) & (stop - start >= min_length))
+    order = order[np.argsort(-need[order])]
+    start, stop = start[order], stop[order]
+    octave = np.log2(stop - start).astype(int)
+    step = np.maximum(2**octave // RESOLUTION, 1)
+    group = ((start // step) * (n_obs + 1) + stop // step) * 64 + octave
+    _, first, member = np.unique(group, return_index=True, return_inverse=True)
+    chosen = first[np.argsort(-np.bincount(member, need[order]), kind="stable")[:size]]
+    return start[chosen], stop[chosen]
+
+
+def tabulate(profiles: Profiles, model: BaseModel, num_cells: int) -> Tabulated:
+    """Cells and pairs go where the best partitions have their cuts, if each cut has one cost.
+
+    Where a limit on the count binds, the cost becomes the worth of the last cut, and no pair is left out.
+    """
+    cost = model.log_cut_cost(profiles.n_obs, np.zeros(1, int))[0]
+    found = _tabulate(profiles, model, cost, num_cells, whole=False)
+    limits = [count for count in (model.min_segments, model.segment_cap(profiles.n_obs)) if count > 1]
+    if np.isnan(found.sums.log_count).any() or found.sums.log_count.argmax() in limits:
+        found = _tabulate(profiles, model, cost, CELLS_A_SLOT * model.num_slots, whole=True)
+        count = found.sums.log_count.argmax()
+        if np.isfinite(worth := np.diff(found.sums.log_onward[count - 1 : count + 1, 0])[0]):
+            cost = min(cost, -worth) if count > model.min_segments else -worth
+            found = _tabulate(profiles, model, cost, CELLS_A_SLOT * model.num_slots, whole=True)
+    return found
+
+
+def _tabulate(profiles: Profiles, model: BaseModel, cost: float, num_cells: int, *, whole: bool) -> Tabulated:
+    n_obs, (before, after) = profiles.n_obs, profiles.best_partitions(cost + CUT_BONUS)
+    # The best there is, even if no chain of entries ends where the series does.
+    best = before[-1] if np.isfinite(before[-1]) else 0.0
+    log_odds = (before + after - best).clip(-1e6, 0)
+    density = np.exp(CELL_POWER * log_odds.clip(min=-1e3))
+    edges = spread_edges(np.arange(n_obs + 2), density + 0.1 * density.mean(), num_cells)
+    edges = allowed_edges(edges, n_obs, model)
+    cell_of = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+    log_within = log_odds - np.maximum.reduceat(log_odds, edges[:-1])[cell_of]
+    points = np.maximum.reduceat(np.arange(n_obs + 1) * (log_within == 0), edges[:-1])
+
+    entry_of, scores = profiles.best_entries(points, cell_of)
+    promise = (before[points] + cost - best)[:, None] + scores + after[points]
+    start, stop = np.divmod(np.flatnonzero((promise > -HOPELESS - CHOICE_COST) | whole), len(points))
+    distance = profiles.distance(entry_of[start, stop], points[start], points[stop])
+    log_evidence, length = scores[start, stop] + CHOICE_COST * distance, points[stop] - points[start]
+    kept = is_feasible(edges, start, stop, model)
+    if whole:
+        log_evidence = np.where(log_evidence > -np.inf, log_evidence, length * best / n_obs - HOPELESS)
+    elif len(start):
+        promise, most = (
+            promise[start, stop] + CHOICE_COST * distance,
+            min(PAIRS_A_CELL * num_cells, len(start)),
+        )
+        kept &= promise >= max(-HOPELESS, np.partition(promise, -most)[-most])
+    # Two cells can hold a segment though their points lie too close. Each missing observation costs a nat.
+    log_evidence -= np.maximum(model.min_length - length, 0)
+    log_within = WITHIN_POWER * log_within.clip(min=-HOPELESS)
+    table = Table(edges, points, start[kept], stop[kept], log_evidence[kept], log_within)
+    return Tabulated(table, sum_paths(table, model), entry_of, distance[kept])
