@@ -28,6 +28,11 @@ class Blocks(NamedTuple):
     firsts: Int[Array, "chain boundary"]
     """The first segment of each block, then the number of segments repeated."""
 
+    @classmethod
+    def whole(cls, count: Int[Array, "chain"], bounds: Int[Array, "chain boundary"]) -> "Blocks":
+        """Each chain's partition as one block."""
+        return cls(bounds, jnp.where(slots(bounds.shape[1]) > 0, count[:, None], 0))
+
     @property
     def count(self) -> Int[Array, "chain"]:  # type: ignore[override]
         return self.firsts[:, -1]
@@ -57,7 +62,7 @@ class BlockProposal(NamedTuple):
     @classmethod
     def without_donor(cls, old: Blocks, new: Blocks, donor: Partitions) -> "BlockProposal":
         """A symmetric proposal that leaves the donor as it is."""
-        untouched = Blocks(donor.bounds, jnp.where(slots(old.bounds.shape[1]) > 0, donor.count[:, None], 0))
+        untouched = Blocks.whole(donor.count, donor.bounds)
         zeros = jnp.zeros(old.bounds[:, 1:].shape)
         return cls(old, new, zeros, untouched, untouched, zeros)
 

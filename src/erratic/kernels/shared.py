@@ -12,7 +12,6 @@ from jaxtyping import Array, Float
 from erratic.kernels.blocks import BlockProposal, Blocks
 from erratic.kernels.state import State, choose
 from erratic.models.pointwise import PointwiseTarget
-from erratic.padded import slots
 from erratic.survey.grid import Partitions
 
 WALK_SHARE = 0.25
@@ -36,7 +35,7 @@ def propose_shared(
 
     log_ratio = target.log_shared_prior(shared) - target.log_shared_prior(state.shared)
     log_ratio += jnp.where(walks, 0.0, log_logistic(old) - log_logistic(new))
-    whole = Blocks(state.bounds, jnp.where(slots(state.bounds.shape[1]) > 0, state.count[:, None], 0))
+    whole = Blocks.whole(state.count, state.bounds)
     proposal = BlockProposal.without_donor(whole, whole, donor)
     shared = choose(jnp.isfinite(log_ratio), shared, state.shared)
     return proposal._replace(log_ratio=proposal.log_ratio + log_ratio[:, None], shared=shared)
