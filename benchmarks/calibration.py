@@ -28,7 +28,7 @@ LARGEST_SHOCK = 10.0
 
 
 class FixedUnits(RobustModel):
-    def tune(self, series):
+    def tune(self, series, design):
         return RobustSeries.of(
             series,
             Units(SPREAD, FLOOR, series.clip(-LARGEST_SHOCK, LARGEST_SHOCK)),

@@ -14,7 +14,7 @@ from scipy.optimize import linear_sum_assignment
 import erratic
 from benchmarks.pelt import by_ruptures
 from benchmarks.series import bursts, garch
-from erratic.posterior.suitability import REMEDIES
+from erratic.posterior.notices import MISFITS
 from erratic.simulate import piecewise_ar, sensitivity_series, synthetic_series
 
 LENGTH, TOLERANCE = 1500, 50
@@ -62,7 +62,7 @@ def detect(method, panel, num_samples):
                 (cuts, cuts * np.nan, cuts * np.nan, np.nan, np.nan) for cuts in pool.map(by_ruptures, panel)
             ]
     fit = erratic.fit(dict(enumerate(panel)), model=MODELS[method], num_samples=num_samples)
-    table, flagged = fit.changepoints(), {notice.series for notice in fit.notices if notice.kind in REMEDIES}
+    table, flagged = fit.changepoints(), {notice.series for notice in fit.notices if notice.kind in MISFITS}
     return [
         (
             *table[table["series"] == name][["median", "lower", "upper"]].to_numpy(float).T,

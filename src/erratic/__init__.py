@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     )
     from erratic.errors import ConvergenceWarning, DataWarning, ErraticWarning, InputError, ModelWarning
     from erratic.fitting import fit
-    from erratic.models import Model, RobustModel
+    from erratic.models import Model, RankModel, RobustModel
     from erratic.numpyro_api import AdaptSPEC, partition_model
     from erratic.posterior.fit import Fit
     from erratic.posterior.storage import load
@@ -41,6 +41,7 @@ __all__ = [
     "InputError",
     "Model",
     "ModelWarning",
+    "RankModel",
     "RobustModel",
     "UncertainSet",
     "affinity",
@@ -76,7 +77,7 @@ _HOMES = {
     "hausdorff matches mj mjw wasserstein",
     "errors": "ConvergenceWarning DataWarning ErraticWarning InputError ModelWarning",
     "fitting": "fit",
-    "models": "Model RobustModel",
+    "models": "Model RankModel RobustModel",
     "posterior.fit": "Fit",
     "posterior.storage": "load",
     "numpyro_api": "AdaptSPEC partition_model",

@@ -2,16 +2,12 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable
-from dataclasses import asdict
+from collections.abc import Iterable
+from dataclasses import asdict, replace
 from numbers import Integral
 from typing import Any, Literal
 
-import numpy as np
-
-from erratic.data.columns import Name
-from erratic.data.panel import Panel, prepare
-from erratic.data.timeline import place
+from erratic.data.panel import prepare
 from erratic.errors import ConvergenceWarning, DataWarning, InputError, ModelWarning, Notice, RunError
 from erratic.execution.checkpoint import Checkpoint
 from erratic.execution.dispatch import sample
@@ -20,10 +16,12 @@ from erratic.failures import FULL_MESSAGES, failure_error, how_to_resume, withou
 from erratic.models import Model
 from erratic.models.interface import BaseModel
 from erratic.posterior.fit import Fit
+from erratic.posterior.notices import NOTES
 from erratic.posterior.suitability import digest, model_notices, with_one_note
 from erratic.posterior.trace import build_trace
 from erratic.sampling.notices import sampling_notices
 from erratic.sampling.settings import Job, Settings
+from erratic.seasons.panel import adjust, season_notes
 
 
 def fit(
@@ -46,9 +44,10 @@ def fit(
     """Sample the posterior of each series' change points.
 
     Args:
-        data: Returns or, for `RobustModel`, any series: a DataFrame, a Series, a dict of series, or an
-            array with time first. Each series is fitted on its own observations.
-        model: `Model()`, the paper's, if not given. `RobustModel()` suits heavy tails, levels and trends.
+        data: Returns or, for any model but the paper's, any series: a DataFrame, a Series, a dict of series,
+            or an array with time first. Each series is fitted on its own observations.
+        model: `Model()`, the paper's, if not given. `RobustModel()` suits heavy tails, levels, trends and
+            seasons, and `RankModel()` counts, ties and any other shape.
         seed: With a series' name, it fixes that series' random stream.
         kernel: "auto" mixes fast. "paper" is the sampler of James and Menzies (2021) alone.
         num_chains: Chains for each series.
@@ -70,7 +69,8 @@ def fit(
     model = Model() if model is None else model
     if not isinstance(model, BaseModel):
         raise InputError(
-            f"model={model!r} must be an erratic.Model or RobustModel, such as Model(max_segments=10)."
+            f"model={model!r} must be an erratic.Model, RobustModel or RankModel, such as "
+            "Model(max_segments=10)."
         )
     if batch_size is not None and not (isinstance(batch_size, Integral) and batch_size >= 1):
         raise InputError(f"batch_size={batch_size!r} must be a whole number, at least 1.")
@@ -85,12 +85,13 @@ def fit(
         common_period=common_period,
     )
     store = None if checkpoint is None else Checkpoint(checkpoint)
-    _warn(panel.notices, DataWarning)
+    adjusted = {}
+    for name in panel.names:
+        adjusted[name], found = adjust(panel, name, model)
+        panel = replace(panel, notices=(*panel.notices, *found))
+    _warn((notice for notice in panel.notices if notice.kind not in NOTES), DataWarning)
 
-    jobs = [
-        Job(str(name), model.standardise(panel.observations(name)).values, model, settings)
-        for name in panel.names
-    ]
+    jobs = [Job(str(name), own.values, model, settings, own.design) for name, own in adjusted.items()]
     try:
         outcomes = sample(
             jobs, executor=executor, batch_size=batch_size, checkpoint=store, show_progress=progress
@@ -113,18 +114,18 @@ def fit(
     misfits = [
         notice
         for name, (job, own) in zip(panel.names, finished, strict=True)
-        for notice in model_notices(job.name, job.series, model, own, _namer(panel, name))
+        for notice in model_notices(
+            job.name, panel.observations(name), adjusted[name], model, own, panel.namer(name)
+        )
     ]
     misfits, notes = with_one_note(misfits, len(panel.names))
     if misfits:
         warnings.warn(digest(misfits, len(panel.names)), ModelWarning, stacklevel=2)
     described = asdict(settings) | {"num_warmup": settings.warmup, "common_period": bool(common_period)}
-    return Fit(build_trace(panel, draws, model=model, settings=described, notices=notices + misfits + notes))
-
-
-def _namer(panel: Panel, name: Name) -> Callable[[int], str]:
-    rows = np.flatnonzero(panel.frame[name].notna())
-    return lambda observation: place(panel.frame.index, rows[observation])
+    kept = [adjusted[name] for name in panel.names]
+    panel = replace(panel, notes=(*panel.notes, *season_notes(panel.names, kept)))
+    notices += misfits + notes
+    return Fit(build_trace(panel, draws, model=model, settings=described, notices=notices, adjusted=kept))
 
 
 def _warn(notices: Iterable[Notice], category: type[Warning]) -> None:

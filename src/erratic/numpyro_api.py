@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array
 from numpyro.infer.mcmc import MCMCKernel
 
 from erratic.data.panel import prepare
@@ -25,6 +25,8 @@ from erratic.padded import slots
 from erratic.sampling.run import audited_sampler
 from erratic.sampling.sampler import Sampler
 from erratic.sampling.settings import Job, Settings
+from erratic.seasons.adjustment import Adjusted
+from erratic.seasons.panel import adjust
 
 NUM_STARTS = 256
 
@@ -59,7 +61,8 @@ class AdaptSPEC(MCMCKernel):
         self, series: Any, *, model: BaseModel | None = None, kernel: Literal["auto", "paper"] = "auto"
     ) -> None:
         model = model or Model()
-        self._job = Job("", _one_series(series, model), model, Settings(kernel=kernel))
+        adjusted = _one_series(series, model)
+        self._job = Job("", adjusted.values, model, Settings(kernel=kernel), adjusted.design)
         self._job.settings.check_for(model)
         self._sampler: Sampler | None = None
 
@@ -134,7 +137,7 @@ def partition_model(series: Any, cuts: Sequence[int], *, model: Model | None = N
             f"partition_model takes only erratic.Model: under {type(model).__name__} the number of a "
             "segment's parameters varies, which NUTS cannot sample. Use AdaptSPEC(series, model=model)."
         )
-    values, places = _one_series(series, model), np.asarray(cuts)
+    values, places = _one_series(series, model).values, np.asarray(cuts)
     if places.ndim != 1 or (places.size and places.dtype.kind not in "iu"):
         raise InputError(f"cuts={cuts!r} must be a list of whole observation numbers.")
     if np.diff(places, prepend=0, append=len(values)).min() < model.min_length:
@@ -145,7 +148,7 @@ def partition_model(series: Any, cuts: Sequence[int], *, model: Model | None = N
     return spectra_model(values, places.astype(int), model)
 
 
-def _one_series(series: Any, model: BaseModel) -> Float[np.ndarray, "time"]:
+def _one_series(series: Any, model: BaseModel) -> Adjusted:
     panel = prepare(
         series, min_length=model.min_length, min_segments=model.min_segments, has_level=model.has_level
     )
@@ -153,9 +156,10 @@ def _one_series(series: Any, model: BaseModel) -> Float[np.ndarray, "time"]:
         raise InputError(
             f"This takes one series, and got {len(panel.names)}. Select a column, or use erratic.fit."
         )
-    for notice in panel.notices:
+    adjusted, notices = adjust(panel, panel.names[0], model)
+    for notice in (*panel.notices, *notices):
         warnings.warn(notice.message, DataWarning, stacklevel=3)
-    return model.standardise(panel.observations(panel.names[0])).values
+    return adjusted
 
 
 def _per_chain(function: Callable[[Any], KernelState], key: Array) -> Callable[[Any], KernelState]:

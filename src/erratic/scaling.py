@@ -1,11 +1,19 @@
-"""Centring and scaling that neither overflow nor underflow."""
+"""Centring and scaling that neither overflow nor underflow, and the least noise that values can show."""
 
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 MAD_TO_SD = 1.4826
+DYNAMIC_RANGE = 1e6
+"""No noise is taken to be smaller than the spread by more than this."""
+LONG_RUN = 10
+"""So many equal values in a row are a constant stretch, and no longer a matter of rounding."""
+COMMON = 0.02
+"""As a share of the series, as for returns of zero."""
+FARTHEST_NEIGHBOUR = 100
+"""In usual gaps between neighbouring values."""
 
 
 class Standardised(NamedTuple):
@@ -30,3 +38,30 @@ def standardise(values: Float[np.ndarray, "time"]) -> Standardised:
     centred -= centred.mean()
     scale = centred.std()
     return Standardised(centred / scale, float(np.ldexp(mean, exponent)), float(np.ldexp(scale, exponent)))
+
+
+def run_lengths(values: Float[np.ndarray, "time"]) -> Int[np.ndarray, "time"]:
+    """The length of the run of equal values that each belongs to."""
+    lengths = np.diff(np.flatnonzero(values[1:] != values[:-1]) + 1, prepend=0, append=len(values))
+    return np.repeat(lengths, lengths)
+
+
+def rounding_noise(values: Float[np.ndarray, "time"], *, common: bool = True) -> float:
+    """If values repeat: from the smallest gap between two, or the gap beside a very `common` one."""
+    values = values[(run_lengths(values) < LONG_RUN) | np.r_[True, values[1:] != values[:-1]]]
+    distinct, counts = np.unique(values, return_counts=True)
+    if counts.max() == 1:
+        return 0.0
+    gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
+    nearest = np.minimum(gaps[:-1], gaps[1:])
+    # A fill value can be common too, but lies far from the rest.
+    is_ordinary = nearest <= FARTHEST_NEIGHBOUR * np.median(np.repeat(nearest, counts))
+    commonest = np.argmax(counts * is_ordinary)
+    is_common = common and counts[commonest] >= max(3, COMMON * len(values))
+    return float(nearest[commonest] if is_common else nearest.min()) / 12**0.5
+
+
+def mid_ranks(values: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
+    """From ½, with ties sharing their mean."""
+    _, inverse, ties = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(ties) - ties / 2)[inverse].reshape(values.shape)

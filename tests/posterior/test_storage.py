@@ -183,7 +183,8 @@ def test_a_full_disk_is_an_ordinary_error(saved):
 
 def test_the_pinned_robust_file_reads_as_when_it_was_written(tmp_path):
     fit = load(PINNED.with_name("format_2.nc"))
-    assert (fit.names, fit.model) == (["step"], RobustModel(garch=True, max_segments=3))
+    assert (fit.names, fit.model) == (["step"], RobustModel(garch=True, max_segments=3, seasons=()))
+    assert fit.seasons("step").shape == (60, 0)
     assert fit.changepoints()["median"].tolist() == [30]
     assert fit.level("step")["median"].iloc[[10, 50]].tolist() == pytest.approx([100, 110], abs=1)
     assert fit.volatility("step")["median"].iloc[[10, 50]].tolist() == pytest.approx([1, 1], rel=0.6)
@@ -192,8 +193,15 @@ def test_the_pinned_robust_file_reads_as_when_it_was_written(tmp_path):
     assert_same(load(tmp_path / "again.nc"), fit)
 
 
+def test_the_pinned_seasonal_file_reads_as_when_it_was_written():
+    fit = load(PINNED.with_name("format_3.nc"))
+    assert fit.changepoints()["median"].tolist() == [pd.Timestamp("2021-02-15")]
+    assert fit.level("shop")["median"].iloc[[10, 70]].tolist() == pytest.approx([100, 150], abs=2)
+    assert fit.seasons("shop")["7D"].iloc[[4, 6]].tolist() == pytest.approx([20, -100], abs=3)
+
+
 def test_new_robust_files_have_the_layout_of_the_pinned_one():
-    pinned = load(PINNED.with_name("format_2.nc"))
+    pinned = load(PINNED.with_name("format_3.nc"))
     assert pinned._tree.attrs["erratic_format"] == FORMAT_VERSION
     for group, variables in schema(pinned.model).items():
         stored = {

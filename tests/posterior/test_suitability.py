@@ -8,7 +8,8 @@ import pytest
 
 import erratic
 from erratic.errors import Notice
-from erratic.posterior.suitability import REMEDIES, digest, with_one_note
+from erratic.posterior.notices import MISFITS
+from erratic.posterior.suitability import ROBUST, digest, with_one_note
 from erratic.simulate import piecewise_ar
 from tests.posterior.fakes import fake_fit
 
@@ -16,6 +17,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::erratic.ErraticWarning")
 
 TIME = np.arange(480)
 SHORT_RUN = {"num_warmup": 30, "num_samples": 60}
+
+SYMPTOMS = {*MISFITS, "clustering"} - {"max_segments"}
 
 
 def noise(seed=0):
@@ -43,7 +46,7 @@ def unsuited_fit():
 
 
 def misfits(fit, name=None):
-    return {n.kind: n.message for n in fit.notices if n.kind in REMEDIES and name in (None, n.series)}
+    return {n.kind: n.message for n in fit.notices if n.kind in SYMPTOMS and name in (None, n.series)}
 
 
 @pytest.mark.parametrize("name", UNSUITED)
@@ -56,9 +59,7 @@ def test_the_notice_has_the_series_the_evidence_and_the_remedy(name):
 def test_a_panel_gets_one_short_warning():
     (message,) = unsuited_fit()[1]
     assert f"{len(UNSUITED)} of {len(UNSUITED)} series" in message
-    many = [
-        Notice(kind, f"Evidence. {remedy}", f"s{i}") for i in range(500) for kind, remedy in REMEDIES.items()
-    ]
+    many = [Notice(kind, f"Evidence. {ROBUST}", f"s{i}") for i in range(500) for kind in list(MISFITS)[:6]]
     assert len(digest(many, 500)) < 1000
 
 
@@ -79,7 +80,7 @@ def test_series_that_suit_the_model_are_left_alone():
         ).data
         for i in range(20)
     }
-    flagged = {n.series for n in erratic.fit(panel, **SHORT_RUN).notices if n.kind in REMEDIES}
+    flagged = {n.series for n in erratic.fit(panel, **SHORT_RUN).notices if n.kind in SYMPTOMS}
     assert len(flagged) <= 2  # at a true rate of 2%, three or more have a chance of 0.007
 
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from erratic.cli.reader_flags import FORMATS, READER_FLAGS, add_reader_flags
 
-MODEL_NAMES = ("paper", "robust")
+MODEL_NAMES = ("paper", "robust", "rank")
 MODEL_OPTIONS = {
     "min_segments": (int, "the smallest number of segments (default: 1)"),
     "max_segments": (int, "the largest number of segments (default: 60)"),
-    "min_length": (int, "the fewest observations in a segment (default: 40 for paper, 10 for robust)"),
+    "min_length": (int, "the fewest observations in a segment (default: 40 for paper, else 10)"),
     "num_basis": (int, "cosines in each segment's log spectrum (default: 7 for paper)"),
     "intercept_variance": (float, "prior variance of the log spectrum's mean level (default: 100 for paper)"),
     "tau2_max": (float, "upper end of the prior on the coefficients' variance (default: 10000 for paper)"),
@@ -61,13 +61,15 @@ def flag_hint(message: str) -> str:
     flags |= {
         "kernel=": "--kernel",
         "RobustModel": "--model robust",
+        "RankModel": "--model rank",
+        "in seasons": "--seasons",
         "garch=": "--garch",
         "beyond=": "--beyond",
         "on_error=": "--skip-bad",
         "Fit.notices": "report.html",
     }
     named = [
-        f"{name.rstrip('=')} is {flag}"
+        f"{name.rstrip('=').split()[-1]} is {flag}"
         for name, flag in flags.items()
         if re.search(rf"\b{name}", message) and flag.split()[0] not in message
     ]
@@ -77,6 +79,12 @@ def flag_hint(message: str) -> str:
 def _path(text: str) -> Path:
     # Shells leave the ~ of --out=~/results alone.
     return Path(text).expanduser() if text.startswith("~/") else Path(text)
+
+
+def _seasons(text: str) -> str | tuple[str, ...]:
+    if text.strip().lower() in ("auto", "none", "()"):
+        return "auto" if text.strip().lower() == "auto" else ()
+    return tuple(text.replace(",", " ").split())
 
 
 def flag_of(name: str) -> str:
@@ -99,13 +107,22 @@ def _add_model_options(parser: ArgumentParser) -> None:
         "--model",
         choices=MODEL_NAMES,
         default="paper",
-        help="robust suits heavy tails, levels and trends (default: %(default)s)",
+        help=(
+            "robust suits heavy tails, levels, trends and seasons; rank suits counts and ties (default: "
+            "%(default)s)"
+        ),
     )
     add(
         "--garch",
         action="store_const",
         const=True,
         help="with --model robust: allow for volatility clustering",
+    )
+    add(
+        "--seasons",
+        type=_seasons,
+        metavar="PERIODS",
+        help="with --model robust: auto, none, or periods such as 7,12 or 1D,7D (default: auto)",
     )
     for name, (kind, meaning) in MODEL_OPTIONS.items():
         add(flag_of(name), type=kind, metavar="N", help=meaning)

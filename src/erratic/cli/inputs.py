@@ -83,7 +83,9 @@ class _Faults:
 def _model(options: Namespace) -> BaseModel:
     chosen = MODELS[options.model]
     given = {
-        name: value for name in (*MODEL_OPTIONS, "garch") if (value := getattr(options, name)) is not None
+        name: value
+        for name in (*MODEL_OPTIONS, "garch", "seasons")
+        if (value := getattr(options, name)) is not None
     }
     for name in given:
         if not hasattr(chosen, name):

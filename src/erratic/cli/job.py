@@ -10,6 +10,7 @@ from erratic.cli.console import Console
 from erratic.cli.inputs import load_inputs
 from erratic.cli.results import check_folder, describe, write_results
 from erratic.fitting import fit
+from erratic.posterior.display import notice_lines
 from erratic.posterior.notices import NOTES
 from erratic.report.findings import analyse
 
@@ -43,9 +44,10 @@ def run_job(options: Namespace, console: Console) -> None:
             **{name: getattr(options, name) for name in SAMPLING_OPTIONS},
         )
 
-    for notice in result.notices:
-        if notice.kind in NOTES:
-            console.say(f"note: {notice.message}{flag_hint(notice.message)}")
+    for note in result.notes[len(panel.notes) :]:
+        console.say(f"note: {note}")
+    for line in notice_lines([notice for notice in result.notices if notice.kind in NOTES]):
+        console.say(f"note: {line.removeprefix('Note: ')}{flag_hint(line)}")
     console.say("Working out the distances and the report.")
     findings = analyse(result, p=options.p, q=options.q, beyond=options.beyond or "panel")
     for message in findings.warnings:

@@ -1,6 +1,6 @@
 """One series of the input, as floats or as the reason why it has none."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -82,3 +82,7 @@ def _first_non_number(series: pd.Series) -> str:
             )
         return f"has a value that is not a real number, {found}. Drop the column or convert it to floats."
     return ""
+
+
+def first_few(names: Sequence[Name], most: int = 4) -> str:
+    return ", ".join(map(repr, names[:most])) + and_more(len(names) - most)

@@ -1,6 +1,6 @@
 """Checked series, ready to be fitted."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from erratic.data.columns import Column, Name
-from erratic.data.halts import HALT_LENGTH, in_long_run, remove_halts
+from erratic.data.halts import in_long_run, remove_halts
 from erratic.data.inputs import as_frame, to_table
 from erratic.data.sessions import LEFT_OUT_NOTE
 from erratic.data.suspicions import coverage
@@ -18,7 +18,7 @@ from erratic.data.suspicions.series import series_notices
 from erratic.data.table import Table
 from erratic.data.timeline import holds_dates, place, row_positions
 from erratic.errors import InputError, Notice
-from erratic.scaling import standardise
+from erratic.scaling import LONG_RUN, standardise
 
 # A smaller range, relative to the values, is rounding error.
 _CONSTANT_RANGE = 1e-13
@@ -54,6 +54,11 @@ class Panel:
         values = self.frame[name].to_numpy()
         return values[~np.isnan(values)]
 
+    def namer(self, name: Name) -> Callable[[int], str]:
+        """How a message names one of a series' own observations."""
+        rows = np.flatnonzero(self.frame[name].notna())
+        return lambda observation: place(self.frame.index, rows[observation])
+
 
 def prepare(
     data: Any,
@@ -72,7 +77,8 @@ def prepare(
         min_segments: The fewest segments that every series must be able to hold.
         on_error: "skip" leaves out faulty series, as long as one remains.
         common_period: Keep only the period that all the series cover.
-        has_level: Whether the model has a term for a level, so that levels call for no notice.
+        has_level: Whether the model has a term for a level, so that levels call for no notice, and a
+            constant stretch is data.
     """
     if not isinstance(data, Mapping):
         frame = as_frame(data)
@@ -87,10 +93,10 @@ def prepare(
         _check_usable(column, min_length, min_segments)
         if not column.fault:
             notices += coverage.long_gaps(column, table.index, positions)
-            if halts := remove_halts(column, table.index):
+            if halts := remove_halts(column, table.index, every_run=not has_level):
                 notices += halts
                 _check_usable(
-                    column, min_length, min_segments, f" outside runs of {HALT_LENGTH} identical values"
+                    column, min_length, min_segments, f" outside runs of {LONG_RUN} identical values"
                 )
         if not column.fault:
             _check_not_swamped(column, table.index)
@@ -166,12 +172,17 @@ def _check_not_swamped(column: Column, index: pd.Index) -> None:
     """A huge value, such as a fill value of 1e20, can round all the others to one number on centring."""
     rows = np.flatnonzero(~np.isnan(column.values))
     standardised = standardise(column.values[rows]).values
-    if in_long_run(standardised).any():
+    if np.any(in_long_run(standardised)[1:] & (np.diff(standardised) == 0) & _differs(column.values[rows])):
         row = rows[np.abs(standardised).argmax()]
         column.refuse(
             f"has a value, {column.values[row]:g} at {place(index, row)}, so large that others are lost in "
             "rounding beside it. Correct it, or replace it with NaN if it marks a missing value."
         )
+
+
+def _differs(values: Float[np.ndarray, "time"]) -> np.ndarray:
+    """From the value before, by more than rounding."""
+    return np.abs(np.diff(values / 2)) > _CONSTANT_RANGE * np.abs(values[1:])
 
 
 def _keep_common_period(table: Table) -> tuple[int, str]:

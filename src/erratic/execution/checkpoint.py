@@ -53,5 +53,7 @@ class Checkpoint:
 
     def _path(self, job: Job) -> Path:
         described = ascii((job.name, job.model, job.settings, DRAW_FINGERPRINT))
-        digest = hashlib.sha256(described.encode() + job.series.tobytes())
+        digest = hashlib.sha256(described.encode())
+        for part in job.series, *job.design:
+            digest.update(b"none" if part is None else np.asarray(part, float).tobytes())
         return self.directory / f"{digest.hexdigest()[:32]}.npz"

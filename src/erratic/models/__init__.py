@@ -5,9 +5,10 @@ Read `interface.py` first. Importing a model's settings or its `Segments` does n
 """
 
 from erratic.models.interface import BaseModel
+from erratic.models.rank.settings import RankModel
 from erratic.models.robust.settings import RobustModel
 from erratic.models.whittle.settings import Model
 
-__all__ = ["MODELS", "BaseModel", "Model", "RobustModel"]
+__all__ = ["MODELS", "BaseModel", "Model", "RankModel", "RobustModel"]
 
-MODELS: dict[str, type[BaseModel]] = {model.name: model for model in (Model, RobustModel)}
+MODELS: dict[str, type[BaseModel]] = {model.name: model for model in (Model, RobustModel, RankModel)}

@@ -14,10 +14,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
+from scipy.special import gammaln
 
 from erratic.errors import InputError
+from erratic.models.design import PLAIN, Design
 from erratic.models.segments import Segments
-from erratic.scaling import Standardised
+from erratic.scaling import Standardised, shrink
 
 if TYPE_CHECKING:
     from erratic.models.pointwise import SegmentModel
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 DEFAULT_SEGMENT_CAP = 60
 SEGMENT_LIMIT = 500
 SMALLEST_CAPACITY = 8192
+TYPICAL_COUNT = 4
 
 
 def time_capacity(n_obs: int) -> int:
@@ -51,10 +54,11 @@ class Audit(NamedTuple):
     """A tuning with which to start again."""
 
 
-class Tuning(ABC):
+class Tuning:
     """A series' target, with the choices behind it that leave the posterior as it is."""
 
-    target: "SummedTarget"
+    def __init__(self, target: "SummedTarget") -> None:
+        self.target = target
 
     def audit(self, draws: Sequence[Draw]) -> Audit:
         return Audit({})
@@ -72,6 +76,8 @@ class BaseModel(ABC):
     """As in `--model` and in a saved fit."""
     segments: ClassVar[type[Segments]]
     has_level: ClassVar[bool] = False
+    shortest: ClassVar[int] = 1
+    """The least `min_length`."""
     kernels: ClassVar[tuple[str, ...]] = ("auto",)
     jagged_length: ClassVar[int] = 40
     """Below this length, a segment's evidence can change by several nats when an end moves by one place."""
@@ -108,12 +114,13 @@ class BaseModel(ABC):
     def log_cut_cost(self, n_obs: int, place: Int[np.ndarray, "place"]) -> Float[np.ndarray, "place"]:
         """Roughly what one more cut does to the log prior, whatever the count."""
 
-    @abstractmethod
-    def standardise(self, values: Float[np.ndarray, "time"]) -> Standardised:
-        """The series in the units that the priors are stated in."""
+    def standardise(self, values: Float[np.ndarray, "time"], design: Design = PLAIN) -> Standardised:
+        """The series in the units that the priors are stated in: by default, over a power of two."""
+        shrunk, exponent = shrink(values)
+        return Standardised(2 * shrunk, 0.0, float(np.ldexp(1.0, exponent - 1)))
 
     @abstractmethod
-    def tune(self, series: Float[np.ndarray, "time"]) -> "Tuning | SegmentModel":
+    def tune(self, series: Float[np.ndarray, "time"], design: Design = PLAIN) -> "Tuning | SegmentModel":
         """Call it, and everything that takes its result, in JAX's 64-bit mode."""
 
     @abstractmethod
@@ -124,6 +131,11 @@ class BaseModel(ABC):
     @abstractmethod
     def parameters(self) -> dict[str, dict[str, int]]:
         """A segment's parameters in the order of its row, each with its own axis if it is a vector."""
+
+    @property
+    def quantities(self) -> dict[str, str]:
+        """The columns of `Fit.events` that a report shows, with their words."""
+        return {"sd": "standard deviation", "autocorrelation": "autocorrelation", "level": "level"}
 
     def name_parameters(self, rows: Float[Any, "*batch parameter"]) -> dict[str, Any]:
         """Split NumPy or JAX rows by name."""
@@ -148,7 +160,7 @@ class BaseModel(ABC):
         faults = []
         for field in fields(self):
             value, whole = getattr(self, field.name), field.type is not float
-            if value is None and field.default is None:
+            if (value is None and field.default is None) or field.type not in (int, int | None, float, bool):
                 continue
             if field.type is bool:
                 if isinstance(value, bool | np.bool_):
@@ -172,6 +184,36 @@ class BaseModel(ABC):
                 f"min_segments={self.min_segments} is above max_segments={cap}. "
                 "Lower the first or raise the second."
             )
+        if self.min_length < self.shortest:
+            faults.append(f"min_length={self.min_length} must be at least {self.shortest}. Raise it.")
         if cap > SEGMENT_LIMIT:
             faults.append(f"max_segments={cap} is above the limit of {SEGMENT_LIMIT}. Split the series.")
         return faults
+
+
+def count_ratio(count: Any) -> Any:
+    """P(count + 1 segments) / P(count). It falls, or else many cuts would make one more ever cheaper."""
+    return 25 / (count**2 + 49)
+
+
+@dataclass(frozen=True, kw_only=True)
+class UniformCutsModel(BaseModel):
+    """Few segments are likelier than many, and all the partitions with one count are equally likely."""
+
+    min_length: int = 10
+
+    def log_count_weight(self, n_obs: int) -> Float[np.ndarray, "count"]:
+        """The count's probability, shared evenly among its partitions."""
+        count = np.maximum(np.arange(self.segment_cap(n_obs) + 1), 1)
+        log_probability = np.cumsum(np.log(count_ratio(count - 1)))
+        log_probability -= np.logaddexp.reduce(log_probability[self.min_segments :])
+        slack = n_obs - count * self.min_length
+        return log_probability - (gammaln(slack + count) - gammaln(count) - gammaln(slack + 1))
+
+    def log_cut_weight(
+        self, n_obs: int, start: Int[np.ndarray, "*batch"], remaining: Int[np.ndarray, "*batch"]
+    ) -> Float[np.ndarray, "*batch"]:
+        return np.zeros(np.broadcast_shapes(start.shape, remaining.shape))
+
+    def log_cut_cost(self, n_obs: int, place: Int[np.ndarray, "place"]) -> Float[np.ndarray, "place"]:
+        return np.full(place.shape, np.log(TYPICAL_COUNT * count_ratio(TYPICAL_COUNT) / n_obs))

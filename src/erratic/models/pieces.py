@@ -29,10 +29,6 @@ class Spans(NamedTuple):
     def length(self) -> Int[Array, "segment"]:
         return self.stop - self.start
 
-    @property
-    def middle(self) -> Float[Array, "segment"]:
-        return (self.start + self.stop - 1).astype(float) / 2
-
 
 class Pieces(NamedTuple):
     segment: Int[Array, "piece"]

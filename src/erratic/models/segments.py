@@ -10,6 +10,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from erratic.draws import NO_CUT
+from erratic.errors import InputError
+from erratic.models.design import PLAIN, Design
 
 BLOCK_CELLS = 2**21
 
@@ -23,6 +25,7 @@ class Forecast(NamedTuple):
     error: Float[np.ndarray, "time"]
     """The observation less its forecast."""
     scale: Float[np.ndarray, "time"]
+    """0 where the observation is closed, and so known."""
     freedom: float
 
 
@@ -36,6 +39,7 @@ class Segments(ABC):
     start: Int[np.ndarray, "segment"]
     parameters: dict[str, Float[np.ndarray, "segment ..."]]
     shared: dict[str, Float[np.ndarray, "sample"]]
+    design: Design = PLAIN
 
     @classmethod
     def from_padded(
@@ -44,11 +48,12 @@ class Segments(ABC):
         cuts: Int[np.ndarray, "sample changepoint"],
         parameters: dict[str, Float[np.ndarray, "sample padded ..."]],
         shared: dict[str, Float[np.ndarray, "sample"]],
+        design: Design = PLAIN,
     ) -> Self:
         starts = np.pad(cuts.astype(np.int64), ((0, 0), (1, 0)))
         used = np.nonzero(starts != NO_CUT)
         own = {name: values[used].astype(float) for name, values in parameters.items()}
-        return cls(series, used[0], starts[used], own, shared)
+        return cls(series, used[0], starts[used], own, shared, design)
 
     @property
     def num_samples(self) -> int:
@@ -68,11 +73,14 @@ class Segments(ABC):
         shifted = np.arange(self.num_samples)[:, None] * n_obs + times
         return np.searchsorted(self.sample * n_obs + self.start, shifted, side="right").T - 1
 
-    @abstractmethod
     def log_spectrum(
         self, segment: Int[np.ndarray, "*batch"], frequency: Float[np.ndarray, "frequency"]
     ) -> Float[np.ndarray, "*batch frequency"]:
         """White noise has its log variance at every frequency."""
+        raise InputError(
+            "This fit's model has no spectrum. Fit.events, Fit.level and Fit.volatility say what changed. "
+            "For a spectrum, fit erratic.RobustModel() or erratic.Model()."
+        )
 
     @property
     @abstractmethod
@@ -84,8 +92,15 @@ class Segments(ABC):
     def autocorrelation(self) -> Float[np.ndarray, "segment"]:
         """At lag 1."""
 
-    @abstractmethod
-    def forecast(self, sample: int) -> Forecast: ...
+    def forecast(self, sample: int) -> Forecast:
+        raise InputError(
+            "This fit's model uses only the order of the values, so it gives them no density to check or "
+            "compare. For predictive checks, fit erratic.RobustModel()."
+        )
+
+    def extras(self, scale: float) -> dict[str, Float[np.ndarray, "segment"]]:
+        """What else `Fit.events` gives on each side of a change, in the data's units."""
+        return {}
 
     def level(
         self, segment: Int[np.ndarray, "*batch"], time: Int[np.ndarray, "#*batch"]

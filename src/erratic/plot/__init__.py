@@ -6,6 +6,7 @@ Matplotlib's settings. Read `changes.py` first.
 
 from erratic.plot.changes import raster, series
 from erratic.plot.count_bars import counts
+from erratic.plot.cycles import seasons
 from erratic.plot.matrices import classical, heatmap
 from erratic.plot.spectra import spectrogram, volatility
 from erratic.plot.tree import dendrogram
@@ -17,6 +18,7 @@ __all__ = [
     "dendrogram",
     "heatmap",
     "raster",
+    "seasons",
     "series",
     "spectrogram",
     "triangle",

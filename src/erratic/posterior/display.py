@@ -13,16 +13,16 @@ _MAX_NAMES = 8
 _FORMATS = {"probability": "{:.2f}".format, "r_hat": "{:.3f}".format, "ess": "{:.0f}".format}
 
 
-def as_text(summary: pd.DataFrame, shape: tuple[int, int], notices: Sequence[Notice]) -> str:
-    """A headline, the summary and a warning of each kind."""
+def as_text(summary: pd.DataFrame, shape: tuple[int, int], lines: Sequence[str]) -> str:
+    """A headline, the summary and the lines under it."""
     table = _shown(summary).to_string(max_rows=_MAX_ROWS, formatters=_FORMATS, index_names=False)
-    return "\n".join([_headline(summary, shape), table, *_warnings(notices)])
+    return "\n".join([_headline(summary, shape), table, *lines])
 
 
-def as_html(summary: pd.DataFrame, shape: tuple[int, int], notices: Sequence[Notice]) -> str:
+def as_html(summary: pd.DataFrame, shape: tuple[int, int], lines: Sequence[str]) -> str:
     """The same as `as_text`, with the user's text escaped and kept from MathJax."""
     table = _shown(summary).to_html(max_rows=_MAX_ROWS, formatters=_FORMATS, index_names=False, border=0)
-    items = "".join(f"<li>{escape(line)}</li>" for line in _warnings(notices))
+    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{_headline(summary, shape)}</strong></p>'
         f"{table}{f'<ul>{items}</ul>' if items else ''}</div>"
@@ -40,7 +40,7 @@ def _shown(summary: pd.DataFrame) -> pd.DataFrame:
     return summary.drop(columns=[name for name in ("n_missing", "n_left_out") if not summary[name].any()])
 
 
-def _warnings(notices: Sequence[Notice]) -> list[str]:
+def notice_lines(notices: Sequence[Notice]) -> list[str]:
     """A line a kind: its first message, and the other series that it holds for."""
     lines = []
     for merged in by_kind(notices):

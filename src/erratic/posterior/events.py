@@ -51,21 +51,30 @@ def find_events(
     return Events(table[:, :2].astype(int), table[:, 2:-1].astype(int), table[:, -1])
 
 
-def what_changed(segments: Segments, events: Events) -> Float[np.ndarray, "quantity side event"]:
-    """The median log variance, autocorrelation and level on each side, in the draws that have the event."""
+def what_changed(
+    segments: Segments, events: Events, centre: float, scale: float
+) -> dict[str, Float[np.ndarray, "event"]]:
+    """Medians on each side, in the data's units, over the draws that have the event."""
     first, last = events.window.T[:, :, None]
     sides = np.array([segments.at(first[:, 0] - 1), segments.at(last[:, 0])])
     edges = np.array([segments.stop[sides[0]] - 1, segments.start[sides[1]]]).clip(first - 1, last)
-    values = np.array(
-        [segments.log_variance[sides], segments.autocorrelation[sides], segments.level(sides, edges)]
-    )
+    named = {
+        "sd": scale * np.exp(segments.log_variance[sides] / 2),
+        "autocorrelation": segments.autocorrelation[sides],
+        "level": centre + scale * segments.level(sides, edges),
+    } | {name: own[sides] for name, own in segments.extras(scale).items()}
+    values = np.array([*named.values()])
     medians = np.empty(values.shape[:-1])
     for event, has_it in enumerate(sides[0] != sides[1]):
         # Only some draws keep their parameters, and a rare event may be in none of those.
         medians[..., event] = np.median(
             values[:, :, event][..., has_it if has_it.any() else ~has_it], axis=-1
         )
-    return medians
+    return {
+        f"{name}_{side}": own
+        for name, both in zip(named, medians, strict=True)
+        for side, own in zip(("before", "after"), both, strict=True)
+    }
 
 
 class _Pool:

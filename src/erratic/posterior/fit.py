@@ -22,16 +22,17 @@ from erratic.models.segments import Segments
 from erratic.posterior import display
 from erratic.posterior.bands import log_spectrum_quantiles, step_quantiles
 from erratic.posterior.cuts import band, given_count, marginals, neighbour_overlaps, spread
+from erratic.posterior.designs import decode_design
 from erratic.posterior.events import find_events, what_changed
 from erratic.posterior.idata import predictive_tree, to_inference_data
 from erratic.posterior.labels import decode_index
 from erratic.posterior.netcdf import write_trace
 from erratic.posterior.predictive import FEWEST_DRAWS, MOST_CELLS, one_step_ahead
 from erratic.posterior.trace import model_of
+from erratic.seasons.adjustment import SEASONS_NOTE, Adjusted
 from erratic.sets import UncertainSet
 
 _BAND = ("median", "lower", "upper")
-_CHANGES = [f"{what}_{side}" for what in ("sd", "autocorrelation", "level") for side in ("before", "after")]
 
 
 class Fit:
@@ -45,7 +46,7 @@ class Fit:
         model: The priors.
         settings: The seed and the sampler's settings.
         notices: Every warning that the fit gave.
-        notes: How the input was read, such as which column of a file was taken.
+        notes: How the input was read, such as which column of a file was taken, and which seasons were found.
         skipped: The reason for each series that was left out.
         span: Days from the panel's first observation to its last, or its number of rows without dates.
     """
@@ -138,7 +139,8 @@ class Fit:
         Returns:
             `series`; the median `date` with its interval from `lower` to `upper`, as labels of the data's
             index; the `probability` that there is a change; and `sd`, `autocorrelation` (at lag 1) and
-            `level`, each `_before` and `_after`: posterior medians given the change, in the data's units.
+            `level`, each `_before` and `_after`: posterior medians given the change, in the data's units,
+            with any seasons taken out. `RankModel` adds the `mean`, the `median` and the share of `zeros`.
         """
         levels = band(level)
         if not (isinstance(min_probability, Real) and 0 <= min_probability <= 1):
@@ -147,15 +149,14 @@ class Fit:
         for name in self.names:
             own = self._rows(name)
             events = find_events(self.cut_draws(name), len(own), levels, min_probability)
-            log_variance, autocorrelation, mean = what_changed(self._segments(name), events)
-            sd, mean = self._scale(name) * np.exp(log_variance / 2), self._in_units(name, mean)
+            changes = what_changed(self._segments(name), events, self._in_units(name, 0.0), self._scale(name))
             rows.append(own[events.band].T)
-            numbers.append(np.vstack([events.probability, sd, autocorrelation, mean]))
+            numbers.append({"probability": events.probability} | changes)
         dates = [self._input_index[own] for own in np.hstack(rows)]
         return pd.DataFrame(
             {"series": self._columns.repeat([own.shape[1] for own in rows])}
             | dict(zip(("date", "lower", "upper"), dates, strict=True))
-            | dict(zip(("probability", *_CHANGES), np.hstack(numbers), strict=True))
+            | {key: np.concatenate([own[key] for own in numbers]) for key in numbers[0]}
         )
 
     def sets(self) -> dict[Name, UncertainSet]:
@@ -226,6 +227,7 @@ class Fit:
         """The standard deviation at each of a series' observations, in the data's units, over all counts.
 
         The columns are `median`, and `lower` and `upper` for a pointwise band of probability `level`.
+        Like the level and the spectrum, it is that of the series with its seasons taken out.
         """
         rows = self._rows(name)
         log_variance = step_quantiles(self._segments(name).log_variance_steps(), len(rows), band(level))
@@ -248,6 +250,18 @@ class Fit:
             values = np.quantile(segments.level(segments.at(times), times[:, None]), band(level), axis=1)
             rows = rows[times]
         return pd.DataFrame(self._in_units(name, values.T), self._input_index[rows], list(_BAND))
+
+    def seasons(self, name: Name) -> pd.DataFrame:
+        """What each season adds to a series' median `level`, at each of its observations.
+
+        There is a column for each season that was used, the shortest first, named by its period: "7D" in
+        time, or "12" in observations. A series with no season has no columns.
+        """
+        rows, found = self._rows(name), self._adjusted(name).seasons
+        if found is None:
+            return pd.DataFrame(index=self._input_index[rows])
+        parts = found.parts(self._values[rows, self._number(name)], self.level(name)["median"].to_numpy())
+        return pd.DataFrame(parts.T, self._input_index[rows], [own.label for own in found.seasons])
 
     def predictive(self, name: Name, *, seed: int = 0) -> Any:
         """One series for `az.loo`, `az.compare` and ArviZ's predictive plots, in the container of `idata`.
@@ -275,13 +289,10 @@ class Fit:
         chains = np.arange(posterior.sizes["chain"])
         draws = spread(len(kept), max(MOST_CELLS // (len(chains) * len(times)), 1))
         samples = chains[:, None] * len(kept) + draws
-        log_density, replicate = one_step_ahead(
-            self._segments(name), samples, times, np.random.default_rng(seed)
-        )
-        log_density -= np.log(self._scale(name))
-        replicate *= self._scale(name)
-        replicate += self._in_units(name, 0.0)
         observed = self._values[rows[times], self._number(name)]
+        log_density, replicate = one_step_ahead(
+            self._segments(name), self._adjusted(name), observed, samples, times, np.random.default_rng(seed)
+        )
         tree = predictive_tree(
             posterior.isel(draw=kept[draws]), self._coordinate(rows[times]), observed, log_density, replicate
         )
@@ -302,10 +313,16 @@ class Fit:
         return cuts.reshape(cuts.shape[0] * cuts.shape[1], width)
 
     def __repr__(self) -> str:
-        return display.as_text(self.summary(), self._array("posterior/n_segments").shape[:2], self.notices)
+        return display.as_text(*self._shown())
 
     def _repr_html_(self) -> str:
-        return display.as_html(self.summary(), self._array("posterior/n_segments").shape[:2], self.notices)
+        return display.as_html(*self._shown())
+
+    def _shown(self) -> tuple[pd.DataFrame, tuple[int, int], list[str]]:
+        lines = [note for note in self.notes if note.startswith(SEASONS_NOTE)] + display.notice_lines(
+            self.notices
+        )
+        return self.summary(), self._array("posterior/n_segments").shape[:2], lines
 
     @cached_property
     def _counts(self) -> Float[np.ndarray, "count series"]:
@@ -356,23 +373,33 @@ class Fit:
     def _modal_cuts(self, name: Name) -> Int[np.ndarray, "sample changepoint"]:
         return given_count(self.cut_draws(name), int(self._counts[:, self._number(name)].argmax()) + 1)
 
+    def _adjusted(self, name: Name) -> Adjusted:
+        number, rows = self._number(name), self._rows(name)
+        return Adjusted.of(self.model, self._values[rows, number], *decode_design(self._tree, number, rows))
+
     def _segments(self, name: Name) -> Segments:
-        number, kept = self._number(name), self._array("spectra/draw")
+        number, kept, adjusted = self._number(name), self._array("spectra/draw"), self._adjusted(name)
 
         def samples(path: str, draws: Any = slice(None)) -> np.ndarray:
             return np.concatenate(self._array(path)[:, :, number][:, draws])
 
         return self.model.segments.from_padded(
-            self.model.standardise(self._values[self._rows(name), number]).values,
+            adjusted.values,
             samples("changepoints/cuts", kept),
             {key: samples(f"spectra/{key}") for key in self.model.parameters},
             {key: samples(f"posterior/{key}", kept) for key in self.model.shared},
+            adjusted.design,
         )
 
 
 def frame_of(fit: Fit) -> pd.DataFrame:
     """`fit.data` without its copy of the whole panel, for code that only reads it."""
     return fit._frame
+
+
+def adjusted_of(fit: Fit, name: Name) -> Adjusted:
+    """A series as its model saw it."""
+    return fit._adjusted(name)
 
 
 def labels_of(fit: Fit) -> pd.Index:

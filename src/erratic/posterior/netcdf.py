@@ -14,6 +14,7 @@ import xarray as xr
 
 from erratic.atomic import atomic_path
 from erratic.errors import InputError
+from erratic.posterior import designs
 from erratic.posterior.checksum import HDF5_SIGNATURE, append_checksum, fails_checksum
 from erratic.posterior.labels import storable_text
 from erratic.posterior.trace import FORMAT_VERSION, model_of, schema
@@ -87,7 +88,8 @@ def _parse(stream: BinaryIO, path: str | os.PathLike[str]) -> xr.DataTree:
 def _check_layout(tree: xr.DataTree) -> None:
     """A `Fit` takes series and draws by position, which an edit or damage with no checksum can upset."""
     names = storable_text(json.loads(tree.attrs["series"])["names"]).tolist()
-    for group, variables in schema(model_of(tree)).items():
+    groups = schema(model_of(tree)) | ({"design": designs.DIMS} if "seasons" in tree.attrs else {})
+    for group, variables in groups.items():
         for name, dims in variables.items():
             if tree[group][name].dims != dims:
                 raise ValueError(f"{group}/{name} does not have the dimensions {dims}")

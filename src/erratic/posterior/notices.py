@@ -12,13 +12,17 @@ MISFITS = {
     "cycle": "a cycle",
     "leakage": "spectral leakage",
     "margin": "a change too near an end",
+    "brief": "a change too short to date",
+    "growth": "steady growth",
+    "shape": "ties, skew or several modes",
+    "dependence": "autocorrelation",
     "max_segments": "more changes than allowed",
 }
 """The model does not suit the series."""
 HARMLESS = {"tied_count": "nearly tied counts", "periods": "different periods", "skipped": "faulty data"}
 """Events and synchrony allow for these."""
-NOTES = {"clustering": "volatility clustering"}
-"""True of nearly all real series of some kind, so worth knowing and no cause for a warning."""
+NOTES = {"clustering": "volatility clustering", "season_change": "a seasonal pattern that changes"}
+"""Worth knowing, and no cause for a warning: true of nearly all series of some kind, or allowed for."""
 DATA_DOUBTS = {
     "factor": "a jump by a round factor",
     "split": "a jump like a share split",
@@ -27,6 +31,8 @@ DATA_DOUBTS = {
     "overnight": "overnight returns",
     "spacing": "a change of spacing",
     "halt": "halts",
+    "constant": "a run of zeros",
+    "season_left_out": "a season that cannot be seen",
     "gap": "long gaps",
     "short": "too few observations",
 }

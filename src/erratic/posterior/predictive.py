@@ -5,6 +5,7 @@ from jaxtyping import Float, Int
 from scipy.special import gammaln
 
 from erratic.models.segments import Segments
+from erratic.seasons.adjustment import Adjusted
 
 MOST_CELLS = 2**24
 """Draws times observations. The two arrays then take 256 MiB."""
@@ -14,18 +15,26 @@ FEWEST_DRAWS = 40
 
 def one_step_ahead(
     segments: Segments,
+    adjusted: Adjusted,
+    observed: Float[np.ndarray, "time"],
     samples: Int[np.ndarray, "chain draw"],
     times: Int[np.ndarray, "time"],
     rng: np.random.Generator,
 ) -> tuple[Float[np.ndarray, "chain draw time"], Float[np.ndarray, "chain draw time"]]:
-    """Log densities and replicates of the standardised series."""
+    """Log densities and replicates, in the data's units, of the `observed` values at these times.
+
+    A closed observation is certain: its replicate is itself, and its log density 0.
+    """
+    unit = adjusted.scale * adjusted.factor[times]
     log_density, replicate = (np.empty((*samples.shape, len(times))) for _ in range(2))
     for place, sample in np.ndenumerate(samples):
         forecast = segments.forecast(int(sample))
         error, scale, freedom = forecast.error[times], forecast.scale[times], forecast.freedom
-        log_density[place] = _log_density(error / scale, freedom) - np.log(scale)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            own = _log_density(error / scale, freedom) - np.log(scale) - np.log(unit)
+        log_density[place] = np.where(scale > 0, own, 0.0)
         noise = rng.standard_normal(len(times)) if np.isinf(freedom) else rng.standard_t(freedom, len(times))
-        replicate[place] = segments.series[times] - error + scale * noise
+        replicate[place] = observed + unit * (scale * noise - error)
     return log_density, replicate
 
 

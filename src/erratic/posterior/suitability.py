@@ -5,51 +5,99 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from jaxtyping import Float
 
-from erratic.data.columns import and_more
+from erratic.data.columns import first_few
+from erratic.data.halts import in_long_run
 from erratic.draws import NO_CUT, SeriesDraws
 from erratic.errors import Notice
-from erratic.models import BaseModel, RobustModel
-from erratic.posterior import symptoms
+from erratic.models import BaseModel, Model, RankModel, RobustModel
+from erratic.posterior import shapes, symptoms
 from erratic.posterior.notices import by_kind
 from erratic.posterior.symptoms import Residuals
+from erratic.seasons.adjustment import Adjusted
 
 ROBUST = "Use model=erratic.RobustModel()."
-REMEDIES = dict.fromkeys(("outliers", "level", "cycle", "leakage"), ROBUST) | {
-    "margin": "Lower min_length, or use erratic.RobustModel(), whose margin is 10 rows.",
-    "clustering": "For lasting breaks alone, use erratic.RobustModel(garch=True).",
-}
-"""For each kind of notice, under the paper's model."""
-IN_FULL, NAMED = 2, 4
+CLUSTERING = "For lasting breaks alone, use erratic.RobustModel(garch=True)."
+IN_FULL = 2
+
+Findings = dict[str, tuple[str | None, str]]
+"""For each kind of notice, the evidence if there is any, and the remedy."""
 
 
 def model_notices(
     name: str,
-    series: Float[np.ndarray, "time"],
+    observed: Float[np.ndarray, "time"],
+    adjusted: Adjusted,
     model: BaseModel,
     draws: SeriesDraws,
     where: Callable[[int], str],
 ) -> list[Notice]:
-    """`series` is standardised, and `where` names one of its observations."""
-    residuals = _likeliest(series, model, draws, where)
-    remedies = dict(REMEDIES)
-    found = {"margin": symptoms.margin(residuals, np.concatenate(draws.cuts), model.min_length)}
-    if isinstance(model, RobustModel):
-        remedies["margin"] = "Treat the date as a bound until more data come, or lower min_length."
-        remedies["cycle"] = "Take the cycle out, or raise max_order to its length."
-        if len(residuals.bounds) > 2:
-            found["cycle"] = symptoms.cycle(residuals, longer_than=model.max_order)
-        found["clustering"] = None if model.garch else symptoms.clustering(residuals)
-    else:
-        found |= {"outliers": symptoms.outliers(residuals), "level": symptoms.moving_level(residuals)}
-        found["cycle"] = symptoms.cycle(residuals)
-        found["leakage"] = None if found["cycle"] else symptoms.leakage(residuals)
-        # Any other fault shows up as clustering too.
-        found["clustering"] = None if any(found.values()) else symptoms.clustering(residuals)
+    """`observed` is in the data's units, and `where` names one of its observations."""
+    residuals = _likeliest(adjusted, model, draws, where)
+    margin = symptoms.margin(residuals, np.concatenate(draws.cuts), model.min_length)
+    found: Findings = {
+        "margin": (margin, "Treat the date as a bound until more data come, or lower min_length.")
+    }
+    if isinstance(model, Model):
+        found = _under_the_papers_model(residuals, margin)
+    elif isinstance(model, RobustModel):
+        found |= _under_the_robust_model(residuals, model, observed, adjusted)
+    elif isinstance(model, RankModel):
+        found |= _under_the_rank_model(residuals, model)
     return [
-        Notice(kind, f"The model does not suit series {name!r}: {evidence}. {remedies[kind]}", name)
-        for kind, evidence in found.items()
+        Notice(kind, f"The model does not suit series {name!r}: {evidence}. {remedy}", name)
+        for kind, (evidence, remedy) in found.items()
         if evidence
     ]
+
+
+def _under_the_papers_model(residuals: Residuals, margin: str | None) -> Findings:
+    found = {"outliers": symptoms.outliers(residuals), "level": symptoms.moving_level(residuals)}
+    found["cycle"] = symptoms.cycle(residuals)
+    found["leakage"] = None if found["cycle"] else symptoms.leakage(residuals)
+    # Any other fault shows up as clustering too.
+    clustering = None if margin or any(found.values()) else symptoms.clustering(residuals)
+    return {
+        "margin": (margin, "Lower min_length, or use erratic.RobustModel(), whose margin is 10 rows."),
+        **{kind: (evidence, ROBUST) for kind, evidence in found.items()},
+        "clustering": (clustering, CLUSTERING),
+    }
+
+
+def _under_the_rank_model(residuals: Residuals, model: RankModel) -> Findings:
+    if dependence := shapes.dependence(residuals):
+        return {"dependence": (dependence, ROBUST)}
+    found: Findings = {"cycle": (symptoms.cycle(residuals), ROBUST)}
+    if spell := shapes.extreme_spell(residuals, model.min_length):
+        remedy = (
+            f"Set min_length={spell.length} and, as so few ranks say little, pool=True if other series "
+            "share it."
+        )
+        found[spell.kind] = spell.evidence, remedy
+    return found
+
+
+def _under_the_robust_model(
+    residuals: Residuals, model: RobustModel, observed: Float[np.ndarray, "time"], adjusted: Adjusted
+) -> Findings:
+    has_cuts, is_open = len(residuals.bounds) > 2, adjusted.design.precision_of(len(observed)) > 0
+    growth = has_cuts and shapes.growth(adjusted.values + adjusted.centre / adjusted.scale, adjusted.design)
+    shape = (
+        shapes.ties(observed[is_open])
+        or shapes.modes(adjusted.values[is_open])
+        or shapes.lopsided(residuals, observed[is_open])
+    )
+    cycle = symptoms.cycle(residuals, longer_than=model.max_order) if has_cuts else None
+    spell = None if shape else shapes.brief_spell(residuals, is_open, model.min_length)
+    return {
+        **({spell.kind: (spell.evidence, f"To date it, set min_length={spell.length}.")} if spell else {}),
+        "growth": (growth or None, "Fit its logarithms instead, as np.log(data)."),
+        "shape": (None if growth else shape, "Use model=erratic.RankModel()."),
+        "cycle": (cycle, "Give its period in seasons, or raise max_order to its length."),
+        "clustering": (
+            None if model.garch or shape or growth else symptoms.clustering(residuals),
+            CLUSTERING,
+        ),
+    }
 
 
 def with_one_note(notices: Sequence[Notice], num_series: int) -> tuple[list[Notice], list[Notice]]:
@@ -57,10 +105,10 @@ def with_one_note(notices: Sequence[Notice], num_series: int) -> tuple[list[Noti
     names = [notice.series for notice in notices if notice.kind == "clustering"]
     which = f"{len(names):,} of {num_series:,} series" if num_series > 1 else "this series"
     if len(names) < num_series:
-        which += f" ({_first_few(names)})"
+        which += f" ({first_few(names)})"
     note = (
         f"Volatility clusters within segments in {which}, as it does in nearly all returns. So some change "
-        f"points mark calm and wild spells. {REMEDIES['clustering']}"
+        f"points mark calm and wild spells. {CLUSTERING}"
     )
     misfits = [notice for notice in notices if notice.kind != "clustering"]
     return misfits, [Notice("clustering", note)] if names else []
@@ -76,16 +124,12 @@ def digest(notices: Sequence[Notice], num_series: int) -> str:
     ]
     for merged in by_kind(notices):
         remedy = merged.notices[0].message.rpartition(". ")[2]
-        lines.append(f"- {merged.title.capitalize()}: {_first_few(merged.series)}. {remedy}")
+        lines.append(f"- {merged.title.capitalize()}: {first_few(merged.series)}. {remedy}")
     return "\n".join(lines)
 
 
-def _first_few(names: Sequence[str]) -> str:
-    return ", ".join(map(repr, names[:NAMED])) + and_more(len(names) - NAMED)
-
-
 def _likeliest(
-    series: Float[np.ndarray, "time"], model: BaseModel, draws: SeriesDraws, where: Callable[[int], str]
+    adjusted: Adjusted, model: BaseModel, draws: SeriesDraws, where: Callable[[int], str]
 ) -> Residuals:
     """The kept draw of the modal count with the highest density."""
     count, density = (x[:, draws.spectrum_draw] for x in (draws.n_segments, draws.log_density))
@@ -93,5 +137,11 @@ def _likeliest(
     chain, kept = np.unravel_index(np.where(is_modal, np.nan_to_num(density), -np.inf).argmax(), count.shape)
     at = slice(chain, chain + 1), draws.spectrum_draw[kept]
     cuts, parameters = draws.cuts[at], model.name_parameters(draws.parameters[at[0], kept])
-    segments = model.segments.from_padded(series, cuts, parameters, model.name_shared(draws.shared[at]))
-    return Residuals(series, np.r_[0, cuts[cuts != NO_CUT], len(series)], segments.forecast(0), where)
+    series, shared = adjusted.values, model.name_shared(draws.shared[at])
+    bounds = np.r_[0, cuts[cuts != NO_CUT], len(series)]
+    if not isinstance(model, Model | RobustModel):
+        return Residuals(series, bounds, shapes.normal_scores(series, bounds), where)
+    segments = model.segments.from_padded(series, cuts, parameters, shared, adjusted.design)
+    forecast = segments.forecast(0)
+    # A constant stretch has no noise whose shape could be judged.
+    return Residuals(series, bounds, forecast._replace(scale=forecast.scale * ~in_long_run(series)), where)

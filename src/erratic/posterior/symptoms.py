@@ -43,9 +43,11 @@ class Residuals:
     def scores(self) -> Float[np.ndarray, "time"]:
         """Independent standard normal numbers, if the model suits."""
         error, scale, freedom = self.forecast
+        # A value that was certain is at every quantile of its forecast, so it gets one at random.
+        z = np.divide(error, scale, out=np.zeros(len(error)), where=scale > 0)
         if np.isfinite(freedom):
-            return -np.sign(error) * ndtri(np.maximum(stdtr(freedom, -np.abs(error / scale)), 1e-9))
-        return np.clip(error / scale, -6, 6)
+            z = -np.sign(z) * ndtri(np.maximum(stdtr(freedom, -np.abs(z)), 1e-9))
+        return np.where(scale > 0, np.clip(z, -6, 6), np.random.default_rng(0).standard_normal(len(z)))
 
 
 def outliers(residuals: Residuals) -> str | None:

@@ -14,12 +14,15 @@ from jaxtyping import Float, Shaped
 from erratic.data.panel import Panel
 from erratic.draws import NO_CUT, SeriesDraws
 from erratic.errors import Notice
-from erratic.models import MODELS, Model
+from erratic.models import MODELS, Model, RobustModel
 from erratic.models.interface import BaseModel
+from erratic.posterior import designs
 from erratic.posterior.labels import encode_index, encode_title, storable_text
+from erratic.seasons.adjustment import Adjusted
 
-FORMAT_VERSION = 2
-"""Version 2 adds the attribute `model_name`. The paper's model is still written as version 1."""
+FORMAT_VERSION = 3
+"""Version 2 adds the attribute `model_name`, and 3 more models and the group `design`. The paper's model is
+still written as version 1."""
 DRAW = ("chain", "draw", "series")
 DIAGNOSTICS = ("r_hat", "ess", "converged", "num_warmup", "num_iterations")
 
@@ -39,7 +42,9 @@ def schema(model: BaseModel) -> dict[str, dict[str, tuple[str, ...]]]:
 
 
 def model_of(tree: xr.DataTree) -> BaseModel:
-    return MODELS[tree.attrs.get("model_name", Model.name)](**json.loads(tree.attrs["model"]))
+    kind, settings = MODELS[tree.attrs.get("model_name", Model.name)], json.loads(tree.attrs["model"])
+    # Before version 3 there were no seasons.
+    return kind(**({"seasons": ()} if kind is RobustModel else {}) | settings)
 
 
 def build_trace(
@@ -49,6 +54,7 @@ def build_trace(
     model: BaseModel,
     settings: dict[str, Any],
     notices: Iterable[Notice] = (),
+    adjusted: Sequence[Adjusted] = (),
 ) -> xr.DataTree:
     """Gather the draws of each series, given in the order of `panel.names`.
 
@@ -56,7 +62,8 @@ def build_trace(
     """
     _check_agreement(panel, draws)
     labels, index_description = encode_index(panel.frame.index)
-    constants = _series_constants(panel, model)
+    adjusted = adjusted or [Adjusted.of(model, panel.observations(name)) for name in panel.names]
+    constants = _series_constants(panel, adjusted)
     parameters = [model.name_parameters(own.parameters) for own in draws]
     shared = [model.name_shared(own.shared) for own in draws]
     arrays = {
@@ -75,6 +82,9 @@ def build_trace(
     }
     series = storable_text(panel.names)
     groups = {group: _dataset(variables, schema(model)[group], series) for group, variables in arrays.items()}
+    design, seasons = designs.encode_designs(adjusted, panel.frame.notna().to_numpy())
+    if design:
+        groups["design"] = _dataset(design, designs.DIMS, series)
     groups["spectra"] = groups["spectra"].assign_coords(draw=pd.Index(draws[0].spectrum_draw, np.int64))
     described = {
         "model": asdict(model),
@@ -84,7 +94,7 @@ def build_trace(
         "skipped": list(panel.skipped.items()),
         "series": {"names": panel.names, "name": encode_title(panel.frame.columns.name)},
         "index": index_description | {"period": panel.period},
-    }
+    } | ({"seasons": seasons} if design else {})
     attrs = {"erratic_format": 1, "erratic_version": version("erratic"), "span": panel.span}
     if model.name != Model.name:
         attrs |= {"erratic_format": FORMAT_VERSION, "model_name": model.name}
@@ -103,10 +113,10 @@ def _check_agreement(panel: Panel, draws: Sequence[SeriesDraws]) -> None:
             raise ValueError(f"Series {name!r} does not keep the same draws as {panel.names[0]!r}.")
 
 
-def _series_constants(panel: Panel, model: BaseModel) -> dict[str, Shaped[np.ndarray, "series"]]:
+def _series_constants(panel: Panel, adjusted: Sequence[Adjusted]) -> dict[str, Shaped[np.ndarray, "series"]]:
     n_obs = panel.frame.count().to_numpy()
     n_missing = np.array([panel.n_missing[name] for name in panel.names])
-    centre, scale = np.array([model.standardise(panel.observations(name))[1:] for name in panel.names]).T
+    centre, scale = np.array([(own.centre, own.scale) for own in adjusted]).T
     n_left_out = len(panel.frame) - n_obs - n_missing
     return {
         "n_obs": n_obs,

@@ -9,7 +9,7 @@ from erratic.plot.groups import MOST_DATES
 from erratic.posterior.fit import Fit
 from erratic.posterior.notices import FAILURES, HARMLESS, MISFITS, NOTES, Merged, by_kind
 from erratic.report.findings import Findings
-from erratic.report.tables import time_format
+from erratic.report.tables import change_text, time_format
 
 MOST_GROUPS, MOST_NAMES = 5, 10
 NEARLY_ALL = 0.75
@@ -135,12 +135,8 @@ def _changes(findings: Findings) -> list[Sentence]:
     lead += " more likely than not" + (f". These are the {MOST_DATES} surest" * (len(likely) > MOST_DATES))
     sentences = [Sentence(lead, role="lead")]
     for event in likely.nlargest(MOST_DATES, "probability").sort_index().to_dict("records"):
-        shown = {"standard deviation": ("sd", ".3g"), "autocorrelation": ("autocorrelation", "z.2f")}
-        if findings.fit.model.has_level:
-            shown["level"] = ("level", ".4g")
         moves = [
-            f"{word} {event[f'{key}_before']:{form}} to {event[f'{key}_after']:{form}}"
-            for word, (key, form) in shown.items()
+            f"{words} {change_text(event, key, 'to')}" for key, words in findings.fit.model.quantities.items()
         ]
         sentences.append(
             Sentence(f"Around {written(event['date'])} ({event['probability']:.0%}): {', '.join(moves)}")

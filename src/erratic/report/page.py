@@ -16,7 +16,14 @@ from erratic.posterior.notices import NOTES, by_kind
 from erratic.report import pictures
 from erratic.report.answer import answer, trust
 from erratic.report.findings import Findings, analyse
-from erratic.report.tables import branch_rows, group_rows, neighbour_rows, series_rows, time_format
+from erratic.report.tables import (
+    branch_rows,
+    change_text,
+    group_rows,
+    neighbour_rows,
+    series_rows,
+    time_format,
+)
 
 MOST_ROWS = 15
 
@@ -51,6 +58,7 @@ def render(findings: Findings) -> bytes:
     environment.filters |= {
         "as": format,
         "time": time_format(fit),
+        "change": change_text,
         "branches": branch_rows,
         "unbroken": _unbroken,
     }

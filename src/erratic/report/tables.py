@@ -25,6 +25,12 @@ def time_format(fit: Fit) -> Callable[[Any], str]:
     return lambda time: str(time) if isinstance(time, pd.Period) else date_text(time.tz_localize(None), unit)
 
 
+def change_text(event: Row, quantity: str, link: str = "→") -> str:
+    """What an event did to one of the model's quantities."""
+    form = {"sd": ".3g", "autocorrelation": "z.2f", "zeros": ".0%"}.get(quantity, ".4g")
+    return f"{event[f'{quantity}_before']:{form}} {link} {event[f'{quantity}_after']:{form}}"
+
+
 def series_rows(findings: Findings) -> list[Row]:
     """Each series' summary, with its likeliest counts and its events."""
     fit = findings.fit

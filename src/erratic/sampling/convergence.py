@@ -7,6 +7,8 @@ from jaxtyping import Bool, Float, Int, Shaped
 from scipy import fft
 from scipy.special import ndtri
 
+from erratic.scaling import mid_ranks
+
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 COUNT_ERROR = 0.022
@@ -91,9 +93,7 @@ def rank_diagnostics(values: Float[np.ndarray, "chain draw quantity"]) -> tuple[
 
 
 def _normal_scores(values: Float[np.ndarray, "half draw"]) -> Float[np.ndarray, "half draw"]:
-    _, inverse, ties = np.unique(values, return_inverse=True, return_counts=True)
-    rank = np.cumsum(ties) - (ties - 1) / 2
-    return ndtri((rank - 3 / 8) / (values.size + 1 / 4))[inverse].reshape(values.shape)
+    return ndtri((mid_ranks(values) + 1 / 8) / (values.size + 1 / 4))
 
 
 def _split(values: Shaped[np.ndarray, "chain draw quantity"]) -> Shaped[np.ndarray, "quantity half draw"]:

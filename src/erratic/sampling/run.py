@@ -20,7 +20,7 @@ MAX_REBUILDS = 2
 
 def run_series(job: Job, compiled: Compiler) -> Run[SeriesDraws]:
     rng = job.settings.stream(job.name)
-    outcome: SeriesDraws | Tuning | SegmentModel = job.model.tune(job.series)
+    outcome: SeriesDraws | Tuning | SegmentModel = job.model.tune(job.series, job.design)
     while not isinstance(outcome, SeriesDraws):
         sampler = yield from new_sampler(job, outcome, compiled, rng)
         outcome = yield from _attempt(sampler, rng)
@@ -30,7 +30,7 @@ def run_series(job: Job, compiled: Compiler) -> Run[SeriesDraws]:
 def audited_sampler(job: Job, compiled: Compiler) -> Run[Sampler]:
     """A sampler that has passed its model's audit on a short run, for a driver that cannot start again."""
     rng = job.settings.stream(job.name)
-    tuning: Tuning | SegmentModel | None = job.model.tune(job.series)
+    tuning: Tuning | SegmentModel | None = job.model.tune(job.series, job.design)
     while tuning is not None:
         sampler = yield from new_sampler(job, tuning, compiled, rng)
         history = History(TRIAL_ITERATIONS, 1, len(job.series))

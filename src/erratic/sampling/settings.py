@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from erratic.errors import InputError
+from erratic.models.design import PLAIN, Design
 from erratic.models.interface import BaseModel
 
 KERNELS = ("auto", "paper")
@@ -85,3 +86,4 @@ class Job(NamedTuple):
     """Standardised."""
     model: BaseModel
     settings: Settings
+    design: Design = PLAIN

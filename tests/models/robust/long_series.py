@@ -21,7 +21,7 @@ SPREAD = 1e-3
 
 
 class NoLines(RobustModel):
-    def tune(self, series):
+    def tune(self, series, design):
         return RobustSeries.of(series, Units(SPREAD, 1e-9, series), self.max_order, self.garch)
 
 

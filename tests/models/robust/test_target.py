@@ -11,6 +11,7 @@ from scipy.special import softmax
 
 from erratic import InputError, RobustModel
 from erratic.execution.programs import compiled
+from erratic.models.design import Design
 from erratic.models.partition import PartitionPrior
 from erratic.models.pieces import WIDTH, Pieces, Spans
 from erratic.models.pointwise import weigh
@@ -54,8 +55,15 @@ def log_likelihoods(series, shared, spans, rows):
     return series.log_likelihood(given, spans, rows), terms.reshape(len(rows), -1)
 
 
+def uneven_design(rng, n_obs):
+    """Uneven times, unequal noise, and two closed observations in every seven."""
+    times = np.cumsum(np.r_[0, rng.exponential(size=n_obs - 1)])
+    return Design(times * (n_obs - 1) / times[-1], np.resize([0.5, 0, 2, 1, 0, 4, 0.25], n_obs))
+
+
+@pytest.mark.parametrize("uneven", [False, True])
 @pytest.mark.parametrize("garch", [False, True])
-def test_the_likelihood_has_every_constant(garch):
+def test_the_likelihood_has_every_constant(garch, uneven):
     rng, model = np.random.default_rng(0), RobustModel(garch=garch, min_length=8)
     series = model.standardise(np.round(3 * rng.standard_t(4, 400))).values
     ends = [(0, 400), (0, 8), (8, 150), (150, 215), (215, 400), (0, 129), (129, 400), (0, 9), (9, 400)]
@@ -65,9 +73,10 @@ def test_the_likelihood_has_every_constant(garch):
         row[3 : 3 + order] = rng.uniform(-0.7, 0.7, order)
     shared = rng.uniform([0.01, 0, 0.5], [0.4, 0.9, 0.99], (len(rows), 3))[:, : 1 + 2 * garch]
     spans = Spans(np.arange(len(ends), dtype=np.int32), *np.int32(ends).T)
-    sums, terms = log_likelihoods(model.tune(series), shared, spans, rows)
+    design = uneven_design(rng, 400) if uneven else Design()
+    sums, terms = log_likelihoods(model.tune(series, design), shared, spans, rows)
     for number, (start, stop) in enumerate(ends):
-        expected = truth.log_terms(series, start, stop, rows[number], shared[number])
+        expected = truth.log_terms(series, start, stop, rows[number], shared[number], design)
         np.testing.assert_allclose(terms[number, : stop - start], expected, rtol=1e-10)
         np.testing.assert_allclose(sums[number], expected.sum(), rtol=1e-10)
 
@@ -161,6 +170,15 @@ def test_proposals_fit(poles):
         assert efficiency(scored_draws(series, segment, rng)) > 0.25
 
 
+@pytest.mark.parametrize("poles", [[1], [1, -0.8]])
+def test_proposals_fit_a_steep_line_at_uneven_times(poles):
+    rng, model = np.random.default_rng(0), RobustModel()
+    design = uneven_design(rng, 1000)._replace(precision=None)
+    values = model.standardise(lfilter([1], poles, rng.standard_t(5, 1000)) + 3 * design.times).values
+    for segment in (300, 450), (0, 600):
+        assert efficiency(scored_draws(model.tune(values, design), segment, rng)) > 0.25
+
+
 def test_high_orders_are_proposed_as_often_as_they_are_wanted():
     """Many small partial autocorrelations, each too weak for a BIC, add up to large ψ."""
     rng, model, pacf = np.random.default_rng(0), RobustModel(), np.r_[0.4, -0.3, np.full(11, -0.15)]
@@ -182,7 +200,7 @@ def test_no_outlier_moves_the_units_and_rounding_sets_the_floor():
     ("settings", "quoted"),
     [
         ({"garch": "yes"}, "garch='yes'"),
-        ({"min_length": 4}, "min_length=4"),
+        ({"min_length": 2}, "min_length=2"),
         ({"max_order": 31}, "limit of 30"),
     ],
 )

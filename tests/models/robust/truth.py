@@ -10,6 +10,7 @@ from scipy import stats
 from scipy.special import beta, logsumexp, softmax, zeta
 
 from erratic import RobustModel
+from erratic.models.design import PLAIN
 from erratic.models.robust.units import Units
 
 SHORT_MODEL = RobustModel(min_length=8)
@@ -88,11 +89,12 @@ def predictors(rows, order):
     return found, [1 / np.prod(1 - pacf[:, k:] ** 2, axis=1) for k in range(order + 1)]
 
 
-def forecasts(series, start, stop, rows, floor, share=0.0, recent=None):
+def forecasts(series, start, stop, rows, floor, share=0.0, recent=None, design=PLAIN):
     """For each row of parameters, each observation's mean and h given its past."""
     order = int(np.flatnonzero(np.r_[True, rows[:, 3:].any(axis=0)])[-1])
     coefficients, widening = predictors(rows, order)
-    line = rows[:, 1:2] + rows[:, 2:3] * (np.arange(stop) - (start + stop - 1) / 2)
+    times = np.arange(stop) if design.times is None else design.times[:stop]
+    line = rows[:, 1:2] + rows[:, 2:3] * (times - (times[start] + times[-1]) / 2)
     means, variances = [], []
     for t in range(start, stop):
         known = min(t, order)
@@ -119,13 +121,15 @@ def recent_power(shocks, decay):
     return power
 
 
-def log_terms(series, start, stop, row, shared):
+def log_terms(series, start, stop, row, shared, design=PLAIN):
     """The log likelihood of each of a segment's observations. `shared` is 1/ν and, with GARCH, γ and b."""
-    units, nu, garch = Units.of(series), 1 / shared[0], ()
+    units, nu, garch = Units.of(series, design), 1 / shared[0], ()
     if len(shared) > 1:
         garch = shared[1], recent_power(units.shocks, shared[2]) / stats.t.var(nu, scale=nu / (nu + 1))
-    mean, h = forecasts(series, start, stop, row[None], units.floor, *garch)
-    return log_student(series[start:stop] - mean, h, nu)[0]
+    mean, h = forecasts(series, start, stop, row[None], units.floor, *garch, design=design)
+    precision = 1 if design.precision is None else design.precision[start:stop]
+    # The precisions' logarithms add up to 0 over the series, so they are left out.
+    return log_student((series[start:stop] - mean) * precision**0.5, h, nu)[0] * (precision > 0)
 
 
 def log_joint(series, model, bounds, rows, shared):

@@ -32,7 +32,7 @@ def round_trips(series: Observed) -> list[RoundTrip]:
     if typical > _LARGEST_TYPICAL_RETURN or np.sum(np.abs(values) / 6 > typical) < 2:
         return []
     readings = []
-    for unit in [100] if _in_percent(typical) else [1, 100]:
+    for unit in [100] if in_percent(typical) else [1, 100]:
         returns = values / unit
         readings.append(_round_trips(returns, typical / unit, series))
         # No simple return reaches -1. A few such values may be fill values.
@@ -68,7 +68,7 @@ def factor_notices(series: Observed, trips: list[RoundTrip]) -> list[Notice]:
 def find_splits(values: Float[np.ndarray, "time"]) -> Int[np.ndarray, "found"]:
     """Lone returns, far larger than their neighbours, that match a usual split ratio."""
     typical = middle(np.abs(values))
-    returns = values / 100 if _in_percent(typical) else values
+    returns = values / 100 if in_percent(typical) else values
     large = np.flatnonzero((np.abs(returns) > 0.35) & (typical <= _LARGEST_TYPICAL_RETURN))
     return large[[_is_split(returns, number) for number in large]]
 
@@ -85,7 +85,7 @@ def split_notices(series: Observed, found: Int[np.ndarray, "found"]) -> list[Not
     return [series.notice("split", text)]
 
 
-def _in_percent(typical: float) -> bool:
+def in_percent(typical: float) -> bool:
     """Daily moves of 10% are not typical of any market."""
     return typical > 0.1
 

@@ -40,7 +40,7 @@ class Fits(NamedTuple):
     forms: Float[Array, "entry form number"]
     """The bulk's ends, κ, the estimate of h and its information, `line_sums` less the lags', and δ's CDF."""
     regressions: Float[Array, "entry 2 number"]
-    """For white forms and the others: the middle, the length, the variance, its E, and `line_sums`."""
+    """For white forms and the others: the middle, the duration, the variance, its E, and `line_sums`."""
     lags: Float[Array, "entry lag number"]
     """For each lagged difference, made orthonormal to those before: its products with the four columns,
     and the ψ that it stands for."""
@@ -59,7 +59,9 @@ def fit_segments(
 ) -> Fits:
     each, max_order = noise.at(spans.chain), guess[:, PACF].shape[1]
     first, _ = filter_and_opening(observed, each, spans, guess)
-    white, lagged = (regress(observed, noise, spans, first, num_lags) for num_lags in (0, max_order))
+    white = regress(observed, noise, spans, first, 0, jnp.zeros(len(guess)))
+    slope = Line(*(white.gram[:, i, j] for i, j in ((0, 0), (0, 1), (1, 1), (0, NOW), (1, NOW)))).mean[1]
+    lagged = regress(observed, noise, spans, first, max_order, jnp.nan_to_num(slope))
     own, lags = np.array([ONE, TIME, LAST, max_order + 2]), slice(LAST + 1, NOW)
     root = jnp.linalg.cholesky(lagged.gram[:, lags, lags])
     sides = lagged.gram[:, lags][..., own], jnp.broadcast_to(np.eye(max_order - 1), root.shape)
@@ -83,7 +85,8 @@ def fit_segments(
         log_evidence, forms = _integrate(observed, each, spans, *inputs)
         log_evidence += by_order(jnp.log(np.sqrt(2 * np.pi) * jnp.diagonal(unmix).T))
         log_evidence += priors.log_order_density(max_order)[:, None, None] + np.log(priors.P_TREND)[:, None]
-    both = [[spans.middle, spans.length, x.variance, x.recent, *line_sums(x.gram)] for x in (white, lagged)]
+    extent = observed.middle_and_duration(spans)
+    both = [[*extent, x.variance, x.recent, *line_sums(x.gram)] for x in (white, lagged)]
     return Fits(
         jnp.cumsum(_chances(log_evidence.reshape(-1, len(root)).T, spans.length, each.nu), axis=1),
         jnp.nan_to_num(forms.reshape(len(forms), -1, len(root)).T.astype(SINGLE)),
@@ -124,7 +127,8 @@ def _integrate(
     edges = weights[0] * low + weights[1] * high + weights[2] * 2.0**order
     delta, width = jnp.where(order > 0, (edges[1:] + edges[:-1]) / 2, 1.0), jnp.diff(edges, axis=0)
 
-    widths, rho, gram = priors.line_widths(observed.spread, spans.length, trend), 1 - delta, fit.gram
+    middle, duration = observed.middle_and_duration(spans)
+    widths, rho, gram = priors.line_widths(observed.spread, duration, trend), 1 - delta, fit.gram
     a, b, c = delta * widths[0], kappa * widths[1], delta * widths[1]
     line = Line.regressed((a, b, c), at_delta(sums, delta), 1.0)
     level, slope = settled(line.mean)
@@ -143,7 +147,7 @@ def _integrate(
         jnp.maximum(fit.variance / (2 * delta * reversion), scatter),
         (spans.start == 0) & (order > 0),
     )
-    first, design = observed.values[len(order) - 1], (widths[0], -spans.middle * widths[1])
+    first, design = observed.values[len(order) - 1], (widths[0], -middle * widths[1])
     _, total, misfit = line.observe(first, design, stationary, noise.nu)
     deviance += jnp.log(line.determinant * jnp.where(opens, total / fit.variance, 1))
     deviance += opens * (noise.nu + 1) * jnp.log(misfit)

@@ -23,6 +23,21 @@ class Observed(NamedTuple):
     """With no padding before them."""
     floor: Float[Array, ""]
     spread: Float[Array, ""]
+    lead: Float[Array, "padded_time"]
+    """Each observation's time less its number, padded as the values are. It is 0 at even times."""
+    gain: Float[Array, "padded_time"]
+    """The root of each observation's precision, padded as the shocks are. Errors are multiplied by it."""
+    num_open: Float[Array, "boundary"]
+    """The observations with any precision before each place."""
+
+    def middle_and_duration(self, spans: Spans) -> tuple[Float[Array, "segment"], Float[Array, "segment"]]:
+        """In time. At even times they are the mean of the observations' numbers, and their count."""
+        past = len(self.lead) - len(self.gain)
+        first, last = (t + rows_at(self.lead, t + past) for t in (spans.start, spans.stop - 1))
+        return (first + last) / 2, last - first + 1
+
+    def count_open(self, spans: Spans) -> Float[Array, "segment"]:
+        return rows_at(self.num_open, spans.stop) - rows_at(self.num_open, spans.start)
 
 
 class Noise(NamedTuple):
@@ -61,7 +76,10 @@ class Noise(NamedTuple):
 
 
 class Filter(NamedTuple):
-    """A segment's parameters as they are used: error = xₜ − intercept − drift · (t − middle) − Σ φₖ xₜ₋ₖ."""
+    """A segment's parameters as they are used: error = xₜ − intercept − drift · (t − middle) − Σ φₖ xₜ₋ₖ.
+
+    Here xₜ is the value less `slope` times its lead: what it would have been, had it been taken at time t.
+    """
 
     order: Int[Array, "segment"]
     intercept: Float[Array, "segment"]
@@ -69,19 +87,23 @@ class Filter(NamedTuple):
     base: Float[Array, "segment"]
     """The constant part of h."""
     phi: Float[Array, "segment lag"]
+    slope: Float[Array, "segment"]
+    middle: Float[Array, "segment"]
 
     def errors(self, observed: Observed, pieces: Pieces) -> Float[Array, "piece width"]:
-        """This has an entry a piece."""
+        """Times their gains. This has an entry a piece."""
         max_order = self.phi.shape[1]
-        window = pieces.windows(observed.values, max_order)
-        at_first = settled(self.intercept + self.drift * (pieces.first - pieces.spans.middle))
+        values, lead = (pieces.windows(x, max_order) for x in (observed.values, observed.lead))
+        window = values - self.slope[:, None] * lead
+        at_first = settled(self.intercept + self.drift * (pieces.first - self.middle))
 
         def less_lag(index: Array, error: Array) -> Array:
             past = jax.lax.dynamic_slice_in_dim(window, max_order - 1 - index, WIDTH, axis=1)
             return error - jax.lax.dynamic_index_in_dim(self.phi, index, 1) * past
 
         error = window[:, max_order:] - at_first[:, None] - self.drift[:, None] * OFFSETS.astype(float)
-        return jax.lax.fori_loop(jnp.int32(1), jnp.max(self.order), less_lag, less_lag(jnp.int32(0), error))
+        error = jax.lax.fori_loop(jnp.int32(1), jnp.max(self.order), less_lag, less_lag(jnp.int32(0), error))
+        return error * pieces.windows(observed.gain)
 
     def variances(self, noise: Noise, chain: Array, first: Array) -> Float[Array, "segment #width"]:
         return self.base[:, None] + noise.reaction[:, None] * noise.recent_in(chain, first)
@@ -96,7 +118,7 @@ def log_terms(
         own.errors(observed, pieces), own.variances(noise, pieces.spans.chain, pieces.first)
     )
     early = jnp.take_along_axis(opening.T, pieces.time, axis=1, mode="clip")
-    return jnp.where(pieces.time < own.order[:, None], early, terms)
+    return jnp.where(pieces.time < own.order[:, None], early, terms) * (pieces.windows(observed.gain) > 0)
 
 
 def log_likelihood(
@@ -106,23 +128,23 @@ def log_likelihood(
     each = noise.at(spans.chain)
     filters, opening = filter_and_opening(observed, each, spans, parameters)
     later = settled(spans._replace(start=jnp.clip(filters.order, spans.start, spans.stop)))
-    filters = settled(
-        filters._replace(intercept=filters.intercept + filters.drift * (later.middle - spans.middle))
-    )
 
     def summand(pieces: Pieces) -> Array:
         own, here = jax.tree.map(lambda x: rows_at(x, pieces.segment), filters), noise.at(pieces.spans.chain)
         h = own.variances(here, pieces.spans.chain, pieces.first)
         misfit = 1 + own.errors(observed, pieces) ** 2 * settled(1 / (h * here.stretch[:, None]))
         total = (here.nu + 1) * _sum_of_logs(jnp.where(pieces.inside, misfit, 1.0))
-        return total if noise.recent is None else total + _sum_of_logs(jnp.where(pieces.inside, h, 1.0))
+        if noise.recent is None:
+            return total
+        return total + _sum_of_logs(jnp.where(pieces.inside & (pieces.windows(observed.gain) > 0), h, 1.0))
 
     constant = each.log_constant - (0.5 * jnp.log(filters.base) if noise.recent is None else 0)
     time = slots(len(opening)).T
     early = short_sum(
         settled(jnp.where((spans.start[None] <= time) & (time < later.start[None]), opening, 0.0))
     )
-    return early + later.length * constant - 0.5 * sum_over_pieces(later, summand, jnp.zeros(len(early)))
+    misfit = sum_over_pieces(later, summand, jnp.zeros(len(early)))
+    return early + observed.count_open(later) * constant - 0.5 * misfit
 
 
 def filter_and_opening(
@@ -137,11 +159,9 @@ def filter_and_opening(
     max_order = len(pacf)
     lag = slots(max_order).T
     order = jnp.max(jnp.where(jnp.abs(pacf) > 0, lag + 1, 0), axis=0)
-    centred = (
-        observed.values[max_order : 2 * max_order, None]
-        - level[None]
-        - slope[None] * (lag - spans.middle[None])
-    )
+    middle, gain = observed.middle_and_duration(spans)[0], observed.gain[:max_order, None]
+    values, lead = (x[max_order : 2 * max_order, None] for x in (observed.values, observed.lead))
+    centred = values - level[None] - slope[None] * (lag + lead - middle[None])
 
     def step_up(known: Array, carry: Array) -> Array:
         phi, error, shrinking = carry
@@ -161,9 +181,9 @@ def filter_and_opening(
     phi, error, shrinking = jax.lax.fori_loop(jnp.int32(0), jnp.max(order), step_up, carry)
     delta, kappa = 1 - short_sum(phi), short_sum((lag + 1) * phi)
     base = noise.own_share * jnp.exp(2 * parameters[:, LOG_SCALE]) + observed.floor**2
-    filters = settled(Filter(order, delta * level + kappa * slope, delta * slope, base, phi.T))
+    filters = settled(Filter(order, delta * level + kappa * slope, delta * slope, base, phi.T, slope, middle))
     h = filters.variances(noise, spans.chain, 0 * spans.start)[:, :max_order]
-    return filters, noise.log_student(error.T, h / shrinking.T).T
+    return filters, noise.log_student((error * gain).T, h / shrinking.T).T * (gain > 0)
 
 
 def _sum_of_logs(values: Float[Array, "piece width"]) -> Float[Array, "piece"]:

@@ -14,7 +14,7 @@ OBSERVATIONS_A_LAG = 8
 P_TREND = np.array([0.7, 0.2, 0.1])
 """Of no level, a level, and a level with a slope."""
 LEVEL_WIDTH, RISE_WIDTH = 1.0, 2.0
-"""In spreads: the standard deviation of a level, and of a slope times its segment's length."""
+"""In spreads: the standard deviation of a level, and of a slope times its segment's duration."""
 SCALE_WIDTH, SCALE_FREEDOM = 0.8, 4
 """The log scale is Student."""
 
@@ -64,10 +64,10 @@ def scale_quantile(level: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
 
 
 def line_widths(
-    spread: Float[Array, ""], length: Int[Array, "*batch"], trend: Int[Array | np.ndarray, "*batch"]
+    spread: Float[Array, ""], duration: Float[Array, "*batch"], trend: Int[Array | np.ndarray, "*batch"]
 ) -> tuple[Array, Array]:
     """The standard deviations of the level and of the slope; 0 for one that the segment lacks."""
-    return LEVEL_WIDTH * spread * (trend > 0), RISE_WIDTH * spread / length * (trend > 1)
+    return LEVEL_WIDTH * spread * (trend > 0), RISE_WIDTH * spread / duration * (trend > 1)
 
 
 def log_parameter_prior(

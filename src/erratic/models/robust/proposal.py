@@ -45,7 +45,8 @@ def propose(
     low, high, kappa, estimate, information, *marginal_sums = settled(row[:, :12].T)
     middle, length, unit, recent, *sums = settled(fits.regressions[entry, jnp.minimum(order, 1)].T)
 
-    mismatch = jnp.maximum(2 * jnp.abs(middle - spans.middle), jnp.abs(length - spans.length)) / length
+    own_middle, duration = settled(observed.middle_and_duration(spans))
+    mismatch = jnp.maximum(2 * jnp.abs(middle - own_middle), jnp.abs(length - duration)) / length
     widening, least = settled(1 + WIDENING * mismatch), observed.floor**2 + noise.reaction * recent
     scale = _draw_scale(estimate, information / widening, least, noise.own_share, u_scale)
     log_scale, h, scale_ratio = settled(scale)
@@ -56,10 +57,10 @@ def propose(
 
     # A small scale goes with a close fit to some of the data, which may lie anywhere in the posterior.
     variance = jnp.maximum(h, estimate) / unit * widening
-    widths = priors.line_widths(observed.spread, spans.length, trend)
+    widths = priors.line_widths(observed.spread, duration, trend)
 
     def loadings(kappa: Array) -> tuple[Array, ...]:
-        return delta * widths[0], (kappa + delta * (middle - spans.middle)) * widths[1], delta * widths[1]
+        return delta * widths[0], (kappa + delta * (middle - own_middle)) * widths[1], delta * widths[1]
 
     # ψ is drawn given a provisional line. The ratio of that line's two densities leaves the density of ψ.
     marginal = settled(Line.regressed(loadings(kappa), at_delta(marginal_sums, delta), variance))
@@ -80,7 +81,7 @@ def propose(
     given_lags = at_delta([*sums[:3], sums[3] - totals[:, 0], sums[4] - totals[:, 1], *sums[5:]], delta)
     reverse = settled(Line.regressed(loadings(kappa), given_lags, variance))
     line = settled(Line.regressed(loadings(1 - delta - short_sum(psi)), given_lags, variance))
-    opens, design = (spans.start == 0) & (order > 0), (widths[0], -spans.middle * widths[1])
+    opens, design = (spans.start == 0) & (order > 0), (widths[0], -own_middle * widths[1])
     stationary = jnp.where(opens, h / jnp.abs(jnp.prod(1 - pacf**2, axis=0)), jnp.inf)
     line = settled(line.observe(observed.values[max_order], design, stationary, noise.nu)[0])
     level, slope = settled(line.colour(steps))

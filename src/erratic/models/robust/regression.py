@@ -3,6 +3,8 @@
 With δ = 1 − Σφ and κ = Σ k φₖ, the autoregression about a line reads
 
     xₜ = c + d · (t − middle) + (1 − δ) xₜ₋₁ + Σₖ ψₖ Δxₜ₋ₖ + εₜ,   c = δ · level + κ · slope,   d = δ · slope.
+
+At uneven times, each lag is first moved along a rough slope to where it would have been at even ones.
 """
 
 from functools import partial
@@ -60,7 +62,14 @@ class Estimate(NamedTuple):
     """Whether the series' shocks stand in for the errors."""
 
 
-def regress(observed: Observed, noise: Noise, spans: Spans, guess: Filter, num_lags: int) -> Regression:
+def regress(
+    observed: Observed,
+    noise: Noise,
+    spans: Spans,
+    guess: Filter,
+    num_lags: int,
+    slope: Float[Array, "segment"],
+) -> Regression:
     """With up to `num_lags` lags, starting from the guess if it is of that kind."""
     each, max_order, zeros = noise.at(spans.chain), guess.phi.shape[1], jnp.zeros(len(spans.start))
     blank = Regression(jnp.zeros((len(zeros), num_lags + 3, num_lags + 3)), *[zeros] * 5)
@@ -70,9 +79,9 @@ def regress(observed: Observed, noise: Noise, spans: Spans, guess: Filter, num_l
         return jnp.sum(jnp.where(pieces.inside, logs, 0.0), axis=1)
 
     def reweigh(_: Array, carry: tuple[Regression, Estimate]) -> tuple[Regression, Estimate]:
-        summand = partial(_weighted_sums, observed, noise, carry[1], max_order)
+        summand = partial(_weighted_sums, observed, noise, carry[1], slope, max_order)
         sums = sum_over_pieces(spans, summand, (blank.gram, jnp.zeros((len(zeros), 7))))
-        fit = _expand(*sums, each.nu, spans.length, carry[1].lag_squares)
+        fit = _expand(*sums, each.nu, observed.count_open(spans), carry[1].lag_squares)
         least = observed.floor**2 + each.reaction * fit.recent
         coefficients, order, ratio, lag_squares = _least_squares(fit, spans.length, least / fit.variance)
         base = observed.floor**2 + jnp.maximum(fit.variance * ratio - least, 0)
@@ -94,18 +103,16 @@ def regress(observed: Observed, noise: Noise, spans: Spans, guess: Filter, num_l
 
 
 def _weighted_sums(
-    observed: Observed, noise: Noise, estimate: Estimate, max_order: int, pieces: Pieces
+    observed: Observed, noise: Noise, estimate: Estimate, slope: Array, max_order: int, pieces: Pieces
 ) -> tuple[Float[Array, "piece column column"], Float[Array, "piece 7"]]:
     coefficients, order, base, _, is_blank = (rows_at(x, pieces.segment)[..., None] for x in estimate)
-    noise, design = (
-        noise.at(pieces.spans.chain),
-        _design(observed, pieces, max_order, coefficients.shape[1] - 3),
-    )
+    noise, gain = noise.at(pieces.spans.chain), pieces.windows(observed.gain)
+    design = _design(observed, pieces, rows_at(slope, pieces.segment), max_order, coefficients.shape[1] - 3)
     error = jnp.where(
         is_blank, pieces.windows(observed.shocks), design[:, NOW] - (coefficients * design).sum(1)
     )
     recent = noise.recent_in(pieces.spans.chain, pieces.first)
-    h, counts = base + noise.reaction[:, None] * recent, pieces.inside & (pieces.time >= order)
+    h, counts = base + noise.reaction[:, None] * recent, pieces.inside & (pieces.time >= order) & (gain > 0)
     weight = settled(
         jnp.where(counts, (noise.nu[:, None] + 1) / (noise.stretch[:, None] * h + error**2), 0.0)
     )
@@ -145,15 +152,22 @@ def _expand(gram: Array, sums: Array, nu: Array, length: Array, lag_squares: Arr
 
 
 def _design(
-    observed: Observed, pieces: Pieces, max_order: int, num_lags: int
+    observed: Observed, pieces: Pieces, slope: Float[Array, "piece"], max_order: int, num_lags: int
 ) -> Float[Array, "piece column width"]:
     limit, window = LARGEST_REGRESSOR * observed.spread, pieces.windows(observed.values, max_order)
     has_value = pieces.first[:, None] + slots(max_order + WIDTH) >= max_order
-    x = settled(jnp.clip(jnp.where(has_value, window, observed.values[max_order]), -limit, limit))
-    now, *past = (x[:, max_order - lag :][:, :WIDTH] for lag in range(num_lags + 1))
-    differences = [a - b for a, b in pairwise(past)]
-    line = jnp.ones(now.shape), pieces.time - pieces.spans.middle[:, None]
-    return settled(jnp.stack([*line, *past[:1], *differences, now], axis=1))
+    x, lead = (
+        jnp.where(has_value, window, observed.values[max_order]),
+        pieces.windows(observed.lead, max_order),
+    )
+    x, lead = settled(jnp.clip(x, -limit, limit) - slope[:, None] * lead), lead[:, max_order:]
+    lagged = [x[:, max_order - lag :][:, :WIDTH] for lag in range(num_lags + 1)]
+    now, *last = (own + slope[:, None] * lead for own in lagged[:2])
+    differences = [a - b for a, b in pairwise(lagged[1:])]
+    line = jnp.ones(now.shape), pieces.time + lead - observed.middle_and_duration(pieces.spans)[0][:, None]
+    return settled(
+        jnp.stack([*line, *last, *differences, now], axis=1) * pieces.windows(observed.gain)[:, None]
+    )
 
 
 def _least_squares(

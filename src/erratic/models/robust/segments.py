@@ -36,8 +36,8 @@ class RobustSegments(Segments):
     def level(
         self, segment: Int[np.ndarray, "*batch"], time: Int[np.ndarray, "#*batch"]
     ) -> Float[np.ndarray, "*batch"]:
-        middle = (self.start[segment] + self.stop[segment] - 1) / 2
-        return self.parameters["level"][segment] + self.parameters["slope"][segment] * (time - middle)
+        since_middle = self._times[time] - self._middle[segment]
+        return self.parameters["level"][segment] + self.parameters["slope"][segment] * since_middle
 
     def log_variance_steps(self) -> Iterator[Steps]:
         if "garch_b" not in self.shared:
@@ -70,7 +70,17 @@ class RobustSegments(Segments):
                 widening[time < lag] /= 1 - weight**2
             error[start:stop] = forward[start - stop :]
             h[start:stop] = (self._base[segment] + recent[start:stop]) * widening[start - stop :]
-        return Forecast(error, np.sqrt(h) * scale_ratio(nu), nu)
+        precision = self.design.precision_of(n_obs)
+        h = np.divide(h, precision, out=np.zeros(n_obs), where=precision > 0)
+        return Forecast(error * (precision > 0), np.sqrt(h) * scale_ratio(nu), nu)
+
+    @cached_property
+    def _times(self) -> Float[np.ndarray, "time"]:
+        return self.design.times_of(len(self.series))
+
+    @cached_property
+    def _middle(self) -> Float[np.ndarray, "segment"]:
+        return (self._times[self.start] + self._times[self.stop - 1]) / 2
 
     @cached_property
     def _pacf(self) -> Float[np.ndarray, "segment lag"]:
@@ -78,7 +88,7 @@ class RobustSegments(Segments):
 
     @cached_property
     def _units(self) -> Units:
-        return Units.of(self.series)
+        return Units.of(self.series, self.design)
 
     @cached_property
     def _share(self) -> Float[np.ndarray, "sample"]:

@@ -1,32 +1,27 @@
 """The robust model, as the user sets it."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from jaxtyping import Float, Int
-from scipy.special import gammaln
+from jaxtyping import Float
 
-from erratic.models.interface import BaseModel
+from erratic.errors import InputError
+from erratic.models.design import PLAIN, Design
+from erratic.models.interface import UniformCutsModel
 from erratic.models.robust.segments import RobustSegments
 from erratic.models.robust.units import Units, standardise
+from erratic.periods import plain_periods
 from erratic.scaling import Standardised
 
 if TYPE_CHECKING:
     from erratic.models.pointwise import SegmentModel
 
 ORDER_LIMIT = 30
-SHORTEST = 5
-TYPICAL_COUNT = 4
-
-
-def count_ratio(count: Any) -> Any:
-    """P(count + 1 segments) / P(count). It falls, or else many cuts would make one more ever cheaper."""
-    return 25 / (count**2 + 49)
 
 
 @dataclass(frozen=True, kw_only=True)
-class RobustModel(BaseModel):
+class RobustModel(UniformCutsModel):
     """Piecewise autoregression with heavy tails, and with a level and a slope where the data call for them.
 
     Args:
@@ -36,39 +31,26 @@ class RobustModel(BaseModel):
         min_length: The fewest observations in a segment.
         max_order: The longest lag of the autoregression. The default reaches past a year of months.
         garch: Add volatility clustering, so that a change point means a break beyond GARCH.
+        seasons: "auto" takes out the seasons that the data call for, and () takes out none. Or give their
+            periods, in observations, as (7, 12), or in time, as ("1D", "7D").
     """
 
-    min_length: int = 10
     max_order: int = 13
     garch: bool = False
+    seasons: Literal["auto"] | tuple[float | str, ...] = "auto"
 
     name = "robust"
     has_level = True
+    shortest = 3
     segments = RobustSegments
 
-    def log_count_weight(self, n_obs: int) -> Float[np.ndarray, "count"]:
-        """The count's probability, shared evenly among its partitions."""
-        count = np.maximum(np.arange(self.segment_cap(n_obs) + 1), 1)
-        log_probability = np.cumsum(np.log(count_ratio(count - 1)))
-        log_probability -= np.logaddexp.reduce(log_probability[self.min_segments :])
-        slack = n_obs - count * self.min_length
-        return log_probability - (gammaln(slack + count) - gammaln(count) - gammaln(slack + 1))
+    def standardise(self, values: Float[np.ndarray, "time"], design: Design = PLAIN) -> Standardised:
+        return standardise(values, design)
 
-    def log_cut_weight(
-        self, n_obs: int, start: Int[np.ndarray, "*batch"], remaining: Int[np.ndarray, "*batch"]
-    ) -> Float[np.ndarray, "*batch"]:
-        return np.zeros(np.broadcast_shapes(start.shape, remaining.shape))
-
-    def log_cut_cost(self, n_obs: int, place: Int[np.ndarray, "place"]) -> Float[np.ndarray, "place"]:
-        return np.full(place.shape, np.log(TYPICAL_COUNT * count_ratio(TYPICAL_COUNT) / n_obs))
-
-    def standardise(self, values: Float[np.ndarray, "time"]) -> Standardised:
-        return standardise(values)
-
-    def tune(self, series: Float[np.ndarray, "time"]) -> "SegmentModel":
+    def tune(self, series: Float[np.ndarray, "time"], design: Design = PLAIN) -> "SegmentModel":
         from erratic.models.robust.target import RobustSeries
 
-        return RobustSeries.of(series, Units.of(series), self.max_order, self.garch)
+        return RobustSeries.of(series, Units.of(series, design), self.max_order, self.garch, design)
 
     def table_width(self, series: Float[np.ndarray, "time"]) -> int:
         return 40 * (self.max_order + 4)
@@ -90,8 +72,10 @@ class RobustModel(BaseModel):
 
     def _conflicts(self) -> list[str]:
         faults = super()._conflicts()
+        try:
+            object.__setattr__(self, "seasons", plain_periods(self.seasons))
+        except InputError as error:
+            faults.append(str(error))
         if self.max_order > ORDER_LIMIT:
             faults.append(f"max_order={self.max_order} is above the limit of {ORDER_LIMIT}. Lower it.")
-        if self.min_length < SHORTEST:
-            faults.append(f"min_length={self.min_length} must be at least {SHORTEST}. Raise it.")
         return faults

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from erratic.models.design import PLAIN, Design
 from erratic.models.interface import time_capacity
 from erratic.models.pieces import WIDTH, Pieces, Spans
 from erratic.models.pointwise import Proposed, SegmentModel
@@ -27,13 +28,22 @@ class RobustSeries(SegmentModel):
 
     @classmethod
     def of(
-        cls, series: Float[np.ndarray, "time"], units: Units, max_order: int, garch: bool
+        cls,
+        series: Float[np.ndarray, "time"],
+        units: Units,
+        max_order: int,
+        garch: bool,
+        design: Design = PLAIN,
     ) -> "RobustSeries":
         after = time_capacity(len(series)) - len(series) + WIDTH
+        precision = np.pad(design.precision_of(len(series)), (0, after))
         arrays = (
             np.pad(series, (max_order, after)),
             np.pad(units.shocks, (0, after)),
             *np.array([units.floor, units.spread]),
+            np.pad(design.times_of(len(series)) - np.arange(len(series)), (max_order, after)),
+            np.sqrt(precision),
+            np.r_[0.0, np.cumsum(precision > 0)],
         )
         return cls(Observed(*jax.device_put(arrays)), max_order, garch)
 

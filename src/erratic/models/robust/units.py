@@ -6,15 +6,10 @@ import numpy as np
 from jaxtyping import Float
 from scipy.ndimage import median_filter
 
-from erratic.scaling import MAD_TO_SD, Standardised, shrink
+from erratic.models.design import PLAIN, Design
+from erratic.scaling import DYNAMIC_RANGE, MAD_TO_SD, Standardised, rounding_noise, shrink
 
-DYNAMIC_RANGE = 1e6
-"""No noise is taken to be smaller than the spread by more than this."""
 SMOOTHING = 9
-COMMON = 0.02
-"""As a share of the series, as for returns of zero."""
-FARTHEST_NEIGHBOUR = 100
-"""In usual gaps between neighbouring values."""
 
 
 class Units(NamedTuple):
@@ -26,41 +21,30 @@ class Units(NamedTuple):
     """The series or its first or second differences, whichever is the smallest, less its median."""
 
     @classmethod
-    def of(cls, centred: Float[np.ndarray, "time"]) -> "Units":
-        rounding = _resolution(centred) / 12**0.5
+    def of(cls, centred: Float[np.ndarray, "time"], design: Design = PLAIN) -> "Units":
+        precision = design.precision_of(len(centred))
+        centred = centred[precision > 0]
+        least = max(rounding_noise(centred), design.floor)
         smooth = median_filter(centred, SMOOTHING, mode="mirror")
-        spread = max(_typical(centred), float(np.sqrt(np.mean(smooth**2))), rounding)
-        options = [np.diff(centred, order) for order in range(min(3, len(centred) - 1))]
+        spread = max(_typical(centred), float(np.sqrt(np.mean(smooth**2))), least)
+        options = [np.diff(centred, order) for order in range(min(3, len(centred) - 1))] or [centred]
         shocks = min((option - np.median(option) for option in options), key=_typical)
-        return cls(
-            spread, max(rounding, spread / DYNAMIC_RANGE), np.pad(shocks, (len(centred) - len(shocks), 0))
-        )
+        shocks = np.pad(shocks, (len(centred) - len(shocks), 0)) * np.sqrt(precision[precision > 0])
+        carried = shocks[np.maximum(np.cumsum(precision > 0) - 1, 0)]
+        return cls(spread, max(least, spread / DYNAMIC_RANGE), carried)
 
     @property
     def noise(self) -> float:
         return max(_typical(self.shocks), self.floor)
 
 
-def standardise(values: Float[np.ndarray, "time"]) -> Standardised:
+def standardise(values: Float[np.ndarray, "time"], design: Design) -> Standardised:
     """Take out the median, and divide by the typical noise."""
     shrunk, exponent = shrink(values)
-    centre = np.median(shrunk)
-    noise = Units.of(shrunk - centre).noise
+    centre = np.median(shrunk[design.precision_of(len(values)) > 0])
+    noise = Units.of(shrunk - centre, design._replace(floor=np.ldexp(design.floor, -exponent))).noise
     return Standardised((shrunk - centre) / noise, *(float(np.ldexp(x, exponent)) for x in (centre, noise)))
 
 
 def _typical(centred: Float[np.ndarray, "time"]) -> float:
     return MAD_TO_SD * float(np.median(np.abs(centred)))
-
-
-def _resolution(values: Float[np.ndarray, "time"]) -> float:
-    """If values repeat, the smallest gap between two, or the gap beside one that is very common."""
-    distinct, counts = np.unique(values, return_counts=True)
-    if counts.max() == 1:
-        return 0.0
-    gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
-    nearest = np.minimum(gaps[:-1], gaps[1:])
-    # A fill value can be common too, but lies far from the rest.
-    is_ordinary = nearest <= FARTHEST_NEIGHBOUR * np.median(np.repeat(nearest, counts))
-    commonest = np.argmax(counts * is_ordinary)
-    return float(nearest[commonest] if counts[commonest] >= max(3, COMMON * len(values)) else nearest.min())

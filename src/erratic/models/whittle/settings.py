@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float, Int
 
+from erratic.models.design import PLAIN, Design
 from erratic.models.interface import BaseModel, Tuning
 from erratic.models.whittle.lag_choice import first_guess
 from erratic.models.whittle.segments import WhittleSegments
@@ -50,10 +51,10 @@ class Model(BaseModel):
     def log_cut_cost(self, n_obs: int, place: Int[np.ndarray, "place"]) -> Float[np.ndarray, "place"]:
         return -np.log(np.maximum(n_obs - place, 2 * self.min_length))
 
-    def standardise(self, values: Float[np.ndarray, "time"]) -> Standardised:
+    def standardise(self, values: Float[np.ndarray, "time"], design: Design = PLAIN) -> Standardised:
         return standardise(values)
 
-    def tune(self, series: Float[np.ndarray, "time"]) -> Tuning:
+    def tune(self, series: Float[np.ndarray, "time"], design: Design = PLAIN) -> Tuning:
         from erratic.models.whittle.tuning import WhittleTuning
 
         return WhittleTuning(series, self, self.table_width(series))
@@ -64,6 +65,10 @@ class Model(BaseModel):
     @property
     def parameters(self) -> dict[str, dict[str, int]]:
         return {"tau2": {}, "alpha": {}, "beta": {"basis": self.num_basis}}
+
+    @property
+    def quantities(self) -> dict[str, str]:
+        return {key: words for key, words in super().quantities.items() if key != "level"}
 
     def _conflicts(self) -> list[str]:
         faults = super()._conflicts()

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 class WhittleTuning(Tuning):
     def __init__(self, series: Float[np.ndarray, "time"], model: "Model", num_lags: int) -> None:
         self.series, self.model, self.num_lags = series, model, num_lags
-        self.target = make_target(series, model, num_lags)
+        super().__init__(make_target(series, model, num_lags))
 
     def audit(self, draws: Sequence[Draw]) -> Audit:
         error = lag_choice.likelihood_error(self.series, draws)

@@ -1,0 +1,53 @@
+"""Uneven times and seasons in the trace. A fit in which no series has either has no such group."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from jaxtyping import Bool, Float, Int
+
+from erratic.seasons.adjustment import Adjusted, Season, Seasons
+
+DIMS = {"time": ("row", "series"), "precision": ("row", "series"), "effect": ("row", "series", "season")}
+
+
+def encode_designs(
+    adjusted: Sequence[Adjusted], observed: Bool[np.ndarray, "row series"]
+) -> tuple[dict[str, np.ndarray], list[Any]]:
+    """The group's arrays, NaN where a series has none, and a description of each series' seasons."""
+    if not any(own.seasons or own.design.times is not None for own in adjusted):
+        return {}, []
+    width = max(len(own.seasons.seasons) if own.seasons else 1 for own in adjusted)
+    time, precision = np.full((2, *observed.shape), np.nan)
+    effect, described = np.full((*observed.shape, width), np.nan), list[Any]()
+    for number, (own, rows) in enumerate(zip(adjusted, observed.T, strict=True)):
+        if own.design.times is not None:
+            time[rows, number] = own.design.times
+        if seasons := own.seasons:
+            precision[rows, number] = seasons.precision
+            effect[rows, number, : len(seasons.effects)] = seasons.effects.T
+        described.append(
+            seasons
+            and {
+                "seasons": [season._asdict() for season in seasons.seasons],
+                "multiplicative": seasons.multiplicative,
+                "floor": seasons.floor,
+            }
+        )
+    return {"time": time, "precision": precision, "effect": effect}, described
+
+
+def decode_design(
+    tree: xr.DataTree, number: int, rows: Int[np.ndarray, "time"]
+) -> tuple[Float[np.ndarray, "time"] | None, Seasons | None]:
+    """One series' times, if they are uneven, and its seasons."""
+    if "seasons" not in tree.attrs:
+        return None, None
+    time, precision, effect = (tree["design"].variables[name].values[rows, number] for name in DIMS)
+    seasons = None
+    if own := json.loads(tree.attrs["seasons"])[number]:
+        found = tuple(Season(**season) for season in own["seasons"])
+        seasons = Seasons(found, own["multiplicative"], own["floor"], effect.T[: len(found)], precision)
+    return None if np.isnan(time[0]) else time, seasons

@@ -1,0 +1,118 @@
+"""Weighted least squares of periodic patterns, beside a line in each segment."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy.linalg import block_diag, solve_triangular
+from scipy.sparse import csr_array
+
+NUM_PHASES = 10_080
+"""Phases are rounded to this many, the minutes in a week, which most calendars' cycles divide."""
+MOST_HARMONICS = 96
+"""Enough for every hour of a week."""
+OBSERVATIONS_A_HARMONIC = 5
+DEPENDENT = 1e-7
+"""A column is dropped if those before it leave less than this share of its square."""
+SLOW, FIRST_HARMONICS = 30, 2
+"""A cycle longer than this starts smooth, since with every harmonic it could take in part of a step."""
+COST_A_COLUMN = 1.25
+"""In nats. A little over AIC's, since a harmonic that is left out does more harm than a spare one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """One season over one stretch of a series."""
+
+    season: int
+    cycles: Float[np.ndarray, "time"]
+    """The whole series' times, in cycles."""
+    start: int
+    stop: int
+
+    @cached_property
+    def slots(self) -> tuple[Float[np.ndarray, "slot"], Int[np.ndarray, "stretch"]]:
+        """The distinct phases, and which of them each observation of the stretch has."""
+        phase = np.rint(self.cycles[self.start : self.stop] * NUM_PHASES) % NUM_PHASES
+        return np.unique(phase / NUM_PHASES, return_inverse=True)
+
+    @cached_property
+    def frequency(self) -> float:
+        """In cycles an observation."""
+        return float(np.median(np.diff(self.cycles[self.start : self.stop])))
+
+    @cached_property
+    def basis(self) -> Float[np.ndarray, "slot column"]:
+        """A cosine and a sine for each harmonic, from the lowest."""
+        phases, size = self.slots[0], (self.stop - self.start) // OBSERVATIONS_A_HARMONIC
+        size = max(1, min(size, len(phases) // 2, MOST_HARMONICS, int(0.501 / self.frequency)))
+        return np.exp(2j * np.pi * phases[:, None] * np.arange(1, size + 1)).view(float)
+
+
+def fit_patterns(
+    response: Float[np.ndarray, "time"],
+    weight: Float[np.ndarray, "time"],
+    patterns: Sequence[Pattern],
+    loadings: Float[np.ndarray, "pattern time"],
+    lines: csr_array,
+    spectrum: Callable[[np.ndarray], np.ndarray] | None,
+) -> tuple[list[Float[np.ndarray, "slot"]], Float[np.ndarray, "time"], float]:
+    """Each pattern's value in its slots, the lines' part of the fit, and the harmonics' cost in nats.
+
+    Each pattern keeps the harmonics up to the last that stands out from the noise's `spectrum`, which
+    the first fit lacks. What two patterns could both explain goes to the earlier.
+    """
+    rows = np.concatenate([np.arange(own.start, own.stop) for own in patterns])
+    firsts = np.cumsum([0, *(len(own.basis) for own in patterns)])
+    slots = np.concatenate([first + own.slots[1] for first, own in zip(firsts, patterns, strict=False)])
+    loads = np.concatenate([row[own.start : own.stop] for row, own in zip(loadings, patterns, strict=True)])
+    root = np.sqrt(weight)
+    design = csr_array((loads * root[rows], (rows, slots)), shape=(len(response), firsts[-1]))
+    basis, weighted = block_diag(*(own.basis for own in patterns)), lines * root[:, None]
+
+    inverse = np.linalg.pinv((weighted.T @ weighted).toarray() / _sizes(weighted), hermitian=True)
+    inverse /= _sizes(weighted)
+    cross, on_lines = (weighted.T @ design) @ basis, weighted.T @ (root * response)
+    whole = basis.T @ ((design.T @ design) @ basis)
+    gram = whole - cross.T @ inverse @ cross
+    pull = basis.T @ (design.T @ (root * response)) - cross.T @ inverse @ on_lines
+
+    # A harmonic's two columns have one yardstick, since a sine can vanish at every observation.
+    yardstick = np.repeat(np.diag(whole).reshape(-1, 2).mean(axis=1), 2) + 1e-300
+    factor = np.linalg.cholesky(gram + np.diag(1e-3 * DEPENDENT * yardstick))
+    kept = np.diag(factor) ** 2 > DEPENDENT * yardstick
+    squares, cost = solve_triangular(factor, pull, lower=True) ** 2 * kept, 0.0
+    edges = np.cumsum([0, *(own.basis.shape[1] for own in patterns)])
+    for own, first, last in zip(patterns, edges, edges[1:], strict=False):
+        harmonic = np.arange(last - first) // 2 + 1
+        if spectrum is None:
+            kept[first:last] &= (harmonic <= FIRST_HARMONICS) | (own.frequency > 1 / SLOW)
+            continue
+        signal = squares[first:last] / spectrum(harmonic * own.frequency)
+        gain = np.cumsum(signal / 2 - COST_A_COLUMN * kept[first:last])[1::2]
+        kept[first:last] &= harmonic <= gain.argmax() + 1
+        # The evidence of a normal mean whose prior variance is fitted, which is never below AIC's.
+        cost += np.maximum(1 + np.log1p(signal[kept[first:last]]), 2).sum() / 2
+
+    coefficients = np.zeros(len(pull))
+    ridged = gram[np.ix_(kept, kept)] + np.diag(1e-3 * DEPENDENT * yardstick[kept])
+    coefficients[kept] = np.linalg.solve(ridged, pull[kept])
+    trend = lines @ (inverse @ (on_lines - cross @ coefficients))
+    return np.split(basis @ coefficients, firsts[1:-1]), trend, float(cost)
+
+
+def line_columns(
+    segment_of: Int[np.ndarray, "time"], times: Float[np.ndarray, "time"], loading: Float[np.ndarray, "time"]
+) -> csr_array:
+    """A level and a slope for each segment."""
+    middles = np.bincount(segment_of, times) / np.maximum(np.bincount(segment_of), 1)
+    values = np.column_stack([loading, loading * (times - middles[segment_of])])
+    columns = 2 * segment_of[:, None] + np.arange(2)
+    return csr_array((values.ravel(), columns.ravel(), 2 * np.arange(len(times) + 1)))
+
+
+def _sizes(columns: csr_array) -> Float[np.ndarray, "column column"]:
+    norms = np.sqrt((columns * columns).sum(axis=0)) + 1e-150
+    return np.outer(norms, norms)

@@ -1,0 +1,31 @@
+"""Under a model with a level, only the runs that filled prices leave are taken out."""
+
+import numpy as np
+import pytest
+
+from erratic import log_returns
+from erratic.data.panel import prepare
+
+NOISE = np.random.default_rng(0).normal(size=300)
+RUN = (np.arange(300) >= 100) & (np.arange(300) < 130)
+PRICES = 100 * np.exp(0.01 * np.cumsum(NOISE * ~RUN))
+
+
+@pytest.mark.parametrize(
+    ("values", "left_out", "kinds"),
+    [
+        (log_returns(PRICES), 30, ["halt"]),
+        (PRICES, 31, ["halt"]),
+        (NOISE * ~RUN, 0, ["constant"]),
+        ((80 + NOISE) * ~RUN, 0, []),
+        (np.where(RUN, 20.5, 20 + NOISE), 0, []),
+        (np.where(RUN, 0, PRICES), 0, []),
+        (1.0 * (NOISE > 1.5), 0, []),
+        (np.repeat([4000.0, 4040, 4100], 50), 0, []),
+    ],
+    ids=["returns", "prices", "vibration", "machine", "stuck", "drops to 0", "yes or no", "plateaus"],
+)
+def test_what_is_left_out(values, left_out, kinds):
+    panel = prepare(values, min_length=10, has_level=True)
+    assert len(values) - len(panel.observations(0)) == left_out
+    assert [notice.kind for notice in panel.notices] == kinds

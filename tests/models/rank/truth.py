@@ -1,0 +1,73 @@
+"""The rank model's posterior by a sum over every partition, from its documented definition."""
+
+from functools import cache
+from math import comb
+
+import numpy as np
+from scipy.special import betaln, logsumexp
+
+from tests.models.robust.truth import count_prior
+
+
+def splits(values, inside=None, depth=4):
+    """For each split, the observations on its two sides."""
+    inside = np.ones(len(values), bool) if inside is None else inside
+    limits = np.unique(values[inside])[:-1]
+    if depth and limits.size:
+        limit = min(limits, key=lambda own: abs(2 * np.sum(values[inside] <= own) - inside.sum()))
+        sides = inside & (values <= limit), inside & (values > limit)
+        yield sides
+        for side in sides:
+            yield from splits(values, side, depth - 1)
+
+
+def log_evidences(values):
+    """Of the segment between every two places."""
+    total = np.zeros((len(values) + 1,) * 2)
+    for sides in splits(values):
+        a, b = (np.abs(np.subtract.outer(*[np.r_[0, np.cumsum(side)]] * 2)) for side in sides)
+        share = sides[0].sum() / np.sum(sides)
+        usual = a * np.log(share) + b * np.log1p(-share)
+        total += np.logaddexp(usual, betaln(a + 0.5, b + 0.5) - betaln(0.5, 0.5)) - np.log(2)
+    return total
+
+
+def summed(log_evidence, model, log_hazard=None):
+    """The probability of each count, from the least, and of a cut at each observation.
+
+    Given the count, a partition's prior is in proportion to the product of its cuts' hazards.
+    """
+    n_obs = len(log_evidence) - 1
+    place, counts = np.arange(n_obs + 1), range(model.min_segments, model.segment_cap(n_obs) + 1)
+    step = np.where(place - place[:, None] >= model.min_length, log_evidence, -np.inf)
+    if log_hazard is not None:
+        step = step + np.r_[log_hazard, 0.0]
+
+    @cache
+    def before(size):
+        return logsumexp(before(size - 1)[:, None] + step, axis=0) if size else np.where(place, -np.inf, 0)
+
+    @cache
+    def after(size):
+        return logsumexp(step + after(size - 1), axis=1) if size else np.where(place < n_obs, -np.inf, 0)
+
+    log_prior = np.log(count_prior(n_obs, model) + 1e-300)
+    log_prior -= [np.log(float(comb(n_obs - m * model.min_length + m - 1, m - 1))) for m in counts]
+    log_count = log_prior + [after(m)[0] for m in counts]
+    log_prior -= logsumexp(log_count)
+    pairs = zip(counts, log_prior, strict=True)
+    cut = sum(np.exp(own + before(k) + after(m - k)) for m, own in pairs for k in range(1, m))
+    return np.exp(log_count - logsumexp(log_count)), cut[:-1]
+
+
+def assert_matches(fit, name, count, cut, width=20):
+    from tests.samples import assert_mean
+
+    cuts = fit.cut_draws(name).reshape(4, -1, fit.cut_draws(name).shape[1])
+    assert np.sort(count)[-2] > 0.05
+    for number, expected in enumerate(count, fit.model.min_segments - 1):
+        if expected > 0.01:
+            assert_mean((cuts >= 0).sum(axis=-1) == number, expected)
+    for first in range(0, len(cut), width):
+        if (expected := cut[first : first + width].sum()) > 0.02:
+            assert_mean(((first <= cuts) & (cuts < first + width)).sum(axis=-1), expected)

@@ -1,0 +1,131 @@
+"""Whole fits of everyday series under `RobustModel()`."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import erratic
+from erratic import RobustModel
+from erratic.cli import main
+from tests import everyday
+from tests.samples import QUICK
+
+pytestmark = pytest.mark.filterwarnings("ignore::erratic.ErraticWarning")
+
+SEASONAL, FLAGGED, SHAPES = everyday.seasonal(), everyday.needing_a_notice(), everyday.of_any_shape()
+
+
+def fitted(series, **settings):
+    return erratic.fit({"x": series}, model=RobustModel(**settings), num_samples=150, progress=False)
+
+
+@cache
+def fit_of(kind):
+    return fitted((SEASONAL | FLAGGED | SHAPES)[kind][0])
+
+
+def misfits(fit):
+    return {notice.kind for notice in fit.notices} - {"not_converged", "tied_count"}
+
+
+@pytest.mark.parametrize("kind", SEASONAL)
+def test_changes_and_seasons_come_out_right(kind):
+    fit, (series, changes, periods) = fit_of(kind), SEASONAL[kind]
+    assert everyday.modal_changes(fit, "x") == pytest.approx(changes, abs=4)
+    assert list(fit.seasons("x")) == periods
+    assert all(period in repr(fit) for period in periods)
+    assert misfits(fit) == (
+        {"season_change"} if kind in ("the pattern changes", "opens on Sundays") else set()
+    )
+    np.testing.assert_array_equal(fit.data["x"], series)
+
+
+@pytest.mark.parametrize("kind", FLAGGED)
+def test_what_cannot_be_dated_is_named(kind):
+    assert FLAGGED[kind][2] in misfits(fit_of(kind))
+
+
+def test_the_remedies_work():
+    assert any("min_length=5" in notice.message for notice in fit_of("pulse of five").notices)
+    assert everyday.modal_changes(fitted(FLAGGED["pulse of five"][0], min_length=5), "x") == [100, 105]
+    assert any("min_length=4" in notice.message for notice in fit_of("step at the fifth of thirty").notices)
+    assert (
+        everyday.modal_changes(fitted(FLAGGED["step at the fifth of thirty"][0], min_length=4), "x")[0] == 4
+    )
+    assert everyday.modal_changes(fitted(np.log(FLAGGED["steady growth"][0])), "x") == []
+
+
+@pytest.mark.parametrize("kind", ["timings, a third slow", "rare events", "claims"])
+def test_ties_modes_and_skew_point_to_the_rank_model(kind):
+    assert any(own.kind == "shape" and "RankModel" in own.message for own in fit_of(kind).notices)
+
+
+def test_constant_stretches_are_data():
+    assert everyday.modal_changes(fit_of("three plateaus"), "x") == [40, 90]
+    assert not misfits(fit_of("three plateaus"))
+    stuck = np.random.default_rng(0).normal(20, 1, 300)
+    stuck[120:170] = stuck[119]
+    assert everyday.modal_changes(fitted(stuck), "x") == pytest.approx([119, 170], abs=1)
+
+
+@pytest.mark.parametrize("kind", ["closed at weekends", "quiet weekends"])
+def test_the_level_the_seasons_the_events_and_the_predictions_agree(kind):
+    fit, is_weekend = fit_of(kind), np.arange(364) % 7 >= 5
+    truth = everyday.steps(364, [182], [100, 130]) * np.where(is_weekend, 0.4 * ("quiet" in kind), 1)
+    level, away = fit.level("x")["median"], np.abs(np.arange(364) - 182) > 7
+    np.testing.assert_allclose(
+        (level + fit.seasons("x").sum(axis=1))[away], truth[away], rtol=0.05, atol=1e-9
+    )
+    event = fit.events(min_probability=0.5).iloc[0]
+    assert (event["level_before"], event["level_after"]) == pytest.approx(
+        level.iloc[[100, 300]].tolist(), rel=0.01
+    )
+    predictive = fit.predictive("x")
+    replicates = np.concatenate(predictive["posterior_predictive"]["value"].values)
+    np.testing.assert_allclose(replicates.mean(axis=0)[away], truth[away], rtol=0.07)
+    np.testing.assert_allclose(replicates.std(axis=0)[away], truth[away] ** 0.5, rtol=0.45)
+    log_density = predictive["log_likelihood"]["value"].values[..., truth > 0].mean()
+    assert log_density == pytest.approx(-np.log(2 * np.pi * np.e * truth[truth > 0]).mean() / 2, abs=0.1)
+
+
+def test_a_slope_runs_over_real_time():
+    series = SEASONAL["one line, sampled less often later"][0]
+    days = (series.index - pd.Timestamp("2020-01-01")) / pd.Timedelta(days=1)
+    np.testing.assert_allclose(
+        fit_of("one line, sampled less often later").level("x")["median"], 0.1 * days, atol=0.4
+    )
+
+
+def test_trading_days_give_the_draws_of_no_dates():
+    values = np.random.default_rng(0).normal(np.arange(200) / 20)
+    days = pd.bdate_range("2020-01-01", periods=203).delete([30, 31, 90])
+    fits = [erratic.fit({"x": x}, model=RobustModel(), **QUICK) for x in (values, pd.Series(values, days))]
+    np.testing.assert_array_equal(*(fit.level("x") for fit in fits))
+
+
+@pytest.mark.arviz
+@pytest.mark.parametrize("kind", ["hourly load", "cloudy days lost", "opens on Sundays"])
+def test_seasons_and_times_are_saved(tmp_path, kind):
+    fit_of(kind).save(tmp_path / "fit.nc")
+    for read in erratic.Fit.seasons, erratic.Fit.level, erratic.Fit.volatility:
+        pd.testing.assert_frame_equal(read(erratic.load(tmp_path / "fit.nc"), "x"), read(fit_of(kind), "x"))
+
+
+def test_the_plot_draws_the_seasons():
+    fit = fit_of("hourly load")
+    lines = {line.get_label(): line.get_ydata() for line in erratic.plot.seasons(fit, period="1D").lines}
+    assert "7D" not in lines
+    np.testing.assert_array_equal(lines["1D"], fit.seasons("x")["1D"].iloc[-len(lines["1D"]) :])
+    with pytest.raises(erratic.InputError, match="no season"):
+        erratic.plot.seasons(fit_of("pulse of five"))
+
+
+@pytest.mark.parametrize(("flag", "said"), [("auto", "7D"), ("7", ": 7."), ("none", None)])
+def test_the_command_takes_seasons_and_says_which(tmp_path, capsys, flag, said):
+    SEASONAL["quiet weekends"][0].rename("visits").rename_axis("date").to_csv(tmp_path / "visits.csv")
+    options = f"--input returns --model robust --seasons {flag} --num-samples 20 --out".split()
+    assert main(["run", str(tmp_path / "visits.csv"), *options, str(tmp_path / "out")]) == 0
+    notes = [line for line in capsys.readouterr().out.splitlines() if "Seasons taken out" in line]
+    assert [said in note for note in notes] == [True] * bool(said)
