@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     )
     from erratic.errors import ConvergenceWarning, DataWarning, ErraticWarning, InputError, ModelWarning
     from erratic.fitting import fit
-    from erratic.models import Model, RankModel, RobustModel
+    from erratic.models import CustomModel, Model, RankModel, RobustModel
     from erratic.numpyro_api import AdaptSPEC, partition_model
     from erratic.posterior.fit import Fit
     from erratic.posterior.storage import load
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AdaptSPEC",
     "ConvergenceWarning",
+    "CustomModel",
     "DataWarning",
     "ErraticWarning",
     "Fit",
@@ -77,7 +78,7 @@ _HOMES = {
     "hausdorff matches mj mjw wasserstein",
     "errors": "ConvergenceWarning DataWarning ErraticWarning InputError ModelWarning",
     "fitting": "fit",
-    "models": "Model RankModel RobustModel",
+    "models": "CustomModel Model RankModel RobustModel",
     "posterior.fit": "Fit",
     "posterior.storage": "load",
     "numpyro_api": "AdaptSPEC partition_model",

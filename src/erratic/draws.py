@@ -1,11 +1,22 @@
 """What a sampler hands over for one series."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
 NO_CUT = -1
+
+
+class Evidences(NamedTuple):
+    """The places for a cut in cells, the first and last of which hold the series' two ends."""
+
+    edges: Int[np.ndarray, "cell+1"]
+    log_evidence: Float[np.ndarray, "cell cell"]
+    """Of a segment from one cell to a later one, with any given hazard at its end."""
+    log_within: Float[np.ndarray, "boundary"]
+    """The odds of each place against the one that stands for its cell."""
 
 
 @dataclass(frozen=True)
@@ -36,3 +47,5 @@ class SeriesDraws:
     diagnostics: dict[str, float]
     """The model's own, as is `complaint`: why its likelihood cannot be trusted on this series."""
     complaint: str = ""
+    evidences: Evidences | None = None
+    """If the job asked for them."""

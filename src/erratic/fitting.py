@@ -5,22 +5,33 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import asdict, replace
 from numbers import Integral
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from erratic.data.panel import prepare
+import numpy as np
+from jaxtyping import Float
+
+from erratic.data.columns import Name
+from erratic.data.hazard import check_room, read_hazard
+from erratic.data.panel import Panel, prepare
+from erratic.draws import SeriesDraws
 from erratic.errors import ConvergenceWarning, DataWarning, InputError, ModelWarning, Notice, RunError
 from erratic.execution.checkpoint import Checkpoint
 from erratic.execution.dispatch import sample
 from erratic.execution.outcomes import Failure
 from erratic.failures import FULL_MESSAGES, failure_error, how_to_resume, without_failures
-from erratic.models import Model
+from erratic.models import CustomModel, Model
+from erratic.models.design import Design, on_observations
 from erratic.models.interface import BaseModel
+from erratic.pooling.panel import UNSETTLED, learn_hazard
+from erratic.posterior.designs import with_covariates
 from erratic.posterior.fit import Fit
+from erratic.posterior.hazards import with_hazard
 from erratic.posterior.notices import NOTES
 from erratic.posterior.suitability import digest, model_notices, with_one_note
 from erratic.posterior.trace import build_trace
 from erratic.sampling.notices import sampling_notices
 from erratic.sampling.settings import Job, Settings
+from erratic.seasons.adjustment import Adjusted
 from erratic.seasons.panel import adjust, season_notes
 
 
@@ -40,6 +51,9 @@ def fit(
     checkpoint: str | os.PathLike[str] | None = None,
     on_error: Literal["raise", "skip"] = "raise",
     common_period: bool = False,
+    hazard: Any = None,
+    pool: bool = False,
+    covariates: Any = None,
 ) -> Fit:
     """Sample the posterior of each series' change points.
 
@@ -47,7 +61,7 @@ def fit(
         data: Returns or, for any model but the paper's, any series: a DataFrame, a Series, a dict of series,
             or an array with time first. Each series is fitted on its own observations.
         model: `Model()`, the paper's, if not given. `RobustModel()` suits heavy tails, levels, trends and
-            seasons, and `RankModel()` counts, ties and any other shape.
+            seasons, and `RankModel()` counts, ties and any other shape. `CustomModel` takes your own.
         seed: With a series' name, it fixes that series' random stream.
         kernel: "auto" mixes fast. "paper" is the sampler of James and Menzies (2021) alone.
         num_chains: Chains for each series.
@@ -61,6 +75,12 @@ def fit(
         checkpoint: A folder in which finished series are kept, and from which a repeated call takes them.
         on_error: "skip" leaves out series that are faulty or fail, and lists them in `Fit.skipped`.
         common_period: Use only the period that all the series cover.
+        hazard: Weights that multiply the prior odds of a change, as a Series on the data's index: 20 on a
+            meeting day, say, or 0 where none can be. Times that it leaves out have 1.
+        pool: Learn from the panel on which dates its series change together, and let each series borrow that
+            strength. It fits every series twice.
+        covariates: For a `CustomModel`: a DataFrame or a dict of series on the data's index. Its function
+            gets those that it names as arguments.
 
     Raises:
         InputError: The data or the settings have faults. Nothing has been sampled.
@@ -69,66 +89,126 @@ def fit(
     model = Model() if model is None else model
     if not isinstance(model, BaseModel):
         raise InputError(
-            f"model={model!r} must be an erratic.Model, RobustModel or RankModel, such as "
+            f"model={model!r} must be an erratic.Model, RobustModel, RankModel or CustomModel, such as "
             "Model(max_segments=10)."
+        )
+    if covariates is not None and not isinstance(model, CustomModel):
+        raise InputError(
+            f"covariates are for erratic.CustomModel, and {type(model).__name__} has no use for them. Leave "
+            "them out."
         )
     if batch_size is not None and not (isinstance(batch_size, Integral) and batch_size >= 1):
         raise InputError(f"batch_size={batch_size!r} must be a whole number, at least 1.")
     settings = Settings(seed, kernel, num_chains, num_warmup, num_samples, max_iterations)
-    settings.check_for(model)
+    settings.check_for(model, hazard=hazard is not None, pool=pool)
     panel = prepare(
         data,
         min_length=model.min_length,
         min_segments=model.min_segments,
         has_level=model.has_level,
+        keeps_every_value=model.keeps_every_value,
         on_error=on_error,
         common_period=common_period,
     )
     store = None if checkpoint is None else Checkpoint(checkpoint)
-    adjusted = {}
-    for name in panel.names:
-        adjusted[name], found = adjust(panel, name, model)
-        panel = replace(panel, notices=(*panel.notices, *found))
+    custom = None
+    if isinstance(model, CustomModel):
+        from erratic.custom import ready  # NumPyro is slow to import
+
+        custom = ready(model, panel, covariates)
+        model = custom.model
+    adjusted = _adjusted(panel, model, hazard, custom.designs if custom else {})
+    panel = replace(panel, notices=(*panel.notices, *adjusted.notices))
     _warn((notice for notice in panel.notices if notice.kind not in NOTES), DataWarning)
 
-    jobs = [Job(str(name), own.values, model, settings, own.design) for name, own in adjusted.items()]
-    try:
-        outcomes = sample(
-            jobs, executor=executor, batch_size=batch_size, checkpoint=store, show_progress=progress
-        )
-    except RunError as error:
-        raise RunError(f"{error}\n{how_to_resume(store)}") from error.__cause__
-    failures = {
-        name: own for name, own in zip(panel.names, outcomes, strict=True) if isinstance(own, Failure)
-    }
-    finished = [(job, own) for job, own in zip(jobs, outcomes, strict=True) if not isinstance(own, Failure)]
-    if failures and (on_error == "raise" or not finished):
-        raise failure_error(failures, store, others_finished=bool(finished))
-    if failures:
-        panel = without_failures(panel, failures)
-        _warn(panel.notices[-len(failures) :], DataWarning)
+    def run(panel: Panel, jobs: dict[Name, Job]) -> tuple[Panel, dict[Name, SeriesDraws]]:
+        try:
+            outcomes = sample(
+                [*jobs.values()],
+                executor=executor,
+                batch_size=batch_size,
+                checkpoint=store,
+                show_progress=progress,
+            )
+        except RunError as error:
+            raise RunError(f"{error}\n{how_to_resume(store)}") from error.__cause__
+        failures = {name: own for name, own in zip(jobs, outcomes, strict=True) if isinstance(own, Failure)}
+        finished = {
+            name: own for name, own in zip(jobs, outcomes, strict=True) if not isinstance(own, Failure)
+        }
+        if failures and (on_error == "raise" or not finished):
+            raise failure_error(failures, store, others_finished=bool(finished))
+        if failures:
+            panel = without_failures(panel, failures)
+            _warn(panel.notices[-len(failures) :], DataWarning, stacklevel=4)
+        return panel, finished
 
-    draws = [own for _, own in finished]
-    notices = [notice for job, own in finished for notice in sampling_notices(job, own)]
+    jobs = {
+        name: Job(str(name), own.values, model, settings, own.design, pool)
+        for name, own in adjusted.series.items()
+    }
+    panel, draws = run(panel, jobs)
+    pooling, notices = None, []
+    if pool:
+        pooling = learn_hazard(panel, model, {name: job.design for name, job in jobs.items()}, draws)
+        jobs = {
+            name: jobs[name]._replace(design=jobs[name].design._replace(hazard=own), wants_evidences=False)
+            for name, own in pooling.weights.items()
+        }
+        panel, draws = run(panel, jobs)
+        if not pooling.converged:
+            notices.append(Notice("not_converged", UNSETTLED))
+            draws = {name: replace(own, converged=False) for name, own in draws.items()}
+
+    notices += [notice for name, own in draws.items() for notice in sampling_notices(jobs[name], own)]
     _warn(notices, ConvergenceWarning)
+    kept = [adjusted.series[name] for name in draws]
     misfits = [
         notice
-        for name, (job, own) in zip(panel.names, finished, strict=True)
+        for series, (name, own) in zip(kept, draws.items(), strict=True)
         for notice in model_notices(
-            job.name, panel.observations(name), adjusted[name], model, own, panel.namer(name)
+            str(name), panel.observations(name), series, model, own, panel.namer(name)
         )
     ]
     misfits, notes = with_one_note(misfits, len(panel.names))
     if misfits:
         warnings.warn(digest(misfits, len(panel.names)), ModelWarning, stacklevel=2)
     described = asdict(settings) | {"num_warmup": settings.warmup, "common_period": bool(common_period)}
-    kept = [adjusted[name] for name in panel.names]
-    panel = replace(panel, notes=(*panel.notes, *season_notes(panel.names, kept)))
-    notices += misfits + notes
-    return Fit(build_trace(panel, draws, model=model, settings=described, notices=notices, adjusted=kept))
+    tree = build_trace(
+        replace(panel, notes=(*panel.notes, *season_notes(panel.names, kept))),
+        [*draws.values()],
+        model=model,
+        settings=described | {"hazard": hazard is not None, "pool": bool(pool)},
+        notices=notices + misfits + notes,
+        adjusted=kept,
+    )
+    if custom:
+        tree = with_covariates(tree, custom.model.covariates, custom.covariates)
+    return Fit(with_hazard(tree, adjusted.weights, pooling), model)
 
 
-def _warn(notices: Iterable[Notice], category: type[Warning]) -> None:
+class _AdjustedPanel(NamedTuple):
+    series: dict[Name, Adjusted]
+    weights: Float[np.ndarray, "row"] | None
+    notices: list[Notice]
+
+
+def _adjusted(panel: Panel, model: BaseModel, hazard: Any, designs: dict[Name, Design]) -> _AdjustedPanel:
+    """Each series without its seasons, and with the given hazard on its own observations."""
+    weights, notices = (None, []) if hazard is None else read_hazard(hazard, panel)
+    series = {}
+    for name in panel.names:
+        own, found = adjust(panel, name, model)
+        own = own._replace(design=designs.get(name, own.design))
+        if weights is not None:
+            placed = on_observations(weights, np.flatnonzero(panel.frame[name].notna()))
+            check_room(name, placed, model.min_length, model.min_segments)
+            own = own._replace(design=own.design._replace(hazard=placed))
+        series[name], notices = own, notices + found
+    return _AdjustedPanel(series, weights, notices)
+
+
+def _warn(notices: Iterable[Notice], category: type[Warning], stacklevel: int = 3) -> None:
     """One warning for each kind, so that hundreds of series do not flood a notebook."""
     kinds: dict[str, list[Notice]] = {}
     for notice in notices:
@@ -138,4 +218,4 @@ def _warn(notices: Iterable[Notice], category: type[Warning]) -> None:
         if rest := same[FULL_MESSAGES:]:
             names = ", ".join(dict.fromkeys(repr(notice.series) for notice in rest))
             lines.append(f"Likewise {names}; Fit.notices has the details.")
-        warnings.warn("\n".join(lines), category, stacklevel=3)
+        warnings.warn("\n".join(lines), category, stacklevel=stacklevel)

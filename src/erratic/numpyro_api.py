@@ -17,6 +17,7 @@ from erratic.execution.batch import finish
 from erratic.execution.programs import compiled, numerics
 from erratic.kernels.schedules import advance
 from erratic.kernels.state import State, state_log_density
+from erratic.models import CustomModel
 from erratic.models.interface import BaseModel
 from erratic.models.target import PARAMETERS
 from erratic.models.whittle.numpyro_model import spectra_model
@@ -61,6 +62,10 @@ class AdaptSPEC(MCMCKernel):
         self, series: Any, *, model: BaseModel | None = None, kernel: Literal["auto", "paper"] = "auto"
     ) -> None:
         model = model or Model()
+        if isinstance(model, CustomModel):
+            raise InputError(
+                "The AdaptSPEC kernel takes no CustomModel. Use erratic.fit(series, model=model)."
+            )
         adjusted = _one_series(series, model)
         self._job = Job("", adjusted.values, model, Settings(kernel=kernel), adjusted.design)
         self._job.settings.check_for(model)

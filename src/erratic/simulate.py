@@ -23,6 +23,7 @@ __all__ = [
     "piecewise_ar",
     "planted_groups",
     "sensitivity_series",
+    "shared_dates",
     "synthetic_series",
 ]
 
@@ -184,6 +185,54 @@ def planted_groups(
             data[name] = np.exp(log_sd) * rng.standard_t(_FREEDOM, length)
             changepoints[name], groups[name] = cuts, group
     return SimulatedPanel(pd.DataFrame(data), changepoints, groups)
+
+
+def shared_dates(
+    num_dates: int = 3,
+    *,
+    num_series: int = 40,
+    length: int = 1000,
+    share: float = 0.6,
+    step: float = 0.3,
+    correlation: float = 0.3,
+    seed: Seed = 0,
+) -> SimulatedPanel:
+    """Series whose scales change a little on common dates: too little to find in any one of them.
+
+    The dates are at least 90 observations from each other and from the ends. The noise is Student with 5
+    degrees of freedom, and its Gaussian parts are correlated.
+
+    Args:
+        num_dates: The number of dates.
+        num_series: The number of series.
+        length: The number of observations.
+        share: The share of the series that change on each date, chosen afresh for each.
+        step: How far each of them moves its log scale, up or down at random.
+        correlation: Between any two series' Gaussian parts.
+        seed: A whole number or a NumPy generator.
+    """
+    _edges(length, [])
+    if not isinstance(num_dates, Integral) or not 0 <= num_dates <= max(length // _DATE_SPACING - 1, 0):
+        raise InputError(
+            f"num_dates={num_dates!r} must be a whole number from 0 to the most that length={length} can "
+            "hold."
+        )
+    if not isinstance(num_series, Integral) or num_series < 1:
+        raise InputError(f"num_series={num_series!r} must be a whole number above 0.")
+    for name, value in {"share": share, "correlation": correlation}.items():
+        if not (isinstance(value, Real) and 0 <= value <= 1):
+            raise InputError(f"{name}={value!r} must be a number from 0 to 1.")
+    rng, shape = _generator(seed), (length, int(num_series))
+    dates, steps = _spaced_dates(int(num_dates), length, rng), np.zeros(shape)
+    for date in dates:
+        chosen = rng.choice(shape[1], round(share * shape[1]), replace=False)
+        steps[date, chosen] = _finite(step, "step") * rng.choice([-1, 1], len(chosen))
+    noise = np.sqrt(correlation) * rng.normal(size=(length, 1)) + np.sqrt(1 - correlation) * rng.normal(
+        size=shape
+    )
+    data = pd.DataFrame(np.exp(steps.cumsum(axis=0)) * noise / np.sqrt(rng.chisquare(5, shape) / 5))
+    data.columns = [f"s{number + 1}" for number in data.columns]
+    return SimulatedPanel(data, {name: np.flatnonzero(own) for name, own in zip(data, steps.T, strict=True)})
 
 
 def from_spectra(

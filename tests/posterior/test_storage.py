@@ -141,8 +141,8 @@ def test_an_incomplete_file_is_refused(saved, remove):
 
 def test_a_newer_file_is_refused(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["erratic_format"] = 3
-    with pytest.raises(InputError, match=r"newer erratic, in format version 3"):
+        file.attrs["erratic_format"] = FORMAT_VERSION + 1
+    with pytest.raises(InputError, match=f"newer erratic, in format version {FORMAT_VERSION + 1}"):
         load(saved)
 
 

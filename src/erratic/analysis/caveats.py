@@ -15,6 +15,10 @@ from erratic.errors import InputError
 from erratic.posterior.fit import Fit
 
 CHANCE_INSTEAD = 'To count those too, use beyond="chance".'
+GIVEN_HAZARD = (
+    "The hazard that was given draws every series to the same dates, so they look more in step than the data "
+    "alone make them. For a test, fit them without it."
+)
 
 
 class SmallPanelError(InputError):

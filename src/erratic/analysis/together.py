@@ -14,7 +14,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
 from erratic.analysis.branches import BranchTest
-from erratic.analysis.caveats import CHANCE_INSTEAD, not_compared, panel_caveats, require_panel
+from erratic.analysis.caveats import CHANCE_INSTEAD, GIVEN_HAZARD, not_compared, panel_caveats, require_panel
 from erratic.analysis.dates import GroupDates, Members, dates_table
 from erratic.data.columns import Name
 from erratic.data.table import name_index
@@ -25,7 +25,7 @@ from erratic.distances.clock import on_one_clock
 from erratic.distances.collection import require_fit
 from erratic.distances.comparison import Comparison
 from erratic.errors import DataWarning, InputError
-from erratic.posterior.fit import Fit
+from erratic.posterior.fit import Fit, unpooled
 
 Beyond = Literal["chance", "panel"]
 
@@ -131,6 +131,7 @@ def synchrony(fit: Fit, *, beyond: Beyond = "chance") -> Synchrony:
 
     Each pair is compared on the period that both cover, and a series gains nothing by having many changes.
     A series with no change point, and a pair with no shared period, is at chance and named in a warning.
+    Pooling draws series to the same dates, so a pooled fit is judged by the draws that it had before.
 
     Args:
         fit: The result of `erratic.fit`.
@@ -145,6 +146,7 @@ def synchrony(fit: Fit, *, beyond: Beyond = "chance") -> Synchrony:
     """
     require_fit(fit, "synchrony")
     check_beyond(beyond)
+    fit = unpooled(fit)
     draw: Callable[[int], np.ndarray]
     find_groups: Callable[[float], list[Members]]
     if beyond == "chance":
@@ -160,7 +162,9 @@ def synchrony(fit: Fit, *, beyond: Beyond = "chance") -> Synchrony:
         found, test = panel.comparison(ratios), BranchTest(ratios, GroupDates(series, beyond_rest=True))
         draw, find_groups = panel.draws, test
         caveats = panel_caveats(fit, series, test.majority(FALSE_DISCOVERY_RATE))
-    for message in not_compared(fit.names, found.overlap) + caveats:
+    for message in (
+        not_compared(fit.names, found.overlap) + caveats + [GIVEN_HAZARD] * fit.settings.get("hazard", False)
+    ):
         warnings.warn(message, DataWarning, stacklevel=2)
     names = name_index(fit.names)
     ratio, p_value, q_value = (pd.DataFrame(own, index=names, columns=names) for own in found[:3])

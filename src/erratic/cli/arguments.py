@@ -11,7 +11,10 @@ MODEL_NAMES = ("paper", "robust", "rank")
 MODEL_OPTIONS = {
     "min_segments": (int, "the smallest number of segments (default: 1)"),
     "max_segments": (int, "the largest number of segments (default: 60)"),
-    "min_length": (int, "the fewest observations in a segment (default: 40 for paper, else 10)"),
+    "min_length": (
+        int,
+        "the fewest observations in a segment (default: 40 for paper, 10 for robust, 10 for rank)",
+    ),
     "num_basis": (int, "cosines in each segment's log spectrum (default: 7 for paper)"),
     "intercept_variance": (float, "prior variance of the log spectrum's mean level (default: 100 for paper)"),
     "tau2_max": (float, "upper end of the prior on the coefficients' variance (default: 10000 for paper)"),
@@ -64,6 +67,8 @@ def flag_hint(message: str) -> str:
         "RankModel": "--model rank",
         "in seasons": "--seasons",
         "garch=": "--garch",
+        "pool=": "--pool",
+        "hazard=": "--hazard",
         "beyond=": "--beyond",
         "on_error=": "--skip-bad",
         "Fit.notices": "report.html",
@@ -126,6 +131,17 @@ def _add_model_options(parser: ArgumentParser) -> None:
     )
     for name, (kind, meaning) in MODEL_OPTIONS.items():
         add(flag_of(name), type=kind, metavar="N", help=meaning)
+    add(
+        "--hazard",
+        type=_path,
+        metavar="FILE",
+        help="dates, and weights that multiply the prior odds of a change",
+    )
+    add(
+        "--pool",
+        action="store_true",
+        help="learn the dates that the series share, and let each borrow strength",
+    )
     add(
         "--beyond",
         choices=["chance", "panel"],

@@ -4,12 +4,14 @@ import re
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from erratic.cli.arguments import MODEL_OPTIONS, SAMPLING_OPTIONS, flag_of
 from erratic.cli.reader_flags import READER_FLAGS
+from erratic.data.hazard import read_hazard
 from erratic.data.panel import Panel, prepare
 from erratic.data.returns import log_returns
 from erratic.distances.checks import check_p, check_q
@@ -22,15 +24,15 @@ from erratic.simulate import synthetic_series
 STOCKS_FROM = "2005"
 
 
-def load_inputs(options: Namespace) -> tuple[pd.DataFrame, BaseModel, Panel]:
-    """The returns, the model and what the checks found. One `InputError` lists the faults of every step."""
+def load_inputs(options: Namespace) -> tuple[pd.DataFrame, BaseModel, Panel, pd.DataFrame | None]:
+    """The returns, the model, what the checks found, and any hazard. One `InputError` lists every fault."""
     faults = _Faults(skip_bad=options.skip_bad)
     faults.attempt(check_p, options.p)
     faults.attempt(check_q, options.q)
     settings = faults.attempt(Settings, **{name: getattr(options, name) for name in SAMPLING_OPTIONS})
     model = faults.attempt(_model, options)
     if settings and model:
-        faults.attempt(settings.check_for, model)
+        faults.attempt(settings.check_for, model, hazard=bool(options.hazard), pool=options.pool)
     returns = _demo_returns(options.stocks) if options.command == "demo" else _file_returns(options, faults)
     panel = faults.sift(
         partial(
@@ -43,9 +45,10 @@ def load_inputs(options: Namespace) -> tuple[pd.DataFrame, BaseModel, Panel]:
             common_period=options.common_period,
         )
     )
+    hazard = options.hazard and faults.attempt(_hazard, options.hazard, panel)
     if faults.messages:
         raise faults.as_error()
-    return returns, model, panel
+    return returns, model, panel, hazard
 
 
 class _Faults:
@@ -109,6 +112,16 @@ def _file_returns(options: Namespace, faults: _Faults) -> pd.DataFrame:
         faults.messages.append(
             "--no-overnight needs prices. Drop each day's first return from the file instead."
         )
+    return table
+
+
+def _hazard(path: Path, panel: Panel) -> pd.DataFrame:
+    table = read_table(path)
+    if table.shape[1] != 1:
+        raise InputError(
+            f"{path} must have a column of dates and one of weights, and has {list(table.columns)}."
+        )
+    read_hazard(table, panel)
     return table
 
 

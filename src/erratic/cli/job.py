@@ -17,7 +17,7 @@ from erratic.report.findings import analyse
 
 def run_job(options: Namespace, console: Console) -> None:
     """Check everything, fit, and write the results."""
-    returns, model, panel = load_inputs(options)
+    returns, model, panel, hazard = load_inputs(options)
     if options.beyond == "panel":
         require_enough_series(len(panel.names))
     check_folder(options.out, options.files)
@@ -41,6 +41,8 @@ def run_job(options: Namespace, console: Console) -> None:
             checkpoint=checkpoint,
             on_error="skip" if options.skip_bad else "raise",
             common_period=options.common_period,
+            hazard=hazard,
+            pool=options.pool,
             **{name: getattr(options, name) for name in SAMPLING_OPTIONS},
         )
 

@@ -25,6 +25,7 @@ FILES = (
     "synchrony.csv",
     "groups.csv",
     "group_dates.csv",
+    "common_changes.csv",
     "fit.nc",
     "report.html",
 )
@@ -50,7 +51,8 @@ def write_results(findings: Findings, folder: Path, beyond: Beyond | None) -> No
         write_csv(findings.events, stage / "events.csv", index=False)
         write_csv(_pairs(findings, beyond), stage / "synchrony.csv", index=False)
         write_csv(_membership(findings), stage / "groups.csv", index=False)
-        write_csv(_dates(findings), stage / "group_dates.csv", index=False)
+        write_csv(_dates(findings.dates), stage / "group_dates.csv", index=False)
+        write_csv(_dates(findings.common), stage / "common_changes.csv", index=False)
         fit.save(stage / "fit.nc")
         (stage / "report.html").write_bytes(render(findings))
 
@@ -73,9 +75,9 @@ def _membership(findings: Findings) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["series", "group", "beyond"])
 
 
-def _dates(findings: Findings) -> pd.DataFrame:
-    listed = [", ".join(map(str, names)) for names in findings.dates["series"]]
-    return findings.dates.drop(columns="row").assign(series=listed)
+def _dates(periods: pd.DataFrame) -> pd.DataFrame:
+    listed = [", ".join(map(str, names)) for names in periods["series"]]
+    return periods.drop(columns="row").assign(series=listed)
 
 
 def describe(findings: Findings, folder: Path) -> str:

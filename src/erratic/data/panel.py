@@ -68,6 +68,7 @@ def prepare(
     on_error: str = "raise",
     common_period: bool = False,
     has_level: bool = False,
+    keeps_every_value: bool = False,
 ) -> Panel:
     """Check the user's data, and raise one `InputError` that lists every fault. It gives no warnings itself.
 
@@ -79,6 +80,7 @@ def prepare(
         common_period: Keep only the period that all the series cover.
         has_level: Whether the model has a term for a level, so that levels call for no notice, and a
             constant stretch is data.
+        keeps_every_value: Leave in even the runs that filled prices leave.
     """
     if not isinstance(data, Mapping):
         frame = as_frame(data)
@@ -93,7 +95,9 @@ def prepare(
         _check_usable(column, min_length, min_segments)
         if not column.fault:
             notices += coverage.long_gaps(column, table.index, positions)
-            if halts := remove_halts(column, table.index, every_run=not has_level):
+            if not keeps_every_value and (
+                halts := remove_halts(column, table.index, every_run=not has_level)
+            ):
                 notices += halts
                 _check_usable(
                     column, min_length, min_segments, f" outside runs of {LONG_RUN} identical values"

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from erratic.data.timeline import row_positions
 from erratic.distances.checks import check_count
 from erratic.distances.collection import length_in, require_fit, times_at
 from erratic.draws import NO_CUT
-from erratic.posterior.fit import Fit
+from erratic.pooling.member import SLACK
+from erratic.posterior.fit import Fit, frame_of, is_pooled, shared_dates
 from erratic.sets import Duration
 
 _DEFAULT_STEPS = 7
@@ -32,6 +34,10 @@ def common_changes(fit: Fit, *, window: Duration | None = None, min_series: int 
         its `start` and `end`; the `expected` number of series that change in it; that number as a `share`
         of the series observed then; and the `series` more likely than not to change in it, the likeliest
         first, with their number `n_series`.
+
+        A pooled fit's shared dates come first, and it has three more columns: the `probability` that the
+        period holds a shared date, and that date's 90% interval, from `lower` to `upper`. Such a period is
+        the interval and three steps on each side, or `window`. In the other rows, the interval is the period.
     """
     require_fit(fit, "common_changes")
     min_series = check_count(min_series, "min_series")
@@ -58,17 +64,78 @@ def common_changes(fit: Fit, *, window: Duration | None = None, min_series: int 
         mass += at
         observed[first[place[0]] : stop[place[-1]]] += 1
 
-    rows = []
+    def described(
+        date: int, period: slice, own: Float[np.ndarray, "series"], total: float, num_observed: float
+    ) -> tuple:
+        ranked = np.argsort(-own, kind="stable")
+        likely = tuple(names[row] for row in ranked[own[ranked] > 0.5])
+        return (
+            times[date],
+            times[period.start],
+            times[period.stop - 1],
+            total,
+            total / num_observed,
+            len(likely),
+            likely,
+        )
+
+    rows, columns = (
+        list[tuple](),
+        dict(zip(_COLUMNS, [times.dtype] * 3 + [float, float, int, object], strict=True)),
+    )
+    if is_pooled(fit):
+        dates, by_row = shared_dates(fit)
+        moment_of = np.searchsorted(moments, row_positions(frame_of(fit).index)).clip(max=len(moments) - 1)
+        date_probability = np.bincount(moment_of, by_row, len(moments))
+        columns |= {"probability": float, "lower": times.dtype, "upper": times.dtype}
+        bands = moment_of[np.array([date[:3] for date in dates], int).reshape(-1, 3)]
+        periods = _periods(bands, (first, stop) if window is not None else None, len(moments))
+        for date, band, period, own in zip(
+            dates, bands, periods, _chances_in(fit, moments, periods), strict=True
+        ):
+            expected[first[period.start] : stop[period.stop - 1]] = 0.0
+            if own.sum() >= min_series - 0.5:
+                rows.append(
+                    (
+                        *described(band[0], period, own, own.sum(), observed[band[0]]),
+                        date.probability,
+                        *times[band[1:]],
+                    )
+                )
+        rows.sort(key=lambda own: -own[3])
     for centre in peaks(expected, first, stop, min_series - 0.5):
-        period = times[first[centre] : stop[centre]]
-        cumulative = np.cumsum(mass[first[centre] : stop[centre]])
-        date = period[np.searchsorted(cumulative, cumulative[-1] / 2)]
-        ranked = np.argsort(-chance[:, centre], kind="stable")
-        likely = tuple(names[row] for row in ranked[chance[ranked, centre] > 0.5])
-        share = expected[centre] / observed[centre]
-        rows.append((date, period[0], period[-1], expected[centre], share, len(likely), likely))
-    kinds = [times.dtype] * 3 + [float, float, int, object]
-    return pd.DataFrame(rows, columns=_COLUMNS).astype(dict(zip(_COLUMNS, kinds, strict=True)))
+        period = slice(first[centre], stop[centre])
+        cumulative = np.cumsum(mass[period])
+        median = period.start + int(np.searchsorted(cumulative, cumulative[-1] / 2))
+        rows.append(described(median, period, chance[:, centre], expected[centre], observed[centre]))
+        if is_pooled(fit):
+            rows[-1] += (min(date_probability[period].sum(), 1.0), *rows[-1][1:3])
+    return pd.DataFrame(rows, columns=list(columns)).astype(columns)
+
+
+def _periods(
+    bands: Int[np.ndarray, "date 3"],
+    reaches: tuple[Int[np.ndarray, "time"], Int[np.ndarray, "time"]] | None,
+    size: int,
+) -> list[slice]:
+    """Each date's interval with room for its series' slack, as far as halfway to the next."""
+    _, lower, upper = bands.T
+    start, stop = (reaches[0][lower], reaches[1][upper]) if reaches else (lower - SLACK, upper + SLACK + 1)
+    halfway = np.r_[0, (upper[:-1] + lower[1:]) // 2 + 1, size]
+    return list(map(slice, np.maximum(start, halfway[:-1]), np.minimum(stop, halfway[1:])))
+
+
+def _chances_in(
+    fit: Fit, moments: Float[np.ndarray, "time"], periods: list[slice]
+) -> Float[np.ndarray, "period series"]:
+    chances = np.zeros((len(periods), len(fit.names)))
+    for column, name in enumerate(fit.names):
+        cuts = fit.cut_draws(name)
+        place = np.where(cuts == NO_CUT, NO_CUT, np.searchsorted(moments, fit.positions(name))[cuts])
+        chances[:, column] = [
+            ((own.start <= place) & (place < own.stop)).any(axis=1).mean() for own in periods
+        ]
+    return chances
 
 
 def within_reach(

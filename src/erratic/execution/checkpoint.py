@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from erratic.atomic import atomic_path, writable_directory
-from erratic.draws import SeriesDraws
+from erratic.draws import Evidences, SeriesDraws
 from erratic.execution.fingerprint import DRAW_FINGERPRINT, sealed, unsealed
 from erratic.sampling.settings import Job
 
-NESTED = ("acceptance", "diagnostics")
+NESTED = ("acceptance", "diagnostics", "evidences")
 
 
 class Checkpoint:
@@ -39,10 +39,13 @@ class Checkpoint:
             }
             for group in NESTED
         }
+        nested["evidences"] = Evidences(**nested["evidences"]) if nested["evidences"] else None
         return SeriesDraws(**fields, **nested)
 
     def save(self, job: Job, draws: SeriesDraws) -> None:
-        fields = dict(vars(draws))
+        fields: dict[str, Any] = vars(draws) | {
+            "evidences": draws.evidences._asdict() if draws.evidences else {}
+        }
         for group in NESTED:
             fields |= {f"{group}.{name}": value for name, value in fields.pop(group).items()}
         path, content = self._path(job), io.BytesIO()
@@ -52,7 +55,7 @@ class Checkpoint:
             temporary.write_bytes(sealed(path.name, content.getvalue()))
 
     def _path(self, job: Job) -> Path:
-        described = ascii((job.name, job.model, job.settings, DRAW_FINGERPRINT))
+        described = ascii((job.name, job.model, job.settings, job.wants_evidences, DRAW_FINGERPRINT))
         digest = hashlib.sha256(described.encode())
         for part in job.series, *job.design:
             digest.update(b"none" if part is None else np.asarray(part, float).tobytes())

@@ -1,8 +1,8 @@
 """Replacing many stretches of a partition at once.
 
 Anchors, cuts that the current and the proposed partition share, divide both into blocks. The
-likelihood and the segments' priors factorise over blocks, so each is accepted or rejected on its own.
-The prior on the partition does not factorise; a second accept step on the whole result brings it in
+likelihood, the segments' priors and the hazards factorise over blocks, so each is accepted or rejected on its
+own. The prior on the partition does not factorise; a second accept step on the whole result brings it in
 (delayed acceptance), which is exact because the first step is reversible for the target without it.
 """
 
@@ -126,8 +126,11 @@ def replace_blocks(
         seeds = jnp.where(inherits, pick(state.seeds, source), seeds)
         seeds = choose(jnp.any(shared != state.shared, axis=1), state.seeds, seeds)
     rows = target.draw_partitions(shared, new.count, new.bounds, seeds)
-    log_ratio = new.total(rows[..., LOG_WEIGHT]) - old.total(state.segments[..., LOG_WEIGHT])
-    take = metropolis(uniform[:, :size], log_ratio + proposal.log_ratio)
+    gained, lost = (
+        blocks.total(own[..., LOG_WEIGHT] + target.prior.log_hazards(blocks.bounds))
+        for blocks, own in ((new, rows), (old, state.segments))
+    )
+    take = metropolis(uniform[:, :size], gained - lost + proposal.log_ratio)
     count, bounds, source = splice(old, new, take)
 
     def join(kept: Array, drawn: Array) -> Array:

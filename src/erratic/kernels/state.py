@@ -55,4 +55,4 @@ def field_total(state: State, field: int) -> Float[Array, "chain"]:
 def state_log_density(target: Target, state: State) -> Float[Array, "chain"]:
     """The joint log density, from the segments' cached shares."""
     priors = target.prior.log_density(state.count, state.bounds) + target.log_shared_prior(state.shared)
-    return field_total(state, LOG_DENSITY) + priors
+    return field_total(state, LOG_DENSITY) + priors + target.prior.log_hazards(state.bounds).sum(axis=1)

@@ -5,6 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+NEVER = -1e9
+"""The logarithm of a weight of 0. No evidence makes up for it, and sums with it stay finite."""
+
 
 class Design(NamedTuple):
     """The default is even times and equal noise. A model uses what applies to it."""
@@ -16,6 +19,20 @@ class Design(NamedTuple):
     alone fixes the value, as on a shop's Sundays. Such a closed observation says nothing of its segment."""
     floor: float = 0.0
     """The least noise, in the series' units."""
+    hazard: Float[np.ndarray, "time"] | None = None
+    """The prior of a partition is multiplied by these weights at its cuts."""
+    covariates: Float[np.ndarray, "time covariate"] | None = None
+    start: Float[np.ndarray, "parameter"] | None = None
+    """Where the fit of a segment's parameters may begin."""
+
+    def log_hazard(self, n_obs: int) -> Float[np.ndarray, "boundary"]:
+        """0 at the series' two ends. A change is never dated at a closed observation, but at the next open
+        one."""
+        weights = np.ones(n_obs) if self.hazard is None else self.hazard
+        if self.precision is not None and (rows := np.flatnonzero(self.precision)).size < n_obs:
+            moved, weights = on_observations(weights, rows), np.zeros(n_obs)
+            weights[rows] = moved
+        return np.pad(np.log(weights[1:], out=np.full(n_obs - 1, NEVER), where=weights[1:] > 0), 1)
 
     def times_of(self, n_obs: int) -> Float[np.ndarray, "time"]:
         return np.arange(n_obs, dtype=float) if self.times is None else self.times
@@ -30,3 +47,10 @@ class Design(NamedTuple):
 
 
 PLAIN = Design()
+
+
+def on_observations(
+    weights: Float[np.ndarray, "row"], rows: Int[np.ndarray, "time"]
+) -> Float[np.ndarray, "time"]:
+    """A row in which a series has no value goes to its next one, which takes the highest of their weights."""
+    return np.maximum.reduceat(weights[: rows[-1] + 1], np.r_[0, rows[:-1] + 1])

@@ -8,7 +8,7 @@ holds the target that compiled code sees (`target.py`). Kept draws come back as 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -76,6 +76,8 @@ class BaseModel(ABC):
     """As in `--model` and in a saved fit."""
     segments: ClassVar[type[Segments]]
     has_level: ClassVar[bool] = False
+    keeps_every_value: ClassVar[bool] = False
+    """Whether even the runs that filled prices leave are data."""
     shortest: ClassVar[int] = 1
     """The least `min_length`."""
     kernels: ClassVar[tuple[str, ...]] = ("auto",)
@@ -88,6 +90,10 @@ class BaseModel(ABC):
         faults = self._convert_settings() or self._conflicts()
         if faults:
             raise InputError("\n".join(faults))
+
+    def described(self) -> dict[str, Any]:
+        """What a saved fit and a report keep of it."""
+        return asdict(self)
 
     def segment_cap(self, n_obs: int) -> int:
         """The largest count that the prior allows a series of this length."""
@@ -111,8 +117,10 @@ class BaseModel(ABC):
         """For the end of a segment that begins at `start` and has `remaining` segments after it."""
 
     @abstractmethod
-    def log_cut_cost(self, n_obs: int, place: Int[np.ndarray, "place"]) -> Float[np.ndarray, "place"]:
-        """Roughly what one more cut does to the log prior, whatever the count."""
+    def log_cut_cost(
+        self, n_obs: int, place: Int[np.ndarray, "place"], count: float = TYPICAL_COUNT
+    ) -> Float[np.ndarray, "place"]:
+        """Roughly what one more cut does to the log prior of a partition with about this count."""
 
     def standardise(self, values: Float[np.ndarray, "time"], design: Design = PLAIN) -> Standardised:
         """The series in the units that the priors are stated in: by default, over a power of two."""
@@ -142,7 +150,7 @@ class BaseModel(ABC):
         named, first = {}, 0
         for name, axes in self.parameters.items():
             size = math.prod(axes.values())
-            named[name] = rows[..., first : first + size] if axes else rows[..., first]
+            named[name] = rows[..., first : first + size].reshape(*rows.shape[:-1], *axes.values())
             first += size
         return named
 
@@ -215,5 +223,7 @@ class UniformCutsModel(BaseModel):
     ) -> Float[np.ndarray, "*batch"]:
         return np.zeros(np.broadcast_shapes(start.shape, remaining.shape))
 
-    def log_cut_cost(self, n_obs: int, place: Int[np.ndarray, "place"]) -> Float[np.ndarray, "place"]:
-        return np.full(place.shape, np.log(TYPICAL_COUNT * count_ratio(TYPICAL_COUNT) / n_obs))
+    def log_cut_cost(
+        self, n_obs: int, place: Int[np.ndarray, "place"], count: float = TYPICAL_COUNT
+    ) -> Float[np.ndarray, "place"]:
+        return np.full(place.shape, np.log(count * count_ratio(count) / n_obs))

@@ -1,38 +1,47 @@
 """The prior on a partition, in compiled code."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-if TYPE_CHECKING:
-    from erratic.models.interface import BaseModel
+from erratic.models.design import PLAIN, Design
+from erratic.models.interface import BaseModel, time_capacity
+from erratic.padded import rows_at
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class PartitionPrior:
-    """A weight for each count, and no preference among the cuts. Changing these arrays compiles nothing."""
+    """A weight for each count, and a hazard for each cut. Changing these arrays compiles nothing."""
 
     n_obs: Int[Array, ""]
     min_segments: Int[Array, ""]
     max_segments: Int[Array, ""]
     min_length: Int[Array, ""]
     log_count_weight: Float[Array, "slot"]
+    log_hazard: Float[Array, "boundary"]
+    """It factorises over segments as their evidences do, so the moves take it with those."""
 
     @classmethod
-    def of(cls, model: "BaseModel", n_obs: int) -> Self:
+    def of(cls, model: BaseModel, n_obs: int, design: Design = PLAIN) -> Self:
         limits = np.array([n_obs, model.min_segments, model.segment_cap(n_obs), model.min_length], np.int32)
         weight = model.log_count_weight(n_obs)
-        return cls(*jax.device_put([*limits, np.pad(weight, (0, model.num_slots - len(weight)), "edge")]))
+        weight = np.pad(weight, (0, model.num_slots - len(weight)), "edge")
+        log_hazard = np.pad(design.log_hazard(n_obs), (0, time_capacity(n_obs) - n_obs))
+        return cls(*jax.device_put([*limits, weight, log_hazard]))
+
+    def log_hazards(self, bounds: Int[Array, "*batch boundary"]) -> Float[Array, "*batch slot"]:
+        """At the end of each segment."""
+        return rows_at(self.log_hazard, bounds[..., 1:])
 
     def log_weight(
         self, count: Int[Array, "*batch"], bounds: Int[Array, "*batch boundary"]
     ) -> Float[Array, "*batch"]:
-        """The log prior of a count and its boundaries, whether or not the limits allow them."""
+        """The log prior of a count and its boundaries, less the hazards, whatever the limits allow."""
         return self.log_count_weight.at[count].get(mode="clip")
 
     def log_density(

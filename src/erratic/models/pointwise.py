@@ -27,6 +27,9 @@ Fits = Any
 
 LANES, MOST_TRIES = 128, 16
 """The proposals that are made at once, and the most for one segment."""
+WIDENING = 2.5
+"""Variances grow by this many times the share of observations in which a segment and its entry differ. A
+mean's error grows by about that share, and a slope's by more."""
 
 
 class Proposed(NamedTuple):
@@ -173,6 +176,11 @@ class PointwiseTarget(Target):
         rows = jnp.zeros((seeds.size + LANES, self.num_fields))
         _, rows = jax.lax.while_loop(lambda carry: carry[0] < packing.size, draw_tile, (jnp.int32(0), rows))
         return rows_at(rows, packing.places)
+
+
+def widening(middle: Array, length: Array, own_middle: Array, own_length: Array) -> Float[Array, "segment"]:
+    """The factor on the variances of an entry's fit, for a segment with its own middle and length."""
+    return 1 + WIDENING * jnp.maximum(2 * jnp.abs(middle - own_middle), jnp.abs(length - own_length)) / length
 
 
 def spread_tries(

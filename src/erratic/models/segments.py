@@ -109,9 +109,12 @@ class Segments(ABC):
         return np.zeros(np.shape(segment))
 
     def log_variance_steps(self) -> Iterator[Steps]:
-        """The log variance along the series, a block at a time. It changes only where some draw has a cut."""
+        return self.steps(self.log_variance)
+
+    def steps(self, values: Float[np.ndarray, "segment"]) -> Iterator[Steps]:
+        """These along the series, a block at a time. They change only where some draw has a cut."""
         for times in in_blocks(np.unique(self.start), self.num_samples):
-            yield times, self.log_variance[self.at(times)]
+            yield times, values[self.at(times)]
 
     def level_steps(self) -> Iterator[Steps]:
         for times in in_blocks(np.arange(len(self.series)), self.num_samples):

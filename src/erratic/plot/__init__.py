@@ -7,8 +7,9 @@ Matplotlib's settings. Read `changes.py` first.
 from erratic.plot.changes import raster, series
 from erratic.plot.count_bars import counts
 from erratic.plot.cycles import seasons
+from erratic.plot.hazards import hazard
 from erratic.plot.matrices import classical, heatmap
-from erratic.plot.spectra import spectrogram, volatility
+from erratic.plot.spectra import parameter, spectrogram, volatility
 from erratic.plot.tree import dendrogram
 from erratic.plot.triples import triangle
 
@@ -16,7 +17,9 @@ __all__ = [
     "classical",
     "counts",
     "dendrogram",
+    "hazard",
     "heatmap",
+    "parameter",
     "raster",
     "seasons",
     "series",

@@ -1,7 +1,8 @@
-"""How one series' spectrum and volatility vary with time."""
+"""How one series' spectrum, volatility and parameters vary with time."""
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from jaxtyping import Int
 from matplotlib.axes import Axes
 
@@ -65,9 +66,36 @@ def volatility(fit: Fit, name: Name | None = None, *, level: float = 0.9, ax: Ax
         ax: Where to draw; a new figure by default.
     """
     name = series_name(fit, name)
-    values = fit.volatility(name, level=level)[["median", "lower", "upper"]].to_numpy()
-    ax = axes_for(ax, WIDE)
-    x = times(fit, name)
+    ax = _band(fit, name, fit.volatility(name, level=level), level, ax)
+    ax.set(ylim=(0, 1.05 * ax.get_ylim()[1]), ylabel="Standard deviation")
+    return ax
+
+
+def parameter(
+    fit: Fit,
+    name: Name | None = None,
+    parameter: str | None = None,
+    *,
+    level: float = 0.9,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot a `CustomModel`'s parameter over time, with a credible band.
+
+    Args:
+        fit: The result of `erratic.fit`.
+        name: The series; needed if the fit has several.
+        parameter: As in `Fit.parameter`; by default the first.
+        level: The probability of the band.
+        ax: Where to draw; a new figure by default.
+    """
+    name, label = series_name(fit, name), parameter or next(iter(fit.model.quantities))
+    ax = _band(fit, name, fit.parameter(name, label, level=level), level, ax)
+    ax.set_ylabel(label, parse_math=False, usetex=False)
+    return ax
+
+
+def _band(fit: Fit, name: Name, band: pd.DataFrame, level: float, ax: Axes | None) -> Axes:
+    values, ax, x = band.to_numpy(), axes_for(ax, WIDE), times(fit, name)
     # The curves are flat between cuts, so the ends of the flat stretches are all that needs drawing.
     gaps = long_gaps(x, (x[-1] - x[0]) / 1000)
     starts = np.union1d(np.flatnonzero(np.diff(values, axis=0).any(axis=1)) + 1, gaps)
@@ -76,7 +104,7 @@ def volatility(fit: Fit, name: Name | None = None, *, level: float = 0.9, ax: Ax
     at, median, lower, upper = points.T
     ax.fill_between(at, lower, upper, color=PALE_BLUE, linewidth=0, label=f"{100 * level:g}% band")
     ax.plot(at, median, color=BLUE, linewidth=1.2, label="Median")
-    ax.set(xlim=(x[0], x[-1]), ylim=(0, 1.1 * np.nanmax(upper)), ylabel="Standard deviation")
+    ax.set_xlim(x[0], x[-1])
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, fontsize=8, borderpad=0)
     format_time_axis(ax, fit)
     set_title(ax, name)

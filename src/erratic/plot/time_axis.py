@@ -41,7 +41,14 @@ def has_scale(fit: Fit) -> bool:
 
 def times(fit: Fit, name: Name) -> Float[np.ndarray, "time"]:
     """Where a series' observations lie on the x axis: at their dates or numeric labels, or their rows."""
-    positions = fit.positions(name)
+    return _on_axis(fit, fit.positions(name))
+
+
+def row_times(fit: Fit) -> Float[np.ndarray, "row"]:
+    return _on_axis(fit, row_positions(frame_of(fit).index))
+
+
+def _on_axis(fit: Fit, positions: Float[np.ndarray, "time"]) -> Float[np.ndarray, "time"]:
     if has_dates(fit):
         return positions + mdates.date2num(np.datetime64("1970-01-01"))
     return frame_of(fit).index.to_numpy(float)[positions.astype(int)] if has_scale(fit) else positions

@@ -1,4 +1,4 @@
-"""Uneven times and seasons in the trace. A fit in which no series has either has no such group."""
+"""Uneven times, seasons and covariates in the trace, which holds them only if some series has them."""
 
 import json
 from collections.abc import Sequence
@@ -51,3 +51,21 @@ def decode_design(
         found = tuple(Season(**season) for season in own["seasons"])
         seasons = Seasons(found, own["multiplicative"], own["floor"], effect.T[: len(found)], precision)
     return None if np.isnan(time[0]) else time, seasons
+
+
+def with_covariates(
+    tree: xr.DataTree, names: list[str], table: Float[np.ndarray, "row covariate"]
+) -> xr.DataTree:
+    if names:
+        variable = xr.Variable(("row", "covariate"), table, fastpath=True)
+        tree["constant_data"] = (
+            tree["constant_data"].to_dataset().assign(covariates=variable).assign_coords(covariate=names)
+        )
+    return tree
+
+
+def decode_covariates(
+    tree: xr.DataTree, rows: Int[np.ndarray, "time"]
+) -> Float[np.ndarray, "time covariate"] | None:
+    variable = tree["constant_data"].variables.get("covariates")
+    return None if variable is None else variable.values[rows]

@@ -18,15 +18,19 @@ from erratic.data.table import name_index
 from erratic.data.timeline import in_utc, is_daily, row_positions
 from erratic.draws import NO_CUT
 from erratic.errors import DataWarning, InputError, Notice
+from erratic.models import BaseModel
 from erratic.models.segments import Segments
+from erratic.pooling.panel import SharedDate
 from erratic.posterior import display
 from erratic.posterior.bands import log_spectrum_quantiles, step_quantiles
 from erratic.posterior.cuts import band, given_count, marginals, neighbour_overlaps, spread
-from erratic.posterior.designs import decode_design
+from erratic.posterior.designs import decode_covariates, decode_design
 from erratic.posterior.events import find_events, what_changed
+from erratic.posterior.hazards import before_pooling
 from erratic.posterior.idata import predictive_tree, to_inference_data
 from erratic.posterior.labels import decode_index
 from erratic.posterior.netcdf import write_trace
+from erratic.posterior.parameters import parameter_steps
 from erratic.posterior.predictive import FEWEST_DRAWS, MOST_CELLS, one_step_ahead
 from erratic.posterior.trace import model_of
 from erratic.seasons.adjustment import SEASONS_NOTE, Adjusted
@@ -51,11 +55,11 @@ class Fit:
         span: Days from the panel's first observation to its last, or its number of rows without dates.
     """
 
-    def __init__(self, tree: xr.DataTree) -> None:
+    def __init__(self, tree: xr.DataTree, model: BaseModel | None = None) -> None:
         self._tree = tree
         series = json.loads(tree.attrs["series"])
         self.names: list[Name] = series["names"]
-        self.model = model_of(tree)
+        self.model = model or model_of(tree)
         self.settings: dict[str, Any] = json.loads(tree.attrs["settings"])
         self.notices = tuple(Notice(**fields) for fields in json.loads(tree.attrs["notices"]))
         self.notes: tuple[str, ...] = tuple(json.loads(tree.attrs["notes"]))
@@ -140,7 +144,8 @@ class Fit:
             `series`; the median `date` with its interval from `lower` to `upper`, as labels of the data's
             index; the `probability` that there is a change; and `sd`, `autocorrelation` (at lag 1) and
             `level`, each `_before` and `_after`: posterior medians given the change, in the data's units,
-            with any seasons taken out. `RankModel` adds the `mean`, the `median` and the share of `zeros`.
+            with any seasons taken out. `RankModel` adds the `mean`, the `median` and the share of `zeros`,
+            and `CustomModel` its own parameters.
         """
         levels = band(level)
         if not (isinstance(min_probability, Real) and 0 <= min_probability <= 1):
@@ -251,6 +256,19 @@ class Fit:
             rows = rows[times]
         return pd.DataFrame(self._in_units(name, values.T), self._input_index[rows], list(_BAND))
 
+    def parameter(self, name: Name, parameter: str, *, level: float = 0.9) -> pd.DataFrame:
+        """A `CustomModel`'s parameter at each of a series' observations, with the columns of `volatility`.
+
+        Args:
+            name: The series.
+            parameter: A latent or deterministic site, or one element of it, such as "beta[0]".
+            level: The probability of the band.
+        """
+        rows, steps = self._rows(name), parameter_steps(self.model, self._segments(name), parameter)
+        return pd.DataFrame(
+            step_quantiles(steps, len(rows), band(level)).T, self._input_index[rows], list(_BAND)
+        )
+
     def seasons(self, name: Name) -> pd.DataFrame:
         """What each season adds to a series' median `level`, at each of its observations.
 
@@ -262,6 +280,13 @@ class Fit:
             return pd.DataFrame(index=self._input_index[rows])
         parts = found.parts(self._values[rows, self._number(name)], self.level(name)["median"].to_numpy())
         return pd.DataFrame(parts.T, self._input_index[rows], [own.label for own in found.seasons])
+
+    def hazard(self) -> pd.Series:
+        """What `pool=True` learned: at each time, the expected share of the series that change for a date
+        there."""
+        if not is_pooled(self):
+            raise InputError("This fit has learned no hazard. Fit the series with pool=True.")
+        return pd.Series(self._array("hazard/hazard"), self._input_index, name="hazard", copy=True)
 
     def predictive(self, name: Name, *, seed: int = 0) -> Any:
         """One series for `az.loo`, `az.compare` and ArviZ's predictive plots, in the container of `idata`.
@@ -291,7 +316,7 @@ class Fit:
         samples = chains[:, None] * len(kept) + draws
         observed = self._values[rows[times], self._number(name)]
         log_density, replicate = one_step_ahead(
-            self._segments(name), self._adjusted(name), observed, samples, times, np.random.default_rng(seed)
+            self.model, self._segments(name), self._adjusted(name), observed, samples, times, seed
         )
         tree = predictive_tree(
             posterior.isel(draw=kept[draws]), self._coordinate(rows[times]), observed, log_density, replicate
@@ -388,7 +413,7 @@ class Fit:
             samples("changepoints/cuts", kept),
             {key: samples(f"spectra/{key}") for key in self.model.parameters},
             {key: samples(f"posterior/{key}", kept) for key in self.model.shared},
-            adjusted.design,
+            adjusted.design._replace(covariates=decode_covariates(self._tree, self._rows(name))),
         )
 
 
@@ -400,6 +425,21 @@ def frame_of(fit: Fit) -> pd.DataFrame:
 def adjusted_of(fit: Fit, name: Name) -> Adjusted:
     """A series as its model saw it."""
     return fit._adjusted(name)
+
+
+def is_pooled(fit: Fit) -> bool:
+    return "shared_dates" in fit._tree.attrs
+
+
+def shared_dates(fit: Fit) -> tuple[list[SharedDate], Float[np.ndarray, "row"]]:
+    """A pooled fit's likely dates, and the probability that each row is a date."""
+    dates = [SharedDate(**own) for own in json.loads(fit._tree.attrs["shared_dates"])]
+    return dates, fit._array("hazard/date_probability")
+
+
+def unpooled(fit: Fit) -> Fit:
+    """The change points of each series fitted alone."""
+    return Fit(before_pooling(fit._tree)) if is_pooled(fit) else fit
 
 
 def labels_of(fit: Fit) -> pd.Index:

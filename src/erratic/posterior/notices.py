@@ -33,6 +33,7 @@ DATA_DOUBTS = {
     "halt": "halts",
     "constant": "a run of zeros",
     "season_left_out": "a season that cannot be seen",
+    "hazard": "hazard dates outside the data",
     "gap": "long gaps",
     "short": "too few observations",
 }

@@ -4,7 +4,10 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import gammaln
 
+from erratic.models import BaseModel
+from erratic.models.custom.settings import TracedModel
 from erratic.models.segments import Segments
+from erratic.posterior.parameters import require_function
 from erratic.seasons.adjustment import Adjusted
 
 MOST_CELLS = 2**24
@@ -14,17 +17,25 @@ FEWEST_DRAWS = 40
 
 
 def one_step_ahead(
+    model: BaseModel,
     segments: Segments,
     adjusted: Adjusted,
     observed: Float[np.ndarray, "time"],
     samples: Int[np.ndarray, "chain draw"],
     times: Int[np.ndarray, "time"],
-    rng: np.random.Generator,
+    seed: int,
 ) -> tuple[Float[np.ndarray, "chain draw time"], Float[np.ndarray, "chain draw time"]]:
     """Log densities and replicates, in the data's units, of the `observed` values at these times.
 
     A closed observation is certain: its replicate is itself, and its log density 0.
     """
+    if isinstance(model, TracedModel):
+        require_function(model, "Fit.predictive")
+        from erratic.models.custom.evaluation import predictions
+
+        log_density, replicate = predictions(model, segments, samples, times, seed)
+        return log_density, replicate
+    rng = np.random.default_rng(seed)
     unit = adjusted.scale * adjusted.factor[times]
     log_density, replicate = (np.empty((*samples.shape, len(times))) for _ in range(2))
     for place, sample in np.ndenumerate(samples):

@@ -15,14 +15,15 @@ from erratic.data.panel import Panel
 from erratic.draws import NO_CUT, SeriesDraws
 from erratic.errors import Notice
 from erratic.models import MODELS, Model, RobustModel
+from erratic.models.custom.settings import TracedModel
 from erratic.models.interface import BaseModel
 from erratic.posterior import designs
 from erratic.posterior.labels import encode_index, encode_title, storable_text
 from erratic.seasons.adjustment import Adjusted
 
 FORMAT_VERSION = 3
-"""Version 2 adds the attribute `model_name`, and 3 more models and the group `design`. The paper's model is
-still written as version 1."""
+"""Version 2 adds the attribute `model_name`, and 3 more models and the groups `design` and `hazard`. The
+paper's model is still written as version 1."""
 DRAW = ("chain", "draw", "series")
 DIAGNOSTICS = ("r_hat", "ess", "converged", "num_warmup", "num_iterations")
 
@@ -42,7 +43,8 @@ def schema(model: BaseModel) -> dict[str, dict[str, tuple[str, ...]]]:
 
 
 def model_of(tree: xr.DataTree) -> BaseModel:
-    kind, settings = MODELS[tree.attrs.get("model_name", Model.name)], json.loads(tree.attrs["model"])
+    kinds = MODELS | {TracedModel.name: TracedModel}
+    kind, settings = kinds[tree.attrs.get("model_name", Model.name)], json.loads(tree.attrs["model"])
     # Before version 3 there were no seasons.
     return kind(**({"seasons": ()} if kind is RobustModel else {}) | settings)
 
@@ -68,13 +70,13 @@ def build_trace(
     shared = [model.name_shared(own.shared) for own in draws]
     arrays = {
         "posterior": {
-            "n_segments": _stack([own.n_segments for own in draws], np.float64),
-            "location": _stack(list(map(_location, draws, constants["n_obs"])), np.float64),
-            **{name: _stack([own[name] for own in shared], np.float64) for name in model.shared},
+            "n_segments": stack([own.n_segments for own in draws], np.float64),
+            "location": stack(list(map(_location, draws, constants["n_obs"])), np.float64),
+            **{name: stack([own[name] for own in shared], np.float64) for name in model.shared},
         },
-        "sample_stats": {"lp": _stack([own.log_density for own in draws], np.float64), **_acceptance(draws)},
-        "changepoints": {"cuts": _stack([own.cuts for own in draws], _cut_dtype(panel), NO_CUT)},
-        "spectra": {name: _stack([own[name] for own in parameters], np.float32) for name in model.parameters},
+        "sample_stats": {"lp": stack([own.log_density for own in draws], np.float64), **_acceptance(draws)},
+        "changepoints": {"cuts": stack([own.cuts for own in draws], _cut_dtype(panel), NO_CUT)},
+        "spectra": {name: stack([own[name] for own in parameters], np.float32) for name in model.parameters},
         "diagnostics": {name: np.array([getattr(own, name) for own in draws]) for name in DIAGNOSTICS}
         | {name: np.array([own.diagnostics[name] for own in draws]) for name in model.diagnostics},
         "observed_data": {"value": panel.frame.to_numpy()},
@@ -87,7 +89,7 @@ def build_trace(
         groups["design"] = _dataset(design, designs.DIMS, series)
     groups["spectra"] = groups["spectra"].assign_coords(draw=pd.Index(draws[0].spectrum_draw, np.int64))
     described = {
-        "model": asdict(model),
+        "model": model.described(),
         "settings": settings,
         "notices": [asdict(notice) for notice in dict.fromkeys([*panel.notices, *notices])],
         "notes": panel.notes,
@@ -137,7 +139,7 @@ def _acceptance(draws: Sequence[SeriesDraws]) -> dict[str, Float[np.ndarray, "ch
     never_tried = np.full(draws[0].n_segments.shape, np.nan)
     moves = dict.fromkeys(move for own in draws for move in own.acceptance)
     return {
-        f"acceptance_{move}": _stack([own.acceptance.get(move, never_tried) for own in draws], np.float32)
+        f"acceptance_{move}": stack([own.acceptance.get(move, never_tried) for own in draws], np.float32)
         for move in moves
     }
 
@@ -146,7 +148,7 @@ def _cut_dtype(panel: Panel) -> type:
     return np.int16 if len(panel.frame) <= np.iinfo(np.int16).max else np.int32
 
 
-def _stack(
+def stack(
     arrays: list[Shaped[np.ndarray, "chain draw ..."]], dtype: type, fill: float = np.nan
 ) -> Shaped[np.ndarray, "chain draw series ..."]:
     """Pad and stack in one allocation. No axis is left empty, since netCDF reads length 0 as unlimited."""

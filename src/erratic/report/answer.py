@@ -6,7 +6,7 @@ from typing import NamedTuple
 from erratic.analysis.together import FALSE_DISCOVERY_RATE
 from erratic.distances.checks import list_names
 from erratic.plot.groups import MOST_DATES
-from erratic.posterior.fit import Fit
+from erratic.posterior.fit import Fit, is_pooled
 from erratic.posterior.notices import FAILURES, HARMLESS, MISFITS, NOTES, Merged, by_kind
 from erratic.report.findings import Findings
 from erratic.report.tables import change_text, time_format
@@ -43,6 +43,8 @@ class Trust(NamedTuple):
 def answer(findings: Findings) -> list[Sentence]:
     if len(findings.fit.names) == 1:
         return _changes(findings)
+    if is_pooled(findings.fit):
+        return [*_shared_dates(findings), *_groups(findings)]
     if findings.together.beyond == "panel":
         return [*_upheavals(findings), *_groups(findings), *_the_rest(findings)]
     note = "A change that shook every series counts here. It cannot be told from a pair's"
@@ -118,6 +120,27 @@ def _upheavals(findings: Findings) -> list[Sentence]:
     common = findings.common[findings.common["n_series"] > 1].nlargest(MOST_DATES, "n_series")
     dates = [f"{written(row.date)} ({row.n_series:,} series)" for row in common.itertuples()]
     return [Sentence(f"The most series changed at once around {_joined(dates)}")] if dates else []
+
+
+def _shared_dates(findings: Findings) -> list[Sentence]:
+    written, likely = time_format(findings.fit), findings.common[findings.common["probability"] >= 0.5]
+    lead = {0: "no date", 1: "one date"}.get(len(likely), f"{len(likely):,} dates")
+    lead = f"Pooled, the series share {lead}" + f". These are the {MOST_GROUPS} widest" * (
+        len(likely) > MOST_GROUPS
+    )
+    dates = [
+        Sentence(
+            f"{written(row.date)} ({written(row.lower)} to {written(row.upper)}, probability "
+            f"{row.probability:.0%}), about {row.expected:.0f} series",
+            row.series,
+        )
+        for row in likely.head(MOST_GROUPS).sort_values("row").itertuples()
+    ]
+    return [
+        Sentence(lead, role="lead"),
+        *dates,
+        Sentence("Groups are judged on each series fitted alone", role="note"),
+    ]
 
 
 def _changes(findings: Findings) -> list[Sentence]:

@@ -13,7 +13,7 @@ from erratic.analysis.together import Beyond, check_beyond, num_support_draws
 from erratic.data.columns import Name
 from erratic.distances import DistancePosterior, common_changes, distance_matrix, distance_posterior
 from erratic.errors import ErraticWarning
-from erratic.posterior.fit import Fit, frame_of, labels_of
+from erratic.posterior.fit import Fit, frame_of, labels_of, unpooled
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ def analyse(fit: Fit, *, p: float, q: float, beyond: Beyond) -> Findings:
         distances = distance_matrix(fit, p=p, q=q)
         try:
             if beyond == "panel":
-                require_changing(fit)
+                require_changing(unpooled(fit))
             together, fallback = synchrony(fit, beyond=beyond), ""
         except SmallPanelError as error:
             together, fallback = synchrony(fit), error.reason
@@ -78,6 +78,6 @@ def analyse(fit: Fit, *, p: float, q: float, beyond: Beyond) -> Findings:
 def _labelled(periods: pd.DataFrame, fit: Fit) -> pd.DataFrame:
     index, labels = frame_of(fit).index, labels_of(fit)
     is_dated = isinstance(index, pd.DatetimeIndex)
-    times = {key: periods[key] for key in ("date", "start", "end")}
+    times = {key: periods[key] for key in ("date", "start", "end", "lower", "upper") if key in periods}
     rows = {key: index.get_indexer(own) if is_dated else own.to_numpy() for key, own in times.items()}
     return periods.assign(**{key: labels[own] for key, own in rows.items()}, row=rows["date"])

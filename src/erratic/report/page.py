@@ -2,7 +2,6 @@
 
 import os
 import re
-from dataclasses import asdict
 from importlib.metadata import version
 
 import jinja2
@@ -11,7 +10,7 @@ from markupsafe import Markup, escape
 from erratic.analysis import matrix_norms, triangle_test
 from erratic.analysis.together import Beyond
 from erratic.atomic import atomic_path
-from erratic.posterior.fit import Fit, frame_of
+from erratic.posterior.fit import Fit, frame_of, is_pooled
 from erratic.posterior.notices import NOTES, by_kind
 from erratic.report import pictures
 from erratic.report.answer import answer, trust
@@ -70,7 +69,7 @@ def render(findings: Findings) -> bytes:
         "findings": findings,
         "period": (observed[0], observed[-1]) if observed.dtype.kind == "M" else None,
         "settings": fit.settings
-        | asdict(fit.model)
+        | fit.model.described()
         | {"p": findings.p, "q": findings.q, "beyond": findings.together.beyond},
         "answer": answer(findings),
         "trust": trust(fit),
@@ -92,6 +91,7 @@ def render(findings: Findings) -> bytes:
             "neighbours": neighbour_rows(findings),
             "norms": matrix_norms(findings.distances),
             "triangles": triangle_test(findings.distances),
+            "hazard": pictures.hazard(timeline) if is_pooled(fit) else None,
             "common": findings.common.head(MOST_ROWS).to_dict("records"),
         }
     return environment.get_template("report.html").render(context).encode("utf-8", "backslashreplace")

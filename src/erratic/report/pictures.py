@@ -23,7 +23,7 @@ from erratic.data.columns import Name
 from erratic.plot.canvas import NO_DATA
 from erratic.plot.changes import SHADE_POWER, SHADES, fitted_level, outline
 from erratic.plot.groups import BOX_ROOM, blocks_of, date_boxes
-from erratic.plot.time_axis import Bins, margins, tickers, times
+from erratic.plot.time_axis import Bins, margins, row_times, tickers, times
 from erratic.plot.tree import SUPPORT_COLOURS, forks_of
 from erratic.posterior.fit import Fit, frame_of
 from erratic.report.findings import Findings
@@ -88,6 +88,16 @@ class Timeline:
             "low": low,
             "high": high,
         }
+
+
+def hazard(timeline: Timeline) -> Parts:
+    """A pooled fit's hazard, added up within each bin."""
+    bins, x = timeline.bins, row_times(timeline.fit)
+    inside = (bins.start <= x) & (x <= bins.stop)
+    total = np.bincount(bins.holding(x[inside]), timeline.fit.hazard().to_numpy()[inside], bins.count)
+    high = max(total.max(), 0.05)
+    edges = np.repeat(np.linspace(0, 1, bins.count + 1), 2)[1:-1]
+    return {"line": _path(edges, 0.98 - 0.95 * np.repeat(total, 2) / high), "high": high}
 
 
 def raster(findings: Findings, timeline: Timeline) -> Parts:

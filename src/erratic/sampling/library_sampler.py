@@ -19,7 +19,7 @@ from erratic.survey.cells import cell_capacity
 from erratic.survey.grid import Partitions
 from erratic.survey.levels import as_grid, blank_grid
 from erratic.survey.library import HOPELESS, segments_to_fit, tabulate, windows
-from erratic.survey.profiles import Places
+from erratic.survey.profiles import CHOICE_COST, Places
 
 PILOTS, PILOT_ITERATIONS = (1, 2), 50
 """The runs before each refit, and their length for each shared parameter. Only the last starts settled."""
@@ -87,6 +87,13 @@ class LibrarySampler(Sampler):
         shared = np.tile(self._fitter.shared, (len(bounds), 1))
         return State(*partitions, *jax.device_put((rows, shared, rng.random(used.shape))))
 
+    def evidence(self, start: Places, stop: Places) -> Float[np.ndarray, "pair"]:
+        points = np.union1d(start, stop)
+        pair, place = np.searchsorted(points, [start, stop]), np.arange(len(self.job.series) + 1)
+        nearest = np.searchsorted((points[:-1] + points[1:]) / 2, place)
+        entry, score = (own[*pair] for own in self._profiles.best_entries(points, nearest))
+        return score + CHOICE_COST * self._profiles.distance(entry, start, stop)
+
     def _learn_shared(self, history: History) -> None:
         draws = np.concatenate(history["shared"][:, history.num_draws // 3 :])
         self._count = history["count"].mean()
@@ -131,7 +138,7 @@ class LibrarySampler(Sampler):
         rows, variance = self._fitter.weigh(self._entries)
         profiles = self._fitter.profiles(self._entries, rows, n_obs, model.min_length)
         num_cells = min(int(cell_share * cell_capacity(n_obs, model)), MOST_CELLS) - 8
-        self._found = tabulate(profiles, model, num_cells)
+        self._profiles, self._found = profiles, tabulate(profiles, model, num_cells, self.log_hazard)
         return float(np.average(variance[self._found.entry], weights=np.exp(self._found.sums.log_pair)))
 
     def _effort(self, variance: float) -> float:
@@ -155,7 +162,7 @@ class LibrarySampler(Sampler):
         entry_of = np.pad(entry_of.astype(np.int16), (0, cell_capacity(n_obs, model) - len(entry_of)))
         arrays: tuple = fits, cell_of, entry_of, np.float64(effort)
         return PointwiseTarget(
-            prior=PartitionPrior.of(model, n_obs),
+            prior=PartitionPrior.of(model, n_obs, self.job.design),
             model=self._fitter.series,
             library=Library(*arrays),
             shared_proposal=self._shared_proposal(),

@@ -1,5 +1,6 @@
 """The course of one series' run: set-up, warm-up, then sampling until it is precise or out of budget."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -71,7 +72,8 @@ def _attempt(sampler: Sampler, rng: np.random.Generator) -> Run[SeriesDraws | Tu
             history["count"], history.cuts(), n_obs, np.stack(shared, axis=-1) if shared else None
         )
         if verdict.precise or 2 * history.num_iterations > settings.budget:
-            return _finish(history, verdict, audit, num_warmup)
+            evidences = sampler.evidences() if sampler.job.wants_evidences else None
+            return replace(_finish(history, verdict, audit, num_warmup), evidences=evidences)
         if rebuilds and verdict.ess < sampler.poor_ess:
             # The chains have found places that the grid lacks. All their draws so far become warm-up.
             rebuilds -= 1

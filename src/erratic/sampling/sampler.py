@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator
-from functools import partial
+from dataclasses import replace
 from typing import TypeVar
 
 import jax
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
-from erratic.draws import NO_CUT
+from erratic.draws import NO_CUT, Evidences
 from erratic.kernels.schedules import Record
 from erratic.kernels.state import State
 from erratic.models.interface import Audit, Tuning
@@ -17,7 +17,8 @@ from erratic.models.target import LOG_WEIGHT, SummedTarget, Target
 from erratic.sampling.history import History
 from erratic.sampling.requests import CHUNK, Chunk, Compiler, blank_chunk, central_segments, run_chunk
 from erratic.sampling.settings import Job
-from erratic.sampling.starts import grid_cuts, partitions_at, prior_cuts
+from erratic.sampling.starts import allowed_cuts, grid_cuts, partitions_at, prior_cuts
+from erratic.survey.coarse import coarse_evidences, stretched_evidence
 from erratic.survey.grid import Grid, Partitions
 from erratic.survey.levels import as_grid, blank_grid, survey
 from erratic.survey.paths import PathSums, Table
@@ -36,6 +37,7 @@ class Sampler(ABC):
 
     def __init__(self, job: Job, compiled: Compiler) -> None:
         self.job, self.compiled = job, compiled
+        self.log_hazard = job.design.log_hazard(len(job.series))
 
     @abstractmethod
     def set_up(self, rng: np.random.Generator) -> Run[None]:
@@ -49,6 +51,15 @@ class Sampler(ABC):
     def state_at(self, rng: np.random.Generator, partitions: Partitions) -> State:
         """Chains at these partitions, with typical parameters."""
 
+    @abstractmethod
+    def evidence(
+        self, start: Int[np.ndarray, "pair"], stop: Int[np.ndarray, "pair"]
+    ) -> Float[np.ndarray, "pair"]:
+        """Roughly the log evidence of these segments, which may be a little shorter than is allowed."""
+
+    def evidences(self) -> Evidences:
+        return coarse_evidences(self.evidence, *self._surveyed, self.job.model, self.log_hazard)
+
     def audit(self, history: History) -> Audit:
         return Audit({})
 
@@ -57,6 +68,7 @@ class Sampler(ABC):
             cuts = prior_cuts(rng, len(self.job.series), self.job.model, num_chains)
         else:
             cuts = grid_cuts(rng, *self._surveyed, num_chains)
+            cuts = [allowed_cuts(own, self.log_hazard, self.job.model) for own in cuts]
         return self.state_at(rng, partitions_at(self.target, cuts))
 
     def warm_up(self, rng: np.random.Generator) -> Run[State]:
@@ -92,7 +104,8 @@ class SurveySampler(Sampler):
 
     def __init__(self, job: Job, tuning: Tuning, compiled: Compiler) -> None:
         super().__init__(job, compiled)
-        self.tuning, self.target = tuning, tuning.target
+        prior = tuning.target.prior.of(job.model, len(job.series), job.design)
+        self.tuning, self.target = tuning, replace(tuning.target, prior=prior)
 
     def set_up(self, rng: np.random.Generator) -> Run[None]:
         job = self.job
@@ -117,7 +130,17 @@ class SurveySampler(Sampler):
     def audit(self, history: History) -> Audit:
         return self.tuning.audit(history.spread_of_draws())
 
+    def evidence(
+        self, start: Int[np.ndarray, "pair"], stop: Int[np.ndarray, "pair"]
+    ) -> Float[np.ndarray, "pair"]:
+        return stretched_evidence(self._evidence, start, stop, len(self.job.series), self.job.model)
+
+    def _evidence(
+        self, start: Int[np.ndarray, "pair"], stop: Int[np.ndarray, "pair"]
+    ) -> Float[np.ndarray, "pair"]:
+        return central_segments(self.compiled, self.target, start, stop, LOG_WEIGHT)
+
     def _build_grid(self, visited: Int[np.ndarray, "cut"] | None = None) -> None:
-        evidence = partial(central_segments, self.compiled, self.target, field=LOG_WEIGHT)
-        self._surveyed = survey(evidence, len(self.job.series), self.job.model, visited=visited)
+        n_obs, model = len(self.job.series), self.job.model
+        self._surveyed = survey(self._evidence, n_obs, model, visited=visited, log_hazard=self.log_hazard)
         self.grid = as_grid(*self._surveyed, self.job.model)

@@ -30,7 +30,14 @@ class Settings:
     num_samples: int | None = None
     max_iterations: int | None = None
 
-    def check_for(self, model: BaseModel) -> None:
+    def check_for(self, model: BaseModel, *, hazard: bool = False, pool: object = False) -> None:
+        if not isinstance(pool, bool | np.bool_):
+            raise InputError(f"pool={pool!r} must be True or False.")
+        if self.kernel == "paper" and (hazard or pool):
+            raise InputError(
+                "kernel='paper' is the paper's sampler, which has no "
+                f"{'hazard=' if hazard else 'pool=True'}. Leave kernel out."
+            )
         if self.kernel not in model.kernels:
             raise InputError(
                 f"kernel={self.kernel!r} moves only the paper's Model, not {type(model).__name__}. "
@@ -87,3 +94,5 @@ class Job(NamedTuple):
     model: BaseModel
     settings: Settings
     design: Design = PLAIN
+    wants_evidences: bool = False
+    """Whether to hand over what pooling needs."""

@@ -2,8 +2,9 @@
 
 import jax
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
+from erratic.models.design import NEVER
 from erratic.models.interface import BaseModel
 from erratic.models.target import Target
 from erratic.survey.grid import Partitions
@@ -38,6 +39,22 @@ def grid_cuts(rng: np.random.Generator, table: Table, sums: PathSums, num_chains
             cuts.append(table.points[cell])
         starts.append(np.array(cuts, int))
     return starts
+
+
+def allowed_cuts(cuts: Cuts, log_hazard: Float[np.ndarray, "boundary"], model: BaseModel) -> Cuts:
+    """Where the hazard forbids some places, the nearest cuts that it and the limits allow."""
+    if log_hazard.min() > NEVER:
+        return cuts
+    places, latest = np.flatnonzero(log_hazard > NEVER), [len(log_hazard) - 1]
+    while len(latest) <= len(cuts) and (room := places[places <= latest[0] - model.min_length][1:]).size:
+        if room[-1] < model.min_length:
+            break
+        latest.insert(0, room[-1])
+    chosen = [0]
+    for cut, last in zip(cuts, latest[:-1], strict=False):
+        room = places[(chosen[-1] + model.min_length <= places) & (places <= last)]
+        chosen.append(room[np.abs(room - cut).argmin()])
+    return np.array(chosen[1:], int)
 
 
 def partitions_at(target: Target, cuts: list[Cuts]) -> Partitions:

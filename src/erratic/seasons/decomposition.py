@@ -12,10 +12,13 @@ from jaxtyping import Bool, Float
 from scipy.special import bdtrc
 
 from erratic.scaling import LONG_RUN, run_lengths
-from erratic.seasons.harmonics import SLOW, Pattern, fit_patterns, line_columns
+from erratic.seasons.harmonics import Pattern, fit_patterns, line_columns
 from erratic.seasons.segmentation import SHORTEST, Segmentation, autoregression, breaks_in_line, segment
 
-NUM_ROUNDS = 4
+MOST_ROUNDS, SETTLED = 10, 0.05
+"""The fit ends when a round moves the adjusted series by less than this share of its noise."""
+SLOW = 30
+"""In observations. Half of a longer cycle can be a segment."""
 LEAST_FACTOR = 0.02
 """Dividing by less would blow up the noise."""
 TAIL = 5
@@ -74,21 +77,23 @@ def decompose(series: Series, patterns: Sequence[Pattern], multiplicative: bool)
         return None
     effects, factor = np.zeros((patterns[-1].season + 1, len(values))), np.ones(len(values))
     trend, weight, segment_of = factor * values[used].mean(), 1.0 * used, np.zeros(len(values), int)
-    spectrum, seasons = None, [own.season for own in patterns]
-    for _ in range(NUM_ROUNDS):
+    spectrum, seasons, adjusted = None, [own.season for own in patterns], values
+    for number in range(MOST_ROUNDS):
         loadings = trend * factor / (1 + effects) if multiplicative else np.ones(effects.shape)
         response = values + np.sum(loadings * effects, axis=0) * multiplicative
         lines = line_columns(segment_of, times, factor)
-        shapes, _, cost = fit_patterns(
+        shapes, cost = fit_patterns(
             response, weight / factor**2, patterns, loadings[seasons], lines, spectrum
         )
         for own, shape in zip(patterns, shapes, strict=True):
             stretch = slice(own.start, own.stop)
             effects[own.season, stretch] = _centred(shape[own.slots[1]], used[stretch], multiplicative)
         factor = np.prod(1 + effects * multiplicative, axis=0)
-        adjusted = without_seasons(values, effects, multiplicative)
+        before, adjusted = adjusted, without_seasons(values, effects, multiplicative)
         found = segment(adjusted[used], times[used], floor)
         trend[used], weight[used] = _about_lines(adjusted[used], times[used], found, floor)
+        if number and np.mean((weight * (adjusted - before) ** 2)[used]) < SETTLED**2:
+            break
         spectrum = spectrum_of((np.sqrt(weight) * (adjusted - trend))[used])
         # Each line takes something from a slow season, so a cut in the noise alone gets no new one.
         long_run = spectrum(np.array([0.5 * len(found.bounds) / len(values)]))[0]

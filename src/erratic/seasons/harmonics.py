@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 from scipy.linalg import block_diag, solve_triangular
 from scipy.sparse import csr_array
 
@@ -16,8 +16,8 @@ MOST_HARMONICS = 96
 OBSERVATIONS_A_HARMONIC = 5
 DEPENDENT = 1e-7
 """A column is dropped if those before it leave less than this share of its square."""
-SLOW, FIRST_HARMONICS = 30, 2
-"""A cycle longer than this starts smooth, since with every harmonic it could take in part of a step."""
+FIRST_HARMONICS, MANY_CYCLES, SLOTS_A_CYCLE = 2, 12, 50
+"""A pattern with few cycles for its slots, such as three years of days, starts smooth."""
 COST_A_COLUMN = 1.25
 """In nats. A little over AIC's, since a harmonic that is left out does more harm than a spare one."""
 
@@ -43,6 +43,12 @@ class Pattern:
         """In cycles an observation."""
         return float(np.median(np.diff(self.cycles[self.start : self.stop])))
 
+    @property
+    def starts_sharp(self) -> bool:
+        """Whether each harmonic has cycles enough behind it, so that together they take in no step."""
+        cycles = (self.stop - self.start) * self.frequency
+        return cycles >= MANY_CYCLES or len(self.slots[0]) <= min(2 * MOST_HARMONICS, SLOTS_A_CYCLE * cycles)
+
     @cached_property
     def basis(self) -> Float[np.ndarray, "slot column"]:
         """A cosine and a sine for each harmonic, from the lowest."""
@@ -58,8 +64,8 @@ def fit_patterns(
     loadings: Float[np.ndarray, "pattern time"],
     lines: csr_array,
     spectrum: Callable[[np.ndarray], np.ndarray] | None,
-) -> tuple[list[Float[np.ndarray, "slot"]], Float[np.ndarray, "time"], float]:
-    """Each pattern's value in its slots, the lines' part of the fit, and the harmonics' cost in nats.
+) -> tuple[list[Float[np.ndarray, "slot"]], float]:
+    """Each pattern's value in its slots, and the harmonics' cost in nats.
 
     Each pattern keeps the harmonics up to the last that stands out from the noise's `spectrum`, which
     the first fit lacks. What two patterns could both explain goes to the earlier.
@@ -81,6 +87,8 @@ def fit_patterns(
 
     # A harmonic's two columns have one yardstick, since a sine can vanish at every observation.
     yardstick = np.repeat(np.diag(whole).reshape(-1, 2).mean(axis=1), 2) + 1e-300
+    is_new = np.concatenate([_is_new(own, patterns[:number]) for number, own in enumerate(patterns)])
+    gram, pull = gram * np.outer(is_new, is_new), pull * is_new
     factor = np.linalg.cholesky(gram + np.diag(1e-3 * DEPENDENT * yardstick))
     kept = np.diag(factor) ** 2 > DEPENDENT * yardstick
     squares, cost = solve_triangular(factor, pull, lower=True) ** 2 * kept, 0.0
@@ -88,19 +96,30 @@ def fit_patterns(
     for own, first, last in zip(patterns, edges, edges[1:], strict=False):
         harmonic = np.arange(last - first) // 2 + 1
         if spectrum is None:
-            kept[first:last] &= (harmonic <= FIRST_HARMONICS) | (own.frequency > 1 / SLOW)
+            kept[first:last] &= (harmonic <= FIRST_HARMONICS) | own.starts_sharp
             continue
         signal = squares[first:last] / spectrum(harmonic * own.frequency)
         gain = np.cumsum(signal / 2 - COST_A_COLUMN * kept[first:last])[1::2]
         kept[first:last] &= harmonic <= gain.argmax() + 1
-        # The evidence of a normal mean whose prior variance is fitted, which is never below AIC's.
-        cost += np.maximum(1 + np.log1p(signal[kept[first:last]]), 2).sum() / 2
+        # The evidence of a normal mean whose prior variance is fitted. A column within the noise gains
+        # nothing.
+        signal = signal[kept[first:last]]
+        cost += np.minimum(signal, 1 + np.log(np.maximum(signal, 1))).sum() / 2
 
     coefficients = np.zeros(len(pull))
     ridged = gram[np.ix_(kept, kept)] + np.diag(1e-3 * DEPENDENT * yardstick[kept])
     coefficients[kept] = np.linalg.solve(ridged, pull[kept])
-    trend = lines @ (inverse @ (on_lines - cross @ coefficients))
-    return np.split(basis @ coefficients, firsts[1:-1]), trend, float(cost)
+    return np.split(basis @ coefficients, firsts[1:-1]), float(cost)
+
+
+def _is_new(pattern: Pattern, earlier: Sequence[Pattern]) -> Bool[np.ndarray, "column"]:
+    """False for the harmonics that a shorter season has too, as a day has a week's seventh."""
+    harmonic, is_new = np.arange(pattern.basis.shape[1]) // 2 + 1, np.ones(pattern.basis.shape[1], bool)
+    for other in earlier:
+        if other.season != pattern.season:
+            its_own = harmonic * pattern.cycles[-1] / other.cycles[-1]
+            is_new &= (np.abs(its_own - its_own.round()) > 1e-6) | (its_own > other.basis.shape[1] / 2 + 0.5)
+    return is_new
 
 
 def line_columns(

@@ -9,10 +9,11 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
+from erratic.models.design import NEVER
 from erratic.models.interface import BaseModel, time_capacity
 from erratic.survey.cells import FEWEST_CELLS, Pairs, allowed_edges, cell_capacity, feasible, refine
 from erratic.survey.grid import GROUP, Grid
-from erratic.survey.paths import PathSums, Table, centres, sum_paths
+from erratic.survey.paths import PathSums, Table, centres, likeliest_places, sum_paths
 from erratic.survey.scan import Evidence, find_landmarks
 from erratic.survey.within import shape_cells
 
@@ -26,28 +27,35 @@ WIDEST_STRIDE = 12
 LEAST_EVIDENCE = -1e9
 
 Places = Int[np.ndarray, "place"]
+Hazard = Float[np.ndarray, "place"]
 
 
 def survey(
-    evidence: Evidence, n_obs: int, model: BaseModel, *, visited: Places | None = None
+    evidence: Evidence,
+    n_obs: int,
+    model: BaseModel,
+    *,
+    visited: Places | None = None,
+    log_hazard: Hazard | None = None,
 ) -> tuple[Table, PathSums]:
     """The final table and its sums. `visited` holds the cuts of earlier draws, if there are any."""
-    table = _even_table(evidence, n_obs, model, np.zeros(0, int))
+    log_hazard = np.zeros(n_obs + 1) if log_hazard is None else log_hazard
+    table = _even_table(evidence, log_hazard, model, np.zeros(0, int))
     landmarks = _landmarks(evidence, table, model, visited)
     remembered = _Remembered(evidence, n_obs)
-    table = _even_table(remembered, n_obs, model, landmarks, table)
+    table = _even_table(remembered, log_hazard, model, landmarks, table)
     sums = sum_paths(table, model)
     for level in range(MAX_LEVELS):
         num_cells = (cell_capacity(n_obs, model) - 8) * (1 if level else FIRST_LEVEL)
         finer = refine(table, sums, model, num_cells, level < MIN_LEVELS)
         if finer is None:
             break
-        candidate = _tabulate(remembered, *finer, landmarks, model)
+        candidate = _tabulate(remembered, *finer, landmarks, model, log_hazard)
         candidate_sums = sum_paths(candidate, model)
         if np.isnan(candidate_sums.log_count).any():  # no allowed partition survived
             break
         table, sums = candidate, candidate_sums
-    table = shape_cells(evidence, table, sums, model)
+    table = shape_cells(evidence, table, sums, model, log_hazard)
     return table, sum_paths(table, model)
 
 
@@ -75,8 +83,7 @@ def as_grid(table: Table, sums: PathSums, model: BaseModel) -> Grid:
     width = np.diff(table.edges)
     cell_of = np.repeat(np.arange(used), width)
     log_within = np.zeros(n_obs + 1) if table.log_within is None else table.log_within
-    shares = np.exp(log_within - table.log_width[cell_of])
-    before = np.cumsum(shares) - shares
+    before = np.cumsum(shares := table.shares) - shares
     within_cdf = cell_of + (before - before[table.edges[:-1]][cell_of])
     weights = sums.steps.group_weights(sums.log_onward[:-1], GROUP, num_cells // GROUP)
     group_cdf = np.zeros((num_slots, num_cells, num_cells // GROUP), np.float32)
@@ -137,9 +144,10 @@ def _num_even_cells(n_obs: int, model: BaseModel) -> int:
 
 
 def _even_table(
-    evidence: Evidence, n_obs: int, model: BaseModel, landmarks: Places, earlier: Table | None = None
+    evidence: Evidence, log_hazard: Hazard, model: BaseModel, landmarks: Places, earlier: Table | None = None
 ) -> Table:
     """Cells around even places and the landmarks. An earlier table rules out hopelessly long segments."""
+    n_obs = len(log_hazard) - 1
     points = np.union1d(np.linspace(0, n_obs, _num_even_cells(n_obs, model) + 1).astype(int), landmarks)
     edges = allowed_edges((points[:-1] + points[1:] + 1) // 2, n_obs, model)
     chosen = np.ones((len(edges) - 1,) * 2, bool)
@@ -150,7 +158,7 @@ def _even_table(
         parent = np.searchsorted(earlier.edges, edges[:-1], side="right") - 1
         chosen = parent[None] <= np.maximum.accumulate(reach)[parent][:, None] + 2
     start, stop = np.nonzero(chosen)
-    return _tabulate(evidence, edges, *feasible(edges, start, stop, model), landmarks, model)
+    return _tabulate(evidence, edges, *feasible(edges, start, stop, model), landmarks, model, log_hazard)
 
 
 def _tabulate(
@@ -160,9 +168,11 @@ def _tabulate(
     stop: Pairs,
     landmarks: Places,
     model: BaseModel,
+    log_hazard: Hazard,
 ) -> Table:
-    """A cell stands for its best landmark if it has one, and otherwise for its centre."""
-    points = centres(edges)
+    """A cell stands for its best landmark if it has one, and otherwise for the place with the most hazard."""
+    points = likeliest_places(edges, log_hazard)
+    landmarks = landmarks[log_hazard[landmarks] > NEVER]
     points[np.searchsorted(edges, landmarks[::-1], side="right") - 1] = landmarks[::-1]
     # Points may lie too close for a segment. Borrow the evidence per observation of the shortest one,
     # less a nat for each borrowed observation, or partitions of too-short segments would win.
@@ -172,4 +182,4 @@ def _tabulate(
     begin = np.where(length < stretched, begin, points[start])
     log_evidence = evidence(begin, begin + stretched) * length / stretched - (stretched - length)
     # Too few lags can leave a segment with no evidence. The run must still start, to find that out.
-    return Table(edges, points, start, stop, np.fmax(log_evidence, LEAST_EVIDENCE))
+    return Table(edges, points, start, stop, np.fmax(log_evidence, LEAST_EVIDENCE), log_hazard)

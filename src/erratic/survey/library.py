@@ -4,6 +4,7 @@ It starts as windows of every length, and grows where its own table has mass far
 errors lean high: a segment whose evidence is too low traps the chains, and one too high does little harm.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -76,28 +77,39 @@ def segments_to_fit(found: Tabulated, size: int, min_length: int) -> tuple[Place
     return start[chosen], stop[chosen]
 
 
-def tabulate(profiles: Profiles, model: BaseModel, num_cells: int) -> Tabulated:
+def tabulate(
+    profiles: Profiles, model: BaseModel, num_cells: int, log_hazard: Float[np.ndarray, "place"]
+) -> Tabulated:
     """Cells and pairs go where the best partitions have their cuts, if each cut has one cost.
 
     Where a limit on the count binds, the cost becomes the worth of the last cut, and no pair is left out.
     """
     cost = model.log_cut_cost(profiles.n_obs, np.zeros(1, int))[0]
-    found = _tabulate(profiles, model, cost, num_cells, whole=False)
+    at_cost = partial(_tabulate, profiles, model, log_hazard)
+    found = at_cost(cost, num_cells, whole=False)
     limits = [count for count in (model.min_segments, model.segment_cap(profiles.n_obs)) if count > 1]
     if np.isnan(found.sums.log_count).any() or found.sums.log_count.argmax() in limits:
-        found = _tabulate(profiles, model, cost, CELLS_A_SLOT * model.num_slots, whole=True)
+        found = at_cost(cost, CELLS_A_SLOT * model.num_slots, whole=True)
         count = found.sums.log_count.argmax()
         if np.isfinite(worth := np.diff(found.sums.log_onward[count - 1 : count + 1, 0])[0]):
             cost = min(cost, -worth) if count > model.min_segments else -worth
-            found = _tabulate(profiles, model, cost, CELLS_A_SLOT * model.num_slots, whole=True)
+            found = at_cost(cost, CELLS_A_SLOT * model.num_slots, whole=True)
     return found
 
 
-def _tabulate(profiles: Profiles, model: BaseModel, cost: float, num_cells: int, *, whole: bool) -> Tabulated:
-    n_obs, (before, after) = profiles.n_obs, profiles.best_partitions(cost + CUT_BONUS)
+def _tabulate(
+    profiles: Profiles,
+    model: BaseModel,
+    log_hazard: Float[np.ndarray, "place"],
+    cost: float,
+    num_cells: int,
+    *,
+    whole: bool,
+) -> Tabulated:
+    n_obs, (before, after) = profiles.n_obs, profiles.best_partitions(cost + CUT_BONUS, log_hazard)
     # The best there is, even if no chain of entries ends where the series does.
     best = before[-1] if np.isfinite(before[-1]) else 0.0
-    log_odds = (before + after - best).clip(-1e6, 0)
+    log_odds = np.minimum((before + after - best).clip(min=-1e6) + log_hazard, 0)
     density = np.exp(CELL_POWER * log_odds.clip(min=-1e3))
     edges = spread_edges(np.arange(n_obs + 2), density + 0.1 * density.mean(), num_cells)
     edges = allowed_edges(edges, n_obs, model)
@@ -106,7 +118,7 @@ def _tabulate(profiles: Profiles, model: BaseModel, cost: float, num_cells: int,
     points = np.maximum.reduceat(np.arange(n_obs + 1) * (log_within == 0), edges[:-1])
 
     entry_of, scores = profiles.best_entries(points, cell_of)
-    promise = (before[points] + cost - best)[:, None] + scores + after[points]
+    promise = ((before + log_hazard)[points] + cost - best)[:, None] + scores + (after + log_hazard)[points]
     start, stop = np.divmod(np.flatnonzero((promise > -HOPELESS - CHOICE_COST) | whole), len(points))
     distance = profiles.distance(entry_of[start, stop], points[start], points[stop])
     log_evidence, length = scores[start, stop] + CHOICE_COST * distance, points[stop] - points[start]
@@ -121,6 +133,8 @@ def _tabulate(profiles: Profiles, model: BaseModel, cost: float, num_cells: int,
         kept &= promise >= max(-HOPELESS, np.partition(promise, -most)[-most])
     # Two cells can hold a segment though their points lie too close. Each missing observation costs a nat.
     log_evidence -= np.maximum(model.min_length - length, 0)
-    log_within = WITHIN_POWER * log_within.clip(min=-HOPELESS)
+    # Only the evidence is flattened, since the hazard is known.
+    log_within -= log_hazard - log_hazard[points][cell_of]
+    log_within = WITHIN_POWER * log_within.clip(-HOPELESS, HOPELESS) + log_hazard
     table = Table(edges, points, start[kept], stop[kept], log_evidence[kept], log_within)
     return Tabulated(table, sum_paths(table, model), entry_of, distance[kept])

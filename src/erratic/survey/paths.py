@@ -26,14 +26,21 @@ class Table(NamedTuple):
     """The pairs are sorted by start, then stop."""
     log_evidence: Float[np.ndarray, "pair"]
     log_within: Float[np.ndarray, "place"] | None = None
-    """The log odds of a cut at each place against its cell's point. None leaves the cells flat."""
+    """The log odds of a cut at each place against its cell's point, times its hazard. None leaves the cells
+    flat."""
 
     @property
     def log_width(self) -> Float[np.ndarray, "cell"]:
         """Of each cell's places, weighed by their odds."""
         if self.log_within is None:
             return np.log(np.diff(self.edges))
-        return np.log(np.add.reduceat(np.exp(self.log_within), self.edges[:-1]))
+        return np.logaddexp.reduceat(self.log_within, self.edges[:-1])
+
+    @property
+    def shares(self) -> Float[np.ndarray, "place"]:
+        """Each place's share of its cell."""
+        log_within = 0.0 if self.log_within is None else self.log_within
+        return np.exp(log_within - np.repeat(self.log_width, np.diff(self.edges)))
 
 
 class PathSums(NamedTuple):
@@ -46,6 +53,17 @@ class PathSums(NamedTuple):
 
 def centres(edges: Int[np.ndarray, "cell+1"]) -> Int[np.ndarray, "cell"]:
     return edges[:-1] + np.diff(edges) // 2
+
+
+def likeliest_places(
+    edges: Int[np.ndarray, "cell+1"], logs: Float[np.ndarray, "place"]
+) -> Int[np.ndarray, "cell"]:
+    """Each cell's place with the highest value; of several, the nearest to its centre."""
+    width = np.diff(edges)
+    off_centre = np.abs(np.arange(edges[-1]) - np.repeat(centres(edges), width))
+    is_best = logs == np.repeat(np.maximum.reduceat(logs, edges[:-1]), width)
+    rank = np.where(is_best, off_centre, edges[-1]) * edges[-1] + np.arange(edges[-1])
+    return np.minimum.reduceat(rank, edges[:-1]) % edges[-1]
 
 
 def sum_paths(table: Table, model: BaseModel) -> PathSums:

@@ -54,8 +54,13 @@ class Profiles(NamedTuple):
             self.stop - self.start
         )[entry]
 
-    def best_partitions(self, cut_cost: float) -> Float[np.ndarray, "2 place"]:
-        """The log weight of the best partition of all that lies before each place, and after it (Viterbi)."""
+    def best_partitions(
+        self, cut_cost: float, log_hazard: Float[np.ndarray, "place"]
+    ) -> Float[np.ndarray, "2 place"]:
+        """The log weight of the best partition of all that lies before each place, and after it (Viterbi).
+
+        Neither includes the place's own hazard.
+        """
         before, after = both = np.full((2, self.n_obs + 1), -np.inf)
         before[0] = after[-1] = 0.0
         running, largest = self.running, np.maximum.reduce
@@ -72,9 +77,17 @@ class Profiles(NamedTuple):
             for a, b, c, d, at, own in sorted(entries, key=lambda entry: entry[1])
         ]
         for starts, heads, stops, tails, own in steps:
-            np.maximum(before[stops], tails + (own + largest(before[starts] - heads)), out=before[stops])
+            np.maximum(
+                before[stops],
+                tails + (own + largest(before[starts] + log_hazard[starts] - heads)),
+                out=before[stops],
+            )
         for starts, heads, stops, tails, own in reversed(steps):
-            np.maximum(after[starts], own + largest(after[stops] + tails) - heads, out=after[starts])
+            np.maximum(
+                after[starts],
+                own + largest(after[stops] + log_hazard[stops] + tails) - heads,
+                out=after[starts],
+            )
         return both
 
     def best_entries(

@@ -21,7 +21,9 @@ SHORT_BUDGET = 30_000
 """The number of short segments to try."""
 
 
-def shape_cells(evidence: Evidence, table: Table, sums: PathSums, model: BaseModel) -> Table:
+def shape_cells(
+    evidence: Evidence, table: Table, sums: PathSums, model: BaseModel, log_hazard: Float[np.ndarray, "place"]
+) -> Table:
     """The table with the odds of a cut at each place, against one at its cell's point."""
     edges, points, width, min_length = table.edges, table.points, np.diff(table.edges), model.min_length
     # A neighbour must leave room for every place in the cell.
@@ -55,7 +57,8 @@ def shape_cells(evidence: Evidence, table: Table, sums: PathSums, model: BaseMod
     )
     pairs = np.flatnonzero(short & (width[table.start] * width[table.stop] > 1))
     each = sums.log_pair[pairs] - np.log(width[table.start[pairs]] * width[table.stop[pairs]])
-    return _reweigh(evidence, table, pairs[np.argsort(-each, kind="stable")], sides, min_length)
+    table = _reweigh(evidence, table, pairs[np.argsort(-each, kind="stable")], sides, min_length)
+    return table._replace(log_within=table.log_within + log_hazard)
 
 
 def _reweigh(

@@ -1,11 +1,11 @@
 """The prior on a segment's parameters. A plain one, white and with no level, is the likeliest."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
-from scipy.special import betaln, gammaln, zeta
+from scipy.special import betaln, zeta
 
+from erratic.models.student import log_student4, student4_cdf, student4_quantile
 from erratic.padded import rows_at
 
 P_WHITE = 0.6
@@ -15,8 +15,8 @@ P_TREND = np.array([0.7, 0.2, 0.1])
 """Of no level, a level, and a level with a slope."""
 LEVEL_WIDTH, RISE_WIDTH = 1.0, 2.0
 """In spreads: the standard deviation of a level, and of a slope times its segment's duration."""
-SCALE_WIDTH, SCALE_FREEDOM = 0.8, 4
-"""The log scale is Student."""
+SCALE_WIDTH = 0.8
+"""The log scale is Student, with four degrees of freedom."""
 
 
 def _order_weights(max_order: int) -> tuple[Float[np.ndarray, "order"], Float[np.ndarray, "order"]]:
@@ -47,20 +47,15 @@ def log_form_prior(
 
 
 def log_scale_prior(log_scale: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
-    nu = SCALE_FREEDOM
-    constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - np.log(np.sqrt(nu * np.pi) * SCALE_WIDTH)
-    return float(constant) - (nu + 1) / 2 * jnp.log(1 + (log_scale / SCALE_WIDTH) ** 2 / nu)
+    return log_student4(log_scale / SCALE_WIDTH) - np.log(SCALE_WIDTH)
 
 
 def scale_cdf(log_scale: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
-    """With four degrees of freedom, this and its inverse have closed forms."""
-    sine = log_scale * jax.lax.rsqrt(4 * SCALE_WIDTH**2 + log_scale**2)
-    return 0.5 + sine * (3 - sine**2) / 4
+    return student4_cdf(log_scale / SCALE_WIDTH)
 
 
 def scale_quantile(level: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
-    sine = 2 * jnp.sin(jnp.arcsin(2 * level - 1) / 3)
-    return 2 * SCALE_WIDTH * sine * jax.lax.rsqrt(1 - sine**2)
+    return SCALE_WIDTH * student4_quantile(level)
 
 
 def line_widths(

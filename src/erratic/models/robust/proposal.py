@@ -7,7 +7,7 @@ from jax.scipy.special import logit
 from jaxtyping import Array, Float, Int
 
 from erratic.models.pieces import Spans
-from erratic.models.pointwise import Proposed
+from erratic.models.pointwise import Proposed, widening
 from erratic.models.robust import priors
 from erratic.models.robust.forms import EDGES, Fits, at_delta
 from erratic.models.robust.likelihood import Noise, Observed
@@ -16,9 +16,6 @@ from erratic.padded import SINGLE, pick, rows_at, settled, short_sum, slots
 
 NUM_CHOICES = 7
 """Uniform numbers for the form, the scale, δ, the line and a provisional line. Each lag takes one more."""
-WIDENING = 2.5
-"""Variances grow by this many times the share of observations in which a segment and its entry differ. A
-mean's error grows by about that share, and a slope's by more."""
 LOGISTIC_WIDTH = 0.6
 """In standard errors: the logistic nearest a normal is 0.57 wide, and too wide is safer than too narrow."""
 
@@ -46,9 +43,11 @@ def propose(
     middle, length, unit, recent, *sums = settled(fits.regressions[entry, jnp.minimum(order, 1)].T)
 
     own_middle, duration = settled(observed.middle_and_duration(spans))
-    mismatch = jnp.maximum(2 * jnp.abs(middle - own_middle), jnp.abs(length - duration)) / length
-    widening, least = settled(1 + WIDENING * mismatch), observed.floor**2 + noise.reaction * recent
-    scale = _draw_scale(estimate, information / widening, least, noise.own_share, u_scale)
+    wider, least = (
+        settled(widening(middle, length, own_middle, duration)),
+        observed.floor**2 + noise.reaction * recent,
+    )
+    scale = _draw_scale(estimate, information / wider, least, noise.own_share, u_scale)
     log_scale, h, scale_ratio = settled(scale)
     cell, within, cell_chance = _invert(row[:, 12:], 1.0, u_delta)
     ends = [short_sum(rows_at(EDGES, cell + step).T * jnp.stack([low, high, 2.0**order])) for step in (0, 1)]
@@ -56,7 +55,7 @@ def propose(
     delta, delta_density = settled((delta, jnp.where(order > 0, cell_chance / (ends[1] - ends[0]), 1.0)))
 
     # A small scale goes with a close fit to some of the data, which may lie anywhere in the posterior.
-    variance = jnp.maximum(h, estimate) / unit * widening
+    variance = jnp.maximum(h, estimate) / unit * wider
     widths = priors.line_widths(observed.spread, duration, trend)
 
     def loadings(kappa: Array) -> tuple[Array, ...]:

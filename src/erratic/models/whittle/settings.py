@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from erratic.models.design import PLAIN, Design
-from erratic.models.interface import BaseModel, Tuning
+from erratic.models.interface import TYPICAL_COUNT, BaseModel, Tuning
 from erratic.models.whittle.lag_choice import first_guess
 from erratic.models.whittle.segments import WhittleSegments
 from erratic.scaling import Standardised, standardise
@@ -48,7 +48,9 @@ class Model(BaseModel):
     ) -> Float[np.ndarray, "*batch"]:
         return -np.log(np.maximum(n_obs - start - (remaining + 1) * self.min_length + 1, 1))
 
-    def log_cut_cost(self, n_obs: int, place: Int[np.ndarray, "place"]) -> Float[np.ndarray, "place"]:
+    def log_cut_cost(
+        self, n_obs: int, place: Int[np.ndarray, "place"], count: float = TYPICAL_COUNT
+    ) -> Float[np.ndarray, "place"]:
         return -np.log(np.maximum(n_obs - place, 2 * self.min_length))
 
     def standardise(self, values: Float[np.ndarray, "time"], design: Design = PLAIN) -> Standardised:

@@ -1,0 +1,155 @@
+"""Readying a custom model for one panel: its function traced and checked, and each series' own mode found."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from erratic.data.columns import Name, and_more
+from erratic.data.covariates import named_covariates, on_rows
+from erratic.data.panel import Panel
+from erratic.errors import InputError
+from erratic.execution.programs import compiled, numerics
+from erratic.models.custom import checks
+from erratic.models.custom.segments import element_labels
+from erratic.models.custom.settings import CustomModel, TracedModel
+from erratic.models.custom.target import CLOSE_ENOUGH, CustomSeries, Fits, data_rows
+from erratic.models.custom.tracing import Traced, elementwise, observed_sites, site_terms, tracing_mode
+from erratic.models.design import Design
+from erratic.sampling.entries import Fitter
+
+NUM_STARTS, MOST_ROUNDS = 12, 25
+RIVAL_MASS, APART = 0.05, 6.0
+"""Another mode counts if it has this share of the best one's mass, and lies this many standard errors from
+it."""
+
+
+class Readied(NamedTuple):
+    model: TracedModel
+    designs: dict[Name, Design]
+    covariates: Float[np.ndarray, "row covariate"]
+
+
+def ready(model: CustomModel, panel: Panel, covariates: Any) -> Readied:
+    if model.segment is None:
+        raise InputError("A loaded fit holds no function. Fit erratic.CustomModel(segment) with your own.")
+    given = {} if covariates is None else named_covariates(covariates)
+    signature = checks.signature_of(model.segment, [*given], model.lags or 0)
+    table = np.reshape(
+        [on_rows(name, given[name], panel) for name in signature.covariates], (-1, len(panel.frame))
+    ).T
+    with numerics():
+        with tracing_mode():
+            traced, along = checks.traced(signature)
+        designs, starts = dict[Name, Design](), _starts(traced)
+        for name in panel.names:
+            values, design = panel.observations(name), Design(covariates=table[panel.frame[name].notna()])
+            if len(values) <= signature.num_lags:
+                raise InputError(
+                    f"Series {name!r} has {len(values)} observations, too few for lags={model.lags}. Lower "
+                    "it."
+                )
+            if not designs:
+                with tracing_mode():
+                    checks.check_independence(
+                        traced, starts[0], data_rows(values, design, signature.num_lags)
+                    )
+            designs[name] = design._replace(start=_mode(traced, panel, name, design, starts))
+    limits = {key: getattr(model, key) for key in ("min_segments", "max_segments", "min_length", "lags")}
+    known: dict[str, Any] = {
+        "fingerprint": traced.fingerprint,
+        "sites": traced.shapes,
+        "covariates": [*signature.covariates],
+    }
+    function = getattr(signature.function, "__name__", type(signature.function).__name__)
+    return Readied(
+        TracedModel(segment=traced, function=function, along=along, **limits, **known), designs, table
+    )
+
+
+@lru_cache(maxsize=16)
+def _starts(traced: Traced) -> Float[np.ndarray, "start unconstrained"]:
+    """The origin, as in Stan, points around it, and draws from the prior, which a vague one puts far out."""
+    keys, row = jax.random.split(jax.random.key(0), NUM_STARTS // 2), jnp.zeros(traced.signature.width)
+    drawn = jax.jit(jax.vmap(lambda key: traced.unconstrained_draw(key, row)))(keys)
+    near = np.random.default_rng(0).uniform(-2, 2, (NUM_STARTS // 2, traced.size))
+    return np.r_[0 * near[:1], near[1:], np.nan_to_num(drawn, posinf=0, neginf=0)]
+
+
+def _mode(
+    traced: Traced, panel: Panel, name: Name, design: Design, starts: Float[np.ndarray, "start unconstrained"]
+) -> Float[np.ndarray, "unconstrained"]:
+    values = panel.observations(name)
+    is_whole = values % 1 == 0 if traced.signature.is_discrete else np.ones(len(values), bool)
+    if not is_whole.all():
+        raise _unusable(traced, panel, name, design, starts, ~is_whole)
+    fitter, ends = (
+        Fitter(CustomSeries.of(traced, values, design), np.zeros(0), compiled),
+        np.full(len(starts), len(values)),
+    )
+    points: Any = starts
+    for _ in range(MOST_ROUNDS):
+        fits: Fits = fitter.fit(0 * ends, ends, np.pad(points, ((0, 0), (traced.num_values, 0)))).fits
+        points, moved, best = fits.mode, np.any(fits.mode != points, axis=1), int(np.argmax(fits.log_density))
+        if not (moved[best] and fits.gain[best] > CLOSE_ENOUGH):
+            break
+    if not np.isfinite(fits.log_density[best]):
+        raise _unusable(traced, panel, name, design, starts, None)
+    log_mass = fits.log_density + fits.log_volume
+    errors = np.linalg.norm(np.linalg.solve(fits.axes[best], (points - points[best]).T), axis=0)
+    rivals = (fits.gain <= CLOSE_ENOUGH) & (log_mass > log_mass[best] + np.log(RIVAL_MASS)) & (errors > APART)
+    if rivals.any():
+        both = np.asarray(jax.vmap(traced.prior)(points[[best, rivals.argmax()]])[1])
+        labels = [label for site, shape in traced.shapes.items() for label in element_labels(site, shape)]
+        at = int(np.argmax(np.abs(both[0] - both[1]) / (np.abs(both).sum(axis=0) + 1e-300)))
+        raise InputError(
+            f"On series {name!r} the posterior of a segment has several modes: the site {labels[at]!r} may "
+            f"be {both[0, at]:.3g} or {both[1, at]:.3g}. The sampler would see one, and misjudge the count. "
+            "Tell them apart in the prior, as by an ordered vector or a positive parameter."
+        )
+    return points[best]
+
+
+def _unusable(
+    traced: Traced, panel: Panel, name: Name, design: Design, starts: np.ndarray, broken: np.ndarray | None
+) -> InputError:
+    """Which site and observation leave the series no finite density. `broken` are fractions among counts."""
+    rows = data_rows(panel.observations(name), design, traced.signature.num_lags)
+
+    def faults(point: Array) -> dict[str, tuple[Array, Array]]:
+        sites = observed_sites(traced.prior_given(point, jnp.asarray(rows))[2])
+        return {
+            key: (
+                jnp.broadcast_to(~elementwise(site).support(site["value"]), len(rows)),
+                ~jnp.isfinite(site_terms(site)),
+            )
+            for key, site in sites.items()
+        }
+
+    with tracing_mode():
+        found = jax.jit(jax.vmap(faults))(starts)
+    for site, (outside, infinite) in found.items():
+        bad = np.all(outside, axis=0) if broken is None else broken
+        why = (
+            "lies outside the support of",
+            "Correct it, replace it with NaN, or choose a distribution that allows it.",
+        )
+        if not bad.any():
+            bad = np.asarray(infinite[np.argmin(np.sum(infinite, axis=1))])
+            why = (
+                "has no finite likelihood under",
+                "See that its parameters are valid, as that a scale is positive.",
+            )
+        if bad.any():
+            return InputError(
+                f"The value {rows[bad.argmax(), 0]:g} of series {name!r} at "
+                f"{panel.namer(name)(int(bad.argmax()))}{and_more(int(bad.sum()) - 1)} {why[0]} the site "
+                f"{site!r}. {why[1]}"
+            )
+    return InputError(
+        f"On series {name!r} the priors of the sites {list(traced.shapes)}, or the likelihood's derivatives "
+        "in them, are nowhere finite. See that their parameters are valid."
+    )

@@ -1,0 +1,92 @@
+"""One series' likelihood under any extra odds of a change, by a sum over its table of evidences.
+
+The sum takes cuts to be independent a priori, at the odds that the model gives a partition with about the
+series' own count. Each series has its own observations, and the panel's times map onto them.
+"""
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy.linalg.blas import dtrsv
+
+from erratic.draws import Evidences
+from erratic.models.design import NEVER
+from erratic.models.interface import BaseModel
+
+SLACK = 3
+KERNEL = 0.5 ** np.abs(np.arange(-SLACK, SLACK + 1)) / 2.75
+"""A series that takes part in a date changes on it with probability 0.36, and each step away halves that."""
+LEAST_LOG = -60.0
+"""A step that is this unlikely cannot be revived by any hazard."""
+
+
+class Member:
+    def __init__(
+        self,
+        table: Evidences,
+        model: BaseModel,
+        log_hazard: Float[np.ndarray, "boundary"],
+        place: Int[np.ndarray, "time"],
+        count: float,
+    ) -> None:
+        """`place` is the series' first observation at or after each of the panel's times."""
+        n_obs = int(table.edges[-2])
+        self.model, self.place, self.n_obs = model, place, n_obs
+        self._cell_of = np.repeat(np.arange(len(table.edges) - 1), np.diff(table.edges))
+        self._within, self._odds = np.exp(table.log_within), self._usual_odds(count)
+        # Where it cannot have a cut, a series says nothing of a date.
+        self._is_open = log_hazard > NEVER
+        self._is_open[: model.min_length] = self._is_open[n_obs - model.min_length + 1 :] = False
+        self._room, self._given = _smoothed(self._is_open), np.exp(log_hazard)
+        # The table holds the given hazard, which weighs a series' own changes and not its part in a date.
+        self._taking_part = self._within * np.exp(-log_hazard * self._is_open) * self._is_open
+
+        # Against the forward sums with no date, every step is a probability and nothing can overflow.
+        log_weight, forward = np.log(self._cell_weights(0.0)), np.zeros(len(table.edges) - 1)
+        for cell in range(1, len(forward)):
+            arriving = np.logaddexp.reduce(forward[:cell] + table.log_evidence[:cell, cell])
+            forward[cell] = max(arriving + log_weight[cell], -1e300)
+        log_step = forward[:, None] + table.log_evidence - forward + log_weight
+        self._system = np.asfortranarray(-np.exp(log_step.clip(max=0)) * (log_step > LEAST_LOG))
+        self._usual = np.exp(log_weight)
+
+    def _usual_odds(self, count: float) -> Float[np.ndarray, "boundary"]:
+        """Of a cut at each place, with no date."""
+        odds = np.exp(self.model.log_cut_cost(self.n_obs, np.arange(self.n_obs + 1), count))
+        odds[[0, -1]] = 1.0
+        return odds
+
+    def weights(self, odds: Float[np.ndarray, "time"], count: float) -> Float[np.ndarray, "observation"]:
+        """The hazard that gives the model these odds of taking part, beside the given one."""
+        return (self._given + self._spread(odds) * self._is_open / self._usual_odds(count))[:-1]
+
+    @property
+    def is_observed(self) -> np.ndarray:
+        return (self.place > 0) & (self.place < self.n_obs)
+
+    def evaluate(self, odds: Float[np.ndarray, "time"]) -> tuple[float, Float[np.ndarray, "time"], float]:
+        """Under these odds of taking part at each time: the log likelihood against no date, the Bayes factor
+        of taking part in one more at each time, and the expected number of cuts."""
+        weights = self._cell_weights(self._spread(odds))
+        np.fill_diagonal(self._system, self._usual / weights)
+        ends = np.eye(1, len(weights))[0]
+        forward = dtrsv(self._system, ends * self._system[0, 0], trans=1)
+        backward = dtrsv(self._system, ends[::-1] * self._system[-1, -1]) * np.diagonal(self._system)
+        probability = forward * backward / forward[-1]
+        factor = (probability / weights)[self._cell_of] * self._taking_part
+        factor = _smoothed(factor) + 1 - self._room
+        # The odds multiply the likelihood of the partitions that take part, and the prior must still sum to
+        # 1.
+        log_likelihood = (
+            np.log(forward[-1]) - np.log1p(odds * self._room[self.place] * self.is_observed).sum()
+        )
+        return log_likelihood, np.where(self.is_observed, factor[self.place], 1.0), probability[1:-1].sum()
+
+    def _spread(self, odds: Float[np.ndarray, "time"]) -> Float[np.ndarray, "boundary"]:
+        return _smoothed(np.bincount(self.place, odds * self.is_observed, self.n_obs + 1))
+
+    def _cell_weights(self, extra: Float[np.ndarray, "boundary"] | float) -> Float[np.ndarray, "cell"]:
+        return np.bincount(self._cell_of, self._odds * self._within + extra * self._taking_part)
+
+
+def _smoothed(values: np.ndarray) -> Float[np.ndarray, "boundary"]:
+    return np.convolve(values, KERNEL)[SLACK:-SLACK]

@@ -1,0 +1,59 @@
+"""A small, dense table of one series' evidences, from which its likelihood under any hazard can be worked
+out.
+
+A sampler's own table leaves out the segments that are hopeless for the series alone. The other series of a
+panel can revive those, so this one has fewer cells and every pair of them.
+"""
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from erratic.draws import Evidences
+from erratic.models.interface import BaseModel
+from erratic.survey.cells import allowed_edges, feasible, spread_edges
+from erratic.survey.paths import PathSums, Table, likeliest_places
+from erratic.survey.scan import Evidence
+
+NUM_CELLS = 256
+"""A table then takes half a megabyte, and a sum over its partitions some 30 microseconds."""
+CELL_POWER, LEAST_PROBABILITY = 0.15, 1e-9
+"""Cells are as dense as this power of the probability of a cut."""
+
+
+def coarse_evidences(
+    evidence: Evidence,
+    table: Table,
+    sums: PathSums,
+    model: BaseModel,
+    log_hazard: Float[np.ndarray, "boundary"],
+) -> Evidences:
+    """Each cell stands for its likeliest place, and takes the odds of its other places from the sampler's
+    table."""
+    n_obs = int(table.edges[-2])
+    mass = np.bincount(table.stop, np.exp(sums.log_pair), len(table.points))
+    probability = np.repeat(mass, np.diff(table.edges)) * table.shares
+    log_odds = np.log(probability + LEAST_PROBABILITY) + np.minimum(log_hazard + 30, 0)
+    density = (probability + LEAST_PROBABILITY) ** CELL_POWER
+    edges = spread_edges(np.arange(n_obs + 2), density + 0.5 * density.mean(), NUM_CELLS - 4)
+    edges = allowed_edges(edges, n_obs, model)
+    points = likeliest_places(edges, log_odds)
+    start, stop = feasible(edges, *np.triu_indices(len(points), 1), model)
+    # Two cells can hold a segment though their points lie too close. Each missing observation costs a nat.
+    missing = np.maximum(model.min_length - (points[stop] - points[start]), 0)
+    log_evidence = np.full((len(points),) * 2, -np.inf)
+    log_evidence[start, stop] = evidence(points[start], points[stop]) - missing + log_hazard[points[stop]]
+    return Evidences(edges, log_evidence, log_odds - np.repeat(log_odds[points], np.diff(edges)))
+
+
+def stretched_evidence(
+    evidence: Evidence,
+    start: Int[np.ndarray, "pair"],
+    stop: Int[np.ndarray, "pair"],
+    n_obs: int,
+    model: BaseModel,
+) -> Float[np.ndarray, "pair"]:
+    """A segment that is too short borrows the evidence per observation of the shortest one around it."""
+    length = stop - start
+    stretched = np.maximum(length, model.min_length)
+    begin = np.clip(start - (stretched - length) // 2, 0, n_obs - stretched)
+    return evidence(begin, begin + stretched) * length / stretched
