@@ -11,7 +11,12 @@ import pandas as pd
 
 import erratic
 from benchmarks.labelled import f1
+from erratic.data.panel import prepare
+from erratic.execution.dispatch import sample
+from erratic.models.design import PLAIN
+from erratic.pooling.panel import learn_hazard
 from erratic.posterior.fit import unpooled
+from erratic.sampling.settings import Job, Settings
 from erratic.simulate import shared_dates
 
 WITHIN = 10
@@ -64,12 +69,17 @@ def planted(model, seeds, num_series):
 
 
 def no_change(model, seeds, num_series):
+    """Only the first of a pooled fit's two runs bears on the dates, so the second is left out."""
     for seed in seeds:
-        fit, _ = timed_fit(
-            shared_dates(0, num_series=num_series, correlation=0.5, seed=seed).data, model, True
-        )
-        highest = erratic.common_changes(fit, min_series=1)["probability"].to_numpy().max(initial=0)
-        print(f"{seed}: the likeliest date has {highest:.2f}", flush=True)
+        data = shared_dates(0, num_series=num_series, correlation=0.5, seed=seed).data
+        panel, settings = prepare(data, min_length=model.min_length, has_level=True), Settings(num_samples=50)
+        jobs = [
+            Job(name, model.standardise(data[name].to_numpy()).values, model, settings, PLAIN, True)
+            for name in data
+        ]
+        draws = dict(zip(data, sample(jobs, show_progress=False), strict=True))
+        found = learn_hazard(panel, model, dict.fromkeys(data, PLAIN), draws)
+        print(f"{seed}: {found.dates}, {found.date_probability.sum():.2f} dates expected in all", flush=True)
 
 
 def cost(model, seeds, num_series):
@@ -85,9 +95,7 @@ def bees(model, folder):
     for name, dance in json.loads((folder / "bee_dances.json").read_text()).items():
         fit, _ = timed_fit(pd.DataFrame(dance["values"]), model, True)
         found = [erratic.common_changes(own, min_series=1)["date"].tolist() for own in (unpooled(fit), fit)]
-        print(
-            name, "F1 alone {:.3f}, pooled {:.3f}".format(*(f1(own, dance["annotations"]) for own in found))
-        )
+        print(name, "F1 alone {:.3f}, pooled {:.3f}".format(*(f1(own, [dance["changes"]]) for own in found)))
 
 
 def main():

@@ -1,6 +1,7 @@
 """Under a model with a level, only the runs that filled prices leave are taken out."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from erratic import log_returns
@@ -29,3 +30,11 @@ def test_what_is_left_out(values, left_out, kinds):
     panel = prepare(values, min_length=10, has_level=True)
     assert len(values) - len(panel.observations(0)) == left_out
     assert [notice.kind for notice in panel.notices] == kinds
+
+
+@pytest.mark.parametrize(
+    "wrap", [np.array, list, lambda x: {"a": pd.Series(x, dtype="boolean"), "b": NOISE[:200]}]
+)
+def test_yes_or_no_may_be_booleans(wrap):
+    panel = prepare(wrap((NOISE > 0).tolist()), min_length=10, has_level=True)
+    np.testing.assert_array_equal(panel.observations(panel.names[0]), NOISE > 0)

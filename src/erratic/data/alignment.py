@@ -60,7 +60,11 @@ def merge_repeats(
 
 def join(parts: list[Table]) -> Table:
     """Put tables of one column each on the union of their rows."""
-    indexes = {number: part.index for number, part in enumerate(parts) if not part.columns[0].fault}
+    indexes = {
+        number: part.index
+        for number, part in enumerate(parts)
+        if not part.columns[0].fault or part.columns[0].is_boolean
+    }
     table = Table(pd.RangeIndex(0), [part.columns[0] for part in parts])
     table.notes = list(dict.fromkeys(note for part in parts for note in part.notes))
     indexes = {number: index for number, index in indexes.items() if len(index)}

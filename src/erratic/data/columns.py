@@ -23,6 +23,8 @@ class Column:
     values: Float[np.ndarray, "row"]
     fault: str = ""
     """Why the series cannot be used: a message that names it, the place and the remedy."""
+    is_boolean: bool = False
+    """Then `values` holds 0 and 1, and the fault stands unless the model can take such data."""
 
     def refuse(self, reason: str) -> None:
         """Record a fault. The first is kept, as later ones tend to follow from it."""
@@ -45,6 +47,11 @@ def to_column(label: Hashable, series: pd.Series) -> Column:
         series = series.astype(object)
         if problem := _first_non_number(series):
             column.refuse(problem)
+            if infer_dtype(series, skipna=True) == "boolean":
+                column.values, column.is_boolean = (
+                    series.where(series.notna(), np.nan).to_numpy(float, copy=True),
+                    True,
+                )
             return column
         series = series.where(series.notna(), np.nan)
     try:

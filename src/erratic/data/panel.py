@@ -87,6 +87,9 @@ def prepare(
         _refuse_transposed(frame, min_length, labelled=isinstance(data, pd.DataFrame))
         data = frame
     table = to_table(data)
+    for column in table.columns:
+        if has_level and column.is_boolean:
+            column.fault = ""
     n_missing = {column.name: int(np.isnan(column.values).sum()) for column in table.columns}
     positions = row_positions(table.index)
 
@@ -161,7 +164,7 @@ def _check_usable(column: Column, min_length: int, min_segments: int, where: str
     if not values.size:
         column.refuse(f"is empty: it has no observations{where}. Drop it.")
     elif values.size > 1 and values.max() / 2 - values.min() / 2 <= _CONSTANT_RANGE * np.abs(values).max():
-        column.refuse(f"is constant at {values[0]:g}{where}, so it has no spectrum. Drop it.")
+        column.refuse(f"is constant at {values[0]:g}{where}, so nothing can change in it. Drop it.")
     elif values.size < max(2, min_length * min_segments):
         need = f"min_length={min_length}"
         if min_segments > 1:

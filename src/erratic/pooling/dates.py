@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy.special import logsumexp
+from scipy.special import logit, logsumexp
 
 from erratic.pooling.member import SLACK, Member
 
@@ -27,6 +27,8 @@ MOST_SWEEPS, WORTHWHILE = 12, 0.1
 REACH = 0.1
 """Of the panel's period: how far a date's distribution is followed on each side."""
 LEAST_PROBABILITY = 0.02
+TEMPERING = 0.7
+"""Widens a date's distribution, which takes the other dates and the priors on a segment as right."""
 
 Dates = dict[int, int]
 """The number of each date's share, by its time."""
@@ -67,9 +69,9 @@ class _Panel:
         odds[list(dates)] = (SHARES / (1 - SHARES))[list(dates.values())]
         return odds
 
-    def evaluate(self, odds: Float[np.ndarray, "time"]) -> tuple[float, Factors, Float[np.ndarray, "series"]]:
-        log_likelihoods, factors, num_cuts = zip(*(own.evaluate(odds) for own in self.members), strict=True)
-        return sum(log_likelihoods), np.array(factors), np.array(num_cuts)
+    def evaluate(self, odds: Float[np.ndarray, "time"]) -> tuple[float, Factors]:
+        log_likelihoods, factors = zip(*(own.evaluate(odds) for own in self.members), strict=True)
+        return sum(log_likelihoods), np.array(factors)
 
     def log_odds(self, factors: Factors, num_others: int) -> Float[np.ndarray, "time share"]:
         """Of one more date at each time, with each share."""
@@ -106,7 +108,8 @@ class _Panel:
     def summary(self, dates: Dates, converged: bool) -> Pooled:
         found, hazard = [], np.zeros(self.num_times)
         extra = np.zeros((len(self.members), self.num_times))
-        _, given_all, num_cuts = self.evaluate(self.odds(dates))
+        given_all = self.evaluate(self.odds(dates))[1]
+        usual = np.array([np.median(own[own != 1]) if np.any(own != 1) else 1.0 for own in given_all])
         scans = [(self._zone(dates, time), time) for time in dates]
         for zone, time in [
             *scans,
@@ -118,16 +121,20 @@ class _Panel:
             if time is not None and others:
                 log_odds += self._neighbours_doubt(dates, time, log_odds)
             posterior = np.exp(log_odds - (total := np.logaddexp(0, logsumexp(log_odds))))
-            hazard[zone] += posterior @ SHARES
+            by_time = posterior.sum(axis=1, keepdims=True) + 1e-300
+            posterior *= by_time ** (TEMPERING - 1) * by_time.sum() / np.sum(by_time**TEMPERING)
+            share = float(posterior.sum(axis=0) @ SHARES / posterior.sum())
+            counted = (
+                share if time is None else max(share, _counted_share(factors[:, time - zone.start], usual))
+            )
+            hazard[zone] += posterior @ SHARES * counted / share
             found.append(Date(zone.start, posterior.sum(axis=1)))
             for own, factor in zip(extra, factors, strict=True):
                 # A series is given the date as the others alone know it, so its own evidence counts once.
                 cavity = posterior / (1 + SHARES * (factor[:, None] - 1))
-                own[zone] += cavity @ SHARES / (np.exp(-total) + cavity.sum(axis=0) @ (1 - SHARES))
-        weights = [
-            own.weights(odds, max(cuts, 1))
-            for own, odds, cuts in zip(self.members, extra, num_cuts, strict=True)
-        ]
+                odds = cavity @ SHARES / (np.exp(-total) + cavity.sum(axis=0) @ (1 - SHARES))
+                own[zone] += odds * np.exp(logit(counted) - logit(share))
+        weights = [own.weights(odds) for own, odds in zip(self.members, extra, strict=True)]
         return Pooled(sorted(found, key=lambda own: own.first), hazard, weights, converged)
 
     def _further(self, dates: Dates, least: float) -> list[tuple[int, int, slice]]:
@@ -152,11 +159,11 @@ class _Panel:
             _without(_without(dates, time), other),
             [self._zone(dates, own) for own in (time, other)],
         )
-        base, factors, _ = self.evaluate(self.odds(neither))
+        base, factors = self.evaluate(self.odds(neither))
         alone, other_alone = (logsumexp(self.log_odds(factors[:, zone], len(neither))) for zone in zones)
         # Chib's identity: the odds of both are those at their mode, over each one's conditional density
         # there.
-        with_one, factors, _ = self.evaluate(self.odds(_without(dates, other)))
+        with_one, factors = self.evaluate(self.odds(_without(dates, other)))
         both = with_one - base + LOG_SHARE_PRIOR[dates[time]] + self.log_prior(len(neither))
         both += logsumexp(self.log_odds(factors[:, zones[1]], len(neither) + 1))
         both += logsumexp(log_odds) - log_odds[time - zones[0].start, dates[time]]
@@ -172,6 +179,16 @@ class _Panel:
     def _is_clear(self, dates: Dates) -> np.ndarray:
         """The times too far from every date to be the same one."""
         return np.convolve(self.odds(dates), np.ones(4 * SLACK + 1))[2 * SLACK : -2 * SLACK] == 0
+
+
+def _counted_share(factors: Float[np.ndarray, "series"], usual: Float[np.ndarray, "series"]) -> float:
+    """Storey's (2002) estimate: half of the series that take no part have less evidence than they usually do.
+
+    The likelihood understates the share where changes are smaller than the priors on a segment expect, and
+    those are the changes that need pooling. This count assumes nothing of their size.
+    """
+    is_observed = factors != 1
+    return 1 - 2 * (np.sum((factors < usual) & is_observed) + 1) / (is_observed.sum() + 2)
 
 
 def _without(dates: Dates, time: int | None) -> Dates:

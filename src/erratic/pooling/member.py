@@ -55,17 +55,22 @@ class Member:
         odds[[0, -1]] = 1.0
         return odds
 
-    def weights(self, odds: Float[np.ndarray, "time"], count: float) -> Float[np.ndarray, "observation"]:
-        """The hazard that gives the model these odds of taking part, beside the given one."""
-        return (self._given + self._spread(odds) * self._is_open / self._usual_odds(count))[:-1]
+    def weights(self, odds: Float[np.ndarray, "time"]) -> Float[np.ndarray, "observation"]:
+        """The hazard that gives a series' first change these odds of taking part, beside the given one.
+
+        Later changes get up to three times as much from the prior on the count. That leans the right way: the
+        changes that need pooling are smaller than the priors on a segment expect, so their evidence is
+        understated.
+        """
+        return (self._given + self._spread(odds) * self._is_open / self._usual_odds(1))[:-1]
 
     @property
     def is_observed(self) -> np.ndarray:
         return (self.place > 0) & (self.place < self.n_obs)
 
-    def evaluate(self, odds: Float[np.ndarray, "time"]) -> tuple[float, Float[np.ndarray, "time"], float]:
-        """Under these odds of taking part at each time: the log likelihood against no date, the Bayes factor
-        of taking part in one more at each time, and the expected number of cuts."""
+    def evaluate(self, odds: Float[np.ndarray, "time"]) -> tuple[float, Float[np.ndarray, "time"]]:
+        """Under these odds of taking part at each time: the log likelihood against no date, and the Bayes
+        factor of taking part in one more at each time."""
         weights = self._cell_weights(self._spread(odds))
         np.fill_diagonal(self._system, self._usual / weights)
         ends = np.eye(1, len(weights))[0]
@@ -74,12 +79,11 @@ class Member:
         probability = forward * backward / forward[-1]
         factor = (probability / weights)[self._cell_of] * self._taking_part
         factor = _smoothed(factor) + 1 - self._room
-        # The odds multiply the likelihood of the partitions that take part, and the prior must still sum to
-        # 1.
+        # The odds add to the prior of the partitions that take part, which must still sum to 1.
         log_likelihood = (
             np.log(forward[-1]) - np.log1p(odds * self._room[self.place] * self.is_observed).sum()
         )
-        return log_likelihood, np.where(self.is_observed, factor[self.place], 1.0), probability[1:-1].sum()
+        return log_likelihood, np.where(self.is_observed, factor[self.place], 1.0)
 
     def _spread(self, odds: Float[np.ndarray, "time"]) -> Float[np.ndarray, "boundary"]:
         return _smoothed(np.bincount(self.place, odds * self.is_observed, self.n_obs + 1))

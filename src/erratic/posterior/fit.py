@@ -286,7 +286,7 @@ class Fit:
         there."""
         if not is_pooled(self):
             raise InputError("This fit has learned no hazard. Fit the series with pool=True.")
-        return pd.Series(self._array("hazard/hazard"), self._input_index, name="hazard", copy=True)
+        return pd.Series(self._array("hazards/hazard"), self._input_index, name="hazard", copy=True)
 
     def predictive(self, name: Name, *, seed: int = 0) -> Any:
         """One series for `az.loo`, `az.compare` and ArviZ's predictive plots, in the container of `idata`.
@@ -434,7 +434,7 @@ def is_pooled(fit: Fit) -> bool:
 def shared_dates(fit: Fit) -> tuple[list[SharedDate], Float[np.ndarray, "row"]]:
     """A pooled fit's likely dates, and the probability that each row is a date."""
     dates = [SharedDate(**own) for own in json.loads(fit._tree.attrs["shared_dates"])]
-    return dates, fit._array("hazard/date_probability")
+    return dates, fit._array("hazards/date_probability")
 
 
 def unpooled(fit: Fit) -> Fit:

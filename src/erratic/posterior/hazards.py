@@ -28,7 +28,7 @@ def with_hazard(
         tree.attrs["shared_dates"] = json.dumps([date._asdict() for date in pooling.dates])
     if arrays:
         variables = {name: xr.Variable("row", own, fastpath=True) for name, own in arrays.items()}
-        tree["hazard"] = xr.Dataset(variables, {"row": tree["observed_data"].indexes["row"]})
+        tree["hazards"] = xr.Dataset(variables, {"row": tree["observed_data"].indexes["row"]})
         tree.attrs |= {"erratic_format": FORMAT_VERSION, "model_name": model_of(tree).name}
     return tree
 

@@ -22,7 +22,7 @@ from erratic.posterior.labels import encode_index, encode_title, storable_text
 from erratic.seasons.adjustment import Adjusted
 
 FORMAT_VERSION = 3
-"""Version 2 adds the attribute `model_name`, and 3 more models and the groups `design` and `hazard`. The
+"""Version 2 adds the attribute `model_name`, and 3 more models and the groups `design` and `hazards`. The
 paper's model is still written as version 1."""
 DRAW = ("chain", "draw", "series")
 DIAGNOSTICS = ("r_hat", "ess", "converged", "num_warmup", "num_iterations")

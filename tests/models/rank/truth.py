@@ -10,13 +10,13 @@ from tests.models.robust.truth import count_prior
 
 
 def splits(values, inside=None, depth=4):
-    """For each split, the observations on its two sides."""
+    """For each split, the observations on its two sides, and the probability of a share of its own."""
     inside = np.ones(len(values), bool) if inside is None else inside
     limits = np.unique(values[inside])[:-1]
     if depth and limits.size:
         limit = min(limits, key=lambda own: abs(2 * np.sum(values[inside] <= own) - inside.sum()))
         sides = inside & (values <= limit), inside & (values > limit)
-        yield sides
+        yield sides, 2.0 ** (depth - 5)
         for side in sides:
             yield from splits(values, side, depth - 1)
 
@@ -24,11 +24,13 @@ def splits(values, inside=None, depth=4):
 def log_evidences(values):
     """Of the segment between every two places."""
     total = np.zeros((len(values) + 1,) * 2)
-    for sides in splits(values):
+    for sides, own in splits(values):
         a, b = (np.abs(np.subtract.outer(*[np.r_[0, np.cumsum(side)]] * 2)) for side in sides)
         share = sides[0].sum() / np.sum(sides)
         usual = a * np.log(share) + b * np.log1p(-share)
-        total += np.logaddexp(usual, betaln(a + 0.5, b + 0.5) - betaln(0.5, 0.5)) - np.log(2)
+        total += np.logaddexp(
+            usual + np.log1p(-own), betaln(a + 0.5, b + 0.5) - betaln(0.5, 0.5) + np.log(own)
+        )
     return total
 
 

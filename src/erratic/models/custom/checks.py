@@ -27,7 +27,7 @@ from erratic.models.custom.tracing import (
 PROBE, OTHER_PROBE = 37, 41
 """Lengths of segments that no site is likely to have for another reason."""
 MOST_PARAMETERS = 30
-RESERVED = ("chain", "draw", "series", "segment")
+RESERVED = ("chain", "draw", "series", "segment", "spectra")
 OWN_PAST = "For earlier values use CustomModel(segment, lags=1), and for time or anything else, covariates."
 
 

@@ -20,8 +20,6 @@ from erratic.padded import rows_at, settled, sum_of_logs
 
 DEPTH = 4
 NUM_BINS = 2**DEPTH
-OWN_SHARE = 0.5
-"""The prior probability that a split has a share of its own."""
 LOW, MIDDLE, HIGH = np.array(
     [
         (low, low + width // 2, low + width)
@@ -30,6 +28,9 @@ LOW, MIDDLE, HIGH = np.array(
     ]
 ).T
 """Each split parts the bins from `LOW` to `MIDDLE` from those from there to `HIGH`."""
+OWN_SHARE = (HIGH - LOW)[:, None] / (2 * NUM_BINS)
+"""The prior probability that a split has a share of its own: ½ at the median, and half that at each level
+below. With ½ for all fifteen, a segment would pay some seven nats for the splits that it has no use for."""
 
 
 def bins_of(series: Float[np.ndarray, "time"]) -> Int[np.ndarray, "time"]:
