@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from erratic.data.columns import Name, and_more
-from erratic.data.covariates import named_covariates, on_rows
+from erratic.data.covariates import on_rows
 from erratic.data.panel import Panel
 from erratic.errors import InputError
 from erratic.execution.programs import compiled, numerics
@@ -30,43 +30,47 @@ it."""
 class Readied(NamedTuple):
     model: TracedModel
     designs: dict[Name, Design]
-    covariates: Float[np.ndarray, "row covariate"]
+    covariates: dict[str, Float[np.ndarray, "row"]]
+    faults: dict[Name, str]
+    """Of the series that the model cannot take, which have no design."""
 
 
-def ready(model: CustomModel, panel: Panel, covariates: Any) -> Readied:
+def ready(model: CustomModel, panel: Panel, covariates: dict[str, Any]) -> Readied:
     if model.segment is None:
         raise InputError("A loaded fit holds no function. Fit erratic.CustomModel(segment) with your own.")
-    given = {} if covariates is None else named_covariates(covariates)
-    signature = checks.signature_of(model.segment, [*given], model.lags or 0)
-    table = np.reshape(
-        [on_rows(name, given[name], panel) for name in signature.covariates], (-1, len(panel.frame))
-    ).T
+    signature = checks.signature_of(model.segment, [*covariates], model.lags or 0)
+    columns = {name: on_rows(name, covariates[name], panel) for name in signature.covariates}
+    table = np.reshape([*columns.values()], (-1, len(panel.frame))).T
+    designs = {name: Design(covariates=table[panel.frame[name].notna()]) for name in panel.names}
+    faults, first = {}, panel.names[0]
     with numerics():
         with tracing_mode():
             traced, along = checks.traced(signature)
-        designs, starts = dict[Name, Design](), _starts(traced)
+            starts, rows = (
+                _starts(traced),
+                data_rows(panel.observations(first), designs[first], signature.num_lags),
+            )
+            checks.check_independence(traced, starts[1], rows)
         for name in panel.names:
-            values, design = panel.observations(name), Design(covariates=table[panel.frame[name].notna()])
-            if len(values) <= signature.num_lags:
-                raise InputError(
-                    f"Series {name!r} has {len(values)} observations, too few for lags={model.lags}. Lower "
-                    "it."
+            try:
+                designs[name] = designs[name]._replace(
+                    start=_mode(traced, panel, name, designs[name], starts)
                 )
-            if not designs:
-                with tracing_mode():
-                    checks.check_independence(
-                        traced, starts[0], data_rows(values, design, signature.num_lags)
-                    )
-            designs[name] = design._replace(start=_mode(traced, panel, name, design, starts))
+            except InputError as fault:
+                faults[name] = str(fault)
+                del designs[name]
     limits = {key: getattr(model, key) for key in ("min_segments", "max_segments", "min_length", "lags")}
     known: dict[str, Any] = {
         "fingerprint": traced.fingerprint,
         "sites": traced.shapes,
-        "covariates": [*signature.covariates],
+        "covariates": [*columns],
     }
     function = getattr(signature.function, "__name__", type(signature.function).__name__)
     return Readied(
-        TracedModel(segment=traced, function=function, along=along, **limits, **known), designs, table
+        TracedModel(segment=traced, function=function, along=along, **limits, **known),
+        designs,
+        columns,
+        faults,
     )
 
 
@@ -83,6 +87,10 @@ def _mode(
     traced: Traced, panel: Panel, name: Name, design: Design, starts: Float[np.ndarray, "start unconstrained"]
 ) -> Float[np.ndarray, "unconstrained"]:
     values = panel.observations(name)
+    if len(values) <= (num_lags := traced.signature.num_lags):
+        raise InputError(
+            f"Series {name!r} has {len(values)} observations, too few for lags={num_lags}. Lower it."
+        )
     is_whole = values % 1 == 0 if traced.signature.is_discrete else np.ones(len(values), bool)
     if not is_whole.all():
         raise _unusable(traced, panel, name, design, starts, ~is_whole)

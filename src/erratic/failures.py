@@ -35,15 +35,18 @@ def failure_error(
 
 
 def without_failures(panel: Panel, failures: dict[Name, Failure]) -> Panel:
+    return without_series(panel, {name: _reason(name, failure) for name, failure in failures.items()})
+
+
+def without_series(panel: Panel, reasons: dict[Name, str]) -> Panel:
     """The panel as if the checks had left these series out. Their notices come last."""
-    reasons = {name: _reason(name, failure) for name, failure in failures.items()}
-    names = [name for name in panel.names if name not in failures]
-    failed = set(map(str, failures))
+    names = [name for name in panel.names if name not in reasons]
+    failed = set(map(str, reasons))
     notices = [notice for notice in panel.notices if notice.series not in failed]
     notices += [Notice("skipped", f"Left out: {reason}", str(name)) for name, reason in reasons.items()]
     return replace(
         panel,
-        frame=panel.frame.loc[:, [name not in failures for name in panel.names]],
+        frame=panel.frame.loc[:, [name not in reasons for name in panel.names]],
         names=names,
         n_missing={name: panel.n_missing[name] for name in names},
         notices=tuple(notices),

@@ -4,23 +4,19 @@ import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import asdict, replace
+from functools import partial
 from numbers import Integral
-from typing import Any, Literal, NamedTuple
-
-import numpy as np
-from jaxtyping import Float
+from typing import Any, Literal
 
 from erratic.data.columns import Name
-from erratic.data.hazard import check_room, read_hazard
-from erratic.data.panel import Panel, prepare
+from erratic.data.panel import Panel
 from erratic.draws import SeriesDraws
 from erratic.errors import ConvergenceWarning, DataWarning, InputError, ModelWarning, Notice, RunError
 from erratic.execution.checkpoint import Checkpoint
 from erratic.execution.dispatch import sample
 from erratic.execution.outcomes import Failure
 from erratic.failures import FULL_MESSAGES, failure_error, how_to_resume, without_failures
-from erratic.models import CustomModel, Model
-from erratic.models.design import Design, on_observations
+from erratic.models import Model
 from erratic.models.interface import BaseModel
 from erratic.pooling.panel import UNSETTLED, learn_hazard
 from erratic.posterior.designs import with_covariates
@@ -29,10 +25,10 @@ from erratic.posterior.hazards import with_hazard
 from erratic.posterior.notices import NOTES
 from erratic.posterior.suitability import digest, model_notices, with_one_note
 from erratic.posterior.trace import build_trace
+from erratic.preparation import prepare_for
 from erratic.sampling.notices import sampling_notices
 from erratic.sampling.settings import Job, Settings
-from erratic.seasons.adjustment import Adjusted
-from erratic.seasons.panel import adjust, season_notes
+from erratic.seasons.panel import season_notes
 
 
 def fit(
@@ -92,60 +88,21 @@ def fit(
             f"model={model!r} must be an erratic.Model, RobustModel, RankModel or CustomModel, such as "
             "Model(max_segments=10)."
         )
-    if covariates is not None and not isinstance(model, CustomModel):
-        raise InputError(
-            f"covariates are for erratic.CustomModel, and {type(model).__name__} has no use for them. Leave "
-            "them out."
-        )
     if batch_size is not None and not (isinstance(batch_size, Integral) and batch_size >= 1):
         raise InputError(f"batch_size={batch_size!r} must be a whole number, at least 1.")
     settings = Settings(seed, kernel, num_chains, num_warmup, num_samples, max_iterations)
     settings.check_for(model, hazard=hazard is not None, pool=pool)
-    panel = prepare(
-        data,
-        min_length=model.min_length,
-        min_segments=model.min_segments,
-        has_level=model.has_level,
-        keeps_every_value=model.keeps_every_value,
-        on_error=on_error,
-        common_period=common_period,
+    prepared = prepare_for(
+        model, data, hazard=hazard, covariates=covariates, on_error=on_error, common_period=common_period
     )
+    panel, model = prepared.panel, prepared.model
     store = None if checkpoint is None else Checkpoint(checkpoint)
-    custom = None
-    if isinstance(model, CustomModel):
-        from erratic.custom import ready  # NumPyro is slow to import
-
-        custom = ready(model, panel, covariates)
-        model = custom.model
-    adjusted = _adjusted(panel, model, hazard, custom.designs if custom else {})
-    panel = replace(panel, notices=(*panel.notices, *adjusted.notices))
     _warn((notice for notice in panel.notices if notice.kind not in NOTES), DataWarning)
 
-    def run(panel: Panel, jobs: dict[Name, Job]) -> tuple[Panel, dict[Name, SeriesDraws]]:
-        try:
-            outcomes = sample(
-                [*jobs.values()],
-                executor=executor,
-                batch_size=batch_size,
-                checkpoint=store,
-                show_progress=progress,
-            )
-        except RunError as error:
-            raise RunError(f"{error}\n{how_to_resume(store)}") from error.__cause__
-        failures = {name: own for name, own in zip(jobs, outcomes, strict=True) if isinstance(own, Failure)}
-        finished = {
-            name: own for name, own in zip(jobs, outcomes, strict=True) if not isinstance(own, Failure)
-        }
-        if failures and (on_error == "raise" or not finished):
-            raise failure_error(failures, store, others_finished=bool(finished))
-        if failures:
-            panel = without_failures(panel, failures)
-            _warn(panel.notices[-len(failures) :], DataWarning, stacklevel=4)
-        return panel, finished
-
+    run = partial(_run, on_error, store, executor=executor, batch_size=batch_size, show_progress=progress)
     jobs = {
         name: Job(str(name), own.values, model, settings, own.design, pool)
-        for name, own in adjusted.series.items()
+        for name, own in prepared.series.items()
     }
     panel, draws = run(panel, jobs)
     pooling, notices = None, []
@@ -162,7 +119,7 @@ def fit(
 
     notices += [notice for name, own in draws.items() for notice in sampling_notices(jobs[name], own)]
     _warn(notices, ConvergenceWarning)
-    kept = [adjusted.series[name] for name in draws]
+    kept = [prepared.series[name] for name in draws]
     misfits = [
         notice
         for series, (name, own) in zip(kept, draws.items(), strict=True)
@@ -182,30 +139,25 @@ def fit(
         notices=notices + misfits + notes,
         adjusted=kept,
     )
-    if custom:
-        tree = with_covariates(tree, custom.model.covariates, custom.covariates)
-    return Fit(with_hazard(tree, adjusted.weights, pooling), model)
+    return Fit(with_hazard(with_covariates(tree, prepared.covariates), prepared.weights, pooling), model)
 
 
-class _AdjustedPanel(NamedTuple):
-    series: dict[Name, Adjusted]
-    weights: Float[np.ndarray, "row"] | None
-    notices: list[Notice]
-
-
-def _adjusted(panel: Panel, model: BaseModel, hazard: Any, designs: dict[Name, Design]) -> _AdjustedPanel:
-    """Each series without its seasons, and with the given hazard on its own observations."""
-    weights, notices = (None, []) if hazard is None else read_hazard(hazard, panel)
-    series = {}
-    for name in panel.names:
-        own, found = adjust(panel, name, model)
-        own = own._replace(design=designs.get(name, own.design))
-        if weights is not None:
-            placed = on_observations(weights, np.flatnonzero(panel.frame[name].notna()))
-            check_room(name, placed, model.min_length, model.min_segments)
-            own = own._replace(design=own.design._replace(hazard=placed))
-        series[name], notices = own, notices + found
-    return _AdjustedPanel(series, weights, notices)
+def _run(
+    on_error: str, store: Checkpoint | None, panel: Panel, jobs: dict[Name, Job], **options: Any
+) -> tuple[Panel, dict[Name, SeriesDraws]]:
+    """The draws of the series that finish, and the panel without the others."""
+    try:
+        outcomes = dict(zip(jobs, sample([*jobs.values()], checkpoint=store, **options), strict=True))
+    except RunError as error:
+        raise RunError(f"{error}\n{how_to_resume(store)}") from error.__cause__
+    failures = {name: own for name, own in outcomes.items() if isinstance(own, Failure)}
+    finished = {name: own for name, own in outcomes.items() if not isinstance(own, Failure)}
+    if failures and (on_error == "raise" or not finished):
+        raise failure_error(failures, store, others_finished=bool(finished))
+    if failures:
+        panel = without_failures(panel, failures)
+        _warn(panel.notices[-len(failures) :], DataWarning, stacklevel=4)
+    return panel, finished
 
 
 def _warn(notices: Iterable[Notice], category: type[Warning], stacklevel: int = 3) -> None:

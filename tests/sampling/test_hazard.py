@@ -90,6 +90,12 @@ def test_labels_go_to_their_rows_or_the_next(hazard, index, expected):
     assert ({row: own for row, own in enumerate(weights) if own != 1}, notices) == (expected, [])
 
 
+def test_bare_weights_go_with_the_rows_as_they_were_given():
+    newest_first = pd.Series(stepped(0)[:60], DAYS[::-1])
+    fit = erratic.fit(newest_first, model=RankModel(), hazard=1e9 * (np.arange(60) == 20), **QUICK)
+    assert fit.changepoints()["median"].tolist() == [DAYS[39]]
+
+
 def test_a_row_that_a_series_lacks_goes_to_its_next():
     assert on_observations(np.array([1, 20, 1, 0, 0, 1.0]), np.array([0, 2, 4])).tolist() == [1, 20, 0]
 

@@ -76,6 +76,8 @@ class Member:
         ends = np.eye(1, len(weights))[0]
         forward = dtrsv(self._system, ends * self._system[0, 0], trans=1)
         backward = dtrsv(self._system, ends[::-1] * self._system[-1, -1]) * np.diagonal(self._system)
+        if not 0 < forward[-1] < np.inf:  # Its table holds no partition, so it says nothing.
+            return 0.0, np.ones(len(odds))
         probability = forward * backward / forward[-1]
         factor = (probability / weights)[self._cell_of] * self._taking_part
         factor = _smoothed(factor) + 1 - self._room

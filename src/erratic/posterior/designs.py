@@ -53,14 +53,11 @@ def decode_design(
     return None if np.isnan(time[0]) else time, seasons
 
 
-def with_covariates(
-    tree: xr.DataTree, names: list[str], table: Float[np.ndarray, "row covariate"]
-) -> xr.DataTree:
-    if names:
-        variable = xr.Variable(("row", "covariate"), table, fastpath=True)
-        tree["constant_data"] = (
-            tree["constant_data"].to_dataset().assign(covariates=variable).assign_coords(covariate=names)
-        )
+def with_covariates(tree: xr.DataTree, columns: dict[str, Float[np.ndarray, "row"]]) -> xr.DataTree:
+    if columns:
+        table = xr.Variable(("row", "covariate"), np.column_stack([*columns.values()]), fastpath=True)
+        constants = tree["constant_data"].to_dataset().assign(covariates=table)
+        tree["constant_data"] = constants.assign_coords(covariate=[*columns])
     return tree
 
 

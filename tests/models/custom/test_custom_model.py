@@ -17,7 +17,6 @@ from scipy.special import gammaln
 
 import erratic
 from erratic import CustomModel, InputError
-from erratic.custom import ready
 from erratic.data.panel import prepare
 from erratic.models.custom.checks import traced
 from erratic.models.custom.tracing import Signature
@@ -176,6 +175,11 @@ def test_an_array_that_is_changed_in_place_changes_the_fingerprint():
     assert before == again != traced(Signature(segment, (), 0))[0]
 
 
+def test_a_series_outside_the_support_can_be_skipped():
+    fit = erratic.fit({"good": COUNTS, "bad": COUNTS - 1}, model=poisson(), on_error="skip", **QUICK)
+    assert fit.names == ["good"] and "outside the support" in fit.skipped["bad"]
+
+
 def test_nothing_is_dropped_but_missing_values():
     returns = np.where(np.arange(200) // 20 == 3, 0, np.random.default_rng(0).normal(0, 0.01, 200))
     assert len(prepare(returns, min_length=10, has_level=True, keeps_every_value=True).observations(0)) == 200
@@ -232,7 +236,7 @@ REFUSED = {
 @pytest.mark.parametrize(("segment", "quoted"), REFUSED.values(), ids=REFUSED)
 def test_what_cannot_be_done_is_refused_before_sampling(segment, quoted):
     with pytest.raises(InputError, match=quoted):
-        ready(CustomModel(segment), prepare(COUNTS, min_length=10, has_level=True), None)
+        erratic.fit(COUNTS, model=CustomModel(segment))
 
 
 @pytest.mark.parametrize(

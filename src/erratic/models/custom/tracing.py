@@ -8,6 +8,8 @@ import hashlib
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import lru_cache
+from threading import RLock
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -24,6 +26,8 @@ from erratic.errors import InputError
 from erratic.models.custom.settings import LAGS
 
 Site = dict[str, Any]
+_TRACING = RLock()
+"""NumPyro keeps its handlers on one stack for all threads."""
 
 
 class Signature(NamedTuple):
@@ -174,17 +178,20 @@ class Traced:
 
     def __reduce__(self) -> tuple:
         """By value, so that a function from a notebook reaches any worker."""
-        return _traced_again, (cloudpickle.dumps(self.signature), self.shapes, self.fingerprint)
+        return _traced_again, (cloudpickle.dumps((self.signature, self.shapes)), self.fingerprint)
 
 
-def _traced_again(signature: bytes, shapes: dict[str, list[int]], fingerprint: str) -> Traced:
-    return Traced(cloudpickle.loads(signature), shapes, fingerprint)
+@lru_cache(maxsize=16)
+def _traced_again(pickled: bytes, fingerprint: str) -> Traced:
+    signature, shapes = cloudpickle.loads(pickled)
+    return Traced(signature, shapes, fingerprint)
 
 
 @contextmanager
 def tracing_mode() -> Iterator[None]:
     """The same in every process, whatever the caller's settings, so that fingerprints agree."""
     with (
+        _TRACING,
         jax.enable_x64(True),
         jax.default_matmul_precision("highest"),
         jax.numpy_rank_promotion("allow"),
