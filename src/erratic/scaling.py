@@ -12,6 +12,8 @@ LONG_RUN = 10
 """So many equal values in a row are a constant stretch, and no longer a matter of rounding."""
 COMMON = 0.02
 """As a share of the series, as for returns of zero."""
+OFTEN_STILL = 0.25
+"""Of the steps. A balance that rests at weekends is still in two of seven."""
 FARTHEST_NEIGHBOUR = 100
 """In usual gaps between neighbouring values."""
 
@@ -59,6 +61,16 @@ def rounding_noise(values: Float[np.ndarray, "time"], *, common: bool = True) ->
     commonest = np.argmax(counts * is_ordinary)
     is_common = common and counts[commonest] >= max(3, COMMON * len(values))
     return float(nearest[commonest] if is_common else nearest.min()) / 12**0.5
+
+
+def standstill_noise(values: Float[np.ndarray, "time"]) -> float:
+    """If the series often stands still, its usual move is its resolution, and a longer rest is no
+    surprise."""
+    shrunk, exponent = shrink(values)
+    moves = np.abs(np.diff(shrunk))[run_lengths(values)[1:] < LONG_RUN]
+    if np.count_nonzero(moves) < LONG_RUN or np.mean(moves == 0) < OFTEN_STILL:
+        return 0.0
+    return float(np.ldexp(np.median(moves[moves > 0]), exponent)) / 12**0.5
 
 
 def mid_ranks(values: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:

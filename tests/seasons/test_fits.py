@@ -93,6 +93,15 @@ def test_the_level_the_seasons_the_events_and_the_predictions_agree(kind):
     assert log_density == pytest.approx(poisson.logpmf(fit.data["x"], truth)[truth > 0].mean(), abs=0.1)
 
 
+def test_a_long_rest_is_no_change_in_a_series_that_often_stands_still():
+    rng = np.random.default_rng(0)
+    moves = rng.normal(size=300) * (rng.random(300) < 0.4)
+    moves[150:162] = 0
+    fit = fitted(np.cumsum(moves) - 20)
+    assert everyday.modal_changes(fit, "x") == []
+    assert fit.data["x"].count() == 300
+
+
 def test_a_slope_runs_over_real_time():
     series = SEASONAL["one line, sampled less often later"][0]
     days = (series.index - pd.Timestamp("2020-01-01")) / pd.Timedelta(days=1)

@@ -8,16 +8,22 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Bool, Float, Int
 
+from erratic.models.design import PLAIN, Design
 from erratic.seasons.adjustment import Adjusted, Season, Seasons
 
-DIMS = {"time": ("row", "series"), "precision": ("row", "series"), "effect": ("row", "series", "season")}
+DIMS = {
+    "time": ("row", "series"),
+    "precision": ("row", "series"),
+    "effect": ("row", "series", "season"),
+    "floor": ("series",),
+}
 
 
 def encode_designs(
     adjusted: Sequence[Adjusted], observed: Bool[np.ndarray, "row series"]
 ) -> tuple[dict[str, np.ndarray], list[Any]]:
     """The group's arrays, NaN where a series has none, and a description of each series' seasons."""
-    if not any(own.seasons or own.design.times is not None for own in adjusted):
+    if not any(own.seasons or own.design.floor or own.design.times is not None for own in adjusted):
         return {}, []
     width = max(len(own.seasons.seasons) if own.seasons else 1 for own in adjusted)
     time, precision = np.full((2, *observed.shape), np.nan)
@@ -33,24 +39,24 @@ def encode_designs(
             and {
                 "seasons": [season._asdict() for season in seasons.seasons],
                 "multiplicative": seasons.multiplicative,
-                "floor": seasons.floor,
             }
         )
-    return {"time": time, "precision": precision, "effect": effect}, described
+    floor = np.array([own.design.floor * own.scale for own in adjusted])
+    return {"time": time, "precision": precision, "effect": effect, "floor": floor}, described
 
 
 def decode_design(
     tree: xr.DataTree, number: int, rows: Int[np.ndarray, "time"]
-) -> tuple[Float[np.ndarray, "time"] | None, Seasons | None]:
-    """One series' times, if they are uneven, and its seasons."""
+) -> tuple[Design, Seasons | None]:
     if "seasons" not in tree.attrs:
-        return None, None
-    time, precision, effect = (tree["design"].variables[name].values[rows, number] for name in DIMS)
+        return PLAIN, None
+    *by_row, floor = (tree["design"].variables[name].values for name in DIMS)
+    time, precision, effect = (own[rows, number] for own in by_row)
     seasons = None
     if own := json.loads(tree.attrs["seasons"])[number]:
         found = tuple(Season(**season) for season in own["seasons"])
-        seasons = Seasons(found, own["multiplicative"], own["floor"], effect.T[: len(found)], precision)
-    return None if np.isnan(time[0]) else time, seasons
+        seasons = Seasons(found, own["multiplicative"], effect.T[: len(found)], precision)
+    return Design(None if np.isnan(time[0]) else time, floor=floor[number]), seasons
 
 
 def with_covariates(tree: xr.DataTree, columns: dict[str, Float[np.ndarray, "row"]]) -> xr.DataTree:

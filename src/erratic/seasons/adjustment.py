@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from erratic.models.design import Design
+from erratic.models.design import PLAIN, Design
 from erratic.models.interface import BaseModel
 from erratic.seasons.decomposition import without_seasons
 
@@ -24,8 +24,6 @@ class Seasons(NamedTuple):
     seasons: tuple[Season, ...]
     """The shortest first."""
     multiplicative: bool
-    floor: float
-    """The least noise of the adjusted series, whose values no longer show their rounding."""
     effects: Float[np.ndarray, "season time"]
     """What each adds to the level or, if they multiply it, their factors less 1."""
     precision: Float[np.ndarray, "time"]
@@ -56,12 +54,12 @@ class Adjusted(NamedTuple):
         cls,
         model: BaseModel,
         values: Float[np.ndarray, "time"],
-        times: Float[np.ndarray, "time"] | None = None,
+        design: Design = PLAIN,
         seasons: Seasons | None = None,
     ) -> "Adjusted":
-        design = Design(times)
+        """The design's floor is in the data's units."""
         if seasons is not None:
-            design = Design(times, seasons.precision, seasons.floor)
+            design = design._replace(precision=seasons.precision)
             values = without_seasons(values, seasons.effects, seasons.multiplicative)[
                 design.last_open(len(values))
             ]

@@ -45,8 +45,11 @@ NOISE_RANGE = 5.0
 
 def find_seasons(
     values: Float[np.ndarray, "time"], clock: Clock, wanted: Sequence[Period], min_length: int
-) -> Seasons | None:
-    """The periods that are `wanted`, which must pass `candidates.can_be_seen`, or else those called for."""
+) -> tuple[Seasons, float] | None:
+    """The periods that are `wanted`, which must pass `candidates.can_be_seen`, or else those called for.
+
+    Also the least noise of the adjusted series, whose values no longer show their rounding.
+    """
     shrunk, exponent = shrink(values)
     centre = np.median(shrunk)
     reach = WIDEST * (np.quantile(np.abs(shrunk - centre), 0.9) or 1.0)
@@ -73,7 +76,7 @@ def find_seasons(
     )
     floor = max(rounding, RESOLUTION * (search.series.values - best.adjusted(search.series.values)).std())
     effects = best.effects if best.multiplicative else np.ldexp(best.effects, exponent)
-    return Seasons(found, best.multiplicative, float(np.ldexp(floor, exponent)), effects, search.precision())
+    return Seasons(found, best.multiplicative, effects, search.precision()), float(np.ldexp(floor, exponent))
 
 
 class _Search:

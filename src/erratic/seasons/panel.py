@@ -8,8 +8,10 @@ from erratic.data.clock import Clock
 from erratic.data.columns import Name, first_few
 from erratic.data.panel import Panel
 from erratic.errors import InputError, Notice
+from erratic.models.design import Design
 from erratic.models.interface import BaseModel
 from erratic.periods import Period
+from erratic.scaling import standstill_noise
 from erratic.seasons.adjustment import SEASONS_NOTE, Adjusted
 from erratic.seasons.candidates import can_be_seen, cycles_of
 from erratic.seasons.choice import find_seasons
@@ -21,9 +23,9 @@ def adjust(panel: Panel, name: Name, model: BaseModel) -> tuple[Adjusted, list[N
         return Adjusted.of(model, values), []
     clock = Clock.of(panel.frame.index, np.flatnonzero(panel.frame[name].notna()))
     periods = [] if wanted == "auto" else [own for own in map(Period.of, wanted) if _is_usable(own, clock)]
-    seasons = None
-    if wanted == "auto" or periods:
-        seasons = find_seasons(values, clock, periods, model.min_length)
+    found = find_seasons(values, clock, periods, model.min_length) if wanted == "auto" or periods else None
+    seasons, floor = found or (None, 0.0)
+    floor = max(floor, standstill_noise(values[seasons.precision > 0] if seasons else values))
     used, where = seasons.seasons if seasons else (), panel.namer(name)
     texts = [
         (
@@ -45,7 +47,9 @@ def adjust(panel: Panel, name: Name, model: BaseModel) -> tuple[Adjusted, list[N
         if own.breaks
     ]
     notices = [Notice(kind, f"Series {name!r} {text}", str(name)) for kind, text in texts]
-    return Adjusted.of(model, values, None if clock.is_even else clock.times, seasons), notices
+    return Adjusted.of(
+        model, values, Design(None if clock.is_even else clock.times, floor=floor), seasons
+    ), notices
 
 
 def season_notes(names: Sequence[Name], adjusted: Sequence[Adjusted]) -> list[str]:
