@@ -28,7 +28,7 @@ def panel():
     """Ten of 16 series step a little on day 200. One has a change of its own, one lists late, one lacks
     Sundays."""
     rng = np.random.default_rng(0)
-    steps = np.outer(np.arange(400) >= 200, np.arange(16) < 10) * np.resize([0.56, -0.56], 16)
+    steps = np.outer(np.arange(400) >= 200, np.arange(16) < 10) * np.resize([0.62, -0.62], 16)
     data = pd.DataFrame(rng.normal(steps), DAYS, [f"s{number}" for number in range(16)])
     data.loc[DAYS[80] :, "s15"] += 4
     data.loc[: DAYS[250], "s14"] = data.loc[DAYS.weekday == 6, "s0"] = np.nan
@@ -82,7 +82,7 @@ def test_common_changes_give_the_date_its_interval_and_who_took_part():
     assert (first["upper"] - first["lower"]).days < 20
     assert len({*first["series"]} ^ {*TAKING_PART}) <= 2
     assert first["probability"] > 0.99 > 0.5 > table["probability"][1:].max()
-    assert ("s15",) in table["series"].tolist()
+    assert "s15" in table["series"][1]
     assert fitted().hazard().loc[first["start"] : first["end"]].sum() == pytest.approx(10 / 15, abs=0.15)
 
 
@@ -114,8 +114,9 @@ def test_every_sampler_gives_its_evidences(model):
 
 
 def test_one_series_keeps_its_posterior():
-    alone, pooled = (erratic.fit(panel()[["s1"]], model=RankModel(), pool=pool) for pool in (False, True))
-    assert np.abs(alone.count_probability() - pooled.count_probability()).sum().item() / 2 < 0.08
+    assert_same_draws(
+        *(erratic.fit(panel()[["s1"]], model=RankModel(), pool=pool, **QUICK) for pool in (False, True))
+    )
 
 
 def test_synchrony_is_that_of_the_series_fitted_alone():

@@ -129,11 +129,12 @@ class _Panel:
             )
             hazard[zone] += posterior @ SHARES * counted / share
             found.append(Date(zone.start, posterior.sum(axis=1)))
+            has_company = (factors != 1).sum(axis=0) > 1
             for own, factor in zip(extra, factors, strict=True):
                 # A series is given the date as the others alone know it, so its own evidence counts once.
                 cavity = posterior / (1 + SHARES * (factor[:, None] - 1))
                 odds = cavity @ SHARES / (np.exp(-total) + cavity.sum(axis=0) @ (1 - SHARES))
-                own[zone] += odds * np.exp(logit(counted) - logit(share))
+                own[zone] += has_company * odds * np.exp(logit(counted) - logit(share))
         weights = [own.weights(odds) for own, odds in zip(self.members, extra, strict=True)]
         return Pooled(sorted(found, key=lambda own: own.first), hazard, weights, converged)
 

@@ -29,9 +29,10 @@ SLIGHT_MISFIT, KOLMOGOROV_LIMIT = 0.03, 1.5
 √T."""
 HARMFUL_AUTOCORRELATION = 0.15
 """It inflates the variance of a segment's counts by about a third."""
-FEWEST_IN_SPELL, NEIGHBOURS, APART = 3, 10, 4.0
-"""A spell stands this many standard deviations from that many neighbours on each side. Two values are
-outliers."""
+FEWEST_IN_SPELL, NEIGHBOURS = 3, 10
+"""Two values are outliers. A spell is set against this many neighbours on each side."""
+APART, SEARCH_COST = 4.0, 0.16
+"""In their standard deviations. A spell that is at neither end must stand further by this times log T."""
 STEADY, LEAST_GROWTH, PLAIN_GAIN = 0.9, 2.0, 5.0
 """The correlation of the logarithms with time, the factor between the ends, and the logarithms' gain in
 nats."""
@@ -148,9 +149,9 @@ def brief_spell(residuals: Residuals, is_open: Bool[np.ndarray, "time"], min_len
             around = np.r_[series[first:start], series[start + length : first + length + 2 * NEIGHBOURS]]
             if low[start] > around.max() or high[start] < around.min():
                 size = abs(np.median(inside[start]) - around.mean())
-                best = max(
-                    best, (size / max(around.std(ddof=1), 1.3 * inside[start].std(), least), length, start)
-                )
+                size /= max(around.std(ddof=1), 1.3 * inside[start].std(), least)
+                size -= SEARCH_COST * np.log(len(series)) * (0 < start < len(series) - length)
+                best = max(best, (size, length, start))
     return _spell(lambda number: residuals.where(rows[number]), len(series), *best[1:], min_length)
 
 

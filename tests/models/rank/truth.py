@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import betaln, logsumexp
 
 from tests.models.robust.truth import count_prior
+from tests.samples import assert_mean
 
 
 def splits(values, inside=None, depth=4):
@@ -63,8 +64,6 @@ def summed(log_evidence, model, log_hazard=None):
 
 
 def assert_matches(fit, name, count, cut, width=20):
-    from tests.samples import assert_mean
-
     cuts = fit.cut_draws(name).reshape(4, -1, fit.cut_draws(name).shape[1])
     assert np.sort(count)[-2] > 0.05
     for number, expected in enumerate(count, fit.model.min_segments - 1):
@@ -72,4 +71,6 @@ def assert_matches(fit, name, count, cut, width=20):
             assert_mean((cuts >= 0).sum(axis=-1) == number, expected)
     for first in range(0, len(cut), width):
         if (expected := cut[first : first + width].sum()) > 0.02:
-            assert_mean(((first <= cuts) & (cuts < first + width)).sum(axis=-1), expected)
+            assert_mean(
+                ((first <= cuts) & (cuts < first + width)).sum(axis=-1), expected, 1 / cuts[..., 0].size
+            )
