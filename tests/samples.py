@@ -31,3 +31,18 @@ def assert_mean(draws, expected, known_to=0.0):
     draws = np.asarray(draws, float)
     error = np.hypot(float(np.squeeze(az.mcse(draws))) if draws.std() else 0.0, known_to)
     assert abs(draws.mean() - expected) <= 4.5 * error + 1e-12
+
+
+def assert_enumerated_under_a_hazard(truth, error):
+    """`error` bounds that of an enumerated probability, whose evidences are sampled too."""
+    import erratic
+
+    series, (options, probability) = truth.short_series(), truth.short_posterior(truth.SHORT_MODEL)
+    weights = np.random.default_rng(0).choice([0, 0.2, 1, 8], len(series))
+    probability = probability.reshape(len(options), -1).sum(axis=1)
+    probability = probability * [weights[[*bounds[1:-1]]].prod() for bounds in options]
+    fit = erratic.fit(series, model=truth.SHORT_MODEL, hazard=weights, num_samples=2500)
+    cuts = fit.cut_draws(0).reshape(4, 2500, -1)
+    for t in range(1, len(series)):
+        expected = probability @ [t in bounds for bounds in options] / probability.sum()
+        assert_mean((cuts == t).any(axis=-1), expected, error * np.sqrt(expected))

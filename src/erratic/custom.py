@@ -23,8 +23,7 @@ from erratic.sampling.entries import Fitter
 
 NUM_STARTS, MOST_ROUNDS = 12, 25
 RIVAL_MASS, APART = 0.05, 6.0
-"""Another mode counts if it has this share of the best one's mass, and lies this many standard errors from
-it."""
+"""Another mode counts if it has this share of the best one's mass, and is so many standard errors off."""
 
 
 class Readied(NamedTuple):

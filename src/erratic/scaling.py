@@ -64,8 +64,7 @@ def rounding_noise(values: Float[np.ndarray, "time"], *, common: bool = True) ->
 
 
 def standstill_noise(values: Float[np.ndarray, "time"]) -> float:
-    """If the series often stands still, its usual move is its resolution, and a longer rest is no
-    surprise."""
+    """If a series often stands still, its usual move is its resolution, and a long rest is no change."""
     shrunk, exponent = shrink(values)
     moves = np.abs(np.diff(shrunk))[run_lengths(values)[1:] < LONG_RUN]
     if np.count_nonzero(moves) < LONG_RUN or np.mean(moves == 0) < OFTEN_STILL:

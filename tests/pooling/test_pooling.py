@@ -119,8 +119,14 @@ def test_one_series_keeps_its_posterior():
     )
 
 
-def test_synchrony_is_that_of_the_series_fitted_alone():
-    pd.testing.assert_frame_equal(*(erratic.synchrony(fitted(pool)).p_value for pool in (False, True)))
+def test_synchrony_is_that_of_the_series_fitted_alone(tmp_path):
+    data = shared_dates(2, num_series=3, length=300, share=1, step=1.0).data
+    alone, pooled = (erratic.fit(data, model=RankModel(), pool=pool, **QUICK) for pool in (False, True))
+    pooled.save(tmp_path / "fit.nc")
+    assert not pooled.changepoint_probability().equals(alone.changepoint_probability())
+    pd.testing.assert_frame_equal(
+        *(erratic.synchrony(own).ratio for own in (alone, erratic.load(tmp_path / "fit.nc")))
+    )
 
 
 def test_executors_and_checkpoints_give_the_same_draws(tmp_path, monkeypatch):
@@ -144,7 +150,6 @@ def test_the_hazard_is_saved_and_plotted(tmp_path):
     fit = erratic.load(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(erratic.common_changes(fit), erratic.common_changes(fitted()))
     np.testing.assert_array_equal(erratic.plot.hazard(fit).lines[0].get_ydata(), fitted().hazard())
-    np.testing.assert_array_equal(erratic.synchrony(fit).ratio, erratic.synchrony(fitted()).ratio)
     with pytest.raises(InputError, match="pool=True"):
         fitted(False).hazard()
 

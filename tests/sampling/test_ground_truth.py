@@ -15,7 +15,7 @@ from erratic.models.whittle.target import make_target
 from erratic.sampling import convergence, sampler
 from erratic.sampling.settings import Job, Settings
 from tests.models.whittle import truth
-from tests.samples import QUICK, assert_mean, assert_same_draws, stepped
+from tests.samples import QUICK, assert_enumerated_under_a_hazard, assert_mean, assert_same_draws, stepped
 
 pytestmark = pytest.mark.filterwarnings("ignore::erratic.ConvergenceWarning")
 
@@ -42,6 +42,10 @@ def test_sampler_matches_enumeration(kernel, limits):
     for t in range(10, 39):
         expected = probability @ [t in bounds for bounds in options]
         assert_mean((cuts == t).any(axis=-1), expected, EVIDENCE_ERROR * np.sqrt(expected))
+
+
+def test_sampler_matches_enumeration_under_a_hazard():
+    assert_enumerated_under_a_hazard(truth, EVIDENCE_ERROR)
 
 
 @pytest.mark.parametrize("kernel", NUM_SAMPLES)

@@ -1,4 +1,4 @@
-"""A given hazard against enumeration under each sampler, and the ways to give one."""
+"""A given hazard on a long series, and the ways to give one. Each model's own runs enumerate a short one."""
 
 import numpy as np
 import pandas as pd
@@ -12,33 +12,11 @@ from erratic.data.panel import prepare
 from erratic.models.design import on_observations
 from tests import everyday
 from tests.models.rank import truth as rank_truth
-from tests.models.robust import truth as robust_truth
-from tests.models.whittle import truth as whittle_truth
-from tests.samples import QUICK, assert_mean, assert_same_draws, stepped
+from tests.samples import QUICK, assert_same_draws, stepped
 
 pytestmark = pytest.mark.filterwarnings("ignore::erratic.ErraticWarning")
 
 DAYS = pd.bdate_range("2021-01-04", periods=60)
-
-
-def uneven_weights(n_obs):
-    return np.random.default_rng(0).choice([0, 0.2, 1, 8], n_obs)
-
-
-@pytest.mark.parametrize(
-    ("truth", "error"), [(whittle_truth, 0.004), (robust_truth, 0.008)], ids=["paper", "robust"]
-)
-def test_a_short_series_matches_enumeration(truth, error):
-    series, (options, probability) = truth.short_series(), truth.short_posterior()
-    weights = uneven_weights(len(series))
-    probability = probability.reshape(len(options), -1).sum(axis=1) * [
-        weights[[*own[1:-1]]].prod() for own in options
-    ]
-    fit = erratic.fit(series, model=truth.SHORT_MODEL, hazard=weights, num_samples=2500)
-    cuts = fit.cut_draws(0).reshape(4, 2500, -1)
-    for t in range(1, len(series)):
-        expected = probability @ [t in bounds for bounds in options] / probability.sum()
-        assert_mean((cuts == t).any(axis=-1), expected, error * np.sqrt(expected))
 
 
 def long_case(kind):

@@ -23,7 +23,7 @@ from erratic.sampling.entries import Fitter
 from erratic.sampling.settings import Job, Settings
 from erratic.simulate import piecewise_ar
 from tests.models.robust import long_series, truth
-from tests.samples import QUICK, assert_mean
+from tests.samples import QUICK, assert_enumerated_under_a_hazard, assert_mean
 
 pytestmark = pytest.mark.filterwarnings("ignore::erratic.ErraticWarning")
 
@@ -63,6 +63,10 @@ def test_sampler_matches_enumeration(limits):
     for t in range(8, 25):
         assert_mean((cuts == t).any(axis=-1), *truth.short_mean(lambda bounds, t=t: t in bounds, model))
     assert_mean(1 / fit.idata.posterior["nu"][..., 0], joint.sum(axis=0) @ truth.TAILS, 0.001)
+
+
+def test_sampler_matches_enumeration_under_a_hazard():
+    assert_enumerated_under_a_hazard(truth, 0.008)
 
 
 def test_the_short_series_leaves_the_count_open():

@@ -1,6 +1,7 @@
 """The dates on which many series change together."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,19 @@ from erratic.sets import Duration
 
 _DEFAULT_STEPS = 7
 _COLUMNS = ["date", "start", "end", "expected", "share", "n_series", "series"]
+_POOLED_COLUMNS = ["probability", "lower", "upper"]
+
+
+class _Period(NamedTuple):
+    """Its places are numbers of the moments at which any series is observed."""
+
+    centre: int
+    start: int
+    stop: int
+    band: tuple
+    chance: Float[np.ndarray, "series"]
+    expected: float
+    probability: float
 
 
 def common_changes(fit: Fit, *, window: Duration | None = None, min_series: int = 2) -> pd.DataFrame:
@@ -64,78 +78,59 @@ def common_changes(fit: Fit, *, window: Duration | None = None, min_series: int 
         mass += at
         observed[first[place[0]] : stop[place[-1]]] += 1
 
-    def described(
-        date: int, period: slice, own: Float[np.ndarray, "series"], total: float, num_observed: float
-    ) -> tuple:
-        ranked = np.argsort(-own, kind="stable")
-        likely = tuple(names[row] for row in ranked[own[ranked] > 0.5])
-        return (
-            times[date],
-            times[period.start],
-            times[period.stop - 1],
-            total,
-            total / num_observed,
-            len(likely),
-            likely,
-        )
-
-    rows, columns = (
-        list[tuple](),
-        dict(zip(_COLUMNS, [times.dtype] * 3 + [float, float, int, object], strict=True)),
-    )
+    periods, date_probability = list[_Period](), np.zeros(len(moments))
     if is_pooled(fit):
-        dates, by_row = shared_dates(fit)
-        moment_of = np.searchsorted(moments, row_positions(frame_of(fit).index)).clip(max=len(moments) - 1)
-        date_probability = np.bincount(moment_of, by_row, len(moments))
-        columns |= {"probability": float, "lower": times.dtype, "upper": times.dtype}
-        bands = moment_of[np.array([date[:3] for date in dates], int).reshape(-1, 3)]
-        periods = _periods(bands, (first, stop) if window is not None else None, len(moments))
-        for date, band, period, own in zip(
-            dates, bands, periods, _chances_in(fit, moments, periods), strict=True
-        ):
-            expected[first[period.start] : stop[period.stop - 1]] = 0.0
-            if own.sum() >= min_series - 0.5:
-                rows.append(
-                    (
-                        *described(band[0], period, own, own.sum(), observed[band[0]]),
-                        date.probability,
-                        *times[band[1:]],
-                    )
-                )
-        rows.sort(key=lambda own: -own[3])
+        periods, date_probability = _shared_periods(fit, moments, None if window is None else (first, stop))
+        for own in periods:
+            expected[first[own.start] : stop[own.stop - 1]] = 0.0
+        periods = sorted(
+            (own for own in periods if own.expected >= min_series - 0.5), key=lambda own: -own.expected
+        )
     for centre in peaks(expected, first, stop, min_series - 0.5):
-        period = slice(first[centre], stop[centre])
-        cumulative = np.cumsum(mass[period])
-        median = period.start + int(np.searchsorted(cumulative, cumulative[-1] / 2))
-        rows.append(described(median, period, chance[:, centre], expected[centre], observed[centre]))
-        if is_pooled(fit):
-            rows[-1] += (min(date_probability[period].sum(), 1.0), *rows[-1][1:3])
-    return pd.DataFrame(rows, columns=list(columns)).astype(columns)
+        start, end = first[centre], stop[centre]
+        cumulative = np.cumsum(mass[start:end])
+        band = start + np.searchsorted(cumulative, cumulative[-1] / 2), start, end - 1
+        probability = min(date_probability[start:end].sum(), 1.0)
+        periods.append(_Period(centre, start, end, band, chance[:, centre], expected[centre], probability))
+
+    rows = []
+    for own in periods:
+        ranked = np.argsort(-own.chance, kind="stable")
+        likely = tuple(names[row] for row in ranked[own.chance[ranked] > 0.5])
+        date, lower, upper, start, end = times[[*own.band, own.start, own.stop - 1]]
+        share = own.expected / observed[own.centre]
+        rows.append(
+            (date, start, end, own.expected, share, len(likely), likely, own.probability, lower, upper)
+        )
+    kinds = [times.dtype] * 3 + [float, float, int, object, float] + [times.dtype] * 2
+    columns = dict(zip(_COLUMNS + _POOLED_COLUMNS, kinds, strict=True))
+    return pd.DataFrame(rows, columns=[*columns]).astype(columns)[_COLUMNS + _POOLED_COLUMNS * is_pooled(fit)]
 
 
-def _periods(
-    bands: Int[np.ndarray, "date 3"],
+def _shared_periods(
+    fit: Fit,
+    moments: Float[np.ndarray, "time"],
     reaches: tuple[Int[np.ndarray, "time"], Int[np.ndarray, "time"]] | None,
-    size: int,
-) -> list[slice]:
-    """Each date's interval with room for its series' slack, as far as halfway to the next."""
+) -> tuple[list[_Period], Float[np.ndarray, "time"]]:
+    """A period for each likely date, and the probability of a date at each moment."""
+    dates, by_row = shared_dates(fit)
+    moment_of = np.searchsorted(moments, row_positions(frame_of(fit).index)).clip(max=len(moments) - 1)
+    bands = moment_of[np.array([date[:3] for date in dates], int).reshape(-1, 3)]
+    # Each interval gets room for its series' slack, as far as halfway to the next.
     _, lower, upper = bands.T
     start, stop = (reaches[0][lower], reaches[1][upper]) if reaches else (lower - SLACK, upper + SLACK + 1)
-    halfway = np.r_[0, (upper[:-1] + lower[1:]) // 2 + 1, size]
-    return list(map(slice, np.maximum(start, halfway[:-1]), np.minimum(stop, halfway[1:])))
-
-
-def _chances_in(
-    fit: Fit, moments: Float[np.ndarray, "time"], periods: list[slice]
-) -> Float[np.ndarray, "period series"]:
-    chances = np.zeros((len(periods), len(fit.names)))
+    halfway = np.r_[0, (upper[:-1] + lower[1:]) // 2 + 1, len(moments)]
+    ends = list(zip(np.maximum(start, halfway[:-1]), np.minimum(stop, halfway[1:]), strict=True))
+    chances = np.zeros((len(dates), len(fit.names)))
     for column, name in enumerate(fit.names):
         cuts = fit.cut_draws(name)
         place = np.where(cuts == NO_CUT, NO_CUT, np.searchsorted(moments, fit.positions(name))[cuts])
-        chances[:, column] = [
-            ((own.start <= place) & (place < own.stop)).any(axis=1).mean() for own in periods
-        ]
-    return chances
+        chances[:, column] = [((a <= place) & (place < b)).any(axis=1).mean() for a, b in ends]
+    periods = [
+        _Period(band[0], a, b, tuple(band), chance, chance.sum(), date.probability)
+        for date, band, (a, b), chance in zip(dates, bands, ends, chances, strict=True)
+    ]
+    return periods, np.bincount(moment_of, by_row, len(moments))
 
 
 def within_reach(

@@ -26,8 +26,7 @@ class Design(NamedTuple):
     """Where the fit of a segment's parameters may begin."""
 
     def log_hazard(self, n_obs: int) -> Float[np.ndarray, "boundary"]:
-        """0 at the series' two ends. A change is never dated at a closed observation, but at the next open
-        one."""
+        """0 at the series' two ends. A change at a closed observation is dated at the next open one."""
         weights = np.ones(n_obs) if self.hazard is None else self.hazard
         if self.precision is not None and (rows := np.flatnonzero(self.precision)).size < n_obs:
             moved, weights = on_observations(weights, rows), np.zeros(n_obs)

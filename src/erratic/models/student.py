@@ -1,5 +1,4 @@
-"""Student's distribution with four degrees of freedom, whose distribution function and its inverse are
-closed."""
+"""Student's distribution with four degrees of freedom, whose quantiles have a closed form."""
 
 import jax
 import jax.numpy as jnp

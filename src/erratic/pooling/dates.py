@@ -162,8 +162,7 @@ class _Panel:
         )
         base, factors = self.evaluate(self.odds(neither))
         alone, other_alone = (logsumexp(self.log_odds(factors[:, zone], len(neither))) for zone in zones)
-        # Chib's identity: the odds of both are those at their mode, over each one's conditional density
-        # there.
+        # Chib's identity: the odds of both are those at their mode, over each one's density there.
         with_one, factors = self.evaluate(self.odds(_without(dates, other)))
         both = with_one - base + LOG_SHARE_PRIOR[dates[time]] + self.log_prior(len(neither))
         both += logsumexp(self.log_odds(factors[:, zones[1]], len(neither) + 1))

@@ -1,5 +1,4 @@
-"""From the series' own runs to the panel's dates, and to the jobs that sample each series given the
-others."""
+"""From the series' own runs to the panel's dates, and to each series' hazard given the others."""
 
 from collections.abc import Mapping
 from typing import NamedTuple

@@ -282,8 +282,7 @@ class Fit:
         return pd.DataFrame(parts.T, self._input_index[rows], [own.label for own in found.seasons])
 
     def hazard(self) -> pd.Series:
-        """What `pool=True` learned: at each time, the expected share of the series that change for a date
-        there."""
+        """What `pool=True` learned: the expected share of the series that change for a date at each time."""
         if not is_pooled(self):
             raise InputError("This fit has learned no hazard. Fit the series with pool=True.")
         return pd.Series(self._array("hazards/hazard"), self._input_index, name="hazard", copy=True)

@@ -34,8 +34,7 @@ FEWEST_IN_SPELL, NEIGHBOURS = 3, 10
 APART, SEARCH_COST = 4.0, 0.16
 """In their standard deviations. A spell that is at neither end must stand further by this times log T."""
 STEADY, LEAST_GROWTH, PLAIN_GAIN = 0.9, 2.0, 5.0
-"""The correlation of the logarithms with time, the factor between the ends, and the logarithms' gain in
-nats."""
+"""The logarithms' correlation with time, the factor between the ends, and their gain in nats."""
 
 
 class Spell(NamedTuple):
@@ -56,8 +55,7 @@ def dependence(residuals: Residuals) -> str | None:
     products = scores[1:] * scores[:-1]
     # Taking out each segment's mean lowers the estimate by about one observation's worth.
     total, squares = products.sum() + num_segments * np.mean(scores**2), scores @ scores
-    # Among sparse counts a single pair of neighbours can make a high correlation, so the products set the
-    # error.
+    # Among sparse counts one pair of neighbours can make a high correlation, so the products set the error.
     if total <= max(HARMFUL_AUTOCORRELATION * squares, -0.9 * ndtri(CHANCE) * np.linalg.norm(products)):
         return None
     return (
@@ -163,8 +161,7 @@ def extreme_spell(residuals: Residuals, min_length: int) -> Spell | None:
             place = np.searchsorted(np.sort(signed), signed, side="right")
             for length in range(FEWEST_IN_SPELL, min(min_length, 4 * NEIGHBOURS, len(own))):
                 worst = sliding_window_view(place, length).max(axis=1)
-                # The chance that so many neighbours all lie in the first k of n places, anywhere in the
-                # series.
+                # The chance that so many neighbours, anywhere, all lie in the first k of n places.
                 k, n = (gammaln(x + 1) - gammaln(x - length + 1) for x in (worst.min(), len(own)))
                 best = min(best, (k - n + np.log(len(residuals.series)), length, first + worst.argmin()))
     return _spell(residuals.where, len(residuals.series), *best[1:], min_length)

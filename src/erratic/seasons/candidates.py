@@ -14,8 +14,7 @@ from erratic.seasons.segmentation import LONGEST_LAG
 
 CALENDAR = tuple(map(Period.of, ("1h", "1D", "7D", "1Y")))
 CUSTOMARY = (4, 7, 12, 24, 52, 168)
-"""The calendar's periods in observations. Without dates, a peak at one of these is no accident of the
-search."""
+"""The calendar's periods in observations. A peak at one of these is no accident of the search."""
 FEWEST_CYCLES, FEWEST_UNNAMED_CYCLES = 1.95, 4
 """A period that the calendar or the user names must be seen about twice, and any other more often."""
 UNSCREENED, SCREEN_HEIGHT, SCREENED_HARMONICS = 200, 9.0, 8

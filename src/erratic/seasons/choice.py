@@ -29,8 +29,7 @@ from erratic.seasons.harmonics import Pattern
 MARGIN = 5.0
 """In nats: what a season must gain. A period or a date that was searched for must gain log T more."""
 MATERIAL = 0.04
-"""In nats an observation: what a period that the calendar does not name must gain. A faint hum need not
-go."""
+"""In nats an observation: what a period from the periodogram must gain. A faint hum need not go."""
 FLAT_SHARE = 0.85
 """Of a pattern's variance. Two flat pieces a cycle explain 0.81 of a sine wave's."""
 MOST_UNNAMED, MOST_BREAKS = 3, 4

@@ -101,8 +101,7 @@ def fit_patterns(
         signal = squares[first:last] / spectrum(harmonic * own.frequency)
         gain = np.cumsum(signal / 2 - COST_A_COLUMN * kept[first:last])[1::2]
         kept[first:last] &= harmonic <= gain.argmax() + 1
-        # The evidence of a normal mean whose prior variance is fitted. A column within the noise gains
-        # nothing.
+        # As for a normal mean whose prior variance is fitted. A column within the noise gains nothing.
         signal = signal[kept[first:last]]
         cost += np.minimum(signal, 1 + np.log(np.maximum(signal, 1))).sum() / 2
 

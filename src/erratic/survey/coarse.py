@@ -1,5 +1,4 @@
-"""A small, dense table of one series' evidences, from which its likelihood under any hazard can be worked
-out.
+"""A small, dense table of one series' evidences, which gives its likelihood under any hazard.
 
 A sampler's own table leaves out the segments that are hopeless for the series alone. The other series of a
 panel can revive those, so this one has fewer cells and every pair of them.
@@ -27,8 +26,7 @@ def coarse_evidences(
     model: BaseModel,
     log_hazard: Float[np.ndarray, "boundary"],
 ) -> Evidences:
-    """Each cell stands for its likeliest place, and takes the odds of its other places from the sampler's
-    table."""
+    """Each cell stands for its likeliest place, and the odds of its others are the sampler's."""
     n_obs = int(table.edges[-2])
     mass = np.bincount(table.stop, np.exp(sums.log_pair), len(table.points))
     probability = np.repeat(mass, np.diff(table.edges)) * table.shares

@@ -26,8 +26,7 @@ class Table(NamedTuple):
     """The pairs are sorted by start, then stop."""
     log_evidence: Float[np.ndarray, "pair"]
     log_within: Float[np.ndarray, "place"] | None = None
-    """The log odds of a cut at each place against its cell's point, times its hazard. None leaves the cells
-    flat."""
+    """The log odds of a cut at each place against its cell's point, times its hazard. None is flat."""
 
     @property
     def log_width(self) -> Float[np.ndarray, "cell"]:

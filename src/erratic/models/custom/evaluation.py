@@ -1,5 +1,4 @@
-"""Running the user's function on the kept draws: for predictive checks, and for sites that vary within a
-segment."""
+"""The user's function on the kept draws, for predictive checks and sites that vary within a segment."""
 
 from collections.abc import Callable, Iterator
 

@@ -24,8 +24,7 @@ from erratic.padded import rows_at, settled
 MOST_STEPS, CLOSE_ENOUGH = 40, 0.02
 """A fit ends when a full Newton step would gain less than this many nats."""
 FAR = 10.0
-"""In nats from the mode. An exponential's slope, as in a log scale, allows only one unit a step from
-there."""
+"""In nats from the mode. Down an exponential, as in a log scale, Newton's steps go one unit each."""
 STUDENT_WIDTH = 0.9
 """In standard errors. With four degrees of freedom, this is the width nearest to a normal distribution."""
 LEAST_CURVATURE = 1e-6

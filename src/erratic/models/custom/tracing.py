@@ -43,13 +43,12 @@ class Signature(NamedTuple):
         return 1 + len(self.covariates) + self.num_lags
 
     def sites(self, rows: Float[Array, "time column"], values: Any = None, key: Any = 0) -> dict[str, Site]:
-        """`values` is a dict of the latent sites' values, or a function of a site. Without, they are
-        drawn."""
+        """`values` gives a latent site its value. Without it, they are drawn from the prior."""
         arguments = {name: rows[:, 1 + number] for number, name in enumerate(self.covariates)}
         arguments |= {LAGS: rows[:, self.width - self.num_lags :]} if self.num_lags else {}
         model = handlers.seed(self.function, key)
         if values is not None:
-            model = handlers.substitute(model, **{"substitute_fn" if callable(values) else "data": values})
+            model = handlers.substitute(model, substitute_fn=values)
         with jax.numpy_rank_promotion("allow"):
             return handlers.trace(model).get_trace(
                 rows[:, 0].astype(int if self.is_discrete else float), **arguments
