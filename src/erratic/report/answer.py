@@ -44,7 +44,12 @@ def answer(findings: Findings) -> list[Sentence]:
     if len(findings.fit.names) == 1:
         return _changes(findings)
     if is_pooled(findings.fit):
-        return [*_shared_dates(findings), *_groups(findings)]
+        alone = "Fitted alone, the series " + ("fall into groups" if findings.groups else "show no group")
+        return [
+            *_shared_dates(findings),
+            Sentence(alone, role="note"),
+            *_groups(findings) * bool(findings.groups),
+        ]
     if findings.together.beyond == "panel":
         return [*_upheavals(findings), *_groups(findings), *_the_rest(findings)]
     note = "A change that shook every series counts here. It cannot be told from a pair's"
@@ -136,11 +141,7 @@ def _shared_dates(findings: Findings) -> list[Sentence]:
         )
         for row in likely.head(MOST_GROUPS).sort_values("row").itertuples()
     ]
-    return [
-        Sentence(lead, role="lead"),
-        *dates,
-        Sentence("Groups are judged on each series fitted alone", role="note"),
-    ]
+    return [Sentence(lead, role="lead"), *dates]
 
 
 def _changes(findings: Findings) -> list[Sentence]:
