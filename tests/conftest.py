@@ -2,6 +2,7 @@ import inspect
 import os
 import pkgutil
 import shutil
+import sys
 import tempfile
 
 import pytest
@@ -56,6 +57,13 @@ def _patched_code_has_programs_of_its_own():
 def _anew(function):
     """JAX has no trace of a new closure, and the cache never keeps one."""
     return lambda *arguments: function(*arguments)
+
+
+@pytest.fixture(autouse=True)
+def _no_figure_outlives_its_test():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture

@@ -24,7 +24,7 @@ def test_the_help_has_each_models_defaults():
 
 
 def test_flags_choose_the_model():
-    _, model, _ = load_inputs(options("--model", "robust", "--garch", "--max-order", "4"))
+    _, model, *_ = load_inputs(options("--model", "robust", "--garch", "--max-order", "4"))
     assert model == RobustModel(garch=True, max_order=4)
 
 

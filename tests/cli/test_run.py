@@ -23,6 +23,7 @@ FILES = {
     "synchrony.csv",
     "groups.csv",
     "group_dates.csv",
+    "common_changes.csv",
 }
 
 pytestmark = pytest.mark.usefixtures("prices", "sampler")
@@ -87,6 +88,8 @@ def test_options_reach_the_fit(sampler, capsys):
     call = sampler.calls[0]
     del call["data"]
     assert call == {
+        "hazard": None,
+        "pool": False,
         "model": erratic.Model(min_length=30, tau2_max=9),
         "seed": 7,
         "kernel": "paper",

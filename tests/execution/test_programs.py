@@ -123,7 +123,7 @@ def test_the_fingerprints_cover_all_that_their_code_imports():
     }
     covered = tuple(part.removesuffix(".py") for part in fingerprint.PROGRAM_CODE)
     host_only = {name for name in imported if not name.startswith(covered)}
-    assert host_only == {"draws", "errors", "scaling"}
+    assert host_only == {"draws", "errors", "periods", "scaling"}
     assert {"draws.py", "scaling.py"} <= set(fingerprint.DRAW_CODE)
     assert all((fingerprint.PACKAGE / part).exists() for part in fingerprint.DRAW_CODE)
 

@@ -78,7 +78,7 @@ class Cluster:
             when, self._warn_at = "yet" if self._warn_at == -math.inf else "left", math.inf
             command = f"dask worker {self._client.scheduler.address}"
             message = f"The scheduler has no workers {when}. Waiting for `{command}`."
-            warnings.warn(message, ErraticWarning, stacklevel=7)
+            warnings.warn(message, ErraticWarning, stacklevel=8)
 
     async def _count(self) -> int:
         return len(await self._client.nthreads())
