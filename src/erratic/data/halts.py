@@ -45,17 +45,23 @@ def in_long_run(values: Float[np.ndarray, "time"]) -> Bool[np.ndarray, "time"]:
 def _from_filled_prices(values: Float[np.ndarray, "time"]) -> Bool[np.ndarray, "time"]:
     """Runs of zeros among returns, and the runs in which a positive random walk stands still."""
     in_run = in_long_run(values)
+    if not in_run.any():
+        return in_run
+    if _is_signed_noise(rest := values[~in_run]):
+        return in_run & (values == 0) & (not in_percent(np.median(np.abs(rest[rest != 0]))))
+    return in_run & _is_filled_walk(values, in_run)
+
+
+def _is_filled_walk(values: Float[np.ndarray, "time"], in_run: Bool[np.ndarray, "time"]) -> bool:
     rest = values[~in_run]
-    if not in_run.any() or _is_signed_noise(rest):
-        return in_run & (values == 0) & (in_run.any() and not in_percent(np.median(np.abs(rest[rest != 0]))))
     moves = np.diff(rest / np.abs(values).max())
     if np.count_nonzero(moves) < max(FEWEST_MOVES, len(moves) / 2) or not looks_like_prices(rest):
-        return in_run & False
+        return False
     largest = LARGEST_MOVE * np.median(np.abs(moves[moves != 0]))
     moves = moves.clip(-largest / 3, largest / 3)
     entering = np.abs(np.diff(values / np.abs(values).max(), prepend=np.nan))
     is_smooth = not np.any(entering[in_run] > largest) and values.min() > 0
-    return in_run & (is_smooth and moves[1:] @ moves[:-1] > LEAST_MEMORY * (moves @ moves))
+    return bool(is_smooth and moves[1:] @ moves[:-1] > LEAST_MEMORY * (moves @ moves))
 
 
 def _is_signed_noise(values: Float[np.ndarray, "time"]) -> bool:
