@@ -14,7 +14,7 @@ from erratic.survey.paths import PathSums, Table, likeliest_places
 from erratic.survey.scan import Evidence
 
 NUM_CELLS = 256
-"""A table then takes half a megabyte, and a sum over its partitions some 30 microseconds."""
+"""A table then takes half a megabyte."""
 CELL_POWER, LEAST_PROBABILITY = 0.15, 1e-9
 """Cells are as dense as this power of the probability of a cut."""
 
