@@ -14,7 +14,6 @@ from scipy import stats
 from erratic import Model, RobustModel
 from erratic.execution.dispatch import sample
 from erratic.execution.outcomes import Failure
-from erratic.models.robust.target import RobustSeries
 from erratic.models.robust.units import Units
 from erratic.sampling.settings import Job, Settings
 from erratic.simulate import from_spectra
@@ -28,13 +27,8 @@ LARGEST_SHOCK = 10.0
 
 
 class FixedUnits(RobustModel):
-    def tune(self, series, design):
-        return RobustSeries.of(
-            series,
-            Units(SPREAD, FLOOR, series.clip(-LARGEST_SHOCK, LARGEST_SHOCK)),
-            self.max_order,
-            self.garch,
-        )
+    def units(self, series, design):
+        return Units(SPREAD, FLOOR, series.clip(-LARGEST_SHOCK, LARGEST_SHOCK))
 
 
 def from_paper_prior(rng, model, length):

@@ -11,7 +11,7 @@ TRACED = ("models", "survey", "kernels", "sampling", "noise", "padded", "executi
 HOST_ONLY = (
     "models.whittle.lag_choice",
     "models.whittle.settings",
-    "models.whittle.tuning",
+    "models.registry",
     "models.robust.settings",
     "models.segments",
     "sampling.convergence",

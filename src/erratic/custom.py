@@ -39,8 +39,8 @@ def ready(model: CustomModel, panel: Panel, covariates: dict[str, Any]) -> Readi
         raise InputError("A loaded fit holds no function. Fit erratic.CustomModel(segment) with your own.")
     signature = checks.signature_of(model.segment, [*covariates], model.lags or 0)
     columns = {name: on_rows(name, covariates[name], panel) for name in signature.covariates}
-    table = np.reshape([*columns.values()], (-1, len(panel.frame))).T
-    designs = {name: Design(covariates=table[panel.frame[name].notna()]) for name in panel.names}
+    table = np.reshape([*columns.values()], (-1, len(panel.index))).T
+    designs = {name: Design(covariates=table[panel.rows(name)]) for name in panel.names}
     faults, first = {}, panel.names[0]
     with numerics():
         with tracing_mode():

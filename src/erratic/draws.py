@@ -9,6 +9,14 @@ from jaxtyping import Float, Int
 NO_CUT = -1
 
 
+class Draw(NamedTuple):
+    """One state of one chain."""
+
+    cuts: Int[np.ndarray, "cut"]
+    parameters: Float[np.ndarray, "segment parameter"]
+    log_likelihood: float
+
+
 class Evidences(NamedTuple):
     """The places for a cut in cells, the first and last of which hold the series' two ends."""
 

@@ -46,8 +46,7 @@ def without_series(panel: Panel, reasons: dict[Name, str]) -> Panel:
     notices += [Notice("skipped", f"Left out: {reason}", str(name)) for name, reason in reasons.items()]
     return replace(
         panel,
-        frame=panel.frame.loc[:, [name not in reasons for name in panel.names]],
-        names=names,
+        values={name: panel.values[name] for name in names},
         n_missing={name: panel.n_missing[name] for name in names},
         notices=tuple(notices),
         skipped=panel.skipped | reasons,

@@ -23,7 +23,7 @@ from erratic.models.target import PARAMETERS
 from erratic.models.whittle.numpyro_model import spectra_model
 from erratic.models.whittle.settings import Model
 from erratic.padded import slots
-from erratic.sampling.run import audited_sampler
+from erratic.sampling.run import checked_sampler
 from erratic.sampling.sampler import Sampler
 from erratic.sampling.settings import Job, Settings
 from erratic.seasons.adjustment import Adjusted
@@ -81,7 +81,7 @@ class AdaptSPEC(MCMCKernel):
         if self._sampler is None:
             # MCMC may be tracing this call, and the set-up works on the host with real arrays.
             with jax.core.eval_context(), numerics():
-                self._sampler = finish(audited_sampler(self._job, compiled))
+                self._sampler = finish(checked_sampler(self._job, compiled))
                 self._starts = self._sampler.start(np.random.default_rng(0), NUM_STARTS)
         return _per_chain(self._start, rng_key)(rng_key)
 

@@ -64,7 +64,7 @@ def prepare_for(
         own, found = adjust(panel, name, model)
         design = designs.get(name, own.design)
         if weights is not None:
-            placed = on_observations(weights, np.flatnonzero(panel.frame[name].notna()))
+            placed = on_observations(weights, panel.rows(name))
             check_room(name, placed, model.min_length, model.min_segments)
             design = design._replace(hazard=placed)
         series[name], notices = own._replace(design=design), notices + found

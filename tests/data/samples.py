@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import erratic
-from erratic.data.panel import prepare
+from erratic.data.panel import Panel, prepare
+from erratic.data.table import name_index
 from erratic.errors import InputError
 
 DAYS = pd.bdate_range("2020-01-01", periods=300, name="date")
@@ -21,8 +22,15 @@ def frame(names="ab", index=DAYS):
     return pd.DataFrame({name: noise(len(index), seed) for seed, name in enumerate(names)}, index=index)
 
 
+class Checked(Panel):
+    @property
+    def frame(self):
+        names = name_index(self.names, self.columns_name)
+        return pd.DataFrame(np.column_stack([*self.values.values()]), self.index, names)
+
+
 def checked(data, **options):
-    return prepare(data, **{"min_length": 40, **options})
+    return Checked(**vars(prepare(data, **{"min_length": 40, **options})))
 
 
 def kinds(data, **options):

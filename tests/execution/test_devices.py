@@ -12,6 +12,7 @@ import pytest
 import erratic
 from erratic.execution.batch import BATCH_BYTES, make_batches, working_bytes
 from erratic.execution.programs import compiled
+from erratic.models.registry import bind
 from erratic.sampling.requests import run_chunks
 from erratic.sampling.run import run_series
 from erratic.sampling.settings import Job, Settings
@@ -82,7 +83,7 @@ def test_a_chunk_lowers_for_cuda_with_no_call_to_the_host_or_a_cpu_library(model
 def test_the_memory_estimate_covers_the_target_and_the_grid(max_segments):
     model, series = erratic.Model(max_segments=max_segments), truth.standardised(stepped(0))
     grid = as_grid(*survey(lambda start, stop: np.zeros(len(start)), len(series), model), model)
-    held = sum(array.nbytes for array in jax.tree.leaves([grid, model.tune(series).target]))
+    held = sum(array.nbytes for array in jax.tree.leaves([grid, bind(model, series)]))
     assert held <= working_bytes(Job("a", series, model, Settings())) <= 2 * held
 
 

@@ -17,6 +17,7 @@ from erratic.kernels.state import State, state_log_density
 from erratic.models import pointwise
 from erratic.models.partition import PartitionPrior
 from erratic.models.pointwise import Library, PointwiseTarget, SharedProposal
+from erratic.models.registry import bind
 from erratic.models.target import LOG_WEIGHT, PARAMETERS
 from erratic.sampling.entries import Fitter
 from tests.compiling import jit
@@ -46,7 +47,7 @@ def refresh(seed, target, state):
 
 def coarse_target(series, model):
     """One fit for all the segments between two cells of four, and one or two tries."""
-    series_model, n_obs = model.tune(series), len(series)
+    series_model, n_obs = bind(model, series), len(series)
     cell_of = np.int32((np.arange(n_obs + 1) + 2) // 4)
     start, stop = 4 * np.indices((9, 9)).reshape(2, -1)
     start, stop = np.where(start < stop - 4, [start, stop], [[0], [n_obs]])

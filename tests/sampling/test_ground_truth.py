@@ -10,7 +10,8 @@ from scipy import stats
 
 import erratic
 from erratic.execution.batch import sample_batch
-from erratic.models.whittle import lag_choice, tuning
+from erratic.models import registry
+from erratic.models.whittle import lag_choice
 from erratic.models.whittle.target import make_target
 from erratic.sampling import convergence, sampler
 from erratic.sampling.settings import Job, Settings
@@ -50,7 +51,7 @@ def test_sampler_matches_enumeration_under_a_hazard():
 
 @pytest.mark.parametrize("kernel", NUM_SAMPLES)
 def test_without_the_likelihood_the_sampler_returns_the_prior(monkeypatch, kernel):
-    monkeypatch.setattr(tuning, "make_target", lambda *a: replace(make_target(*a), use_likelihood=False))
+    monkeypatch.setattr(registry, "make_target", lambda *a: replace(make_target(*a), use_likelihood=False))
     monkeypatch.setattr(lag_choice, "likelihood_error", lambda *_: 0.0)
     model, series = erratic.Model(min_length=10, max_segments=5), stepped(0, 70, 35)
     settings = Settings(kernel=kernel, num_samples=NUM_SAMPLES[kernel])

@@ -14,7 +14,7 @@ import erratic
 from erratic import RobustModel
 from erratic.execution.batch import sample_batch
 from erratic.execution.programs import compiled, numerics
-from erratic.models.robust.target import RobustSeries
+from erratic.models.registry import bind
 from erratic.models.robust.units import Units
 from erratic.models.target import LOG_WEIGHT
 from erratic.sampling import library_sampler
@@ -78,7 +78,7 @@ def test_without_the_likelihood_the_sampler_returns_the_prior(monkeypatch):
     model, series = RobustModel(min_length=8, garch=True), NOISE[:36]
     # Under so high a floor the data say nothing, so the proposals are near the prior too.
     units = Units.of(series)._replace(floor=1e4)
-    monkeypatch.setattr(RobustModel, "tune", lambda *_: RobustSeries.of(series, units, 13, True))
+    monkeypatch.setattr(RobustModel, "units", lambda *_: units)
     monkeypatch.setattr(
         library_sampler, "PointwiseTarget", partial(library_sampler.PointwiseTarget, use_likelihood=False)
     )
@@ -110,7 +110,7 @@ def test_segments_that_overhang_an_onset_are_possible_and_no_rivals():
     """Least squares on them is explosive, and fits the few large values."""
     model, stops = RobustModel(), np.arange(250, 266)
     with numerics():
-        fitter = Fitter(model.tune(model.standardise(KNOWN["onset"][0]).values), np.array([0.1]), compiled)
+        fitter = Fitter(bind(model, model.standardise(KNOWN["onset"][0]).values), np.array([0.1]), compiled)
         evidence = fitter.weigh(fitter.fit(0 * stops, stops, np.full((16, 16), np.nan)))[0][:, LOG_WEIGHT]
     assert np.isfinite(evidence[0])
     assert evidence[4:].max() < evidence[0] - 20

@@ -31,7 +31,7 @@ def run_job(options: Namespace, console: Console) -> None:
 
     with executor_at(options.scheduler) as executor:
         console.say(
-            f"Fitting {len(panel.names):,} series of up to {panel.frame.count().max():,} observations."
+            f"Fitting {len(panel.names):,} series of up to {panel.observed.sum(axis=0).max():,} observations."
         )
         result = fit(
             returns,

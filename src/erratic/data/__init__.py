@@ -1,8 +1,9 @@
-"""From frames and arrays to checked series.
+"""From frames and arrays to checked series, in four steps on one `Table`.
 
-In: a DataFrame, a Series, a dict of series, or a list or array. Out: a `Panel` of float series in time order,
-with notices about whatever may mislead, or one `InputError` that lists every fault.
+1. Take in (`intake.py`): any input becomes float columns, and its dates are parsed.
+2. Put on a timeline (`alignment.py`): rows go into date order, and series onto shared rows.
+3. Check (`checks.py`): one `InputError` lists every fault, and `suspicions` gives notices of what may
+mislead. 4. Hand over (`panel.py`): the sound series, as a `Panel`.
 
-Read `panel.py` first. It has `inputs.py` make a `Table`, refuses what cannot be fitted, and asks `suspicions`
-for the notices. `returns.py` turns the same `Table` from prices to returns.
+Read `panel.py` first. `returns.py` takes the first two steps to turn prices into returns.
 """

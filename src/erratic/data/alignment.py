@@ -1,17 +1,36 @@
 """Putting rows in date order, and series on shared rows."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int, Shaped
 
 from erratic.data.columns import Name, and_more
+from erratic.data.daily import restore_local_dates
 from erratic.data.limits import check_size
 from erratic.data.table import Table
 from erratic.data.timeline import in_utc, is_daily, place
 from erratic.errors import InputError
 
 
-def drop_undated_rows(table: Table) -> None:
+def on_timeline(parts: list[Table]) -> Table:
+    """The parts that `take_in` gave, as one table in time order."""
+    return join([in_time_order(part) for part in parts])
+
+
+def in_time_order(table: Table) -> Table:
+    """The same table, changed in place to have one row a date."""
+    if isinstance(table.index, pd.DatetimeIndex):
+        _drop_undated_rows(table)
+        _sort_and_merge_dates(table)
+        restore_local_dates(table)
+    if table.unix:
+        table.index = table.index.tz_localize(None)
+    return table
+
+
+def _drop_undated_rows(table: Table) -> None:
     """Drop the rows whose date is missing. A value in one is a fault."""
     undated = np.flatnonzero(table.index.isna())
     if not undated.size:
@@ -27,7 +46,7 @@ def drop_undated_rows(table: Table) -> None:
     table.index = table.index.delete(undated)
 
 
-def sort_and_merge_dates(table: Table) -> None:
+def _sort_and_merge_dates(table: Table) -> None:
     """Sort the rows, and make one row of a repeated date if its values agree."""
     if table.index.is_monotonic_increasing and table.index.is_unique:
         return
@@ -59,13 +78,16 @@ def merge_repeats(
 
 
 def join(parts: list[Table]) -> Table:
-    """Put tables of one column each on the union of their rows."""
+    """Put tables of one column each on the union of their rows. They are left as they are."""
+    if len(parts) == 1:
+        return parts[0]
     indexes = {
         number: part.index
         for number, part in enumerate(parts)
         if not part.columns[0].fault or part.columns[0].is_boolean
     }
-    table = Table(pd.RangeIndex(0), [part.columns[0] for part in parts])
+    table = Table(pd.RangeIndex(0), [replace(part.columns[0]) for part in parts])
+    table.faults = list(dict.fromkeys(fault for part in parts for fault in part.faults))
     table.notes = list(dict.fromkeys(note for part in parts for note in part.notes))
     indexes = {number: index for number, index in indexes.items() if len(index)}
     if len(periods := {parts[number].period for number in indexes}) == 1:

@@ -25,7 +25,7 @@ def named_covariates(given: Any) -> dict[str, Any]:
 
 def on_rows(name: str, values: Any, panel: Panel) -> np.ndarray:
     """By label if it has any, and otherwise in order of time. It must have a value wherever a series does."""
-    index = panel.frame.index
+    index = panel.index
     if not isinstance(values, pd.Series):
         if np.shape(values) != (len(index),):
             raise InputError(
@@ -43,7 +43,7 @@ def on_rows(name: str, values: Any, panel: Panel) -> np.ndarray:
             )
         values = values.reindex(index)
     numbers = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
-    needed = panel.frame.notna().to_numpy()
+    needed = panel.observed
     if (missing := np.flatnonzero(needed.any(axis=1) & ~np.isfinite(numbers))).size:
         raise InputError(
             f"The covariate {name!r} has no finite number at "

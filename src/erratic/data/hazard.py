@@ -15,7 +15,7 @@ from erratic.errors import InputError, Notice
 
 def read_hazard(given: Any, panel: Panel) -> tuple[Float[np.ndarray, "row"], list[Notice]]:
     """Rows that are not listed have a weight of 1. A date between two rows goes to the later."""
-    index, given = panel.frame.index, _as_series(given, panel.frame.index)
+    index, given = panel.index, _as_series(given, panel.index)
     weights = pd.to_numeric(given, errors="coerce").to_numpy(float, na_value=np.nan)
     if (bad := np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))).size:
         raise InputError(

@@ -27,6 +27,21 @@ def refuse_other_layouts(frame: pd.DataFrame) -> None:
         raise InputError("The table looks transposed: its columns are dates. Pass data.T.")
 
 
+def refuse_transposed(frame: pd.DataFrame, min_length: int, *, labelled: bool) -> None:
+    rows, columns = frame.shape
+    if not 0 < rows < columns or holds_dates(frame.index):
+        return
+    named_rows = frame.columns.dtype.kind in "iu" and all(isinstance(label, str) for label in frame.index)
+    # A frame's columns were chosen, so it may well be wide; an array's axes are easily swapped.
+    wide_array = not labelled and (rows < 2 * min_length or columns > 2 * rows)
+    if rows < min_length or named_rows or wide_array:
+        remedy = "" if labelled else " If it really has that many series, pass it as a DataFrame."
+        raise InputError(
+            f"The data looks transposed: its shape {frame.shape} means {columns:,} series of {rows:,} "
+            f"observations each. Time must run down the rows, so pass np.transpose(data).{remedy}"
+        )
+
+
 def one_column_advice(frame: pd.DataFrame) -> str:
     """What to do with a dict of frames that each have several columns."""
     if frame.columns.empty:

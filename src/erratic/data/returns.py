@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from erratic.data.columns import Column, and_more, plain_name
+from erratic.data.alignment import in_time_order, join
+from erratic.data.columns import Column, Name, and_more, plain_name
 from erratic.data.halts import in_long_run
-from erratic.data.inputs import computed, dated_columns, to_table
+from erratic.data.intake import as_frame, computed, take_in
 from erratic.data.sessions import LEFT_OUT_NOTE, session_breaks
 from erratic.data.table import Table
 from erratic.data.timeline import place, row_positions
@@ -34,33 +35,59 @@ def log_returns(prices: Any, *, overnight: bool = True, on_error: str = "raise")
     Returns:
         The same kind of object as `prices`; an array for a list, and pandas' own for any other table.
     """
-    table = to_table(prices := computed(prices))
-    names = [column.name for column in table.columns]
-    times = None if _keeps_overnight(overnight, table) else row_positions(table.index)
-    for column in table.columns:
-        _difference_logs(column, table.index, times)
-    table.settle(on_error)
+    prices = computed(prices)
+    parts = [in_time_order(part) for part in take_in(prices)]
+    names = [column.name for part in parts for column in part.columns]
+    for part in parts:
+        times = None if _keeps_overnight(overnight, part) else row_positions(part.index)
+        for column in part.columns:
+            _difference_logs(column, part.index, times)
+    table = join(parts)
+    table.raise_or_skip(on_error)
+    if not _is_labelled(prices):
+        for reason in table.skipped.values():
+            warnings.warn(f"Left out: {reason}", DataWarning, stacklevel=2)
+    if not isinstance(prices, Mapping):
+        return _like(prices, table, names)
+    kept = {column.name for column in table.columns}
+    if len(parts) < len(prices):  # One of the entries held the others' dates.
+        frame = _returns(table)
+        return {key: frame[plain_name(key)].dropna() for key in prices if plain_name(key) in kept}
+    entries = zip(prices.items(), parts, names, strict=True)
+    return {key: _entry_like(computed(given), part) for (key, given), part, name in entries if name in kept}
+
+
+def _is_labelled(prices: Any) -> bool:
+    return isinstance(prices, pd.DataFrame | pd.Series) or hasattr(prices, "to_pandas")
+
+
+def _returns(table: Table) -> pd.DataFrame:
     frame = table.to_frame()
     if table.period:
         frame = frame.to_period(table.period)
     has_return = frame.notna().any(axis=1).to_numpy()
     # A slice keeps the index's frequency, which a mask drops.
-    frame = frame.iloc[1:] if has_return[1:].all() else frame[has_return]
+    return frame.iloc[1:] if has_return[1:].all() else frame[has_return]
 
-    if isinstance(prices, pd.DataFrame | pd.Series) or hasattr(prices, "to_pandas"):
-        result = frame.iloc[:, 0].rename(prices.name) if isinstance(prices, pd.Series) else frame
-        found = {"notes": table.notes, "skipped": table.skipped}
-        result.attrs = getattr(prices, "attrs", {}) | {key: value for key, value in found.items() if value}
-        return result
-    for reason in table.skipped.values():
-        warnings.warn(f"Left out: {reason}", DataWarning, stacklevel=2)
-    if isinstance(prices, Mapping):
-        kept = [key for key in prices if plain_name(key) in frame]
-        if dated_columns(prices) is not None:
-            return {key: frame[plain_name(key)].dropna() for key in kept}
-        return {key: log_returns(prices[key], overnight=overnight) for key in kept}
-    values = frame.reindex(columns=names).to_numpy(copy=True)
-    return values[:, 0] if np.ndim(prices) == 1 and len(names) == 1 else values
+
+def _like(prices: Any, table: Table, names: list[Name]) -> Any:
+    """The returns as the kind of object that the prices were. An array has a column for each of `names`."""
+    frame = _returns(table)
+    if not _is_labelled(prices):
+        values = frame.reindex(columns=names).to_numpy(copy=True)
+        return values[:, 0] if np.ndim(prices) == 1 and len(names) == 1 else values
+    result = frame.iloc[:, 0].rename(prices.name) if isinstance(prices, pd.Series) else frame
+    found = {"notes": table.notes, "skipped": table.skipped}
+    result.attrs = getattr(prices, "attrs", {}) | {key: value for key, value in found.items() if value}
+    return result
+
+
+def _entry_like(prices: Any, part: Table) -> Any:
+    """An entry's column bears its key until here, and gets its own name back."""
+    result = _like(prices, part, [part.columns[0].name])
+    if isinstance(result, pd.DataFrame):
+        result.columns = as_frame(prices).columns
+    return result
 
 
 def _keeps_overnight(overnight: object, table: Table) -> bool:

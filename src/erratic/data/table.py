@@ -19,12 +19,14 @@ class Table:
     columns_name: Hashable = None
     period: str | None = None
     """The frequency of the input's PeriodIndex, if it had one. `index` then holds the periods' starts."""
+    unix: bool = False
+    """Whether the dates were Unix times, which are in UTC but name no zone."""
     faults: list[str] = field(default_factory=list)
     """Faults of the whole table, which leaving out a series does not mend."""
     notes: list[str] = field(default_factory=list)
     skipped: dict[Name, str] = field(default_factory=dict)
 
-    def settle(self, on_error: str) -> None:
+    def raise_or_skip(self, on_error: str) -> None:
         """Raise all the faults as one error, or move the faulty series to `skipped`."""
         if on_error not in ("raise", "skip"):
             self.faults.append(f'on_error={on_error!r} must be "raise" or "skip".')

@@ -8,7 +8,8 @@ import pandas as pd
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
-from erratic.data.inputs import to_table
+from erratic.data.alignment import on_timeline
+from erratic.data.intake import take_in
 from erratic.distances.checks import check_matrix, list_names
 from erratic.errors import DataWarning, InputError
 from erratic.posterior.fit import Fit
@@ -66,7 +67,7 @@ def affinity(distances: pd.DataFrame | ArrayLike) -> pd.DataFrame:
 def _as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, Fit):
         return data.data
-    table = to_table(data)
+    table = on_timeline(take_in(data))
     if faults := table.faults + [column.fault for column in table.columns if column.fault]:
         raise InputError("\n".join(faults))
     if table.index.empty:

@@ -13,7 +13,7 @@ from erratic.data.timeline import row_positions
 from erratic.distances.checks import list_names
 from erratic.distances.pairwise import SetLike, as_set
 from erratic.errors import DataWarning, InputError
-from erratic.posterior.fit import Fit, frame_of
+from erratic.posterior.fit import Fit, view_of
 from erratic.sets import Duration, UncertainSet, as_length
 
 Collection = Fit | Mapping[Any, SetLike]
@@ -67,7 +67,7 @@ def choose_span(source: Collection, sets: Mapping[Hashable, UncertainSet], span:
 
 def length_in(source: Collection, value: Duration, name: str) -> float:
     """A length in the units of the source's positions."""
-    undated = isinstance(source, Fit) and not isinstance(frame_of(source).index, pd.DatetimeIndex)
+    undated = isinstance(source, Fit) and not isinstance(view_of(source).index, pd.DatetimeIndex)
     if undated and isinstance(value, datetime.timedelta | np.timedelta64):
         raise InputError(f"{name}={value!r} is a duration, but the fit has no dates. Give a number of rows.")
     return as_length(value, name)
@@ -96,6 +96,6 @@ def require_fit(source: Any, function: str) -> None:
 
 def times_at(fit: Fit, positions: Float[np.ndarray, "time"]) -> pd.Index:
     """Positions of a fit's observations as it reports them: dates if it has dates, else row numbers."""
-    index = frame_of(fit).index
+    index = view_of(fit).index
     rows = np.searchsorted(row_positions(index), positions)
     return index[rows] if isinstance(index, pd.DatetimeIndex) else pd.Index(rows)

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from erratic.data.timeline import row_positions
 from erratic.distances.checks import check_count
 from erratic.distances.collection import length_in, require_fit, times_at
 from erratic.draws import NO_CUT
 from erratic.pooling.member import SLACK
-from erratic.posterior.fit import Fit, frame_of, is_pooled, shared_dates
+from erratic.posterior.fit import Fit, view_of
 from erratic.sets import Duration
 
 _DEFAULT_STEPS = 7
@@ -79,7 +78,7 @@ def common_changes(fit: Fit, *, window: Duration | None = None, min_series: int 
         observed[first[place[0]] : stop[place[-1]]] += 1
 
     periods, date_probability = list[_Period](), np.zeros(len(moments))
-    if is_pooled(fit):
+    if view_of(fit).is_pooled:
         periods, date_probability = _shared_periods(fit, moments, None if window is None else (first, stop))
         for own in periods:
             expected[first[own.start] : stop[own.stop - 1]] = 0.0
@@ -104,7 +103,9 @@ def common_changes(fit: Fit, *, window: Duration | None = None, min_series: int 
         )
     kinds = [times.dtype] * 3 + [float, float, int, object, float] + [times.dtype] * 2
     columns = dict(zip(_COLUMNS + _POOLED_COLUMNS, kinds, strict=True))
-    return pd.DataFrame(rows, columns=[*columns]).astype(columns)[_COLUMNS + _POOLED_COLUMNS * is_pooled(fit)]
+    return pd.DataFrame(rows, columns=[*columns]).astype(columns)[
+        _COLUMNS + _POOLED_COLUMNS * view_of(fit).is_pooled
+    ]
 
 
 def _shared_periods(
@@ -113,8 +114,8 @@ def _shared_periods(
     reaches: tuple[Int[np.ndarray, "time"], Int[np.ndarray, "time"]] | None,
 ) -> tuple[list[_Period], Float[np.ndarray, "time"]]:
     """A period for each likely date, and the probability of a date at each moment."""
-    dates, by_row = shared_dates(fit)
-    moment_of = np.searchsorted(moments, row_positions(frame_of(fit).index)).clip(max=len(moments) - 1)
+    dates, by_row = view_of(fit).shared_dates, view_of(fit).array("hazards/date_probability")
+    moment_of = np.searchsorted(moments, view_of(fit).positions).clip(max=len(moments) - 1)
     bands = moment_of[np.array([date[:3] for date in dates], int).reshape(-1, 3)]
     # Each interval gets room for its series' slack, as far as halfway to the next.
     _, lower, upper = bands.T

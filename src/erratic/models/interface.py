@@ -1,16 +1,14 @@
-"""What a model offers. The survey, the block moves, the run and `Fit` know nothing else of it.
+"""The settings that every model has: its limits, its prior on partitions, and the names of its parameters.
 
-A `BaseModel` holds the user's settings. For one series it gives a `SegmentModel` (`pointwise.py`), if each
-observation has a likelihood. If only whole segments do, it gives a `Tuning`, which lives on the host and
-holds the target that compiled code sees (`target.py`). Kept draws come back as `Segments` (`segments.py`).
+They know nothing of JAX. `registry.py` joins them to one series for the sampler, and kept draws come back as
+`Segments` (`segments.py`).
 """
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -21,10 +19,6 @@ from erratic.models.design import PLAIN, Design
 from erratic.models.segments import Segments
 from erratic.scaling import Standardised, shrink
 
-if TYPE_CHECKING:
-    from erratic.models.pointwise import SegmentModel
-    from erratic.models.target import SummedTarget
-
 DEFAULT_SEGMENT_CAP = 60
 SEGMENT_LIMIT = 500
 SMALLEST_CAPACITY = 8192
@@ -34,34 +28,6 @@ TYPICAL_COUNT = 4
 def time_capacity(n_obs: int) -> int:
     """The padded length: a power of two, so that few lengths ever need compiling."""
     return max(SMALLEST_CAPACITY, 1 << (n_obs - 1).bit_length())
-
-
-class Draw(NamedTuple):
-    """One state of one chain."""
-
-    cuts: Int[np.ndarray, "cut"]
-    parameters: Float[np.ndarray, "segment parameter"]
-    log_likelihood: float
-
-
-class Audit(NamedTuple):
-    """What a model makes of the likelihood that the chains used."""
-
-    diagnostics: dict[str, float]
-    complaint: str = ""
-    """Why the draws cannot be trusted, to follow the series' name."""
-    retry: "Tuning | None" = None
-    """A tuning with which to start again."""
-
-
-class Tuning:
-    """A series' target, with the choices behind it that leave the posterior as it is."""
-
-    def __init__(self, target: "SummedTarget") -> None:
-        self.target = target
-
-    def audit(self, draws: Sequence[Draw]) -> Audit:
-        return Audit({})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,7 +50,7 @@ class BaseModel(ABC):
     jagged_length: ClassVar[int] = 40
     """Below this length, a segment's evidence can change by several nats when an end moves by one place."""
     diagnostics: ClassVar[tuple[str, ...]] = ()
-    """The names in its `Audit`."""
+    """The names in its `LikelihoodCheck`."""
 
     def __post_init__(self) -> None:
         faults = self._convert_settings() or self._conflicts()
@@ -126,10 +92,6 @@ class BaseModel(ABC):
         """The series in the units that the priors are stated in: by default, over a power of two."""
         shrunk, exponent = shrink(values)
         return Standardised(2 * shrunk, 0.0, float(np.ldexp(1.0, exponent - 1)))
-
-    @abstractmethod
-    def tune(self, series: Float[np.ndarray, "time"], design: Design = PLAIN) -> "Tuning | SegmentModel":
-        """Call it, and everything that takes its result, in JAX's 64-bit mode."""
 
     @abstractmethod
     def table_width(self, series: Float[np.ndarray, "time"]) -> int:

@@ -6,14 +6,17 @@ that stays valid for as long as the segment lives.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int, UInt64
 
 from erratic import noise
+from erratic.draws import Draw
 from erratic.models.partition import PartitionPrior
 from erratic.padded import SINGLE, count_at_most, running_total, slots
 
@@ -26,6 +29,16 @@ PARAMETERS = slice(3, None)
 
 STATIC = {"static": True}
 TILE = 32
+
+
+class LikelihoodCheck(NamedTuple):
+    """How close the likelihood that the chains used is to the exact one."""
+
+    diagnostics: dict[str, float]
+    complaint: str = ""
+    """Why the draws cannot be trusted, to follow the series' name."""
+    retry: "SummedTarget | None" = None
+    """A more accurate target with which to start again."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +79,10 @@ class Target(ABC):
 
     def log_shared_prior(self, shared: Float[Array, "chain shared"]) -> Float[Array, "chain"]:
         return jnp.zeros(len(shared))
+
+    def check_likelihood(self, series: Float[np.ndarray, "time"], draws: Sequence[Draw]) -> LikelihoodCheck:
+        """On the host, at some of the chains' draws. An exact likelihood has nothing to check."""
+        return LikelihoodCheck({})
 
 
 class Packing(NamedTuple):

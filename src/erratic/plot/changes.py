@@ -19,7 +19,7 @@ from erratic.plot.labels import label_rows, set_title
 from erratic.plot.sizes import WIDE, rows_size
 from erratic.plot.sources import check_fit, matrix_of, series_name
 from erratic.plot.time_axis import Bins, format_time_axis, long_gaps, margins, times
-from erratic.posterior.fit import Fit, frame_of
+from erratic.posterior.fit import Fit, view_of
 
 SHADES = LinearSegmentedColormap.from_list("change", ["white", "#f6a36b", RED]).with_extremes(bad=NO_DATA)
 # The square root keeps a change visible when its probability is spread over many bins.
@@ -41,7 +41,7 @@ def series(fit: Fit, name: Name | None = None, *, legend: bool = True, ax: Axes 
     """
     name = series_name(fit, name)
     ax = axes_for(ax, WIDE)
-    x, y = outline(times(fit, name), frame_of(fit)[name].dropna().to_numpy())
+    x, y = outline(times(fit, name), view_of(fit).series(name).observations)
     ax.plot(x, y, color=INK, linewidth=0.5)
     if fit.model.has_level:
         at, median, lower, upper = fitted_level(fit, name).T

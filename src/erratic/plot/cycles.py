@@ -10,7 +10,7 @@ from erratic.plot.labels import set_title
 from erratic.plot.sizes import WIDE
 from erratic.plot.sources import series_name
 from erratic.plot.time_axis import format_time_axis, times
-from erratic.posterior.fit import Fit, adjusted_of
+from erratic.posterior.fit import Fit, view_of
 
 NUM_CYCLES, MOST_MARKERS = 3, 100
 
@@ -27,7 +27,7 @@ def seasons(
         ax: Where to draw; a new figure by default.
     """
     name = series_name(fit, name)
-    found = adjusted_of(fit, name).seasons
+    found = view_of(fit).series(name).adjusted.seasons
     if found is None:
         raise InputError(
             f"Series {name!r} was fitted with no season. To impose one, give its period, as in "

@@ -10,7 +10,7 @@ from erratic.analysis import Synchrony, cluster
 from erratic.analysis.together import fit_of
 from erratic.data.columns import Name
 from erratic.plot.time_axis import has_dates, times
-from erratic.posterior.fit import frame_of
+from erratic.posterior.fit import view_of
 
 MOST_DATES = 3
 """Of each group, its strongest."""
@@ -40,7 +40,7 @@ def blocks_of(together: Synchrony) -> list[list[Name]]:
 def date_boxes(together: Synchrony, dates: pd.DataFrame, blocks: Sequence[Sequence[Hashable]]) -> list[Box]:
     """Around each group's strongest dates. `dates` is the table of `together.dates()`."""
     fit = fit_of(together)
-    frame, edges = frame_of(fit), np.cumsum([0, *map(len, blocks)]).tolist()
+    frame, edges = view_of(fit).frame, np.cumsum([0, *map(len, blocks)]).tolist()
     x = np.full(len(frame), np.nan)
     for name in fit.names:
         x[frame[name].notna()] = times(fit, name)

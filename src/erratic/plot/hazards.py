@@ -7,7 +7,7 @@ from erratic.plot.canvas import BLUE, PALE_BLUE, axes_for
 from erratic.plot.sizes import WIDE
 from erratic.plot.sources import check_fit
 from erratic.plot.time_axis import format_time_axis, row_times
-from erratic.posterior.fit import Fit, shared_dates
+from erratic.posterior.fit import Fit, view_of
 
 
 def hazard(fit: Fit, *, ax: Axes | None = None) -> Axes:
@@ -20,7 +20,7 @@ def hazard(fit: Fit, *, ax: Axes | None = None) -> Axes:
     check_fit(fit)
     values, x = fit.hazard().to_numpy(), row_times(fit)
     ax, room = axes_for(ax, WIDE), np.ptp(x) / 1000
-    for date in shared_dates(fit)[0]:
+    for date in view_of(fit).shared_dates:
         ax.axvspan(x[date.lower] - room, x[date.upper] + room, color=PALE_BLUE, linewidth=0)
         top = values[date.lower : date.upper + 1].max()
         ax.annotate(

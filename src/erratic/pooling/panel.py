@@ -44,7 +44,7 @@ class Pooling(NamedTuple):
 def learn_hazard(
     panel: Panel, model: BaseModel, designs: Mapping[Name, Design], draws: Mapping[Name, SeriesDraws]
 ) -> Pooling:
-    observed = panel.frame.notna().to_numpy()
+    observed = panel.observed
     rows = np.flatnonzero(observed.any(axis=1))
     # Series that each have stamps of their own would make the cost grow with the square of their number.
     rows = rows[:: -(-len(rows) // (2 * observed.sum(axis=0).max()))]

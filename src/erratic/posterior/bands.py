@@ -1,11 +1,72 @@
-"""Quantiles over the draws of what varies along one standardised series."""
+"""What varies along one series, with pointwise credible bands. `Fit` describes each."""
 
+import warnings
 from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from jaxtyping import Float, Int
 
+from erratic.errors import DataWarning, InputError
 from erratic.models.segments import Segments, Steps, in_blocks
+from erratic.posterior.cuts import BAND, band
+from erratic.posterior.parameters import parameter_steps
+from erratic.posterior.views import SeriesView
+
+
+def spectrum(
+    series: SeriesView, level: float, num_times: int, at: Any, num_frequencies: int, log: bool
+) -> xr.Dataset:
+    for option, size in (("num_times", num_times), ("num_frequencies", num_frequencies)):
+        if not isinstance(size, Integral) or size < 1:
+            raise InputError(f"{option}={size!r} must be a whole number above 0.")
+    rows = series.rows
+    evenly_spaced = np.linspace(0, len(rows) - 1, min(num_times, len(rows))).round().astype(int)
+    times = evenly_spaced if at is None else _observation_numbers(at, len(rows))
+    frequencies = np.linspace(0, 0.5, num_frequencies)
+    values = log_spectrum_quantiles(series.segments, times, frequencies, band(level))
+    values += 2 * np.log(series.scale)
+    if not log:
+        if np.abs(values).max() > np.log(np.finfo(float).max):
+            message = f"The spectrum of {series.name!r} is beyond floating-point range. Pass log=True."
+            warnings.warn(message, DataWarning, stacklevel=3)
+        with np.errstate(over="ignore"):
+            values = np.exp(values)
+    return xr.Dataset(
+        {key: (("time", "frequency"), own) for key, own in zip(BAND, values, strict=True)},
+        coords={"time": series.panel.times(rows[times]).rename("time"), "frequency": frequencies},
+    )
+
+
+def volatility(series: SeriesView, level: float) -> pd.DataFrame:
+    log_variance = step_quantiles(series.segments.log_variance_steps(), len(series.rows), band(level))
+    return pd.DataFrame(series.scale * np.exp(log_variance.T / 2), series.labels, list(BAND))
+
+
+def fitted_level(series: SeriesView, level: float, at: Any) -> pd.DataFrame:
+    labels, segments = series.labels, series.segments
+    if at is None:
+        values = step_quantiles(segments.level_steps(), len(labels), band(level))
+    else:
+        times = _observation_numbers(at, len(labels))
+        values = np.quantile(segments.level(segments.at(times), times[:, None]), band(level), axis=1)
+        labels = labels[times]
+    return pd.DataFrame(series.centre + series.scale * values.T, labels, list(BAND))
+
+
+def parameter(series: SeriesView, label: str, level: float) -> pd.DataFrame:
+    steps = parameter_steps(series.panel.model, series.segments, label)
+    return pd.DataFrame(step_quantiles(steps, len(series.rows), band(level)).T, series.labels, list(BAND))
+
+
+def seasons(series: SeriesView) -> pd.DataFrame:
+    if (found := series.adjusted.seasons) is None:
+        return pd.DataFrame(index=series.labels)
+    parts = found.parts(series.observations, fitted_level(series, 0.9, None)["median"].to_numpy())
+    return pd.DataFrame(parts.T, series.labels, [own.label for own in found.seasons])
 
 
 def log_spectrum_quantiles(
@@ -28,3 +89,14 @@ def step_quantiles(
         *((times, np.quantile(values, levels, axis=1)) for times, values in steps), strict=True
     )
     return np.repeat(np.concatenate(quantiles, axis=1), np.diff(np.concatenate(times), append=n_obs), axis=1)
+
+
+def _observation_numbers(at: Any, n_obs: int) -> Int[np.ndarray, "time"]:
+    numbers = np.asarray(at, dtype=object)
+    if (
+        numbers.ndim != 1
+        or not numbers.size
+        or not all(type(n) is not bool and isinstance(n, Integral) and 0 <= int(n) < n_obs for n in numbers)
+    ):
+        raise InputError(f"at must be a list of whole observation numbers from 0 to {n_obs - 1}.")
+    return numbers.astype(np.int64)

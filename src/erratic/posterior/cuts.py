@@ -9,6 +9,8 @@ from jaxtyping import Float, Int
 from erratic.draws import NO_CUT
 from erratic.errors import InputError
 
+BAND = ("median", "lower", "upper")
+
 Marginal = tuple[Int[np.ndarray, "atom"], Float[np.ndarray, "atom"]]
 
 

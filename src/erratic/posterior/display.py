@@ -6,11 +6,22 @@ from html import escape
 import pandas as pd
 
 from erratic.errors import Notice
+from erratic.posterior import tables
 from erratic.posterior.notices import NOTES, by_kind
+from erratic.posterior.views import PanelView
+from erratic.seasons.adjustment import SEASONS_NOTE
 
 _MAX_ROWS = 30
 _MAX_NAMES = 8
 _FORMATS = {"probability": "{:.2f}".format, "r_hat": "{:.3f}".format, "ess": "{:.0f}".format}
+
+
+def parts_of(
+    panel: PanelView, notes: Sequence[str], notices: Sequence[Notice]
+) -> tuple[pd.DataFrame, tuple[int, int], list[str]]:
+    """The summary, the numbers of chains and draws, and the lines to go under them."""
+    lines = [note for note in notes if note.startswith(SEASONS_NOTE)] + notice_lines(notices)
+    return tables.summary(panel), panel.array("posterior/n_segments").shape[:2], lines
 
 
 def as_text(summary: pd.DataFrame, shape: tuple[int, int], lines: Sequence[str]) -> str:

@@ -1,14 +1,21 @@
 """Each observation of one series given its past: its log density, and a replicate, under each kept draw."""
 
+import warnings
+from numbers import Integral
+
 import numpy as np
+import pandas as pd
+import xarray as xr
 from jaxtyping import Float, Int
 from scipy.special import gammaln
 
-from erratic.models import BaseModel
+from erratic.data.timeline import in_utc, is_daily
+from erratic.errors import DataWarning, InputError
 from erratic.models.custom.settings import TracedModel
-from erratic.models.segments import Segments
+from erratic.posterior.cuts import spread
+from erratic.posterior.idata import predictive_tree
 from erratic.posterior.parameters import require_function
-from erratic.seasons.adjustment import Adjusted
+from erratic.posterior.views import SeriesView
 
 MOST_CELLS = 2**24
 """Draws times observations. The two arrays then take 256 MiB."""
@@ -16,26 +23,53 @@ FEWEST_DRAWS = 40
 """Over all chains. With fewer, ArviZ has no tail to smooth."""
 
 
-def one_step_ahead(
-    model: BaseModel,
-    segments: Segments,
-    adjusted: Adjusted,
-    observed: Float[np.ndarray, "time"],
+def predictive(series: SeriesView, seed: int) -> xr.DataTree:
+    if not (isinstance(seed, Integral) and seed >= 0):
+        raise InputError(f"seed={seed!r} must be a whole number, 0 or more.")
+    panel, rows = series.panel, series.rows
+    times, kept = spread(len(rows), MOST_CELLS // FEWEST_DRAWS), panel.array("spectra/draw")
+    if len(times) < len(rows):
+        message = (
+            f"Series {series.name!r} is long, so only {len(times):,} of its {len(rows):,} observations are "
+            "given, evenly spaced. Sums such as elpd_loo are over those alone, whatever the model."
+        )
+        warnings.warn(message, DataWarning, stacklevel=3)
+    posterior = panel.tree["posterior"].to_dataset().isel(series=series.number, drop=True)
+    chains = np.arange(posterior.sizes["chain"])
+    draws = spread(len(kept), max(MOST_CELLS // (len(chains) * len(times)), 1))
+    return predictive_tree(
+        posterior.isel(draw=kept[draws]),
+        _coordinate(panel.index, rows[times]),
+        series.observations[times],
+        *_one_step_ahead(series, chains[:, None] * len(kept) + draws, times, seed),
+    )
+
+
+def _coordinate(index: pd.Index, rows: Int[np.ndarray, "time"]) -> np.ndarray:
+    """Labels as ArviZ can take them: unique, and with no time zone."""
+    if isinstance(index, pd.DatetimeIndex):
+        return index.tz_localize(None).to_numpy()[rows] if is_daily(index) else in_utc(index)[rows]
+    return index.to_numpy()[rows] if index.is_unique else rows
+
+
+def _one_step_ahead(
+    series: SeriesView,
     samples: Int[np.ndarray, "chain draw"],
     times: Int[np.ndarray, "time"],
     seed: int,
 ) -> tuple[Float[np.ndarray, "chain draw time"], Float[np.ndarray, "chain draw time"]]:
-    """Log densities and replicates, in the data's units, of the `observed` values at these times.
+    """Log densities and replicates, in the data's units, of the values at these times.
 
     A closed observation is certain: its replicate is itself, and its log density 0.
     """
+    model, segments, adjusted = series.panel.model, series.segments, series.adjusted
     if isinstance(model, TracedModel):
         require_function(model, "Fit.predictive")
         from erratic.models.custom.evaluation import predictions
 
         log_density, replicate = predictions(model, segments, samples, times, seed)
         return log_density, replicate
-    rng = np.random.default_rng(seed)
+    rng, observed = np.random.default_rng(seed), series.observations[times]
     unit = adjusted.scale * adjusted.factor[times]
     log_density, replicate = (np.empty((*samples.shape, len(times))) for _ in range(2))
     for place, sample in np.ndenumerate(samples):

@@ -63,7 +63,7 @@ def build_trace(
     The panel's own notices are kept whether or not `notices` repeats them.
     """
     _check_agreement(panel, draws)
-    labels, index_description = encode_index(panel.frame.index)
+    labels, index_description = encode_index(panel.index)
     adjusted = adjusted or [Adjusted.of(model, panel.observations(name)) for name in panel.names]
     constants = _series_constants(panel, adjusted)
     parameters = [model.name_parameters(own.parameters) for own in draws]
@@ -79,12 +79,12 @@ def build_trace(
         "spectra": {name: stack([own[name] for own in parameters], np.float32) for name in model.parameters},
         "diagnostics": {name: np.array([getattr(own, name) for own in draws]) for name in DIAGNOSTICS}
         | {name: np.array([own.diagnostics[name] for own in draws]) for name in model.diagnostics},
-        "observed_data": {"value": panel.frame.to_numpy()},
+        "observed_data": {"value": np.stack([*panel.values.values()]).T},
         "constant_data": {"label": labels, **constants},
     }
     series = storable_text(panel.names)
     groups = {group: _dataset(variables, schema(model)[group], series) for group, variables in arrays.items()}
-    design, seasons = designs.encode_designs(adjusted, panel.frame.notna().to_numpy())
+    design, seasons = designs.encode_designs(adjusted, panel.observed)
     if design:
         groups["design"] = _dataset(design, designs.DIMS, series)
     groups["spectra"] = groups["spectra"].assign_coords(draw=pd.Index(draws[0].spectrum_draw, np.int64))
@@ -94,7 +94,7 @@ def build_trace(
         "notices": [asdict(notice) for notice in dict.fromkeys([*panel.notices, *notices])],
         "notes": panel.notes,
         "skipped": list(panel.skipped.items()),
-        "series": {"names": panel.names, "name": encode_title(panel.frame.columns.name)},
+        "series": {"names": panel.names, "name": encode_title(panel.columns_name)},
         "index": index_description | {"period": panel.period},
     } | ({"seasons": seasons} if design else {})
     attrs = {"erratic_format": 1, "erratic_version": version("erratic"), "span": panel.span}
@@ -116,10 +116,10 @@ def _check_agreement(panel: Panel, draws: Sequence[SeriesDraws]) -> None:
 
 
 def _series_constants(panel: Panel, adjusted: Sequence[Adjusted]) -> dict[str, Shaped[np.ndarray, "series"]]:
-    n_obs = panel.frame.count().to_numpy()
+    n_obs = panel.observed.sum(axis=0)
     n_missing = np.array([panel.n_missing[name] for name in panel.names])
     centre, scale = np.array([(own.centre, own.scale) for own in adjusted]).T
-    n_left_out = len(panel.frame) - n_obs - n_missing
+    n_left_out = len(panel.index) - n_obs - n_missing
     return {
         "n_obs": n_obs,
         "n_missing": n_missing,
@@ -145,7 +145,7 @@ def _acceptance(draws: Sequence[SeriesDraws]) -> dict[str, Float[np.ndarray, "ch
 
 
 def _cut_dtype(panel: Panel) -> type:
-    return np.int16 if len(panel.frame) <= np.iinfo(np.int16).max else np.int32
+    return np.int16 if len(panel.index) <= np.iinfo(np.int16).max else np.int32
 
 
 def stack(

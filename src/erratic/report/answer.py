@@ -6,7 +6,7 @@ from typing import NamedTuple
 from erratic.analysis.together import FALSE_DISCOVERY_RATE
 from erratic.distances.checks import list_names
 from erratic.plot.groups import MOST_DATES
-from erratic.posterior.fit import Fit, is_pooled
+from erratic.posterior.fit import Fit, view_of
 from erratic.posterior.notices import FAILURES, HARMLESS, MISFITS, NOTES, Merged, by_kind
 from erratic.report.findings import Findings
 from erratic.report.tables import change_text, time_format
@@ -43,7 +43,7 @@ class Trust(NamedTuple):
 def answer(findings: Findings) -> list[Sentence]:
     if len(findings.fit.names) == 1:
         return _changes(findings)
-    if is_pooled(findings.fit):
+    if view_of(findings.fit).is_pooled:
         alone = "Fitted alone, the series " + ("fall into groups" if findings.groups else "show no group")
         return [
             *_shared_dates(findings),

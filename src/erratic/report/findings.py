@@ -13,7 +13,7 @@ from erratic.analysis.together import Beyond, check_beyond, num_support_draws
 from erratic.data.columns import Name
 from erratic.distances import DistancePosterior, common_changes, distance_matrix, distance_posterior
 from erratic.errors import ErraticWarning
-from erratic.posterior.fit import Fit, frame_of, labels_of, unpooled
+from erratic.posterior.fit import Fit, unpooled, view_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,7 @@ def analyse(fit: Fit, *, p: float, q: float, beyond: Beyond) -> Findings:
 
 
 def _labelled(periods: pd.DataFrame, fit: Fit) -> pd.DataFrame:
-    index, labels = frame_of(fit).index, labels_of(fit)
+    index, labels = view_of(fit).index, view_of(fit).labels
     is_dated = isinstance(index, pd.DatetimeIndex)
     times = {key: periods[key] for key in ("date", "start", "end", "lower", "upper") if key in periods}
     rows = {key: index.get_indexer(own) if is_dated else own.to_numpy() for key, own in times.items()}

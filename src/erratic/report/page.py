@@ -10,7 +10,7 @@ from markupsafe import Markup, escape
 from erratic.analysis import matrix_norms, triangle_test
 from erratic.analysis.together import Beyond
 from erratic.atomic import atomic_path
-from erratic.posterior.fit import Fit, frame_of, is_pooled
+from erratic.posterior.fit import Fit, view_of
 from erratic.posterior.notices import NOTES, by_kind
 from erratic.report import pictures
 from erratic.report.answer import answer, trust
@@ -62,7 +62,7 @@ def render(findings: Findings) -> bytes:
         "unbroken": _unbroken,
     }
     timeline = pictures.Timeline.of(fit)
-    observed = frame_of(fit).index[frame_of(fit).notna().any(axis=1)]
+    observed = view_of(fit).index[view_of(fit).frame.notna().any(axis=1)]
     context = {
         "version": version("erratic"),
         "fit": fit,
@@ -91,7 +91,7 @@ def render(findings: Findings) -> bytes:
             "neighbours": neighbour_rows(findings),
             "norms": matrix_norms(findings.distances),
             "triangles": triangle_test(findings.distances),
-            "hazard": pictures.hazard(timeline) if is_pooled(fit) else None,
+            "hazard": pictures.hazard(timeline) if view_of(fit).is_pooled else None,
             "common": findings.common.head(MOST_ROWS).to_dict("records"),
         }
     return environment.get_template("report.html").render(context).encode("utf-8", "backslashreplace")

@@ -25,7 +25,7 @@ from erratic.plot.changes import SHADE_POWER, SHADES, fitted_level, outline
 from erratic.plot.groups import BOX_ROOM, blocks_of, date_boxes
 from erratic.plot.time_axis import Bins, margins, row_times, tickers, times
 from erratic.plot.tree import SUPPORT_COLOURS, forks_of
-from erratic.posterior.fit import Fit, frame_of
+from erratic.posterior.fit import Fit, view_of
 from erratic.report.findings import Findings
 
 Parts = dict[str, Any]
@@ -72,7 +72,7 @@ class Timeline:
     def series(self, name: Name) -> Parts:
         """One series over its shading, with its level if the model has one."""
         x, y = outline(
-            times(self.fit, name), frame_of(self.fit)[name].dropna().to_numpy(), 2 * NUM_BINS, most=2
+            times(self.fit, name), view_of(self.fit).series(name).observations, 2 * NUM_BINS, most=2
         )
         low, high = np.nanmin(y), np.nanmax(y)
 

@@ -10,7 +10,7 @@ from erratic.analysis import Clustering
 from erratic.analysis.together import FALSE_DISCOVERY_RATE
 from erratic.data.timeline import is_daily
 from erratic.plot.far_dates import date_text
-from erratic.posterior.fit import Fit, frame_of
+from erratic.posterior.fit import Fit, view_of
 from erratic.report.findings import Findings
 
 Row = dict[str, Any]
@@ -18,7 +18,7 @@ Row = dict[str, Any]
 
 def time_format(fit: Fit) -> Callable[[Any], str]:
     """How to write this fit's times: as days, as times of day, or as the labels they are."""
-    index = frame_of(fit).index
+    index = view_of(fit).index
     if not isinstance(index, pd.DatetimeIndex):
         return str
     unit = "D" if is_daily(index) else "us" if index.microsecond.any() else "s"

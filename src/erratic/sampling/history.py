@@ -4,9 +4,8 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from erratic.draws import NO_CUT
+from erratic.draws import NO_CUT, Draw
 from erratic.kernels.schedules import Record
-from erratic.models.interface import Draw
 
 
 class History:

@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from erratic.draws import SeriesDraws
-from erratic.models.interface import Audit, Tuning
 from erratic.models.pointwise import SegmentModel
+from erratic.models.registry import bind
+from erratic.models.target import LikelihoodCheck, SummedTarget
 from erratic.sampling.convergence import Verdict, judge
 from erratic.sampling.history import History
 from erratic.sampling.library_sampler import LibrarySampler
@@ -21,41 +22,41 @@ MAX_REBUILDS = 2
 
 def run_series(job: Job, compiled: Compiler) -> Run[SeriesDraws]:
     rng = job.settings.stream(job.name)
-    outcome: SeriesDraws | Tuning | SegmentModel = job.model.tune(job.series, job.design)
+    outcome: SeriesDraws | SummedTarget | SegmentModel = bind(job.model, job.series, job.design)
     while not isinstance(outcome, SeriesDraws):
         sampler = yield from new_sampler(job, outcome, compiled, rng)
         outcome = yield from _attempt(sampler, rng)
     return outcome
 
 
-def audited_sampler(job: Job, compiled: Compiler) -> Run[Sampler]:
-    """A sampler that has passed its model's audit on a short run, for a driver that cannot start again."""
+def checked_sampler(job: Job, compiled: Compiler) -> Run[Sampler]:
+    """A sampler that has passed its likelihood check on a short run, for a driver that cannot start again."""
     rng = job.settings.stream(job.name)
-    tuning: Tuning | SegmentModel | None = job.model.tune(job.series, job.design)
-    while tuning is not None:
-        sampler = yield from new_sampler(job, tuning, compiled, rng)
+    source: SummedTarget | SegmentModel | None = bind(job.model, job.series, job.design)
+    while source is not None:
+        sampler = yield from new_sampler(job, source, compiled, rng)
         history = History(TRIAL_ITERATIONS, 1, len(job.series))
         yield from sampler.advance(
             rng, sampler.start(rng, job.settings.num_chains), TRIAL_ITERATIONS, history
         )
-        tuning = sampler.audit(history).retry
+        source = sampler.check_likelihood(history).retry
     return sampler
 
 
 def new_sampler(
-    job: Job, source: Tuning | SegmentModel, compiled: Compiler, rng: np.random.Generator
+    job: Job, source: SummedTarget | SegmentModel, compiled: Compiler, rng: np.random.Generator
 ) -> Run[Sampler]:
     sampler = (
         SurveySampler(job, source, compiled)
-        if isinstance(source, Tuning)
+        if isinstance(source, SummedTarget)
         else LibrarySampler(job, source, compiled)
     )
     yield from sampler.set_up(rng)
     return sampler
 
 
-def _attempt(sampler: Sampler, rng: np.random.Generator) -> Run[SeriesDraws | Tuning]:
-    """The draws, or the tuning with which the model asks to start again."""
+def _attempt(sampler: Sampler, rng: np.random.Generator) -> Run[SeriesDraws | SummedTarget]:
+    """The draws, or the target with which the model asks to start again."""
     settings, n_obs = sampler.job.settings, len(sampler.job.series)
     new_history = partial(History, settings.num_draws, settings.spectrum_stride, n_obs)
     history, num_warmup = new_history(), settings.warmup
@@ -63,9 +64,9 @@ def _attempt(sampler: Sampler, rng: np.random.Generator) -> Run[SeriesDraws | Tu
     state = yield from sampler.warm_up(rng)
     while True:
         state = yield from sampler.advance(rng, state, history.missing, history)
-        audit = sampler.audit(history)
-        if audit.retry is not None:
-            return audit.retry
+        check = sampler.check_likelihood(history)
+        if check.retry is not None:
+            return check.retry
         # Folding depends on the scale, so these are judged as the trace has them.
         shared = [*sampler.job.model.name_shared(history["shared"]).values()]
         verdict = judge(
@@ -73,7 +74,7 @@ def _attempt(sampler: Sampler, rng: np.random.Generator) -> Run[SeriesDraws | Tu
         )
         if verdict.precise or 2 * history.num_iterations > settings.budget:
             evidences = sampler.evidences() if sampler.job.wants_evidences else None
-            return replace(_finish(history, verdict, audit, num_warmup), evidences=evidences)
+            return replace(_finish(history, verdict, check, num_warmup), evidences=evidences)
         if rebuilds and verdict.ess < sampler.poor_ess:
             # The chains have found places that the grid lacks. All their draws so far become warm-up.
             rebuilds -= 1
@@ -84,7 +85,7 @@ def _attempt(sampler: Sampler, rng: np.random.Generator) -> Run[SeriesDraws | Tu
             history.thin()
 
 
-def _finish(history: History, verdict: Verdict, audit: Audit, num_warmup: int) -> SeriesDraws:
+def _finish(history: History, verdict: Verdict, check: LikelihoodCheck, num_warmup: int) -> SeriesDraws:
     return SeriesDraws(
         n_segments=history["count"],
         cuts=history.cuts(),
@@ -95,9 +96,9 @@ def _finish(history: History, verdict: Verdict, audit: Audit, num_warmup: int) -
         shared=history["shared"],
         r_hat=verdict.r_hat,
         ess=verdict.ess,
-        converged=verdict.converged and not audit.complaint,
+        converged=verdict.converged and not check.complaint,
         num_warmup=num_warmup,
         num_iterations=history.num_iterations,
-        diagnostics=audit.diagnostics,
-        complaint=audit.complaint,
+        diagnostics=check.diagnostics,
+        complaint=check.complaint,
     )

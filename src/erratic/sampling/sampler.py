@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator
-from dataclasses import replace
 from typing import TypeVar
 
 import jax
@@ -12,8 +11,7 @@ from jaxtyping import Float, Int
 from erratic.draws import NO_CUT, Evidences
 from erratic.kernels.schedules import Record
 from erratic.kernels.state import State
-from erratic.models.interface import Audit, Tuning
-from erratic.models.target import LOG_WEIGHT, SummedTarget, Target
+from erratic.models.target import LOG_WEIGHT, LikelihoodCheck, SummedTarget, Target
 from erratic.sampling.history import History
 from erratic.sampling.requests import CHUNK, Chunk, Compiler, blank_chunk, central_segments, run_chunk
 from erratic.sampling.settings import Job
@@ -60,8 +58,8 @@ class Sampler(ABC):
     def evidences(self) -> Evidences:
         return coarse_evidences(self.evidence, *self._surveyed, self.job.model, self.log_hazard)
 
-    def audit(self, history: History) -> Audit:
-        return Audit({})
+    def check_likelihood(self, history: History) -> LikelihoodCheck:
+        return self.target.check_likelihood(self.job.series, history.spread_of_draws())
 
     def start(self, rng: np.random.Generator, num_chains: int) -> State:
         if self.grid is None:
@@ -102,10 +100,9 @@ class SurveySampler(Sampler):
 
     target: SummedTarget
 
-    def __init__(self, job: Job, tuning: Tuning, compiled: Compiler) -> None:
+    def __init__(self, job: Job, target: SummedTarget, compiled: Compiler) -> None:
         super().__init__(job, compiled)
-        prior = tuning.target.prior.of(job.model, len(job.series), job.design)
-        self.tuning, self.target = tuning, replace(tuning.target, prior=prior)
+        self.target = target
 
     def set_up(self, rng: np.random.Generator) -> Run[None]:
         job = self.job
@@ -126,9 +123,6 @@ class SurveySampler(Sampler):
         )
         rows = rows.reshape(len(count), self.target.num_slots, -1)
         return State(*partitions, *jax.device_put((rows, np.zeros((len(count), 0)))))
-
-    def audit(self, history: History) -> Audit:
-        return self.tuning.audit(history.spread_of_draws())
 
     def evidence(
         self, start: Int[np.ndarray, "pair"], stop: Int[np.ndarray, "pair"]

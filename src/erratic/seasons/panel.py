@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from erratic.data.clock import Clock
 from erratic.data.columns import Name, first_few
 from erratic.data.panel import Panel
@@ -21,7 +19,7 @@ def adjust(panel: Panel, name: Name, model: BaseModel) -> tuple[Adjusted, list[N
     values = panel.observations(name)
     if (wanted := getattr(model, "seasons", None)) is None:
         return Adjusted.of(model, values), []
-    clock = Clock.of(panel.frame.index, np.flatnonzero(panel.frame[name].notna()))
+    clock = Clock.of(panel.index, panel.rows(name))
     periods = [] if wanted == "auto" else [own for own in map(Period.of, wanted) if _is_usable(own, clock)]
     found = find_seasons(values, clock, periods, model.min_length) if wanted == "auto" or periods else None
     seasons, floor = found or (None, 0.0)

@@ -11,7 +11,6 @@ from scipy import stats
 from scipy.special import logsumexp, softmax
 
 from erratic import RobustModel
-from erratic.models.robust.target import RobustSeries
 from erratic.models.robust.units import Units
 from tests.models.robust import truth
 
@@ -21,8 +20,8 @@ SPREAD = 1e-3
 
 
 class NoLines(RobustModel):
-    def tune(self, series, design):
-        return RobustSeries.of(series, Units(SPREAD, 1e-9, series), self.max_order, self.garch)
+    def units(self, series, design):
+        return Units(SPREAD, 1e-9, series)
 
 
 MODEL = NoLines(max_order=1)

@@ -15,6 +15,7 @@ from erratic.models.design import Design
 from erratic.models.partition import PartitionPrior
 from erratic.models.pieces import WIDTH, Pieces, Spans
 from erratic.models.pointwise import weigh
+from erratic.models.registry import bind
 from erratic.models.robust import priors
 from erratic.models.robust.units import Units
 from erratic.models.target import LOG_DENSITY, LOG_WEIGHT, PARAMETERS
@@ -74,7 +75,7 @@ def test_the_likelihood_has_every_constant(garch, uneven):
     shared = rng.uniform([0.01, 0, 0.5], [0.4, 0.9, 0.99], (len(rows), 3))[:, : 1 + 2 * garch]
     spans = Spans(np.arange(len(ends), dtype=np.int32), *np.int32(ends).T)
     design = uneven_design(rng, 400) if uneven else Design()
-    sums, terms = log_likelihoods(model.tune(series, design), shared, spans, rows)
+    sums, terms = log_likelihoods(bind(model, series, design), shared, spans, rows)
     for number, (start, stop) in enumerate(ends):
         expected = truth.log_terms(series, start, stop, rows[number], shared[number], design)
         np.testing.assert_allclose(terms[number, : stop - start], expected, rtol=1e-10)
@@ -84,7 +85,7 @@ def test_the_likelihood_has_every_constant(garch, uneven):
 def test_a_proposal_has_the_documented_density_or_none():
     rng, model = np.random.default_rng(0), RobustModel()
     series = model.standardise(np.cumsum(rng.normal(size=60))).values
-    rows = scored_draws(model.tune(series), (0, 33), rng)
+    rows = scored_draws(bind(model, series), (0, 33), rng)
     stationary = np.all(np.abs(rows[:, PARAMETERS][:, 3:]) < 1, axis=1)
     np.testing.assert_array_equal(np.isfinite(rows[:, LOG_DENSITY]), stationary)
     assert 0.5 < stationary.mean() < 1
@@ -152,7 +153,7 @@ def test_weights_average_to_the_evidence_and_give_the_posterior(poles, drift, st
 
     exact, error = integrals(prior_rows, log_likelihood)
     for entry in (start, stop), (start + 1, stop + 1):
-        rows = np.vstack([scored_draws(model.tune(series), (start, stop), rng, entry) for _ in range(4)])
+        rows = np.vstack([scored_draws(bind(model, series), (start, stop), rng, entry) for _ in range(4)])
         ours, our_error = integrals(rows[:, PARAMETERS], rows[:, LOG_WEIGHT])
         assert np.hypot(our_error[0], error[0]) < 0.15 * exact[0]
         assert np.all(np.abs(ours - exact) <= 4.5 * np.hypot(our_error, error))
@@ -165,7 +166,7 @@ def efficiency(rows):
 @pytest.mark.parametrize("poles", [[1], [1, -0.99], [1, -1], [1, -1.5, 0.75], [1, *[0] * 6, -0.7]])
 def test_proposals_fit(poles):
     rng, model = np.random.default_rng(0), RobustModel()
-    series = model.tune(model.standardise(lfilter([1], poles, rng.standard_t(5, 1000))).values)
+    series = bind(model, model.standardise(lfilter([1], poles, rng.standard_t(5, 1000))).values)
     for segment in (300, 450), (300, 950), (0, 300):
         assert efficiency(scored_draws(series, segment, rng)) > 0.25
 
@@ -176,14 +177,14 @@ def test_proposals_fit_a_steep_line_at_uneven_times(poles):
     design = uneven_design(rng, 1000)._replace(precision=None)
     values = model.standardise(lfilter([1], poles, rng.standard_t(5, 1000)) + 3 * design.times).values
     for segment in (300, 450), (0, 600):
-        assert efficiency(scored_draws(model.tune(values, design), segment, rng)) > 0.25
+        assert efficiency(scored_draws(bind(model, values, design), segment, rng)) > 0.25
 
 
 def test_high_orders_are_proposed_as_often_as_they_are_wanted():
     """Many small partial autocorrelations, each too weak for a BIC, add up to large ψ."""
     rng, model, pacf = np.random.default_rng(0), RobustModel(), np.r_[0.4, -0.3, np.full(11, -0.15)]
     phi = truth.predictors(np.r_[0, 0, 0, pacf][None], 13)[0][-1][0]
-    series = model.tune(model.standardise(lfilter([1], np.r_[1, -phi], rng.standard_t(5, 1000))).values)
+    series = bind(model, model.standardise(lfilter([1], np.r_[1, -phi], rng.standard_t(5, 1000))).values)
     for segment in (100, 400), (400, 900):
         assert efficiency(scored_draws(series, segment, rng)) > 0.25
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -11,9 +11,6 @@ from erratic.models.custom.segments import CustomSegments, element_labels
 from erratic.models.design import PLAIN, Design
 from erratic.models.interface import UniformCutsModel
 from erratic.scaling import Standardised
-
-if TYPE_CHECKING:
-    from erratic.models.pointwise import SegmentModel
 
 LAGS = "lags"
 """The argument in which the function gets them."""
@@ -52,11 +49,6 @@ class CustomModel(UniformCutsModel):
 
     def standardise(self, values: Float[np.ndarray, "time"], design: Design = PLAIN) -> Standardised:
         return Standardised(values, 0.0, 1.0)
-
-    def tune(self, series: Float[np.ndarray, "time"], design: Design = PLAIN) -> "SegmentModel":
-        from erratic.models.custom.target import CustomSeries
-
-        return CustomSeries.of(self.segment, series, design)
 
     def table_width(self, series: Float[np.ndarray, "time"]) -> int:
         return 200

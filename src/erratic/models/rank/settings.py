@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float
 
-from erratic.models.design import PLAIN, Design
 from erratic.models.empirical import EmpiricalSegments
-from erratic.models.interface import Tuning, UniformCutsModel
+from erratic.models.interface import UniformCutsModel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,11 +26,6 @@ class RankModel(UniformCutsModel):
     has_level = True
     segments = EmpiricalSegments
     shortest = 2
-
-    def tune(self, series: Float[np.ndarray, "time"], design: Design = PLAIN) -> Tuning:
-        from erratic.models.rank.target import RankTarget
-
-        return Tuning(RankTarget.of(series, self))
 
     def table_width(self, series: Float[np.ndarray, "time"]) -> int:
         return 24

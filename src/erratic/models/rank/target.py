@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 from scipy.special import gammaln
 
+from erratic.models.design import PLAIN, Design
 from erratic.models.interface import BaseModel, time_capacity
 from erratic.models.partition import PartitionPrior
 from erratic.models.target import SummedTarget
@@ -55,7 +56,7 @@ class RankTarget(SummedTarget):
     """At each count plus ½, and plus 1."""
 
     @classmethod
-    def of(cls, series: Float[np.ndarray, "time"], model: BaseModel) -> "RankTarget":
+    def of(cls, series: Float[np.ndarray, "time"], model: BaseModel, design: Design = PLAIN) -> "RankTarget":
         size = time_capacity(len(series)) + 1
         below = np.cumsum(bins_of(series)[:, None] < np.arange(NUM_BINS + 1), axis=0, dtype=np.int32)
         sides = np.array([below[-1, MIDDLE] - below[-1, LOW], below[-1, HIGH] - below[-1, MIDDLE]])
@@ -64,7 +65,7 @@ class RankTarget(SummedTarget):
         below, log_shares, log_gamma = jax.device_put(
             (below, np.log(shares), gammaln(np.add.outer([0.5, 1], np.arange(size))))
         )
-        prior = PartitionPrior.of(model, len(series))
+        prior = PartitionPrior.of(model, len(series), design)
         return cls(prior=prior, below=below, log_shares=log_shares, log_gamma=log_gamma)
 
     @property

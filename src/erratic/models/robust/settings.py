@@ -1,7 +1,7 @@
 """The robust model, as the user sets it."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from jaxtyping import Float
@@ -13,9 +13,6 @@ from erratic.models.robust.segments import RobustSegments
 from erratic.models.robust.units import Units, standardise
 from erratic.periods import plain_periods
 from erratic.scaling import Standardised
-
-if TYPE_CHECKING:
-    from erratic.models.pointwise import SegmentModel
 
 ORDER_LIMIT = 30
 
@@ -47,10 +44,9 @@ class RobustModel(UniformCutsModel):
     def standardise(self, values: Float[np.ndarray, "time"], design: Design = PLAIN) -> Standardised:
         return standardise(values, design)
 
-    def tune(self, series: Float[np.ndarray, "time"], design: Design = PLAIN) -> "SegmentModel":
-        from erratic.models.robust.target import RobustSeries
-
-        return RobustSeries.of(series, Units.of(series, design), self.max_order, self.garch, design)
+    def units(self, series: Float[np.ndarray, "time"], design: Design = PLAIN) -> Units:
+        """Those that the priors are stated in, for a standardised series."""
+        return Units.of(series, design)
 
     def table_width(self, series: Float[np.ndarray, "time"]) -> int:
         return 40 * (self.max_order + 4)

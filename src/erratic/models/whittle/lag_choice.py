@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float
 
-from erratic.models.interface import Draw, time_capacity
+from erratic.draws import Draw
+from erratic.models.interface import time_capacity
 from erratic.models.whittle.fft import cosine_basis, fft_log_likelihood, periodogram
 
 TOLERANCE = 0.02

@@ -1,13 +1,13 @@
 """The proposal for a segment's τ², β and α, one step each, and its weight against the target."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
-from erratic.models.whittle.lags import lag_spectrum, log_likelihood, whitened_power
+from erratic.models.whittle.lags import LagSums, lag_spectrum, log_likelihood, whitened_power
 from erratic.models.whittle.mode import (
     FEW_LAGS,
     Gaussian,
@@ -15,11 +15,9 @@ from erratic.models.whittle.mode import (
     cosine_scale,
     estimate_coefficients,
 )
+from erratic.models.whittle.priors import SpectrumPrior
 from erratic.models.whittle.tau2_proposal import tau2_proposal
 from erratic.padded import SINGLE, settled, short_sum
-
-if TYPE_CHECKING:
-    from erratic.models.whittle.target import WhittleTarget
 
 
 def to_normal(uniform: Float[Array, "segment noise"]) -> tuple[Array, Array, Array]:
@@ -64,18 +62,24 @@ class SegmentProposal:
     """What the data of each x[start:stop] say about its parameters."""
 
     def __init__(
-        self, target: "WhittleTarget", start: Int[Array, "segment"], stop: Int[Array, "segment"]
+        self,
+        sums: LagSums,
+        prior: SpectrumPrior,
+        num_basis: int,
+        use_likelihood: bool,
+        allowed: Bool[Array, "segment"],
+        start: Int[Array, "segment"],
+        stop: Int[Array, "segment"],
     ) -> None:
-        self.prior, self.use_likelihood = target.spectrum_prior, target.use_likelihood
-        self.allowed, start, stop = target.prior.screen(start, stop)
+        self.prior, self.use_likelihood, self.allowed = prior, use_likelihood, allowed
         self.length = stop - start
-        self.spectrum = lag_spectrum(target.sums, start, stop)
+        self.spectrum = lag_spectrum(sums, start, stop)
 
         shape = self.spectrum * (1 / jnp.maximum(short_sum(self.spectrum)[None], 1e-300))
-        self.shape = shape.astype(SINGLE) if target.sums.num_lags <= FEW_LAGS else shape
-        self.observed = self.length * 1.0 if target.use_likelihood else jnp.full(self.length.shape, 1e-8)
+        self.shape = shape.astype(SINGLE) if sums.num_lags <= FEW_LAGS else shape
+        self.observed = self.length * 1.0 if use_likelihood else jnp.full(self.length.shape, 1e-8)
         self.information = (self.observed / 4).astype(SINGLE)
-        self.estimate = estimate_coefficients(self.shape, self.information, target.num_basis)
+        self.estimate = estimate_coefficients(self.shape, self.information, num_basis)
         self.log_tau2 = tau2_proposal(self.estimate, self.information, self.prior.tau2_max)
 
     def draw_tau2(self, uniform: Float[Array, "segment"]) -> Float[Array, "segment"]:

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from erratic.models.design import PLAIN, Design
-from erratic.models.interface import TYPICAL_COUNT, BaseModel, Tuning
+from erratic.models.interface import TYPICAL_COUNT, BaseModel
 from erratic.models.whittle.lag_choice import first_guess
 from erratic.models.whittle.segments import WhittleSegments
 from erratic.scaling import Standardised, standardise
@@ -55,11 +55,6 @@ class Model(BaseModel):
 
     def standardise(self, values: Float[np.ndarray, "time"], design: Design = PLAIN) -> Standardised:
         return standardise(values)
-
-    def tune(self, series: Float[np.ndarray, "time"], design: Design = PLAIN) -> Tuning:
-        from erratic.models.whittle.tuning import WhittleTuning
-
-        return WhittleTuning(series, self, self.table_width(series))
 
     def table_width(self, series: Float[np.ndarray, "time"]) -> int:
         return first_guess(series, self.num_basis)

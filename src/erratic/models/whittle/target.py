@@ -1,21 +1,22 @@
 """The paper's posterior of one series."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from erratic.draws import Draw
+from erratic.models.design import PLAIN, Design
 from erratic.models.interface import time_capacity
-from erratic.models.target import PARAMETERS, STATIC, SummedTarget
+from erratic.models.target import PARAMETERS, STATIC, LikelihoodCheck, SummedTarget
+from erratic.models.whittle import lag_choice
 from erratic.models.whittle.lags import LagSums, lag_spectrum, lag_sums, log_likelihood, whitened_power
 from erratic.models.whittle.priors import SequentialPrior, SpectrumPrior
 from erratic.models.whittle.proposal import SegmentProposal, to_normal
-
-if TYPE_CHECKING:
-    from erratic.models.whittle.settings import Model
+from erratic.models.whittle.settings import Model
 
 TAU2 = PARAMETERS.start
 ALPHA = TAU2 + 1
@@ -37,6 +38,15 @@ class WhittleTarget(SummedTarget):
     def noise_size(self) -> int:
         return self.num_basis + 2
 
+    def proposal(self, start: Int[Array, "segment"], stop: Int[Array, "segment"]) -> SegmentProposal:
+        return SegmentProposal(
+            self.sums,
+            self.spectrum_prior,
+            self.num_basis,
+            self.use_likelihood,
+            *self.prior.screen(start, stop),
+        )
+
     def draw_segments(
         self,
         start: Int[Array, "segment"],
@@ -44,7 +54,7 @@ class WhittleTarget(SummedTarget):
         uniform: Float[Array, "segment noise"],
     ) -> Float[Array, "segment field"]:
         """τ², then β given τ², then α given β."""
-        proposal = SegmentProposal(self, start, stop)
+        proposal = self.proposal(start, stop)
         u_tau2, z_alpha, z_beta = to_normal(uniform)
         tau2 = proposal.draw_tau2(u_tau2)
         beta, log_q_beta = proposal.beta_given(tau2).draw(z_beta)
@@ -64,7 +74,7 @@ class WhittleTarget(SummedTarget):
         New segments draw α and β. The others hold theirs, as the reverse move would have to draw them.
         Returns the rows, and each segment's target over the proposal of its α and β, as a logarithm.
         """
-        proposal, tau2 = SegmentProposal(self, start, stop), rows[:, TAU2]
+        proposal, tau2 = self.proposal(start, stop), rows[:, TAU2]
         _, z_alpha, z_beta = to_normal(uniform)
         gaussian, held = proposal.beta_given(tau2), rows[:, BETA].T
         z_beta = jnp.where(is_new[None], z_beta, gaussian.whiten(held))
@@ -75,11 +85,34 @@ class WhittleTarget(SummedTarget):
             tau2, jnp.where(is_new, alpha.draw(z_alpha), rows[:, ALPHA]), beta, alpha, log_q_beta
         )
 
+    def check_likelihood(self, series: Float[np.ndarray, "time"], draws: Sequence[Draw]) -> LikelihoodCheck:
+        error, num_lags = lag_choice.likelihood_error(series, draws), self.sums.num_lags
+        found = {"num_lags": num_lags, "likelihood_error": error}
+        if error <= lag_choice.TOLERANCE:
+            return LikelihoodCheck(found)
+        if 2 * num_lags <= lag_choice.most_lags(len(series)):
+            spectra = [
+                (segment, row[2:])
+                for draw in draws[::4]
+                for segment, row in zip(np.split(series, draw.cuts), draw.parameters, strict=True)
+            ]
+            with np.errstate(all="ignore"):
+                num_lags = lag_choice.enough_lags(spectra, 2 * num_lags, len(series))
+            sums = lag_sums(series, num_lags, time_capacity(len(series)))
+            return LikelihoodCheck(found, retry=replace(self, sums=sums))
+        return LikelihoodCheck(
+            found,
+            f"has too wide a range of power for the fast likelihood, which is off by {error:.2g} nats with "
+            f"{num_lags} lags. Difference the series, or remove its trend, cycle or extreme values.",
+        )
 
-def make_target(series: Float[np.ndarray, "time"], model: "Model", num_lags: int) -> WhittleTarget:
+
+def make_target(
+    series: Float[np.ndarray, "time"], model: Model, num_lags: int, design: Design = PLAIN
+) -> WhittleTarget:
     scales = jax.device_put(list(np.array([model.intercept_variance, model.tau2_max])))
     return WhittleTarget(
-        prior=SequentialPrior.of(model, len(series)),
+        prior=SequentialPrior.of(model, len(series), design),
         spectrum_prior=SpectrumPrior(*scales),
         sums=lag_sums(series, num_lags, time_capacity(len(series))),
         num_basis=model.num_basis,

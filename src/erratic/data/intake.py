@@ -1,4 +1,4 @@
-"""Any supported input as one table of float columns in time order."""
+"""Any supported input as tables of float columns, with their dates parsed."""
 
 import os
 from collections import Counter
@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from erratic.data.alignment import drop_undated_rows, join, sort_and_merge_dates
 from erratic.data.columns import Column, Name, plain_name, to_column
-from erratic.data.daily import restore_local_dates
 from erratic.data.date_column import index_by_dates
-from erratic.data.layouts import one_column_advice, refuse_other_layouts
+from erratic.data.layouts import one_column_advice, refuse_other_layouts, refuse_transposed
 from erratic.data.limits import check_size
 from erratic.data.table import Table, name_index
 from erratic.data.words import may_name_time
@@ -21,13 +19,24 @@ from erratic.errors import InputError
 _KINDS = "Pass a DataFrame, a Series, a dict of series, or a list or array with time first."
 
 
-def to_table(data: Any) -> Table:
-    """Convert the data, collecting faults rather than raising them wherever it is possible to go on."""
-    table = _from_mapping(data) if isinstance(data, Mapping) else _from_frame(as_frame(data))
-    if not table.columns:
+def take_in(data: Any, min_length: int | None = None) -> list[Table]:
+    """One table, or one for each entry of a dict. Faults are collected wherever it is possible to go on.
+
+    With `min_length`, a table whose shape suggests that time runs across it is refused.
+    """
+    if isinstance(data, Mapping):
+        check_size(0, len(data))
+        spelled = _spelled_frame(data)
+        parts = [spelled] if spelled else [_from_entry(label, values) for label, values in data.items()]
+    else:
+        frame = as_frame(data)
+        if min_length is not None:
+            refuse_transposed(frame, min_length, labelled=isinstance(data, pd.DataFrame))
+        parts = [_from_frame(frame)]
+    if not (names := [column.name for part in parts for column in part.columns]):
         raise InputError(f"The data has no series. {_KINDS}")
-    table.faults += _repeated_names([column.name for column in table.columns])
-    return table
+    parts[0].faults += _repeated_names(names)
+    return parts
 
 
 def computed(data: Any) -> Any:
@@ -61,8 +70,8 @@ def as_frame(data: Any) -> pd.DataFrame:
     return pd.DataFrame(array, dtype=object if array.dtype == object else None)
 
 
-def dated_columns(data: Mapping[Hashable, Any]) -> pd.DataFrame | None:
-    """A dict such as {"timestamp": [...], "close": [...]} as the frame that it spells; else None."""
+def _spelled_frame(data: Mapping[Hashable, Any]) -> Table | None:
+    """A dict such as {"timestamp": [...], "close": [...]} as the one table that it spells; else None."""
     if not any(map(may_name_time, data)):
         return None
     try:
@@ -70,10 +79,10 @@ def dated_columns(data: Mapping[Hashable, Any]) -> pd.DataFrame | None:
         if not all(part.shape[1] == 1 and part.index.equals(parts[0].index) for part in parts):
             return None
         frame = pd.concat(parts, axis=1).set_axis(name_index(list(map(plain_name, data))), axis=1)
-        frame = frame.infer_objects()
-        return frame if index_by_dates(frame).frame.shape[1] < len(data) else None
+        table = _from_frame(frame.infer_objects())
     except InputError:
         return None
+    return table if len(table.columns) < len(data) else None
 
 
 def _as_array(data: Any) -> np.ndarray:
@@ -109,28 +118,14 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     # pandas copies attrs deeply for every column that is taken.
     frame = pd.DataFrame(frame, copy=False)
     frame.attrs = {}
-    unix = False
     try:
-        frame, notes, unix = index_by_dates(frame)
+        frame, notes, table.unix = index_by_dates(frame)
         table.notes += notes
     except InputError as error:
         table.faults.append(str(error))
     table.index = frame.index
     table.columns = [to_column(label, series) for label, series in frame.items()]
-    if isinstance(table.index, pd.DatetimeIndex):
-        drop_undated_rows(table)
-        sort_and_merge_dates(table)
-        restore_local_dates(table)
-    if unix:
-        table.index = table.index.tz_localize(None)
     return table
-
-
-def _from_mapping(data: Mapping[Hashable, Any]) -> Table:
-    check_size(0, len(data))
-    if (frame := dated_columns(data)) is not None:
-        return _from_frame(frame)
-    return join([_from_entry(label, values) for label, values in data.items()])
 
 
 def _from_entry(label: Hashable, values: Any) -> Table:
@@ -146,7 +141,7 @@ def _from_entry(label: Hashable, values: Any) -> Table:
     except InputError as error:
         failed.refuse(f"cannot be read. {error}")
         return Table(pd.RangeIndex(0), [failed])
-    return part
+    return Table(part.index, part.columns, period=part.period, unix=part.unix, notes=part.notes)
 
 
 def _repeated_names(names: list[Name]) -> list[str]:

@@ -1,0 +1,90 @@
+"""The summaries that cover every series of a fit. `Fit` describes each."""
+
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from erratic.data.columns import Name
+from erratic.draws import NO_CUT
+from erratic.errors import InputError
+from erratic.posterior.cuts import BAND, band, marginals, neighbour_overlaps
+from erratic.posterior.events import find_events, what_changed
+from erratic.posterior.views import PanelView
+from erratic.sets import UncertainSet
+
+
+def summary(panel: PanelView) -> pd.DataFrame:
+    columns = {
+        "n_obs": panel.array("constant_data/n_obs"),
+        "n_segments": panel.counts.argmax(axis=0) + 1,
+        "probability": panel.counts.max(axis=0),
+        **{name: panel.array(f"diagnostics/{name}") for name in ("r_hat", "ess", "converged")},
+        **{name: panel.array(f"constant_data/{name}") for name in ("n_missing", "n_left_out")},
+    }
+    return pd.DataFrame(columns, index=panel.columns.rename("series"))
+
+
+def count_probability(panel: PanelView) -> pd.DataFrame:
+    counts = pd.RangeIndex(1, len(panel.counts) + 1, name="n_segments")
+    return pd.DataFrame(panel.counts, index=counts, columns=panel.columns, copy=True)
+
+
+def changepoint_probability(panel: PanelView) -> pd.DataFrame:
+    probability = np.full(panel.values.shape, np.nan, order="F")
+    for series in map(panel.series, panel.names):
+        rows, cuts = series.rows, series.cuts
+        probability[rows, series.number] = np.bincount(cuts[cuts != NO_CUT], minlength=len(rows)) / len(cuts)
+    return pd.DataFrame(probability, index=panel.labels, columns=panel.columns, copy=False)
+
+
+def changepoints(panel: PanelView, level: float) -> pd.DataFrame:
+    levels = band(level)
+    rows = [
+        series.rows[np.quantile(series.modal_cuts, levels, axis=0, method="inverted_cdf")]
+        for series in map(panel.series, panel.names)
+    ]
+    sizes = [own.shape[1] for own in rows]
+    columns = {
+        "series": panel.columns.repeat(sizes),
+        "changepoint": np.concatenate([np.arange(1, size + 1) for size in sizes]),
+    }
+    return pd.DataFrame(columns | dict(zip(BAND, map(panel.times, np.hstack(rows)), strict=True)))
+
+
+def events(panel: PanelView, level: float, min_probability: float) -> pd.DataFrame:
+    levels = band(level)
+    if not (isinstance(min_probability, Real) and 0 <= min_probability <= 1):
+        raise InputError(f"min_probability={min_probability!r} must be a number from 0 to 1.")
+    rows, numbers = [], []
+    for series in map(panel.series, panel.names):
+        found = find_events(series.cuts, len(series.rows), levels, min_probability)
+        changes = what_changed(series.segments, found, series.centre, series.scale)
+        rows.append(series.rows[found.band].T)
+        numbers.append({"probability": found.probability} | changes)
+    dates = [panel.labels[own] for own in np.hstack(rows)]
+    return pd.DataFrame(
+        {"series": panel.columns.repeat([own.shape[1] for own in rows])}
+        | dict(zip(("date", "lower", "upper"), dates, strict=True))
+        | {key: np.concatenate([own[key] for own in numbers]) for key in numbers[0]}
+    )
+
+
+def sets(panel: PanelView, span: float) -> dict[Name, UncertainSet]:
+    found = {}
+    for series in map(panel.series, panel.names):
+        positions, own = series.positions, marginals(series.modal_cuts)
+        found[series.name] = UncertainSet([(positions[atoms], weights) for atoms, weights in own], span=span)
+    return found
+
+
+def overlap(panel: PanelView) -> pd.DataFrame:
+    overlaps = [neighbour_overlaps(series.modal_cuts) for series in map(panel.series, panel.names)]
+    rows = [(own.mean(), own.max()) if own.size else (0.0, 0.0) for own in overlaps]
+    return pd.DataFrame(rows, index=panel.columns.rename("series"), columns=["mean", "max"])
+
+
+def hazard(panel: PanelView) -> pd.Series:
+    if not panel.is_pooled:
+        raise InputError("This fit has learned no hazard. Fit the series with pool=True.")
+    return pd.Series(panel.array("hazards/hazard"), panel.labels, name="hazard", copy=True)
