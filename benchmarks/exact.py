@@ -11,10 +11,10 @@ import numpy as np
 
 from erratic import Model
 from erratic.execution.programs import compiled, numerics
+from erratic.grid.forward_backward import Table, forward_backward
 from erratic.models.target import LOG_WEIGHT
 from erratic.models.whittle.target import make_target
 from erratic.sampling.requests import central_segments
-from erratic.survey.paths import Table, sum_paths
 
 WINDOW = 21
 TOTAL_WEIGHTS = 3_000_000
@@ -41,11 +41,11 @@ def exact_posterior(series, model=None, num_lags=64):
             stop,
             central_segments(compiled, target, start, stop, LOG_WEIGHT),
         )
-        log_pair = sum_paths(table, model).log_pair
+        log_pair = forward_backward(table, model).log_pair
         kept = log_pair > np.log(1e-10)
         table = Table(table.edges, table.points, start[kept], stop[kept], table.log_evidence[kept])
         table = table._replace(log_evidence=_sampled_evidence(target, table, np.exp(log_pair[kept])))
-    sums = sum_paths(table, model)
+    sums = forward_backward(table, model)
     return Posterior(np.exp(sums.log_count[1:]), np.bincount(table.stop, np.exp(sums.log_pair))[:n_obs])
 
 

@@ -39,14 +39,14 @@ def measure(values):
     from erratic.execution.batch import finish
     from erratic.execution.programs import compiled, numerics
     from erratic.sampling.history import History
-    from erratic.sampling.sampler import SurveySampler
+    from erratic.sampling.sampler import SummedSampler
     from erratic.sampling.settings import Job, Settings
 
     series, rng, model = (values - values.mean()) / values.std(), np.random.default_rng(0), Model()
     ours, plain = [], []
     with numerics():
         job = Job("", series, model, Settings(kernel="paper", num_warmup=2000))
-        sampler = SurveySampler(job, bind(model, series), compiled)
+        sampler = SummedSampler(job, bind(model, series), compiled)
         state = finish(sampler.warm_up(rng))
         count = int(state.count[0])
         chain = Chain(series, model, np.asarray(state.bounds)[0, 1:count].tolist(), rng)

@@ -7,7 +7,7 @@ import tempfile
 
 import pytest
 
-TRACED = ("models", "survey", "kernels", "sampling", "noise", "padded", "execution.programs")
+TRACED = ("models", "grid", "kernels", "sampling", "noise", "padded", "execution.programs")
 HOST_ONLY = (
     "models.whittle.lag_choice",
     "models.whittle.settings",
@@ -77,4 +77,4 @@ def kernel_numerics():
 @pytest.fixture
 def few_shuffles(monkeypatch):
     """Enough for `synchrony(fit, beyond="panel")` to find a group, in a fifth of the time."""
-    monkeypatch.setattr("erratic.distances.beyond_panel._MOST_SHUFFLES", 99)
+    monkeypatch.setattr("erratic.distances.beyond_panel._MAX_SHUFFLES", 99)

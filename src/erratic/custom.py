@@ -21,12 +21,12 @@ from erratic.models.custom.tracing import Traced, elementwise, observed_sites, s
 from erratic.models.design import Design
 from erratic.sampling.entries import Fitter
 
-NUM_STARTS, MOST_ROUNDS = 12, 25
+NUM_STARTS, MAX_ROUNDS = 12, 25
 RIVAL_MASS, APART = 0.05, 6.0
 """Another mode counts if it has this share of the best one's mass, and is so many standard errors off."""
 
 
-class Readied(NamedTuple):
+class PreparedCustom(NamedTuple):
     model: TracedModel
     designs: dict[Name, Design]
     covariates: dict[str, Float[np.ndarray, "row"]]
@@ -34,7 +34,7 @@ class Readied(NamedTuple):
     """Of the series that the model cannot take, which have no design."""
 
 
-def ready(model: CustomModel, panel: Panel, covariates: dict[str, Any]) -> Readied:
+def prepare_custom(model: CustomModel, panel: Panel, covariates: dict[str, Any]) -> PreparedCustom:
     if model.segment is None:
         raise InputError("A loaded fit holds no function. Fit erratic.CustomModel(segment) with your own.")
     signature = checks.signature_of(model.segment, [*covariates], model.lags or 0)
@@ -65,7 +65,7 @@ def ready(model: CustomModel, panel: Panel, covariates: dict[str, Any]) -> Readi
         "covariates": [*columns],
     }
     function = getattr(signature.function, "__name__", type(signature.function).__name__)
-    return Readied(
+    return PreparedCustom(
         TracedModel(segment=traced, function=function, along=along, **limits, **known),
         designs,
         columns,
@@ -98,7 +98,7 @@ def _mode(
         np.full(len(starts), len(values)),
     )
     points: Any = starts
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MAX_ROUNDS):
         fits: Fits = fitter.fit(0 * ends, ends, np.pad(points, ((0, 0), (traced.num_values, 0)))).fits
         points, moved, best = fits.mode, np.any(fits.mode != points, axis=1), int(np.argmax(fits.log_density))
         if not (moved[best] and fits.gain[best] > CLOSE_ENOUGH):

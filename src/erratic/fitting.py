@@ -18,7 +18,7 @@ from erratic.execution.outcomes import Failure
 from erratic.failures import FULL_MESSAGES, failure_error, how_to_resume, without_failures
 from erratic.models import Model
 from erratic.models.interface import BaseModel
-from erratic.pooling.panel import UNSETTLED, learn_hazard
+from erratic.pooling.panel import NOT_CONVERGED, learn_hazard
 from erratic.posterior.designs import with_covariates
 from erratic.posterior.fit import Fit
 from erratic.posterior.hazards import with_hazard
@@ -114,7 +114,7 @@ def fit(
         }
         panel, draws = run(panel, jobs)
         if not pooling.converged:
-            notices.append(Notice("not_converged", UNSETTLED))
+            notices.append(Notice("not_converged", NOT_CONVERGED))
             draws = {name: replace(own, converged=False) for name, own in draws.items()}
 
     notices += [notice for name, own in draws.items() for notice in sampling_notices(jobs[name], own)]

@@ -66,7 +66,7 @@ def uniform_index(uniform: Float[Array, "*batch"], size: Int[Array, "*batch"]) -
     return (uniform * size).astype(jnp.int32)
 
 
-def settled(values: Tree) -> Tree:
+def barrier(values: Tree) -> Tree:
     """The same arrays, computed once. XLA would otherwise fuse their whole history into each use.
 
     That costs time, and lets two uses of one single-precision value round differently.

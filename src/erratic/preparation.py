@@ -49,10 +49,10 @@ def prepare_for(
     weights, notices = (None, []) if hazard is None else read_hazard(_labelled(hazard, data), panel)
     designs, columns = dict[Name, Design](), dict[str, np.ndarray]()
     if isinstance(model, CustomModel):
-        from erratic.custom import ready  # NumPyro is slow to import
+        from erratic.custom import prepare_custom  # NumPyro is slow to import
 
         given = {} if covariates is None else named_covariates(covariates)
-        model, designs, columns, faults = ready(
+        model, designs, columns, faults = prepare_custom(
             model, panel, {key: _labelled(own, data) for key, own in given.items()}
         )
         if faults and (on_error == "raise" or not designs):

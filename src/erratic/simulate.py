@@ -32,7 +32,7 @@ Seed = int | np.random.Generator
 # The paper writes its noise as N(0, 0.1), which is read here as a variance.
 _PAPER_SCALE = math.sqrt(0.1)
 _BURN_IN = 500
-_DATE_SPACING, _JITTER, _SKIPPED, _LOG_SD_STEP, _FREEDOM = 90, 8, 0.1, (0.55, 0.9), 3.5
+_DATE_SPACING, _JITTER, _SKIPPED, _LOG_SD_STEP, _DEGREES_OF_FREEDOM = 90, 8, 0.1, (0.55, 0.9), 3.5
 
 _SLOW, _FAST, _SLOW_CYCLE, _FAST_CYCLE = (0.9,), (-0.9,), (1.5, -0.75), (0.9, -0.8)
 _SYNTHETIC = {
@@ -182,7 +182,7 @@ def planted_groups(
             steps = rng.uniform(*_LOG_SD_STEP, len(cuts)) * rng.choice([-1, 1], len(cuts))
             log_sd = np.repeat(np.r_[0, steps.cumsum()], np.diff(np.r_[0, cuts, length]))
             name = f"g{group}_{member}"
-            data[name] = np.exp(log_sd) * rng.standard_t(_FREEDOM, length)
+            data[name] = np.exp(log_sd) * rng.standard_t(_DEGREES_OF_FREEDOM, length)
             changepoints[name], groups[name] = cuts, group
     return SimulatedPanel(pd.DataFrame(data), changepoints, groups)
 

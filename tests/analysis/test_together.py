@@ -16,16 +16,16 @@ FEW = {"num_chains": 1, "num_draws": 20, "doubt": 0, "model": MODEL}
 
 
 def by_brute_force(fit, a, b, period):
-    """The ratio and the p-value, a draw and a turn at a time, for series that start in row 0."""
+    """The ratio and the p-value, a draw and a shift at a time, for series that start in row 0."""
     nearest, measure = [], []
     for name in (a, b):
         draws = [cuts[cuts >= 0] for cuts in fit.cut_draws(name)]
         nearest.append(np.mean([abs(period[:, None] - cuts).min(axis=1) for cuts in draws], axis=0))
         mass = np.mean([np.isin(period, cuts) / len(cuts) for cuts in draws], axis=0)
         measure.append(mass / mass.sum())
-    turns = range(len(period))
+    shifts = range(len(period))
     sums = np.array(
-        [nearest[0] @ np.roll(measure[1], d) + nearest[1] @ np.roll(measure[0], -d) for d in turns]
+        [nearest[0] @ np.roll(measure[1], d) + nearest[1] @ np.roll(measure[0], -d) for d in shifts]
     )
     return sums[0] / sums.mean(), np.mean(sums <= sums[0] + 1e-9)
 

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("in_pieces", [False, True])
 def test_pruning_changes_no_distance(p, q, in_pieces, monkeypatch):
     if in_pieces:
-        monkeypatch.setattr(lattice, "_MOST_CELLS", 0)
+        monkeypatch.setattr(lattice, "_MAX_CELLS", 0)
         monkeypatch.setattr(matrix_module, "_GROUP_SIZE", 12)
         monkeypatch.setattr(transport, "_NUM_BUCKETS", 32)
         monkeypatch.setattr(transport, "_STEPS_AT_ONCE", 20)
@@ -42,9 +42,9 @@ def test_the_shared_grid_gives_the_distances_of_the_general_method(monkeypatch):
         name: UncertainSet([(days[positions.astype(int)], weights) for positions, weights in random_set(rng)])
         for name in range(40)
     }
-    monkeypatch.setattr(lattice, "_MOST_CELLS_A_PAIR", math.inf)
+    monkeypatch.setattr(lattice, "_MAX_CELLS_PER_PAIR", math.inf)
     on_grid = distance_matrix(sets, span=1).to_numpy()
-    monkeypatch.setattr(lattice, "_MOST_CELLS", 0)
+    monkeypatch.setattr(lattice, "_MAX_CELLS", 0)
     assert on_grid == pytest.approx(distance_matrix(sets, span=1).to_numpy(), rel=1e-11)
 
 

@@ -12,11 +12,11 @@ import pytest
 import erratic
 from erratic.execution.batch import BATCH_BYTES, make_batches, working_bytes
 from erratic.execution.programs import compiled
+from erratic.grid.refinement import approximate_posterior, as_grid
 from erratic.models.registry import bind
 from erratic.sampling.requests import run_chunks
 from erratic.sampling.run import run_series
 from erratic.sampling.settings import Job, Settings
-from erratic.survey.levels import as_grid, survey
 from tests.models.whittle import truth
 from tests.samples import QUICK, assert_same_draws, panel, stepped
 
@@ -82,7 +82,9 @@ def test_a_chunk_lowers_for_cuda_with_no_call_to_the_host_or_a_cpu_library(model
 @pytest.mark.parametrize("max_segments", [None, 255])
 def test_the_memory_estimate_covers_the_target_and_the_grid(max_segments):
     model, series = erratic.Model(max_segments=max_segments), truth.standardised(stepped(0))
-    grid = as_grid(*survey(lambda start, stop: np.zeros(len(start)), len(series), model), model)
+    grid = as_grid(
+        *approximate_posterior(lambda start, stop: np.zeros(len(start)), len(series), model), model
+    )
     held = sum(array.nbytes for array in jax.tree.leaves([grid, bind(model, series)]))
     assert held <= working_bytes(Job("a", series, model, Settings())) <= 2 * held
 

@@ -194,7 +194,7 @@ def test_a_folder_that_cannot_be_made_is_done_without(folder):
 
 
 def test_the_entries_longest_unused_make_room(folder, monkeypatch):
-    monkeypatch.setattr(store, "MOST_BYTES", 2500)
+    monkeypatch.setattr(store, "MAX_BYTES", 2500)
     kept = Store.open()
     (folder / "notes.txt").write_bytes(bytes(5000))
     for age, key in enumerate("ab"):

@@ -7,13 +7,13 @@ import jax
 import numpy as np
 
 from erratic import Model
+from erratic.grid.forward_backward import Table, forward_backward
+from erratic.grid.proposal import draw_from_grid
+from erratic.grid.refinement import as_grid
 from erratic.kernels.paper import birth_death, gibbs, relocate
 from erratic.kernels.schedules import BLOCK_MOVES, block_move, block_noise_size
 from erratic.kernels.state import State
 from erratic.models.whittle.target import ALPHA, BETA, TAU2, WhittleTarget, make_target
-from erratic.survey.grid import draw_from_grid
-from erratic.survey.levels import as_grid
-from erratic.survey.paths import Table, sum_paths
 from tests.compiling import jit
 from tests.models.whittle import truth
 
@@ -37,11 +37,11 @@ def rough_grid(n_obs, model):
     log_evidence = np.random.default_rng(1).normal(0, 0.6, live.sum())
     log_within = np.random.default_rng(2).normal(0, 0.5, n_obs + 1) * (np.arange(n_obs + 1) % n_obs > 0)
     table = Table(edges, edges[:-1], start[live], stop[live], log_evidence, log_within)
-    grid = as_grid(table, sum_paths(table, model), model)
+    grid = as_grid(table, forward_backward(table, model), model)
     return grid._replace(
         centre=grid.centre[:64],
         log_evidence=grid.log_evidence[:64, :64],
-        log_onward=grid.log_onward[:NUM_SLOTS, :64],
+        log_backward=grid.log_backward[:NUM_SLOTS, :64],
         group_cdf=grid.group_cdf[:NUM_SLOTS, :64, :2],
         log_count=grid.log_count[:NUM_SLOTS],
         widest_stride=np.int32(2),

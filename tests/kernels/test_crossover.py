@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 import pytest
 
+from erratic.grid.proposal import Partitions
 from erratic.kernels.blocks import splice
 from erratic.kernels.crossover import NUM_CHOICES, propose_crossover
 from erratic.kernels.state import State
 from erratic.models.whittle.priors import SequentialPrior
-from erratic.survey.grid import Partitions
 from tests.compiling import jit
 from tests.kernels.ensembles import NUM_SLOTS, PRIOR_LENGTH, PRIOR_MODEL, rough_grid
 from tests.models.whittle import truth

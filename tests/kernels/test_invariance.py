@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from erratic.grid.proposal import Grid
 from erratic.kernels import blocks
 from erratic.kernels.paper import birth_death, relocate
 from erratic.kernels.state import state_log_density
 from erratic.models.whittle.target import ALPHA, BETA, TAU2, log_density
-from erratic.survey.grid import Grid
 from tests.compiling import jit
 from tests.kernels.ensembles import MOVES, ensemble, features, largest_drift, run, stepper
 

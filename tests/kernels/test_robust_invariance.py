@@ -162,8 +162,8 @@ def test_seeds_go_back_the_way_they_came():
     coin = rng.random((size, 1))
 
     def pairs(old, new):
-        source, inherits = map(np.asarray, blocks.heirs(old, new, coin))
-        chain, slot = np.nonzero(inherits & (np.arange(16) < np.asarray(new.count)[:, None]))
+        source, reuses = map(np.asarray, blocks.common_seeds(old, new, coin))
+        chain, slot = np.nonzero(reuses & (np.arange(16) < np.asarray(new.count)[:, None]))
         return set(zip(chain, source[chain, slot], slot, strict=True))
 
     assert len(pairs(old, new)) > size

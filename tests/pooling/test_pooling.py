@@ -139,7 +139,7 @@ def test_executors_and_checkpoints_give_the_same_draws(tmp_path, monkeypatch):
 
 
 def test_a_hazard_that_does_not_settle_is_no_convergence(monkeypatch):
-    monkeypatch.setattr(dates, "MOST_SWEEPS", 0)
+    monkeypatch.setattr(dates, "MAX_SWEEPS", 0)
     with pytest.warns(erratic.ConvergenceWarning, match="hazard has not converged"):
         assert not erratic.fit(panel().iloc[:, :2], model=RankModel(), pool=True).summary()["converged"].any()
 

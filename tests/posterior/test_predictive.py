@@ -71,9 +71,9 @@ def test_arviz_compares_the_models_and_plots_them(fits):
 
 def test_a_long_series_loses_draws_first_and_then_observations(fits, monkeypatch):
     whole = fits["robust"].predictive("calm").log_likelihood["value"]
-    monkeypatch.setattr(fit_module, "MOST_CELLS", 9000)
+    monkeypatch.setattr(fit_module, "MAX_CELLS", 9000)
     assert fits["robust"].predictive("calm").log_likelihood["value"].shape == (4, 11, 200)
-    monkeypatch.setattr(fit_module, "MOST_CELLS", 2000)
+    monkeypatch.setattr(fit_module, "MAX_CELLS", 2000)
     with pytest.warns(DataWarning, match="only 50 of its 200"):
         part = fits["robust"].predictive("calm").log_likelihood["value"]
     assert part.shape == (4, 10, 50)

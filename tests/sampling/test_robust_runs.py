@@ -18,7 +18,7 @@ from erratic.models.registry import bind
 from erratic.models.robust.units import Units
 from erratic.models.target import LOG_WEIGHT
 from erratic.sampling import library_sampler
-from erratic.sampling.convergence import judge
+from erratic.sampling.convergence import diagnose
 from erratic.sampling.entries import Fitter
 from erratic.sampling.settings import Job, Settings
 from erratic.simulate import piecewise_ar
@@ -141,8 +141,8 @@ def test_a_long_series_matches_a_sum_over_every_partition():
 
 def test_a_shared_parameter_that_never_moves_has_not_converged():
     count, cuts = np.ones((4, 500), int), np.full((4, 500, 1), -1)
-    assert judge(count, cuts, 100, np.random.default_rng(0).random((4, 500, 1))).converged
-    assert not judge(count, cuts, 100, np.full((4, 500, 1), 0.1)).converged
+    assert diagnose(count, cuts, 100, np.random.default_rng(0).random((4, 500, 1))).converged
+    assert not diagnose(count, cuts, 100, np.full((4, 500, 1), 0.1)).converged
 
 
 def test_the_level_the_volatility_and_the_spectrum_are_in_the_units_of_the_data():

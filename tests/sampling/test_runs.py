@@ -99,7 +99,7 @@ def test_lags_rise_until_the_likelihood_is_right(monkeypatch):
     assert found["num_lags"].item() > 16
     assert found["likelihood_error"].item() <= lag_choice.TOLERANCE
 
-    monkeypatch.setattr(lag_choice, "MOST_LAGS", 16)
+    monkeypatch.setattr(lag_choice, "MAX_LAGS", 16)
     stuck = erratic.fit(values, kernel="paper", **QUICK)
     assert "likelihood" in kinds(stuck)
     assert not stuck.summary()["converged"].item()
@@ -161,15 +161,15 @@ def test_impossible_settings_are_refused(options, quoted):
 def test_chains_that_agree_on_the_count_but_not_the_place_have_not_converged():
     rng, count = np.random.default_rng(0), np.full((4, 1000), 2)
     cuts = rng.integers(100, 130, (4, 1000, 1))
-    assert convergence.judge(count, cuts, 500).precise
+    assert convergence.diagnose(count, cuts, 500).precise
     cuts[0] += 200
-    assert not convergence.judge(count, cuts, 500).converged
+    assert not convergence.diagnose(count, cuts, 500).converged
 
 
 def test_effective_size_matches_that_of_a_known_chain():
     # Every draw is held for 20 iterations, so there are 400 independent ones.
     count = np.repeat(np.random.default_rng(0).integers(1, 4, (4, 100)), 20, axis=1)
-    assert convergence.judge(count, np.full((4, 2000, 1), -1), 500).ess == pytest.approx(400, rel=0.3)
+    assert convergence.diagnose(count, np.full((4, 2000, 1), -1), 500).ess == pytest.approx(400, rel=0.3)
 
 
 def test_r_hat_and_effective_size_match_numpyro():
@@ -179,7 +179,7 @@ def test_r_hat_and_effective_size_match_numpyro():
     rng = np.random.default_rng(0)
     values = lfilter([1], [1, -0.8], rng.normal(size=(4, 600, 6)), axis=1) + rng.normal(0, 0.3, (4, 1, 6))
     halves = np.concatenate(np.split(values, 2, axis=1))
-    r_hat, ess, _ = convergence._diagnose(convergence._split(values))
+    r_hat, ess, _ = convergence._split_diagnostics(convergence._split(values))
     np.testing.assert_allclose(r_hat, gelman_rubin(halves), rtol=1e-5)
     np.testing.assert_allclose(ess, effective_sample_size(halves), rtol=0.03)
 
@@ -207,7 +207,7 @@ def test_the_verdict_on_a_count_or_a_shared_parameter_is_that_of_arviz(name):
     count, shared = (
         (draws, None) if draws.dtype.kind == "i" else (np.ones(draws.shape, int), draws[..., None])
     )
-    verdict = convergence.judge(count, np.full((*draws.shape, 1), -1), 500, shared)
+    diagnostics = convergence.diagnose(count, np.full((*draws.shape, 1), -1), 500, shared)
     r_hat, ess = (float(np.squeeze(f(draws.astype(float)))) for f in (az.rhat, az.ess))
-    assert verdict.r_hat == pytest.approx(r_hat if shared is None else max(r_hat, 1), rel=1e-5)
-    assert verdict.ess == pytest.approx(min(ess, draws.shape[1] // 2 * 8), rel=1e-3)
+    assert diagnostics.r_hat == pytest.approx(r_hat if shared is None else max(r_hat, 1), rel=1e-5)
+    assert diagnostics.ess == pytest.approx(min(ess, draws.shape[1] // 2 * 8), rel=1e-3)

@@ -16,11 +16,11 @@ from erratic.distances.comparison import LIKELY, ROUNDING
 
 HIGHEST_JOIN = 0.9
 """The mean ratio between a group's two parts. Given enough series, the faintest likeness is significant."""
-FEWEST_DATES = 2
+MIN_DATES = 2
 """On one date alone, a group cannot be told from a crisis that happened to hit some series."""
 MAJORITY = 0.6, 0.9
 """The least and the greatest share of the panel."""
-FEWEST_MISSED = 10
+MIN_MISSED = 10
 """Of a majority's changes, by all the rest. Fewer are what any few calm series might miss."""
 
 
@@ -96,7 +96,7 @@ class BranchTest:
         self._tree, self._members, self._dates = trees[0], trees[0].members(), dates
         # Series can also be alike in what they miss, and that is not changing together.
         eligible = [
-            height <= HIGHEST_JOIN and len(dates.excesses(own)) >= FEWEST_DATES
+            height <= HIGHEST_JOIN and len(dates.excesses(own)) >= MIN_DATES
             for height, own in zip(self._tree.heights, self._members, strict=True)
         ]
         self._expected = np.where(eligible, (as_high + 1) / len(trees), np.inf)
@@ -123,7 +123,7 @@ class BranchTest:
             for own in sides
             if least <= len(own) <= most
             and grouped[own].mean() <= 0.5
-            and len(excesses := self._dates.excesses(own, LIKELY)) >= FEWEST_DATES
+            and len(excesses := self._dates.excesses(own, LIKELY)) >= MIN_DATES
         ]
         count, members = max(missed, key=lambda own: own[0], default=(0, None))
-        return members if count >= FEWEST_MISSED else None
+        return members if count >= MIN_MISSED else None

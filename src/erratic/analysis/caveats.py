@@ -6,7 +6,7 @@ import numpy as np
 
 from erratic.analysis.dates import Members
 from erratic.data.columns import Name
-from erratic.distances.beyond_panel import FEWEST_AT_ONCE, FEWEST_SERIES, panel_cover
+from erratic.distances.beyond_panel import MIN_AT_ONCE, MIN_SERIES, panel_cover
 from erratic.distances.checks import list_names
 from erratic.distances.clock import COARSE, Clocked
 from erratic.distances.comparison import LIKELY, Overlap
@@ -36,22 +36,22 @@ class SmallPanelError(InputError):
 
 
 def require_enough_series(num_series: int) -> None:
-    if num_series < FEWEST_SERIES:
-        raise SmallPanelError(f"that takes {FEWEST_SERIES} series and the panel has {num_series}")
+    if num_series < MIN_SERIES:
+        raise SmallPanelError(f"that takes {MIN_SERIES} series and the panel has {num_series}")
 
 
 def require_panel(series: Sequence[Clocked]) -> None:
     require_enough_series(len(series))
     if not panel_cover(series).any():
-        raise SmallPanelError(f"no {FEWEST_AT_ONCE} series are observed at the same time")
+        raise SmallPanelError(f"no {MIN_AT_ONCE} series are observed at the same time")
 
 
 def require_changing(fit: Fit) -> None:
     """Refuse a panel in which too few series change for their mean to say what is common."""
     require_enough_series(len(fit.names))
     changing = sum((fit.cut_draws(name) != NO_CUT).any(axis=1).mean() >= LIKELY for name in fit.names)
-    if changing < FEWEST_SERIES:
-        raise SmallPanelError(f"that takes {FEWEST_SERIES} series that change and the panel has {changing}")
+    if changing < MIN_SERIES:
+        raise SmallPanelError(f"that takes {MIN_SERIES} series that change and the panel has {changing}")
 
 
 def not_compared(names: list[Name], overlap: Overlap) -> list[str]:
@@ -93,7 +93,7 @@ def panel_caveats(fit: Fit, series: Sequence[Clocked], majority: Members | None)
     periods = np.array([own.cover.sum() for own in series])
     if (alone := np.flatnonzero(panel_cover(series).sum(axis=1) < 0.9 * periods)).size:
         messages.append(
-            f"For part of the period of {listed(alone)}, fewer than {FEWEST_AT_ONCE} series are observed. "
+            f"For part of the period of {listed(alone)}, fewer than {MIN_AT_ONCE} series are observed. "
             f"With no panel to set them against, changes there are left out. {CHANCE_INSTEAD}"
         )
     strides = np.array([own.stride for own in series])

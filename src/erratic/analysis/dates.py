@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 from scipy import ndimage
 
 from erratic.data.table import name_index
-from erratic.distances.beyond_panel import MOST_TICKS
+from erratic.distances.beyond_panel import MAX_TICKS
 from erratic.distances.clock import Clocked, common_stride, on_one_clock
 from erratic.distances.collection import times_at
 from erratic.distances.comparison import LIKELY
@@ -96,7 +96,7 @@ def _excess(
 
 def dates_table(fit: Fit, groups: Sequence[Members], *, beyond_rest: bool) -> pd.DataFrame:
     """The periods of each group, with the fit's own times and names."""
-    dates, names = GroupDates(on_one_clock(fit, MOST_TICKS), beyond_rest=beyond_rest), name_index(fit.names)
+    dates, names = GroupDates(on_one_clock(fit, MAX_TICKS), beyond_rest=beyond_rest), name_index(fit.names)
     rows = [
         (number, *period[:-1], tuple(names[period.series].tolist()))
         for number, members in enumerate(groups, 1)

@@ -18,7 +18,7 @@ from erratic.analysis.caveats import CHANCE_INSTEAD, GIVEN_HAZARD, not_compared,
 from erratic.analysis.dates import GroupDates, Members, dates_table
 from erratic.data.columns import Name
 from erratic.data.table import name_index
-from erratic.distances.beyond_panel import MOST_TICKS, BeyondPanel
+from erratic.distances.beyond_panel import MAX_TICKS, BeyondPanel
 from erratic.distances.chance import against_chance, ratio_draws
 from erratic.distances.checks import list_names
 from erratic.distances.clock import on_one_clock
@@ -31,7 +31,7 @@ Beyond = Literal["chance", "panel"]
 
 FALSE_DISCOVERY_RATE = 0.05
 # Ticks over all pairs, which sets the time taken: about 1,000 a pair for 500 series.
-_TICK_BUDGET, _FEWEST_TICKS, _MOST_TICKS = 2**27, 2**10, 2**16
+_TICK_BUDGET, _MIN_TICKS, _MAX_TICKS = 2**27, 2**10, 2**16
 # Small enough that the ratio only orders links that are otherwise equal.
 _TIE_BREAK = 1e-6
 
@@ -135,7 +135,7 @@ def synchrony(fit: Fit, *, beyond: Beyond = "chance") -> Synchrony:
 
     Args:
         fit: The result of `erratic.fit`.
-        beyond: What the series must beat. "chance" is the same change points, turned by any amount around
+        beyond: What the series must beat. "chance" is the same change points, shifted by any amount around
             the period. It assumes that an unrelated series is as likely to change at one time as at another,
             so a crisis that shakes every series is synchrony. "panel" takes out what the series have in
             common, and suits markets. It assumes that unrelated series differ in how often they change but
@@ -151,11 +151,11 @@ def synchrony(fit: Fit, *, beyond: Beyond = "chance") -> Synchrony:
     find_groups: Callable[[float], list[Members]]
     if beyond == "chance":
         num_pairs = max(len(fit.names) * (len(fit.names) - 1) // 2, 1)
-        series = on_one_clock(fit, min(max(_TICK_BUDGET // num_pairs, _FEWEST_TICKS), _MOST_TICKS))
+        series = on_one_clock(fit, min(max(_TICK_BUDGET // num_pairs, _MIN_TICKS), _MAX_TICKS))
         found, caveats = against_chance(series), []
         draw, find_groups = partial(ratio_draws, series, found.overlap.compared), partial(_linked, found)
     else:
-        series = on_one_clock(fit, MOST_TICKS)
+        series = on_one_clock(fit, MAX_TICKS)
         require_panel(series)
         panel = BeyondPanel(series)
         ratios = panel.ratios()

@@ -13,7 +13,7 @@ LONG_WEEKEND, LONGEST_HOLIDAY = 5, 21
 """In days."""
 HOLIDAY_SHARE = 0.05
 """Of the steps: trading days have fewer than this that are longer than a long weekend."""
-FEWEST_OPENINGS = 3
+MIN_OPENINGS = 3
 SHORTEST_MONTH = 27
 
 
@@ -74,9 +74,7 @@ def _open_gaps(
         breaks = session_breaks(positions)
         # A market reopens at the same hours each time, and a sensor that has failed does not.
         openings = np.unique(np.round(days[1:][breaks] % 1 * 24), return_counts=True)[1]
-        return np.where(
-            breaks & (openings[openings >= FEWEST_OPENINGS].sum() > breaks.sum() / 2), usual, gaps
-        )
+        return np.where(breaks & (openings[openings >= MIN_OPENINGS].sum() > breaks.sum() / 2), usual, gaps)
     by_weekday = np.bincount(days.astype(int) % 7, minlength=7)
     num_open = np.sum(by_weekday > 0.1 * by_weekday.max())
     if num_open == 7:

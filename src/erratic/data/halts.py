@@ -11,9 +11,9 @@ from erratic.data.timeline import place
 from erratic.errors import Notice
 from erratic.scaling import LONG_RUN, run_lengths
 
-FEWEST_MOVES = 30
+MIN_MOVES = 30
 """With fewer, there is no telling prices from plateaus."""
-LEAST_MEMORY = -0.25
+MIN_MEMORY = -0.25
 """A price's moves are nearly uncorrelated. Those of noise about a level have a correlation of −0.5."""
 LARGEST_MOVE = 10
 """In typical moves. A price that stops does not leap to its last value, as a machine does to 0."""
@@ -55,17 +55,17 @@ def _from_filled_prices(values: Float[np.ndarray, "time"]) -> Bool[np.ndarray, "
 def _is_filled_walk(values: Float[np.ndarray, "time"], in_run: Bool[np.ndarray, "time"]) -> bool:
     rest = values[~in_run]
     moves = np.diff(rest / np.abs(values).max())
-    if np.count_nonzero(moves) < max(FEWEST_MOVES, len(moves) / 2) or not looks_like_prices(rest):
+    if np.count_nonzero(moves) < max(MIN_MOVES, len(moves) / 2) or not looks_like_prices(rest):
         return False
     largest = LARGEST_MOVE * np.median(np.abs(moves[moves != 0]))
     moves = moves.clip(-largest / 3, largest / 3)
     entering = np.abs(np.diff(values / np.abs(values).max(), prepend=np.nan))
     is_smooth = not np.any(entering[in_run] > largest) and values.min() > 0
-    return bool(is_smooth and moves[1:] @ moves[:-1] > LEAST_MEMORY * (moves @ moves))
+    return bool(is_smooth and moves[1:] @ moves[:-1] > MIN_MEMORY * (moves @ moves))
 
 
 def _is_signed_noise(values: Float[np.ndarray, "time"]) -> bool:
-    return len(np.unique(values)) >= FEWEST_MOVES and not is_level(values)
+    return len(np.unique(values)) >= MIN_MOVES and not is_level(values)
 
 
 def _kept_zeros(column: Column, index: pd.Index) -> list[Notice]:

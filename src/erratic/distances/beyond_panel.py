@@ -21,11 +21,11 @@ from erratic.distances.curves import CurveGrid, Curves, Pairs
 from erratic.distances.shuffling import shuffles
 from erratic.posterior.cuts import spread
 
-FEWEST_SERIES = 8
+MIN_SERIES = 8
 """In a smaller panel, a pair is over a quarter of it."""
-FEWEST_AT_ONCE = 4
+MIN_AT_ONCE = 4
 """At any time, a pair must not outnumber the rest."""
-MOST_TICKS = 2**13
+MAX_TICKS = 2**13
 WIDTHS, USUAL_WIDTH = (0, 2, 4, 8), 4
 """The standard deviations of the smoothing to choose from, in typical steps."""
 CLEAR = 1.5
@@ -34,13 +34,13 @@ PILOT_SHUFFLES = 10
 BLOCK = 30
 """The shortest block, in typical steps. A shorter one would often split the curve of one change."""
 # Series times shuffles, which sets the time taken.
-_SHUFFLE_BUDGET, _FEWEST_SHUFFLES, _MOST_SHUFFLES = 2**15, 99, 499
+_SHUFFLE_BUDGET, _MIN_SHUFFLES, _MAX_SHUFFLES = 2**15, 99, 499
 
 
 def panel_cover(series: Sequence[Clocked]) -> Bool[np.ndarray, "series tick"]:
     """Where each series has a panel to be set against."""
     cover = np.array([own.cover for own in series])
-    return cover & (cover.sum(axis=0) >= FEWEST_AT_ONCE)
+    return cover & (cover.sum(axis=0) >= MIN_AT_ONCE)
 
 
 class BeyondPanel:
@@ -62,7 +62,7 @@ class BeyondPanel:
         """
         contrasts = {width: _contrast(self._ratios_at(width, PILOT_SHUFFLES)) for width in WIDTHS}
         best = max(WIDTHS, key=contrasts.__getitem__)
-        count = min(max(_SHUFFLE_BUDGET // len(self._series), _FEWEST_SHUFFLES), _MOST_SHUFFLES)
+        count = min(max(_SHUFFLE_BUDGET // len(self._series), _MIN_SHUFFLES), _MAX_SHUFFLES)
         return self._ratios_at(best if contrasts[best] >= CLEAR else USUAL_WIDTH, count)
 
     def comparison(self, ratios: Float[np.ndarray, "panel pair"]) -> Comparison:

@@ -1,4 +1,4 @@
-"""A fit's change points on one clock of equal ticks, around which they can be turned."""
+"""A fit's change points on one clock of equal ticks, around which they can be shifted."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -11,9 +11,9 @@ import pandas as pd
 from jaxtyping import Float, Int
 from scipy.spatial.distance import cdist
 
-_MOST_CELLS = 16_000_000
+_MAX_CELLS = 16_000_000
 # With more cells than this for each pair to measure, filling the table costs more than it saves.
-_MOST_CELLS_A_PAIR = 500
+_MAX_CELLS_PER_PAIR = 500
 
 Steps = Float[np.ndarray, "2 step"]
 Numbers = Int[np.ndarray, "pair"]
@@ -40,7 +40,7 @@ class LatticeTable:
     def if_worthwhile(cls, steps: Sequence[Steps], num_pairs: int) -> "LatticeTable | None":
         """The table for these quantile functions, unless their lattice is too fine for this many pairs."""
         lattice = pd.unique(np.concatenate([positions for _, positions in steps]))
-        if len(steps) * len(lattice) > min(_MOST_CELLS, _MOST_CELLS_A_PAIR * num_pairs):
+        if len(steps) * len(lattice) > min(_MAX_CELLS, _MAX_CELLS_PER_PAIR * num_pairs):
             return None
         return cls(steps, np.sort(lattice))
 

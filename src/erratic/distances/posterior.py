@@ -19,7 +19,7 @@ from erratic.errors import DataWarning
 from erratic.posterior.cuts import spread
 from erratic.posterior.fit import Fit
 
-_MOST_DRAWS, _FEWEST_DRAWS = 1000, 100
+_MAX_DRAWS, _MIN_DRAWS = 1000, 100
 _ENTRY_BUDGET = 50_000_000
 _GAPS_AT_ONCE = 2**17
 
@@ -59,7 +59,7 @@ def distance_posterior(
     p, level = check_p(p), check_level(level)
     names = name_index(fit.names)
     if num_draws is None:
-        num_draws = min(max(_ENTRY_BUDGET // len(names) ** 2, _FEWEST_DRAWS), _MOST_DRAWS)
+        num_draws = min(max(_ENTRY_BUDGET // len(names) ** 2, _MIN_DRAWS), _MAX_DRAWS)
     num_draws = check_count(num_draws, "num_draws")
     partitions = [_spread_draws(fit, name, num_draws) for name in names]
 

@@ -42,7 +42,7 @@ def _trades(
 ) -> Bool[np.ndarray, "pair block"]:
     """The blocks that each pair swaps."""
     pooled = movable & (first != second)
-    lots = rng.random(first.shape)
-    places = np.where(pooled, lots, 1).argsort(axis=1).argsort(axis=1)
+    uniform = rng.random(first.shape)
+    places = np.where(pooled, uniform, 1).argsort(axis=1).argsort(axis=1)
     falls_to_first = places < (pooled & first).sum(axis=1, keepdims=True)
-    return np.where(pooled, falls_to_first != first, movable & (lots < 0.5))
+    return np.where(pooled, falls_to_first != first, movable & (uniform < 0.5))

@@ -145,8 +145,8 @@ def within_reach(
     opens, closes = first[times], stop[times]
     opens[:, 1:] = np.maximum(opens[:, 1:], closes[:, :-1])
     size = len(first)
-    turns = np.bincount(opens[real], minlength=size + 1) - np.bincount(closes[real], minlength=size + 1)
-    return np.cumsum(turns[:size]) / len(times), np.bincount(times[real], minlength=size) / len(times)
+    jumps = np.bincount(opens[real], minlength=size + 1) - np.bincount(closes[real], minlength=size + 1)
+    return np.cumsum(jumps[:size]) / len(times), np.bincount(times[real], minlength=size) / len(times)
 
 
 def peaks(

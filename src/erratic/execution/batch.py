@@ -10,6 +10,8 @@ from erratic.draws import SeriesDraws
 from erratic.execution.devices import usable_devices
 from erratic.execution.outcomes import Failure, Keep, Outcome
 from erratic.execution.programs import compiled, numerics, signature
+from erratic.grid.cells import cell_capacity
+from erratic.grid.proposal import GROUP
 from erratic.kernels.schedules import Record
 from erratic.kernels.state import State
 from erratic.models.interface import time_capacity
@@ -17,8 +19,6 @@ from erratic.sampling.requests import Chunk, run_chunk, run_chunks
 from erratic.sampling.run import run_series
 from erratic.sampling.sampler import Result, Run
 from erratic.sampling.settings import Job
-from erratic.survey.cells import cell_capacity
-from erratic.survey.grid import GROUP
 
 ACCELERATOR_BATCH = 32
 BATCH_BYTES = 2 * 2**30

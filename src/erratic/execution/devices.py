@@ -24,7 +24,7 @@ def usable_devices() -> list[jax.Device]:
 
 
 def _note_fork() -> None:
-    """A fork inherits JAX's thread pools without their threads."""
+    """A fork reuses JAX's thread pools without their threads."""
     global _forked_from_running_jax
     # JAX has no public way to ask, so a change in it only switches this check off.
     bridge = getattr(getattr(jax, "_src", None), "xla_bridge", None)

@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 
 PACKAGE = Path(__file__).parents[1]
-PROGRAM_CODE = ("models", "survey", "kernels", "sampling", "noise.py", "padded.py", "execution/programs.py")
+PROGRAM_CODE = ("models", "grid", "kernels", "sampling", "noise.py", "padded.py", "execution/programs.py")
 """All that shapes a compiled program."""
 DRAW_CODE = (*PROGRAM_CODE, "scaling.py", "draws.py", "execution/batch.py", "execution/checkpoint.py")
 """All that shapes a series' draws, or their form on disk."""

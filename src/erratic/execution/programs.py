@@ -17,7 +17,7 @@ from erratic.execution.fingerprint import PROGRAM_FINGERPRINT, source_is_what_ru
 from erratic.execution.store import Store
 
 # The arrays are small and each core has a series of its own, so handing work between threads only costs.
-# Keeping barriers until after fusion is what gives `padded.settled` its effect.
+# Keeping barriers until after fusion is what gives `padded.barrier` its effect.
 CPU_OPTIONS = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
     "xla_cpu_multi_thread_eigen": False,

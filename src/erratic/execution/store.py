@@ -18,7 +18,7 @@ from erratic.atomic import atomic_path
 from erratic.errors import InputError
 from erratic.execution.fingerprint import sealed, unsealed
 
-MOST_BYTES = 512 * 2**20
+MAX_BYTES = 512 * 2**20
 SUFFIX = ".program"
 OFF = ("0", "false", "no", "off")
 
@@ -76,7 +76,7 @@ class Store:
         total = 0
         for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
             total += status.st_size
-            if total > MOST_BYTES:
+            if total > MAX_BYTES:
                 with suppress(OSError):
                     path.unlink()
 

@@ -7,10 +7,10 @@ other segment is a block of its own, and is offered fresh parameters.
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from erratic.grid.proposal import Partitions
 from erratic.kernels.blocks import BlockProposal, Blocks
 from erratic.kernels.state import State
 from erratic.padded import count_at_most, pick, slots, uniform_index
-from erratic.survey.grid import Partitions
 
 
 def propose_birth_death(

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from erratic.grid.proposal import Partitions
 from erratic.kernels.state import Info, State, choose, metropolis, partition_log_ratio
 from erratic.models.target import LOG_WEIGHT, Target
 from erratic.padded import count_at_most, pick, running_total, slots
-from erratic.survey.grid import Partitions
 
-INHERITANCE = 0.6
+COMMON_SEED_SHARE = 0.6
 """The share of moves in which new segments take over old ones' seeds."""
 
 
@@ -90,7 +90,7 @@ def splice(old: Blocks, new: Blocks, take: Bool[Array, "chain block"]) -> tuple[
     )
 
 
-def heirs(
+def common_seeds(
     old: Blocks, new: Blocks, uniform: Float[Array, "chain 1"]
 ) -> tuple[Int[Array, "chain slot"], Bool[Array, "chain slot"]]:
     """For each new segment, an old one of its block, and whether it takes over that one's seed.
@@ -101,11 +101,11 @@ def heirs(
     slot = slots(new.bounds.shape[1] - 1)
     block = count_at_most(new.firsts[:, 1:], slot)
     num_old, num_new = (pick(jnp.diff(blocks.firsts), block) for blocks in (old, new))
-    place, from_end = slot - pick(new.firsts, block), uniform < INHERITANCE / 2
+    place, from_end = slot - pick(new.firsts, block), uniform < COMMON_SEED_SHARE / 2
     paired = (num_old == num_new) | (place == from_end * (num_new - 1))
     source = pick(old.firsts, block) + place + from_end * (num_old - num_new)
     # A block of one segment keeps its ends, and is there to get fresh parameters.
-    return source, (uniform < INHERITANCE) & paired & (num_old + num_new > 2)
+    return source, (uniform < COMMON_SEED_SHARE) & paired & (num_old + num_new > 2)
 
 
 def replace_blocks(
@@ -122,8 +122,8 @@ def replace_blocks(
     old, new, size = proposal.old, proposal.new, target.num_slots
     seeds, shared = uniform[:, size + 2 :], state.shared if proposal.shared is None else proposal.shared
     if state.seeds is not None:
-        source, inherits = heirs(old, new, uniform[:, size + 1, None])
-        seeds = jnp.where(inherits, pick(state.seeds, source), seeds)
+        source, reuses = common_seeds(old, new, uniform[:, size + 1, None])
+        seeds = jnp.where(reuses, pick(state.seeds, source), seeds)
         seeds = choose(jnp.any(shared != state.shared, axis=1), state.seeds, seeds)
     rows = target.draw_partitions(shared, new.count, new.bounds, seeds)
     gained, lost = (

@@ -9,11 +9,11 @@ or lose any number of cuts, so rival accounts of a stretch replace each other in
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from erratic.grid.proposal import Grid, Partitions
 from erratic.kernels.blocks import BlockProposal, Blocks
 from erratic.kernels.state import State
 from erratic.models.partition import PartitionPrior
 from erratic.padded import count_at_most, pick, running_total, slots, uniform_index
-from erratic.survey.grid import Grid, Partitions
 
 NUM_CHOICES = 5
 

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from erratic import noise
+from erratic.grid.proposal import Grid, Partitions, draw_from_grid
 from erratic.kernels import blocks
 from erratic.kernels.birth_death import propose_birth_death
 from erratic.kernels.crossover import propose_crossover
@@ -20,7 +21,6 @@ from erratic.kernels.state import Info, State, field_total, state_log_density
 from erratic.models.pointwise import PointwiseTarget
 from erratic.models.target import LOG_LIKELIHOOD, PARAMETERS, Target
 from erratic.models.whittle.target import WhittleTarget
-from erratic.survey.grid import Grid, Partitions, draw_from_grid
 
 
 class Record(NamedTuple):

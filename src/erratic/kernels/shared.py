@@ -2,17 +2,17 @@
 
 Every segment keeps its seed and is drawn again, so its parameters follow the shared ones. In these
 non-centred terms the whole partition is one block, and a segment's weight is all of its density. The step is
-a random walk or an independent draw by turns: the first finds the posterior, and the second crosses it.
+a random walk or an independent draw at random: the first finds the posterior, and the second crosses it.
 """
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from erratic.grid.proposal import Partitions
 from erratic.kernels.blocks import BlockProposal, Blocks
 from erratic.kernels.state import State, choose
 from erratic.models.pointwise import PointwiseTarget
-from erratic.survey.grid import Partitions
 
 WALK_SHARE = 0.25
 WALK_RANGE = (0.1, 5.0)

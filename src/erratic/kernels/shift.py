@@ -3,10 +3,10 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from erratic.grid.proposal import Partitions
 from erratic.kernels.blocks import BlockProposal, Blocks
 from erratic.kernels.state import State
 from erratic.padded import slots
-from erratic.survey.grid import Partitions
 
 
 def propose_shift(

@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from erratic.padded import Tree, last_at_most, rows_at, running_total, settled, slots
+from erratic.padded import Tree, barrier, last_at_most, rows_at, running_total, slots
 
-WIDTH, PIECES_A_TILE = 64, 128
+WIDTH, PIECES_PER_TILE = 64, 128
 OFFSETS = np.arange(WIDTH, dtype=np.int32)[None]
 
 
@@ -56,11 +56,11 @@ def sum_over_pieces(spans: Spans, summand: Callable[[Pieces], Tree], zeros: Tree
     firsts = ends - num_pieces
 
     def add_tile(tile: Array, totals: Tree) -> Tree:
-        piece = tile * PIECES_A_TILE + slots(PIECES_A_TILE)[0]
-        segment = settled(last_at_most(firsts, piece))
+        piece = tile * PIECES_PER_TILE + slots(PIECES_PER_TILE)[0]
+        segment = barrier(last_at_most(firsts, piece))
         own = Spans(*(rows_at(x, segment) for x in spans))
-        terms = summand(settled(Pieces(segment, own, own.start + WIDTH * (piece - rows_at(firsts, segment)))))
+        terms = summand(barrier(Pieces(segment, own, own.start + WIDTH * (piece - rows_at(firsts, segment)))))
         segment = jnp.where(piece < ends[-1], segment, len(ends))
         return jax.tree.map(lambda total, x: total.at[segment].add(x, mode="drop"), totals, terms)
 
-    return jax.lax.fori_loop(jnp.int32(0), -(-ends[-1] // PIECES_A_TILE), add_tile, zeros)
+    return jax.lax.fori_loop(jnp.int32(0), -(-ends[-1] // PIECES_PER_TILE), add_tile, zeros)

@@ -18,14 +18,14 @@ from jaxtyping import Array, Float, Int, UInt64
 from erratic import noise
 from erratic.models.pieces import Pieces, Spans, sum_over_pieces
 from erratic.models.target import LOG_WEIGHT, PARAMETERS, Packing, Target
-from erratic.padded import last_at_most, rows_at, settled, slots
+from erratic.padded import barrier, last_at_most, rows_at, slots
 
 Given = Any
 """What a model works out once from each chain's shared parameters."""
 Fits = Any
 """A tree of arrays with a row for each fitted segment."""
 
-LANES, MOST_TRIES = 128, 16
+LANES, MAX_TRIES = 128, 16
 """The proposals that are made at once, and the most for one segment."""
 WIDENING = 2.5
 """Variances grow by this many times the share of observations in which a segment and its entry differ. A
@@ -152,20 +152,20 @@ class PointwiseTarget(Target):
         entry = library.entry_of[rows_at(library.cell_of, start), rows_at(library.cell_of, stop)]
         # A short segment is the least like its fit, and the cheapest to try again.
         num_tries = jnp.ceil(library.effort * jax.lax.rsqrt((stop - start).astype(float))).astype(jnp.int32)
-        num_tries = jnp.where(allowed, num_tries.clip(1, MOST_TRIES), 1)
+        num_tries = jnp.where(allowed, num_tries.clip(1, MAX_TRIES), 1)
         firsts = jnp.cumsum(num_tries, dtype=jnp.int32) - num_tries
-        segments = settled(
+        segments = barrier(
             jnp.stack([chain, start, stop, entry.astype(jnp.int32), allowed, firsts, num_tries], axis=1)
         )
 
         def draw_tile(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             done, rows = carry
             *_, own_firsts, own_tries = rows_at(segments, done + lane).T
-            own_firsts = settled(jnp.where(done + lane < packing.size, own_firsts - own_firsts[0], LANES))
-            segment = settled(last_at_most(own_firsts, lane))
-            chain, start, stop, entry, allowed, _, tries = settled(rows_at(segments, done + segment).T)
+            own_firsts = barrier(jnp.where(done + lane < packing.size, own_firsts - own_firsts[0], LANES))
+            segment = barrier(last_at_most(own_firsts, lane))
+            chain, start, stop, entry, allowed, _, tries = barrier(rows_at(segments, done + segment).T)
             number = lane - rows_at(own_firsts, segment)
-            uniform = spread_tries(*settled((rows_at(keys, done + segment), number)), self.model.sizes[1])
+            uniform = spread_tries(*barrier((rows_at(keys, done + segment), number)), self.model.sizes[1])
             spans, wanted = Spans(chain, start, stop), (allowed > 0) & (number < tries)
             drawn = weigh(self.model, given, spans, library.fits, entry, uniform, wanted, self.use_likelihood)
             kept = keep_one_try(drawn, rows_at(keys, done + lane), own_firsts, own_tries)
@@ -189,7 +189,7 @@ def spread_tries(
     """One point shifted along a Kronecker sequence. Each try is uniform, and they are spread evenly."""
     base = jax.vmap(lambda key: noise.uniform(key, (size,)), out_axes=1)(keys)
     shifted = base + _kronecker_steps(size)[:, None] * number[None]
-    return settled(jnp.clip(shifted - jnp.floor(shifted), 2.0**-53, 1 - 2.0**-53))
+    return barrier(jnp.clip(shifted - jnp.floor(shifted), 2.0**-53, 1 - 2.0**-53))
 
 
 def weigh(
@@ -203,7 +203,7 @@ def weigh(
     use_likelihood: bool = True,
 ) -> Float[Array, "lane field"]:
     """A row for one proposal in each lane."""
-    parameters, log_prior, log_proposal = settled(model.propose(given, spans, fits, entry, uniform))
+    parameters, log_prior, log_proposal = barrier(model.propose(given, spans, fits, entry, uniform))
     possible = wanted & jnp.isfinite(log_prior - log_proposal)
     log_likelihood = jnp.zeros(len(entry))
     if use_likelihood:
@@ -212,7 +212,7 @@ def weigh(
     log_density = log_likelihood + log_prior
     scores = jnp.stack([log_density, log_density - log_proposal, log_likelihood], axis=1)
     scores = jnp.where(possible[:, None] & jnp.isfinite(scores), scores, -jnp.inf)
-    return settled(jnp.concatenate([scores, parameters], axis=1))
+    return barrier(jnp.concatenate([scores, parameters], axis=1))
 
 
 def keep_one_try(
@@ -222,14 +222,14 @@ def keep_one_try(
     num_tries: Int[Array, "segment"],
 ) -> Float[Array, "segment field"]:
     """One of each segment's tries, in proportion to its weight, with their mean weight."""
-    number = slots(MOST_TRIES).T
-    log_weight = rows_at(settled(rows[:, LOG_WEIGHT]), first[None] + number)
-    log_weight = settled(jnp.where(number < num_tries[None], log_weight, -jnp.inf))
+    number = slots(MAX_TRIES).T
+    log_weight = rows_at(barrier(rows[:, LOG_WEIGHT]), first[None] + number)
+    log_weight = barrier(jnp.where(number < num_tries[None], log_weight, -jnp.inf))
     top = jnp.maximum(jnp.max(log_weight, axis=0), -1e300)
-    cumulative = np.tri(MOST_TRIES) @ jnp.exp(log_weight - top[None])
-    level = settled(jax.vmap(lambda key: noise.uniform(~key, ()))(keys) * cumulative[-1])
-    kept = settled(first + jnp.sum(cumulative < level[None], axis=0, dtype=jnp.int32))
-    mean = settled(top + jnp.log(cumulative[-1] / num_tries))
+    cumulative = np.tri(MAX_TRIES) @ jnp.exp(log_weight - top[None])
+    level = barrier(jax.vmap(lambda key: noise.uniform(~key, ()))(keys) * cumulative[-1])
+    kept = barrier(first + jnp.sum(cumulative < level[None], axis=0, dtype=jnp.int32))
+    mean = barrier(top + jnp.log(cumulative[-1] / num_tries))
     return jnp.where(slots(rows.shape[1]) == LOG_WEIGHT, mean[:, None], rows_at(rows, kept))
 
 

@@ -20,13 +20,14 @@ Steps = tuple[Int[np.ndarray, "time"], Float[np.ndarray, "time sample"]]
 
 
 class Forecast(NamedTuple):
-    """Each observation given its past, under one draw: Student, or Gaussian if `freedom` is infinite."""
+    """Each observation given its past, under one draw: Student, or Gaussian if `degrees_of_freedom` is
+    infinite."""
 
     error: Float[np.ndarray, "time"]
     """The observation less its forecast."""
     scale: Float[np.ndarray, "time"]
     """0 where the observation is closed, and so known."""
-    freedom: float
+    degrees_of_freedom: float
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from erratic.plot.sources import series_name
 from erratic.plot.time_axis import format_time_axis, times
 from erratic.posterior.fit import Fit, view_of
 
-NUM_CYCLES, MOST_MARKERS = 3, 100
+NUM_CYCLES, MAX_MARKERS = 3, 100
 
 
 def seasons(
@@ -41,7 +41,7 @@ def seasons(
     last = x >= x[-1] - NUM_CYCLES * shown[-1].length * np.median(np.diff(x))
     ax.axhline(0, color=MARGIN, linewidth=0.8)
     for own in shown:
-        marker = "." if last.sum() <= MOST_MARKERS else ""
+        marker = "." if last.sum() <= MAX_MARKERS else ""
         ax.plot(x[last], parts[own.label].to_numpy()[last], marker=marker, linewidth=1.2, label=own.label)
     ax.set(xlim=x[last][[0, -1]], ylabel="Added to the level")
     ax.legend(

@@ -10,8 +10,8 @@ from erratic.data.timeline import row_positions
 _DAY = np.timedelta64(1, "D")
 _EPOCH = np.datetime64(0, "ms")
 _LIMITS = (np.array(["0002", "9999"], "datetime64[ms]") - _EPOCH) / _DAY
-_MILLISECONDS_A_DAY = 86_400_000
-_LEAST_TICKS = 3
+_MILLISECONDS_PER_DAY = 86_400_000
+_MIN_TICKS = 3
 # For each of NumPy's units, the steps that are round in it, and the unit in which its ticks are written.
 _UNITS = {
     "Y": ([1, 2, 5, 10], "Y"),
@@ -50,10 +50,10 @@ class FarDateLocator(Locator):
     def tick_values(self, vmin: float, vmax: float) -> list[float]:
         ends = np.array([self._date(vmin), self._date(vmax)])
         counts = {unit: ends.astype(f"datetime64[{unit}]").astype(np.int64) for unit in _UNITS}
-        unit = next((unit for unit, own in counts.items() if np.ptp(own) >= _LEAST_TICKS), "ms")
+        unit = next((unit for unit, own in counts.items() if np.ptp(own) >= _MIN_TICKS), "ms")
         steps, self._unit = _UNITS[unit]
         # Years are round when counted from year 0, and whole dates take more room than years.
-        zero, count = (1970, self._count) if unit == "Y" else (0, max(self._count // 2, _LEAST_TICKS))
+        zero, count = (1970, self._count) if unit == "Y" else (0, max(self._count // 2, _MIN_TICKS))
         rounded = MaxNLocator(count, integer=True, steps=steps).tick_values(*counts[unit] + zero)
         dates = (np.round(rounded).astype(np.int64) - zero).astype(f"datetime64[{unit}]")
         return ((dates - _EPOCH) / _DAY + self._origin).tolist()
@@ -66,4 +66,4 @@ class FarDateLocator(Locator):
         return date_text(date, self._unit)
 
     def _date(self, position: float) -> np.datetime64:
-        return np.datetime64(round((position - self._origin) * _MILLISECONDS_A_DAY), "ms")
+        return np.datetime64(round((position - self._origin) * _MILLISECONDS_PER_DAY), "ms")

@@ -12,7 +12,7 @@ from erratic.data.columns import Name
 from erratic.plot.time_axis import has_dates, times
 from erratic.posterior.fit import view_of
 
-MOST_DATES = 3
+MAX_DATES = 3
 """Of each group, its strongest."""
 BOX_ROOM = 0.004
 """To each side of a box, as a share of the axis, so that its edge does not hide the shading."""
@@ -44,7 +44,7 @@ def date_boxes(together: Synchrony, dates: pd.DataFrame, blocks: Sequence[Sequen
     x = np.full(len(frame), np.nan)
     for name in fit.names:
         x[frame[name].notna()] = times(fit, name)
-    shown = dates.groupby("group").head(MOST_DATES)
+    shown = dates.groupby("group").head(MAX_DATES)
     rows = (frame.index.get_indexer(shown[key]) if has_dates(fit) else shown[key] for key in ("start", "end"))
     return [
         Box(edges[group - 1], edges[group], x[first], x[last])

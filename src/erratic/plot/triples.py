@@ -22,9 +22,9 @@ CLASSES = {"Holds": PALE_BLUE, "Ratio up to 2": "#f2b701", "Ratio above 2": RED}
 COLOURS = ListedColormap(list(CLASSES.values()))
 # The same allowance as `triangle_test` makes for three points on a line.
 ROUNDING = 1 + 1e-9
-MOST_RULED_SERIES = 60
-MOST_TRIPLE_SERIES = 100
-MOST_PASSING_DOTS = 30**3
+MAX_RULED_SERIES = 60
+MAX_TRIPLE_SERIES = 100
+MAX_PASSING_DOTS = 30**3
 
 
 def triangle(
@@ -65,7 +65,7 @@ def _pairs(matrix: pd.DataFrame, ax: Axes | None) -> Axes:
     ax = axes_for(ax, square_size(order))
     classes = _worst_classes(matrix.to_numpy()[np.ix_(rows, rows)])
     ax.imshow(classes, cmap=COLOURS, vmin=-0.5, vmax=2.5, origin="upper", interpolation="nearest")
-    if len(order) <= MOST_RULED_SERIES:
+    if len(order) <= MAX_RULED_SERIES:
         lines = np.arange(len(order) - 1) + 0.5
         ax.hlines(lines, -0.5, len(order) - 0.5, color="white", linewidth=0.5)
         ax.vlines(lines, -0.5, len(order) - 0.5, color="white", linewidth=0.5)
@@ -80,7 +80,7 @@ def _worst_classes(distances: Float[np.ndarray, "series series"]) -> Int[np.ndar
 
 def _triples(test: TriangleTest, ax: Any) -> Axes:
     n = len(test.names)
-    if n > MOST_TRIPLE_SERIES:
+    if n > MAX_TRIPLE_SERIES:
         raise InputError(f'{n} series have too many triples to draw. Use kind="pairs".')
     if ax is None:
         ax = new_figure((6.5, 6.5)).add_subplot(projection="3d")
@@ -88,7 +88,7 @@ def _triples(test: TriangleTest, ax: Any) -> Axes:
         raise InputError('kind="triples" needs axes made with projection="3d".')
     classes = test.classes()
     # In a large cube the passing triples would hide the others.
-    for number in range(0 if classes.size <= MOST_PASSING_DOTS else 1, len(CLASSES)):
+    for number in range(0 if classes.size <= MAX_PASSING_DOTS else 1, len(CLASSES)):
         size = min((600 if number else 80) / n, 30)
         dots = np.nonzero(classes == number)
         ax.scatter(*dots, color=COLOURS(number), s=size, linewidth=0, depthshade=False, zorder=number + 3)

@@ -20,13 +20,13 @@ from erratic.pooling.member import SLACK, Member
 
 SHARE_EDGES = np.r_[0, 0.02, 0.05, np.linspace(0.1, 1, 10)]
 SHARES, LOG_SHARE_PRIOR = (SHARE_EDGES[1:] + SHARE_EDGES[:-1]) / 2, np.log(np.diff(SHARE_EDGES))
-EM_ROUNDS, LEAST_SERIES = 30, 1.5
+EM_ROUNDS, MIN_SERIES = 30, 1.5
 """A peak of EM's hazard is tried as a date if this many series change at it."""
-MOST_SWEEPS, WORTHWHILE = 12, 0.1
+MAX_SWEEPS, WORTHWHILE = 12, 0.1
 """A date moves only to gain this many nats, so that the search ends."""
 REACH = 0.1
 """Of the panel's period: how far a date's distribution is followed on each side."""
-LEAST_PROBABILITY = 0.02
+MIN_PROBABILITY = 0.02
 TEMPERING = 0.7
 """Widens a date's distribution, which takes the other dates and the priors on a segment as right."""
 
@@ -53,7 +53,7 @@ class Pooled(NamedTuple):
 def pool(members: Sequence[Member], num_times: int) -> Pooled:
     panel = _Panel(members, num_times)
     dates, converged = panel.suggested(), False
-    for _ in range(MOST_SWEEPS):
+    for _ in range(MAX_SWEEPS):
         before, dates = dates, panel.improved(dates)
         if converged := dates == before:
             break
@@ -88,7 +88,7 @@ class _Panel:
             odds *= self.evaluate(odds)[1].mean(axis=0)
         mass, dates = np.convolve(odds, np.ones(2 * SLACK + 1))[SLACK:-SLACK], Dates()
         for time in np.argsort(-odds)[: np.count_nonzero(odds * len(self.members) > 0.1)].tolist():
-            if mass[time] * len(self.members) >= LEAST_SERIES and self._is_clear(dates)[time]:
+            if mass[time] * len(self.members) >= MIN_SERIES and self._is_clear(dates)[time]:
                 dates[time] = int(np.abs(SHARES - mass[time]).argmin())
         return dates
 
@@ -113,7 +113,7 @@ class _Panel:
         scans = [(self._zone(dates, time), time) for time in dates]
         for zone, time in [
             *scans,
-            *((zone, None) for *_, zone in self._further(dates, np.log(LEAST_PROBABILITY))),
+            *((zone, None) for *_, zone in self._further(dates, np.log(MIN_PROBABILITY))),
         ]:
             others = _without(dates, time)
             factors = (given_all if time is None else self.evaluate(self.odds(others))[1])[:, zone]

@@ -15,7 +15,7 @@ from erratic.models.interface import BaseModel
 SLACK = 3
 KERNEL = 0.5 ** np.abs(np.arange(-SLACK, SLACK + 1)) / 2.75
 """A series that takes part in a date changes on it with probability 0.36, and each step away halves that."""
-LEAST_LOG = -60.0
+MIN_LOG = -60.0
 """A step that is this unlikely cannot be revived by any hazard."""
 
 
@@ -46,7 +46,7 @@ class Member:
             arriving = np.logaddexp.reduce(forward[:cell] + table.log_evidence[:cell, cell])
             forward[cell] = max(arriving + log_weight[cell], -1e300)
         log_step = forward[:, None] + table.log_evidence - forward + log_weight
-        self._system = np.asfortranarray(-np.exp(log_step.clip(max=0)) * (log_step > LEAST_LOG))
+        self._system = np.asfortranarray(-np.exp(log_step.clip(max=0)) * (log_step > MIN_LOG))
         self._usual = np.exp(log_weight)
 
     def _usual_odds(self, count: float) -> Float[np.ndarray, "boundary"]:

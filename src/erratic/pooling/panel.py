@@ -15,7 +15,7 @@ from erratic.pooling.dates import pool
 from erratic.pooling.member import Member
 
 LIKELY, INTERVAL = 0.5, (0.5, 0.05, 0.95)
-UNSETTLED = (
+NOT_CONVERGED = (
     "The panel's hazard has not converged: its dates were still moving when their search ended, so no series "
     "counts as converged. Try another seed, or pool fewer series or a shorter period."
 )

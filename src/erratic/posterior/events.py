@@ -14,13 +14,13 @@ from jaxtyping import Bool, Float, Int
 from erratic.draws import NO_CUT
 from erratic.models.segments import Segments
 
-SEED_SHARE = 0.04
+CORE_SHARE = 0.04
 """Of the draws: the cuts that a window starts with."""
-LEAST_GAIN = 0.01
+MIN_GAIN = 0.01
 """A window stops growing when a round adds less than this share to its probability."""
 EXCLUSIVE = 0.75
 """Cuts are one change if draws have both less often than this, relative to independent changes."""
-LEAST_REACH = (3, 20)
+MIN_REACH = (3, 20)
 """A window looks beyond each end by its own spread, or by a fiftieth of the series within these limits."""
 
 
@@ -35,15 +35,15 @@ class Events(NamedTuple):
 def find_events(
     cuts: Int[np.ndarray, "sample changepoint"], n_obs: int, levels: list[float], min_probability: float
 ) -> Events:
-    pool = _Pool(cuts, int(np.clip(n_obs // 50, *LEAST_REACH)))
-    seed_size = max(1, int(min(SEED_SHARE, min_probability) * len(cuts)))
+    sorted_cuts = _SortedCuts(cuts, int(np.clip(n_obs // 50, *MIN_REACH)))
+    core_size = max(1, int(min(CORE_SHARE, min_probability) * len(cuts)))
     found = []
-    for seed in pool.seeds(seed_size):
-        start, stop = pool.grown(*seed)
-        pool.free[start:stop] = False
-        probability = pool.draws_in(start, stop).mean()
+    for core in sorted_cuts.cores(core_size):
+        start, stop = sorted_cuts.grown(*core)
+        sorted_cuts.free[start:stop] = False
+        probability = sorted_cuts.draws_in(start, stop).mean()
         if probability >= min_probability:
-            places = pool.place[start:stop]
+            places = sorted_cuts.place[start:stop]
             found.append(
                 (places[0], places[-1], *np.quantile(places, levels, method="inverted_cdf"), probability)
             )
@@ -77,7 +77,7 @@ def what_changed(
     }
 
 
-class _Pool:
+class _SortedCuts:
     """The cuts of all draws in order of place. A window is a slice of them that splits no place."""
 
     def __init__(self, cuts: Int[np.ndarray, "sample changepoint"], least_reach: int) -> None:
@@ -91,7 +91,7 @@ class _Pool:
         present[self.draw[start:stop]] = True
         return present
 
-    def seeds(self, size: int) -> Iterator[tuple[int, int]]:
+    def cores(self, size: int) -> Iterator[tuple[int, int]]:
         """Windows of at least `size` cuts, the densest first, while they are still free."""
         starts = np.flatnonzero(np.diff(self.place, prepend=-1))
         starts = starts[starts + size <= len(self.place)]
@@ -110,7 +110,7 @@ class _Pool:
             reach = max(self.place[stop - 1 - tail] - self.place[start + tail], self.least_reach)
             start = self._extend(present, start, self.place[start], -reach)
             stop = self._extend(present, stop, self.place[stop - 1], reach)
-            if present.sum() < (1 + LEAST_GAIN) * before:
+            if present.sum() < (1 + MIN_GAIN) * before:
                 return start, stop
 
     def _extend(self, present: Bool[np.ndarray, "sample"], end: int, place: int, reach: int) -> int:
@@ -120,10 +120,10 @@ class _Pool:
         outwards = outwards[np.logical_and.accumulate(self.free[outwards])]
         if not outwards.size:
             return end
-        draws, turn = self.draw[outwards], np.arange(len(outwards))
-        first_turn = np.where(present, -1, len(outwards))
-        np.minimum.at(first_turn, draws, turn)
-        evidence = np.cumsum(EXCLUSIVE * present.mean() - (first_turn[draws] < turn))
+        draws, step = self.draw[outwards], np.arange(len(outwards))
+        first_step = np.where(present, -1, len(outwards))
+        np.minimum.at(first_step, draws, step)
+        evidence = np.cumsum(EXCLUSIVE * present.mean() - (first_step[draws] < step))
         ends_a_place = np.diff(self.place[outwards], append=-1) != 0
         taken = int(np.argmax(np.concatenate([[0], evidence * ends_a_place])))
         present[draws[:taken]] = True

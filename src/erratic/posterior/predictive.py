@@ -17,9 +17,9 @@ from erratic.posterior.idata import predictive_tree
 from erratic.posterior.parameters import require_function
 from erratic.posterior.views import SeriesView
 
-MOST_CELLS = 2**24
+MAX_CELLS = 2**24
 """Draws times observations. The two arrays then take 256 MiB."""
-FEWEST_DRAWS = 40
+MIN_DRAWS = 40
 """Over all chains. With fewer, ArviZ has no tail to smooth."""
 
 
@@ -27,7 +27,7 @@ def predictive(series: SeriesView, seed: int) -> xr.DataTree:
     if not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"seed={seed!r} must be a whole number, 0 or more.")
     panel, rows = series.panel, series.rows
-    times, kept = spread(len(rows), MOST_CELLS // FEWEST_DRAWS), panel.array("spectra/draw")
+    times, kept = spread(len(rows), MAX_CELLS // MIN_DRAWS), panel.array("spectra/draw")
     if len(times) < len(rows):
         message = (
             f"Series {series.name!r} is long, so only {len(times):,} of its {len(rows):,} observations are "
@@ -36,7 +36,7 @@ def predictive(series: SeriesView, seed: int) -> xr.DataTree:
         warnings.warn(message, DataWarning, stacklevel=3)
     posterior = panel.tree["posterior"].to_dataset().isel(series=series.number, drop=True)
     chains = np.arange(posterior.sizes["chain"])
-    draws = spread(len(kept), max(MOST_CELLS // (len(chains) * len(times)), 1))
+    draws = spread(len(kept), max(MAX_CELLS // (len(chains) * len(times)), 1))
     return predictive_tree(
         posterior.isel(draw=kept[draws]),
         _coordinate(panel.index, rows[times]),
@@ -74,17 +74,29 @@ def _one_step_ahead(
     log_density, replicate = (np.empty((*samples.shape, len(times))) for _ in range(2))
     for place, sample in np.ndenumerate(samples):
         forecast = segments.forecast(int(sample))
-        error, scale, freedom = forecast.error[times], forecast.scale[times], forecast.freedom
+        error, scale, degrees_of_freedom = (
+            forecast.error[times],
+            forecast.scale[times],
+            forecast.degrees_of_freedom,
+        )
         with np.errstate(divide="ignore", invalid="ignore"):
-            own = _log_density(error / scale, freedom) - np.log(scale) - np.log(unit)
+            own = _log_density(error / scale, degrees_of_freedom) - np.log(scale) - np.log(unit)
         log_density[place] = np.where(scale > 0, own, 0.0)
-        noise = rng.standard_normal(len(times)) if np.isinf(freedom) else rng.standard_t(freedom, len(times))
+        noise = (
+            rng.standard_normal(len(times))
+            if np.isinf(degrees_of_freedom)
+            else rng.standard_t(degrees_of_freedom, len(times))
+        )
         replicate[place] = observed + unit * (scale * noise - error)
     return log_density, replicate
 
 
-def _log_density(z: Float[np.ndarray, "time"], freedom: float) -> Float[np.ndarray, "time"]:
-    if np.isinf(freedom):
+def _log_density(z: Float[np.ndarray, "time"], degrees_of_freedom: float) -> Float[np.ndarray, "time"]:
+    if np.isinf(degrees_of_freedom):
         return -(z**2 + np.log(2 * np.pi)) / 2
-    constant = gammaln((freedom + 1) / 2) - gammaln(freedom / 2) - np.log(np.pi * freedom) / 2
-    return constant - (freedom + 1) / 2 * np.log1p(z**2 / freedom)
+    constant = (
+        gammaln((degrees_of_freedom + 1) / 2)
+        - gammaln(degrees_of_freedom / 2)
+        - np.log(np.pi * degrees_of_freedom) / 2
+    )
+    return constant - (degrees_of_freedom + 1) / 2 * np.log1p(z**2 / degrees_of_freedom)

@@ -18,7 +18,7 @@ from erratic.posterior.symptoms import CHANCE, Residuals
 from erratic.scaling import DYNAMIC_RANGE, mid_ranks, rounding_noise
 from erratic.seasons.segmentation import segment
 
-MANY_TIES, FEWEST_RETURNS = 0.3, 6
+MANY_TIES, MIN_RETURNS = 0.3, 6
 """Rounding to the noise's standard deviation or more gives this share to one value. The series must also
 come back to one value this many times."""
 TWO_MODES, SMALLEST_MODE = 0.85, 0.08
@@ -29,11 +29,11 @@ SLIGHT_MISFIT, KOLMOGOROV_LIMIT = 0.03, 1.5
 √T."""
 HARMFUL_AUTOCORRELATION = 0.15
 """It inflates the variance of a segment's counts by about a third."""
-FEWEST_IN_SPELL, NEIGHBOURS = 3, 10
+MIN_IN_SPELL, NEIGHBOURS = 3, 10
 """Two values are outliers. A spell is set against this many neighbours on each side."""
 APART, SEARCH_COST = 4.0, 0.16
 """In their standard deviations. A spell that is at neither end must stand further by this times log T."""
-STEADY, LEAST_GROWTH, PLAIN_GAIN = 0.9, 2.0, 5.0
+STEADY, MIN_GROWTH, PLAIN_GAIN = 0.9, 2.0, 5.0
 """The logarithms' correlation with time, the factor between the ends, and their gain in nats."""
 
 
@@ -68,7 +68,7 @@ def ties(values: Float[np.ndarray, "time"]) -> str | None:
     """One value that recurs throughout. A few constant stretches are not that, and are found as changes."""
     counts = np.unique(values[~in_long_run(values)], return_counts=True)[1]
     num_returns = np.unique(values[np.diff(values, prepend=np.nan) != 0], return_counts=True)[1].max()
-    if num_returns < FEWEST_RETURNS or counts.max(initial=0) < max(MANY_TIES * counts.sum(), 1):
+    if num_returns < MIN_RETURNS or counts.max(initial=0) < max(MANY_TIES * counts.sum(), 1):
         return None
     distinct, counts = np.unique(values, return_counts=True)
     return (
@@ -85,9 +85,7 @@ def modes(series: Float[np.ndarray, "time"]) -> str | None:
     )
     is_high = series - series.mean() > ordered[explained.argmax()]
     share, num_switches = is_high.mean(), np.count_nonzero(np.diff(is_high))
-    if explained.max() < TWO_MODES or num_switches < max(
-        2 * FEWEST_RETURNS, len(series) * share * (1 - share)
-    ):
+    if explained.max() < TWO_MODES or num_switches < max(2 * MIN_RETURNS, len(series) * share * (1 - share)):
         return None
     if min(share, 1 - share) < SMALLEST_MODE:
         return None
@@ -124,7 +122,7 @@ def growth(values: Float[np.ndarray, "time"], design: Design) -> str | None:
         segment(own, times, max(rounding_noise(own), own.std() / DYNAMIC_RANGE)) for own in (values, logs)
     )
     is_better = logged.score - logs.sum() > plain.score + PLAIN_GAIN
-    if not is_better or max(factor, 1 / factor) < LEAST_GROWTH:
+    if not is_better or max(factor, 1 / factor) < MIN_GROWTH:
         return None
     return (
         f"it {'grows' if factor > 1 else 'shrinks'} steadily, by a factor of {max(factor, 1 / factor):.3g}, "
@@ -137,7 +135,7 @@ def brief_spell(residuals: Residuals, is_open: Bool[np.ndarray, "time"], min_len
     rows = np.flatnonzero(is_open)
     series, best = residuals.series[rows], (APART, 0, 0)
     least = 1.4 * rounding_noise(series) + 1e-300
-    for length in range(FEWEST_IN_SPELL, min(min_length, 4 * NEIGHBOURS, len(series) - 2 * NEIGHBOURS + 1)):
+    for length in range(MIN_IN_SPELL, min(min_length, 4 * NEIGHBOURS, len(series) - 2 * NEIGHBOURS + 1)):
         inside = sliding_window_view(series, length)
         low, high = inside.min(axis=1), inside.max(axis=1)
         before, after = np.r_[np.nan, series[:-length]], np.r_[series[length:], np.nan]
@@ -159,7 +157,7 @@ def extreme_spell(residuals: Residuals, min_length: int) -> Spell | None:
     for first, own in zip(residuals.bounds, np.split(residuals.series, residuals.bounds[1:-1]), strict=False):
         for signed in own, -own:
             place = np.searchsorted(np.sort(signed), signed, side="right")
-            for length in range(FEWEST_IN_SPELL, min(min_length, 4 * NEIGHBOURS, len(own))):
+            for length in range(MIN_IN_SPELL, min(min_length, 4 * NEIGHBOURS, len(own))):
                 worst = sliding_window_view(place, length).max(axis=1)
                 # The chance that so many neighbours, anywhere, all lie in the first k of n places.
                 k, n = (gammaln(x + 1) - gammaln(x - length + 1) for x in (worst.min(), len(own)))

@@ -25,7 +25,7 @@ SAME_COLOUR = 0.5
 CUSUM_LIMIT = 2.0
 WIDEST_RANGE, WORST_FORECAST = 20.0, 2.0
 """A segment's variance, and the model's innovation variance, over that of an autoregression's errors."""
-PRESSED = 0.3
+MASS_AT_MARGIN = 0.3
 """The probability of a cut in the places next to a margin."""
 
 
@@ -42,11 +42,11 @@ class Residuals:
     @cached_property
     def scores(self) -> Float[np.ndarray, "time"]:
         """Independent standard normal numbers, if the model suits."""
-        error, scale, freedom = self.forecast
+        error, scale, degrees_of_freedom = self.forecast
         # A value that was certain is at every quantile of its forecast, so it gets one at random.
         z = np.divide(error, scale, out=np.zeros(len(error)), where=scale > 0)
-        if np.isfinite(freedom):
-            z = -np.sign(z) * ndtri(np.maximum(stdtr(freedom, -np.abs(z)), 1e-9))
+        if np.isfinite(degrees_of_freedom):
+            z = -np.sign(z) * ndtri(np.maximum(stdtr(degrees_of_freedom, -np.abs(z)), 1e-9))
         return np.where(scale > 0, np.clip(z, -6, 6), np.random.default_rng(0).standard_normal(len(z)))
 
 
@@ -153,9 +153,9 @@ def margin(residuals: Residuals, cuts: Int[np.ndarray, "sample changepoint"], mi
     """A cut that piles up where no segment could be shorter, or last values that come as a surprise."""
     n_obs, reach, where = len(residuals.series), min_length // 10, residuals.where
     last, pressed = n_obs - min_length, "a change is pressed against the margin at"
-    if np.any(cuts >= last - reach, axis=1).mean() > PRESSED:
+    if np.any(cuts >= last - reach, axis=1).mean() > MASS_AT_MARGIN:
         return f"{pressed} {where(last)}, and may lie in the {min_length} rows from there on"
-    if np.any((cuts != NO_CUT) & (cuts <= min_length + reach), axis=1).mean() > PRESSED:
+    if np.any((cuts != NO_CUT) & (cuts <= min_length + reach), axis=1).mean() > MASS_AT_MARGIN:
         return f"{pressed} {where(min_length)}, and may lie in the {min_length} rows before it"
     surprises = np.cumsum(np.abs(residuals.scores[::-1][:min_length]) > 1.96)
     chance = bdtrc(surprises - 1, np.arange(1, len(surprises) + 1), 0.05)

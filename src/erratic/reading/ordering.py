@@ -22,7 +22,7 @@ from erratic.reading.parsing.stamps import NO_OFFSET, Stamps
 
 _FLAGS = {True: "--dayfirst", False: "--monthfirst"}
 _DAY = 86_400_000_000  # microseconds
-_MOST_DAYS = 100_000  # Enough rows to tell daily bars from finer ones.
+_MAX_DAYS = 100_000  # Enough rows to tell daily bars from finer ones.
 _STRAY = np.timedelta64(2 * 365, "D")
 
 
@@ -47,7 +47,7 @@ class Series:
 def put_in_order(layout: Layout, date: int, series: list[Series]) -> None:
     """Give the series of one date column their times, refusing those that cannot be read or that conflict."""
     clock = layout.joined(layout.clock, ":") if layout.clock else None
-    times = _settle_times(_stamps(layout, date, clock), series, layout.findings)
+    times = _resolve_times(_stamps(layout, date, clock), series, layout.findings)
     cells, remedy = cache(lambda: layout.date_cells(date)), cache(lambda: remedy_for_repeats(layout))
     own = times[:0]
     for group in [[one] for one in series] if layout.tickers else [series]:
@@ -135,7 +135,7 @@ def _days(times: np.ndarray) -> np.ndarray:
     return times.astype("datetime64[D]").astype("datetime64[us]")
 
 
-def _settle_times(stamps: Stamps, series: list[Series], findings: Findings) -> Shaped[np.ndarray, " row"]:
+def _resolve_times(stamps: Stamps, series: list[Series], findings: Findings) -> Shaped[np.ndarray, " row"]:
     """Daily bars keep their local date and lose the time; finer ones with a time zone go to UTC."""
     local, offset = stamps
     if not any(
@@ -143,7 +143,7 @@ def _settle_times(stamps: Stamps, series: list[Series], findings: Findings) -> S
     ):
         return local
     # A few repeated days are faults in a daily series, to be found as duplicates.
-    observed = (local[one.rows[:_MOST_DAYS][~np.isnan(one.values[:_MOST_DAYS])]] for one in series)
+    observed = (local[one.rows[:_MAX_DAYS][~np.isnan(one.values[:_MAX_DAYS])]] for one in series)
     offsets = offset if len(offset) == 1 else offset[~np.isnat(local)]
     if all(len(pd.unique(_days(own))) >= 0.9 * len(pd.unique(own)) for own in observed):
         in_utc = (offsets == np.timedelta64(0)).all()

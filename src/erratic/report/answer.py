@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from erratic.analysis.together import FALSE_DISCOVERY_RATE
 from erratic.distances.checks import list_names
-from erratic.plot.groups import MOST_DATES
+from erratic.plot.groups import MAX_DATES
 from erratic.posterior.fit import Fit, view_of
 from erratic.posterior.notices import FAILURES, HARMLESS, MISFITS, NOTES, Merged, by_kind
 from erratic.report.findings import Findings
 from erratic.report.tables import change_text, time_format
 
-MOST_GROUPS, MOST_NAMES = 5, 10
+MAX_GROUPS, MAX_NAMES = 5, 10
 NEARLY_ALL = 0.75
 
 
@@ -26,7 +26,7 @@ class Sentence(NamedTuple):
     """How the page sets it: "lead", "note", or the class that has a group's colour."""
 
     def __str__(self) -> str:
-        names = f": {list_names(self.names, MOST_NAMES)}" if self.names else ""
+        names = f": {list_names(self.names, MAX_NAMES)}" if self.names else ""
         return f"{self.text}{names}{self.after}."
 
 
@@ -84,7 +84,7 @@ def _groups(findings: Findings) -> list[Sentence]:
         return [Sentence(f"No group of series changes together {beyond}", role="lead"), *note * is_panel]
 
     def dated(number: int) -> str:
-        dates = findings.dates[findings.dates["group"] == number].head(MOST_DATES)
+        dates = findings.dates[findings.dates["group"] == number].head(MAX_DATES)
         listed = [written(own) for own in dates.sort_values("row")["date"]]
         return f", above all around {_joined(listed)}" if listed else ""
 
@@ -94,9 +94,9 @@ def _groups(findings: Findings) -> list[Sentence]:
     lead = f"{len(groups):,} groups of series change together {beyond}"
     listed = [
         Sentence(f"Group {number}", names, dated(number), f"group group-{number - 1}")
-        for number, names in enumerate(groups[:MOST_GROUPS], 1)
+        for number, names in enumerate(groups[:MAX_GROUPS], 1)
     ]
-    if rest := groups[MOST_GROUPS:]:
+    if rest := groups[MAX_GROUPS:]:
         listed.append(Sentence("In smaller groups", [name for names in rest for name in names]))
     return [Sentence(lead, role="lead"), *listed]
 
@@ -115,14 +115,14 @@ def _the_rest(findings: Findings) -> list[Sentence]:
 
 
 def _upheavals(findings: Findings) -> list[Sentence]:
-    written, widespread = time_format(findings.fit), findings.widespread.head(MOST_DATES)
+    written, widespread = time_format(findings.fit), findings.widespread.head(MAX_DATES)
     if findings.together.beyond == "panel" and len(widespread):
         nearly_all = widespread[widespread["share"] >= NEARLY_ALL]
         lead, shown = ("Nearly everything", nearly_all) if len(nearly_all) else ("Most series", widespread)
         dates = [f"{written(row.date)} ({row.share:.0%})" for row in shown.sort_values("row").itertuples()]
         dates[0] = dates[0].removesuffix(")") + " of the series)"
         return [Sentence(f"{lead} changed around {_joined(dates)}")]
-    common = findings.common[findings.common["n_series"] > 1].nlargest(MOST_DATES, "n_series")
+    common = findings.common[findings.common["n_series"] > 1].nlargest(MAX_DATES, "n_series")
     dates = [f"{written(row.date)} ({row.n_series:,} series)" for row in common.itertuples()]
     return [Sentence(f"The most series changed at once around {_joined(dates)}")] if dates else []
 
@@ -130,8 +130,8 @@ def _upheavals(findings: Findings) -> list[Sentence]:
 def _shared_dates(findings: Findings) -> list[Sentence]:
     written, likely = time_format(findings.fit), findings.common[findings.common["probability"] >= 0.5]
     lead = {0: "no date", 1: "one date"}.get(len(likely), f"{len(likely):,} dates")
-    lead = f"Pooled, the series share {lead}" + f". These are the {MOST_GROUPS} widest" * (
-        len(likely) > MOST_GROUPS
+    lead = f"Pooled, the series share {lead}" + f". These are the {MAX_GROUPS} widest" * (
+        len(likely) > MAX_GROUPS
     )
     dates = [
         Sentence(
@@ -139,7 +139,7 @@ def _shared_dates(findings: Findings) -> list[Sentence]:
             f"{row.probability:.0%}), about {row.expected:.0f} series",
             row.series,
         )
-        for row in likely.head(MOST_GROUPS).sort_values("row").itertuples()
+        for row in likely.head(MAX_GROUPS).sort_values("row").itertuples()
     ]
     return [Sentence(lead, role="lead"), *dates]
 
@@ -156,9 +156,9 @@ def _changes(findings: Findings) -> list[Sentence]:
             )
         ]
     lead = f"{len(likely)} changes are" if len(likely) > 1 else "One change is"
-    lead += " more likely than not" + (f". These are the {MOST_DATES} surest" * (len(likely) > MOST_DATES))
+    lead += " more likely than not" + (f". These are the {MAX_DATES} surest" * (len(likely) > MAX_DATES))
     sentences = [Sentence(lead, role="lead")]
-    for event in likely.nlargest(MOST_DATES, "probability").sort_index().to_dict("records"):
+    for event in likely.nlargest(MAX_DATES, "probability").sort_index().to_dict("records"):
         moves = [
             f"{words} {change_text(event, key, 'to')}" for key, words in findings.fit.model.quantities.items()
         ]

@@ -24,7 +24,7 @@ from erratic.report.tables import (
     time_format,
 )
 
-MOST_ROWS = 15
+MAX_ROWS = 15
 
 
 def write_report(
@@ -83,7 +83,7 @@ def render(findings: Findings) -> bytes:
         context |= {
             "raster": pictures.raster(findings, timeline),
             "groups": group_rows(findings),
-            "pairs": findings.together.pairs().head(MOST_ROWS).to_dict("records"),
+            "pairs": findings.together.pairs().head(MAX_ROWS).to_dict("records"),
             "ratio_tree": pictures.dendrogram(findings.ratio_tree),
             "ratio_map": pictures.heatmap(findings.together.ratio, findings.ratio_tree.order, top=1.0),
             "tree": pictures.dendrogram(findings.tree),
@@ -92,7 +92,7 @@ def render(findings: Findings) -> bytes:
             "norms": matrix_norms(findings.distances),
             "triangles": triangle_test(findings.distances),
             "hazard": pictures.hazard(timeline) if view_of(fit).is_pooled else None,
-            "common": findings.common.head(MOST_ROWS).to_dict("records"),
+            "common": findings.common.head(MAX_ROWS).to_dict("records"),
         }
     return environment.get_template("report.html").render(context).encode("utf-8", "backslashreplace")
 

@@ -33,7 +33,7 @@ Parts = dict[str, Any]
 # No more bins than a phone has pixels across a picture, so that none is dropped.
 NUM_BINS = 220
 NUM_TICKS = 6
-MOST_NAMED = 40
+MAX_NAMED = 40
 """Beyond this many series, the raster names groups and a heat map names nothing."""
 SIDE = 1000
 """Paths run from 0 to this, both ways."""
@@ -119,7 +119,7 @@ def raster(findings: Findings, timeline: Timeline) -> Parts:
     return {
         "image": _bitmap(rows, SHADES),
         "blocks": [(title, names) for title, names in zip(titles, blocks, strict=True) if names],
-        "named": num_rows <= MOST_NAMED,
+        "named": num_rows <= MAX_NAMED,
         "boxes": boxes,
     }
 
@@ -134,7 +134,7 @@ def heatmap(matrix: pd.DataFrame, order: Sequence[Hashable], top: float | None =
         "image": _bitmap(values / top, colours),
         "scale": _bitmap(np.linspace(0, 1, 64)[None], colours),
         "top": top,
-        "names": order if len(order) <= MOST_NAMED else [],
+        "names": order if len(order) <= MAX_NAMED else [],
     }
 
 

@@ -24,7 +24,7 @@ def has_converged(r_hat: float, ess: float) -> bool:
     return r_hat <= MAX_R_HAT and ess >= MIN_ESS
 
 
-class Verdict(NamedTuple):
+class Diagnostics(NamedTuple):
     r_hat: float
     ess: float
     count_error: float
@@ -39,24 +39,24 @@ class Verdict(NamedTuple):
         return self.converged and self.count_error <= COUNT_ERROR and self.location_error <= LOCATION_ERROR
 
 
-def judge(
+def diagnose(
     count: Int[np.ndarray, "chain draw"],
     cuts: Int[np.ndarray, "chain draw changepoint"],
     n_obs: int,
     shared: Float[np.ndarray, "chain draw shared"] | None = None,
-) -> Verdict:
+) -> Diagnostics:
     """The worst R-hat and ESS over the count, the undecided windows and any shared parameters."""
     if count.shape[1] < 4:
-        return Verdict(np.nan, np.nan, np.nan, np.nan)
-    r_hat, ess, error = _diagnose(_split(window_indicators(cuts, n_obs)))
+        return Diagnostics(np.nan, np.nan, np.nan, np.nan)
+    r_hat, ess, error = _split_diagnostics(_split(window_indicators(cuts, n_obs)))
     scalars = count[..., None] if shared is None else np.concatenate([count[..., None], shared], axis=-1)
     own_r_hat, own_ess = rank_diagnostics(scalars)
     # A continuous parameter that never moves is stuck, not certain.
     own_ess[1:][np.ptp(scalars[..., 1:], axis=(0, 1)) == 0] = 1
     r_hat, ess = np.r_[r_hat, own_r_hat], np.r_[ess, own_ess]
-    _, _, count_errors = _diagnose(_split(count[..., None] == np.unique(count)))
+    _, _, count_errors = _split_diagnostics(_split(count[..., None] == np.unique(count)))
     expected_distance = np.sqrt(2 / np.pi) * count_errors.sum() / 2
-    return Verdict(*map(float, (r_hat.max(), ess.min(), expected_distance, error.max(initial=0.0))))
+    return Diagnostics(*map(float, (r_hat.max(), ess.min(), expected_distance, error.max(initial=0.0))))
 
 
 def window_indicators(
@@ -88,7 +88,7 @@ def rank_diagnostics(values: Float[np.ndarray, "chain draw quantity"]) -> tuple[
     """
     halves = _split(values)
     folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
-    r_hat, ess, _ = _diagnose(np.array([_normal_scores(own) for own in (*halves, *folded)]))
+    r_hat, ess, _ = _split_diagnostics(np.array([_normal_scores(own) for own in (*halves, *folded)]))
     return r_hat.reshape(2, -1).max(axis=0), ess[: len(halves)]
 
 
@@ -101,7 +101,9 @@ def _split(values: Shaped[np.ndarray, "chain draw quantity"]) -> Shaped[np.ndarr
     return np.concatenate([values[:, :half], values[:, -half:]]).transpose(2, 0, 1)
 
 
-def _diagnose(halves: Shaped[np.ndarray, "quantity half draw"]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _split_diagnostics(
+    halves: Shaped[np.ndarray, "quantity half draw"],
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """R-hat, ESS and the standard error of the mean. A constant is known exactly."""
     # Single precision is ample here.
     halves, half = halves.astype(np.float32, order="C"), halves.shape[2]

@@ -8,15 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from erratic.grid.extrapolation import SEARCH_PENALTY, Extrapolation, Places, reach
 from erratic.models.pieces import WIDTH, Pieces, Spans
-from erratic.models.pointwise import MOST_TRIES, Fits, SegmentModel, spread_tries, weigh
+from erratic.models.pointwise import MAX_TRIES, Fits, SegmentModel, spread_tries, weigh
 from erratic.models.target import LOG_WEIGHT, PARAMETERS
 from erratic.padded import pick
 from erratic.sampling.requests import Compiler
-from erratic.survey.profiles import SEARCH_COST, Places, Profiles, reach
 
 FIT_BATCH, WEIGH_BATCH, TERMS_BATCH = 64, 32, 1024
-LEAST_TERM, LEAST_EVIDENCE = -1e3, -1e9
+MIN_TERM, MIN_EVIDENCE = -1e3, -1e9
 """Floors that keep running sums finite. Nothing that low has a chance."""
 
 
@@ -46,9 +46,9 @@ class Fitter(NamedTuple):
         """A row of likely parameters whose weight is the evidence, and the relative variance of one try's."""
         return self._in_batches(_weigh, WEIGH_BATCH, *entries[:3])
 
-    def profiles(
+    def extrapolation(
         self, entries: Entries, rows: Float[np.ndarray, "entry field"], n_obs: int, min_length: int
-    ) -> Profiles:
+    ) -> Extrapolation:
         first, last = reach(entries.start, entries.stop, n_obs)
         num_pieces = -(-(last - first) // WIDTH)
         at = WIDTH * (np.cumsum(num_pieces) - num_pieces) - first
@@ -60,8 +60,8 @@ class Fitter(NamedTuple):
         core = np.clip(
             self.series.least_length(rows[:, PARAMETERS]), min_length, entries.stop - entries.start
         )
-        log_evidence = np.fmax(rows[:, LOG_WEIGHT], LEAST_EVIDENCE)
-        return Profiles(entries.start, entries.stop, log_evidence, at, running, core, n_obs)
+        log_evidence = np.fmax(rows[:, LOG_WEIGHT], MIN_EVIDENCE)
+        return Extrapolation(entries.start, entries.stop, log_evidence, at, running, core, n_obs)
 
     def prepare(self) -> None:
         """Start on the one program whose shapes do not wait for a fit."""
@@ -85,7 +85,7 @@ def _fit(series: SegmentModel, shared: Array, start: Array, stop: Array, guess: 
 
 def _weigh(series: SegmentModel, shared: Array, start: Array, stop: Array, fits: Fits) -> tuple[Array, Array]:
     """By importance sampling, with common random numbers so that the errors of like entries agree."""
-    entry, number = np.divmod(np.arange(len(start) * MOST_TRIES, dtype=np.int32), MOST_TRIES)
+    entry, number = np.divmod(np.arange(len(start) * MAX_TRIES, dtype=np.int32), MAX_TRIES)
     uniform = spread_tries(jnp.zeros(len(entry), jnp.uint64), jnp.asarray(number), series.sizes[1])
     spans = Spans(0 * start[entry], start[entry], stop[entry])
     rows = weigh(
@@ -96,23 +96,23 @@ def _weigh(series: SegmentModel, shared: Array, start: Array, stop: Array, fits:
         jnp.asarray(entry),
         jnp.where(number[None] == 0, 0.5, uniform),
     )
-    rows = rows.reshape(len(start), MOST_TRIES, -1)
+    rows = rows.reshape(len(start), MAX_TRIES, -1)
     tries = rows[:, 1:, LOG_WEIGHT]
     top = jnp.max(tries, axis=1, keepdims=True)
     weight = jnp.nan_to_num(jnp.exp(tries - top))
-    # The largest weight is cut back towards the next, or the entries that win would be those with most luck.
+    # The largest weight is truncated, or the entries that win would be those that drew one.
     second = jnp.max(jnp.where(weight < 1, weight, 0.0), axis=1, keepdims=True)
     log_evidence = top[:, 0] + jnp.log(jnp.mean(jnp.minimum(weight, jnp.maximum(2 * second, 0.25)), axis=1))
     # The first try is the proposal's centre, which serves unless it is unlike the posterior.
     best = jnp.where(rows[:, 0, LOG_WEIGHT] > log_evidence - 3, 0, jnp.argmax(rows[..., LOG_WEIGHT], axis=1))
     likely = pick(rows, best[:, None].astype(jnp.int32))[:, 0].at[:, LOG_WEIGHT].set(log_evidence)
-    return likely, jnp.nan_to_num(jnp.var(weight, axis=1) / jnp.mean(weight, axis=1) ** 2, nan=MOST_TRIES)
+    return likely, jnp.nan_to_num(jnp.var(weight, axis=1) / jnp.mean(weight, axis=1) ** 2, nan=MAX_TRIES)
 
 
 def _terms(
     series: SegmentModel, shared: Array, start: Array, stop: Array, first: Array, parameters: Array
 ) -> Array:
     pieces = Pieces(0 * start, Spans(0 * start, start, stop), first)
-    terms = jnp.fmax(series.log_terms(series.given(shared), pieces, parameters), LEAST_TERM)
+    terms = jnp.fmax(series.log_terms(series.given(shared), pieces, parameters), MIN_TERM)
     own = (start[:, None] <= pieces.time) & pieces.inside
-    return terms + jnp.where(own, SEARCH_COST, -SEARCH_COST) / (stop - start)[:, None]
+    return terms + jnp.where(own, SEARCH_PENALTY, -SEARCH_PENALTY) / (stop - start)[:, None]

@@ -6,32 +6,33 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from erratic.grid.cells import cell_capacity
+from erratic.grid.extrapolation import CHOICE_PENALTY, Places
+from erratic.grid.library import NEGLIGIBLE, segments_to_fit, tabulate, windows
+from erratic.grid.proposal import Partitions
+from erratic.grid.refinement import as_grid, blank_grid
 from erratic.kernels.state import State
 from erratic.models.partition import PartitionPrior
 from erratic.models.pieces import WIDTH
-from erratic.models.pointwise import MOST_TRIES, Library, PointwiseTarget, SegmentModel, SharedProposal
+from erratic.models.pointwise import MAX_TRIES, Library, PointwiseTarget, SegmentModel, SharedProposal
 from erratic.sampling.entries import Fitter
 from erratic.sampling.history import History
 from erratic.sampling.requests import Compiler, blank_chunk, run_chunk
 from erratic.sampling.sampler import Run, Sampler
 from erratic.sampling.settings import Job
-from erratic.survey.cells import cell_capacity
-from erratic.survey.grid import Partitions
-from erratic.survey.levels import as_grid, blank_grid
-from erratic.survey.library import HOPELESS, segments_to_fit, tabulate, windows
-from erratic.survey.profiles import CHOICE_COST, Places
 
 PILOTS, PILOT_ITERATIONS = (1, 2), 50
-"""The runs before each refit, and their length for each shared parameter. Only the last starts settled."""
-ENTRIES_A_SLOT, NEW_A_SLOT = 24, 5
+"""The runs before each refit, and their length for each shared parameter. Only the last starts from an
+equilibrium."""
+ENTRIES_PER_SLOT, NEW_PER_SLOT = 24, 5
 """For each segment that the chains have room for: the library's capacity, and what one round adds."""
 STALE = 0.12
 """An entry is fitted again once a shared parameter has moved by this share of its range."""
-MOST_CELLS = 2048
+MAX_CELLS = 2048
 """The table is made dense first, so this bounds its memory."""
-EFFORT_A_VARIANCE = 300
+EFFORT_PER_VARIANCE = 300
 """A segment of 100 observations then gets 30 tries for each unit of its weights' relative variance."""
-LEAST_WORK, MOST_WORK = 25, 100
+MIN_WORK, MAX_WORK = 25, 100
 """Tries a chain, with a quarter more for each piece. The least is for each shared parameter, whose
 moves take segments away from their fits."""
 SHARED_CHANCE = (2, 8), (0.8, 0.45)
@@ -91,8 +92,8 @@ class LibrarySampler(Sampler):
         points = np.union1d(start, stop)
         pair, place = np.searchsorted(points, [start, stop]), np.arange(len(self.job.series) + 1)
         nearest = np.searchsorted((points[:-1] + points[1:]) / 2, place)
-        entry, score = (own[*pair] for own in self._profiles.best_entries(points, nearest))
-        return score + CHOICE_COST * self._profiles.distance(entry, start, stop)
+        entry, score = (own[*pair] for own in self._extrapolation.best_entries(points, nearest))
+        return score + CHOICE_PENALTY * self._extrapolation.distance(entry, start, stop)
 
     def _learn_shared(self, history: History) -> None:
         draws = np.concatenate(history["shared"][:, history.num_draws // 3 :])
@@ -111,14 +112,14 @@ class LibrarySampler(Sampler):
     def _grow(
         self, visited: tuple[Places, Places, np.ndarray] | None = None, cell_share: float = 1.0
     ) -> None:
-        """Fit more segments, and the visited ones from their draws. Drop the entries that speak for least."""
+        """Fit more segments, and the visited ones from their draws. Drop the entries that are used least."""
         model, found, old, fitter = self.job.model, self._found, self._entries, self._fitter
-        wanted = segments_to_fit(found, NEW_A_SLOT * model.num_slots, model.min_length)
+        wanted = segments_to_fit(found, NEW_PER_SLOT * model.num_slots, model.min_length)
         visited = visited or (old.start[:1], old.stop[:1], self._no_guess(1))
         use = np.full(len(old.start), -np.inf)
         np.maximum.at(use, found.entry, found.sums.log_pair)
-        room = ENTRIES_A_SLOT * model.num_slots - len(wanted[0]) - len(visited[0])
-        old = old.take(np.argsort(-use, kind="stable")[: min(room, np.sum(use > -HOPELESS))])
+        room = ENTRIES_PER_SLOT * model.num_slots - len(wanted[0]) - len(visited[0])
+        old = old.take(np.argsort(-use, kind="stable")[: min(room, np.sum(use > -NEGLIGIBLE))])
         is_stale = np.any(
             np.abs(old.shared - fitter.shared) > STALE * np.diff(fitter.series.shared_limits).T, axis=1
         )
@@ -126,8 +127,8 @@ class LibrarySampler(Sampler):
         new = fitter.fit(start, stop, np.r_[self._no_guess(len(start) - len(visited[0])), visited[2]])
         self._entries = jax.tree.map(lambda *parts: np.concatenate(parts), old.take(~is_stale), new)
         variance = self._tabulate(cell_share)
-        self._surveyed = self._found.table, self._found.sums
-        self.grid = as_grid(*self._surveyed, model)
+        self._approximation = self._found.table, self._found.sums
+        self.grid = as_grid(*self._approximation, model)
         self.target = jax.device_put(
             self._target(self.grid.cell_of, self._found.entry_of, self._effort(variance))
         )
@@ -136,9 +137,12 @@ class LibrarySampler(Sampler):
         """Returns the relative variance of a typical segment's weights."""
         model, n_obs = self.job.model, len(self.job.series)
         rows, variance = self._fitter.weigh(self._entries)
-        profiles = self._fitter.profiles(self._entries, rows, n_obs, model.min_length)
-        num_cells = min(int(cell_share * cell_capacity(n_obs, model)), MOST_CELLS) - 8
-        self._profiles, self._found = profiles, tabulate(profiles, model, num_cells, self.log_hazard)
+        extrapolation = self._fitter.extrapolation(self._entries, rows, n_obs, model.min_length)
+        num_cells = min(int(cell_share * cell_capacity(n_obs, model)), MAX_CELLS) - 8
+        self._extrapolation, self._found = (
+            extrapolation,
+            tabulate(extrapolation, model, num_cells, self.log_hazard),
+        )
         return float(np.average(variance[self._found.entry], weights=np.exp(self._found.sums.log_pair)))
 
     def _effort(self, variance: float) -> float:
@@ -148,17 +152,17 @@ class LibrarySampler(Sampler):
             (table.points[table.stop] - table.points[table.start]).clip(min=1), return_inverse=True
         )
         cost = np.bincount(which, np.exp(self._found.sums.log_pair)) * (1 + np.ceil(lengths / WIDTH) / 4)
-        work = np.sum(np.ceil(efforts[:, None] / np.sqrt(lengths)).clip(max=MOST_TRIES) * cost, axis=1)
+        work = np.sum(np.ceil(efforts[:, None] / np.sqrt(lengths)).clip(max=MAX_TRIES) * cost, axis=1)
         least, most = (
             efforts[work <= self._boost * bound].max(initial=efforts[0])
-            for bound in (LEAST_WORK * max(1, len(self._covariance)), MOST_WORK)
+            for bound in (MIN_WORK * max(1, len(self._covariance)), MAX_WORK)
         )
-        return float(np.clip(self._boost * EFFORT_A_VARIANCE * variance, least, most))
+        return float(np.clip(self._boost * EFFORT_PER_VARIANCE * variance, least, most))
 
     def _target(self, cell_of: jax.Array, entry_of: np.ndarray, effort: float) -> PointwiseTarget:
         """Padded to shapes that many series share."""
         model, n_obs, entries = self.job.model, len(self.job.series), self._entries
-        fits = entries.take(np.arange(ENTRIES_A_SLOT * model.num_slots) % len(entries.start)).fits
+        fits = entries.take(np.arange(ENTRIES_PER_SLOT * model.num_slots) % len(entries.start)).fits
         entry_of = np.pad(entry_of.astype(np.int16), (0, cell_capacity(n_obs, model) - len(entry_of)))
         arrays: tuple = fits, cell_of, entry_of, np.float64(effort)
         return PointwiseTarget(

@@ -7,7 +7,7 @@ from erratic.errors import Notice
 from erratic.sampling.convergence import MAX_R_HAT, MIN_ESS, has_converged
 from erratic.sampling.settings import Job
 
-PRESSING = 0.05
+MASS_AT_CAP = 0.05
 """The probability of the largest allowed count at which the limit shapes the result."""
 NEAR_TIE = 0.9
 """The ratio of the two most probable counts."""
@@ -18,7 +18,7 @@ def sampling_notices(job: Job, draws: SeriesDraws) -> list[Notice]:
     found = {
         "likelihood": draws.complaint,
         "not_converged": _not_converged(job, draws),
-        "max_segments": _pressing(job, probability),
+        "max_segments": _at_cap(job, probability),
         "tied_count": _tied(probability),
     }
     return [Notice(kind, f"Series {job.name!r} {text}", job.name) for kind, text in found.items() if text]
@@ -39,10 +39,10 @@ def _not_converged(job: Job, draws: SeriesDraws) -> str | None:
     )
 
 
-def _pressing(job: Job, probability: np.ndarray) -> str | None:
+def _at_cap(job: Job, probability: np.ndarray) -> str | None:
     model, n_obs = job.model, len(job.series)
     cap = model.segment_cap(n_obs)
-    if cap == model.min_segments or len(probability) <= cap or probability[cap] < PRESSING:
+    if cap == model.min_segments or len(probability) <= cap or probability[cap] < MASS_AT_CAP:
         return None
     remedy = "Raise max_segments."
     if cap == n_obs // model.min_length:

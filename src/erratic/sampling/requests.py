@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, UInt64
 
+from erratic.grid.proposal import Grid
 from erratic.kernels.schedules import Record, advance
 from erratic.kernels.state import State
 from erratic.models.target import SummedTarget, Target
-from erratic.survey.grid import Grid
 
 CHUNK = {"auto": 50, "paper": 250}
 """Iterations between two returns to the host."""
-SURVEY_TILE, SURVEY_TILES = 128, 64
+EVIDENCE_TILE, EVIDENCE_TILES = 128, 64
 
 
 class Compiled(Protocol):
@@ -72,13 +72,13 @@ def central_segments(
     field: int | slice,
 ) -> Float[np.ndarray, "segment *field"]:
     """Any number of `SummedTarget.central_segments`."""
-    size = SURVEY_TILE * SURVEY_TILES
+    size = EVIDENCE_TILE * EVIDENCE_TILES
     parts = []
     for first in range(0, max(len(start), 1), size):
         ends = np.stack([start[first : first + size], stop[first : first + size]]).astype(np.int32)
         used = ends.shape[1]
-        ends = np.pad(ends, ((0, 0), (0, size - used))).reshape(2, SURVEY_TILES, SURVEY_TILE)
-        rows = compiled(_fit_tiles)(target, *ends, np.int32(-(-used // SURVEY_TILE)))
+        ends = np.pad(ends, ((0, 0), (0, size - used))).reshape(2, EVIDENCE_TILES, EVIDENCE_TILE)
+        rows = compiled(_fit_tiles)(target, *ends, np.int32(-(-used // EVIDENCE_TILE)))
         parts.append(np.concatenate(np.asarray(rows)[:, field], axis=-1).T[:used])
     return np.concatenate(parts)
 
@@ -92,5 +92,5 @@ def _fit_tiles(
     def fit(tile: Array) -> Array:
         return target.central_segments(start[tile], stop[tile]).T
 
-    rows = jnp.zeros((SURVEY_TILES, target.num_fields, SURVEY_TILE))
+    rows = jnp.zeros((EVIDENCE_TILES, target.num_fields, EVIDENCE_TILE))
     return jax.lax.fori_loop(jnp.int32(0), num_tiles, lambda tile, rows: rows.at[tile].set(fit(tile)), rows)

@@ -9,11 +9,11 @@ from erratic.draws import SeriesDraws
 from erratic.models.pointwise import SegmentModel
 from erratic.models.registry import bind
 from erratic.models.target import LikelihoodCheck, SummedTarget
-from erratic.sampling.convergence import Verdict, judge
+from erratic.sampling.convergence import Diagnostics, diagnose
 from erratic.sampling.history import History
 from erratic.sampling.library_sampler import LibrarySampler
 from erratic.sampling.requests import Compiler
-from erratic.sampling.sampler import Run, Sampler, SurveySampler
+from erratic.sampling.sampler import Run, Sampler, SummedSampler
 from erratic.sampling.settings import Job
 
 TRIAL_ITERATIONS = 250
@@ -47,7 +47,7 @@ def new_sampler(
     job: Job, source: SummedTarget | SegmentModel, compiled: Compiler, rng: np.random.Generator
 ) -> Run[Sampler]:
     sampler = (
-        SurveySampler(job, source, compiled)
+        SummedSampler(job, source, compiled)
         if isinstance(source, SummedTarget)
         else LibrarySampler(job, source, compiled)
     )
@@ -69,13 +69,13 @@ def _attempt(sampler: Sampler, rng: np.random.Generator) -> Run[SeriesDraws | Su
             return check.retry
         # Folding depends on the scale, so these are judged as the trace has them.
         shared = [*sampler.job.model.name_shared(history["shared"]).values()]
-        verdict = judge(
+        diagnostics = diagnose(
             history["count"], history.cuts(), n_obs, np.stack(shared, axis=-1) if shared else None
         )
-        if verdict.precise or 2 * history.num_iterations > settings.budget:
+        if diagnostics.precise or 2 * history.num_iterations > settings.budget:
             evidences = sampler.evidences() if sampler.job.wants_evidences else None
-            return replace(_finish(history, verdict, check, num_warmup), evidences=evidences)
-        if rebuilds and verdict.ess < sampler.poor_ess:
+            return replace(_finish(history, diagnostics, check, num_warmup), evidences=evidences)
+        if rebuilds and diagnostics.ess < sampler.poor_ess:
             # The chains have found places that the grid lacks. All their draws so far become warm-up.
             rebuilds -= 1
             num_warmup += history.num_iterations + settings.warmup
@@ -85,7 +85,9 @@ def _attempt(sampler: Sampler, rng: np.random.Generator) -> Run[SeriesDraws | Su
             history.thin()
 
 
-def _finish(history: History, verdict: Verdict, check: LikelihoodCheck, num_warmup: int) -> SeriesDraws:
+def _finish(
+    history: History, diagnostics: Diagnostics, check: LikelihoodCheck, num_warmup: int
+) -> SeriesDraws:
     return SeriesDraws(
         n_segments=history["count"],
         cuts=history.cuts(),
@@ -94,9 +96,9 @@ def _finish(history: History, verdict: Verdict, check: LikelihoodCheck, num_warm
         spectrum_draw=history.spectrum_draw,
         parameters=history.parameters(),
         shared=history["shared"],
-        r_hat=verdict.r_hat,
-        ess=verdict.ess,
-        converged=verdict.converged and not check.complaint,
+        r_hat=diagnostics.r_hat,
+        ess=diagnostics.ess,
+        converged=diagnostics.converged and not check.complaint,
         num_warmup=num_warmup,
         num_iterations=history.num_iterations,
         diagnostics=check.diagnostics,

@@ -9,6 +9,10 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from erratic.draws import NO_CUT, Evidences
+from erratic.grid.coarse import coarse_evidences, stretched_evidence
+from erratic.grid.forward_backward import ForwardBackward, Table
+from erratic.grid.proposal import Grid, Partitions
+from erratic.grid.refinement import approximate_posterior, as_grid, blank_grid
 from erratic.kernels.schedules import Record
 from erratic.kernels.state import State
 from erratic.models.target import LOG_WEIGHT, LikelihoodCheck, SummedTarget, Target
@@ -16,10 +20,6 @@ from erratic.sampling.history import History
 from erratic.sampling.requests import CHUNK, Chunk, Compiler, blank_chunk, central_segments, run_chunk
 from erratic.sampling.settings import Job
 from erratic.sampling.starts import allowed_cuts, grid_cuts, partitions_at, prior_cuts
-from erratic.survey.coarse import coarse_evidences, stretched_evidence
-from erratic.survey.grid import Grid, Partitions
-from erratic.survey.levels import as_grid, blank_grid, survey
-from erratic.survey.paths import PathSums, Table
 
 Result = TypeVar("Result")
 Run = Generator[Chunk, tuple[State, Record], Result]
@@ -31,7 +31,7 @@ class Sampler(ABC):
     grid: Grid | None = None
     poor_ess = 200
     """Below this, proposals are worth making afresh."""
-    _surveyed: tuple[Table, PathSums]
+    _approximation: tuple[Table, ForwardBackward]
 
     def __init__(self, job: Job, compiled: Compiler) -> None:
         self.job, self.compiled = job, compiled
@@ -56,7 +56,7 @@ class Sampler(ABC):
         """Roughly the log evidence of these segments, which may be a little shorter than is allowed."""
 
     def evidences(self) -> Evidences:
-        return coarse_evidences(self.evidence, *self._surveyed, self.job.model, self.log_hazard)
+        return coarse_evidences(self.evidence, *self._approximation, self.job.model, self.log_hazard)
 
     def check_likelihood(self, history: History) -> LikelihoodCheck:
         return self.target.check_likelihood(self.job.series, history.spread_of_draws())
@@ -65,7 +65,7 @@ class Sampler(ABC):
         if self.grid is None:
             cuts = prior_cuts(rng, len(self.job.series), self.job.model, num_chains)
         else:
-            cuts = grid_cuts(rng, *self._surveyed, num_chains)
+            cuts = grid_cuts(rng, *self._approximation, num_chains)
             cuts = [allowed_cuts(own, self.log_hazard, self.job.model) for own in cuts]
         return self.state_at(rng, partitions_at(self.target, cuts))
 
@@ -95,7 +95,7 @@ class Sampler(ABC):
         return state
 
 
-class SurveySampler(Sampler):
+class SummedSampler(Sampler):
     """For a model whose running sums give the evidence of any segment."""
 
     target: SummedTarget
@@ -136,5 +136,7 @@ class SurveySampler(Sampler):
 
     def _build_grid(self, visited: Int[np.ndarray, "cut"] | None = None) -> None:
         n_obs, model = len(self.job.series), self.job.model
-        self._surveyed = survey(self._evidence, n_obs, model, visited=visited, log_hazard=self.log_hazard)
-        self.grid = as_grid(*self._surveyed, self.job.model)
+        self._approximation = approximate_posterior(
+            self._evidence, n_obs, model, visited=visited, log_hazard=self.log_hazard
+        )
+        self.grid = as_grid(*self._approximation, self.job.model)

@@ -4,11 +4,11 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
+from erratic.grid.forward_backward import ForwardBackward, Table
+from erratic.grid.proposal import Partitions
 from erratic.models.design import NEVER
 from erratic.models.interface import BaseModel
 from erratic.models.target import Target
-from erratic.survey.grid import Partitions
-from erratic.survey.paths import PathSums, Table
 
 PLAUSIBLE = 8.0
 """Counts within this many nats of the best are spread over the chains."""
@@ -26,7 +26,7 @@ def prior_cuts(rng: np.random.Generator, n_obs: int, model: BaseModel, num_chain
     ]
 
 
-def grid_cuts(rng: np.random.Generator, table: Table, sums: PathSums, num_chains: int) -> list[Cuts]:
+def grid_cuts(rng: np.random.Generator, table: Table, sums: ForwardBackward, num_chains: int) -> list[Cuts]:
     """Counts from the whole plausible range, with cuts from the grid's posterior given each."""
     counts = _spread(rng, np.flatnonzero(sums.log_count > sums.log_count.max() - PLAUSIBLE), num_chains)
     starts = []
@@ -34,7 +34,7 @@ def grid_cuts(rng: np.random.Generator, table: Table, sums: PathSums, num_chains
         cell, cuts = 0, []
         for remaining in range(count - 1, 0, -1):
             pairs = slice(*np.searchsorted(table.start, [cell, cell + 1]))
-            logits = table.log_evidence[pairs] + sums.log_onward[remaining, table.stop[pairs]]
+            logits = table.log_evidence[pairs] + sums.log_backward[remaining, table.stop[pairs]]
             cell = table.stop[pairs][np.argmax(logits + rng.gumbel(size=len(logits)))]
             cuts.append(table.points[cell])
         starts.append(np.array(cuts, int))

@@ -15,7 +15,7 @@ from erratic.seasons.segmentation import LONGEST_LAG
 CALENDAR = tuple(map(Period.of, ("1h", "1D", "7D", "1Y")))
 CUSTOMARY = (4, 7, 12, 24, 52, 168)
 """The calendar's periods in observations. A peak at one of these is no accident of the search."""
-FEWEST_CYCLES, FEWEST_UNNAMED_CYCLES = 1.95, 4
+MIN_CYCLES, MIN_UNNAMED_CYCLES = 1.95, 4
 """A period that the calendar or the user names must be seen about twice, and any other more often."""
 UNSCREENED, SCREEN_HEIGHT, SCREENED_HARMONICS = 200, 9.0, 8
 """A longer series needs one of these harmonics at this many times the mean power. One white series in a
@@ -38,7 +38,7 @@ def cycles_of(period: Period, clock: Clock) -> Float[np.ndarray, "time"] | None:
 def can_be_seen(cycles: Float[np.ndarray, "time"]) -> bool:
     """Whether the series has enough cycles, and two observations in each."""
     step = np.median(np.diff(cycles))
-    return bool(0 < step < 0.505 and cycles[-1] + step >= FEWEST_CYCLES)
+    return bool(0 < step < 0.505 and cycles[-1] + step >= MIN_CYCLES)
 
 
 def shows(values: Float[np.ndarray, "time"], cycles: Float[np.ndarray, "time"]) -> bool:
@@ -63,12 +63,12 @@ def strongest_periods(
     """
     place = np.rint(clock.steps).astype(int)
     span = int(place[-1]) + 1
-    if not 4 * FEWEST_UNNAMED_CYCLES <= span <= 20 * len(values):
+    if not 4 * MIN_UNNAMED_CYCLES <= span <= 20 * len(values):
         return []
     size = 2 * fft.next_fast_len(PADDING * span // 2)
     power = np.abs(fft.rfft([np.bincount(place, view) for view in _views(values)], size)) ** 2
     height = np.max([own / _background(own) for own in power], axis=0)
-    height[: FEWEST_UNNAMED_CYCLES * size // span - PADDING // 2] = 0
+    height[: MIN_UNNAMED_CYCLES * size // span - PADDING // 2] = 0
     for length in known:
         off_harmonic = np.abs((np.arange(len(height)) * length / size + 0.5) % 1 - 0.5)
         height[(off_harmonic < SIDEBAND) & (np.arange(len(height)) > size / length / 2)] = 0
@@ -82,7 +82,7 @@ def strongest_periods(
     combs = [
         np.arange(1, min(int(number * len(height) / peak), 4 * HIGHEST_HARMONIC) + 1) * peak / number
         for number in range(1, HIGHEST_HARMONIC + 1)
-        if number == 1 or peak / number * span / size >= FEWEST_UNNAMED_CYCLES - 0.5
+        if number == 1 or peak / number * span / size >= MIN_UNNAMED_CYCLES - 0.5
     ]
     comb = max(
         combs, key=lambda own: excess[own.round().astype(int).clip(max=size // 2)].sum() - 2 * len(own)

@@ -32,7 +32,7 @@ MATERIAL = 0.04
 """In nats an observation: what a period from the periodogram must gain. A faint hum need not go."""
 FLAT_SHARE = 0.85
 """Of a pattern's variance. Two flat pieces a cycle explain 0.81 of a sine wave's."""
-MOST_UNNAMED, MOST_BREAKS = 3, 4
+MAX_UNNAMED, MAX_BREAKS = 3, 4
 SCANNED_HARMONICS = 6
 WIDEST = 1e3
 """In spreads. Values beyond are held at this while patterns are fitted, or they would drown the rest."""
@@ -105,7 +105,7 @@ class _Search:
             if self.best and not may_break:
                 self.best = self._with_breaks(self.best)
         n_obs = len(self.series.values)
-        for _ in range(MOST_UNNAMED):
+        for _ in range(MAX_UNNAMED):
             known = [self.clock.steps[-1] / self.cycles(own)[-1] for own in self.periods]
             options = candidates.strongest_periods(self._rest(), self.clock, known)
             is_customary = bool(options) and options[0].length in candidates.CUSTOMARY
@@ -155,7 +155,7 @@ class _Search:
 
     def _with_breaks(self, found: Decomposition, to_beat: float = -np.inf) -> Decomposition:
         """Give a season another pattern from a date on, for as long as that pays."""
-        while (num_breaks := len(found.patterns) - len(found.effects)) < MOST_BREAKS:
+        while (num_breaks := len(found.patterns) - len(found.effects)) < MAX_BREAKS:
             trials = []
             for number, own in enumerate(found.patterns):
                 for place in _likely_breaks(self.series, found, own, thorough=_evidence(found) > to_beat):
@@ -234,7 +234,7 @@ def _likely_breaks(series: Series, found: Decomposition, pattern: Pattern, *, th
     """Where partial sums of the residuals' harmonics stray furthest, and where closed slots open."""
     stretch = slice(pattern.start, pattern.stop)
     cycles, used = pattern.cycles[stretch], found.used[stretch]
-    allowed = np.minimum(cycles - cycles[0], cycles[-1] - cycles) >= candidates.FEWEST_CYCLES
+    allowed = np.minimum(cycles - cycles[0], cycles[-1] - cycles) >= candidates.MIN_CYCLES
     if not allowed.any():
         return set()
     adjusted, weight, places = found.adjusted(series.values)[stretch], found.weight[stretch], set()

@@ -1,4 +1,4 @@
-"""A series as seasonal patterns and a broken line, fitted by turns.
+"""A series as seasonal patterns and a broken line, by backfitting.
 
 Additive seasons are added to the line. Multiplicative ones each multiply it by 1 plus their pattern, and are
 fitted by Gauss-Newton steps.
@@ -15,11 +15,11 @@ from erratic.scaling import LONG_RUN, run_lengths
 from erratic.seasons.harmonics import Pattern, fit_patterns, line_columns
 from erratic.seasons.segmentation import SHORTEST, Segmentation, autoregression, breaks_in_line, segment
 
-MOST_ROUNDS, SETTLED = 10, 0.05
+MAX_ROUNDS, TOLERANCE = 10, 0.05
 """The fit ends when a round moves the adjusted series by less than this share of its noise."""
 SLOW = 30
 """In observations. Half of a longer cycle can be a segment."""
-LEAST_FACTOR = 0.02
+MIN_FACTOR = 0.02
 """Dividing by less would blow up the noise."""
 TAIL = 5
 """The degrees of freedom of the weights, which keep holidays and outliers out of a pattern."""
@@ -78,7 +78,7 @@ def decompose(series: Series, patterns: Sequence[Pattern], multiplicative: bool)
     effects, factor = np.zeros((patterns[-1].season + 1, len(values))), np.ones(len(values))
     trend, weight, segment_of = factor * values[used].mean(), 1.0 * used, np.zeros(len(values), int)
     spectrum, seasons, adjusted = None, [own.season for own in patterns], values
-    for number in range(MOST_ROUNDS):
+    for number in range(MAX_ROUNDS):
         loadings = trend * factor / (1 + effects) if multiplicative else np.ones(effects.shape)
         response = values + np.sum(loadings * effects, axis=0) * multiplicative
         lines = line_columns(segment_of, times, factor)
@@ -92,7 +92,7 @@ def decompose(series: Series, patterns: Sequence[Pattern], multiplicative: bool)
         before, adjusted = adjusted, without_seasons(values, effects, multiplicative)
         found = segment(adjusted[used], times[used], floor)
         trend[used], weight[used] = _about_lines(adjusted[used], times[used], found, floor)
-        if number and np.mean((weight * (adjusted - before) ** 2)[used]) < SETTLED**2:
+        if number and np.mean((weight * (adjusted - before) ** 2)[used]) < TOLERANCE**2:
             break
         spectrum = spectrum_of((np.sqrt(weight) * (adjusted - trend))[used])
         # Each line takes something from a slow season, so a cut in the noise alone gets no new one.
@@ -149,7 +149,7 @@ def _centred(
 ) -> Float[np.ndarray, "time"]:
     if not multiplicative:
         return (effect - effect[used].mean()) * used
-    factor = np.maximum(1 + effect, LEAST_FACTOR)
+    factor = np.maximum(1 + effect, MIN_FACTOR)
     return (factor / factor[used].mean() - 1) * used
 
 
@@ -165,7 +165,7 @@ def _about_lines(
         slope = np.bincount(part, weight * time * value) / (np.bincount(part, weight * time**2) + 1e-300)
         residual = value - slope[part] * time
         scale = 1.25 * (np.bincount(part, np.abs(residual)) / np.bincount(part))[part]
-        # One very quiet segment must not speak for all the others.
+        # One very quiet segment must not outweigh all the others.
         scale = np.maximum(scale, max(floor, 0.2 * np.median(scale)))
         weight = (TAIL + 1) / (TAIL * scale**2 + residual**2)
     return values - residual, weight

@@ -11,14 +11,14 @@ from scipy.sparse import csr_array
 
 NUM_PHASES = 10_080
 """Phases are rounded to this many, the minutes in a week, which most calendars' cycles divide."""
-MOST_HARMONICS = 96
+MAX_HARMONICS = 96
 """Enough for every hour of a week."""
-OBSERVATIONS_A_HARMONIC = 5
+OBSERVATIONS_PER_HARMONIC = 5
 DEPENDENT = 1e-7
 """A column is dropped if those before it leave less than this share of its square."""
-FIRST_HARMONICS, MANY_CYCLES, SLOTS_A_CYCLE = 2, 12, 50
+FIRST_HARMONICS, MANY_CYCLES, SLOTS_PER_CYCLE = 2, 12, 50
 """A pattern with few cycles for its slots, such as three years of days, starts smooth."""
-COST_A_COLUMN = 1.25
+COST_PER_COLUMN = 1.25
 """In nats. A little over AIC's, since a harmonic that is left out does more harm than a spare one."""
 
 
@@ -47,13 +47,13 @@ class Pattern:
     def starts_sharp(self) -> bool:
         """Whether each harmonic has cycles enough behind it, so that together they take in no step."""
         cycles = (self.stop - self.start) * self.frequency
-        return cycles >= MANY_CYCLES or len(self.slots[0]) <= min(2 * MOST_HARMONICS, SLOTS_A_CYCLE * cycles)
+        return cycles >= MANY_CYCLES or len(self.slots[0]) <= min(2 * MAX_HARMONICS, SLOTS_PER_CYCLE * cycles)
 
     @cached_property
     def basis(self) -> Float[np.ndarray, "slot column"]:
         """A cosine and a sine for each harmonic, from the lowest."""
-        phases, size = self.slots[0], (self.stop - self.start) // OBSERVATIONS_A_HARMONIC
-        size = max(1, min(size, len(phases) // 2, MOST_HARMONICS, int(0.501 / self.frequency)))
+        phases, size = self.slots[0], (self.stop - self.start) // OBSERVATIONS_PER_HARMONIC
+        size = max(1, min(size, len(phases) // 2, MAX_HARMONICS, int(0.501 / self.frequency)))
         return np.exp(2j * np.pi * phases[:, None] * np.arange(1, size + 1)).view(float)
 
 
@@ -99,7 +99,7 @@ def fit_patterns(
             kept[first:last] &= (harmonic <= FIRST_HARMONICS) | own.starts_sharp
             continue
         signal = squares[first:last] / spectrum(harmonic * own.frequency)
-        gain = np.cumsum(signal / 2 - COST_A_COLUMN * kept[first:last])[1::2]
+        gain = np.cumsum(signal / 2 - COST_PER_COLUMN * kept[first:last])[1::2]
         kept[first:last] &= harmonic <= gain.argmax() + 1
         # As for a normal mean whose prior variance is fitted. A column within the noise gains nothing.
         signal = signal[kept[first:last]]

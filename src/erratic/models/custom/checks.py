@@ -26,7 +26,7 @@ from erratic.models.custom.tracing import (
 
 PROBE, OTHER_PROBE = 37, 41
 """Lengths of segments that no site is likely to have for another reason."""
-MOST_PARAMETERS = 30
+MAX_PARAMETERS = 30
 RESERVED = ("chain", "draw", "series", "segment", "spectra")
 OWN_PAST = "For earlier values use CustomModel(segment, lags=1), and for time or anything else, covariates."
 
@@ -88,9 +88,9 @@ def traced(signature: Signature) -> tuple[Traced, list[str]]:
             "The model's function has no latent site, so nothing can change. Sample its parameters from "
             "priors."
         )
-    if (size := sum(math.prod(shapes[name]) for name in shapes if is_latent(sites[name]))) > MOST_PARAMETERS:
+    if (size := sum(math.prod(shapes[name]) for name in shapes if is_latent(sites[name]))) > MAX_PARAMETERS:
         raise InputError(
-            f"The sites {list(shapes)} have {size} parameters, above the limit of {MOST_PARAMETERS}. Use "
+            f"The sites {list(shapes)} have {size} parameters, above the limit of {MAX_PARAMETERS}. Use "
             "fewer."
         )
     is_discrete = all(site["is_discrete"] for site in observed.values())

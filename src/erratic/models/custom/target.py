@@ -19,15 +19,15 @@ from erratic.models.pieces import WIDTH, Pieces, Spans, sum_over_pieces
 from erratic.models.pointwise import Proposed, SegmentModel, widening
 from erratic.models.student import log_student4, student4_quantile
 from erratic.models.target import STATIC
-from erratic.padded import rows_at, settled
+from erratic.padded import barrier, rows_at
 
-MOST_STEPS, CLOSE_ENOUGH = 40, 0.02
+MAX_STEPS, CLOSE_ENOUGH = 40, 0.02
 """A fit ends when a full Newton step would gain less than this many nats."""
 FAR = 10.0
 """In nats from the mode. Down an exponential, as in a log scale, Newton's steps go one unit each."""
 STUDENT_WIDTH = 0.9
 """In standard errors. With four degrees of freedom, this is the width nearest to a normal distribution."""
-LEAST_CURVATURE = 1e-6
+MIN_CURVATURE = 1e-6
 """Of the parameters' own, in any direction. It bounds a step along a ridge."""
 
 
@@ -95,12 +95,12 @@ class CustomSeries(SegmentModel):
             )
             value, slope, curvature = expansion(point, is_active)
             axes, log_volume = _axes(-curvature)
-            pull = jnp.einsum("sua,su->sa", axes, slope)
-            trial = Fits(point, axes, log_volume, value, jnp.sum(pull**2, axis=1) / 2, best.ends)
+            whitened_slope = jnp.einsum("sua,su->sa", axes, slope)
+            trial = Fits(point, axes, log_volume, value, jnp.sum(whitened_slope**2, axis=1) / 2, best.ends)
             better = is_active & (value > best.log_density) & jnp.isfinite(value + trial.gain + log_volume)
             best, direction = jax.tree.map(
                 lambda new, old: jnp.where(jnp.expand_dims(better, range(1, new.ndim)), new, old),
-                (trial, jnp.einsum("sua,sa->su", axes, pull)),
+                (trial, jnp.einsum("sua,sa->su", axes, whitened_slope)),
                 (best, direction),
             )
             # Far from the mode Newton's steps can be too short as well as too long.
@@ -109,7 +109,7 @@ class CustomSeries(SegmentModel):
             return number + 1, best, direction, length
 
         def goes_on(carry: tuple) -> Array:
-            return (carry[0] < MOST_STEPS) & jnp.any((carry[1].gain > CLOSE_ENOUGH) & (carry[3] > 1e-9))
+            return (carry[0] < MAX_STEPS) & jnp.any((carry[1].gain > CLOSE_ENOUGH) & (carry[3] > 1e-9))
 
         point, ones = guess[:, self.model.num_values :], jnp.ones(len(guess))
         point, ends = (
@@ -140,8 +140,8 @@ class CustomSeries(SegmentModel):
         width = STUDENT_WIDTH * jnp.sqrt(
             widening(middle, length, (spans.start + spans.stop) / 2, spans.length)
         )
-        noise = settled(student4_quantile(uniform.T))
-        point = settled(own.mode + width[:, None] * jnp.sum(own.axes * noise[:, None], axis=2))
+        noise = barrier(student4_quantile(uniform.T))
+        point = barrier(own.mode + width[:, None] * jnp.sum(own.axes * noise[:, None], axis=2))
         log_prior, values = jax.vmap(self.model.prior)(point)
         log_proposal = log_student4(noise).sum(axis=1) - own.log_volume - self.model.size * jnp.log(width)
         return Proposed(jnp.concatenate([values, point], axis=1), log_prior, log_proposal)
@@ -191,7 +191,7 @@ def _axes(precision: Float[Array, "segment unconstrained unconstrained"]) -> tup
     precision = jnp.nan_to_num(precision, posinf=0.0, neginf=0.0)
     scale = jax.lax.rsqrt(jnp.abs(jnp.diagonal(precision, axis1=1, axis2=2)) + 1e-100)
     curvature, vectors = jnp.linalg.eigh(precision * scale[:, None] * scale[..., None])
-    widths = jax.lax.rsqrt(jnp.maximum(jnp.abs(curvature), LEAST_CURVATURE))
+    widths = jax.lax.rsqrt(jnp.maximum(jnp.abs(curvature), MIN_CURVATURE))
     # The symmetric root varies smoothly, so a seed means the same under neighbouring fits.
     root = (vectors * widths[:, None]) @ vectors.mT
     return scale[..., None] * root, jnp.sum(jnp.log(scale * widths), axis=1)

@@ -17,7 +17,7 @@ from erratic.models.design import PLAIN, Design
 from erratic.models.interface import BaseModel, time_capacity
 from erratic.models.partition import PartitionPrior
 from erratic.models.target import SummedTarget
-from erratic.padded import rows_at, settled, sum_of_logs
+from erratic.padded import barrier, rows_at, sum_of_logs
 
 DEPTH = 4
 NUM_BINS = 2**DEPTH
@@ -84,14 +84,14 @@ class RankTarget(SummedTarget):
     ) -> Float[Array, "segment field"]:
         """There is nothing to draw: the density, the weight and the likelihood are all the evidence."""
         allowed, start, stop = self.prior.screen(start, stop)
-        below = settled((rows_at(self.below, stop) - rows_at(self.below, start)).T)
-        lower, upper = settled((below[MIDDLE] - below[LOW], below[HIGH] - below[MIDDLE]))
+        below = barrier((rows_at(self.below, stop) - rows_at(self.below, start)).T)
+        lower, upper = barrier((below[MIDDLE] - below[LOW], below[HIGH] - below[MIDDLE]))
         halves, wholes = self.log_gamma
         own = rows_at(halves, lower) + rows_at(halves, upper) - rows_at(wholes, lower + upper)
         own += np.log(OWN_SHARE / np.pi)
         usual = (
             lower * self.log_shares[0, :, None] + upper * self.log_shares[1, :, None] + np.log1p(-OWN_SHARE)
         )
-        own = settled(jnp.where(self.log_shares[0, :, None] < 0, own, np.log(OWN_SHARE)))
+        own = barrier(jnp.where(self.log_shares[0, :, None] < 0, own, np.log(OWN_SHARE)))
         log_evidence = jnp.maximum(own, usual).sum(axis=0) + sum_of_logs(1 + jnp.exp(-jnp.abs(own - usual)).T)
         return jnp.tile(jnp.where(allowed, log_evidence * self.use_likelihood, -jnp.inf)[:, None], (1, 3))

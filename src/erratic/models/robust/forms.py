@@ -18,9 +18,9 @@ from erratic.models.robust import priors
 from erratic.models.robust.likelihood import PACF, Noise, Observed, filter_and_opening
 from erratic.models.robust.line import Line
 from erratic.models.robust.regression import LAST, NOW, ONE, TIME, Regression, regress
-from erratic.padded import SINGLE, settled, slots
+from erratic.padded import SINGLE, barrier, slots
 
-LEAST_SHARE = 2e-4
+MIN_SHARE = 2e-4
 """Of the draws, for each form and each cell of δ. All of them together waste about 1%."""
 SUBSET_FITS = 40
 """Under heavy tails, k coefficients can fit part of n observations closely. The variance of log h is widened
@@ -81,7 +81,7 @@ def fit_segments(
         fit = jax.tree.map(lambda *x: jnp.where(has_lags, *(y[..., None, None, :] for y in x)), lagged, white)
         fit = fit._replace(gram=fit.gram - by_order(loads[:, :, None] * loads[:, None]))
         about_line = gram[NOW, NOW] - sum(gram[k, NOW] ** 2 / gram[k, k] for k in (ONE, TIME))
-        inputs = settled((fit, by_order(loads * unmix.sum(axis=1)[:, None]), about_line / gram[ONE, ONE]))
+        inputs = barrier((fit, by_order(loads * unmix.sum(axis=1)[:, None]), about_line / gram[ONE, ONE]))
         log_evidence, forms = _integrate(observed, each, spans, *inputs)
         log_evidence += by_order(jnp.log(np.sqrt(2 * np.pi) * jnp.diagonal(unmix).T))
         log_evidence += priors.log_order_density(max_order)[:, None, None] + np.log(priors.P_TREND)[:, None]
@@ -97,12 +97,12 @@ def fit_segments(
 
 def _chances(scores: Float[Array, "segment form"], length: Array, nu: Array) -> Float[Array, "segment form"]:
     """A slightly longer segment may have one more lag, and a shorter one must still find its lower orders."""
-    highest = length[:, None] // priors.OBSERVATIONS_A_LAG + 1
+    highest = length[:, None] // priors.OBSERVATIONS_PER_LAG + 1
     scores = jnp.where(jnp.isfinite(scores) & (slots(scores.shape[1]) // 3 <= highest), scores, -1e30)
     # Weights favour the form that they came from, the more so the heavier the tails. Tempering undoes that.
     chance = jnp.exp((1 - 1 / nu[:, None]) * (scores - jnp.max(scores, axis=1, keepdims=True)).clip(min=-300))
     best_so_far = jax.lax.cummax(jnp.maximum(chance, jnp.max(chance[:, :3], axis=1, keepdims=True)), axis=1)
-    return chance + LEAST_SHARE * best_so_far
+    return chance + MIN_SHARE * best_so_far
 
 
 def _integrate(
@@ -122,7 +122,7 @@ def _integrate(
 
     low, centre, high = _bulk(fit, least, order, trend)
     kappa = kappa_at(centre, *Line(*at_delta(sums, centre)).mean)
-    low, high, kappa = settled((low, high, jnp.where(jnp.abs(kappa) * fit.size > 1, kappa, 1 / fit.size)))
+    low, high, kappa = barrier((low, high, jnp.where(jnp.abs(kappa) * fit.size > 1, kappa, 1 / fit.size)))
     weights = EDGES.T[..., None, None, None]
     edges = weights[0] * low + weights[1] * high + weights[2] * 2.0**order
     delta, width = jnp.where(order > 0, (edges[1:] + edges[:-1]) / 2, 1.0), jnp.diff(edges, axis=0)
@@ -131,9 +131,9 @@ def _integrate(
     widths, rho, gram = priors.line_widths(observed.spread, duration, trend), 1 - delta, fit.gram
     a, b, c = delta * widths[0], kappa * widths[1], delta * widths[1]
     line = Line.regressed((a, b, c), at_delta(sums, delta), 1.0)
-    level, slope = settled(line.mean)
-    explained = level * (line.level_pull + level) + slope * (line.slope_pull + slope)
-    squares = settled(
+    level, slope = barrier(line.mean)
+    explained = level * (line.level_gradient + level) + slope * (line.slope_gradient + slope)
+    squares = barrier(
         (gram[NOW, NOW] + rho * (rho * gram[LAST, LAST] - 2 * gram[LAST, NOW]) - explained).clip(0)
     )
     variance = jnp.maximum(squares / fit.size, least)
@@ -152,13 +152,13 @@ def _integrate(
     deviance += jnp.log(line.determinant * jnp.where(opens, total / fit.variance, 1))
     deviance += opens * (noise.nu + 1) * jnp.log(misfit)
 
-    log_mass = settled(jnp.nan_to_num(-deviance / 2, nan=-1e30))
+    log_mass = barrier(jnp.nan_to_num(-deviance / 2, nan=-1e30))
     top = jnp.max(jnp.where(width > 0, log_mass, -1e30), axis=0)
     mass = jnp.exp(jnp.minimum(log_mass - top, 0)) * width.clip(min=0)
     total = mass.sum(axis=0)
-    cdf = jnp.tensordot(np.tri(len(mass)), mass / total + LEAST_SHARE * (width > 0), axes=1)
-    freedom = jnp.maximum(fit.size - (order + trend), 0.2 * fit.size)
-    estimate = fit.variance * jnp.sum(mass * squares, axis=0) / (total * freedom)
+    cdf = jnp.tensordot(np.tri(len(mass)), mass / total + MIN_SHARE * (width > 0), axes=1)
+    degrees_of_freedom = jnp.maximum(fit.size - (order + trend), 0.2 * fit.size)
+    estimate = fit.variance * jnp.sum(mass * squares, axis=0) / (total * degrees_of_freedom)
     information = fit.information / (1 + SUBSET_FITS * (order + trend) / (noise.nu * fit.size))
     numbers = jnp.broadcast_arrays(low, high, kappa, estimate, information, *sums, 0 * low)
     return fit.log_height + top + jnp.log(total), jnp.concatenate([jnp.stack(numbers), cdf / cdf[-1]])

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int
 
 from erratic.models.pieces import OFFSETS, WIDTH, Pieces, Spans, sum_over_pieces
 from erratic.models.robust.innovations import scale_ratio, variance_ratio
-from erratic.padded import rows_at, settled, short_sum, slots, sum_of_logs
+from erratic.padded import barrier, rows_at, short_sum, slots, sum_of_logs
 
 LOG_SCALE, LEVEL, SLOPE, PACF = 0, 1, 2, slice(3, None)
 RADIX = 16
@@ -59,7 +59,7 @@ class Noise(NamedTuple):
             share, recent = shared[:, 1], recent_power(observed.shocks, shared[:, 2])
         stretch = nu * scale_ratio(nu) ** 2
         log_constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - 0.5 * jnp.log(np.pi * stretch)
-        return settled(cls(nu, 1 - share, share / variance_ratio(nu), stretch, log_constant, recent))
+        return barrier(cls(nu, 1 - share, share / variance_ratio(nu), stretch, log_constant, recent))
 
     def at(self, chain: Int[Array, "item"]) -> "Noise":
         """An entry for each item, in place of each chain."""
@@ -95,7 +95,7 @@ class Filter(NamedTuple):
         max_order = self.phi.shape[1]
         values, lead = (pieces.windows(x, max_order) for x in (observed.values, observed.lead))
         window = values - self.slope[:, None] * lead
-        at_first = settled(self.intercept + self.drift * (pieces.first - self.middle))
+        at_first = barrier(self.intercept + self.drift * (pieces.first - self.middle))
 
         def less_lag(index: Array, error: Array) -> Array:
             past = jax.lax.dynamic_slice_in_dim(window, max_order - 1 - index, WIDTH, axis=1)
@@ -127,12 +127,12 @@ def log_likelihood(
     """The sum of `log_terms`, with one logarithm a piece in place of one an observation."""
     each = noise.at(spans.chain)
     filters, opening = filter_and_opening(observed, each, spans, parameters)
-    later = settled(spans._replace(start=jnp.clip(filters.order, spans.start, spans.stop)))
+    later = barrier(spans._replace(start=jnp.clip(filters.order, spans.start, spans.stop)))
 
     def summand(pieces: Pieces) -> Array:
         own, here = jax.tree.map(lambda x: rows_at(x, pieces.segment), filters), noise.at(pieces.spans.chain)
         h = own.variances(here, pieces.spans.chain, pieces.first)
-        misfit = 1 + own.errors(observed, pieces) ** 2 * settled(1 / (h * here.stretch[:, None]))
+        misfit = 1 + own.errors(observed, pieces) ** 2 * barrier(1 / (h * here.stretch[:, None]))
         total = (here.nu + 1) * _sum_of_logs(jnp.where(pieces.inside, misfit, 1.0))
         if noise.recent is None:
             return total
@@ -141,7 +141,7 @@ def log_likelihood(
     constant = each.log_constant - (0.5 * jnp.log(filters.base) if noise.recent is None else 0)
     time = slots(len(opening)).T
     early = short_sum(
-        settled(jnp.where((spans.start[None] <= time) & (time < later.start[None]), opening, 0.0))
+        barrier(jnp.where((spans.start[None] <= time) & (time < later.start[None]), opening, 0.0))
     )
     misfit = sum_over_pieces(later, summand, jnp.zeros(len(early)))
     return early + observed.count_open(later) * constant - 0.5 * misfit
@@ -181,7 +181,7 @@ def filter_and_opening(
     phi, error, shrinking = jax.lax.fori_loop(jnp.int32(0), jnp.max(order), step_up, carry)
     delta, kappa = 1 - short_sum(phi), short_sum((lag + 1) * phi)
     base = noise.own_share * jnp.exp(2 * parameters[:, LOG_SCALE]) + observed.floor**2
-    filters = settled(Filter(order, delta * level + kappa * slope, delta * slope, base, phi.T, slope, middle))
+    filters = barrier(Filter(order, delta * level + kappa * slope, delta * slope, base, phi.T, slope, middle))
     h = filters.variances(noise, spans.chain, 0 * spans.start)[:, :max_order]
     return filters, noise.log_student((error * gain).T, h / shrinking.T).T * (gain > 0)
 
@@ -189,12 +189,12 @@ def filter_and_opening(
 def _sum_of_logs(values: Float[Array, "piece width"]) -> Float[Array, "piece"]:
     """A product of four stays in range. One that does not counts as the largest double."""
     a, b, c, d = jnp.split(values, 4, axis=1)
-    return sum_of_logs(settled(jnp.abs(a * b * (c * d))))
+    return sum_of_logs(barrier(jnp.abs(a * b * (c * d))))
 
 
 def recent_power(shocks: Float[Array, "time"], decay: Float[Array, "chain"]) -> Float[Array, "chain time"]:
     """As `innovations.recent_power`."""
-    squares = settled(jnp.pad(shocks[:-1] ** 2, (1, 0)))
+    squares = barrier(jnp.pad(shocks[:-1] ** 2, (1, 0)))
     return _decayed_sums(
         jnp.where(slots(len(shocks)) > 0, (1 - decay[:, None]) * squares[None], 1.0), jnp.log(decay)
     )
@@ -209,5 +209,5 @@ def _decayed_sums(values: Float[Array, "chain time"], log_decay: Float[Array, "c
     within = blocks @ (powers[:, np.maximum(gap, 0)] * (gap >= 0)[None])
     if within.shape[1] > 1:
         carried = jnp.pad(_decayed_sums(within[..., -1], size * log_decay)[:, :-1], ((0, 0), (1, 0)))
-        within = settled(within + settled(carried)[..., None] * powers[:, None, 1:])
+        within = barrier(within + barrier(carried)[..., None] * powers[:, None, 1:])
     return within.reshape(len(values), -1)[:, : values.shape[1]]

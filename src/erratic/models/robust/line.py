@@ -13,8 +13,8 @@ class Line(NamedTuple):
     level_level: Array
     level_slope: Array
     slope_slope: Array
-    level_pull: Array
-    slope_pull: Array
+    level_gradient: Array
+    slope_gradient: Array
 
     @classmethod
     def regressed(
@@ -45,19 +45,19 @@ class Line(NamedTuple):
 
     @property
     def mean(self) -> tuple[Array, Array]:
-        slope = (self.slope_pull - self.coupling * self.level_pull) / self.slope_precision
-        return self.level_pull / self.level_level - self.coupling * slope, slope
+        slope = (self.slope_gradient - self.coupling * self.level_gradient) / self.slope_precision
+        return self.level_gradient / self.level_level - self.coupling * slope, slope
 
     @property
     def determinant(self) -> Array:
         return self.level_level * self.slope_precision
 
-    def colour(self, noise: Array) -> tuple[Array, Array]:
+    def draw(self, noise: Array) -> tuple[Array, Array]:
         (level, slope), step = self.mean, noise[1] * jax.lax.rsqrt(self.slope_precision)
         return level - self.coupling * step + noise[0] * jax.lax.rsqrt(self.level_level), slope + step
 
     def squares(self, level: Array, slope: Array) -> Array:
-        """The squared length of the noise that `colour` turns into these."""
+        """The squared length of the noise that `draw` turns into these."""
         mean = self.mean
         step = slope - mean[1]
         return (

@@ -10,7 +10,7 @@ from erratic.padded import rows_at
 
 P_WHITE = 0.6
 """The other orders share the rest as 1/order³."""
-OBSERVATIONS_A_LAG = 8
+OBSERVATIONS_PER_LAG = 8
 P_TREND = np.array([0.7, 0.2, 0.1])
 """Of no level, a level, and a level with a slope."""
 LEVEL_WIDTH, RISE_WIDTH = 1.0, 2.0
@@ -39,7 +39,7 @@ def log_form_prior(
     max_order: int, length: Int[Array, "segment"], order: Int[Array, "segment"], trend: Int[Array, "segment"]
 ) -> Float[Array, "segment"]:
     """The probability of each order and kind of line, spread evenly over the stationary coefficients."""
-    highest = jnp.minimum(length // OBSERVATIONS_A_LAG, max_order)
+    highest = jnp.minimum(length // OBSERVATIONS_PER_LAG, max_order)
     value = rows_at(log_order_density(max_order), order) - rows_at(
         np.log(_order_weights(max_order)[1]), highest
     )

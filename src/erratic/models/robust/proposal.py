@@ -12,7 +12,7 @@ from erratic.models.robust import priors
 from erratic.models.robust.forms import EDGES, Fits, at_delta
 from erratic.models.robust.likelihood import Noise, Observed
 from erratic.models.robust.line import Line
-from erratic.padded import SINGLE, pick, rows_at, settled, short_sum, slots
+from erratic.padded import SINGLE, barrier, pick, rows_at, short_sum, slots
 
 NUM_CHOICES = 7
 """Uniform numbers for the form, the scale, δ, the line and a provisional line. Each lag takes one more."""
@@ -31,28 +31,28 @@ def propose(
     """`noise` has an entry a segment."""
     max_order = fits.lags.shape[1]
     u_form, u_scale, u_delta = uniform[:3]
-    steps = settled(LOGISTIC_WIDTH * logit(uniform[3:5]))
+    steps = barrier(LOGISTIC_WIDTH * logit(uniform[3:5]))
     normal = _normal(uniform[5:7])
 
-    highest = jnp.minimum(spans.length // priors.OBSERVATIONS_A_LAG, max_order)
+    highest = jnp.minimum(spans.length // priors.OBSERVATIONS_PER_LAG, max_order)
     cumulative = jnp.pad(rows_at(fits.cumulative, entry), ((0, 0), (1, 0)))
     form, _, form_chance = _invert(cumulative, pick(cumulative, 3 * highest[:, None] + 3)[:, 0], u_form)
-    order, trend = settled((form // 3, form % 3))
-    row = settled(fits.forms[entry, form].astype(float))
-    low, high, kappa, estimate, information, *marginal_sums = settled(row[:, :12].T)
-    middle, length, unit, recent, *sums = settled(fits.regressions[entry, jnp.minimum(order, 1)].T)
+    order, trend = barrier((form // 3, form % 3))
+    row = barrier(fits.forms[entry, form].astype(float))
+    low, high, kappa, estimate, information, *marginal_sums = barrier(row[:, :12].T)
+    middle, length, unit, recent, *sums = barrier(fits.regressions[entry, jnp.minimum(order, 1)].T)
 
-    own_middle, duration = settled(observed.middle_and_duration(spans))
+    own_middle, duration = barrier(observed.middle_and_duration(spans))
     wider, least = (
-        settled(widening(middle, length, own_middle, duration)),
+        barrier(widening(middle, length, own_middle, duration)),
         observed.floor**2 + noise.reaction * recent,
     )
     scale = _draw_scale(estimate, information / wider, least, noise.own_share, u_scale)
-    log_scale, h, scale_ratio = settled(scale)
+    log_scale, h, scale_ratio = barrier(scale)
     cell, within, cell_chance = _invert(row[:, 12:], 1.0, u_delta)
     ends = [short_sum(rows_at(EDGES, cell + step).T * jnp.stack([low, high, 2.0**order])) for step in (0, 1)]
     delta = jnp.where(order > 0, ends[0] + within * (ends[1] - ends[0]), 1.0)
-    delta, delta_density = settled((delta, jnp.where(order > 0, cell_chance / (ends[1] - ends[0]), 1.0)))
+    delta, delta_density = barrier((delta, jnp.where(order > 0, cell_chance / (ends[1] - ends[0]), 1.0)))
 
     # A small scale goes with a close fit to some of the data, which may lie anywhere in the posterior.
     variance = jnp.maximum(h, estimate) / unit * wider
@@ -62,14 +62,14 @@ def propose(
         return delta * widths[0], (kappa + delta * (middle - own_middle)) * widths[1], delta * widths[1]
 
     # ψ is drawn given a provisional line. The ratio of that line's two densities leaves the density of ψ.
-    marginal = settled(Line.regressed(loadings(kappa), at_delta(marginal_sums, delta), variance))
-    provisional, (a, b, c) = settled(marginal.colour(normal)), loadings(kappa)
+    marginal = barrier(Line.regressed(loadings(kappa), at_delta(marginal_sums, delta), variance))
+    provisional, (a, b, c) = barrier(marginal.draw(normal)), loadings(kappa)
     columns = -a * provisional[0] - b * provisional[1], -c * provisional[1], delta - 1, jnp.ones_like(delta)
-    residual = settled(jnp.stack(columns, axis=1))
+    residual = barrier(jnp.stack(columns, axis=1))
 
     def add_lag(lag: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         own, z, used = fits.lags[entry, lag], _normal(uniform[NUM_CHOICES + lag]), lag + 1 < order
-        weight = settled(jnp.where(used, short_sum((own[:, :4] * residual).T) + jnp.sqrt(variance) * z, 0.0))
+        weight = barrier(jnp.where(used, short_sum((own[:, :4] * residual).T) + jnp.sqrt(variance) * z, 0.0))
         density = jnp.exp(-(z**2) / 2) * jax.lax.rsqrt(2 * np.pi * variance) / own[:, 4 + lag]
         return carry[0] + own * weight[:, None], carry[1] * jnp.where(used, density, 1.0)
 
@@ -78,12 +78,12 @@ def propose(
     psi = totals[:, 4:].T
     pacf = _partial_autocorrelations(jnp.diff(psi, axis=0, prepend=(delta - 1)[None]), jnp.max(order))
     given_lags = at_delta([*sums[:3], sums[3] - totals[:, 0], sums[4] - totals[:, 1], *sums[5:]], delta)
-    reverse = settled(Line.regressed(loadings(kappa), given_lags, variance))
-    line = settled(Line.regressed(loadings(1 - delta - short_sum(psi)), given_lags, variance))
+    reverse = barrier(Line.regressed(loadings(kappa), given_lags, variance))
+    line = barrier(Line.regressed(loadings(1 - delta - short_sum(psi)), given_lags, variance))
     opens, design = (spans.start == 0) & (order > 0), (widths[0], -own_middle * widths[1])
     stationary = jnp.where(opens, h / jnp.abs(jnp.prod(1 - pacf**2, axis=0)), jnp.inf)
-    line = settled(line.observe(observed.values[max_order], design, stationary, noise.nu)[0])
-    level, slope = settled(line.colour(steps))
+    line = barrier(line.observe(observed.values[max_order], design, stationary, noise.nu)[0])
+    level, slope = barrier(line.draw(steps))
 
     # The densities of the scale and the line are over their priors'.
     density, squares = form_chance * scale_ratio * delta_density, reverse.squares(*provisional)
@@ -95,7 +95,7 @@ def propose(
     log_ratio += jnp.log(psi_density * jnp.sqrt(marginal.determinant / reverse.determinant))
     level, slope = level * widths[0], slope * widths[1]
     log_form = priors.log_form_prior(max_order, spans.length, order, trend)
-    log_rest = settled(priors.log_parameter_prior(widths, log_scale, level, slope))
+    log_rest = barrier(priors.log_parameter_prior(widths, log_scale, level, slope))
     log_prior = jnp.where(jnp.all(jnp.abs(pacf) < 1, axis=0), log_form + log_rest, -jnp.inf)
     parameters = jnp.concatenate([jnp.stack([log_scale, level, slope]), pacf]).T
     return Proposed(parameters, log_prior, log_rest + log_ratio)
@@ -103,17 +103,17 @@ def propose(
 
 def _normal(uniform: Array) -> Array:
     signed = (2 * uniform - 1).astype(SINGLE).clip(-1 + 1e-7, 1 - 1e-7)
-    return settled(2**0.5 * jax.lax.erf_inv(signed).astype(float))
+    return barrier(2**0.5 * jax.lax.erf_inv(signed).astype(float))
 
 
 def _invert(
     cumulative: Float[Array, "segment cell+1"], total: Array | float, uniform: Array
 ) -> tuple[Array, Array, Array]:
     """The cell in which a level falls, how far into it, and its probability."""
-    level = settled(uniform * total)
-    cell = settled(jnp.sum(cumulative[:, 1:-1] < level[:, None], axis=1, dtype=jnp.int32))
+    level = barrier(uniform * total)
+    cell = barrier(jnp.sum(cumulative[:, 1:-1] < level[:, None], axis=1, dtype=jnp.int32))
     below, above = (pick(cumulative, cell[:, None] + step)[:, 0] for step in (0, 1))
-    return settled((cell, (level - below) / (above - below), (above - below) / total))
+    return barrier((cell, (level - below) / (above - below), (above - below) / total))
 
 
 def _draw_scale(
@@ -130,13 +130,13 @@ def _draw_scale(
     width, gap = 1 / (jnp.sqrt(information) / LOGISTIC_WIDTH + fall), jnp.log(ratio)
     lost = jax.nn.sigmoid(-gap / width)
     bound = priors.scale_cdf(0.5 * jnp.log(least * (ratio * jnp.exp(3 * width) - 1) / own_share))
-    gap, lost, bound = settled((gap, lost, bound))
+    gap, lost, bound = barrier((gap, lost, bound))
     share = 0.002 + 1.5 * lost  # up to three quarters, and never none
     level = lost + (1 - lost) * (uniform - share) / (1 - share)
     fitted = 0.5 * jnp.log(least * jnp.expm1(gap + width * logit(level)) / own_share)
-    log_scale = settled(jnp.where(uniform < share, priors.scale_quantile(bound * uniform / share), fitted))
+    log_scale = barrier(jnp.where(uniform < share, priors.scale_quantile(bound * uniform / share), fitted))
     own = own_share * jnp.exp(2 * log_scale)
-    level = settled(jax.nn.sigmoid((jnp.log1p(own / least) - gap) / width))
+    level = barrier(jax.nn.sigmoid((jnp.log1p(own / least) - gap) / width))
     density = level * (1 - level) / (width * (1 - lost)) * 2 * own / (own + least)
     density *= (1 - share) * jnp.exp(-priors.log_scale_prior(log_scale))
     under_bound = (uniform < share) | (priors.scale_cdf(log_scale) < bound)

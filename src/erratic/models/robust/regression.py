@@ -19,8 +19,8 @@ from jaxtyping import Array, Bool, Float, Int
 
 from erratic.models.pieces import WIDTH, Pieces, Spans, sum_over_pieces
 from erratic.models.robust.likelihood import Filter, Noise, Observed
-from erratic.models.robust.priors import OBSERVATIONS_A_LAG
-from erratic.padded import rows_at, settled, slots
+from erratic.models.robust.priors import OBSERVATIONS_PER_LAG
+from erratic.padded import barrier, rows_at, slots
 
 ONE, TIME, LAST, NOW = 0, 1, 2, -1
 """The columns 1, t − middle, xₜ₋₁ and xₜ. The lagged differences lie between the last two."""
@@ -94,7 +94,7 @@ def regress(
     typical = jnp.exp(sum_over_pieces(spans, log_squares, zeros) / spans.length + 1.27) * each.own_share
     first = Estimate(
         jnp.where(guessed[:, None], jnp.column_stack([guess.intercept, guess.drift, onward, zeros]), 0.0),
-        jnp.where(guessed, guess.order, jnp.minimum(spans.length // OBSERVATIONS_A_LAG, num_lags)),
+        jnp.where(guessed, guess.order, jnp.minimum(spans.length // OBSERVATIONS_PER_LAG, num_lags)),
         jnp.where(guessed, guess.base, typical),
         zeros,
         ~guessed,
@@ -113,7 +113,7 @@ def _weighted_sums(
     )
     recent = noise.recent_in(pieces.spans.chain, pieces.first)
     h, counts = base + noise.reaction[:, None] * recent, pieces.inside & (pieces.time >= order) & (gain > 0)
-    weight = settled(
+    weight = barrier(
         jnp.where(counts, (noise.nu[:, None] + 1) / (noise.stretch[:, None] * h + error**2), 0.0)
     )
     squares = weight * error**2
@@ -160,12 +160,12 @@ def _design(
         jnp.where(has_value, window, observed.values[max_order]),
         pieces.windows(observed.lead, max_order),
     )
-    x, lead = settled(jnp.clip(x, -limit, limit) - slope[:, None] * lead), lead[:, max_order:]
+    x, lead = barrier(jnp.clip(x, -limit, limit) - slope[:, None] * lead), lead[:, max_order:]
     lagged = [x[:, max_order - lag :][:, :WIDTH] for lag in range(num_lags + 1)]
     now, *last = (own + slope[:, None] * lead for own in lagged[:2])
     differences = [a - b for a, b in pairwise(lagged[1:])]
     line = jnp.ones(now.shape), pieces.time + lead - observed.middle_and_duration(pieces.spans)[0][:, None]
-    return settled(
+    return barrier(
         jnp.stack([*line, *last, *differences, now], axis=1) * pieces.windows(observed.gain)[:, None]
     )
 
@@ -181,7 +181,7 @@ def _least_squares(
     aic = fit.size[:, None] * jnp.log(jnp.maximum(squares, (least * fit.size)[:, None]))
     # The expansion is right for lower orders and sells higher ones short, so the order is chosen generously.
     aic += 2 * order
-    highest = jnp.maximum(length // OBSERVATIONS_A_LAG, 1)[:, None]
+    highest = jnp.maximum(length // OBSERVATIONS_PER_LAG, 1)[:, None]
     allowed = (min(1, order.size - 1) <= order) & (order <= highest)
     best = jnp.argmin(jnp.where(allowed, aic, jnp.inf), axis=1).astype(jnp.int32)
     orders = jnp.concatenate([best[:, None], jnp.minimum(highest, order.size - 1)], axis=1)

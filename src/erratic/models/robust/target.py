@@ -14,7 +14,7 @@ from erratic.models.robust import likelihood, proposal
 from erratic.models.robust.forms import Fits, fit_segments
 from erratic.models.robust.innovations import SHARED_LIMITS
 from erratic.models.robust.likelihood import Noise, Observed
-from erratic.models.robust.priors import OBSERVATIONS_A_LAG
+from erratic.models.robust.priors import OBSERVATIONS_PER_LAG
 from erratic.models.robust.units import Units
 from erratic.models.target import STATIC
 
@@ -65,7 +65,7 @@ class RobustSeries(SegmentModel):
 
     def least_length(self, parameters: Float[np.ndarray, "segment parameter"]) -> Int[np.ndarray, "segment"]:
         lags = (parameters[:, likelihood.PACF] != 0) * np.arange(1, self.max_order + 1)
-        return OBSERVATIONS_A_LAG * lags.max(axis=1)
+        return OBSERVATIONS_PER_LAG * lags.max(axis=1)
 
     def fit(self, given: Noise, spans: Spans, guess: Float[Array, "segment parameter"]) -> Fits:
         return fit_segments(self.observed, given, spans, guess)

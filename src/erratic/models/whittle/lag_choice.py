@@ -12,8 +12,8 @@ from erratic.models.whittle.fft import cosine_basis, fft_log_likelihood, periodo
 TOLERANCE = 0.02
 """In nats, for the mean gap over whole draws. It bounds the error in any probability at about half of it."""
 SHORT_SERIES = 2048
-MOST_LAGS = 512
-MOST_SUMS = 2**29
+MAX_LAGS = 512
+MAX_SUMS = 2**29
 LONGEST_LAG = 1024
 
 
@@ -24,7 +24,7 @@ def first_guess(series: Float[np.ndarray, "time"], num_basis: int) -> int:
 
 
 def most_lags(n_obs: int) -> int:
-    return min(MOST_LAGS, MOST_SUMS // time_capacity(n_obs))
+    return min(MAX_LAGS, MAX_SUMS // time_capacity(n_obs))
 
 
 def enough_lags(spectra: Sequence[tuple[np.ndarray, np.ndarray]], fewest: int, n_obs: int) -> int:

@@ -15,7 +15,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from erratic.models.whittle.fft import cosine_basis
-from erratic.padded import pick, rows_at, settled, short_sum, slots
+from erratic.padded import barrier, pick, rows_at, short_sum, slots
 
 BLOCK = 32
 
@@ -64,7 +64,7 @@ def lag_spectrum(
     num_lags, length = sums.num_lags, (stop - start)[:, None]
 
     def window(first: Int[Array, "segment"], size: int) -> Float[Array, "segment size"]:
-        return settled(jax.vmap(lambda t: jax.lax.dynamic_slice(sums.values, (t,), (size,)))(first))
+        return barrier(jax.vmap(lambda t: jax.lax.dynamic_slice(sums.values, (t,), (size,)))(first))
 
     # The prefix sums pair a segment's head with what came before it; the DFT pairs it with its own tail.
     swap = window(stop + 1, num_lags - 1) - window(start + 1, num_lags - 1)
@@ -76,19 +76,19 @@ def lag_spectrum(
         return pick(own, num_lags - 1 - jax.lax.rem(num_lags - 1 - slots(num_lags), length))
 
     covariance = jax.lax.cond(jnp.min(length) < num_lags, repeated, lambda own: own, covariance)
-    return (cosine_transform(num_lags)[:, ::-1] / num_lags) @ settled(covariance.T)
+    return (cosine_transform(num_lags)[:, ::-1] / num_lags) @ barrier(covariance.T)
 
 
 def _correlate(
     a: Float[Array, "segment lag"], b: Float[Array, "segment 2*lag"]
 ) -> Float[Array, "segment lag"]:
     """Σⱼ a[j] b[k + j] for each k. The terms of a block are written out, and so run in one pass."""
-    size, b = a.shape[1], settled(b)
+    size, b = a.shape[1], barrier(b)
     width = math.gcd(size, BLOCK)
 
     def add_block(block: Array, total: Array) -> Array:
-        own = settled(jax.lax.dynamic_slice_in_dim(a, block * width, width, 1))
-        moved = settled(jax.lax.dynamic_slice_in_dim(b, block * width, width + size, 1))
+        own = barrier(jax.lax.dynamic_slice_in_dim(a, block * width, width, 1))
+        moved = barrier(jax.lax.dynamic_slice_in_dim(b, block * width, width + size, 1))
         return sum((own[:, j : j + 1] * moved[:, j : j + size] for j in range(width)), total)
 
     return jax.lax.fori_loop(0, size // width, add_block, jnp.zeros_like(a))
@@ -99,7 +99,7 @@ def whitened_power(
 ) -> Float[Array, "segment"]:
     """Q(β). Too few lags can make it negative."""
     basis = cosine_basis(midpoints(spectrum.shape[0]), beta.shape[0])
-    return short_sum(settled(spectrum * jnp.exp(-(basis @ beta))))
+    return short_sum(barrier(spectrum * jnp.exp(-(basis @ beta))))
 
 
 def log_likelihood(

@@ -15,7 +15,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from erratic.models.whittle.lags import cosine_transform, midpoints
-from erratic.padded import SINGLE, settled, short_sum
+from erratic.padded import SINGLE, barrier, short_sum
 
 FEW_LAGS = 32
 """A spectrum that needs no more lags has a narrow range, and one scoring step brings it near its mode."""
@@ -118,11 +118,11 @@ def _newton(spectrum: Array, information: Array, precision: Array, point: Array)
 
     floor = SMALLEST_PIVOT * information[None] + precision
     root, inverse, diagonal = _cholesky(curvature + identity * precision[None], floor)
-    root, inverse, diagonal, gradient = settled((root, inverse, diagonal, gradient))
-    whitened = settled(short_sum((inverse * gradient[None]).swapaxes(0, 1)))
-    step = settled(short_sum(inverse * whitened[:, None]))
+    root, inverse, diagonal, gradient = barrier((root, inverse, diagonal, gradient))
+    whitened = barrier(short_sum((inverse * gradient[None]).swapaxes(0, 1)))
+    step = barrier(short_sum(inverse * whitened[:, None]))
     damping = jnp.minimum(1.0, LONGEST_STEP * jax.lax.rsqrt(short_sum(step**2)[None]))
-    return Gaussian(settled(point + damping * step), root, inverse, diagonal)
+    return Gaussian(barrier(point + damping * step), root, inverse, diagonal)
 
 
 def _cholesky(matrix: Float[Array, "basis basis segment"], floor: Array) -> tuple[Array, Array, Array]:

@@ -17,7 +17,7 @@ from erratic.models.whittle.mode import (
 )
 from erratic.models.whittle.priors import SpectrumPrior
 from erratic.models.whittle.tau2_proposal import tau2_proposal
-from erratic.padded import SINGLE, settled, short_sum
+from erratic.padded import SINGLE, barrier, short_sum
 
 
 def to_normal(uniform: Float[Array, "segment noise"]) -> tuple[Array, Array, Array]:
@@ -36,7 +36,7 @@ class BetaProposal(NamedTuple):
         """β and its log density."""
         scale = cosine_scale(len(normal))
         log_density = self.cosines.log_density(normal).astype(float) + np.log(scale).sum()
-        return settled((self.cosines.draw(normal) / scale, log_density))
+        return barrier((self.cosines.draw(normal) / scale, log_density))
 
     def whiten(self, beta: Float[Array, "basis segment"]) -> Float[Array, "basis segment"]:
         """The normal numbers from which `draw` gives this β."""
@@ -83,7 +83,7 @@ class SegmentProposal:
         self.log_tau2 = tau2_proposal(self.estimate, self.information, self.prior.tau2_max)
 
     def draw_tau2(self, uniform: Float[Array, "segment"]) -> Float[Array, "segment"]:
-        return settled(
+        return barrier(
             jnp.minimum(jnp.exp(self.log_tau2.quantile(uniform).astype(float)), self.prior.tau2_max)
         )
 
@@ -98,7 +98,7 @@ class SegmentProposal:
         data_precision = jnp.maximum(self.observed - 1, 0) / 2
         precision = data_precision + 1 / self.prior.intercept_variance
         mean = jnp.log(jnp.maximum(power, 1e-300) / (self.length - 1)) * data_precision / precision
-        return settled(AlphaProposal(mean, precision, power))
+        return barrier(AlphaProposal(mean, precision, power))
 
     def weigh(
         self,
@@ -117,5 +117,5 @@ class SegmentProposal:
         given_tau2 = jnp.where(self.allowed & jnp.isfinite(given_tau2), given_tau2, -jnp.inf)
         log_tau2 = jnp.log(tau2.astype(SINGLE))
         log_q_tau2 = self.log_tau2.log_density(log_tau2) - log_tau2
-        fields = jnp.stack(settled([density, given_tau2 - log_q_tau2, likelihood, tau2, alpha]))
+        fields = jnp.stack(barrier([density, given_tau2 - log_q_tau2, likelihood, tau2, alpha]))
         return jnp.concatenate([fields, beta]).T, given_tau2

@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 from erratic.models.segments import Forecast, Segments, in_blocks
 from erratic.models.whittle.fft import cosine_basis
 
-POINTS_A_COSINE = 16
+POINTS_PER_COSINE = 16
 FILTER_LENGTH = 64
 
 
@@ -43,7 +43,7 @@ class WhittleSegments(Segments):
 
     @cached_property
     def _moments(self) -> Float[np.ndarray, "2 segment"]:
-        size = POINTS_A_COSINE * max(8, self.parameters["beta"].shape[1])
+        size = POINTS_PER_COSINE * max(8, self.parameters["beta"].shape[1])
         midpoints = (np.arange(size) + 0.5) / (2 * size)
         parts = []
         for block in in_blocks(np.arange(len(self.start)), size):

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from erratic.models.whittle.mode import cosine_scale
-from erratic.padded import settled
+from erratic.padded import barrier
 
 NUM_KNOTS = 24
 TEMPERING = 0.95
@@ -56,14 +56,14 @@ def tau2_proposal(
     spacing = (highest - lowest) / (NUM_KNOTS - 1)
     knots = lowest[None] + np.arange(NUM_KNOTS, dtype=dtype)[:, None] * spacing[None]
 
-    spread = settled(jnp.exp(knots) * information[None])
-    squares = settled(estimate**2 * information[None])
+    spread = barrier(jnp.exp(knots) * information[None])
+    squares = barrier(estimate**2 * information[None])
     variances = [1 + own * spread for own in scale2[:, 0]]
     # One logarithm serves for all the variances; their ratios to the first keep the product in range.
     ratios = math.prod(order * own / variances[0] for order, own in enumerate(variances, 1))
     log_variances = jnp.log(ratios) + len(scale2) * jnp.log(variances[0])
     misfit = sum(squares[k][None] / own for k, own in enumerate(variances))
-    log_height = settled(knots - 0.5 * TEMPERING * (log_variances + misfit))
+    log_height = barrier(knots - 0.5 * TEMPERING * (log_variances + misfit))
     # The floor keeps every τ² possible in single precision.
     log_height = jnp.maximum(log_height - jnp.max(log_height, axis=0, keepdims=True), -30.0)
 

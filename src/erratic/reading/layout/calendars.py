@@ -11,7 +11,7 @@ from erratic.data.dates.spellings import month_of
 from erratic.errors import InputError
 from erratic.reading.layout.body import whole_rows
 from erratic.reading.layout.header import Header
-from erratic.reading.layout.roles import Layout, survey_columns
+from erratic.reading.layout.roles import Layout, classify_columns
 from erratic.reading.options import NO_DATES, listing, quote, setting
 from erratic.reading.parsing.kinds import is_whole
 from erratic.reading.parsing.notations import YEAR, numeric_form
@@ -24,7 +24,7 @@ def unfolded(layout: Layout, titles: str) -> Layout | None:
     if across and min(across) and len(layout.body) > 1:
         last = layout.body.row(len(layout.body) - 1)[: min(across)]
         if not any(re.match(r"\d", cell) or month_of(cell) for cell in last):  # Totals, extremes or a remark.
-            trimmed = survey_columns(layout.body.select(slice(-1)), layout.header, options, layout.findings)
+            trimmed = classify_columns(layout.body.select(slice(-1)), layout.header, options, layout.findings)
             if calendar := unfolded(trimmed, titles):
                 layout.findings.note(f"left out the footer: {layout.body.cite([len(layout.body) - 1])}.")
             return calendar
@@ -56,7 +56,7 @@ def unfolded(layout: Layout, titles: str) -> Layout | None:
     rest = listing(quote(c.name) for c in layout.columns[max(across) + 1 :] if c.sample)
     layout.findings.note(f"read the table as a calendar of one series{rest and f', without {rest}'}.")
     header = Header([["date", *(column.name for column in kept), "value"]], None, None)
-    return survey_columns(body, header, replace(options, date_format=None), layout.findings)
+    return classify_columns(body, header, replace(options, date_format=None), layout.findings)
 
 
 def _date(year: str, month: str, day: str) -> str:

@@ -12,14 +12,14 @@ from erratic.reading.options import COLUMN, listing, quote
 from erratic.reading.parsing.notations import FULL_DATES, YEAR, numeric_form
 
 _TIME_PARTS = words.YEAR | words.QUARTER | words.MONTH | words.DAY | words.HOUR | {"week", "doy", "dayofyear"}
-_FEWEST_ROWS = 5
+_MIN_ROWS = 5
 _LONG_COUNT = 24
 
 
 def leave_out_extras(layout: Layout) -> None:
     """Withdraw them from the values, but for the last column of values and one that the user asks for."""
     found: dict[str, list[str]] = {}
-    for column in layout.at(layout.values[:200]) if len(layout.body) >= _FEWEST_ROWS else ():
+    for column in layout.at(layout.values[:200]) if len(layout.body) >= _MIN_ROWS else ():
         is_free = len(layout.values) > 1 and words.key(column.name) != words.key(layout.options.column or "")
         if is_free and (use := _use(column, layout)):
             layout.extras += layout.take([column.position])

@@ -14,11 +14,11 @@ from erratic.reading.layout.body import find_body, whole_rows
 from erratic.reading.layout.calendars import unfolded
 from erratic.reading.layout.extras import leave_out_extras
 from erratic.reading.layout.header import Heading, read_header
-from erratic.reading.layout.roles import Layout, survey_columns
+from erratic.reading.layout.roles import Layout, classify_columns
 from erratic.reading.layout.start import find_start
 from erratic.reading.layout.tickers import find_tickers
 from erratic.reading.layout.times import find_times
-from erratic.reading.layout.turning import upright
+from erratic.reading.layout.transposed import upright
 from erratic.reading.options import Findings, Options
 
 
@@ -31,11 +31,11 @@ def find_layout(sheet: Sheet, stem: str, options: Options, findings: Findings) -
     preamble, body = sheet.select(slice(start.row)), find_body(sheet, start, options, findings)
     titles = "\n".join(" ".join(preamble.row(row)) for row in range(len(preamble)))
     header = read_header(preamble, body, options, findings)
-    layout = survey_columns(body, header, options, findings)
+    layout = classify_columns(body, header, options, findings)
     if calendar := unfolded(layout, titles if re.search(r"\d{4}", titles) else stem):
         layout = calendar
     elif (whole := whole_rows(body, header.full_row, findings)) is not body:
-        layout = survey_columns(whole, header, options, findings)
+        layout = classify_columns(whole, header, options, findings)
     layout.titles = titles
     layout.tickers = layout.take(layout.header.find("ticker", options.ticker or (), len(layout.columns)))
     layout.dates = [date for date in layout.dates if date not in layout.tickers]

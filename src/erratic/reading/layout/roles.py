@@ -121,7 +121,7 @@ class Layout:
         return replace(cells, text=pc.utf8_trim(joined(parts, " "), " "))
 
 
-def survey_columns(body: Sheet, header: Header, options: Options, findings: Findings) -> Layout:
+def classify_columns(body: Sheet, header: Header, options: Options, findings: Findings) -> Layout:
     """Sort the columns into dates, labels and values by what a sample of their cells looks like."""
     width, columns = int(body.widths.max()), []
     missing = "|".join([MISSING, *map(re.escape, options.na_values or ())])

@@ -113,7 +113,7 @@ def read_numbers(cells: Cells, decimal: str | None, *, shared: str | None, europ
     if len(rows) and (likely != "." or dressed.any()):
         spellings, which = distinct(text.take(rows))
         parts = pc.extract_regex(spellings, f"^{NUMBER}$").take(which)
-        mark = decimal or _settle_decimal(cells, rows, parts.field("digits"), shared, european)
+        mark = decimal or _resolve_decimal(cells, rows, parts.field("digits"), shared, european)
         values[rows], percent = _dressed(parts, mark)
     unread = ~np.isfinite(values) & (~matches(text, MISSING) | matches(text, SPREADSHEET_ERROR))
     values[unread] = np.nan
@@ -138,7 +138,7 @@ def _floats(text: pa.Array) -> Float[np.ndarray, " cell"]:
     return text.cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 
-def _settle_decimal(
+def _resolve_decimal(
     cells: Cells, rows: np.ndarray, digits: pa.Array, shared: str | None, european: bool
 ) -> str:
     point, comma = _fits(digits)

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from erratic.grid.cells import allowed_edges, is_feasible, spread_edges
+from erratic.grid.extrapolation import CHOICE_PENALTY, Extrapolation, Places
+from erratic.grid.forward_backward import ForwardBackward, Table, forward_backward
 from erratic.models.interface import BaseModel
-from erratic.survey.cells import allowed_edges, is_feasible, spread_edges
-from erratic.survey.paths import PathSums, Table, sum_paths
-from erratic.survey.profiles import CHOICE_COST, Places, Profiles
 
 NUM_WINDOWS = 800
 """A short series gets about this many, which is all its segments at 50 observations. A long one gets more."""
@@ -23,21 +23,21 @@ WITHIN_POWER = 0.75
 """Flattens the odds within a cell, which are those of its likeliest neighbours alone."""
 CUT_BONUS = 2.0
 """In nats. The best partition has one place for each cut, where the posterior adds up several."""
-HOPELESS = 20.0
+NEGLIGIBLE = 20.0
 """In nats below the best partition. Even a million such pairs hold little of the posterior."""
-PAIRS_A_CELL = 130
+PAIRS_PER_CELL = 130
 """A bound on the cost, which binds where a series has few changes and all pairs are alike."""
-CELLS_A_SLOT = 6
+CELLS_PER_SLOT = 6
 """In a table that leaves out no pair."""
 RESOLUTION = 6
 """New entries differ by at least this fraction of their length, or so."""
-OPTIMISM = 6.0
+REFIT_GAIN = 6.0
 """In nats: what a fit of its own may add to a segment at a distance of 1."""
 
 
 class Tabulated(NamedTuple):
     table: Table
-    sums: PathSums
+    sums: ForwardBackward
     entry_of: Int[np.ndarray, "cell cell"]
     distance: Float[np.ndarray, "pair"]
     """Of each of the table's pairs from its entry."""
@@ -65,8 +65,8 @@ def segments_to_fit(found: Tabulated, size: int, min_length: int) -> tuple[Place
     """Up to `size` that are likely and far from their entries, and no two that are much alike."""
     table, n_obs = found.table, int(found.table.edges[-2])
     start, stop = table.points[table.start], table.points[table.stop]
-    need = np.exp(found.sums.log_pair) * np.expm1(OPTIMISM * found.distance.clip(max=1))
-    order = np.flatnonzero((need > np.exp(-HOPELESS)) & (stop - start >= min_length))
+    need = np.exp(found.sums.log_pair) * np.expm1(REFIT_GAIN * found.distance.clip(max=1))
+    order = np.flatnonzero((need > np.exp(-NEGLIGIBLE)) & (stop - start >= min_length))
     order = order[np.argsort(-need[order])]
     start, stop = start[order], stop[order]
     octave = np.log2(stop - start).astype(int)
@@ -78,27 +78,27 @@ def segments_to_fit(found: Tabulated, size: int, min_length: int) -> tuple[Place
 
 
 def tabulate(
-    profiles: Profiles, model: BaseModel, num_cells: int, log_hazard: Float[np.ndarray, "place"]
+    extrapolation: Extrapolation, model: BaseModel, num_cells: int, log_hazard: Float[np.ndarray, "place"]
 ) -> Tabulated:
     """Cells and pairs go where the best partitions have their cuts, if each cut has one cost.
 
     Where a limit on the count binds, the cost becomes the worth of the last cut, and no pair is left out.
     """
-    cost = model.log_cut_cost(profiles.n_obs, np.zeros(1, int))[0]
-    at_cost = partial(_tabulate, profiles, model, log_hazard)
+    cost = model.log_cut_cost(extrapolation.n_obs, np.zeros(1, int))[0]
+    at_cost = partial(_tabulate, extrapolation, model, log_hazard)
     found = at_cost(cost, num_cells, whole=False)
-    limits = [count for count in (model.min_segments, model.segment_cap(profiles.n_obs)) if count > 1]
+    limits = [count for count in (model.min_segments, model.segment_cap(extrapolation.n_obs)) if count > 1]
     if np.isnan(found.sums.log_count).any() or found.sums.log_count.argmax() in limits:
-        found = at_cost(cost, CELLS_A_SLOT * model.num_slots, whole=True)
+        found = at_cost(cost, CELLS_PER_SLOT * model.num_slots, whole=True)
         count = found.sums.log_count.argmax()
-        if np.isfinite(worth := np.diff(found.sums.log_onward[count - 1 : count + 1, 0])[0]):
+        if np.isfinite(worth := np.diff(found.sums.log_backward[count - 1 : count + 1, 0])[0]):
             cost = min(cost, -worth) if count > model.min_segments else -worth
-            found = at_cost(cost, CELLS_A_SLOT * model.num_slots, whole=True)
+            found = at_cost(cost, CELLS_PER_SLOT * model.num_slots, whole=True)
     return found
 
 
 def _tabulate(
-    profiles: Profiles,
+    extrapolation: Extrapolation,
     model: BaseModel,
     log_hazard: Float[np.ndarray, "place"],
     cost: float,
@@ -106,7 +106,7 @@ def _tabulate(
     *,
     whole: bool,
 ) -> Tabulated:
-    n_obs, (before, after) = profiles.n_obs, profiles.best_partitions(cost + CUT_BONUS, log_hazard)
+    n_obs, (before, after) = extrapolation.n_obs, extrapolation.best_partitions(cost + CUT_BONUS, log_hazard)
     # The best there is, even if no chain of entries ends where the series does.
     best = before[-1] if np.isfinite(before[-1]) else 0.0
     log_odds = np.minimum((before + after - best).clip(min=-1e6) + log_hazard, 0)
@@ -117,24 +117,28 @@ def _tabulate(
     log_within = log_odds - np.maximum.reduceat(log_odds, edges[:-1])[cell_of]
     points = np.maximum.reduceat(np.arange(n_obs + 1) * (log_within == 0), edges[:-1])
 
-    entry_of, scores = profiles.best_entries(points, cell_of)
-    promise = ((before + log_hazard)[points] + cost - best)[:, None] + scores + (after + log_hazard)[points]
-    start, stop = np.divmod(np.flatnonzero((promise > -HOPELESS - CHOICE_COST) | whole), len(points))
-    distance = profiles.distance(entry_of[start, stop], points[start], points[stop])
-    log_evidence, length = scores[start, stop] + CHOICE_COST * distance, points[stop] - points[start]
+    entry_of, scores = extrapolation.best_entries(points, cell_of)
+    best_log_odds = (
+        ((before + log_hazard)[points] + cost - best)[:, None] + scores + (after + log_hazard)[points]
+    )
+    start, stop = np.divmod(
+        np.flatnonzero((best_log_odds > -NEGLIGIBLE - CHOICE_PENALTY) | whole), len(points)
+    )
+    distance = extrapolation.distance(entry_of[start, stop], points[start], points[stop])
+    log_evidence, length = scores[start, stop] + CHOICE_PENALTY * distance, points[stop] - points[start]
     kept = is_feasible(edges, start, stop, model)
     if whole:
-        log_evidence = np.where(log_evidence > -np.inf, log_evidence, length * best / n_obs - HOPELESS)
+        log_evidence = np.where(log_evidence > -np.inf, log_evidence, length * best / n_obs - NEGLIGIBLE)
     elif len(start):
-        promise, most = (
-            promise[start, stop] + CHOICE_COST * distance,
-            min(PAIRS_A_CELL * num_cells, len(start)),
+        best_log_odds, most = (
+            best_log_odds[start, stop] + CHOICE_PENALTY * distance,
+            min(PAIRS_PER_CELL * num_cells, len(start)),
         )
-        kept &= promise >= max(-HOPELESS, np.partition(promise, -most)[-most])
+        kept &= best_log_odds >= max(-NEGLIGIBLE, np.partition(best_log_odds, -most)[-most])
     # Two cells can hold a segment though their points lie too close. Each missing observation costs a nat.
     log_evidence -= np.maximum(model.min_length - length, 0)
     # Only the evidence is flattened, since the hazard is known.
     log_within -= log_hazard - log_hazard[points][cell_of]
-    log_within = WITHIN_POWER * log_within.clip(-HOPELESS, HOPELESS) + log_hazard
+    log_within = WITHIN_POWER * log_within.clip(-NEGLIGIBLE, NEGLIGIBLE) + log_hazard
     table = Table(edges, points, start[kept], stop[kept], log_evidence[kept], log_within)
-    return Tabulated(table, sum_paths(table, model), entry_of, distance[kept])
+    return Tabulated(table, forward_backward(table, model), entry_of, distance[kept])

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 from scipy.special import softmax
 
+from erratic.grid.proposal import draw_from_grid
 from erratic.models.whittle.priors import SequentialPrior
-from erratic.survey.grid import draw_from_grid
 from tests.kernels.ensembles import rough_grid
 from tests.models.whittle import truth
 

@@ -1,6 +1,6 @@
 """A small, dense table of one series' evidences, which gives its likelihood under any hazard.
 
-A sampler's own table leaves out the segments that are hopeless for the series alone. The other series of a
+A sampler's own table leaves out the segments that are negligible for the series alone. The other series of a
 panel can revive those, so this one has fewer cells and every pair of them.
 """
 
@@ -8,21 +8,21 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from erratic.draws import Evidences
+from erratic.grid.candidates import Evidence
+from erratic.grid.cells import allowed_edges, feasible, spread_edges
+from erratic.grid.forward_backward import ForwardBackward, Table, likeliest_places
 from erratic.models.interface import BaseModel
-from erratic.survey.cells import allowed_edges, feasible, spread_edges
-from erratic.survey.paths import PathSums, Table, likeliest_places
-from erratic.survey.scan import Evidence
 
 NUM_CELLS = 256
 """A table then takes half a megabyte."""
-CELL_POWER, LEAST_PROBABILITY = 0.15, 1e-9
+CELL_POWER, MIN_PROBABILITY = 0.15, 1e-9
 """Cells are as dense as this power of the probability of a cut."""
 
 
 def coarse_evidences(
     evidence: Evidence,
     table: Table,
-    sums: PathSums,
+    sums: ForwardBackward,
     model: BaseModel,
     log_hazard: Float[np.ndarray, "boundary"],
 ) -> Evidences:
@@ -30,8 +30,8 @@ def coarse_evidences(
     n_obs = int(table.edges[-2])
     mass = np.bincount(table.stop, np.exp(sums.log_pair), len(table.points))
     probability = np.repeat(mass, np.diff(table.edges)) * table.shares
-    log_odds = np.log(probability + LEAST_PROBABILITY) + np.minimum(log_hazard + 30, 0)
-    density = (probability + LEAST_PROBABILITY) ** CELL_POWER
+    log_odds = np.log(probability + MIN_PROBABILITY) + np.minimum(log_hazard + 30, 0)
+    density = (probability + MIN_PROBABILITY) ** CELL_POWER
     edges = spread_edges(np.arange(n_obs + 2), density + 0.5 * density.mean(), NUM_CELLS - 4)
     edges = allowed_edges(edges, n_obs, model)
     points = likeliest_places(edges, log_odds)

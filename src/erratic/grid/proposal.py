@@ -28,7 +28,7 @@ class Grid(NamedTuple):
     within_cdf: Float[Array, "boundary"]
     """A place's cell, plus the share of that cell's weight that lies before it."""
     log_evidence: Float[Array, "cell cell"]
-    log_onward: Float[Array, "remaining cell"]
+    log_backward: Float[Array, "remaining cell"]
     """The log weight of all the ways to cut in a cell and then fill the series with `remaining` segments."""
     group_cdf: Float[Array, "remaining cell group"]
     """From each cell, the distribution of the next cut over groups of cells, which spares a long scan."""
@@ -59,10 +59,10 @@ class Partitions(NamedTuple):
 
 def draw_from_grid(seed: noise.Seed, grid: Grid, prior: PartitionPrior, num_draws: int) -> Partitions:
     """Draw a count, then the cuts from left to right."""
-    num_slots = grid.log_onward.shape[0]
+    num_slots = grid.log_backward.shape[0]
     uniform = noise.uniform(seed, (num_slots + 1, 3, num_draws))
     count = _categorical(grid.log_count[None], uniform[0, 0])
-    log_evidence, log_onward = (x.reshape(-1, GROUP) for x in (grid.log_evidence, grid.log_onward))
+    log_evidence, log_backward = (x.reshape(-1, GROUP) for x in (grid.log_evidence, grid.log_backward))
     _, num_cells, num_groups = grid.group_cdf.shape
 
     def next_cut(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -72,7 +72,7 @@ def draw_from_grid(seed: noise.Seed, grid: Grid, prior: PartitionPrior, num_draw
             rows_at(grid.group_cdf.reshape(-1, num_groups), remaining * num_cells + cell), uniform[index, 0]
         )
         logits = rows_at(log_evidence, cell * num_groups + group) + rows_at(
-            log_onward, remaining * num_groups + group
+            log_backward, remaining * num_groups + group
         )
         cell = group * GROUP + _categorical(logits, uniform[index, 1])
         cut = last_at_most(grid.within_cdf, cell + uniform[index, 2])

@@ -9,57 +9,57 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
+from erratic.grid.candidates import Evidence, find_candidates
+from erratic.grid.cells import MIN_CELLS, Pairs, allowed_edges, cell_capacity, feasible, refine
+from erratic.grid.forward_backward import ForwardBackward, Table, centres, forward_backward, likeliest_places
+from erratic.grid.proposal import GROUP, Grid
+from erratic.grid.within import shape_cells
 from erratic.models.design import NEVER
 from erratic.models.interface import BaseModel, time_capacity
-from erratic.survey.cells import FEWEST_CELLS, Pairs, allowed_edges, cell_capacity, feasible, refine
-from erratic.survey.grid import GROUP, Grid
-from erratic.survey.paths import PathSums, Table, centres, likeliest_places, sum_paths
-from erratic.survey.scan import Evidence, find_landmarks
-from erratic.survey.within import shape_cells
 
-MOST_EVEN_CELLS, NARROWEST_EVEN_CELL = 760, 40
+MAX_EVEN_CELLS, NARROWEST_EVEN_CELL = 760, 40
 MIN_LEVELS, MAX_LEVELS = 2, 7
 FIRST_LEVEL = 0.7
 """The share of the cells that the first refinement uses. It only shows the next where to look."""
-HOPELESS = 40.0
+NEGLIGIBLE = 40.0
 """In nats."""
 WIDEST_STRIDE = 12
-LEAST_EVIDENCE = -1e9
+MIN_EVIDENCE = -1e9
 
 Places = Int[np.ndarray, "place"]
 Hazard = Float[np.ndarray, "place"]
 
 
-def survey(
+def approximate_posterior(
     evidence: Evidence,
     n_obs: int,
     model: BaseModel,
     *,
     visited: Places | None = None,
     log_hazard: Hazard | None = None,
-) -> tuple[Table, PathSums]:
+) -> tuple[Table, ForwardBackward]:
     """The final table and its sums. `visited` holds the cuts of earlier draws, if there are any."""
     log_hazard = np.zeros(n_obs + 1) if log_hazard is None else log_hazard
     table = _even_table(evidence, log_hazard, model, np.zeros(0, int))
-    landmarks = _landmarks(evidence, table, model, visited)
-    remembered = _Remembered(evidence, n_obs)
-    table = _even_table(remembered, log_hazard, model, landmarks, table)
-    sums = sum_paths(table, model)
+    candidates = _candidates(evidence, table, model, visited)
+    memoised = _Memoised(evidence, n_obs)
+    table = _even_table(memoised, log_hazard, model, candidates, table)
+    sums = forward_backward(table, model)
     for level in range(MAX_LEVELS):
         num_cells = (cell_capacity(n_obs, model) - 8) * (1 if level else FIRST_LEVEL)
         finer = refine(table, sums, model, num_cells, level < MIN_LEVELS)
         if finer is None:
             break
-        candidate = _tabulate(remembered, *finer, landmarks, model, log_hazard)
-        candidate_sums = sum_paths(candidate, model)
-        if np.isnan(candidate_sums.log_count).any():  # no allowed partition survived
+        trial = _tabulate(memoised, *finer, candidates, model, log_hazard)
+        trial_sums = forward_backward(trial, model)
+        if np.isnan(trial_sums.log_count).any():  # no allowed partition survived
             break
-        table, sums = candidate, candidate_sums
+        table, sums = trial, trial_sums
     table = shape_cells(evidence, table, sums, model, log_hazard)
-    return table, sum_paths(table, model)
+    return table, forward_backward(table, model)
 
 
-class _Remembered:
+class _Memoised:
     """Successive tables share many segments, which are evaluated once."""
 
     def __init__(self, evidence: Evidence, n_obs: int) -> None:
@@ -76,7 +76,7 @@ class _Remembered:
         return values
 
 
-def as_grid(table: Table, sums: PathSums, model: BaseModel) -> Grid:
+def as_grid(table: Table, sums: ForwardBackward, model: BaseModel) -> Grid:
     """Pad to shapes that many series share."""
     n_obs = int(table.edges[-2])
     num_cells, num_slots, used = cell_capacity(n_obs, model), model.num_slots, len(table.edges) - 1
@@ -85,7 +85,7 @@ def as_grid(table: Table, sums: PathSums, model: BaseModel) -> Grid:
     log_within = np.zeros(n_obs + 1) if table.log_within is None else table.log_within
     before = np.cumsum(shares := table.shares) - shares
     within_cdf = cell_of + (before - before[table.edges[:-1]][cell_of])
-    weights = sums.steps.group_weights(sums.log_onward[:-1], GROUP, num_cells // GROUP)
+    weights = sums.steps.group_weights(sums.log_backward[:-1], GROUP, num_cells // GROUP)
     group_cdf = np.zeros((num_slots, num_cells, num_cells // GROUP), np.float32)
     cumulative = np.cumsum(weights, axis=-1)
     group_cdf[: len(weights), :used] = cumulative / np.maximum(cumulative[..., -1:], 1e-300)
@@ -99,7 +99,7 @@ def as_grid(table: Table, sums: PathSums, model: BaseModel) -> Grid:
         np.pad(log_within, more_places),
         np.pad(within_cdf, more_places, constant_values=np.inf),
         log_evidence,
-        np.pad(sums.log_onward, (more_counts, more_cells), constant_values=-np.inf),
+        np.pad(sums.log_backward, (more_counts, more_cells), constant_values=-np.inf),
         group_cdf,
         np.pad(sums.log_count, more_counts, constant_values=-np.inf),
         np.int32(WIDEST_STRIDE),
@@ -117,48 +117,50 @@ def blank_grid(n_obs: int, model: BaseModel) -> Grid:
         log_within=blank((time_capacity(n_obs) + 1,), np.float64),
         within_cdf=blank((time_capacity(n_obs) + 1,), np.float64),
         log_evidence=blank((cells, cells), np.float64),
-        log_onward=blank((slots, cells), np.float64),
+        log_backward=blank((slots, cells), np.float64),
         group_cdf=blank((slots, cells, cells // GROUP), np.float32),
         log_count=blank((slots,), np.float64),
         widest_stride=blank((), np.int32),
     )
 
 
-def _landmarks(evidence: Evidence, table: Table, model: BaseModel, visited: Places | None) -> Places:
+def _candidates(evidence: Evidence, table: Table, model: BaseModel, visited: Places | None) -> Places:
     """The places that the scan and the chains found, the likeliest first."""
-    n_obs, landmarks = int(table.edges[-2]), np.zeros(0, int)
+    n_obs, candidates = int(table.edges[-2]), np.zeros(0, int)
     limit = _num_even_cells(n_obs, model)
     if n_obs >= 2 * model.min_length:
-        landmarks = find_landmarks(evidence, table, model, limit)
+        candidates = find_candidates(evidence, table, model, limit)
     if visited is not None:
         places, frequency = np.unique(visited, return_counts=True)
-        landmarks = np.concatenate([places[np.argsort(-frequency, kind="stable")[:limit]], landmarks])
-    return landmarks
+        candidates = np.concatenate([places[np.argsort(-frequency, kind="stable")[:limit]], candidates])
+    return candidates
 
 
 def _num_even_cells(n_obs: int, model: BaseModel) -> int:
-    by_length = min(n_obs // max(model.min_length, NARROWEST_EVEN_CELL), MOST_EVEN_CELLS)
-    return min(
-        max(FEWEST_CELLS, 3 * model.segment_cap(n_obs), by_length), cell_capacity(n_obs, model) // 3 - 8
-    )
+    by_length = min(n_obs // max(model.min_length, NARROWEST_EVEN_CELL), MAX_EVEN_CELLS)
+    return min(max(MIN_CELLS, 3 * model.segment_cap(n_obs), by_length), cell_capacity(n_obs, model) // 3 - 8)
 
 
 def _even_table(
-    evidence: Evidence, log_hazard: Hazard, model: BaseModel, landmarks: Places, earlier: Table | None = None
+    evidence: Evidence, log_hazard: Hazard, model: BaseModel, candidates: Places, earlier: Table | None = None
 ) -> Table:
-    """Cells around even places and the landmarks. An earlier table rules out hopelessly long segments."""
+    """Cells around even places and the candidates. An earlier table rules out segments that are far too
+    long."""
     n_obs = len(log_hazard) - 1
-    points = np.union1d(np.linspace(0, n_obs, _num_even_cells(n_obs, model) + 1).astype(int), landmarks)
+    points = np.union1d(np.linspace(0, n_obs, _num_even_cells(n_obs, model) + 1).astype(int), candidates)
     edges = allowed_edges((points[:-1] + points[1:] + 1) // 2, n_obs, model)
     chosen = np.ones((len(edges) - 1,) * 2, bool)
     if earlier is not None:
         # From each cell, as far as any segment that starts there or before has a chance, and a little more.
-        reach, hopeful = np.arange(len(earlier.points)), sum_paths(earlier, model).log_pair > -HOPELESS
-        np.maximum.at(reach, np.maximum(earlier.start[hopeful] - 2, 0), earlier.stop[hopeful])
+        reach, plausible = (
+            np.arange(len(earlier.points)),
+            forward_backward(earlier, model).log_pair > -NEGLIGIBLE,
+        )
+        np.maximum.at(reach, np.maximum(earlier.start[plausible] - 2, 0), earlier.stop[plausible])
         parent = np.searchsorted(earlier.edges, edges[:-1], side="right") - 1
         chosen = parent[None] <= np.maximum.accumulate(reach)[parent][:, None] + 2
     start, stop = np.nonzero(chosen)
-    return _tabulate(evidence, edges, *feasible(edges, start, stop, model), landmarks, model, log_hazard)
+    return _tabulate(evidence, edges, *feasible(edges, start, stop, model), candidates, model, log_hazard)
 
 
 def _tabulate(
@@ -166,14 +168,15 @@ def _tabulate(
     edges: Int[np.ndarray, "cell+1"],
     start: Pairs,
     stop: Pairs,
-    landmarks: Places,
+    candidates: Places,
     model: BaseModel,
     log_hazard: Hazard,
 ) -> Table:
-    """A cell stands for its best landmark if it has one, and otherwise for the place with the most hazard."""
+    """A cell stands for its best candidate if it has one, and otherwise for the place with the most
+    hazard."""
     points = likeliest_places(edges, log_hazard)
-    landmarks = landmarks[log_hazard[landmarks] > NEVER]
-    points[np.searchsorted(edges, landmarks[::-1], side="right") - 1] = landmarks[::-1]
+    candidates = candidates[log_hazard[candidates] > NEVER]
+    points[np.searchsorted(edges, candidates[::-1], side="right") - 1] = candidates[::-1]
     # Points may lie too close for a segment. Borrow the evidence per observation of the shortest one,
     # less a nat for each borrowed observation, or partitions of too-short segments would win.
     length = points[stop] - points[start]
@@ -182,4 +185,4 @@ def _tabulate(
     begin = np.where(length < stretched, begin, points[start])
     log_evidence = evidence(begin, begin + stretched) * length / stretched - (stretched - length)
     # Too few lags can leave a segment with no evidence. The run must still start, to find that out.
-    return Table(edges, points, start, stop, np.fmax(log_evidence, LEAST_EVIDENCE), log_hazard)
+    return Table(edges, points, start, stop, np.fmax(log_evidence, MIN_EVIDENCE), log_hazard)

@@ -3,13 +3,13 @@
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from erratic.grid.forward_backward import ForwardBackward, Table, centres
 from erratic.models.interface import BaseModel, time_capacity
-from erratic.survey.paths import PathSums, Table, centres
 
-FEWEST_CELLS = 160
+MIN_CELLS = 160
 PAIR_BUDGET = 1.7
 """Times the number of cells to the power 1.5."""
-APPETITE = 0.3
+DENSITY_EXPONENT = 0.3
 """Cells are as dense as this power of the probability of a cut."""
 WORTHWHILE_GAIN = 1.3
 """The factor by which a further level must narrow the cells that hold the cuts."""
@@ -56,17 +56,20 @@ def feasible(
 
 
 def refine(
-    table: Table, sums: PathSums, model: BaseModel, num_cells: float, insist: bool
+    table: Table, sums: ForwardBackward, model: BaseModel, num_cells: float, insist: bool
 ) -> tuple[Int[np.ndarray, "cell+1"], Pairs, Pairs] | None:
     """Finer cells and the pairs of them worth tabulating, or None if they would be hardly finer."""
     width, n_obs = np.diff(table.edges), int(table.edges[-2])
     mass = np.bincount(table.stop, np.exp(sums.log_pair), len(width))
     mass[-1] = 0.0
-    appetite = np.exp(APPETITE * _vouched(np.log(_claims(table, sums, model) / width + 1e-30)))
-    appetite += 0.1 * np.average(appetite, weights=width)
+    density = np.exp(
+        DENSITY_EXPONENT
+        * _neighbourhood_maximum(np.log(_weighted_cut_probability(table, sums, model) / width + 1e-30))
+    )
+    density += 0.1 * np.average(density, weights=width)
 
     def worthwhile_edges(num_cells: float) -> Int[np.ndarray, "cell+1"] | None:
-        edges = allowed_edges(spread_edges(table.edges, appetite, num_cells), n_obs, model)
+        edges = allowed_edges(spread_edges(table.edges, density, num_cells), n_obs, model)
         new_width = np.repeat(np.log(np.diff(edges)), np.diff(edges))
         gain = mass @ (np.log(width) - np.add.reduceat(new_width, table.edges[:-1]) / width)
         return edges if insist or gain > np.log(WORTHWHILE_GAIN) * mass.sum() else None
@@ -75,35 +78,37 @@ def refine(
         return None
     log_pair = np.full((len(width),) * 2, -np.inf, np.float32)
     log_pair[table.start, table.stop] = sums.log_pair
-    # A coarse table can be wrong by a cell, so every pair and cell vouches for its neighbours.
-    log_pair = _vouched(_vouched(log_pair.T).T)
+    # A coarse table can be wrong by a cell, so each pair counts as its best neighbour does.
+    log_pair = _neighbourhood_maximum(_neighbourhood_maximum(log_pair.T).T)
     start, stop = _where(log_pair > -WANTED)
     start, stop = start[start <= stop], stop[start <= stop]
-    promise = log_pair[start, stop]
+    best_log_odds = log_pair[start, stop]
 
     budget = int(PAIR_BUDGET * num_cells**1.5)
     while True:
         parent = np.searchsorted(table.edges, centres(edges), side="right") - 1
         children = np.bincount(parent, minlength=len(width))
         offspring = children[start] * children[stop]
-        needed = offspring[promise > -NEEDED].sum()
-        if needed <= budget or num_cells < FEWEST_CELLS:
+        needed = offspring[best_log_odds > -NEEDED].sum()
+        if needed <= budget or num_cells < MIN_CELLS:
             break
         num_cells *= min(0.95, float(budget / needed) ** 0.5)
         if (edges := worthwhile_edges(num_cells)) is None:
             return None
 
-    ranked = np.repeat(promise, offspring)
+    ranked = np.repeat(best_log_odds, offspring)
     floor = -WANTED if len(ranked) <= budget else min(np.partition(ranked, -budget)[-budget], -NEEDED)
     chosen = (log_pair >= floor).repeat(children, axis=1).repeat(children, axis=0)
     return edges, *feasible(edges, *_where(chosen), model)
 
 
-def _claims(table: Table, sums: PathSums, model: BaseModel) -> Float[np.ndarray, "cell"]:
+def _weighted_cut_probability(
+    table: Table, sums: ForwardBackward, model: BaseModel
+) -> Float[np.ndarray, "cell"]:
     """Each cell's probability of a cut, counted many times over where it bounds a short segment."""
     length = np.maximum(table.points[table.stop] - table.points[table.start], model.min_length)
-    claim = np.exp(sums.log_pair) * (1 + (model.jagged_length / length) ** 5)
-    starting, ending = (np.bincount(end, claim, len(table.points)) for end in (table.start, table.stop))
+    weighted = np.exp(sums.log_pair) * (1 + (model.jagged_length / length) ** 5)
+    starting, ending = (np.bincount(end, weighted, len(table.points)) for end in (table.start, table.stop))
     return np.pad((starting + ending)[1:-1], 1)
 
 
@@ -112,7 +117,7 @@ def _where(chosen: Bool[np.ndarray, "cell cell"]) -> tuple[Pairs, Pairs]:
     return np.divmod(np.flatnonzero(chosen), len(chosen))
 
 
-def _vouched(logs: Float[np.ndarray, "cell ..."]) -> Float[np.ndarray, "cell ..."]:
+def _neighbourhood_maximum(logs: Float[np.ndarray, "cell ..."]) -> Float[np.ndarray, "cell ..."]:
     """The largest of each cell's own value and its neighbours', which count for less beyond the first."""
     logs = np.ascontiguousarray(logs)
     result = logs.copy()
@@ -124,13 +129,13 @@ def _vouched(logs: Float[np.ndarray, "cell ..."]) -> Float[np.ndarray, "cell ...
 
 
 def spread_edges(
-    edges: Int[np.ndarray, "cell+1"], appetite: Float[np.ndarray, "cell"], num_cells: float
+    edges: Int[np.ndarray, "cell+1"], density: Float[np.ndarray, "cell"], num_cells: float
 ) -> np.ndarray:
-    """At most `num_cells` edges, as dense as `appetite` asks but no denser than the observations."""
+    """At most `num_cells` edges, as dense as `density` asks but no denser than the observations."""
     width = np.diff(edges)
-    low, high = 0.0, 1 / appetite.min()
+    low, high = 0.0, 1 / density.min()
     for _ in range(40):
         middle = (low + high) / 2
-        low, high = (middle, high) if np.minimum(middle * appetite, 1) @ width <= num_cells else (low, middle)
-    total = np.concatenate([[0], np.cumsum(np.minimum(low * appetite, 1) * width)])
+        low, high = (middle, high) if np.minimum(middle * density, 1) @ width <= num_cells else (low, middle)
+    total = np.concatenate([[0], np.cumsum(np.minimum(low * density, 1) * width)])
     return np.rint(np.interp(np.arange(int(total[-1])), total, edges)).astype(int)

@@ -11,7 +11,7 @@ Cells = Float[np.ndarray, "cell"]
 Layers = Float[np.ndarray, "remaining cell"]
 
 
-class LogSteps:
+class LogTransitions:
     """Takes and gives logarithms, of any size."""
 
     best = -np.inf
@@ -57,7 +57,7 @@ class LogSteps:
         return largest + np.log(np.bincount(cell, shares, self.num_cells))
 
 
-class ScaledSteps(LogSteps):
+class ScaledTransitions(LogTransitions):
     """Measures every path against the best way on from its cell, whatever the count, and leaves logarithms.
 
     Paths some hundreds of nats worse than that are lost, which matters only if the limits forbid the rest.

@@ -8,11 +8,11 @@ Short segments are the exception: their evidence is jagged, so all the places at
 import numpy as np
 from jaxtyping import Float, Int
 
+from erratic.grid.candidates import Evidence
+from erratic.grid.forward_backward import ForwardBackward, Table
 from erratic.models.interface import BaseModel
-from erratic.survey.paths import PathSums, Table
-from erratic.survey.scan import Evidence
 
-LEAST_MASS = 1e-4
+MIN_MASS = 1e-4
 """A cell stays flat if it and its neighbours hold a cut less often than this."""
 TEMPERING = 0.85
 LOWEST, HIGHEST = -4.0, 12.0
@@ -22,7 +22,11 @@ SHORT_BUDGET = 30_000
 
 
 def shape_cells(
-    evidence: Evidence, table: Table, sums: PathSums, model: BaseModel, log_hazard: Float[np.ndarray, "place"]
+    evidence: Evidence,
+    table: Table,
+    sums: ForwardBackward,
+    model: BaseModel,
+    log_hazard: Float[np.ndarray, "place"],
 ) -> Table:
     """The table with the odds of a cut at each place, against one at its cell's point."""
     edges, points, width, min_length = table.edges, table.points, np.diff(table.edges), model.min_length
@@ -33,10 +37,7 @@ def shape_cells(
     following = _likeliest(table.start, table.stop, np.where(room_after, sums.log_pair, -np.inf), len(points))
     mass = np.bincount(table.stop, np.exp(sums.log_pair), len(points))
     shaped = (
-        (width > 1)
-        & (np.convolve(mass, np.ones(3), "same") > LEAST_MASS)
-        & (previous >= 0)
-        & (following >= 0)
+        (width > 1) & (np.convolve(mass, np.ones(3), "same") > MIN_MASS) & (previous >= 0) & (following >= 0)
     )
 
     cell = np.repeat(np.arange(len(points)), width)
@@ -84,10 +85,10 @@ def _reweigh(
     allowed = stop - start >= min_length
     pair, first, last, start, stop = (x[allowed] for x in (pair, first, last, start, stop))
 
-    surprise = evidence(start, stop) + sides[0, start] + sides[1, stop] - table.log_evidence[pair]
-    surprise -= table.log_within[start] + table.log_within[stop]
+    log_error = evidence(start, stop) + sides[0, start] + sides[1, stop] - table.log_evidence[pair]
+    log_error -= table.log_within[start] + table.log_within[stop]
     share = table.log_within[start] - table.log_width[first] + table.log_within[stop] - table.log_width[last]
-    square = np.bincount(pair, np.exp(share + 2 * np.clip(surprise, LOWEST, HIGHEST)), len(table.start))
+    square = np.bincount(pair, np.exp(share + 2 * np.clip(log_error, LOWEST, HIGHEST)), len(table.start))
     return table._replace(log_evidence=table.log_evidence + np.log(np.where(square > 0, square, 1)) / 2)
 
 

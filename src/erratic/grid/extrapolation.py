@@ -1,6 +1,6 @@
 """The evidence of any segment, from a library of fitted ones.
 
-A fitted segment, or entry, also speaks for its neighbours: to move an end, add or take away the log
+A fitted segment, or entry, also gives the evidence of those near it: to move an end, add or take away the log
 likelihood of the observations passed, at the fitted parameters. That grows less sure with the distance,
 which is how far the two ends move, in lengths of the entry.
 """
@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-SEARCH_COST, CHOICE_COST = 1.0, 6.0
-"""In nats for a distance of 1. The first keeps the search hopeful. The second chooses a segment's entry, and
-outweighs what a far fit of a few parameters can gain by luck."""
+SEARCH_PENALTY, CHOICE_PENALTY = 1.0, 6.0
+"""In nats for a distance of 1. The first is low, so that the search misses little. The second chooses a
+segment's entry, and outweighs what a far fit of a few parameters can gain by chance."""
 OWN_CREDIT = 5.0
 """In nats. A segment's own fit serves it unless another is better by more, and so has found another mode."""
-ENTRY_BITS, PARTS_A_NAT = 20, 256
+ENTRY_BITS, PARTS_PER_NAT = 20, 256
 """An evidence is compared as an integer that has its entry's number in the lowest bits."""
 NO_ENTRY = np.iinfo(np.int64).min
 
@@ -23,14 +23,14 @@ Places = Int[np.ndarray, "entry"]
 
 
 def reach(start: Places, stop: Places, n_obs: int) -> tuple[Places, Places]:
-    """An entry's own length on each side, so that windows whose lengths double speak for every segment."""
+    """An entry's own length on each side, so that windows whose lengths double cover every segment."""
     return np.maximum(2 * start - stop, 0), np.minimum(2 * stop - start, n_obs)
 
 
-class Profiles(NamedTuple):
+class Extrapolation(NamedTuple):
     """Entry k gives the segment from s to e its evidence, plus the terms from s to e less those of its own.
 
-    The terms of entry k before observation t add up to `running[at[k] + t]`. They include `SEARCH_COST`.
+    The terms of entry k before observation t add up to `running[at[k] + t]`. They include `SEARCH_PENALTY`.
     """
 
     start: Places
@@ -44,7 +44,7 @@ class Profiles(NamedTuple):
 
     @property
     def limits(self) -> tuple[Places, Places, Places, Places]:
-        """The first and last start that each speaks for, and the first and last stop."""
+        """The first and last start that each covers, and the first and last stop."""
         first, last = reach(self.start, self.stop, self.n_obs)
         anchor = (self.start + self.stop - self.core) // 2
         return first, anchor, anchor + self.core, last
@@ -93,7 +93,7 @@ class Profiles(NamedTuple):
     def best_entries(
         self, points: Int[np.ndarray, "cell"], cell_of: Int[np.ndarray, "place"]
     ) -> tuple[Int[np.ndarray, "cell cell"], Float[np.ndarray, "cell cell"]]:
-        """The entry for the segment between each two points, and its evidence less `CHOICE_COST`.
+        """The entry for the segment between each two points, and its evidence less `CHOICE_PENALTY`.
 
         Where none reaches, they are 0 and minus infinity.
         """
@@ -106,13 +106,13 @@ class Profiles(NamedTuple):
         # Each entry's terms for a start and for a stop at the points that it reaches, end to end.
         offset, entry = np.cumsum(last - first) - last, np.repeat(np.arange(len(first)), last - first)
         place, at = points[np.arange(len(entry)) - offset[entry]], self.at[entry]
-        cost = (CHOICE_COST - SEARCH_COST) / (self.stop - self.start)[entry]
+        cost = (CHOICE_PENALTY - SEARCH_PENALTY) / (self.stop - self.start)[entry]
         starting, stopping = (
             sign * (self.running[at + place] - self.running[at + own]) - cost * np.abs(place - own)
             for sign, own in ((-1, self.start[entry]), (1, self.stop[entry]))
         )
         starting, stopping = (
-            np.rint(x.clip(-1e10, 1e10) * PARTS_A_NAT).astype(np.int64) << ENTRY_BITS
+            np.rint(x.clip(-1e10, 1e10) * PARTS_PER_NAT).astype(np.int64) << ENTRY_BITS
             for x in (starting + self.log_evidence[entry], stopping)
         )
         starting += entry
@@ -121,7 +121,7 @@ class Profiles(NamedTuple):
             block = best[a:b, c:d]
             np.maximum(block, starting[own + a : own + b, None] + stopping[own + c : own + d], out=block)
         entry_of = best & (2**ENTRY_BITS - 1)
-        scores = np.where(best > NO_ENTRY, (best >> ENTRY_BITS) / PARTS_A_NAT, -np.inf)
+        scores = np.where(best > NO_ENTRY, (best >> ENTRY_BITS) / PARTS_PER_NAT, -np.inf)
         entry = np.argsort(self.log_evidence, kind="stable")
         i, j = cell_of[self.start[entry]], cell_of[self.stop[entry]]
         exact = (points[i] == self.start[entry]) & (points[j] == self.stop[entry])

@@ -11,8 +11,8 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.ndimage import maximum_filter, maximum_filter1d
 
+from erratic.grid.forward_backward import Table
 from erratic.models.interface import BaseModel
-from erratic.survey.paths import Table
 
 Evidence = Callable[[Int[np.ndarray, "segment"], Int[np.ndarray, "segment"]], Float[np.ndarray, "segment"]]
 Indices = Int[np.ndarray, "stretch"]
@@ -28,9 +28,9 @@ SKIP, CLOSE = 5, 5.0
 BLOCK = 20_000
 
 
-def find_landmarks(
+def find_candidates(
     evidence: Evidence, table: Table, model: BaseModel, limit: int
-) -> Int[np.ndarray, "landmark"]:
+) -> Int[np.ndarray, "candidate"]:
     """Up to `limit` places where a cut is likelier than the table knows, the likeliest first."""
     n_obs, min_length = int(table.edges[-2]), model.min_length
     finest = max(min_length // STEPS, 1)
@@ -41,16 +41,16 @@ def find_landmarks(
 
     # A cut that the table places badly lends its gain to every stretch that ends there.
     alone = before + after + cost
-    lent = np.maximum(maximum_filter1d(alone, 3), 0)
+    own_gain = np.maximum(maximum_filter1d(alone, 3), 0)
     peaks = np.flatnonzero((alone == maximum_filter1d(alone, 9)) & (alone > WORTHWHILE / 2))
     found = [(alone[peaks], peaks, peaks)]
 
     def odds_of(first: Indices, last: Indices) -> Float[np.ndarray, "stretch"]:
-        context = before[first] + after[last] - lent[first] - lent[last] + cost[first] + cost[last]
+        context = before[first] + after[last] - own_gain[first] - own_gain[last] + cost[first] + cost[last]
         return context + evidence(places[first], places[last])
 
     for first, last in _stretches(places, finest, min_length, np.diff(table.edges).max()):
-        odds = _promising(odds_of, first, last, last < len(places) - 1)
+        odds = _screened_odds(odds_of, first, last, last < len(places) - 1)
         keep = odds > WORTHWHILE
         keep[keep] = odds[keep] > known[cell[first[keep]], cell[last[keep]]] + SURPRISE
         found.append((odds[keep], first[keep], last[keep]))
@@ -127,7 +127,7 @@ def _stretches(
         stride, shortest = 2 * stride, 2 * shortest
 
 
-def _promising(
+def _screened_odds(
     odds_of: Evidence,
     first: Int[np.ndarray, "start length"],
     last: Int[np.ndarray, "start length"],
@@ -143,16 +143,16 @@ def _promising(
 
 def _distinct(
     start: Int[np.ndarray, "stretch"], stop: Int[np.ndarray, "stretch"], n_obs: int, radius: int, limit: int
-) -> Int[np.ndarray, "landmark"]:
+) -> Int[np.ndarray, "candidate"]:
     """The ends of the stretches, but not of those that nearly repeat an earlier one."""
     covered = np.zeros(n_obs + 1, bool)
-    landmarks: dict[int, None] = {}
+    candidates: dict[int, None] = {}
     for ends in zip(start.tolist(), stop.tolist(), strict=True):
-        if len(landmarks) + 2 > limit:
+        if len(candidates) + 2 > limit:
             break
         if not (covered[ends[0]] and covered[ends[1]]):
             reach = max(radius, (ends[1] - ends[0]) // 10)
             for end in ends:
                 covered[max(end - reach, 0) : end + reach + 1] = True
-                landmarks[end] = None
-    return np.array([place for place in landmarks if 0 < place < n_obs], int)
+                candidates[end] = None
+    return np.array([place for place in candidates if 0 < place < n_obs], int)

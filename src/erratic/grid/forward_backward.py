@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from erratic.grid.transitions import LogTransitions, ScaledTransitions
 from erratic.models.interface import BaseModel
-from erratic.survey.steps import LogSteps, ScaledSteps
 
 NEGLIGIBLE = 25.0
 """In nats below the best count."""
@@ -42,12 +42,12 @@ class Table(NamedTuple):
         return np.exp(log_within - np.repeat(self.log_width, np.diff(self.edges)))
 
 
-class PathSums(NamedTuple):
-    log_onward: Float[np.ndarray, "remaining cell"]
+class ForwardBackward(NamedTuple):
+    log_backward: Float[np.ndarray, "remaining cell"]
     log_count: Float[np.ndarray, "count"]
     log_pair: Float[np.ndarray, "pair"]
     """The log probability that a partition has this segment."""
-    steps: LogSteps
+    steps: LogTransitions
 
 
 def centres(edges: Int[np.ndarray, "cell+1"]) -> Int[np.ndarray, "cell"]:
@@ -65,7 +65,7 @@ def likeliest_places(
     return np.minimum.reduceat(rank, edges[:-1]) % edges[-1]
 
 
-def sum_paths(table: Table, model: BaseModel) -> PathSums:
+def forward_backward(table: Table, model: BaseModel) -> ForwardBackward:
     """A backward and a forward pass over (cell, segments remaining), on which the cut prior depends."""
     n_obs, cap = int(table.edges[-2]), model.segment_cap(int(table.edges[-2]))
     remaining = np.arange(cap + 1)[:, None]
@@ -75,10 +75,12 @@ def sum_paths(table: Table, model: BaseModel) -> PathSums:
 
     pairs = table.start, table.stop, table.log_evidence
     with np.errstate(divide="ignore", invalid="ignore"):
-        steps: LogSteps = ScaledSteps(*pairs, model.log_cut_cost(n_obs, table.points) + table.log_width)
+        steps: LogTransitions = ScaledTransitions(
+            *pairs, model.log_cut_cost(n_obs, table.points) + table.log_width
+        )
         onward, log_count = _backward(steps, log_cell, log_count_weight)
         if not log_count.max() > steps.best - SAFE_RANGE:
-            steps = LogSteps(*pairs, len(table.points))
+            steps = LogTransitions(*pairs, len(table.points))
             onward, log_count = _backward(steps, log_cell, log_count_weight)
         total = np.logaddexp.reduce(log_count)
 
@@ -88,11 +90,11 @@ def sum_paths(table: Table, model: BaseModel) -> PathSums:
             before[0] = log_count_weight[left] - total
             leaving[left - 1] = before + log_cell[left]
             before = steps.forward(leaving[left - 1])
-        return PathSums(onward, log_count - total, steps.log_pair(leaving, onward[:-1]), steps)
+        return ForwardBackward(onward, log_count - total, steps.log_pair(leaving, onward[:-1]), steps)
 
 
 def _backward(
-    steps: LogSteps,
+    steps: LogTransitions,
     log_cell: Float[np.ndarray, "remaining cell"],
     log_count_weight: Float[np.ndarray, "count"],
 ) -> tuple[Float[np.ndarray, "remaining cell"], Float[np.ndarray, "count"]]:
