@@ -18,11 +18,13 @@ from erratic.execution.store import Store
 
 # The arrays are small and each core has a series of its own, so handing work between threads only costs.
 # Keeping barriers until after fusion is what gives `padded.barrier` its effect.
+# A call to YNNPACK takes longer to start than the sampler's tiny products take.
 CPU_OPTIONS = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     "xla_backend_optimization_level": 1,
+    "xla_cpu_experimental_ynn_fusion_type": "",
 }
 
 

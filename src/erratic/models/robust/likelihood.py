@@ -109,6 +109,13 @@ class Filter(NamedTuple):
         return self.base[:, None] + noise.reaction[:, None] * noise.recent_in(chain, first)
 
 
+class Opening(NamedTuple):
+    """The series' first observations, which have fewer past ones than a segment's order."""
+
+    error: Float[Array, "segment lag"]
+    h: Float[Array, "segment lag"]
+
+
 def log_terms(
     observed: Observed, noise: Noise, pieces: Pieces, parameters: Float[Array, "piece parameter"]
 ) -> Float[Array, "piece width"]:
@@ -117,7 +124,7 @@ def log_terms(
     terms = noise.log_student(
         own.errors(observed, pieces), own.variances(noise, pieces.spans.chain, pieces.first)
     )
-    early = jnp.take_along_axis(opening.T, pieces.time, axis=1, mode="clip")
+    early = jnp.take_along_axis(noise.log_student(*opening), pieces.time, axis=1, mode="clip")
     return jnp.where(pieces.time < own.order[:, None], early, terms) * (pieces.windows(observed.gain) > 0)
 
 
@@ -130,7 +137,10 @@ def log_likelihood(
     later = barrier(spans._replace(start=jnp.clip(filters.order, spans.start, spans.stop)))
 
     def summand(pieces: Pieces) -> Array:
-        own, here = jax.tree.map(lambda x: rows_at(x, pieces.segment), filters), noise.at(pieces.spans.chain)
+        own, here = (
+            barrier(jax.tree.map(lambda x: rows_at(x, pieces.segment), filters)),
+            noise.at(pieces.spans.chain),
+        )
         h = own.variances(here, pieces.spans.chain, pieces.first)
         misfit = 1 + own.errors(observed, pieces) ** 2 * barrier(1 / (h * here.stretch[:, None]))
         total = (here.nu + 1) * _sum_of_logs(jnp.where(pieces.inside, misfit, 1.0))
@@ -139,18 +149,19 @@ def log_likelihood(
         return total + _sum_of_logs(jnp.where(pieces.inside & (pieces.windows(observed.gain) > 0), h, 1.0))
 
     constant = each.log_constant - (0.5 * jnp.log(filters.base) if noise.recent is None else 0)
-    time = slots(len(opening)).T
-    early = short_sum(
-        barrier(jnp.where((spans.start[None] <= time) & (time < later.start[None]), opening, 0.0))
-    )
+    time = slots(opening.h.shape[1])
+    counts = (spans.start[:, None] <= time) & (time < later.start[:, None]) & (observed.gain[time] > 0)
+    factors = opening.h, 1 + opening.error**2 / (opening.h * each.stretch[:, None])
+    log_h, log_misfit = (sum_of_logs(barrier(jnp.where(counts, x, 1.0))) for x in factors)
+    early = counts.sum(axis=1) * each.log_constant - 0.5 * (log_h + (each.nu + 1) * log_misfit)
     misfit = sum_over_pieces(later, summand, jnp.zeros(len(early)))
     return early + observed.count_open(later) * constant - 0.5 * misfit
 
 
 def filter_and_opening(
     observed: Observed, noise: Noise, spans: Spans, parameters: Float[Array, "segment parameter"]
-) -> tuple[Filter, Float[Array, "lag segment"]]:
-    """Levinson's recursion, and the log likelihood of the series' first observations.
+) -> tuple[Filter, Opening]:
+    """Levinson's recursion, and the forecasts of the series' first observations.
 
     One with fewer past ones than the order is predicted from those it has, as the stationary process would
     be. `noise` has an entry a segment.
@@ -163,27 +174,22 @@ def filter_and_opening(
     values, lead = (x[max_order : 2 * max_order, None] for x in (observed.values, observed.lead))
     centred = values - level[None] - slope[None] * (lag + lead - middle[None])
 
-    def step_up(known: Array, carry: Array) -> Array:
-        phi, error, shrinking = carry
+    def step_up(known: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        phi, forecasts = carry
         weight, mirror = pacf[known][None], known - 1 - lag[:, 0]
-        forecast = short_sum(phi * rows_at(centred, mirror))[None]
-        return jnp.stack(
-            [
-                jnp.where(
-                    lag < known, phi - weight * rows_at(phi, mirror), jnp.where(lag == known, weight, 0.0)
-                ),
-                jnp.where(lag == known, error - forecast, error),
-                jnp.where(lag <= known, shrinking * (1 - weight**2), 1.0),
-            ]
+        forecasts = jax.lax.dynamic_update_index_in_dim(
+            forecasts, short_sum(phi * rows_at(centred, mirror)), known, 0
         )
+        return jnp.where(lag < known, phi - weight * rows_at(phi, mirror), (lag == known) * weight), forecasts
 
-    carry = jnp.stack([jnp.zeros(pacf.shape), centred, jnp.ones(pacf.shape)])
-    phi, error, shrinking = jax.lax.fori_loop(jnp.int32(0), jnp.max(order), step_up, carry)
+    phi, forecasts = jax.lax.fori_loop(jnp.int32(0), jnp.max(order), step_up, (jnp.zeros(pacf.shape),) * 2)
     delta, kappa = 1 - short_sum(phi), short_sum((lag + 1) * phi)
     base = noise.own_share * jnp.exp(2 * parameters[:, LOG_SCALE]) + observed.floor**2
     filters = barrier(Filter(order, delta * level + kappa * slope, delta * slope, base, phi.T, slope, middle))
     h = filters.variances(noise, spans.chain, 0 * spans.start)[:, :max_order]
-    return filters, noise.log_student((error * gain).T, h / shrinking.T).T * (gain > 0)
+    # With t lags in place of p, the variance lacks the factors 1 − ψₖ² from k = t + 1 on.
+    unexplained = jax.lax.cumprod(1 - pacf**2, reverse=True)
+    return filters, Opening(((centred - forecasts) * gain).T, h / unexplained.T)
 
 
 def _sum_of_logs(values: Float[Array, "piece width"]) -> Float[Array, "piece"]:
