@@ -3,7 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # The tests that compile no sampler and draw no picture.
 QUICK := tests/test_released.py tests/test_sets.py tests/analysis tests/data tests/posterior/test_fit.py
-
+# XLA's older code generator, where it has one, compiles in half the time. `lowest` and `docs` use the default.
+QUICK_COMPILER := --xla_cpu_use_fusion_emitters=false
 LOWEST := $(QUICK) tests/reading tests/execution/test_programs.py tests/execution/test_each_model.py
 
 .PHONY: demo quick test lowest lint notebooks
@@ -12,7 +13,9 @@ demo: $(VENV)/.installed-examples
 	$(BIN)/erratic demo --stocks --model robust
 
 test: $(VENV)/.installed-test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	if XLA_FLAGS=$(QUICK_COMPILER) $(BIN)/python -c 'import jax; jax.devices()' 2>/dev/null; \
+	then export XLA_FLAGS=$(QUICK_COMPILER); fi; \
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 quick: $(VENV)/.installed-test
 	$(BIN)/pytest -q $(QUICK)

@@ -1,16 +1,26 @@
-"""`jax.jit` for programs that a test runs only briefly, so that compiling them is most of their cost."""
+"""Keeping compilation, which is most of the tests' cost, short."""
 
-from contextlib import suppress
+from contextlib import contextmanager
 from functools import partial
 
 import jax
 
 from erratic.execution.programs import _compiler_options
 
-jit = partial(jax.jit, compiler_options=_compiler_options(jax.default_backend()))
+_OPTIONS = _compiler_options(jax.default_backend())
+_UNOPTIMISED = {key: 0 for key in _OPTIONS if key == "xla_backend_optimization_level"}
 
-# XLA's older code generator is quicker. Tests of whole runs keep the one that users get.
-with suppress(jax.errors.JaxRuntimeError):  # Not every XLA has the choice.
-    _options = jit.keywords["compiler_options"] | {"xla_cpu_use_fusion_emitters": False}
-    jit(lambda: None, compiler_options=_options).lower().compile()
-    jit = partial(jit, compiler_options=_options)
+jit = partial(jax.jit, compiler_options=_OPTIONS)
+jit_once = partial(jax.jit, compiler_options=_OPTIONS | _UNOPTIMISED)
+"""For a function that does little work. Called bare, it would compile each of its operations apart."""
+
+
+@contextmanager
+def unoptimised():
+    """For programs that one test runs briefly. They are kept, so no other test should want them."""
+    plain = dict(_OPTIONS)
+    _OPTIONS.update(_UNOPTIMISED)
+    try:
+        yield
+    finally:
+        _OPTIONS.update(plain)

@@ -1,12 +1,28 @@
+import gc
 import inspect
 import os
 import pkgutil
 import shutil
 import sys
 import tempfile
+from functools import partial
 
 import pytest
 
+FIRST = (
+    "test_robust_runs",
+    "test_ground_truth",
+    "test_invariance",
+    "test_custom_model",
+    "test_robust_invariance",
+    "test_fits",
+    "test_suitability",
+    "test_runs",
+    "test_devices",
+    "test_numpyro_api",
+    "test_pooling",
+)
+"""The slowest files go first, so that workers finish together. The first two compile one model each."""
 TRACED = ("models", "grid", "kernels", "sampling", "noise", "padded", "execution.programs")
 HOST_ONLY = (
     "models.whittle.lag_choice",
@@ -23,10 +39,16 @@ HOST_ONLY = (
 
 
 def pytest_configure(config):
-    """One cache of compiled programs for this run, which xdist's workers and child processes inherit."""
+    """Folders for this run's programs and reference results, which workers and child processes inherit."""
+    gc.set_threshold(50_000)  # Tracing makes many objects, and the default collects after every 700.
     if not hasattr(config, "workerinput"):
-        folder = os.environ["ERRATIC_CACHE_DIR"] = tempfile.mkdtemp(prefix="erratic-tests-")
-        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+        for name in "ERRATIC_CACHE_DIR", "ERRATIC_TEST_RESULTS":
+            os.environ[name] = tempfile.mkdtemp(prefix="erratic-tests-")
+            config.add_cleanup(partial(shutil.rmtree, os.environ[name], ignore_errors=True))
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: [*FIRST, item.path.stem].index(item.path.stem))
 
 
 @pytest.fixture(scope="session", autouse=True)

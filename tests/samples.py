@@ -1,7 +1,14 @@
 """Small panels, and quick settings that share compiled programs."""
 
+import os
+import pickle
+from functools import cache
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
+
+from erratic.atomic import atomic_path
 
 QUICK = {"num_warmup": 20, "num_samples": 60, "progress": False}
 
@@ -46,3 +53,19 @@ def assert_enumerated_under_a_hazard(truth, error):
     for t in range(1, len(series)):
         expected = probability @ [t in bounds for bounds in options] / probability.sum()
         assert_mean((cuts == t).any(axis=-1), expected, error * np.sqrt(expected))
+
+
+def once_a_run(function):
+    """Like `functools.cache` for a function of no arguments, but shared by all of the run's workers."""
+
+    @cache
+    def shared():
+        if not (folder := os.environ.get("ERRATIC_TEST_RESULTS")):
+            return function()
+        path = Path(folder, f"{function.__module__}.{function.__name__}")
+        if not path.exists():
+            with atomic_path(path) as partial:
+                partial.write_bytes(pickle.dumps(function()))
+        return pickle.loads(path.read_bytes())
+
+    return shared

@@ -6,7 +6,8 @@ import pyarrow as pa
 import pytest
 import xarray as xr
 
-from erratic.data import limits
+from erratic import log_returns
+from erratic.data import limits, timeline
 from erratic.errors import InputError
 from tests.data.samples import DAYS, checked, frame, noise
 
@@ -138,3 +139,19 @@ def test_names_keep_their_type():
 def test_oversized_input_is_refused_before_it_is_copied(shape, limit):
     with pytest.raises(InputError, match=f"limit of {limit:,}"):
         checked(np.broadcast_to(0.0, shape))
+
+
+@pytest.mark.parametrize("step", [checked, log_returns])
+@pytest.mark.parametrize("layout", ["index", "column", "entry of its own", "index of an entry"])
+def test_dates_in_text_are_parsed_once(monkeypatch, step, layout):
+    text, values, parsed = list(DAYS.strftime("%Y-%m-%d")), np.exp(noise()), []
+    data = {
+        "index": pd.DataFrame({"a": values}, text),
+        "column": pd.DataFrame({"date": text, "a": values}),
+        "entry of its own": {"date": text, "a": values},
+        "index of an entry": {"a": pd.Series(values, text)},
+    }[layout]
+    parse = timeline._from_text
+    monkeypatch.setattr(timeline, "_from_text", lambda labels: parsed.append(labels) or parse(labels))
+    step(data)
+    assert len(parsed) == 1

@@ -5,6 +5,7 @@ import threading
 import time
 import warnings
 from concurrent.futures import Future
+from contextlib import suppress
 from types import SimpleNamespace
 
 import pytest
@@ -80,6 +81,13 @@ def restart(client):
 
 
 def close_scheduler(client):
+    pool = client.cluster.scheduler.rpc
+
+    async def close_pool(plain=pool.close):
+        with suppress(RuntimeError):  # Dask's own race with a connection that is just timing out
+            await plain()
+
+    pool.close = close_pool
     client.sync(client.cluster.scheduler.close)
 
 

@@ -17,6 +17,7 @@ from erratic.models.registry import bind
 from erratic.sampling.requests import run_chunks
 from erratic.sampling.run import run_series
 from erratic.sampling.settings import Job, Settings
+from tests.compiling import unoptimised
 from tests.models.whittle import truth
 from tests.samples import QUICK, assert_same_draws, panel, stepped
 
@@ -26,6 +27,7 @@ ON_THREE_DEVICES = """
 import sys, threading, erratic, jax
 from concurrent.futures import ThreadPoolExecutor
 from erratic.execution import batch
+from tests.compiling import unoptimised
 from tests.samples import QUICK, panel
 
 used, run_chunk, together = set(), batch.compiled(batch.run_chunk), threading.Barrier(3, timeout=200)
@@ -37,7 +39,8 @@ def spy(chunk):
 spy.prepare = run_chunk.prepare
 compiled = batch.compiled
 batch.compiled = lambda function: spy if function is batch.run_chunk else compiled(function)
-erratic.fit(panel(3), kernel="paper", **QUICK).save(sys.argv[1])
+with unoptimised():
+    erratic.fit(panel(3), kernel="paper", **QUICK).save(sys.argv[1])
 assert used == set(jax.devices()) and len(used) == 3, used
 
 used, together = set(), threading.Barrier(1)
@@ -54,14 +57,17 @@ PROGRAMS = [(erratic.Model(), "auto"), (erratic.Model(), "paper"), (erratic.Robu
 @pytest.mark.parametrize(("model", "kernel"), PROGRAMS)
 def test_vmapped_series_of_unequal_length_get_their_own_draws(model, kernel):
     options = {"model": model, "kernel": kernel, **QUICK}
-    assert_same_draws(erratic.fit(panel(2), **options), erratic.fit(panel(2), batch_size=2, **options))
+    alone = erratic.fit(panel(2), **options)
+    with unoptimised():
+        assert_same_draws(alone, erratic.fit(panel(2), batch_size=2, **options))
 
 
 def test_batches_spread_over_all_devices_unless_the_user_chose_one(tmp_path, request):
+    here = erratic.fit(panel(3), kernel="paper", **QUICK)
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_PLATFORMS": "cpu"}
     command = [sys.executable, "-W", "ignore", "-c", ON_THREE_DEVICES, tmp_path / "fit.nc"]
     subprocess.run(command, env=environment, cwd=request.config.rootpath, check=True)
-    assert_same_draws(erratic.load(tmp_path / "fit.nc"), erratic.fit(panel(3), kernel="paper", **QUICK))
+    assert_same_draws(erratic.load(tmp_path / "fit.nc"), here)
 
 
 @pytest.mark.usefixtures("kernel_numerics")

@@ -14,7 +14,7 @@ from erratic.kernels.paper import birth_death, gibbs, relocate
 from erratic.kernels.schedules import BLOCK_MOVES, block_move, block_noise_size
 from erratic.kernels.state import State
 from erratic.models.whittle.target import ALPHA, BETA, TAU2, WhittleTarget, make_target
-from tests.compiling import jit
+from tests.compiling import jit, jit_once
 from tests.models.whittle import truth
 
 NUM_CHAINS = 5000
@@ -53,7 +53,7 @@ def with_few_slots(target):
     return replace(target, prior=replace(target.prior, log_count_weight=weight))
 
 
-_renew = jit(WhittleTarget.renew_spectra)
+_renew = jit_once(WhittleTarget.renew_spectra)
 
 
 def state_of(target, draws):
@@ -62,9 +62,13 @@ def state_of(target, draws):
     used = np.arange(NUM_SLOTS) < count[:, None]
     given = np.ones((count.sum(), target.num_fields))
     given[:, TAU2:] = np.concatenate([rows for _, rows in draws])
-    noise, is_new = np.full((len(given), target.noise_size), 0.5), np.zeros(len(given), bool)
+    start, stop = bounds[:, :-1][used], bounds[:, 1:][used]
+    # In batches of one size, so that all the ensembles share a program.
+    noise, is_new = np.full((NUM_CHAINS, target.noise_size), 0.5), np.zeros(NUM_CHAINS, bool)
+    batches = np.resize(np.arange(len(given)), (-(-len(given) // NUM_CHAINS), NUM_CHAINS))
+    rows = [_renew(target, start[own], stop[own], noise, given[own], is_new)[0] for own in batches]
     segments = np.ones((*used.shape, given.shape[1]))
-    segments[used] = _renew(target, bounds[:, :-1][used], bounds[:, 1:][used], noise, given, is_new)[0]
+    segments[used] = np.concatenate(rows)[: len(given)]
     return State(count, bounds, segments, np.zeros((len(count), 0)))
 
 
@@ -80,7 +84,9 @@ def ensemble(case):
         limits["narrow"] = {"min_segments": 2, "max_segments": 3}
         model, series = replace(truth.SHORT_MODEL, **limits[case]), truth.short_series()
         draws = truth.short_posterior_draws(rng, NUM_CHAINS, model)
-    target = with_few_slots(replace(make_target(series, model, 32), use_likelihood=case not in PRIOR_CAPS))
+    target = with_few_slots(
+        replace(make_target(series, model, 32), use_likelihood=np.bool_(case not in PRIOR_CAPS))
+    )
     return target, rough_grid(len(series), model), state_of(target, draws)
 
 

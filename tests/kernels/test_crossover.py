@@ -11,7 +11,7 @@ from erratic.kernels.blocks import splice
 from erratic.kernels.crossover import NUM_CHOICES, propose_crossover
 from erratic.kernels.state import State
 from erratic.models.whittle.priors import SequentialPrior
-from tests.compiling import jit
+from tests.compiling import jit_once
 from tests.kernels.ensembles import NUM_SLOTS, PRIOR_LENGTH, PRIOR_MODEL, rough_grid
 from tests.models.whittle import truth
 
@@ -26,7 +26,7 @@ def test_swapping_the_same_blocks_again_restores_both_partitions(cap):
     grid = rough_grid(PRIOR_LENGTH, replace(model, max_segments=cap))
     choices, take = rng.random((SIZE, NUM_CHOICES)), rng.random((SIZE, NUM_SLOTS)) < 0.5
     propose = partial(
-        jit(propose_crossover),
+        jit_once(propose_crossover),
         SequentialPrior.of(replace(model, max_segments=cap), PRIOR_LENGTH),
         choices,
     )
@@ -39,7 +39,7 @@ def test_swapping_the_same_blocks_again_restores_both_partitions(cap):
     def swap(own, donor):
         proposal = propose(State(*own, None, None), grid, donor)
         pairs = (proposal.old, proposal.new), (proposal.donor_old, proposal.donor_new)
-        return [Partitions(*splice(old, new, take)[:2]) for old, new in pairs]
+        return [Partitions(*jit_once(splice)(old, new, take)[:2]) for old, new in pairs]
 
     own, donor = draw(), draw()
     swapped = swap(own, donor)

@@ -11,7 +11,7 @@ from erratic.kernels import blocks
 from erratic.kernels.paper import birth_death, relocate
 from erratic.kernels.state import state_log_density
 from erratic.models.whittle.target import ALPHA, BETA, TAU2, log_density
-from tests.compiling import jit
+from tests.compiling import jit_once
 from tests.kernels.ensembles import MOVES, ensemble, features, largest_drift, run, stepper
 
 pytestmark = pytest.mark.usefixtures("kernel_numerics")
@@ -20,7 +20,7 @@ pytestmark = pytest.mark.usefixtures("kernel_numerics")
 LIMIT = stats.norm.isf(0.01 / (2 * 70 * 30))
 NUM_STEPS = dict.fromkeys(MOVES, 20) | {"shift": 8, "crossover": 8}
 
-fresh_log_density = jit(jax.vmap(log_density, (None, 0, 0, 0, 0, 0)))
+fresh_log_density = jit_once(jax.vmap(log_density, (None, 0, 0, 0, 0, 0)))
 
 
 @pytest.mark.parametrize("case", ["prior", "sparse prior", "posterior", "narrow", "fixed"])

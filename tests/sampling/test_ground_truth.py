@@ -51,7 +51,9 @@ def test_sampler_matches_enumeration_under_a_hazard():
 
 @pytest.mark.parametrize("kernel", NUM_SAMPLES)
 def test_without_the_likelihood_the_sampler_returns_the_prior(monkeypatch, kernel):
-    monkeypatch.setattr(registry, "make_target", lambda *a: replace(make_target(*a), use_likelihood=False))
+    monkeypatch.setattr(
+        registry, "make_target", lambda *a: replace(make_target(*a), use_likelihood=np.False_)
+    )
     monkeypatch.setattr(lag_choice, "likelihood_error", lambda *_: 0.0)
     model, series = erratic.Model(min_length=10, max_segments=5), stepped(0, 70, 35)
     settings = Settings(kernel=kernel, num_samples=NUM_SAMPLES[kernel])

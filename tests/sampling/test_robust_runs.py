@@ -80,7 +80,7 @@ def test_without_the_likelihood_the_sampler_returns_the_prior(monkeypatch):
     units = Units.of(series)._replace(floor=1e4)
     monkeypatch.setattr(RobustModel, "units", lambda *_: units)
     monkeypatch.setattr(
-        library_sampler, "PointwiseTarget", partial(library_sampler.PointwiseTarget, use_likelihood=False)
+        library_sampler, "PointwiseTarget", partial(library_sampler.PointwiseTarget, use_likelihood=np.False_)
     )
     (draws,) = sample_batch([Job("prior", series, model, Settings(num_samples=3000))])
 

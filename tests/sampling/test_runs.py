@@ -93,14 +93,13 @@ def test_pressing_against_the_cap_is_reported():
 
 
 def test_lags_rise_until_the_likelihood_is_right(monkeypatch):
-    monkeypatch.setattr(Model, "table_width", lambda *_: 16)
-    values = erratic.simulate.piecewise_ar(600, [], [[1.2, -0.96]]).data
-    found = erratic.fit(values, kernel="paper", **QUICK).idata.diagnostics
-    assert found["num_lags"].item() > 16
+    values = erratic.simulate.piecewise_ar(600, [], [[1.9, -0.99]]).data
+    found = erratic.fit(values, **QUICK).idata.diagnostics
+    assert found["num_lags"].item() > 64
     assert found["likelihood_error"].item() <= lag_choice.TOLERANCE
 
-    monkeypatch.setattr(lag_choice, "MAX_LAGS", 16)
-    stuck = erratic.fit(values, kernel="paper", **QUICK)
+    monkeypatch.setattr(lag_choice, "MAX_LAGS", 64)
+    stuck = erratic.fit(values, **QUICK)
     assert "likelihood" in kinds(stuck)
     assert not stuck.summary()["converged"].item()
 

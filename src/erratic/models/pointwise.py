@@ -200,15 +200,13 @@ def weigh(
     entry: Int[Array, "lane"],
     uniform: Float[Array, "noise lane"],
     wanted: Any = True,
-    use_likelihood: bool = True,
+    use_likelihood: Any = True,
 ) -> Float[Array, "lane field"]:
     """A row for one proposal in each lane."""
     parameters, log_prior, log_proposal = barrier(model.propose(given, spans, fits, entry, uniform))
     possible = wanted & jnp.isfinite(log_prior - log_proposal)
-    log_likelihood = jnp.zeros(len(entry))
-    if use_likelihood:
-        emptied = spans._replace(stop=jnp.where(possible, spans.stop, spans.start))
-        log_likelihood = model.log_likelihood(given, emptied, jnp.where(possible[:, None], parameters, 0.0))
+    emptied = spans._replace(stop=jnp.where(possible & use_likelihood, spans.stop, spans.start))
+    log_likelihood = model.log_likelihood(given, emptied, jnp.where(possible[:, None], parameters, 0.0))
     log_density = log_likelihood + log_prior
     scores = jnp.stack([log_density, log_density - log_proposal, log_likelihood], axis=1)
     scores = jnp.where(possible[:, None] & jnp.isfinite(scores), scores, -jnp.inf)

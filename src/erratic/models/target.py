@@ -7,13 +7,13 @@ that stays valid for as long as the segment lives.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, UInt64
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt64
 
 from erratic import noise
 from erratic.draws import Draw
@@ -46,8 +46,8 @@ class Target(ABC):
     """Series of similar length have targets of one shape, and so share their compiled code."""
 
     prior: PartitionPrior
-    use_likelihood: bool = field(default=True, metadata=STATIC)
-    """False leaves the prior alone, for checking a sampler."""
+    use_likelihood: Bool[ArrayLike, ""] = np.True_
+    """False leaves the prior alone, for checking the very programs that sample the posterior."""
     keeps_seeds: ClassVar[bool] = False
     """Whether the state holds the random numbers behind each segment's parameters."""
 

@@ -21,6 +21,7 @@ from erratic.data.panel import prepare
 from erratic.models.custom.checks import traced
 from erratic.models.custom.tracing import Signature
 from tests import everyday
+from tests.compiling import unoptimised
 from tests.models.rank import truth
 from tests.samples import QUICK, assert_same_draws
 
@@ -158,7 +159,8 @@ def test_an_edited_value_reuses_no_program_and_no_checkpoint(tmp_path):
     first = erratic.fit(COUNTS, model=model, checkpoint=tmp_path, **QUICK)
     assert first.model.fingerprint == counts_fit().model.fingerprint
     prior[:] = 5e4, 1e4
-    second = erratic.fit(COUNTS, model=model, checkpoint=tmp_path, **QUICK)
+    with unoptimised():
+        second = erratic.fit(COUNTS, model=model, checkpoint=tmp_path, **QUICK)
     assert first.parameter(0, "rate")["median"].max() < 3 < 4.5 < second.parameter(0, "rate")["median"].min()
     with pytest.raises(InputError, match="not what it was"):
         first.predictive(0)
@@ -235,7 +237,7 @@ REFUSED = {
 
 @pytest.mark.parametrize(("segment", "quoted"), REFUSED.values(), ids=REFUSED)
 def test_what_cannot_be_done_is_refused_before_sampling(segment, quoted):
-    with pytest.raises(InputError, match=quoted):
+    with pytest.raises(InputError, match=quoted), unoptimised():
         erratic.fit(COUNTS, model=CustomModel(segment))
 
 

@@ -20,7 +20,7 @@ from erratic.models.robust import priors
 from erratic.models.robust.units import Units
 from erratic.models.target import LOG_DENSITY, LOG_WEIGHT, PARAMETERS
 from erratic.sampling.entries import Fitter
-from tests.compiling import jit
+from tests.compiling import jit, jit_once
 from tests.models.robust import truth
 
 pytestmark = pytest.mark.usefixtures("kernel_numerics")
@@ -47,7 +47,7 @@ def scored_draws(series, segment, rng, entry=None):
     return np.asarray(_weighed(series, np.int32(segment), fits, rng.random((series.sizes[1], SIZE))))
 
 
-@jit
+@jit_once
 def log_likelihoods(series, shared, spans, rows):
     """The quick sums, and the terms of 400 observations from each segment's start."""
     given, (segment, piece) = series.given(shared), np.divmod(np.arange(7 * len(rows), dtype=np.int32), 7)
@@ -118,14 +118,12 @@ def test_the_first_observations_have_the_stationary_distribution():
 def test_the_partition_prior_sums_to_one_and_favours_neither_end(limits):
     model = replace(truth.SHORT_MODEL, **limits)
     listed, expected = zip(*truth.partitions(37, model), strict=True)
-    prior = PartitionPrior.of(model, 37)
+    log_prior = jit_once(PartitionPrior.of(model, 37).log_density)
     count = np.int32([len(bounds) - 1 for bounds in listed])
-    found = prior.log_density(count, np.array([padded(b) for b in listed]))
+    found = log_prior(count, np.array([padded(b) for b in listed]))
     np.testing.assert_allclose(found, expected)
     assert np.exp(found).sum() == pytest.approx(1)
-    np.testing.assert_allclose(
-        prior.log_density(count, np.array([padded(37 - np.flip(b)) for b in listed])), found
-    )
+    np.testing.assert_allclose(log_prior(count, np.array([padded(37 - np.flip(b)) for b in listed])), found)
 
 
 @pytest.mark.parametrize(

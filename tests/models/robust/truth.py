@@ -12,6 +12,7 @@ from scipy.special import beta, logsumexp, softmax, zeta
 from erratic import RobustModel
 from erratic.models.design import PLAIN
 from erratic.models.robust.units import Units
+from tests.samples import once_a_run
 
 SHORT_MODEL = RobustModel(min_length=8)
 TAIL_LIMITS = (0.005, 0.48)
@@ -152,8 +153,12 @@ def likelihoods_of_prior_draws(series, start, stop, size, tails, max_order=4, sh
     rows[:, 0] = np.where(rng.random(size) < share, near.rvs(size, rng), rows[:, 0])
     log_weight = -np.log(1 - share + share * np.exp(near.logpdf(rows[:, 0]) - prior.logpdf(rows[:, 0])))
     mean, h = forecasts(series, start, stop, rows, units.floor)
-    logs = [log_student(series[start:stop] - mean, h, 1 / tail).sum(axis=1) for tail in tails]
-    return rows, np.array(logs) + log_weight
+    squares, logs = (series[start:stop] - mean) ** 2 / h, []
+    for nu in 1 / np.asarray(tails):
+        with np.errstate(over="ignore"):  # A draw that overflows has no weight to speak of.
+            misfit = np.log(np.prod(1 + squares * ((nu + 1) ** 2 / nu**3), axis=1))
+        logs.append((stop - start) * log_student(0, 1, nu) - (nu + 1) / 2 * misfit)
+    return rows, np.array(logs) - np.log(h).sum(axis=1) / 2 + log_weight
 
 
 @cache
@@ -161,7 +166,7 @@ def short_posterior(model=SHORT_MODEL):
     """Every partition of the short series, and its probability jointly with each of `TAILS`."""
     listed = list(partitions(len(short_series()), model))
     logits = [
-        log_prior + sum(_short_evidence(*pair)[0] for pair in pairwise(bounds))
+        log_prior + sum(_short_evidences()[pair][0] for pair in pairwise(bounds))
         for bounds, log_prior in listed
     ]
     return [bounds for bounds, _ in listed], softmax(logits)
@@ -175,10 +180,15 @@ def short_mean(statistic, model=SHORT_MODEL):
     for bounds, share in zip(options, probability * (values - mean), strict=True):
         for pair in pairwise(bounds):
             slopes[pair] += share
-    return mean, np.sqrt(sum((slope * _short_evidence(*pair)[1]) ** 2 for pair, slope in slopes.items()))
+    return mean, np.sqrt(sum((slope * _short_evidences()[pair][1]) ** 2 for pair, slope in slopes.items()))
 
 
-@cache
+@once_a_run
+def _short_evidences():
+    pairs = {pair for bounds, _ in partitions(len(short_series()), SHORT_MODEL) for pair in pairwise(bounds)}
+    return {pair: _short_evidence(*pair) for pair in pairs}
+
+
 def _short_evidence(start, stop):
     """The log evidence at each of `TAILS`, and its standard error."""
     _, logs = likelihoods_of_prior_draws(short_series(), start, stop, NUM_PRIOR_DRAWS, TAILS)

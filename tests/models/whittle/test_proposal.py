@@ -9,7 +9,7 @@ from erratic import Model
 from erratic.models.target import LOG_WEIGHT
 from erratic.models.whittle.target import TAU2, WhittleTarget, make_target
 from erratic.models.whittle.tau2_proposal import tau2_proposal
-from tests.compiling import jit
+from tests.compiling import jit, jit_once
 from tests.models.whittle import truth
 
 pytestmark = pytest.mark.usefixtures("kernel_numerics")
@@ -21,9 +21,10 @@ SIZE = 4000
 def test_tau2_density_is_the_slope_of_its_quantiles():
     uniform = np.linspace(0.001, 0.999, 2000)
     estimate = np.repeat(np.random.default_rng(0).normal(0, 0.2, (7, 1)), len(uniform), axis=1)
-    proposal = tau2_proposal(estimate, np.full(len(uniform), 20.0), np.float64(1e4))
-    slope = (proposal.quantile(uniform + 1e-8) - proposal.quantile(uniform - 1e-8)) / 2e-8
-    np.testing.assert_allclose(proposal.log_density(proposal.quantile(uniform)), -np.log(slope), atol=1e-4)
+    proposal = jit_once(tau2_proposal)(estimate, np.full(len(uniform), 20.0), np.float64(1e4))
+    quantile = jit_once(proposal.quantile)
+    slope = (quantile(uniform + 1e-8) - quantile(uniform - 1e-8)) / 2e-8
+    np.testing.assert_allclose(jit_once(proposal.log_density)(quantile(uniform)), -np.log(slope), atol=1e-4)
 
 
 @pytest.mark.parametrize("num_lags", [32, 64])
@@ -50,7 +51,7 @@ def test_a_short_segment_or_a_large_tau2_has_no_weight():
     target = make_target(truth.short_series(), truth.SHORT_MODEL, 32)
     given = np.ones((3, target.num_fields))
     given[:, TAU2] = [29.0, 31.0, 29.0]
-    _, weight = jit(WhittleTarget.renew_spectra)(
+    _, weight = jit_once(WhittleTarget.renew_spectra)(
         target, np.int32([0, 0, 0]), np.int32([10, 10, 9]), np.full((3, 9), 0.5), given, np.ones(3, bool)
     )
     assert np.isfinite(weight).tolist() == [True, False, False]

@@ -11,13 +11,21 @@ from erratic.models.whittle.fft import fft_log_likelihood
 from erratic.models.whittle.lags import lag_spectrum, lag_sums, log_likelihood, whitened_power
 from erratic.models.whittle.priors import SequentialPrior
 from erratic.models.whittle.target import log_density, make_target
-from tests.compiling import jit
+from tests.compiling import jit_once
 from tests.models.whittle import truth
 
 pytestmark = pytest.mark.usefixtures("kernel_numerics")
 
 # An AR process's cosine coefficients are 2 Σ rootᵏ / k.
 PROCESSES = {"white": [1, 0.0], "red": [1, -0.95], "peaked": [1, -1.5, 0.75], "sharp": [1, -1.2, 0.96]}
+
+
+log_prior = jit_once(SequentialPrior.log_density)
+
+
+@jit_once
+def lag_likelihood(sums, start, length, alpha, beta):
+    return log_likelihood(whitened_power(lag_spectrum(sums, start, start + length), beta), length, alpha)
 
 
 def padded(bounds, size=8):
@@ -34,8 +42,7 @@ def test_lag_likelihood_matches_the_fft(process):
     beta = 2 * np.sqrt(2) * np.pi * cepstrum[:, None] + rng.normal(size=(7, len(start)))
     alpha = rng.normal(-1, 0.3, len(start))
 
-    spectrum = lag_spectrum(lag_sums(series, 64, 2048), start, start + length)
-    fast = log_likelihood(whitened_power(spectrum, beta), length, alpha)
+    fast = lag_likelihood(lag_sums(series, 64, 2048), start, length, alpha, beta)
     for i, (a, n) in enumerate(zip(start, length, strict=True)):
         reference = fft_log_likelihood(series[a : a + n], alpha[i], beta[:, i])
         assert reference == pytest.approx(
@@ -55,7 +62,7 @@ def test_partition_prior_is_the_stated_one_and_sums_to_one(limits):
     model = Model(min_length=10, **limits)
     listed, expected = zip(*truth.partitions(45, model), strict=True)
     count = np.int32([len(bounds) - 1 for bounds in listed])
-    found = SequentialPrior.of(model, 45).log_density(count, np.array([padded(b) for b in listed]))
+    found = log_prior(SequentialPrior.of(model, 45), count, np.array([padded(b) for b in listed]))
     np.testing.assert_allclose(found, expected)
     assert np.exp(found).sum() == pytest.approx(1)
 
@@ -63,7 +70,7 @@ def test_partition_prior_is_the_stated_one_and_sums_to_one(limits):
 @pytest.mark.parametrize("bounds", [(0, 9, 45), (0, 36, 45), (0, 15, 24, 45), (0, 45), (0, 10, 20, 30, 45)])
 def test_partitions_outside_the_limits_have_no_prior(bounds):
     prior = SequentialPrior.of(Model(min_length=10, min_segments=2, max_segments=3), 45)
-    assert prior.log_density(np.int32(len(bounds) - 1), padded(bounds)) == -np.inf
+    assert log_prior(prior, np.int32(len(bounds) - 1), padded(bounds)) == -np.inf
 
 
 def test_joint_density_has_every_constant_and_a_gradient():
@@ -82,7 +89,7 @@ def test_joint_density_has_every_constant_and_a_gradient():
         rows[:, 1],
         rows[:, 2:],
     )
-    value, gradient = jit(jax.value_and_grad(log_density, 5))(*arguments)
+    value, gradient = jit_once(jax.value_and_grad(log_density, 5))(*arguments)
     assert float(value) == pytest.approx(expected)
     assert np.isfinite(gradient).all() and np.all(gradient[:3] != 0)
 

@@ -4,9 +4,10 @@ from functools import cache
 from itertools import combinations, pairwise
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from erratic import Model
+from tests.samples import once_a_run
 
 # Several counts have real probability, and the bound on τ² is within reach.
 SHORT_MODEL = Model(min_length=10, intercept_variance=1.0, tau2_max=30.0)
@@ -28,7 +29,7 @@ def partitions(n_obs, model):
     for count in range(model.min_segments, cap + 1):
         for cuts in combinations(range(shortest, n_obs - shortest + 1), count - 1):
             bounds = (0, *cuts, n_obs)
-            if min(np.diff(bounds)) >= shortest:
+            if all(stop - start >= shortest for start, stop in pairwise(bounds)):
                 places = [n_obs - bounds[j - 1] - (count - j + 1) * shortest + 1 for j in range(1, count)]
                 yield bounds, -np.log(cap - model.min_segments + 1) - np.log(places).sum()
 
@@ -60,7 +61,7 @@ def whittle(segment, spectra):
     return -0.5 * (n * np.log(2 * np.pi) + g.sum(axis=1) + np.exp(-g) @ (abs(np.fft.fft(segment)) ** 2 / n))
 
 
-@cache
+@once_a_run
 def _short_segments():
     """For each segment of the short series, its log evidence and draws from its posterior."""
     rng, series = np.random.default_rng(0), short_series()
@@ -70,10 +71,11 @@ def _short_segments():
     for n in sorted({stop - start for start, stop in needed}):
         g = log_spectra(spectra, n)
         inverse, constant = np.exp(-g), n * np.log(2 * np.pi) + g.sum(axis=1)
-        for start, stop in sorted(pair for pair in needed if pair[1] - pair[0] == n):
-            log_likelihood = -0.5 * (constant + inverse @ (abs(np.fft.fft(series[start:stop])) ** 2 / n))
-            draws = spectra[rng.choice(len(spectra), 2000, p=softmax(log_likelihood))]
-            found[start, stop] = logsumexp(log_likelihood) - np.log(len(spectra)), draws
+        pairs = sorted(pair for pair in needed if pair[1] - pair[0] == n)
+        power = np.array([abs(np.fft.fft(series[start:stop])) ** 2 / n for start, stop in pairs])
+        for pair, likelihood in zip(pairs, np.exp(-0.5 * (constant + power @ inverse.T)), strict=True):
+            draws = spectra[rng.choice(len(spectra), 2000, p=likelihood / likelihood.sum())]
+            found[pair] = np.log(likelihood.mean()), draws
     return found
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from erratic.models.whittle.lags import LagSums, lag_spectrum, log_likelihood, whitened_power
 from erratic.models.whittle.mode import (
@@ -66,7 +66,7 @@ class SegmentProposal:
         sums: LagSums,
         prior: SpectrumPrior,
         num_basis: int,
-        use_likelihood: bool,
+        use_likelihood: Bool[ArrayLike, ""],
         allowed: Bool[Array, "segment"],
         start: Int[Array, "segment"],
         stop: Int[Array, "segment"],
@@ -77,7 +77,7 @@ class SegmentProposal:
 
         shape = self.spectrum * (1 / jnp.maximum(short_sum(self.spectrum)[None], 1e-300))
         self.shape = shape.astype(SINGLE) if sums.num_lags <= FEW_LAGS else shape
-        self.observed = self.length * 1.0 if use_likelihood else jnp.full(self.length.shape, 1e-8)
+        self.observed = jnp.where(use_likelihood, self.length * 1.0, 1e-8)
         self.information = (self.observed / 4).astype(SINGLE)
         self.estimate = estimate_coefficients(self.shape, self.information, num_basis)
         self.log_tau2 = tau2_proposal(self.estimate, self.information, self.prior.tau2_max)
@@ -109,9 +109,9 @@ class SegmentProposal:
         log_q_beta: Float[Array, "segment"],
     ) -> tuple[Float[Array, "segment field"], Float[Array, "segment"]]:
         """The segments' rows, and their log weights given τ²."""
-        likelihood = jnp.zeros_like(alpha)
-        if self.use_likelihood:
-            likelihood = log_likelihood(alpha_proposal.power, self.length, alpha)
+        likelihood = jnp.where(
+            self.use_likelihood, log_likelihood(alpha_proposal.power, self.length, alpha), 0.0
+        )
         density = likelihood + self.prior.log_density(tau2, alpha, beta)
         given_tau2 = density - log_q_beta - alpha_proposal.log_density(alpha)
         given_tau2 = jnp.where(self.allowed & jnp.isfinite(given_tau2), given_tau2, -jnp.inf)

@@ -132,6 +132,5 @@ def log_density(
     start, stop = jnp.where(used, bounds[:-1], 0), bounds[1:]
     power = whitened_power(lag_spectrum(target.sums, start, stop), beta.T)
     terms = target.spectrum_prior.log_density(tau2, alpha, beta.T)
-    if target.use_likelihood:
-        terms += log_likelihood(power, stop - start, alpha)
+    terms += jnp.where(target.use_likelihood, log_likelihood(power, stop - start, alpha), 0.0)
     return target.prior.log_density(count, bounds) + jnp.sum(jnp.where(used, terms, 0.0))
