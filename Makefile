@@ -6,8 +6,9 @@ QUICK := tests/test_released.py tests/test_sets.py tests/analysis tests/data tes
 # XLA's older code generator, where it has one, compiles in half the time. `lowest` and `docs` use the default.
 QUICK_COMPILER := --xla_cpu_use_fusion_emitters=false
 LOWEST := $(QUICK) tests/reading tests/execution/test_programs.py tests/execution/test_each_model.py
+SPHINX := $(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/doctrees
 
-.PHONY: demo quick test lowest lint notebooks
+.PHONY: demo quick test lowest lint docs notebooks
 
 demo: $(VENV)/.installed-examples
 	$(BIN)/erratic demo --stocks --model robust
@@ -34,8 +35,13 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-notebooks: $(VENV)/.installed-dev
-	$(BIN)/python notebooks/execute.py
+# Strict: a broken link, a missing public name or a failing example fails it.
+docs: $(VENV)/.installed-docs
+	$(SPHINX) --builder html docs site
+	$(SPHINX) --builder doctest docs build/doctest
+
+notebooks: $(VENV)/.installed-docs
+	$(BIN)/python docs/store_outputs.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "erratic needs Python 3.11 or later. Try: make PYTHON=python3.11")'

@@ -118,7 +118,10 @@ def piecewise_ar(
 
 
 def synthetic_series(seed: Seed = 0) -> SimulatedPanel:
-    """The paper's six series of 1,500 points: x1 to x4 change six times, x5 and x6 once."""
+    """The paper's six series of 1,500 points: x1 to x4 change six times, x5 and x6 once.
+
+    The paper's noise, N(0, 0.1), is read as a variance of 0.1.
+    """
     return _panel(1500, _SYNTHETIC, seed)
 
 

@@ -50,10 +50,11 @@ class Synchrony:
     p_value: pd.DataFrame
     """The probability that chance brings the pair as close. The diagonal is 1."""
     q_value: pd.DataFrame
-    """The lowest false discovery rate at which the pair is in step. The diagonal is 1."""
+    """The lowest false discovery rate at which the pair is in step, never below its p-value."""
     unchanged: list[Name]
     """The series that more likely than not have no change point."""
     beyond: Beyond
+    """What the pairs were set against: "chance" or "panel"."""
     _compared: Bool[np.ndarray, "series series"] = field(repr=False)
     _draw: Callable[[int], np.ndarray] = field(repr=False)
     _find_groups: Callable[[float], list[Members]] = field(repr=False)
@@ -61,7 +62,7 @@ class Synchrony:
 
     @cached_property
     def draws(self) -> Float[np.ndarray, "draw series series"]:
-        """The ratio in 200 posterior draws, or 100 above 100 series. Worked out on first use."""
+        """The ratio in 200 posterior draws, or 100 above 100 series, as [draw, series, series]."""
         return self._draw(num_support_draws(len(self.ratio)))
 
     def groups(self, *, fdr: float = FALSE_DISCOVERY_RATE) -> list[list[Name]]:

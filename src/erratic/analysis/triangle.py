@@ -24,7 +24,9 @@ class TriangleTest:
     mean_failure: float
     """The mean ratio of the triples that fail; NaN if none does."""
     n_failures: int
+    """Their number."""
     names: list[Hashable] = field(repr=False)
+    """The series, in the order of `classes`."""
     _distances: Float[np.ndarray, "series series"] = field(repr=False)
 
     def classes(self) -> Int[np.ndarray, "i j k"]:

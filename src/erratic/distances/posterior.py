@@ -29,8 +29,11 @@ class DistancePosterior:
     """The posterior of the MJ distance between every two series, as a share of the span."""
 
     mean: pd.DataFrame
+    """The posterior mean, as a labelled matrix."""
     lower: pd.DataFrame
+    """The lower end of each central interval."""
     upper: pd.DataFrame
+    """Its upper end."""
     level: float
     """The probability between `lower` and `upper`, with equal tails."""
     draws: Float[np.ndarray, "draw series series"]
@@ -52,8 +55,8 @@ def distance_posterior(
         fit: The result of `erratic.fit`.
         p: The order of the mean over change points: above 0, or `math.inf`.
         level: The probability inside each interval.
-        num_draws: How many draws to use, if the fit has as many. By default 1,000, falling for large
-            panels (200 for 500 series) to no fewer than 100.
+        num_draws: How many draws to use, if the fit has as many. By default 1,000, falling above 223
+            series (200 for 500) to no fewer than 100.
     """
     require_fit(fit, "distance_posterior")
     p, level = check_p(p), check_level(level)

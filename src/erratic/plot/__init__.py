@@ -1,9 +1,10 @@
 """Matplotlib figures of a fit and its distances.
 
 Each function draws on `ax`, or on a new figure, and returns what it drew on. None calls `show` or changes
-Matplotlib's settings. Read `changes.py` first.
+Matplotlib's settings.
 """
 
+# Read changes.py first.
 from erratic.plot.changes import raster, series
 from erratic.plot.count_bars import counts
 from erratic.plot.cycles import seasons

@@ -23,10 +23,10 @@ class RobustModel(UniformCutsModel):
 
     Args:
         min_segments: The smallest number of segments.
-        max_segments: The largest number of segments; 60 if not given. A series that is too short for
-            that many gets as many as it can hold.
-        min_length: The fewest observations in a segment.
-        max_order: The longest lag of the autoregression. The default reaches past a year of months.
+        max_segments: The largest number of segments, up to 500; 60 if not given. A series that is too
+            short for that many gets as many as it can hold.
+        min_length: The fewest observations in a segment; at least 3.
+        max_order: The longest lag of the autoregression, up to 30. The default reaches past a year of months.
         garch: Add volatility clustering, so that a change point means a break beyond GARCH.
         seasons: "auto" takes out the seasons that the data call for, and () takes out none. Or give their
             periods, in observations, as (7, 12), or in time, as ("1D", "7D").

@@ -1,4 +1,4 @@
-"""The yardsticks that the priors are stated in. They come from the series, and no outlier moves them."""
+"""The units that the priors are stated in. They come from the series, and no outlier moves them."""
 
 from typing import NamedTuple
 

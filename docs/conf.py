@@ -1,0 +1,41 @@
+"""The site's settings. `make docs` builds it."""
+
+import sys
+from importlib.metadata import version as installed_version
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent / "_extensions"))
+
+project, author, release = "erratic", "The erratic contributors", installed_version("erratic")
+extensions = [
+    "myst_nb",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.doctest",
+    "sphinx.ext.napoleon",
+    "sphinx_copybutton",
+    "sphinxcontrib.bibtex",
+    "checks",
+    "gallery",
+    "mathml",
+]
+exclude_patterns = ["_*", "**/.ipynb_checkpoints"]
+
+html_theme, html_title = "furo", "erratic"
+html_static_path, html_css_files = ["_static"], ["site.css"]
+html_math_renderer = "mathml"
+html_show_copyright = html_show_sphinx = html_copy_source = False
+
+myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
+nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "force", 1200, True
+nb_execution_in_temp = True
+# Warnings name local paths, and a printed fit shows its own notices.
+nb_output_stderr = "remove"
+
+default_role = "py:obj"
+autodoc_typehints, autodoc_member_order, autodoc_inherit_docstrings = "none", "bysource", False
+napoleon_use_ivar = True
+toc_object_entries_show_parents = "all"
+
+bibtex_bibfiles, bibtex_reference_style, bibtex_default_style = ["references.bib"], "author_year", "plain"
+
+doctest_global_setup = "from sample_data import *"
