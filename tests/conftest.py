@@ -5,7 +5,6 @@ import pkgutil
 import shutil
 import sys
 import tempfile
-from functools import partial
 
 import pytest
 
@@ -39,12 +38,13 @@ HOST_ONLY = (
 
 
 def pytest_configure(config):
-    """Folders for this run's programs and reference results, which workers and child processes inherit."""
+    """Folders that workers and child processes inherit. Programs are filed by their source, and so can
+    last."""
     gc.set_threshold(50_000)  # Tracing makes many objects, and the default collects after every 700.
     if not hasattr(config, "workerinput"):
-        for name in "ERRATIC_CACHE_DIR", "ERRATIC_TEST_RESULTS":
-            os.environ[name] = tempfile.mkdtemp(prefix="erratic-tests-")
-            config.add_cleanup(partial(shutil.rmtree, os.environ[name], ignore_errors=True))
+        scratch = os.environ["ERRATIC_TEST_RESULTS"] = tempfile.mkdtemp(prefix="erratic-tests-")
+        config.add_cleanup(lambda: shutil.rmtree(scratch, ignore_errors=True))
+        os.environ["ERRATIC_CACHE_DIR"] = str(config.rootpath / ".pytest_cache" / "programs")
 
 
 def pytest_collection_modifyitems(items):

@@ -1,15 +1,20 @@
 """Many independent chains, started from exact draws of their target."""
 
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import cache, partial
+from unittest.mock import patch
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from erratic import Model
 from erratic.grid.forward_backward import Table, forward_backward
-from erratic.grid.proposal import draw_from_grid
+from erratic.grid.proposal import Grid, draw_from_grid
 from erratic.grid.refinement import as_grid
+from erratic.kernels import birth_death as block_birth_death
+from erratic.kernels import blocks, shared
 from erratic.kernels.paper import birth_death, gibbs, relocate
 from erratic.kernels.schedules import BLOCK_MOVES, block_move, block_noise_size
 from erratic.kernels.state import State
@@ -25,6 +30,15 @@ PRIOR_LENGTH = 130
 PRIOR_CAPS = {"prior": 9, "sparse prior": 3}
 PAPER_MOVES = {"paper birth_death": birth_death, "paper relocate": relocate, "paper gibbs": gibbs}
 MOVES = [*PAPER_MOVES, *(move for move in BLOCK_MOVES if move != "shared")]
+FAULTS = {
+    "log_jacobian": (birth_death, lambda a, b: jnp.log((a**0.5 + b**0.5) ** 2)),
+    "proposal_probability": (relocate, lambda *_: 1.0),
+    "partition_log_ratio": (blocks, lambda *_: 0.0),
+    "prior_term": (Grid, lambda *_: 0.0),
+    "log_birth_ratio": (block_birth_death, lambda n_obs, count: jnp.log(n_obs / (count + 1.0))),
+    "log_logistic": (shared, lambda values: 0 * values[:, 0]),
+}
+"""For a function in an acceptance ratio: where it lives, and a wrong version of it."""
 
 
 def rough_grid(n_obs, model):
@@ -90,28 +104,43 @@ def ensemble(case):
     return target, rough_grid(len(series), model), state_of(target, draws)
 
 
-def stepper(name, fresh=False):
-    """One move as a function of a key. Block moves share their compiled code, unless it must be fresh."""
-    build = _stepper if fresh else _kept_stepper
-    return partial(build(None), choice=BLOCK_MOVES.index(name)) if name in BLOCK_MOVES else build(name)
+def stepper(name, fault=None):
+    """One move as a function of a key, with one of `FAULTS` or none. Block moves share their compiled
+    code."""
+    step = partial(
+        _stepper(name if name in PAPER_MOVES else None), broken=np.array([own == fault for own in FAULTS])
+    )
+    return partial(step, choice=BLOCK_MOVES.index(name)) if name in BLOCK_MOVES else step
 
 
+@contextmanager
+def _breakable(broken):
+    """A flag chooses between each ratio and its faulty twin, so that one program serves for both."""
+
+    def either(is_broken, wrong, right):
+        return lambda *arguments: jnp.where(is_broken, wrong(*arguments), right(*arguments))
+
+    with ExitStack() as stack:
+        for is_broken, (name, (owner, wrong)) in zip(broken, FAULTS.items(), strict=True):
+            stack.enter_context(patch.object(owner, name, either(is_broken, wrong, getattr(owner, name))))
+        yield
+
+
+@cache
 def _stepper(name):
     @jit
-    def step(key, target, grid, state, choice=0):
+    def step(key, target, grid, state, broken, choice=0):
         noise_key, donor_key = jax.random.split(key)
         size = len(state.count)
-        if module := PAPER_MOVES.get(name):
-            uniform = jax.random.uniform(noise_key, (size, module.noise_size(target)))
-            return getattr(module, name.removeprefix("paper "))(target, uniform, state)
-        uniform = jax.random.uniform(noise_key, (size, block_noise_size(target)))
-        donor = draw_from_grid(jax.random.bits(donor_key, dtype=np.uint64), grid, target.prior, size)
-        return block_move(target, uniform, state, grid, donor, choice)
+        with _breakable(broken):
+            if module := PAPER_MOVES.get(name):
+                uniform = jax.random.uniform(noise_key, (size, module.noise_size(target)))
+                return getattr(module, name.removeprefix("paper "))(target, uniform, state)
+            uniform = jax.random.uniform(noise_key, (size, block_noise_size(target)))
+            donor = draw_from_grid(jax.random.bits(donor_key, dtype=np.uint64), grid, target.prior, size)
+            return block_move(target, uniform, state, grid, donor, choice)
 
     return step
-
-
-_kept_stepper = cache(_stepper)
 
 
 def run(step, target, grid, state, num_steps):

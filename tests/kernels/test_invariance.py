@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from erratic.grid.proposal import Grid
-from erratic.kernels import blocks
-from erratic.kernels.paper import birth_death, relocate
+from erratic.kernels.paper import birth_death
 from erratic.kernels.state import state_log_density
 from erratic.models.whittle.target import ALPHA, BETA, TAU2, log_density
 from tests.compiling import jit_once
@@ -48,20 +46,17 @@ def test_move_keeps_the_target(move, case):
 
 
 @pytest.mark.parametrize(
-    ("move", "owner", "name", "broken"),
+    ("move", "fault"),
     [
-        ("paper birth_death", birth_death, "log_jacobian", lambda a, b: jnp.log((a**0.5 + b**0.5) ** 2)),
-        ("paper relocate", relocate, "proposal_probability", lambda *_: 1.0),
-        ("shift", blocks, "partition_log_ratio", lambda *_: 0.0),
-        ("crossover", Grid, "prior_term", lambda *_: 0.0),
+        ("paper birth_death", "log_jacobian"),
+        ("paper relocate", "proposal_probability"),
+        ("shift", "partition_log_ratio"),
+        ("crossover", "prior_term"),
     ],
 )
-def test_a_broken_ratio_is_caught(monkeypatch, move, owner, name, broken):
+def test_a_broken_ratio_is_caught(move, fault):
     target, grid, before = ensemble("prior")
-    monkeypatch.setattr(owner, name, broken)
-    assert (
-        largest_drift(before, run(stepper(move, fresh=True), target, grid, before, NUM_STEPS[move])) > LIMIT
-    )
+    assert largest_drift(before, run(stepper(move, fault), target, grid, before, NUM_STEPS[move])) > LIMIT
 
 
 def test_jacobian_matches_automatic_differentiation():

@@ -11,7 +11,7 @@ from scipy import stats
 
 from erratic import noise
 from erratic.execution.programs import compiled
-from erratic.kernels import birth_death, blocks, shared
+from erratic.kernels import blocks
 from erratic.kernels.schedules import BLOCK_MOVES
 from erratic.kernels.state import State, state_log_density
 from erratic.models import pointwise
@@ -116,20 +116,11 @@ def test_move_keeps_the_target(move, case):
     np.testing.assert_allclose(state_log_density(target, some), expected, rtol=1e-8)
 
 
-@pytest.mark.parametrize(
-    ("move", "owner", "name", "broken"),
-    [
-        ("birth_death", birth_death, "log_birth_ratio", lambda n_obs, count: jnp.log(n_obs / (count + 1.0))),
-        ("shared", shared, "log_logistic", lambda values: 0 * values[:, 0]),
-    ],
-)
-def test_a_broken_ratio_is_caught(monkeypatch, move, owner, name, broken):
+@pytest.mark.parametrize(("move", "fault"), [("birth_death", "log_birth_ratio"), ("shared", "log_logistic")])
+def test_a_broken_ratio_is_caught(move, fault):
     target, grid, before = ensemble("free")
-    monkeypatch.setattr(owner, name, broken)
-    assert (
-        largest_drift(before, run(stepper(move, fresh=True), target, grid, before, 3 * NUM_STEPS), features)
-        > LIMIT
-    )
+    after = run(stepper(move, fault), target, grid, before, 3 * NUM_STEPS)
+    assert largest_drift(before, after, features) > LIMIT
 
 
 def test_each_segment_is_what_its_seed_gives():

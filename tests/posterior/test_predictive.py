@@ -6,7 +6,6 @@ from scipy import stats
 
 from erratic.errors import DataWarning
 from erratic.models import Model, RobustModel
-from erratic.posterior import fit as fit_module
 from tests.posterior.fakes import fake_fit, fake_returns
 
 pytestmark = pytest.mark.arviz
@@ -71,9 +70,9 @@ def test_arviz_compares_the_models_and_plots_them(fits):
 
 def test_a_long_series_loses_draws_first_and_then_observations(fits, monkeypatch):
     whole = fits["robust"].predictive("calm").log_likelihood["value"]
-    monkeypatch.setattr(fit_module, "MAX_CELLS", 9000)
+    monkeypatch.setattr("erratic.posterior.predictive.MAX_CELLS", 9000)
     assert fits["robust"].predictive("calm").log_likelihood["value"].shape == (4, 11, 200)
-    monkeypatch.setattr(fit_module, "MAX_CELLS", 2000)
+    monkeypatch.setattr("erratic.posterior.predictive.MAX_CELLS", 2000)
     with pytest.warns(DataWarning, match="only 50 of its 200"):
         part = fits["robust"].predictive("calm").log_likelihood["value"]
     assert part.shape == (4, 10, 50)

@@ -93,7 +93,7 @@ def test_pressing_against_the_cap_is_reported():
 
 
 def test_lags_rise_until_the_likelihood_is_right(monkeypatch):
-    values = erratic.simulate.piecewise_ar(600, [], [[1.9, -0.99]]).data
+    values = np.where(np.arange(480) == 100, 1e5, stepped(0, 480, 480))
     found = erratic.fit(values, **QUICK).idata.diagnostics
     assert found["num_lags"].item() > 64
     assert found["likelihood_error"].item() <= lag_choice.TOLERANCE
