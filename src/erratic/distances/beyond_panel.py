@@ -28,7 +28,7 @@ MIN_AT_ONCE = 4
 MAX_TICKS = 2**13
 WIDTHS, USUAL_WIDTH = (0, 2, 4, 8), 4
 """The standard deviations of the smoothing to choose from, in typical steps."""
-CLEAR = 1.5
+MIN_CONTRAST = 1.5
 """The contrast that a width needs to replace the usual one. Picking among chance results flatters them."""
 PILOT_SHUFFLES = 10
 BLOCK = 30
@@ -63,7 +63,7 @@ class BeyondPanel:
         contrasts = {width: _contrast(self._ratios_at(width, PILOT_SHUFFLES)) for width in WIDTHS}
         best = max(WIDTHS, key=contrasts.__getitem__)
         count = min(max(_SHUFFLE_BUDGET // len(self._series), _MIN_SHUFFLES), _MAX_SHUFFLES)
-        return self._ratios_at(best if contrasts[best] >= CLEAR else USUAL_WIDTH, count)
+        return self._ratios_at(best if contrasts[best] >= MIN_CONTRAST else USUAL_WIDTH, count)
 
     def comparison(self, ratios: Float[np.ndarray, "panel pair"]) -> Comparison:
         p_value, q_value = np.ones((2, len(self._compared)))

@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from erratic.distances.checks import check_count
 from erratic.distances.collection import length_in, require_fit, times_at
 from erratic.draws import NO_CUT
-from erratic.pooling.member import SLACK
+from erratic.pooling.member import MAX_OFFSET
 from erratic.posterior.fit import Fit, view_of
 from erratic.sets import Duration
 
@@ -117,9 +117,11 @@ def _shared_periods(
     dates, by_row = view_of(fit).shared_dates, view_of(fit).array("hazards/date_probability")
     moment_of = np.searchsorted(moments, view_of(fit).positions).clip(max=len(moments) - 1)
     bands = moment_of[np.array([date[:3] for date in dates], int).reshape(-1, 3)]
-    # Each interval gets room for its series' slack, as far as halfway to the next.
+    # Each interval gets room for its series' offsets, as far as halfway to the next.
     _, lower, upper = bands.T
-    start, stop = (reaches[0][lower], reaches[1][upper]) if reaches else (lower - SLACK, upper + SLACK + 1)
+    start, stop = (
+        (reaches[0][lower], reaches[1][upper]) if reaches else (lower - MAX_OFFSET, upper + MAX_OFFSET + 1)
+    )
     halfway = np.r_[0, (upper[:-1] + lower[1:]) // 2 + 1, len(moments)]
     ends = list(zip(np.maximum(start, halfway[:-1]), np.minimum(stop, halfway[1:]), strict=True))
     chances = np.zeros((len(dates), len(fit.names)))

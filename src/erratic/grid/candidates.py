@@ -19,9 +19,9 @@ Indices = Int[np.ndarray, "stretch"]
 
 STEPS = 20
 """The ends of a stretch lie on a lattice of this many to twice as many steps along it."""
-WORTHWHILE = -13.0
+MIN_LOG_ODDS = -13.0
 """The log posterior odds above which a stretch is kept..."""
-SURPRISE = 1.0
+MIN_EXCESS = 1.0
 """...if they beat the coarse table's by this much."""
 SKIP, CLOSE = 5, 5.0
 """Every so-manyth length is tried first. One within this many nats of being kept brings in its neighbours."""
@@ -42,7 +42,7 @@ def find_candidates(
     # A cut that the table places badly lends its gain to every stretch that ends there.
     alone = before + after + cost
     own_gain = np.maximum(maximum_filter1d(alone, 3), 0)
-    peaks = np.flatnonzero((alone == maximum_filter1d(alone, 9)) & (alone > WORTHWHILE / 2))
+    peaks = np.flatnonzero((alone == maximum_filter1d(alone, 9)) & (alone > MIN_LOG_ODDS / 2))
     found = [(alone[peaks], peaks, peaks)]
 
     def odds_of(first: Indices, last: Indices) -> Float[np.ndarray, "stretch"]:
@@ -51,8 +51,8 @@ def find_candidates(
 
     for first, last in _stretches(places, finest, min_length, np.diff(table.edges).max()):
         odds = _screened_odds(odds_of, first, last, last < len(places) - 1)
-        keep = odds > WORTHWHILE
-        keep[keep] = odds[keep] > known[cell[first[keep]], cell[last[keep]]] + SURPRISE
+        keep = odds > MIN_LOG_ODDS
+        keep[keep] = odds[keep] > known[cell[first[keep]], cell[last[keep]]] + MIN_EXCESS
         found.append((odds[keep], first[keep], last[keep]))
     odds, first, last = map(np.concatenate, zip(*found, strict=True))
     best = np.argsort(-odds, kind="stable")[: 200 * limit]
@@ -136,7 +136,7 @@ def _screened_odds(
     """The odds of every few lengths, and of the lengths between where one beside them comes close."""
     odds, tried = np.full(first.shape, -np.inf), allowed & (np.arange(first.shape[1]) % SKIP == 0)
     odds[tried] = odds_of(first[tried], last[tried])
-    rest = allowed & ~tried & (maximum_filter1d(odds, 2 * SKIP - 1) > WORTHWHILE - CLOSE)
+    rest = allowed & ~tried & (maximum_filter1d(odds, 2 * SKIP - 1) > MIN_LOG_ODDS - CLOSE)
     odds[rest] = odds_of(first[rest], last[rest])
     return odds
 

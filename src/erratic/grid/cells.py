@@ -11,7 +11,7 @@ PAIR_BUDGET = 1.7
 """Times the number of cells to the power 1.5."""
 DENSITY_EXPONENT = 0.3
 """Cells are as dense as this power of the probability of a cut."""
-WORTHWHILE_GAIN = 1.3
+MIN_NARROWING = 1.3
 """The factor by which a further level must narrow the cells that hold the cuts."""
 DISCOUNTS = (0.0, 5.0, 9.0)
 """In nats, for neighbours one, two and three cells away."""
@@ -68,13 +68,13 @@ def refine(
     )
     density += 0.1 * np.average(density, weights=width)
 
-    def worthwhile_edges(num_cells: float) -> Int[np.ndarray, "cell+1"] | None:
+    def narrower_edges(num_cells: float) -> Int[np.ndarray, "cell+1"] | None:
         edges = allowed_edges(spread_edges(table.edges, density, num_cells), n_obs, model)
         new_width = np.repeat(np.log(np.diff(edges)), np.diff(edges))
         gain = mass @ (np.log(width) - np.add.reduceat(new_width, table.edges[:-1]) / width)
-        return edges if insist or gain > np.log(WORTHWHILE_GAIN) * mass.sum() else None
+        return edges if insist or gain > np.log(MIN_NARROWING) * mass.sum() else None
 
-    if (edges := worthwhile_edges(num_cells)) is None:
+    if (edges := narrower_edges(num_cells)) is None:
         return None
     log_pair = np.full((len(width),) * 2, -np.inf, np.float32)
     log_pair[table.start, table.stop] = sums.log_pair
@@ -87,18 +87,18 @@ def refine(
     budget = int(PAIR_BUDGET * num_cells**1.5)
     while True:
         parent = np.searchsorted(table.edges, centres(edges), side="right") - 1
-        children = np.bincount(parent, minlength=len(width))
-        offspring = children[start] * children[stop]
-        needed = offspring[best_log_odds > -NEEDED].sum()
+        num_subcells = np.bincount(parent, minlength=len(width))
+        num_subpairs = num_subcells[start] * num_subcells[stop]
+        needed = num_subpairs[best_log_odds > -NEEDED].sum()
         if needed <= budget or num_cells < MIN_CELLS:
             break
         num_cells *= min(0.95, float(budget / needed) ** 0.5)
-        if (edges := worthwhile_edges(num_cells)) is None:
+        if (edges := narrower_edges(num_cells)) is None:
             return None
 
-    ranked = np.repeat(best_log_odds, offspring)
+    ranked = np.repeat(best_log_odds, num_subpairs)
     floor = -WANTED if len(ranked) <= budget else min(np.partition(ranked, -budget)[-budget], -NEEDED)
-    chosen = (log_pair >= floor).repeat(children, axis=1).repeat(children, axis=0)
+    chosen = (log_pair >= floor).repeat(num_subcells, axis=1).repeat(num_subcells, axis=0)
     return edges, *feasible(edges, *_where(chosen), model)
 
 

@@ -13,7 +13,7 @@ from jaxtyping import Float, Int
 SEARCH_PENALTY, CHOICE_PENALTY = 1.0, 6.0
 """In nats for a distance of 1. The first is low, so that the search misses little. The second chooses a
 segment's entry, and outweighs what a far fit of a few parameters can gain by chance."""
-OWN_CREDIT = 5.0
+OWN_FIT_MARGIN = 5.0
 """In nats. A segment's own fit serves it unless another is better by more, and so has found another mode."""
 ENTRY_BITS, PARTS_PER_NAT = 20, 256
 """An evidence is compared as an integer that has its entry's number in the lowest bits."""
@@ -125,7 +125,7 @@ class Extrapolation(NamedTuple):
         entry = np.argsort(self.log_evidence, kind="stable")
         i, j = cell_of[self.start[entry]], cell_of[self.stop[entry]]
         exact = (points[i] == self.start[entry]) & (points[j] == self.stop[entry])
-        exact &= self.log_evidence[entry] > scores[i, j] - OWN_CREDIT
+        exact &= self.log_evidence[entry] > scores[i, j] - OWN_FIT_MARGIN
         # Of several fits of one segment, the best is written last.
         entry_of[i[exact], j[exact]], scores[i[exact], j[exact]] = (
             entry[exact],

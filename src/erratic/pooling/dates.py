@@ -16,13 +16,13 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import logit, logsumexp
 
-from erratic.pooling.member import SLACK, Member
+from erratic.pooling.member import MAX_OFFSET, Member
 
 SHARE_EDGES = np.r_[0, 0.02, 0.05, np.linspace(0.1, 1, 10)]
 SHARES, LOG_SHARE_PRIOR = (SHARE_EDGES[1:] + SHARE_EDGES[:-1]) / 2, np.log(np.diff(SHARE_EDGES))
 EM_ROUNDS, MIN_SERIES = 30, 1.5
 """A peak of EM's hazard is tried as a date if this many series change at it."""
-MAX_SWEEPS, WORTHWHILE = 12, 0.1
+MAX_SWEEPS, MIN_GAIN = 12, 0.1
 """A date moves only to gain this many nats, so that the search ends."""
 REACH = 0.1
 """Of the panel's period: how far a date's distribution is followed on each side."""
@@ -86,7 +86,7 @@ class _Panel:
         odds = np.full(self.num_times, 1 / self.num_times)
         for _ in range(EM_ROUNDS):
             odds *= self.evaluate(odds)[1].mean(axis=0)
-        mass, dates = np.convolve(odds, np.ones(2 * SLACK + 1))[SLACK:-SLACK], Dates()
+        mass, dates = np.convolve(odds, np.ones(2 * MAX_OFFSET + 1))[MAX_OFFSET:-MAX_OFFSET], Dates()
         for time in np.argsort(-odds)[: np.count_nonzero(odds * len(self.members) > 0.1)].tolist():
             if mass[time] * len(self.members) >= MIN_SERIES and self._is_clear(dates)[time]:
                 dates[time] = int(np.abs(SHARES - mass[time]).argmin())
@@ -97,11 +97,11 @@ class _Panel:
             others, zone = _without(dates, time), self._zone(dates, time)
             log_odds = self.log_odds(self.evaluate(self.odds(others))[1][:, zone], len(others))
             best = np.unravel_index(log_odds.argmax(), log_odds.shape)
-            if logsumexp(log_odds) < -WORTHWHILE:
+            if logsumexp(log_odds) < -MIN_GAIN:
                 dates = others
-            elif log_odds.max() > log_odds[time - zone.start, dates[time]] + WORTHWHILE:
+            elif log_odds.max() > log_odds[time - zone.start, dates[time]] + MIN_GAIN:
                 dates = others | {zone.start + int(best[0]): int(best[1])}
-        while new := next(iter(self._further(dates, least=WORTHWHILE)), None):
+        while new := next(iter(self._further(dates, least=MIN_GAIN)), None):
             dates = dates | {new[0]: new[1]}
         return dates
 
@@ -119,22 +119,22 @@ class _Panel:
             factors = (given_all if time is None else self.evaluate(self.odds(others))[1])[:, zone]
             log_odds = self.log_odds(factors, len(others))
             if time is not None and others:
-                log_odds += self._neighbours_doubt(dates, time, log_odds)
+                log_odds += self._neighbour_correction(dates, time, log_odds)
             posterior = np.exp(log_odds - (total := np.logaddexp(0, logsumexp(log_odds))))
             by_time = posterior.sum(axis=1, keepdims=True) + 1e-300
             posterior *= by_time ** (TEMPERING - 1) * by_time.sum() / np.sum(by_time**TEMPERING)
             share = float(posterior.sum(axis=0) @ SHARES / posterior.sum())
             counted = (
-                share if time is None else max(share, _counted_share(factors[:, time - zone.start], usual))
+                share if time is None else max(share, _storey_share(factors[:, time - zone.start], usual))
             )
             hazard[zone] += posterior @ SHARES * counted / share
             found.append(Date(zone.start, posterior.sum(axis=1)))
-            has_company = (factors != 1).sum(axis=0) > 1
+            is_shared = (factors != 1).sum(axis=0) > 1
             for own, factor in zip(extra, factors, strict=True):
                 # A series is given the date as the others alone know it, so its own evidence counts once.
                 cavity = posterior / (1 + SHARES * (factor[:, None] - 1))
                 odds = cavity @ SHARES / (np.exp(-total) + cavity.sum(axis=0) @ (1 - SHARES))
-                own[zone] += has_company * odds * np.exp(logit(counted) - logit(share))
+                own[zone] += is_shared * odds * np.exp(logit(counted) - logit(share))
         weights = [own.weights(odds) for own, odds in zip(self.members, extra, strict=True)]
         return Pooled(sorted(found, key=lambda own: own.first), hazard, weights, converged)
 
@@ -153,7 +153,9 @@ class _Panel:
             by_time[zone] = -np.inf
         return found
 
-    def _neighbours_doubt(self, dates: Dates, time: int, log_odds: Float[np.ndarray, "time share"]) -> float:
+    def _neighbour_correction(
+        self, dates: Dates, time: int, log_odds: Float[np.ndarray, "time share"]
+    ) -> float:
         """What a date's log odds lose or gain if its nearest neighbour, too, may be absent."""
         other = min(_without(dates, time), key=lambda own: abs(own - time))
         neither, zones = (
@@ -171,17 +173,19 @@ class _Panel:
 
     def _zone(self, dates: Dates, time: int) -> slice:
         """The times that are this date's to take: those nearer to it than to any other."""
-        reach = int(REACH * self.num_times) + SLACK
+        reach = int(REACH * self.num_times) + MAX_OFFSET
         first = max([time - reach, 0, *((own + time) // 2 + 1 for own in dates if own < time)])
         last = min([time + reach, self.num_times - 1, *((own + time) // 2 for own in dates if own > time)])
         return slice(first, last + 1)
 
     def _is_clear(self, dates: Dates) -> np.ndarray:
         """The times too far from every date to be the same one."""
-        return np.convolve(self.odds(dates), np.ones(4 * SLACK + 1))[2 * SLACK : -2 * SLACK] == 0
+        return (
+            np.convolve(self.odds(dates), np.ones(4 * MAX_OFFSET + 1))[2 * MAX_OFFSET : -2 * MAX_OFFSET] == 0
+        )
 
 
-def _counted_share(factors: Float[np.ndarray, "series"], usual: Float[np.ndarray, "series"]) -> float:
+def _storey_share(factors: Float[np.ndarray, "series"], usual: Float[np.ndarray, "series"]) -> float:
     """Storey's (2002) estimate: half of the series that take no part have less evidence than they usually do.
 
     The likelihood understates the share where changes are smaller than the priors on a segment expect, and

@@ -12,8 +12,8 @@ from erratic.draws import Evidences
 from erratic.models.design import NEVER
 from erratic.models.interface import BaseModel
 
-SLACK = 3
-KERNEL = 0.5 ** np.abs(np.arange(-SLACK, SLACK + 1)) / 2.75
+MAX_OFFSET = 3
+KERNEL = 0.5 ** np.abs(np.arange(-MAX_OFFSET, MAX_OFFSET + 1)) / 2.75
 """A series that takes part in a date changes on it with probability 0.36, and each step away halves that."""
 MIN_LOG = -60.0
 """A step that is this unlikely cannot be revived by any hazard."""
@@ -95,4 +95,4 @@ class Member:
 
 
 def _smoothed(values: np.ndarray) -> Float[np.ndarray, "boundary"]:
-    return np.convolve(values, KERNEL)[SLACK:-SLACK]
+    return np.convolve(values, KERNEL)[MAX_OFFSET:-MAX_OFFSET]

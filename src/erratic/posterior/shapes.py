@@ -14,7 +14,7 @@ from scipy.special import gammaln, ndtr, ndtri
 from erratic.data.halts import in_long_run
 from erratic.models.design import Design
 from erratic.models.segments import Forecast
-from erratic.posterior.symptoms import CHANCE, Residuals
+from erratic.posterior.symptoms import SIGNIFICANCE, Residuals
 from erratic.scaling import DYNAMIC_RANGE, mid_ranks, rounding_noise
 from erratic.seasons.segmentation import segment
 
@@ -56,7 +56,7 @@ def dependence(residuals: Residuals) -> str | None:
     # Taking out each segment's mean lowers the estimate by about one observation's worth.
     total, squares = products.sum() + num_segments * np.mean(scores**2), scores @ scores
     # Among sparse counts one pair of neighbours can make a high correlation, so the products set the error.
-    if total <= max(HARMFUL_AUTOCORRELATION * squares, -0.9 * ndtri(CHANCE) * np.linalg.norm(products)):
+    if total <= max(HARMFUL_AUTOCORRELATION * squares, -0.9 * ndtri(SIGNIFICANCE) * np.linalg.norm(products)):
         return None
     return (
         f"its ranks have an autocorrelation of {total / squares:.2f} within segments, where the model takes "
@@ -153,7 +153,7 @@ def brief_spell(residuals: Residuals, is_open: Bool[np.ndarray, "time"], min_len
 
 def extreme_spell(residuals: Residuals, min_length: int) -> Spell | None:
     """The least likely stretch that is shorter than a segment, and all among its segment's extreme values."""
-    best = (np.log(CHANCE), 0, 0)
+    best = (np.log(SIGNIFICANCE), 0, 0)
     for first, own in zip(residuals.bounds, np.split(residuals.series, residuals.bounds[1:-1]), strict=False):
         for signed in own, -own:
             place = np.searchsorted(np.sort(signed), signed, side="right")

@@ -17,10 +17,10 @@ from erratic.draws import NO_CUT
 from erratic.models.segments import Forecast
 from erratic.scaling import MAD_TO_SD
 
-CHANCE = 0.002
+SIGNIFICANCE = 0.002
 """Of each test that has a p-value."""
 BLOCK = 25
-SAME_COLOUR = 0.5
+SAME_AUTOCORRELATION = 0.5
 """Segments whose lag-1 autocorrelations differ by more have another reason for their cut."""
 CUSUM_LIMIT = 2.0
 WIDEST_RANGE, WORST_FORECAST = 20.0, 2.0
@@ -58,14 +58,14 @@ def outliers(residuals: Residuals) -> str | None:
         sizes = [np.abs(x[start:stop] - np.median(x[start:stop])) for x in (error, residuals.series)]
         size = np.max([x / (MAD_TO_SD * np.median(x) + 1e-300) for x in sizes], axis=0)
         own = residuals.series[start:stop] - np.median(residuals.series[start:stop])
-        wild = size > -ndtri(5 * CHANCE / len(own)) * (1 + 4 / len(own))
+        wild = size > -ndtri(5 * SIGNIFICANCE / len(own)) * (1 + 4 / len(own))
         parts.append((own, own[~wild], start + int(sizes[1].argmax()), size.max()))
     hinging = [
         max(left, right, key=lambda part: part[3])[2]
         for left, right in pairwise(parts)
         if (whole := _variance_gain(left[0], right[0])) > 4
         and _variance_gain(left[1], right[1]) < min(0.4 * whole, 8)
-        and abs(_autocorrelation(left[1]) - _autocorrelation(right[1])) < SAME_COLOUR
+        and abs(_autocorrelation(left[1]) - _autocorrelation(right[1])) < SAME_AUTOCORRELATION
     ]
     if not hinging:
         return None
@@ -91,7 +91,7 @@ def moving_level(residuals: Residuals) -> str | None:
         / np.sqrt(np.diff(residuals.bounds))
         / spread
     )
-    if means.max() > -1.4 * ndtri(CHANCE / len(means)):
+    if means.max() > -1.4 * ndtri(SIGNIFICANCE / len(means)):
         return f"its level moves, as in the segment from {residuals.where(residuals.bounds[means.argmax()])}"
     return None
 
@@ -108,7 +108,7 @@ def cycle(residuals: Residuals, longer_than: float = 0) -> str | None:
     around = max(1.0, np.median(power[max(peak - 40, 1) : peak + 41]) / np.log(2))
     # At the highest frequency the periodogram has half the degrees of freedom.
     height = power[peak] / around / (2 if peak >= n_obs - 1 else 1)
-    if height < np.log(n_obs / CHANCE):
+    if height < np.log(n_obs / SIGNIFICANCE):
         return None
     return f"it has a cycle of about {period[peak]:.3g} rows, with {height:.0f} times the power around it"
 
@@ -144,7 +144,7 @@ def clustering(residuals: Residuals) -> str | None:
     weights = 0.85 ** np.arange(10)
     products = np.array([size[lag:] @ size[:-lag] for lag in range(1, 11)])
     score = weights @ products / np.sqrt(weights @ weights * len(size))
-    if len(residuals.bounds) == 2 or score < 0.5 - ndtri(CHANCE):
+    if len(residuals.bounds) == 2 or score < 0.5 - ndtri(SIGNIFICANCE):
         return None
     return f"its volatility clusters within segments (z = {score:.1f}), and that alone can make change points"
 
@@ -159,7 +159,7 @@ def margin(residuals: Residuals, cuts: Int[np.ndarray, "sample changepoint"], mi
         return f"{pressed} {where(min_length)}, and may lie in the {min_length} rows before it"
     surprises = np.cumsum(np.abs(residuals.scores[::-1][:min_length]) > 1.96)
     chance = bdtrc(surprises - 1, np.arange(1, len(surprises) + 1), 0.05)
-    if chance.min() < CHANCE / 10:
+    if chance.min() < SIGNIFICANCE / 10:
         first = where(n_obs - 1 - int(chance.argmin()))
         return f"its values from {first} on are unlike those before, too near the end for a change point"
     return None

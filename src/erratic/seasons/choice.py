@@ -26,15 +26,15 @@ from erratic.seasons.decomposition import (
 )
 from erratic.seasons.harmonics import Pattern
 
-MARGIN = 5.0
+MIN_GAIN = 5.0
 """In nats: what a season must gain. A period or a date that was searched for must gain log T more."""
-MATERIAL = 0.04
+MIN_GAIN_PER_OBSERVATION = 0.04
 """In nats an observation: what a period from the periodogram must gain. A faint hum need not go."""
 FLAT_SHARE = 0.85
 """Of a pattern's variance. Two flat pieces a cycle explain 0.81 of a sine wave's."""
 MAX_UNNAMED, MAX_BREAKS = 3, 4
 SCANNED_HARMONICS = 6
-WIDEST = 1e3
+CLIP_LIMIT = 1e3
 """In spreads. Values beyond are held at this while patterns are fitted, or they would drown the rest."""
 RESOLUTION = 1e-3
 """Of a pattern's size. Rounded phases leave errors of about that, which must not pass for signal."""
@@ -51,7 +51,7 @@ def find_seasons(
     """
     shrunk, exponent = shrink(values)
     centre = np.median(shrunk)
-    reach = WIDEST * (np.quantile(np.abs(shrunk - centre), 0.9) or 1.0)
+    reach = CLIP_LIMIT * (np.quantile(np.abs(shrunk - centre), 0.9) or 1.0)
     search = _Search(shrunk.clip(centre - reach, centre + reach), clock)
     if not wanted:
         search.add_what_the_data_call_for(min_length)
@@ -101,7 +101,7 @@ class _Search:
         for may_break in False, True:
             for period in named:
                 if period not in self.periods and candidates.shows(self._rest(), self.cycles(period)):
-                    self._try([period], MARGIN, may_break)
+                    self._try([period], MIN_GAIN, may_break)
             if self.best and not may_break:
                 self.best = self._with_breaks(self.best)
         n_obs = len(self.series.values)
@@ -109,7 +109,7 @@ class _Search:
             known = [self.clock.steps[-1] / self.cycles(own)[-1] for own in self.periods]
             options = candidates.strongest_periods(self._rest(), self.clock, known)
             is_customary = bool(options) and options[0].length in candidates.CUSTOMARY
-            margin = max(MARGIN + np.log(n_obs) * (not is_customary), MATERIAL * n_obs)
+            margin = max(MIN_GAIN + np.log(n_obs) * (not is_customary), MIN_GAIN_PER_OBSERVATION * n_obs)
             # With breaks, any line that comes and goes would pass.
             if not self._try(options, margin, is_customary, could_be_changes=2 * min_length):
                 break
@@ -126,7 +126,7 @@ class _Search:
         for period in self.periods:
             pattern = Pattern(len(kept), self.cycles(period)[used], 0, len(sizes))
             found = decompose(series, [*kept, pattern], True) if sizes.std() > 0.01 * sizes.mean() else None
-            if found and found.score > best.score + MARGIN and found.used.all():
+            if found and found.score > best.score + MIN_GAIN and found.used.all():
                 best, kept = found, [*kept, pattern]
         noise = np.clip(np.prod(1 + best.effects, axis=0) ** 2, 1 / NOISE_RANGE, NOISE_RANGE)
         precision[used] = np.exp(2 * np.log(noise).mean()) / noise**2
@@ -141,7 +141,7 @@ class _Search:
         """Add one of these rival periods, if it gains enough. A later one must beat an earlier one too."""
         periods, added = list(self.periods), False
         for period in options:
-            rival, needed = self.best or self._plain, MARGIN if added else margin
+            rival, needed = self.best or self._plain, MIN_GAIN if added else margin
             found = self._either_kind(self._patterns([*periods, period]))
             if found and may_break:
                 found = self._with_breaks(found, _evidence(rival) + needed)
@@ -203,7 +203,7 @@ class _Search:
 def _evidence(found: Decomposition) -> float:
     """Less the cost of each break's date."""
     num_breaks = len(found.patterns) - len(found.effects)
-    return np.nan_to_num(found.score, nan=-np.inf) - num_breaks * (MARGIN + np.log(len(found.used)))
+    return np.nan_to_num(found.score, nan=-np.inf) - num_breaks * (MIN_GAIN + np.log(len(found.used)))
 
 
 def _least_noise(values: Float[np.ndarray, "time"]) -> float:
@@ -250,7 +250,7 @@ def _likely_breaks(series: Series, found: Decomposition, pattern: Pattern, *, th
         gain = (
             (1 / (noise + 1e-300)) @ np.abs(sums) ** 2 / (used.sum() * share * (1 - share) + 1e-9) * allowed
         )
-        if gain.max() > MARGIN + len(harmonics) + np.log(len(cycles)):
+        if gain.max() > MIN_GAIN + len(harmonics) + np.log(len(cycles)):
             places.add(int(gain.argmax()) + 1)
     closed, is_odd = (own[stretch] for own in closed_slots(series.values, [pattern]))
     if is_odd.sum() > 2:

@@ -21,11 +21,11 @@ SLOW = 30
 """In observations. Half of a longer cycle can be a segment."""
 MIN_FACTOR = 0.02
 """Dividing by less would blow up the noise."""
-TAIL = 5
+DEGREES_OF_FREEDOM = 5
 """The degrees of freedom of the weights, which keep holidays and outliers out of a pattern."""
 CLOSED_SHARE, CLOSED_CHANCE = 0.9, 1e-6
 """A slot is closed if this share of it has one value, and the other slots make that this unlikely."""
-SURPRISE = 20.0
+EXCEPTION_COST = 20.0
 """In nats: the cost of any other value in a closed slot."""
 
 
@@ -104,7 +104,7 @@ def decompose(series: Series, patterns: Sequence[Pattern], multiplicative: bool)
     score = (
         found.score - cost * used.sum() / spare - np.log(factor[used]).sum() - np.sum(~used) * np.log(floor)
     )
-    score += _noise_gain(found, patterns[0], used, floor) - SURPRISE * is_odd.sum()
+    score += _noise_gain(found, patterns[0], used, floor) - EXCEPTION_COST * is_odd.sum()
     return Decomposition(tuple(patterns), multiplicative, effects, closed, used, trend, weight, found, score)
 
 
@@ -167,5 +167,5 @@ def _about_lines(
         scale = 1.25 * (np.bincount(part, np.abs(residual)) / np.bincount(part))[part]
         # One very quiet segment must not outweigh all the others.
         scale = np.maximum(scale, max(floor, 0.2 * np.median(scale)))
-        weight = (TAIL + 1) / (TAIL * scale**2 + residual**2)
+        weight = (DEGREES_OF_FREEDOM + 1) / (DEGREES_OF_FREEDOM * scale**2 + residual**2)
     return values - residual, weight
