@@ -1,4 +1,4 @@
-"""Four everyday jobs, as ratios to a released tree, beside `RobustModel` and ruptures' PELT.
+"""Four everyday jobs under `Model` and `RobustModel`, beside ruptures' PELT and any other version's `Model`.
 
     first      a new process, import and one series of 1,500 points, with nothing cached
     later      the same in a later process
@@ -120,7 +120,7 @@ def main():
     parser.add_argument("--baseline", type=Path, help="the src folder of a released tree")
     parser.add_argument("--data", type=Path, help="the folder that holds countries.csv")
     parser.add_argument("--jobs", nargs="+", choices=JOBS, default=JOBS)
-    parser.add_argument("--contenders", nargs="+", choices=CONTENDERS, default=CONTENDERS)
+    parser.add_argument("--contenders", nargs="+", choices=CONTENDERS, default=CONTENDERS[1:])
     parser.add_argument("--repeats", type=int, default=3, help="the median of this many is shown")
     parser.add_argument("--solve", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()

@@ -69,3 +69,10 @@ def test_a_table_that_is_not_understood_is_not_taken_for_an_array(labels):
     for step in (log_returns, checked):
         with pytest.raises(InputError, match=r"Ledger.*Convert it to pandas"):
             step(table)
+
+
+def test_an_unusable_entry_with_no_times_can_be_skipped_when_nights_are_left_out():
+    good = pd.Series([1.0, 2.0, 4.0], pd.date_range("2020-01-01", periods=3))
+    with pytest.warns(DataWarning, match="'bad'"):
+        found = log_returns({"good": good, "bad": ["x", "y"]}, overnight=False, on_error="skip")
+    assert list(found) == ["good"]

@@ -95,7 +95,8 @@ def _keeps_overnight(overnight: object, table: Table) -> bool:
     if not isinstance(overnight, bool | np.bool_):
         table.faults.append(f"overnight={overnight!r} must be True or False.")
         return True
-    if not overnight and len(table.index) and not isinstance(table.index, pd.DatetimeIndex):
+    has_prices = len(table.index) and not all(column.fault for column in table.columns)
+    if not overnight and has_prices and not isinstance(table.index, pd.DatetimeIndex):
         table.faults.append(
             "overnight=False (--no-overnight) needs the time of each price, and these have none. "
             "Pass them with their times as the index."
