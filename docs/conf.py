@@ -25,7 +25,7 @@ html_static_path, html_css_files = ["_static"], ["site.css"]
 html_math_renderer = "mathml"
 html_show_copyright = html_show_sphinx = False
 html_sourcelink_suffix = ""  # so that a notebook downloads as one
-smartquotes = False  # Quotes in the docstrings are Python's.
+smartquotes_action = "D"  # Dashes only, as the quotes in the docstrings are Python's.
 
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "force", 1200, True
