@@ -1,4 +1,4 @@
-"""Four everyday jobs under `Model` and `RobustModel`, beside ruptures' PELT and any other version's `Model`.
+"""Four everyday jobs under `Model` and `RobustModel`, beside ruptures' PELT and the same in another version.
 
     first      a new process, import and one series of 1,500 points, with nothing cached
     later      the same in a later process
@@ -22,7 +22,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 JOBS = ("first", "later", "countries", "command")
-CONTENDERS = ("baseline", "paper", "robust", "ruptures")
+CONTENDERS = ("baseline", "baseline-robust", "paper", "robust", "ruptures")
 CACHE_SETTINGS = ("ERRATIC_CACHE", "JAX_COMPILATION_CACHE", "JAX_ENABLE_COMPILATION", "JAX_PERSISTENT_CACHE")
 
 
@@ -39,7 +39,7 @@ def solver(name):
 
     import erratic
 
-    model = erratic.RobustModel() if name == "robust" else erratic.Model()
+    model = erratic.RobustModel() if name.endswith("robust") else erratic.Model()
     return lambda data: erratic.fit(data, model=model, progress=False)
 
 
@@ -78,7 +78,7 @@ class Contender:
         def once():
             if job == "later":
                 return self._run(*child, series)[0]
-            model = ["--model", "robust"] if self.name == "robust" else []
+            model = ["--model", "robust"] if self.name.endswith("robust") else []
             return self._run("-m", "erratic", "run", prices, "--out", self._new_folder(), *model)[0]
 
         if job not in self.primed:
@@ -120,13 +120,13 @@ def main():
     parser.add_argument("--baseline", type=Path, help="the src folder of a released tree")
     parser.add_argument("--data", type=Path, help="the folder that holds countries.csv")
     parser.add_argument("--jobs", nargs="+", choices=JOBS, default=JOBS)
-    parser.add_argument("--contenders", nargs="+", choices=CONTENDERS, default=CONTENDERS[1:])
+    parser.add_argument("--contenders", nargs="+", choices=CONTENDERS, default=CONTENDERS[2:])
     parser.add_argument("--repeats", type=int, default=3, help="the median of this many is shown")
     parser.add_argument("--solve", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.solve:
         return solve(*options.solve)
-    if "baseline" in options.contenders and not options.baseline:
+    if set(CONTENDERS[:2]) & set(options.contenders) and not options.baseline:
         parser.error("give --baseline, or leave baseline out of --contenders")
     if {"countries", "command"} & set(options.jobs) and not options.data:
         parser.error("the jobs countries and command need --data")
@@ -142,7 +142,7 @@ def main():
         contenders = [
             Contender(
                 name,
-                installed_copy(options.baseline if name == "baseline" else ROOT / "src", scratch),
+                installed_copy(options.baseline if name in CONTENDERS[:2] else ROOT / "src", scratch),
                 scratch,
             )
             for name in options.contenders

@@ -7,12 +7,13 @@ import math
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, UInt64
+from jaxtyping import Array, ArrayLike, Float, Int, UInt32, UInt64
 
 Seed = UInt64[ArrayLike, ""]
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 MIXERS = ((30, np.uint64(0xBF58476D1CE4E5B9)), (27, np.uint64(0x94D049BB133111EB)))
+BRIEF_MIXERS = ((16, np.uint32(0x85EBCA6B)), (13, np.uint32(0xC2B2AE35)))
 
 
 def bits(seed: Seed, shape: tuple[int, ...]) -> UInt64[Array, "..."]:
@@ -32,3 +33,17 @@ def _mix(state: UInt64[Array, "*batch"]) -> UInt64[Array, "*batch"]:
     for shift, multiplier in MIXERS:
         state = (state ^ (state >> shift)) * multiplier
     return state ^ (state >> 31)
+
+
+def brief_bits(key: Int[Array, "item"], number: Int[ArrayLike, "... #item"]) -> UInt32[Array, "... item"]:
+    """The so-manyth 32 bits of each key's stream, by MurmurHash3's mixer. Unlike 64 they run in vectors."""
+    state = jnp.broadcast_to(key, np.broadcast_shapes(key.shape, np.shape(number))).astype(jnp.uint32)
+    state += jnp.asarray(number).astype(jnp.uint32) * np.uint32(GOLDEN >> 32)
+    for shift, multiplier in BRIEF_MIXERS:
+        state = (state ^ (state >> shift)) * multiplier
+    return state ^ (state >> 16)
+
+
+def as_uniform(brief: UInt32[Array, "*batch"]) -> Float[Array, "*batch"]:
+    """Strictly between 0 and 1."""
+    return (brief.astype(jnp.int32).astype(float) + (2**31 + 0.5)) * 2.0**-32

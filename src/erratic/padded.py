@@ -1,17 +1,20 @@
 """Operations along the short, padded rows that chains hold, in forms that compile to little work."""
 
 import operator
-from functools import reduce
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
 from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int, Shaped
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, Shaped
 
 Tree = TypeVar("Tree")
 
-LONGEST_PRODUCT = 130
+LONGEST_PRODUCT = 65
+LAPACK_WORK = 2**14
+"""Matrices times their order cubed. JAX splits a batch at some ten times this."""
 SINGLE = np.float32
 """Enough for a proposal, and far faster in logarithms. Targets are always evaluated in double precision."""
 
@@ -30,6 +33,11 @@ def pick(
     return rows.at[flat].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
+def choose(accept: Bool[Array, "item"], new: Tree, old: Tree) -> Tree:
+    """Each item's new value where it accepts, else its old one."""
+    return jax.tree.map(lambda a, b: jnp.where(jnp.expand_dims(accept, range(1, a.ndim)), a, b), new, old)
+
+
 def rows_at(table: Shaped[ArrayLike, "row *field"], index: Int[Array, "*item"]) -> Shaped[Array, "..."]:
     return jnp.asarray(table).at[index].get(mode="clip", wrap_negative_indices=False)
 
@@ -40,7 +48,8 @@ def running_total(values: Shaped[Array, "*batch slot"]) -> Shaped[Array, "*batch
     size = values.shape[-1]
     if size > LONGEST_PRODUCT:
         return jnp.cumsum(values, axis=-1, dtype=dtype)
-    return (values.astype(float) @ np.tri(size).T).astype(dtype)
+    exact = SINGLE if values.dtype in (bool, SINGLE) else float
+    return (values.astype(exact) @ np.tri(size, dtype=exact).T).astype(dtype)
 
 
 def count_at_most(
@@ -48,17 +57,30 @@ def count_at_most(
 ) -> Int[Array, "chain item"]:
     """How many entries of each row are at most each limit."""
     # XLA fuses a comparison into a sum of up to 32 terms, and writes a longer one out first.
+    rising, limits = barrier((rising, limits))
     parts = jnp.array_split(rising, -(-rising.shape[1] // 32), axis=1)
     return sum(jnp.sum(part[..., None] <= limits[:, None], axis=1, dtype=jnp.int32) for part in parts)  # type: ignore[return-value]
 
 
-def last_at_most(rising: Shaped[Array, "entry"], limits: Shaped[Array, "*item"]) -> Int[Array, "*item"]:
-    """The last entry that is at most each limit, by a binary search that fuses into one pass."""
-    found = jnp.zeros(limits.shape, jnp.int32)
-    for power in reversed(range((len(rising) - 1).bit_length())):
-        further = found + 2**power
-        found = jnp.where((further < len(rising)) & (rows_at(rising, further) <= limits), further, found)
-    return found
+def scattered(table: Array, index: Int[Array, "*item"], how: str, values: Array) -> Array:
+    """The table with the values applied to its rows, as by "add" or "max". Any past its end are left out."""
+    return getattr(table.at[index], how)(values, mode="drop", wrap_negative_indices=False)
+
+
+def columns_at(table: Shaped[Array, "row field"], index: Int[Array, "item"]) -> Shaped[Array, "field item"]:
+    """`rows_at`, laid out so that work on a field runs in whole vectors."""
+    return barrier(rows_at(table, index).T)
+
+
+def last_at_most(
+    rising: Shaped[Array, "*row entry"], limits: Shaped[Array, "*item"], row: Int[ArrayLike, "#*item"] = 0
+) -> Int[Array, "*item"]:
+    """The last entry of its row that is at most each limit, by a binary search that fuses into one pass."""
+    size, found = rising.shape[-1], jnp.zeros(limits.shape, jnp.int32)
+    for power in reversed(range((size - 1).bit_length())):
+        further = jnp.minimum(found + 2**power, size - 1)
+        found = jnp.where(rows_at(rising.ravel(), row * size + further) <= limits, further, found)
+    return barrier(found)
 
 
 def uniform_index(uniform: Float[Array, "*batch"], size: Int[Array, "*batch"]) -> Int[Array, "*batch"]:
@@ -74,11 +96,35 @@ def barrier(values: Tree) -> Tree:
     return jax.lax.optimization_barrier(values)
 
 
-def sum_of_logs(values: Float[Array, "*batch factor"]) -> Float[Array, "*batch"]:
-    """Of up to a thousand positive doubles, with one logarithm: exponents add, and mantissas multiply."""
-    raw = jax.lax.bitcast_convert_type(values, jnp.int64)
-    mantissa = jax.lax.bitcast_convert_type(raw & (2**52 - 1) | 1023 << 52, jnp.float64)
-    return jnp.log(jnp.prod(mantissa, axis=-1)) + np.log(2) * jnp.sum((raw >> 52) - 1023, axis=-1)
+def on_matrices(function: Callable[..., Tree], *batches: Float[Array, "item row column"]) -> Tree:
+    """`jax.vmap` for a function that calls LAPACK, but a few matrices at a time on a CPU.
+
+    There JAX hands a large batch to its threads and waits, so that as many fits as threads wait for ever.
+    """
+    size = max(1, LAPACK_WORK // max(batches[0].shape[1], 1) ** 3)
+    in_turn = partial(jax.lax.map, lambda own: function(*own), batch_size=size)
+    return jax.lax.platform_dependent(batches, cpu=in_turn, default=lambda own: jax.vmap(function)(*own))
+
+
+def rough_log(values: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
+    """In single precision, which runs in whole vectors and is eight times quicker."""
+    return jnp.log(values.astype(SINGLE)).astype(float)
+
+
+def sum_of_logs(factors: Sequence[Float[Array, "*batch"]]) -> Float[Array, "*batch"]:
+    """Of a few positive doubles, with one logarithm: exponents add, and mantissas multiply."""
+    raw = [jax.lax.bitcast_convert_type(factor, jnp.int64) for factor in factors]
+    mantissas = (jax.lax.bitcast_convert_type(own & (2**52 - 1) | 1023 << 52, jnp.float64) for own in raw)
+    exponent = reduce(operator.add, (own >> 52 for own in raw)) - 1023 * len(raw)
+    return jnp.log(reduce(operator.mul, mantissas)) + np.log(2) * exponent
+
+
+def log_product(values: Float[Array, "*batch factor"]) -> Float[Array, "*batch"]:
+    """`sum_of_logs` of a row. Four factors whose product is out of range count as the largest double."""
+    padding = [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % 4)]
+    a, b, c, d = jnp.split(jnp.pad(values, padding, constant_values=1.0), 4, axis=-1)
+    products = barrier(jnp.abs(a * b * (c * d)))
+    return sum_of_logs([products[..., k] for k in range(products.shape[-1])])
 
 
 def short_sum(values: Shaped[Array, "term ..."]) -> Shaped[Array, "..."]:

@@ -9,7 +9,6 @@ from erratic.errors import InputError
 
 Unit = Literal["steps", "days", "months"]
 
-DAYS_PER_MONTH = 365.2425 / 12
 _TIME = re.compile(r"\s*(\d+\.?\d*)?\s*([a-zA-Z]+)\s*")
 _UNITS: list[tuple[str, float, Unit]] = [
     ("s|S|sec|seconds?", 1 / 86_400, "days"),

@@ -156,7 +156,7 @@ def test_a_patched_function_is_neither_served_from_nor_left_in_a_cache(folder, m
     seen, unseen = np.ones(11), np.ones(12)
     assert total(seen) == 11
     with monkeypatch.context() as patch:
-        patch.setattr(padded, "np", type("Doubled", (), {"tri": lambda size: 2 * np.tri(size)}))
+        patch.setattr(padded, "np", type("Doubled", (), {"tri": lambda size, dtype: 2 * np.tri(size)}))
         assert (total(seen), total(unseen)) == (22, 24)
         assert len(list(folder.iterdir())) == 1
     assert (total(seen), total(unseen)) == (11, 12)

@@ -36,7 +36,7 @@ FAULTS = {
     "partition_log_ratio": (blocks, lambda *_: 0.0),
     "prior_term": (Grid, lambda *_: 0.0),
     "log_birth_ratio": (block_birth_death, lambda n_obs, count: jnp.log(n_obs / (count + 1.0))),
-    "log_logistic": (shared, lambda values: 0 * values[:, 0]),
+    "log_step": (shared, lambda values: 0 * values[:, 0]),
 }
 """For a function in an acceptance ratio: where it lives, and a wrong version of it."""
 

@@ -52,12 +52,14 @@ def coarse_target(series, model):
     start, stop = 4 * np.indices((9, 9)).reshape(2, -1)
     start, stop = np.where(start < stop - 4, [start, stop], [[0], [n_obs]])
     fitter = Fitter(series_model, np.array([0.2]), compiled)
-    fits = fitter.fit(start, stop, np.full((len(start), 16), np.nan)).fits
+    fits = fitter.fit(start, stop).fits
     return PointwiseTarget(
         prior=PartitionPrior.of(model, n_obs),
         model=series_model,
         library=Library(fits, cell_of, np.arange(81, dtype=np.int16).reshape(9, 9), np.float64(4)),
-        shared_proposal=SharedProposal(np.array([0.3]), np.array([[0.06]]), np.array([[1 / 0.06]]), 0.5),
+        shared_proposal=SharedProposal(
+            np.array([0.4]), np.array([-0.04]), np.array([[0.06]]), np.array([[1 / 0.06]]), 0.5, 0.25
+        ),
     )
 
 
@@ -116,7 +118,7 @@ def test_move_keeps_the_target(move, case):
     np.testing.assert_allclose(state_log_density(target, some), expected, rtol=1e-8)
 
 
-@pytest.mark.parametrize(("move", "fault"), [("birth_death", "log_birth_ratio"), ("shared", "log_logistic")])
+@pytest.mark.parametrize(("move", "fault"), [("birth_death", "log_birth_ratio"), ("shared", "log_step")])
 def test_a_broken_ratio_is_caught(move, fault):
     target, grid, before = ensemble("free")
     after = run(stepper(move, fault), target, grid, before, 3 * NUM_STEPS)
@@ -135,13 +137,14 @@ def test_each_segment_is_what_its_seed_gives():
 
 
 def test_a_try_is_kept_in_proportion_to_its_weight_and_takes_their_mean():
-    size, weights = 20_000, np.array([1.0, 0.0, 5.0, 2.0, 100.0])
+    size, weights = 20_000, np.array([1.0, 0.0, 5.0, 2.0])
+    segment, number = np.divmod(np.arange(4 * size, dtype=np.int32), 4)
     with np.errstate(divide="ignore"):
-        rows = np.column_stack([np.arange(5.0), np.log(weights)])
-    keys, first = noise.bits(np.uint64(0), (size,)), np.zeros(size, np.int32)
-    kept = np.asarray(pointwise.keep_one_try(jnp.asarray(rows), keys, first, first + 4))
-    np.testing.assert_allclose(kept[:, LOG_WEIGHT], np.log(2))
-    shares, expected = np.bincount(kept[:, 0].astype(int), minlength=5) / size, np.r_[weights[:4] / 8, 0]
+        rows = np.column_stack([number, np.log(weights)[number] - segment])
+    keys = np.random.default_rng(0).integers(-(2**31), 2**31, size, np.int32)[segment]
+    is_kept, rows = map(np.asarray, jit(pointwise.keep_one_try)(rows, keys, number, 0 * number + 4))
+    np.testing.assert_allclose(rows[is_kept, LOG_WEIGHT], np.log(2) - np.arange(size))
+    shares, expected = np.bincount(rows[is_kept, 0].astype(int)) / size, weights / 8
     assert np.all(np.abs(shares - expected) <= 4.5 * np.sqrt(expected * (1 - expected) / size))
 
 

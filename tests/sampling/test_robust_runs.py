@@ -111,7 +111,7 @@ def test_segments_that_overhang_an_onset_are_possible_and_no_rivals():
     model, stops = RobustModel(), np.arange(250, 266)
     with numerics():
         fitter = Fitter(bind(model, model.standardise(KNOWN["onset"][0]).values), np.array([0.1]), compiled)
-        evidence = fitter.weigh(fitter.fit(0 * stops, stops, np.full((16, 16), np.nan)))[0][:, LOG_WEIGHT]
+        evidence = fitter.weigh(fitter.fit(0 * stops, stops))[:, LOG_WEIGHT]
     assert np.isfinite(evidence[0])
     assert evidence[4:].max() < evidence[0] - 20
 

@@ -75,7 +75,8 @@ def test_constant_stretches_are_data():
 
 @pytest.mark.parametrize("kind", ["closed at weekends", "quiet weekends"])
 def test_the_level_the_seasons_the_events_and_the_predictions_agree(kind):
-    fit, is_weekend = fit_of(kind), np.arange(364) % 7 >= 5
+    fit = erratic.fit({"x": SEASONAL[kind][0]}, model=RobustModel(), num_samples=500)
+    is_weekend = np.arange(364) % 7 >= 5
     truth = everyday.steps(364, [182], [100, 130]) * np.where(is_weekend, 0.4 * ("quiet" in kind), 1)
     level, away = fit.level("x")["median"], np.abs(np.arange(364) - 182) > 7
     np.testing.assert_allclose(

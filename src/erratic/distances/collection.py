@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from erratic.data.timeline import row_positions
 from erratic.distances.checks import list_names
 from erratic.distances.pairwise import SetLike, as_set
 from erratic.errors import DataWarning, InputError
@@ -96,6 +95,6 @@ def require_fit(source: Any, function: str) -> None:
 
 def times_at(fit: Fit, positions: Float[np.ndarray, "time"]) -> pd.Index:
     """Positions of a fit's observations as it reports them: dates if it has dates, else row numbers."""
-    index = view_of(fit).index
-    rows = np.searchsorted(row_positions(index), positions)
-    return index[rows] if isinstance(index, pd.DatetimeIndex) else pd.Index(rows)
+    view = view_of(fit)
+    rows = np.searchsorted(view.positions, positions)
+    return view.index[rows] if isinstance(view.index, pd.DatetimeIndex) else pd.Index(rows)

@@ -26,7 +26,7 @@ Pairs = Int[np.ndarray, "pair"]
 
 def cell_capacity(n_obs: int, model: BaseModel) -> int:
     """It changes only with the padded shapes, and so causes no compilation of its own."""
-    return max(min(time_capacity(n_obs) // 8, 4096), 8 * model.num_slots)
+    return max(min(time_capacity(n_obs) // 8, model.max_cells), 8 * model.num_slots)
 
 
 def allowed_edges(inner: Int[np.ndarray, "edge"], n_obs: int, model: BaseModel) -> Int[np.ndarray, "cell+1"]:

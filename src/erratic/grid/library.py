@@ -19,20 +19,21 @@ NUM_WINDOWS = 800
 """A short series gets about this many, which is all its segments at 50 observations. A long one gets more."""
 CELL_POWER = 0.15
 """Cells are as dense as this power of the odds of a cut. With more, short bursts hide in wide cells."""
-WITHIN_POWER = 0.75
-"""Flattens the odds within a cell, which are those of its likeliest neighbours alone."""
+WITHIN_POWER, MIN_WITHIN = 0.9, -5.0
+"""They flatten the log odds within a cell, which are those of its likeliest neighbours alone."""
 CUT_BONUS = 2.0
 """In nats. The best partition has one place for each cut, where the posterior adds up several."""
 NEGLIGIBLE = 20.0
 """In nats below the best partition. Even a million such pairs hold little of the posterior."""
-PAIRS_PER_CELL = 130
-"""A bound on the cost, which binds where a series has few changes and all pairs are alike."""
 CELLS_PER_SLOT = 6
 """In a table that leaves out no pair."""
 RESOLUTION = 6
-"""New entries differ by at least this fraction of their length, or so."""
+"""New entries differ by at least this fraction of their length, or so; in a fine search, by half as much."""
 REFIT_GAIN = 6.0
 """In nats: what a fit of its own may add to a segment at a distance of 1."""
+BASE_LENGTH, MAX_COVER = 80_000, 10
+"""A round's new entries have at most so many observations, and so many times the series'. That binds where
+segments are long, and then extrapolation is good."""
 
 
 class Tabulated(NamedTuple):
@@ -52,17 +53,19 @@ def windows(n_obs: int, min_length: int) -> tuple[Places, Places]:
     room = NUM_WINDOWS * min_length / (4 * n_obs)
     fineness, shortest = max(1, int(room**0.5)), min(n_obs, min_length * (1 if room >= 1 else 2))
     lengths = np.geomspace(shortest, n_obs, int(fineness * np.log2(n_obs / shortest)) + 2).round().astype(int)
-    pairs = [
-        np.linspace(0, n_obs - length, int(2 * fineness * (n_obs / length - 1)) + 2).astype(int)[:, None]
-        + np.array([0, length])
+    starts = {
+        length: np.unique(
+            np.linspace(0, n_obs - length, int(2 * fineness * (n_obs / length - 1)) + 2).astype(int)
+        )
         for length in lengths
-    ]
-    start, stop = np.unique(np.concatenate(pairs), axis=0).T
-    return start, stop
+    }
+    return np.concatenate([*starts.values()]), np.concatenate(
+        [own + length for length, own in starts.items()]
+    )
 
 
-def segments_to_fit(found: Tabulated, size: int, min_length: int) -> tuple[Places, Places]:
-    """Up to `size` that are likely and far from their entries, and no two that are much alike."""
+def segments_to_fit(found: Tabulated, size: int, min_length: int, *, finely: bool) -> tuple[Places, Places]:
+    """Up to `size`: the whole series, and those that are likely and far from their entries, but not alike."""
     table, n_obs = found.table, int(found.table.edges[-2])
     start, stop = table.points[table.start], table.points[table.stop]
     need = np.exp(found.sums.log_pair) * np.expm1(REFIT_GAIN * found.distance.clip(max=1))
@@ -70,11 +73,12 @@ def segments_to_fit(found: Tabulated, size: int, min_length: int) -> tuple[Place
     order = order[np.argsort(-need[order])]
     start, stop = start[order], stop[order]
     octave = np.log2(stop - start).astype(int)
-    step = np.maximum(2**octave // RESOLUTION, 1)
+    step = np.maximum(2**octave // (RESOLUTION << finely), 1)
     group = ((start // step) * (n_obs + 1) + stop // step) * 64 + octave
     _, first, member = np.unique(group, return_index=True, return_inverse=True)
-    chosen = first[np.argsort(-np.bincount(member, need[order]), kind="stable")[:size]]
-    return start[chosen], stop[chosen]
+    chosen = first[np.argsort(-np.bincount(member, need[order]), kind="stable")[: size - 1]]
+    chosen = chosen[np.cumsum((stop - start)[chosen]) <= BASE_LENGTH + MAX_COVER * n_obs]
+    return np.r_[0, start[chosen]], np.r_[n_obs, stop[chosen]]
 
 
 def tabulate(
@@ -109,7 +113,7 @@ def _tabulate(
     n_obs, (before, after) = extrapolation.n_obs, extrapolation.best_partitions(cost + CUT_BONUS, log_hazard)
     # The best there is, even if no chain of entries ends where the series does.
     best = before[-1] if np.isfinite(before[-1]) else 0.0
-    log_odds = np.minimum((before + after - best).clip(min=-1e6) + log_hazard, 0)
+    log_odds = (before + after - best).clip(-1e6, 0)
     density = np.exp(CELL_POWER * log_odds.clip(min=-1e3))
     edges = spread_edges(np.arange(n_obs + 2), density + 0.1 * density.mean(), num_cells)
     edges = allowed_edges(edges, n_obs, model)
@@ -118,27 +122,21 @@ def _tabulate(
     points = np.maximum.reduceat(np.arange(n_obs + 1) * (log_within == 0), edges[:-1])
 
     entry_of, scores = extrapolation.best_entries(points, cell_of)
-    best_log_odds = (
-        ((before + log_hazard)[points] + cost - best)[:, None] + scores + (after + log_hazard)[points]
-    )
-    start, stop = np.divmod(
-        np.flatnonzero((best_log_odds > -NEGLIGIBLE - CHOICE_PENALTY) | whole), len(points)
-    )
-    distance = extrapolation.distance(entry_of[start, stop], points[start], points[stop])
-    log_evidence, length = scores[start, stop] + CHOICE_PENALTY * distance, points[stop] - points[start]
+    before, after = before[points] + cost - best, (after + log_hazard)[points]
+    is_near = before[:, None] + scores + after > -NEGLIGIBLE - CHOICE_PENALTY
+    start, stop = np.divmod(np.flatnonzero(is_near | whole), len(points))
+    segments, length = (entry_of[start, stop], points[start], points[stop]), points[stop] - points[start]
+    log_evidence = extrapolation.evidence(*segments, scores[start, stop] > -np.inf)
     kept = is_feasible(edges, start, stop, model)
     if whole:
         log_evidence = np.where(log_evidence > -np.inf, log_evidence, length * best / n_obs - NEGLIGIBLE)
-    elif len(start):
-        best_log_odds, most = (
-            best_log_odds[start, stop] + CHOICE_PENALTY * distance,
-            min(PAIRS_PER_CELL * num_cells, len(start)),
-        )
-        kept &= best_log_odds >= max(-NEGLIGIBLE, np.partition(best_log_odds, -most)[-most])
+    else:
+        kept &= before[start] + log_evidence + after[stop] > -NEGLIGIBLE
     # Two cells can hold a segment though their points lie too close. Each missing observation costs a nat.
     log_evidence -= np.maximum(model.min_length - length, 0)
     # Only the evidence is flattened, since the hazard is known.
     log_within -= log_hazard - log_hazard[points][cell_of]
-    log_within = WITHIN_POWER * log_within.clip(-NEGLIGIBLE, NEGLIGIBLE) + log_hazard
+    log_within = WITHIN_POWER * log_within.clip(MIN_WITHIN, NEGLIGIBLE) + log_hazard
     table = Table(edges, points, start[kept], stop[kept], log_evidence[kept], log_within)
-    return Tabulated(table, forward_backward(table, model), entry_of, distance[kept])
+    distance = extrapolation.distance(*(own[kept] for own in segments))
+    return Tabulated(table, forward_backward(table, model), entry_of, distance)

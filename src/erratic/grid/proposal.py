@@ -85,7 +85,7 @@ def draw_from_grid(seed: noise.Seed, grid: Grid, prior: PartitionPrior, num_draw
 
 def _categorical(logits: Float[Array, "draw option"], uniform: Float[Array, "draw"]) -> Int[Array, "draw"]:
     weight = jnp.exp((logits - jnp.max(logits, axis=1, keepdims=True)).astype(jnp.float32))
-    return _invert(running_total(weight.astype(float)), uniform)
+    return _invert(running_total(weight), uniform)
 
 
 def _invert(cumulative: Float[Array, "draw option"], uniform: Float[Array, "draw"]) -> Int[Array, "draw"]:

@@ -23,7 +23,7 @@ FIRST_LEVEL = 0.7
 """The share of the cells that the first refinement uses. It only shows the next where to look."""
 NEGLIGIBLE = 40.0
 """In nats."""
-WIDEST_STRIDE = 12
+WIDEST_STRIDE = 10
 MIN_EVIDENCE = -1e9
 
 Places = Int[np.ndarray, "place"]

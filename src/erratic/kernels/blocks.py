@@ -13,11 +13,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from erratic.grid.proposal import Partitions
-from erratic.kernels.state import Info, State, choose, metropolis, partition_log_ratio
+from erratic.kernels.state import Info, State, metropolis, partition_log_ratio
 from erratic.models.target import LOG_WEIGHT, Target
-from erratic.padded import count_at_most, pick, running_total, slots
+from erratic.padded import barrier, choose, count_at_most, pick, running_total, scattered, slots
 
-COMMON_SEED_SHARE = 0.6
+COMMON_SEED_SHARE = 0.8
 """The share of moves in which new segments take over old ones' seeds."""
 
 
@@ -37,12 +37,17 @@ class Blocks(NamedTuple):
     def count(self) -> Int[Array, "chain"]:  # type: ignore[override]
         return self.firsts[:, -1]
 
+    @property
+    def block_of(self) -> Int[Array, "chain slot"]:
+        """Unused slots have one past the last block."""
+        return count_at_most(self.firsts[:, 1:], slots(self.firsts.shape[1] - 1))
+
     def total(self, values: Float[Array, "chain slot"]) -> Float[Array, "chain block"]:
-        """The sum over each block's segments, or minus infinity if any of them is not finite."""
-        finite = jnp.isfinite(values)
-        padded = (jnp.pad(x, ((0, 0), (1, 0))) for x in (jnp.where(finite, values, 0.0), ~finite))
-        total, num_infinite = (jnp.diff(pick(running_total(x), self.firsts)) for x in padded)
-        return jnp.where(num_infinite > 0, -jnp.inf, total)
+        """The sum over each block's segments."""
+        num_chains, size = values.shape
+        place = barrier(self.block_of + (size + 1) * slots(num_chains).T)
+        totals = scattered(jnp.zeros(num_chains * (size + 1)), place, "add", values)
+        return totals.reshape(num_chains, -1)[:, :-1]
 
 
 class BlockProposal(NamedTuple):
@@ -80,14 +85,21 @@ def splice(old: Blocks, new: Blocks, take: Bool[Array, "chain block"]) -> tuple[
     sizes = jnp.where(take, jnp.diff(new.firsts), jnp.diff(old.firsts))
     ends = running_total(sizes)
     origin = jnp.where(take, new.firsts[:, :-1] + size, old.firsts[:, :-1]) - (ends - sizes)
-    source = slots(size) + pick(origin, count_at_most(ends, slots(size)))
+    source = barrier(slots(size) + pick(barrier(origin), count_at_most(ends, slots(size))))
     count, n_obs = ends[:, -1], old.bounds[:, -1:]
-    starts = pick(jnp.concatenate([old.bounds[:, :-1], new.bounds[:, :-1]], axis=1), source)
+    starts = join(old.bounds[:, :-1], new.bounds[:, :-1], source)
     return (
         count,
         jnp.concatenate([jnp.where(slots(size) < count[:, None], starts, n_obs), n_obs], axis=1),
         source,
     )
+
+
+def join(old: Array, new: Array, source: Int[Array, "chain slot"]) -> Array:
+    """The slots that `splice` chose."""
+    size = old.shape[1]
+    is_new = jnp.expand_dims(source >= size, range(2, old.ndim))
+    return jnp.where(is_new, pick(new, source - size), pick(old, source))
 
 
 def common_seeds(
@@ -99,7 +111,7 @@ def common_seeds(
     parameters would be rejected for long. The rule reads the same from new to old, so it needs no ratio.
     """
     slot = slots(new.bounds.shape[1] - 1)
-    block = count_at_most(new.firsts[:, 1:], slot)
+    block = new.block_of
     num_old, num_new = (pick(jnp.diff(blocks.firsts), block) for blocks in (old, new))
     place, from_end = slot - pick(new.firsts, block), uniform < COMMON_SEED_SHARE / 2
     paired = (num_old == num_new) | (place == from_end * (num_new - 1))
@@ -130,16 +142,12 @@ def replace_blocks(
         blocks.total(own[..., LOG_WEIGHT] + target.prior.log_hazards(blocks.bounds))
         for blocks, own in ((new, rows), (old, state.segments))
     )
-    take = metropolis(uniform[:, :size], gained - lost + proposal.log_ratio)
+    take = barrier(metropolis(uniform[:, :size], gained - lost + proposal.log_ratio))
     count, bounds, source = splice(old, new, take)
-
-    def join(kept: Array, drawn: Array) -> Array:
-        return pick(jnp.concatenate([kept, drawn], axis=1), source)
-
-    spliced = state._replace(count=count, bounds=bounds, segments=join(state.segments, rows))
+    spliced = state._replace(count=count, bounds=bounds, segments=join(state.segments, rows, source))
     if state.seeds is not None:
         spliced = spliced._replace(
-            seeds=join(state.seeds, seeds), shared=choose(take[:, 0], shared, state.shared)
+            seeds=join(state.seeds, seeds, source), shared=choose(take[:, 0], shared, state.shared)
         )
 
     donor = proposal.donor_old

@@ -13,7 +13,7 @@ from erratic.grid.proposal import Grid, Partitions
 from erratic.kernels.blocks import BlockProposal, Blocks
 from erratic.kernels.state import State
 from erratic.models.partition import PartitionPrior
-from erratic.padded import count_at_most, pick, running_total, slots, uniform_index
+from erratic.padded import barrier, count_at_most, pick, running_total, slots, uniform_index
 
 NUM_CHOICES = 5
 
@@ -43,8 +43,8 @@ def _divide(
     half_segment = prior.n_obs / (2.0 * jnp.argmax(grid.log_count))
     width = jnp.ceil(prior.min_length * (half_segment / prior.min_length) ** u_width).astype(jnp.int32)
     offset = uniform_index(u_offset, width)
-    own_zone, donor_zone = ((partition.bounds + offset) // width for partition in (own, donor))
-    partner = jnp.where(index > 0, count_at_most(donor_zone, own_zone) - 1, 0)
+    own_zone, donor_zone = (_quotient(partition.bounds + offset, width) for partition in (own, donor))
+    partner = barrier(jnp.where(index > 0, count_at_most(donor_zone, own_zone) - 1, 0))
     alone = _alone(own_zone, own_count) & pick(_alone(donor_zone, donor_count), partner)
     shared = alone & (pick(donor_zone, partner) == own_zone)
 
@@ -56,11 +56,16 @@ def _divide(
     shared &= level | (u_match >= jnp.minimum(2 * binding, 0.9))
 
     # An anchor's own cut does not move, so only every so-manyth shared zone becomes one.
-    stride = 1 + uniform_index(u_stride, grid.widest_stride)
-    rank = (running_total(shared) + uniform_index(u_phase, stride)) // stride
+    stride = 1 + uniform_index((1 + 2 * u_stride) / 3, grid.widest_stride)
+    rank = _quotient(running_total(shared) + uniform_index(u_phase, stride), stride)
     own_firsts = jnp.minimum(count_at_most(rank + 1, index), own_count)
     donor_firsts = jnp.where(own_firsts < own_count, pick(partner, own_firsts), donor_count)
     return Blocks(own.bounds, own_firsts), Blocks(donor.bounds, donor_firsts)
+
+
+def _quotient(number: Int[Array, "chain boundary"], divisor: Int[Array, "chain 1"]) -> Array:
+    """Rounded down. A division of whole numbers would not run in vectors."""
+    return barrier(((number + 0.5) * barrier(1 / divisor.astype(float))).astype(jnp.int32))
 
 
 def _alone(zone: Int[Array, "chain boundary"], count: Int[Array, "chain 1"]) -> Bool[Array, "chain boundary"]:

@@ -38,7 +38,7 @@ class Record(NamedTuple):
 Step = Callable[[Array, State], tuple[State, dict[str, Info]]]
 
 
-SECOND_MOVES = {"shift": 0.35, "birth_death": 0.1}
+SECOND_MOVES = {"shift": 0.15, "birth_death": 0.05}
 """The chance of each as an iteration's second block move, unless that is of the shared parameters. Another
 crossover takes what is left."""
 BLOCK_MOVES = (*SECOND_MOVES, "crossover", "shared")

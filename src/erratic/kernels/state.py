@@ -2,12 +2,11 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from erratic.models.target import LOG_DENSITY, Target
-from erratic.padded import Tree, slots
+from erratic.padded import rough_log, slots
 
 
 class State(NamedTuple):
@@ -33,14 +32,9 @@ class Info(NamedTuple):
         return cls(proposed.astype(jnp.float32), accepted.astype(jnp.float32))
 
 
-def choose(accept: Bool[Array, "chain"], new: Tree, old: Tree) -> Tree:
-    """Each chain's new value where it accepts, else its old one."""
-    return jax.tree.map(lambda a, b: jnp.where(jnp.expand_dims(accept, range(1, a.ndim)), a, b), new, old)
-
-
 def metropolis(uniform: Float[Array, "*batch"], log_ratio: Float[Array, "*batch"]) -> Bool[Array, "*batch"]:
     """The accept step. A ratio that is not a number rejects."""
-    return jnp.log(uniform) < log_ratio
+    return rough_log(uniform) < log_ratio
 
 
 def partition_log_ratio(target: Target, new: State, old: State) -> Float[Array, "chain"]:

@@ -23,6 +23,8 @@ DEFAULT_SEGMENT_CAP = 60
 SEGMENT_LIMIT = 500
 SMALLEST_CAPACITY = 8192
 TYPICAL_COUNT = 4
+LIBRARY_CELLS = 2048
+"""A table that comes from a library is made dense first, so it has fewer cells."""
 
 
 def time_capacity(n_obs: int) -> int:
@@ -49,6 +51,8 @@ class BaseModel(ABC):
     kernels: ClassVar[tuple[str, ...]] = ("auto",)
     jagged_length: ClassVar[int] = 40
     """Below this length, a segment's evidence can change by several nats when an end moves by one place."""
+    max_cells: ClassVar[int] = 4096
+    """Of its grid, for any length."""
     diagnostics: ClassVar[tuple[str, ...]] = ()
     """The names in its `LikelihoodCheck`."""
 

@@ -13,12 +13,22 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, UInt64
+from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from erratic import noise
 from erratic.models.pieces import Pieces, Spans, sum_over_pieces
-from erratic.models.target import LOG_WEIGHT, PARAMETERS, Packing, Target
-from erratic.padded import barrier, last_at_most, rows_at, slots
+from erratic.models.target import LOG_WEIGHT, PARAMETERS, Target
+from erratic.padded import (
+    SINGLE,
+    barrier,
+    columns_at,
+    last_at_most,
+    rough_log,
+    rows_at,
+    running_total,
+    scattered,
+    slots,
+)
 
 Given = Any
 """What a model works out once from each chain's shared parameters."""
@@ -58,6 +68,10 @@ class SegmentModel(ABC):
     def given(self, shared: Float[Array, "chain shared"]) -> Given:
         return shared
 
+    def num_free(self, parameters: Float[np.ndarray, "segment parameter"]) -> Int[np.ndarray, "segment"]:
+        """How many of these parameters were fitted."""
+        return np.full(len(parameters), self.sizes[1])
+
     def least_length(self, parameters: Float[np.ndarray, "segment parameter"]) -> Int[np.ndarray, "segment"]:
         """Of a segment to which the prior allows these parameters."""
         return np.zeros(len(parameters), int)
@@ -86,6 +100,12 @@ class SegmentModel(ABC):
     ) -> Float[Array, "piece width"]:
         """The log likelihood of each observation, also beyond its segment's ends."""
 
+    def scale_scores(
+        self, given: Given, pieces: Pieces, parameters: Float[Array, "piece parameter"]
+    ) -> Float[Array, "piece width"]:
+        """The slope of each of `log_terms` in a scale, over its standard deviation. They sharpen the grid."""
+        return jnp.zeros(pieces.time.shape)
+
     def log_likelihood(
         self, given: Given, spans: Spans, parameters: Float[Array, "segment parameter"]
     ) -> Float[Array, "segment"]:
@@ -110,11 +130,14 @@ class Library(NamedTuple):
 class SharedProposal(NamedTuple):
     """The shared parameters are proposed as `centre` plus `root` times standard logistic numbers."""
 
-    centre: Float[Array, "shared"]
+    origin: Float[Array, "shared"]
+    slope: Float[Array, "shared"]
     root: Float[Array, "shared shared"]
     inverse: Float[Array, "shared shared"]
     chance: Float[Array, ""]
     """That an iteration's second move is theirs."""
+    walk: Float[Array, ""]
+    """That it is a random walk."""
 
 
 @jax.tree_util.register_dataclass
@@ -146,36 +169,32 @@ class PointwiseTarget(Target):
         seeds: Float[Array, "chain slot"],
     ) -> Float[Array, "chain slot field"]:
         library, given, lane = self.library, self.model.given(shared), slots(LANES)[0]
-        packing = Packing.of(count, bounds, seeds)
-        chain, start, stop, keys = packing.at(slots(seeds.size)[0])
-        allowed, start, stop = self.prior.screen(start, stop)
-        entry = library.entry_of[rows_at(library.cell_of, start), rows_at(library.cell_of, stop)]
+        allowed, start, stop = self.prior.screen(bounds[:, :-1].ravel(), bounds[:, 1:].ravel())
         # A short segment is the least like its fit, and the cheapest to try again.
-        num_tries = jnp.ceil(library.effort * jax.lax.rsqrt((stop - start).astype(float))).astype(jnp.int32)
-        num_tries = jnp.where(allowed, num_tries.clip(1, MAX_TRIES), 1)
-        firsts = jnp.cumsum(num_tries, dtype=jnp.int32) - num_tries
-        segments = barrier(
-            jnp.stack([chain, start, stop, entry.astype(jnp.int32), allowed, firsts, num_tries], axis=1)
-        )
+        num_tries = jnp.ceil(library.effort.astype(SINGLE) * jax.lax.rsqrt((stop - start).astype(SINGLE)))
+        num_tries = barrier(allowed * num_tries.astype(jnp.int32).clip(1, MAX_TRIES))
+        ends = barrier(running_total(num_tries))
+        firsts, keys = barrier((ends - num_tries, ((seeds.ravel() - 0.5) * 2.0**32).astype(jnp.int32)))
+        segments = barrier(jnp.stack([start, stop, keys, firsts, ends], axis=1))
 
         def draw_tile(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             done, rows = carry
-            *_, own_firsts, own_tries = rows_at(segments, done + lane).T
-            own_firsts = barrier(jnp.where(done + lane < packing.size, own_firsts - own_firsts[0], LANES))
-            segment = barrier(last_at_most(own_firsts, lane))
-            chain, start, stop, entry, allowed, _, tries = barrier(rows_at(segments, done + segment).T)
-            number = lane - rows_at(own_firsts, segment)
-            uniform = spread_tries(*barrier((rows_at(keys, done + segment), number)), self.model.sizes[1])
-            spans, wanted = Spans(chain, start, stop), (allowed > 0) & (number < tries)
+            slot = last_at_most(firsts, done + lane)
+            start, stop, key, first, end = columns_at(segments, slot)
+            cells = rows_at(library.cell_of, start) * len(library.entry_of) + rows_at(library.cell_of, stop)
+            entry = barrier(rows_at(library.entry_of.ravel(), cells).astype(jnp.int32))
+            # A segment whose tries do not all fit into this tile waits for the next.
+            wanted, number = (done + lane < end) & (end <= done + LANES), done + lane - first
+            spans = Spans(barrier(jax.lax.div(slot, np.int32(seeds.shape[1]))), start, stop)
+            uniform = spread_tries(key, number, self.model.sizes[1])
             drawn = weigh(self.model, given, spans, library.fits, entry, uniform, wanted, self.use_likelihood)
-            kept = keep_one_try(drawn, rows_at(keys, done + lane), own_firsts, own_tries)
-            # The next tile writes over the rows of segments that did not fit into this one.
-            finished = jnp.sum(own_firsts + own_tries <= LANES, dtype=jnp.int32)
-            return done + finished, jax.lax.dynamic_update_slice(rows, kept, (done, jnp.int32(0)))
+            is_kept, drawn = keep_one_try(drawn, key, number, end - first)
+            rows = scattered(rows, jnp.where(is_kept & wanted, slot, len(rows)), "set", drawn)
+            return jnp.max(jnp.where(wanted, end, 0)), rows
 
-        rows = jnp.zeros((seeds.size + LANES, self.num_fields))
-        _, rows = jax.lax.while_loop(lambda carry: carry[0] < packing.size, draw_tile, (jnp.int32(0), rows))
-        return rows_at(rows, packing.places)
+        rows = jnp.full((seeds.size, self.num_fields), -jnp.inf)
+        _, rows = jax.lax.while_loop(lambda carry: carry[0] < ends[-1], draw_tile, (jnp.int32(0), rows))
+        return rows.reshape(*seeds.shape, -1)
 
 
 def widening(middle: Array, length: Array, own_middle: Array, own_length: Array) -> Float[Array, "segment"]:
@@ -184,12 +203,11 @@ def widening(middle: Array, length: Array, own_middle: Array, own_length: Array)
 
 
 def spread_tries(
-    keys: UInt64[Array, "lane"], number: Int[Array, "lane"], size: int
+    keys: Int[Array, "lane"], number: Int[Array, "lane"], size: int
 ) -> Float[Array, "noise lane"]:
     """One point shifted along a Kronecker sequence. Each try is uniform, and they are spread evenly."""
-    base = jax.vmap(lambda key: noise.uniform(key, (size,)), out_axes=1)(keys)
-    shifted = base + _kronecker_steps(size)[:, None] * number[None]
-    return barrier(jnp.clip(shifted - jnp.floor(shifted), 2.0**-53, 1 - 2.0**-53))
+    base = noise.brief_bits(keys, MAX_TRIES + slots(size).T)
+    return barrier(noise.as_uniform(base + _kronecker_steps(size)[:, None] * number[None].astype(jnp.uint32)))
 
 
 def weigh(
@@ -203,35 +221,39 @@ def weigh(
     use_likelihood: Any = True,
 ) -> Float[Array, "lane field"]:
     """A row for one proposal in each lane."""
-    parameters, log_prior, log_proposal = barrier(model.propose(given, spans, fits, entry, uniform))
-    possible = wanted & jnp.isfinite(log_prior - log_proposal)
+    parameters, log_prior, log_proposal = model.propose(given, spans, fits, entry, uniform)
+    log_prior, log_proposal = barrier((log_prior, log_proposal))
+    possible = barrier(wanted & jnp.isfinite(log_prior - log_proposal))
+    parameters = barrier(parameters.T)
     emptied = spans._replace(stop=jnp.where(possible & use_likelihood, spans.stop, spans.start))
-    log_likelihood = model.log_likelihood(given, emptied, jnp.where(possible[:, None], parameters, 0.0))
-    log_density = log_likelihood + log_prior
-    scores = jnp.stack([log_density, log_density - log_proposal, log_likelihood], axis=1)
-    scores = jnp.where(possible[:, None] & jnp.isfinite(scores), scores, -jnp.inf)
-    return barrier(jnp.concatenate([scores, parameters], axis=1))
+    log_likelihood = model.log_likelihood(given, emptied, jnp.where(possible[None], parameters, 0.0).T)
+    log_likelihood = barrier(jnp.where(possible & jnp.isfinite(log_likelihood), log_likelihood, -jnp.inf))
+    scores = [log_likelihood + jnp.where(possible, x, 0.0) for x in (log_prior, log_prior - log_proposal)]
+    return barrier(jnp.concatenate([jnp.stack([*scores, log_likelihood]), parameters])).T
 
 
 def keep_one_try(
     rows: Float[Array, "lane field"],
-    keys: UInt64[Array, "segment"],
-    first: Int[Array, "segment"],
-    num_tries: Int[Array, "segment"],
-) -> Float[Array, "segment field"]:
-    """One of each segment's tries, in proportion to its weight, with their mean weight."""
-    number = slots(MAX_TRIES).T
-    log_weight = rows_at(barrier(rows[:, LOG_WEIGHT]), first[None] + number)
-    log_weight = barrier(jnp.where(number < num_tries[None], log_weight, -jnp.inf))
-    top = jnp.maximum(jnp.max(log_weight, axis=0), -1e300)
-    cumulative = np.tri(MAX_TRIES) @ jnp.exp(log_weight - top[None])
-    level = barrier(jax.vmap(lambda key: noise.uniform(~key, ()))(keys) * cumulative[-1])
-    kept = barrier(first + jnp.sum(cumulative < level[None], axis=0, dtype=jnp.int32))
-    mean = barrier(top + jnp.log(cumulative[-1] / num_tries))
-    return jnp.where(slots(rows.shape[1]) == LOG_WEIGHT, mean[:, None], rows_at(rows, kept))
+    keys: Int[Array, "lane"],
+    number: Int[Array, "lane"],
+    num_tries: Int[Array, "lane"],
+) -> tuple[Bool[Array, "lane"], Float[Array, "lane field"]]:
+    """Which try each segment keeps, in proportion to its weight, and the rows with the tries' mean weight.
+
+    A segment's tries lie side by side. The kept one has the largest log weight plus Gumbel noise.
+    """
+    log_weight, first = rows[:, LOG_WEIGHT], barrier(slots(len(rows))[0] - number)
+    score = barrier(
+        log_weight
+        - rough_log(-rough_log(noise.as_uniform(noise.brief_bits(keys, number)).clip(max=1 - 1e-7)))
+    )
+    top = barrier(rows_at(scattered(jnp.full(len(rows), -1e300), first, "max", score), first))
+    total = rows_at(scattered(jnp.zeros(len(rows)), first, "add", jnp.exp(log_weight - top)), first)
+    mean = barrier(top + jnp.log(total / num_tries))
+    return score == top, barrier(jnp.where(slots(rows.shape[1]) == LOG_WEIGHT, mean[:, None], rows))
 
 
-def _kronecker_steps(size: int) -> Float[np.ndarray, "noise"]:
-    """The square roots of the primes."""
+def _kronecker_steps(size: int) -> UInt32[np.ndarray, "noise"]:
+    """The fractional parts of the square roots of the primes."""
     primes = (n for n in range(2, 10**6) if all(n % k for k in range(2, int(n**0.5) + 1)))
-    return np.sqrt(np.fromiter(primes, float, size)) % 1
+    return (np.sqrt(np.fromiter(primes, float, size)) % 1 * 2**32).astype(np.uint32)

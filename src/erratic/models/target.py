@@ -80,10 +80,6 @@ class Target(ABC):
     def log_shared_prior(self, shared: Float[Array, "chain shared"]) -> Float[Array, "chain"]:
         return jnp.zeros(len(shared))
 
-    def check_likelihood(self, series: Float[np.ndarray, "time"], draws: Sequence[Draw]) -> LikelihoodCheck:
-        """On the host, at some of the chains' draws. An exact likelihood has nothing to check."""
-        return LikelihoodCheck({})
-
 
 class Packing(NamedTuple):
     """The segments of all the chains end to end, so that the cost follows the count and not the padding."""
@@ -135,6 +131,10 @@ class SummedTarget(Target):
         uniform: Float[Array, "segment noise"],
     ) -> Float[Array, "segment field"]:
         """Propose the parameters of each x[start:stop]."""
+
+    def check_likelihood(self, series: Float[np.ndarray, "time"], draws: Sequence[Draw]) -> LikelihoodCheck:
+        """On the host, at some of the chains' draws. An exact likelihood has nothing to check."""
+        return LikelihoodCheck({})
 
     def central_segments(
         self, start: Int[Array, "segment"], stop: Int[Array, "segment"]

@@ -4,6 +4,7 @@ As in `symptoms.py`, each test returns its evidence in words, or None.
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -135,12 +136,16 @@ def brief_spell(residuals: Residuals, is_open: Bool[np.ndarray, "time"], min_len
     rows = np.flatnonzero(is_open)
     series, best = residuals.series[rows], (APART, 0, 0)
     least = 1.4 * rounding_noise(series) + 1e-300
+    earlier = sliding_window_view(np.pad(series, NEIGHBOURS, constant_values=np.nan), NEIGHBOURS).T
+    floor, ceiling = reduce(np.fmin, earlier), reduce(np.fmax, earlier)
     for length in range(MIN_IN_SPELL, min(min_length, 4 * NEIGHBOURS, len(series) - 2 * NEIGHBOURS + 1)):
         inside = sliding_window_view(series, length)
-        low, high = inside.min(axis=1), inside.max(axis=1)
+        low, high = reduce(np.minimum, inside.T), reduce(np.maximum, inside.T)
         before, after = np.r_[np.nan, series[:-length]], np.r_[series[length:], np.nan]
         gap = np.fmax(low - np.fmax(before, after), np.fmin(before, after) - high)
-        for start in np.flatnonzero(gap > (high - low) / 2).tolist():
+        is_above = low > np.fmax(ceiling[: len(low)], ceiling[-len(low) :])
+        is_below = high < np.fmin(floor[: len(low)], floor[-len(low) :])
+        for start in np.flatnonzero((gap > (high - low) / 2) & (is_above | is_below)).tolist():
             first = min(max(start - NEIGHBOURS, 0), len(series) - length - 2 * NEIGHBOURS)
             around = np.r_[series[first:start], series[start + length : first + length + 2 * NEIGHBOURS]]
             if low[start] > around.max() or high[start] < around.min():

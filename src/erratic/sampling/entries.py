@@ -15,7 +15,7 @@ from erratic.models.target import LOG_WEIGHT, PARAMETERS
 from erratic.padded import pick
 from erratic.sampling.requests import Compiler
 
-FIT_BATCH, WEIGH_BATCH, TERMS_BATCH = 64, 32, 1024
+FIT_BATCH, WEIGH_BATCH, TERMS_BATCH = 128, 64, 1024
 MIN_TERM, MIN_EVIDENCE = -1e3, -1e9
 """Floors that keep running sums finite. Nothing that low has a chance."""
 
@@ -27,9 +27,6 @@ class Entries(NamedTuple):
     shared: Float[np.ndarray, "entry shared"]
     """At which each was fitted."""
 
-    def take(self, chosen: Places) -> "Entries":
-        return jax.tree.map(lambda x: x[chosen], self)
-
 
 class Fitter(NamedTuple):
     """One series' compiled programs, at one value of its shared parameters."""
@@ -38,12 +35,16 @@ class Fitter(NamedTuple):
     shared: Float[np.ndarray, "shared"]
     compiled: Compiler
 
-    def fit(self, start: Places, stop: Places, guess: Float[np.ndarray, "entry parameter"]) -> Entries:
+    def fit(
+        self, start: Places, stop: Places, guess: Float[np.ndarray, "entry parameter"] | None = None
+    ) -> Entries:
+        """A batch of short segments is quick, so it pays to give them in order of length."""
+        guess = np.full((len(start), self.series.sizes[0]), np.nan) if guess is None else guess
         fits = self._in_batches(_fit, FIT_BATCH, start, stop, guess)
         return Entries(start, stop, fits, np.tile(self.shared, (len(start), 1)))
 
-    def weigh(self, entries: Entries) -> tuple[Float[np.ndarray, "entry field"], Float[np.ndarray, "entry"]]:
-        """A row of likely parameters whose weight is the evidence, and the relative variance of one try's."""
+    def weigh(self, entries: Entries) -> Float[np.ndarray, "entry field"]:
+        """A row of likely parameters, whose weight is the evidence."""
         return self._in_batches(_weigh, WEIGH_BATCH, *entries[:3])
 
     def extrapolation(
@@ -55,13 +56,24 @@ class Fitter(NamedTuple):
         entry = np.repeat(np.arange(len(at)), num_pieces)
         pieces = entries.start[entry], entries.stop[entry], WIDTH * np.arange(len(entry)) - at[entry]
         terms = self._in_batches(_terms, TERMS_BATCH, *pieces, rows[entry, PARAMETERS])
-        running = np.zeros(terms.size + 1)
-        np.cumsum(terms, out=running[1:])
-        core = np.clip(
-            self.series.least_length(rows[:, PARAMETERS]), min_length, entries.stop - entries.start
-        )
+        running, scores = both = np.zeros((2, terms[0].size + 1))
+        for own, totals in zip(terms, both, strict=True):
+            np.cumsum(own, out=totals[1:])
+        least = np.minimum(self.series.least_length(rows[:, PARAMETERS]), entries.stop - entries.start)
         log_evidence = np.fmax(rows[:, LOG_WEIGHT], MIN_EVIDENCE)
-        return Extrapolation(entries.start, entries.stop, log_evidence, at, running, core, n_obs)
+        least = np.where(least > min_length, least, 1)
+        return Extrapolation(
+            entries.start,
+            entries.stop,
+            log_evidence,
+            at,
+            running,
+            scores,
+            least,
+            self.series.num_free(rows[:, PARAMETERS]),
+            min_length,
+            n_obs,
+        )
 
     def prepare(self) -> None:
         """Start on the one program whose shapes do not wait for a fit."""
@@ -83,10 +95,10 @@ def _fit(series: SegmentModel, shared: Array, start: Array, stop: Array, guess: 
     return series.fit(series.given(shared), Spans(0 * start, start, stop), guess)
 
 
-def _weigh(series: SegmentModel, shared: Array, start: Array, stop: Array, fits: Fits) -> tuple[Array, Array]:
+def _weigh(series: SegmentModel, shared: Array, start: Array, stop: Array, fits: Fits) -> Array:
     """By importance sampling, with common random numbers so that the errors of like entries agree."""
     entry, number = np.divmod(np.arange(len(start) * MAX_TRIES, dtype=np.int32), MAX_TRIES)
-    uniform = spread_tries(jnp.zeros(len(entry), jnp.uint64), jnp.asarray(number), series.sizes[1])
+    uniform = spread_tries(jnp.zeros(len(entry), jnp.int32), jnp.asarray(number), series.sizes[1])
     spans = Spans(0 * start[entry], start[entry], stop[entry])
     rows = weigh(
         series,
@@ -105,14 +117,16 @@ def _weigh(series: SegmentModel, shared: Array, start: Array, stop: Array, fits:
     log_evidence = top[:, 0] + jnp.log(jnp.mean(jnp.minimum(weight, jnp.maximum(2 * second, 0.25)), axis=1))
     # The first try is the proposal's centre, which serves unless it is unlike the posterior.
     best = jnp.where(rows[:, 0, LOG_WEIGHT] > log_evidence - 3, 0, jnp.argmax(rows[..., LOG_WEIGHT], axis=1))
-    likely = pick(rows, best[:, None].astype(jnp.int32))[:, 0].at[:, LOG_WEIGHT].set(log_evidence)
-    return likely, jnp.nan_to_num(jnp.var(weight, axis=1) / jnp.mean(weight, axis=1) ** 2, nan=MAX_TRIES)
+    return pick(rows, best[:, None].astype(jnp.int32))[:, 0].at[:, LOG_WEIGHT].set(log_evidence)
 
 
 def _terms(
     series: SegmentModel, shared: Array, start: Array, stop: Array, first: Array, parameters: Array
-) -> Array:
+) -> tuple[Array, Array]:
     pieces = Pieces(0 * start, Spans(0 * start, start, stop), first)
-    terms = jnp.fmax(series.log_terms(series.given(shared), pieces, parameters), MIN_TERM)
+    given = series.given(shared)
+    terms = jnp.fmax(series.log_terms(given, pieces, parameters), MIN_TERM)
     own = (start[:, None] <= pieces.time) & pieces.inside
-    return terms + jnp.where(own, SEARCH_PENALTY, -SEARCH_PENALTY) / (stop - start)[:, None]
+    return terms + jnp.where(own, SEARCH_PENALTY, -SEARCH_PENALTY) / (stop - start)[:, None], jnp.nan_to_num(
+        series.scale_scores(given, pieces, parameters)
+    )

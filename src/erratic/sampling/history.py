@@ -1,5 +1,7 @@
 """The draws of a run so far, thinned so that their memory stays bounded."""
 
+from math import gcd
+
 import jax
 import numpy as np
 from jaxtyping import Float, Int
@@ -9,12 +11,14 @@ from erratic.kernels.schedules import Record
 
 
 class History:
-    """Room for `num_draws` draws of each chain, each the last of `stride` iterations."""
+    """Room for `num_draws` draws of each chain, spread evenly over a run that can be made longer."""
 
     def __init__(self, num_draws: int, spectrum_stride: int, n_obs: int, stride: int = 1) -> None:
         self.num_draws, self.spectrum_stride, self.n_obs = num_draws, spectrum_stride, n_obs
-        self.num_iterations = 0
-        self.stride = stride
+        self.num_iterations, self.length = 0, num_draws * stride
+        self._stride = stride
+        # Half as long again, a run has its spectra at every third of these.
+        self._spectra_every = spectrum_stride // gcd(spectrum_stride, 2)
         self._parts: dict[str, list[np.ndarray]] = {}
         self._moves: list[str] = []
         self._totals: Float[np.ndarray, "chain move 2"] | float = 0.0
@@ -22,7 +26,12 @@ class History:
     @property
     def missing(self) -> int:
         """The iterations that will fill the room."""
-        return self.num_draws * self.stride - self.num_iterations
+        return self.length - self.num_iterations
+
+    @property
+    def next_length(self) -> int:
+        """The first length times 1.5, 2, 3, 4, 6 and so on."""
+        return self.length + (self.num_draws * self._stride + 1) // 2
 
     def add(self, record: Record, num_iterations: int) -> None:
         record = jax.tree.map(lambda x: np.asarray(x)[:num_iterations], record)
@@ -33,22 +42,26 @@ class History:
 
         number = self.num_iterations + 1 + np.arange(num_iterations)
         self.num_iterations += num_iterations
-        kept = number % self.stride == 0
+        kept = number % self._stride == 0
         for name in ("count", "bounds", "shared", "log_density", "log_likelihood"):
             self._parts.setdefault(name, []).append(np.asarray(getattr(record, name))[kept])
         self._parts.setdefault("totals", []).append(totals[kept])
-        with_spectra = number % (self.stride * self.spectrum_stride) == 0
+        with_spectra = number % (self._stride * self._spectra_every) == 0
         self._parts.setdefault("parameters", []).append(np.asarray(record.parameters)[with_spectra])
 
-    def thin(self) -> None:
-        """Drop every other draw, which makes room for as many iterations again."""
-        self._parts = {name: [np.concatenate(parts)[1::2]] for name, parts in self._parts.items()}
-        self.stride *= 2
+    def lengthen(self) -> None:
+        """To `next_length`. Once twice the draws are held, every other one is dropped."""
+        self.length = self.next_length
+        if self.length == 2 * self.num_draws * self._stride:
+            self._parts = {name: [np.concatenate(parts)[1::2]] for name, parts in self._parts.items()}
+            self._stride *= 2
 
     def __getitem__(self, name: str) -> np.ndarray:
         """A field of `Record`, with chains first."""
         self._parts[name] = [np.concatenate(self._parts[name])]
-        return self._parts[name][0].swapaxes(0, 1)
+        held = np.arange(1, self.num_draws + 1) * (self.length // self._stride) // self.num_draws
+        held = held[self.spectrum_draw] // self._spectra_every if name == "parameters" else held
+        return self._parts[name][0][held - 1].swapaxes(0, 1)
 
     @property
     def spectrum_draw(self) -> Int[np.ndarray, "spectrum_draw"]:

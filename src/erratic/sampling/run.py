@@ -72,7 +72,7 @@ def _attempt(sampler: Sampler, rng: np.random.Generator) -> Run[SeriesDraws | Su
         diagnostics = diagnose(
             history["count"], history.cuts(), n_obs, np.stack(shared, axis=-1) if shared else None
         )
-        if diagnostics.precise or 2 * history.num_iterations > settings.budget:
+        if diagnostics.precise or history.next_length > settings.budget:
             evidences = sampler.evidences() if sampler.job.wants_evidences else None
             return replace(_finish(history, diagnostics, check, num_warmup), evidences=evidences)
         if rebuilds and diagnostics.ess < sampler.poor_ess:
@@ -82,7 +82,7 @@ def _attempt(sampler: Sampler, rng: np.random.Generator) -> Run[SeriesDraws | Su
             sampler.rebuild(history)
             state, history = (yield from sampler.warm_up(rng)), new_history()
         else:
-            history.thin()
+            history.lengthen()
 
 
 def _finish(

@@ -59,7 +59,8 @@ class Sampler(ABC):
         return coarse_evidences(self.evidence, *self._approximation, self.job.model, self.log_hazard)
 
     def check_likelihood(self, history: History) -> LikelihoodCheck:
-        return self.target.check_likelihood(self.job.series, history.spread_of_draws())
+        """An exact likelihood has nothing to check."""
+        return LikelihoodCheck({})
 
     def start(self, rng: np.random.Generator, num_chains: int) -> State:
         if self.grid is None:
@@ -76,7 +77,7 @@ class Sampler(ABC):
         state = yield from self.advance(rng, self.start(rng, settings.num_chains), settings.warmup, history)
         if self.grid is not None and settings.warmup:
             share = history.acceptance()["crossover"].mean()
-            stride = np.interp(share, [0.3, 0.65], [2, int(self.grid.widest_stride)])
+            stride = np.interp(share, [0.3, 0.75], [2, int(self.grid.widest_stride)])
             self.grid = self.grid._replace(widest_stride=jax.device_put(np.int32(stride)))
         return state
 
@@ -115,6 +116,9 @@ class SummedSampler(Sampler):
     def rebuild(self, history: History) -> None:
         cuts = history.cuts()
         self._build_grid(cuts[cuts != NO_CUT])
+
+    def check_likelihood(self, history: History) -> LikelihoodCheck:
+        return self.target.check_likelihood(self.job.series, history.spread_of_draws())
 
     def state_at(self, rng: np.random.Generator, partitions: Partitions) -> State:
         count, bounds = map(np.asarray, partitions)

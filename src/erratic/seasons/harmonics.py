@@ -83,15 +83,15 @@ def fit_patterns(
     cross, on_lines = (weighted.T @ design) @ basis, weighted.T @ (root * response)
     whole = basis.T @ ((design.T @ design) @ basis)
     gram = whole - cross.T @ inverse @ cross
-    pull = basis.T @ (design.T @ (root * response)) - cross.T @ inverse @ on_lines
+    moments = basis.T @ (design.T @ (root * response)) - cross.T @ inverse @ on_lines
 
-    # A harmonic's two columns have one yardstick, since a sine can vanish at every observation.
-    yardstick = np.repeat(np.diag(whole).reshape(-1, 2).mean(axis=1), 2) + 1e-300
+    # A harmonic's two columns share one, since a sine can vanish at every observation.
+    mean_square = np.repeat(np.diag(whole).reshape(-1, 2).mean(axis=1), 2) + 1e-300
     is_new = np.concatenate([_is_new(own, patterns[:number]) for number, own in enumerate(patterns)])
-    gram, pull = gram * np.outer(is_new, is_new), pull * is_new
-    factor = np.linalg.cholesky(gram + np.diag(1e-3 * DEPENDENT * yardstick))
-    kept = np.diag(factor) ** 2 > DEPENDENT * yardstick
-    squares, cost = solve_triangular(factor, pull, lower=True) ** 2 * kept, 0.0
+    gram, moments = gram * np.outer(is_new, is_new), moments * is_new
+    factor = np.linalg.cholesky(gram + np.diag(1e-3 * DEPENDENT * mean_square))
+    kept = np.diag(factor) ** 2 > DEPENDENT * mean_square
+    squares, cost = solve_triangular(factor, moments, lower=True) ** 2 * kept, 0.0
     edges = np.cumsum([0, *(own.basis.shape[1] for own in patterns)])
     for own, first, last in zip(patterns, edges, edges[1:], strict=False):
         harmonic = np.arange(last - first) // 2 + 1
@@ -105,9 +105,9 @@ def fit_patterns(
         signal = signal[kept[first:last]]
         cost += np.minimum(signal, 1 + np.log(np.maximum(signal, 1))).sum() / 2
 
-    coefficients = np.zeros(len(pull))
-    ridged = gram[np.ix_(kept, kept)] + np.diag(1e-3 * DEPENDENT * yardstick[kept])
-    coefficients[kept] = np.linalg.solve(ridged, pull[kept])
+    coefficients = np.zeros(len(moments))
+    ridged = gram[np.ix_(kept, kept)] + np.diag(1e-3 * DEPENDENT * mean_square[kept])
+    coefficients[kept] = np.linalg.solve(ridged, moments[kept])
     return np.split(basis @ coefficients, firsts[1:-1]), float(cost)
 
 

@@ -1,5 +1,6 @@
 """The density is the documented one, and a segment's weights average to its evidence."""
 
+import re
 from dataclasses import replace
 
 import jax
@@ -16,10 +17,10 @@ from erratic.models.partition import PartitionPrior
 from erratic.models.pieces import WIDTH, Pieces, Spans
 from erratic.models.pointwise import weigh
 from erratic.models.registry import bind
-from erratic.models.robust import priors
+from erratic.models.robust import proposal
 from erratic.models.robust.units import Units
 from erratic.models.target import LOG_DENSITY, LOG_WEIGHT, PARAMETERS
-from erratic.sampling.entries import Fitter
+from erratic.sampling.entries import FIT_BATCH, Fitter, _fit
 from tests.compiling import jit, jit_once
 from tests.models.robust import truth
 
@@ -43,7 +44,7 @@ def _weighed(series, ends, fits, uniform):
 def scored_draws(series, segment, rng, entry=None):
     """Proposals for one segment with their weights, at ν = 5, from its own fit or from that of `entry`."""
     start, stop = np.array([entry or segment]).T
-    fits = Fitter(series, SHARED, compiled).fit(start, stop, np.full((1, 16), np.nan)).fits
+    fits = Fitter(series, SHARED, compiled).fit(start, stop).fits
     return np.asarray(_weighed(series, np.int32(segment), fits, rng.random((series.sizes[1], SIZE))))
 
 
@@ -95,11 +96,16 @@ def test_a_proposal_has_the_documented_density_or_none():
         assert row[LOG_DENSITY] == pytest.approx(expected, rel=1e-10)
 
 
-def test_the_scale_has_student_quantiles():
-    levels = np.array([1e-6, 0.01, 0.3, 0.5, 0.9, 1 - 1e-6])
-    quantiles = stats.t.ppf(levels, 4, scale=0.8)
-    np.testing.assert_allclose(priors.scale_quantile(levels), quantiles, rtol=1e-8, atol=1e-12)
-    np.testing.assert_allclose(priors.scale_cdf(quantiles), levels, rtol=1e-8)
+@pytest.mark.parametrize(("estimate", "least"), [(3.0, 1e-6), (1.0, 0.8), (0.5, 1.0), (1e20, 1e-10)])
+def test_a_scale_is_drawn_with_the_density_that_comes_with_it(estimate, least):
+    """So its weights integrate any density to 1. This one lies amid the draws."""
+    levels = (np.arange(200_000) + 0.5) / 200_000
+    settings = (np.full(levels.shape, x) for x in (estimate, 20.0, least, 0.6))
+    log_scale, h, density = jit_once(proposal._draw_scale)(*settings, levels)
+    np.testing.assert_allclose(h, least + 0.6 * np.exp(2 * log_scale), rtol=1e-5)
+    low, high = np.quantile(log_scale, [0.01, 0.99])
+    amid = stats.uniform(low, high - low)
+    assert np.mean(amid.pdf(log_scale) / density) == pytest.approx(1, abs=1e-3)
 
 
 def test_the_first_observations_have_the_stationary_distribution():
@@ -206,3 +212,18 @@ def test_no_outlier_moves_the_units_and_rounding_sets_the_floor():
 def test_impossible_models_are_refused(settings, quoted):
     with pytest.raises(InputError, match=quoted):
         RobustModel(**settings)
+
+
+def test_no_batch_of_matrices_is_large_enough_for_jax_to_split():
+    """It would wait for its own threads, and two fits at once could hang."""
+    series, places = (
+        bind(RobustModel(max_order=30), np.random.default_rng(0).normal(size=300)),
+        np.arange(FIT_BATCH, dtype=np.int32),
+    )
+    traced = jax.jit(_fit).trace(series, SHARED[None], places, places + 100, np.zeros((FIT_BATCH, 33)))
+    calls = re.findall(
+        r"@lapack_.*? : \(tensor<([\dx]+)xf64>", traced.lower(lowering_platforms=("cpu",)).as_text()
+    )
+    shapes = [[int(size) for size in call.split("x")] for call in calls]
+    assert len(shapes) >= 4
+    assert all(np.prod(shape[:-2]) == 1 or np.prod(shape) * shape[-1] <= 2**14 for shape in shapes)

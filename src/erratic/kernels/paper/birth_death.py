@@ -18,10 +18,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from erratic.kernels.paper.spectra import renew_spectra
-from erratic.kernels.state import Info, State, choose, metropolis, partition_log_ratio
+from erratic.kernels.state import Info, State, metropolis, partition_log_ratio
 from erratic.models.partition import PartitionPrior
 from erratic.models.whittle.target import TAU2, WhittleTarget
-from erratic.padded import pick, running_total, slots, uniform_index
+from erratic.padded import choose, pick, running_total, slots, uniform_index
 
 NUM_CHOICES = 5
 LEFT, RIGHT, WHOLE = range(3)

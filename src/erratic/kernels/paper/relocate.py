@@ -4,9 +4,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from erratic.kernels.paper.spectra import renew_spectra
-from erratic.kernels.state import Info, State, choose, metropolis, partition_log_ratio
+from erratic.kernels.state import Info, State, metropolis, partition_log_ratio
 from erratic.models.whittle.target import WhittleTarget
-from erratic.padded import pick, slots, uniform_index
+from erratic.padded import choose, pick, slots, uniform_index
 
 NUM_CHOICES = 4
 UNIFORM_WEIGHT = 0.2

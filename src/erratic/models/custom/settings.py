@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from erratic.models.custom.segments import CustomSegments, element_labels
 from erratic.models.design import PLAIN, Design
-from erratic.models.interface import UniformCutsModel
+from erratic.models.interface import LIBRARY_CELLS, UniformCutsModel
 from erratic.scaling import Standardised
 
 LAGS = "lags"
@@ -42,6 +42,7 @@ class CustomModel(UniformCutsModel):
     lags: int | None = field(default=None, kw_only=True)
 
     name = "custom"
+    max_cells = LIBRARY_CELLS
     has_level = True
     keeps_every_value = True
     segments = CustomSegments

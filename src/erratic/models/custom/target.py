@@ -19,7 +19,7 @@ from erratic.models.pieces import WIDTH, Pieces, Spans, sum_over_pieces
 from erratic.models.pointwise import Proposed, SegmentModel, widening
 from erratic.models.student import log_student4, student4_quantile
 from erratic.models.target import STATIC
-from erratic.padded import barrier, rows_at
+from erratic.padded import barrier, choose, on_matrices, rows_at
 
 MAX_STEPS, CLOSE_ENOUGH = 40, 0.02
 """A fit ends when a full Newton step would gain less than this many nats."""
@@ -98,10 +98,8 @@ class CustomSeries(SegmentModel):
             whitened_slope = jnp.einsum("sua,su->sa", axes, slope)
             trial = Fits(point, axes, log_volume, value, jnp.sum(whitened_slope**2, axis=1) / 2, best.ends)
             better = is_active & (value > best.log_density) & jnp.isfinite(value + trial.gain + log_volume)
-            best, direction = jax.tree.map(
-                lambda new, old: jnp.where(jnp.expand_dims(better, range(1, new.ndim)), new, old),
-                (trial, jnp.einsum("sua,sa->su", axes, whitened_slope)),
-                (best, direction),
+            best, direction = choose(
+                better, (trial, jnp.einsum("sua,sa->su", axes, whitened_slope)), (best, direction)
             )
             # Far from the mode Newton's steps can be too short as well as too long.
             longer = jnp.where(trial.gain > FAR, 2 * length, jnp.minimum(2 * length, 1.0))
@@ -190,7 +188,7 @@ def _axes(precision: Float[Array, "segment unconstrained unconstrained"]) -> tup
     """A root of the inverse, with any negative curvature turned over, and its log determinant."""
     precision = jnp.nan_to_num(precision, posinf=0.0, neginf=0.0)
     scale = jax.lax.rsqrt(jnp.abs(jnp.diagonal(precision, axis1=1, axis2=2)) + 1e-100)
-    curvature, vectors = jnp.linalg.eigh(precision * scale[:, None] * scale[..., None])
+    curvature, vectors = on_matrices(jnp.linalg.eigh, precision * scale[:, None] * scale[..., None])
     widths = jax.lax.rsqrt(jnp.maximum(jnp.abs(curvature), MIN_CURVATURE))
     # The symmetric root varies smoothly, so a seed means the same under neighbouring fits.
     root = (vectors * widths[:, None]) @ vectors.mT

@@ -93,5 +93,7 @@ class RankTarget(SummedTarget):
             lower * self.log_shares[0, :, None] + upper * self.log_shares[1, :, None] + np.log1p(-OWN_SHARE)
         )
         own = barrier(jnp.where(self.log_shares[0, :, None] < 0, own, np.log(OWN_SHARE)))
-        log_evidence = jnp.maximum(own, usual).sum(axis=0) + sum_of_logs(1 + jnp.exp(-jnp.abs(own - usual)).T)
+        log_evidence = jnp.maximum(own, usual).sum(axis=0) + sum_of_logs(
+            [*barrier(1 + jnp.exp(-jnp.abs(own - usual)))]
+        )
         return jnp.tile(jnp.where(allowed, log_evidence * self.use_likelihood, -jnp.inf)[:, None], (1, 3))

@@ -1,5 +1,7 @@
 """The exact likelihood: each observation given its past."""
 
+import operator
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
@@ -10,10 +12,12 @@ from jaxtyping import Array, Float, Int
 
 from erratic.models.pieces import OFFSETS, WIDTH, Pieces, Spans, sum_over_pieces
 from erratic.models.robust.innovations import scale_ratio, variance_ratio
-from erratic.padded import barrier, rows_at, short_sum, slots, sum_of_logs
+from erratic.padded import barrier, log_product, rows_at, short_sum, slots, sum_of_logs
 
 LOG_SCALE, LEVEL, SLOPE, PACF = 0, 1, 2, slice(3, None)
 RADIX = 16
+LOW_ORDER = 3
+"""Up to this many lags cost little more than none."""
 
 
 class Observed(NamedTuple):
@@ -29,6 +33,12 @@ class Observed(NamedTuple):
     """The root of each observation's precision, padded as the shocks are. Errors are multiplied by it."""
     num_open: Float[Array, "boundary"]
     """The observations with any precision before each place."""
+    log_squares: Float[Array, "boundary"]
+    """The sum of the logs of the squared shocks before each place."""
+
+    @property
+    def first(self) -> Float[Array, ""]:
+        return self.values[len(self.values) - len(self.gain)]
 
     def middle_and_duration(self, spans: Spans) -> tuple[Float[Array, "segment"], Float[Array, "segment"]]:
         """In time. At even times they are the mean of the observations' numbers, and their count."""
@@ -68,52 +78,56 @@ class Noise(NamedTuple):
     def recent_in(self, chain: Int[Array, "item"], first: Int[Array, "item"]) -> Float[Array, "item #width"]:
         if (recent := self.recent) is None:
             return jnp.zeros((len(first), 1))
-        return jax.vmap(lambda c, t: jax.lax.dynamic_slice(recent, (c, t), (1, WIDTH))[0])(chain, first)
+        return jax.vmap(
+            lambda c, t: jax.lax.dynamic_slice(recent, (c, t), (1, WIDTH), allow_negative_indices=False)[0]
+        )(chain, first)
 
     def log_student(self, error: Float[Array, "item time"], h: Float[Array, "item #time"]) -> Array:
-        misfit = 1 + error**2 / (h * self.stretch[:, None])
-        return self.log_constant[:, None] - 0.5 * (jnp.log(h) + (self.nu[:, None] + 1) * jnp.log(misfit))
+        log_h, log_misfit = barrier(
+            (jnp.log(h), jnp.log(barrier(1 + error**2 / (h * self.stretch[:, None]))))
+        )
+        return self.log_constant[:, None] - 0.5 * (log_h + (self.nu[:, None] + 1) * log_misfit)
 
 
-class Filter(NamedTuple):
-    """A segment's parameters as they are used: error = xₜ − intercept − drift · (t − middle) − Σ φₖ xₜ₋ₖ.
+ORDER, INTERCEPT, DRIFT, RISE, MIDDLE, BASE, REACTION, PHI = *range(7), slice(7, None)
+Filters = Float[Array, "segment field"]
+"""A segment's parameters as they are used: error = xₜ − intercept − drift · (t − middle) − Σ φₖ xₜ₋ₖ.
 
-    Here xₜ is the value less `slope` times its lead: what it would have been, had it been taken at time t.
-    """
+Here xₜ is the value less `RISE`, the slope, times its lead: what it would have been, had it been taken at
+time t. The variance is h = base + reaction · E. They are one array, so that a piece gathers them in one step.
+"""
 
-    order: Int[Array, "segment"]
-    intercept: Float[Array, "segment"]
-    drift: Float[Array, "segment"]
-    base: Float[Array, "segment"]
-    """The constant part of h."""
-    phi: Float[Array, "segment lag"]
-    slope: Float[Array, "segment"]
-    middle: Float[Array, "segment"]
 
-    def errors(self, observed: Observed, pieces: Pieces) -> Float[Array, "piece width"]:
-        """Times their gains. This has an entry a piece."""
-        max_order = self.phi.shape[1]
-        values, lead = (pieces.windows(x, max_order) for x in (observed.values, observed.lead))
-        window = values - self.slope[:, None] * lead
-        at_first = barrier(self.intercept + self.drift * (pieces.first - self.middle))
+def errors(observed: Observed, pieces: Pieces, filters: Filters) -> Float[Array, "piece width"]:
+    """Times their gains. The filters have a row a piece."""
+    own, max_order = filters.T[..., None], filters[:, PHI].shape[1]
+    at_first = barrier(own[INTERCEPT] + own[DRIFT] * (pieces.first[:, None] - own[MIDDLE]))
 
-        def less_lag(index: Array, error: Array) -> Array:
-            past = jax.lax.dynamic_slice_in_dim(window, max_order - 1 - index, WIDTH, axis=1)
-            return error - jax.lax.dynamic_index_in_dim(self.phi, index, 1) * past
-
-        error = window[:, max_order:] - at_first[:, None] - self.drift[:, None] * OFFSETS.astype(float)
-        error = jax.lax.fori_loop(jnp.int32(1), jnp.max(self.order), less_lag, less_lag(jnp.int32(0), error))
+    def with_lags(order: int, filters: Filters) -> Array:
+        own, later = filters.T[..., None], pieces._replace(first=pieces.first + (max_order - order))
+        window = barrier(
+            later.windows(observed.values, order) - own[RISE] * later.windows(observed.lead, order)
+        )
+        error = window[:, order:] - at_first - own[DRIFT] * OFFSETS.astype(float)
+        for lag in range(order):
+            error -= own[PHI][lag] * window[:, order - 1 - lag :][:, :WIDTH]
         return error * pieces.windows(observed.gain)
 
-    def variances(self, noise: Noise, chain: Array, first: Array) -> Float[Array, "segment #width"]:
-        return self.base[:, None] + noise.reaction[:, None] * noise.recent_in(chain, first)
+    low = min(LOW_ORDER, max_order)
+    return jax.lax.cond(
+        jnp.all(own[ORDER] <= low), partial(with_lags, low), partial(with_lags, max_order), filters
+    )
+
+
+def variances(noise: Noise, filters: Filters, chain: Array, first: Array) -> Float[Array, "segment #width"]:
+    return filters[:, BASE, None] + filters[:, REACTION, None] * noise.recent_in(chain, first)
 
 
 class Opening(NamedTuple):
     """The series' first observations, which have fewer past ones than a segment's order."""
 
-    error: Float[Array, "segment lag"]
-    h: Float[Array, "segment lag"]
+    error: Float[Array, "lag segment"]
+    h: Float[Array, "lag segment"]
 
 
 def log_terms(
@@ -122,10 +136,26 @@ def log_terms(
     noise = noise.at(pieces.spans.chain)
     own, opening = filter_and_opening(observed, noise, pieces.spans, parameters)
     terms = noise.log_student(
-        own.errors(observed, pieces), own.variances(noise, pieces.spans.chain, pieces.first)
+        errors(observed, pieces, own), variances(noise, own, pieces.spans.chain, pieces.first)
     )
-    early = jnp.take_along_axis(noise.log_student(*opening), pieces.time, axis=1, mode="clip")
-    return jnp.where(pieces.time < own.order[:, None], early, terms) * (pieces.windows(observed.gain) > 0)
+    early = barrier(jnp.pad(noise.log_student(opening.error.T, opening.h.T), ((0, 0), (0, WIDTH))))
+    early = barrier(
+        jax.vmap(lambda row, first: jax.lax.dynamic_slice(row, (first,), (WIDTH,)))(early, pieces.first)
+    )
+    return jnp.where(pieces.time < own[:, ORDER, None], early, terms) * (pieces.windows(observed.gain) > 0)
+
+
+def scale_scores(
+    observed: Observed, noise: Noise, pieces: Pieces, parameters: Float[Array, "piece parameter"]
+) -> Float[Array, "piece width"]:
+    noise = noise.at(pieces.spans.chain)
+    own, _ = filter_and_opening(observed, noise, pieces.spans, parameters)
+    squares, nu = errors(observed, pieces, own) ** 2, noise.nu[:, None]
+    h = variances(noise, own, pieces.spans.chain, pieces.first)
+    scores = ((nu + 1) * squares / (h * noise.stretch[:, None] + squares) - 1) * barrier(
+        jnp.sqrt(0.5 + 1.5 / nu)
+    )
+    return jnp.where((pieces.time >= own[:, ORDER, None]) & (pieces.windows(observed.gain) > 0), scores, 0.0)
 
 
 def log_likelihood(
@@ -134,33 +164,46 @@ def log_likelihood(
     """The sum of `log_terms`, with one logarithm a piece in place of one an observation."""
     each = noise.at(spans.chain)
     filters, opening = filter_and_opening(observed, each, spans, parameters)
-    later = barrier(spans._replace(start=jnp.clip(filters.order, spans.start, spans.stop)))
+    later = barrier(
+        spans._replace(start=jnp.clip(filters[:, ORDER].astype(jnp.int32), spans.start, spans.stop))
+    )
 
-    def summand(pieces: Pieces) -> Array:
-        own, here = (
-            barrier(jax.tree.map(lambda x: rows_at(x, pieces.segment), filters)),
-            noise.at(pieces.spans.chain),
+    base = filters[:, BASE]
+
+    def summand(pieces: Pieces) -> tuple[Array, ...]:
+        """The sum of the logs of the misfits, or under GARCH of their numerators and their denominators."""
+        own = barrier(rows_at(filters, pieces.segment))
+        squares, counts = (
+            errors(observed, pieces, own) ** 2,
+            barrier(pieces.spans.stop - pieces.first)[:, None] > OFFSETS,
         )
-        h = own.variances(here, pieces.spans.chain, pieces.first)
-        misfit = 1 + own.errors(observed, pieces) ** 2 * barrier(1 / (h * here.stretch[:, None]))
-        total = (here.nu + 1) * _sum_of_logs(jnp.where(pieces.inside, misfit, 1.0))
         if noise.recent is None:
-            return total
-        return total + _sum_of_logs(jnp.where(pieces.inside & (pieces.windows(observed.gain) > 0), h, 1.0))
+            precision = barrier(rows_at(1 / (base * each.stretch), pieces.segment))
+            return (log_product(jnp.where(counts, 1 + squares * precision[:, None], 1.0)),)
+        counts &= pieces.windows(observed.gain) > 0
+        h = (
+            variances(noise, own, pieces.spans.chain, pieces.first)
+            * barrier(rows_at(each.stretch, pieces.segment))[:, None]
+        )
+        return tuple(log_product(jnp.where(counts, x, 1.0)) for x in (h + squares, h))
 
-    constant = each.log_constant - (0.5 * jnp.log(filters.base) if noise.recent is None else 0)
-    time = slots(opening.h.shape[1])
-    counts = (spans.start[:, None] <= time) & (time < later.start[:, None]) & (observed.gain[time] > 0)
-    factors = opening.h, 1 + opening.error**2 / (opening.h * each.stretch[:, None])
-    log_h, log_misfit = (sum_of_logs(barrier(jnp.where(counts, x, 1.0))) for x in factors)
-    early = counts.sum(axis=1) * each.log_constant - 0.5 * (log_h + (each.nu + 1) * log_misfit)
-    misfit = sum_over_pieces(later, summand, jnp.zeros(len(early)))
+    misfit, *scales = sum_over_pieces(
+        later, summand, (jnp.zeros(len(base)),) * (1 + (noise.recent is not None))
+    )
+    misfit = (each.nu + 1) * misfit - each.nu * sum(scales)
+    constant = each.log_constant - 0.5 * jnp.log(base if noise.recent is None else 1 / each.stretch)
+    time = slots(len(opening.h)).T
+    counts = (spans.start[None] <= time) & (time < later.start[None]) & (observed.gain[time] > 0)
+    factors = opening.h, 1 + opening.error**2 / (opening.h * each.stretch[None])
+    log_h, log_misfit = (sum_of_logs([*barrier(jnp.where(counts, x, 1.0))]) for x in factors)
+    num_early = observed.count_open(spans._replace(stop=later.start))
+    early = num_early * each.log_constant - 0.5 * (log_h + (each.nu + 1) * log_misfit)
     return early + observed.count_open(later) * constant - 0.5 * misfit
 
 
 def filter_and_opening(
     observed: Observed, noise: Noise, spans: Spans, parameters: Float[Array, "segment parameter"]
-) -> tuple[Filter, Opening]:
+) -> tuple[Filters, Opening]:
     """Levinson's recursion, and the forecasts of the series' first observations.
 
     One with fewer past ones than the order is predicted from those it has, as the stationary process would
@@ -169,8 +212,8 @@ def filter_and_opening(
     level, slope, pacf = parameters[:, LEVEL], parameters[:, SLOPE], parameters[:, PACF].T
     max_order = len(pacf)
     lag = slots(max_order).T
-    order = jnp.max(jnp.where(jnp.abs(pacf) > 0, lag + 1, 0), axis=0)
-    middle, gain = observed.middle_and_duration(spans)[0], observed.gain[:max_order, None]
+    order = barrier(reduce(jnp.maximum, [*jnp.where(jnp.abs(pacf) > 0, lag + 1, 0)]))
+    middle, gain = barrier(observed.middle_and_duration(spans)[0]), observed.gain[:max_order, None]
     values, lead = (x[max_order : 2 * max_order, None] for x in (observed.values, observed.lead))
     centred = values - level[None] - slope[None] * (lag + lead - middle[None])
 
@@ -185,35 +228,46 @@ def filter_and_opening(
     phi, forecasts = jax.lax.fori_loop(jnp.int32(0), jnp.max(order), step_up, (jnp.zeros(pacf.shape),) * 2)
     delta, kappa = 1 - short_sum(phi), short_sum((lag + 1) * phi)
     base = noise.own_share * jnp.exp(2 * parameters[:, LOG_SCALE]) + observed.floor**2
-    filters = barrier(Filter(order, delta * level + kappa * slope, delta * slope, base, phi.T, slope, middle))
-    h = filters.variances(noise, spans.chain, 0 * spans.start)[:, :max_order]
+    fields = (
+        order.astype(float),
+        delta * level + kappa * slope,
+        delta * slope,
+        slope,
+        middle,
+        base,
+        noise.reaction,
+    )
+    filters = barrier(jnp.concatenate([jnp.stack(barrier(fields)), phi]).T)
+    h = base[None] + noise.reaction[None] * noise.recent_in(spans.chain, 0 * spans.start)[:, :max_order].T
     # With t lags in place of p, the variance lacks the factors 1 − ψₖ² from k = t + 1 on.
-    unexplained = jax.lax.cumprod(1 - pacf**2, reverse=True)
-    return filters, Opening(((centred - forecasts) * gain).T, h / unexplained.T)
-
-
-def _sum_of_logs(values: Float[Array, "piece width"]) -> Float[Array, "piece"]:
-    """A product of four stays in range. One that does not counts as the largest double."""
-    a, b, c, d = jnp.split(values, 4, axis=1)
-    return sum_of_logs(barrier(jnp.abs(a * b * (c * d))))
+    kept = barrier(1 - pacf**2)
+    unexplained = reduce(operator.mul, [jnp.where(lag <= k, kept[k][None], 1.0) for k in range(max_order)])
+    return filters, Opening((centred - forecasts) * gain, h / unexplained)
 
 
 def recent_power(shocks: Float[Array, "time"], decay: Float[Array, "chain"]) -> Float[Array, "chain time"]:
     """As `innovations.recent_power`."""
     squares = barrier(jnp.pad(shocks[:-1] ** 2, (1, 0)))
-    return _decayed_sums(
-        jnp.where(slots(len(shocks)) > 0, (1 - decay[:, None]) * squares[None], 1.0), jnp.log(decay)
+    return _decayed_sums(squares, 1 - decay, jnp.log(decay), 1 / decay)
+
+
+def _decayed_sums(
+    values: Float[Array, "*chain time"], weight: Array, log_decay: Array, before: Array
+) -> Array:
+    """y[t] = weight · values[t] + decay · y[t − 1], from y[−1] = `before`, by matrix products in blocks."""
+    n_obs = values.shape[-1]
+    size = min(RADIX, n_obs)
+    blocks = jnp.pad(values, (*[(0, 0)] * (values.ndim - 1), (0, -n_obs % size))).reshape(
+        *values.shape[:-1], -1, size
     )
-
-
-def _decayed_sums(values: Float[Array, "chain time"], log_decay: Float[Array, "chain"]) -> Array:
-    """y[t] = values[t] + decay · y[t − 1], by matrix products within blocks and then between them."""
-    size = min(RADIX, values.shape[1])
-    blocks = jnp.pad(values, ((0, 0), (0, -values.shape[1] % size))).reshape(len(values), -1, size)
-    powers = jnp.exp(log_decay[:, None] * np.arange(size + 1)[None])
+    powers = barrier(jnp.exp(log_decay[:, None] * np.arange(size + 1)[None]))
     gap = np.arange(size) - np.arange(size)[:, None]
-    within = blocks @ (powers[:, np.maximum(gap, 0)] * (gap >= 0)[None])
-    if within.shape[1] > 1:
-        carried = jnp.pad(_decayed_sums(within[..., -1], size * log_decay)[:, :-1], ((0, 0), (1, 0)))
-        within = barrier(within + barrier(carried)[..., None] * powers[:, None, 1:])
-    return within.reshape(len(values), -1)[:, : values.shape[1]]
+    kernel = (weight[:, None] * powers)[:, np.maximum(gap, 0)] * (gap >= 0)[None]
+    within, carried = (
+        jnp.einsum("cbi,cij->cbj" if values.ndim > 1 else "bi,cij->cbj", blocks, kernel),
+        before[:, None],
+    )
+    if n_obs > size:
+        ends = _decayed_sums(within[..., -1], jnp.ones_like(weight), size * log_decay, before)
+        carried = barrier(jnp.concatenate([carried, ends[:, :-1]], axis=1))
+    return barrier(within + carried[..., None] * powers[:, None, 1:]).reshape(len(weight), -1)[:, :n_obs]

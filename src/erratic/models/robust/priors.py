@@ -5,7 +5,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 from scipy.special import betaln, zeta
 
-from erratic.models.student import log_student4, student4_cdf, student4_quantile
+from erratic.models.student import log_student4
 from erratic.padded import rows_at
 
 P_WHITE = 0.6
@@ -46,18 +46,6 @@ def log_form_prior(
     return jnp.where(order <= highest, value + rows_at(np.log(P_TREND), trend), -jnp.inf)
 
 
-def log_scale_prior(log_scale: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
-    return log_student4(log_scale / SCALE_WIDTH) - np.log(SCALE_WIDTH)
-
-
-def scale_cdf(log_scale: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
-    return student4_cdf(log_scale / SCALE_WIDTH)
-
-
-def scale_quantile(level: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
-    return SCALE_WIDTH * student4_quantile(level)
-
-
 def line_widths(
     spread: Float[Array, ""], duration: Float[Array, "*batch"], trend: Int[Array | np.ndarray, "*batch"]
 ) -> tuple[Array, Array]:
@@ -71,7 +59,8 @@ def log_parameter_prior(
     level: Float[Array, "segment"],
     slope: Float[Array, "segment"],
 ) -> Float[Array, "segment"]:
-    value = log_scale_prior(log_scale)
+    value, variances = log_student4(log_scale / SCALE_WIDTH), jnp.asarray(SCALE_WIDTH**2)
     for x, width in zip((level, slope), widths, strict=True):
-        value -= jnp.where(width > 0, 0.5 * ((x / width) ** 2 + jnp.log(2 * np.pi * width**2)), 0.0)
-    return value
+        value -= jnp.where(width > 0, 0.5 * (x / width) ** 2, 0.0)
+        variances *= jnp.where(width > 0, 2 * np.pi * width**2, 1.0)
+    return value - 0.5 * jnp.log(variances)

@@ -1,9 +1,11 @@
 """Drawing a segment's parameters from a fit: its form, its scale, δ, ψ, and then its line."""
 
+import operator
+from functools import reduce
+
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import logit
 from jaxtyping import Array, Float, Int
 
 from erratic.models.pieces import Spans
@@ -12,7 +14,7 @@ from erratic.models.robust import priors
 from erratic.models.robust.forms import EDGES, Fits, at_delta
 from erratic.models.robust.likelihood import Noise, Observed
 from erratic.models.robust.line import Line
-from erratic.padded import SINGLE, barrier, pick, rows_at, short_sum, slots
+from erratic.padded import SINGLE, barrier, columns_at, last_at_most, rough_log, rows_at, short_sum, slots
 
 NUM_CHOICES = 7
 """Uniform numbers for the form, the scale, δ, the line and a provisional line. Each lag takes one more."""
@@ -29,118 +31,126 @@ def propose(
     uniform: Float[Array, "noise segment"],
 ) -> Proposed:
     """`noise` has an entry a segment."""
-    max_order = fits.lags.shape[1]
-    u_form, u_scale, u_delta = uniform[:3]
-    steps = barrier(LOGISTIC_WIDTH * logit(uniform[3:5]))
-    normal = _normal(uniform[5:7])
+    max_order, (u_form, u_scale, u_delta), u_line = fits.lags.shape[1], uniform[:3], uniform[3:5]
+    steps, normal = barrier(LOGISTIC_WIDTH * rough_log(u_line / (1 - u_line))), _normal(uniform[5:])
 
-    highest = jnp.minimum(spans.length // priors.OBSERVATIONS_PER_LAG, max_order)
-    cumulative = jnp.pad(rows_at(fits.cumulative, entry), ((0, 0), (1, 0)))
-    form, _, form_chance = _invert(cumulative, pick(cumulative, 3 * highest[:, None] + 3)[:, 0], u_form)
-    order, trend = barrier((form // 3, form % 3))
-    row = barrier(fits.forms[entry, form].astype(float))
-    low, high, kappa, estimate, information, *marginal_sums = barrier(row[:, :12].T)
-    middle, length, unit, recent, *sums = barrier(fits.regressions[entry, jnp.minimum(order, 1)].T)
+    highest = jnp.minimum(jax.lax.div(spans.length, np.int32(priors.OBSERVATIONS_PER_LAG)), max_order)
+    form, _, form_chance = _invert(fits.cumulative, entry, 3 * highest + 3, u_form)
+    order, trend, row = barrier((form // 3, form % 3, entry * fits.forms.shape[1] + form))
+    numbers = barrier(columns_at(fits.forms.reshape(-1, fits.forms.shape[2]), row).astype(float))
+    low, high, kappa, estimate, information, *marginal_sums = numbers
+    regressions = fits.regressions.reshape(2 * len(fits.forms), -1)
+    middle, length, unit, recent, *sums = columns_at(regressions, 2 * entry + (order > 0))
 
     own_middle, duration = barrier(observed.middle_and_duration(spans))
-    wider, least = (
-        barrier(widening(middle, length, own_middle, duration)),
-        observed.floor**2 + noise.reaction * recent,
-    )
-    scale = _draw_scale(estimate, information / wider, least, noise.own_share, u_scale)
-    log_scale, h, scale_ratio = barrier(scale)
-    cell, within, cell_chance = _invert(row[:, 12:], 1.0, u_delta)
-    ends = [short_sum(rows_at(EDGES, cell + step).T * jnp.stack([low, high, 2.0**order])) for step in (0, 1)]
-    delta = jnp.where(order > 0, ends[0] + within * (ends[1] - ends[0]), 1.0)
-    delta, delta_density = barrier((delta, jnp.where(order > 0, cell_chance / (ends[1] - ends[0]), 1.0)))
+    wider = barrier(widening(middle, length, own_middle, duration))
+    least = barrier(observed.floor**2 + noise.reaction * recent)
+    log_scale, h, scale_density = _draw_scale(estimate, information / wider, least, noise.own_share, u_scale)
+    cell, within, cell_chance = _invert(fits.deltas, row, len(EDGES) - 1, u_delta)
+    weights, limit = columns_at(np.c_[EDGES[:-1], np.diff(EDGES, axis=0)], cell), 1 << order
+    below, width = (a * low + b * high + c * limit for a, b, c in (weights[:3], weights[3:]))
+    delta = barrier(jnp.where(order > 0, below + within * width, 1.0))
 
     # A small scale goes with a close fit to some of the data, which may lie anywhere in the posterior.
-    variance = jnp.maximum(h, estimate) / unit * wider
-    widths = priors.line_widths(observed.spread, duration, trend)
+    variance = barrier(jnp.maximum(h, estimate) / unit * wider)
+    widths = barrier(priors.line_widths(observed.spread, duration, trend))
 
     def loadings(kappa: Array) -> tuple[Array, ...]:
         return delta * widths[0], (kappa + delta * (middle - own_middle)) * widths[1], delta * widths[1]
 
     # ψ is drawn given a provisional line. The ratio of that line's two densities leaves the density of ψ.
-    marginal = barrier(Line.regressed(loadings(kappa), at_delta(marginal_sums, delta), variance))
+    marginal = Line.regressed(loadings(kappa), at_delta(marginal_sums, delta), variance)
     provisional, (a, b, c) = barrier(marginal.draw(normal)), loadings(kappa)
-    columns = -a * provisional[0] - b * provisional[1], -c * provisional[1], delta - 1, jnp.ones_like(delta)
-    residual = barrier(jnp.stack(columns, axis=1))
+    residual = barrier((-a * provisional[0] - b * provisional[1], -c * provisional[1]))
+    offsets = barrier(jnp.where(order[None] > slots(max_order).T + 1, normal[2:], 0.0))
+    deviation, num_lags = barrier((jnp.sqrt(variance), jnp.max(order)))
 
-    def add_lag(lag: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        own, z, used = fits.lags[entry, lag], _normal(uniform[NUM_CHOICES + lag]), lag + 1 < order
-        weight = barrier(jnp.where(used, short_sum((own[:, :4] * residual).T) + jnp.sqrt(variance) * z, 0.0))
-        density = jnp.exp(-(z**2) / 2) * jax.lax.rsqrt(2 * np.pi * variance) / own[:, 4 + lag]
-        return carry[0] + own * weight[:, None], carry[1] * jnp.where(used, density, 1.0)
+    def add_lag(lag: Array, totals: Array) -> Array:
+        own = barrier(rows_at(fits.lags.reshape(-1, totals.shape[1]), entry * max_order + lag))
+        mean = own[:, 0] * residual[0] + own[:, 1] * residual[1] + own[:, 2] * (delta - 1) + own[:, 3]
+        weight = barrier(jnp.where(lag + 1 < order, mean + deviation * offsets[lag], 0.0))
+        return totals + own * weight[:, None]
 
-    start = jnp.zeros((len(entry), 4 + max_order)), jnp.ones(len(entry))
-    totals, psi_density = jax.lax.fori_loop(jnp.int32(0), jnp.max(order) - 1, add_lag, start)
-    psi = totals[:, 4:].T
-    pacf = _partial_autocorrelations(jnp.diff(psi, axis=0, prepend=(delta - 1)[None]), jnp.max(order))
-    given_lags = at_delta([*sums[:3], sums[3] - totals[:, 0], sums[4] - totals[:, 1], *sums[5:]], delta)
-    reverse = barrier(Line.regressed(loadings(kappa), given_lags, variance))
-    line = barrier(Line.regressed(loadings(1 - delta - short_sum(psi)), given_lags, variance))
+    totals = jax.lax.fori_loop(jnp.int32(0), num_lags - 1, add_lag, jnp.zeros((len(entry), 4 + max_order)))
+    totals = barrier(totals.T)
+    psi = totals[4:]
+    pacf = _partial_autocorrelations(jnp.diff(psi, axis=0, prepend=(delta - 1)[None]), num_lags)
+    given_lags = at_delta([*sums[:3], sums[3] - totals[0], sums[4] - totals[1], *sums[5:]], delta)
+    reverse = Line.regressed(loadings(kappa), given_lags, variance)
+    line = Line.regressed(loadings(barrier(1 - delta - short_sum(psi))), given_lags, variance)
     opens, design = (spans.start == 0) & (order > 0), (widths[0], -own_middle * widths[1])
-    stationary = jnp.where(opens, h / jnp.abs(jnp.prod(1 - pacf**2, axis=0)), jnp.inf)
-    line = barrier(line.observe(observed.values[max_order], design, stationary, noise.nu)[0])
-    level, slope = barrier(line.draw(steps))
+    unexplained = barrier(reduce(operator.mul, [*jnp.maximum(1 - pacf**2, 0)]))
+    stationary = barrier(jnp.where(opens, h / unexplained, jnp.inf))
+    line = line.observe(observed.first, design, stationary, noise.nu)[0]
+    level, slope = barrier([x * width for x, width in zip(line.draw(steps), widths, strict=True)])
 
-    # The densities of the scale and the line are over their priors'.
-    density, squares = form_chance * scale_ratio * delta_density, reverse.squares(*provisional)
-    for k, (x, precision) in enumerate([(level, line.level_level), (slope, line.slope_precision)]):
-        logistic = uniform[3 + k] * (1 - uniform[3 + k]) / LOGISTIC_WIDTH
-        density *= jnp.where(trend > k, logistic * jnp.sqrt(2 * np.pi * precision), 1.0)
-        squares += (trend > k) * x**2 - normal[k] ** 2
-    log_ratio = jnp.log(density) + squares / 2
-    log_ratio += jnp.log(psi_density * jnp.sqrt(marginal.determinant / reverse.determinant))
-    level, slope = level * widths[0], slope * widths[1]
-    log_form = priors.log_form_prior(max_order, spans.length, order, trend)
-    log_rest = barrier(priors.log_parameter_prior(widths, log_scale, level, slope))
-    log_prior = jnp.where(jnp.all(jnp.abs(pacf) < 1, axis=0), log_form + log_rest, -jnp.inf)
+    density = form_chance * scale_density * jnp.where(order > 0, cell_chance / width, 1.0)
+    for k, precision in enumerate([line.level_level, line.slope_precision]):
+        logistic = u_line[k] * (1 - u_line[k]) / LOGISTIC_WIDTH
+        density *= jnp.where(trend > k, logistic * jnp.sqrt(precision) / widths[k], 1.0)
+    density *= jnp.sqrt(marginal.determinant / reverse.determinant)
+    squares = short_sum(normal[:2] ** 2) + short_sum(offsets**2) - reverse.squares(*provisional)
+    log_volume = barrier(rows_at(fits.log_volume.ravel(), entry * (max_order + 1) + order))
+    rest = squares / 2 + log_volume + jnp.maximum(order - 1, 0) * rough_log(deviation)
+    log_prior = priors.log_form_prior(max_order, spans.length, order, trend)
+    log_prior += priors.log_parameter_prior(widths, log_scale, level, slope)
     parameters = jnp.concatenate([jnp.stack([log_scale, level, slope]), pacf]).T
-    return Proposed(parameters, log_prior, log_rest + log_ratio)
+    density, rest = barrier((density, rest))
+    return Proposed(parameters, jnp.where(unexplained > 0, log_prior, -jnp.inf), jnp.log(density) - rest)
 
 
 def _normal(uniform: Array) -> Array:
-    signed = (2 * uniform - 1).astype(SINGLE).clip(-1 + 1e-7, 1 - 1e-7)
-    return barrier(2**0.5 * jax.lax.erf_inv(signed).astype(float))
+    signed = barrier((2 * uniform - 1).astype(SINGLE).clip(-1 + 1e-7, 1 - 1e-7))
+    return 2**0.5 * barrier(jax.lax.erf_inv(signed)).astype(float)
 
 
 def _invert(
-    cumulative: Float[Array, "segment cell+1"], total: Array | float, uniform: Array
+    cumulative: Float[Array, "*row cell+1"], row: Array, num_cells: Array | int, uniform: Array
 ) -> tuple[Array, Array, Array]:
-    """The cell in which a level falls, how far into it, and its probability."""
-    level = barrier(uniform * total)
-    cell = barrier(jnp.sum(cumulative[:, 1:-1] < level[:, None], axis=1, dtype=jnp.int32))
-    below, above = (pick(cumulative, cell[:, None] + step)[:, 0] for step in (0, 1))
-    return barrier((cell, (level - below) / (above - below), (above - below) / total))
+    """Among a row's first cells, the one in which a level falls, how far into it, and its probability."""
+
+    def at(cell: Array | int) -> Array:
+        return barrier(rows_at(cumulative.ravel(), row * cumulative.shape[-1] + cell).astype(float))
+
+    total = at(num_cells)
+    cell = last_at_most(cumulative, uniform * total, row)
+    below, above = at(cell), at(cell + 1)
+    return cell, (uniform * total - below) / (above - below), (above - below) / total
 
 
 def _draw_scale(
     estimate: Array, information: Array, least: Array, own_share: Array, uniform: Array
 ) -> tuple[Array, Array, Array]:
-    """The log scale, h, and the proposal's density over the prior's.
+    """The log scale, h, and the proposal's density.
 
     log h is logistic, cut off at the least that the floor and GARCH leave. Where the data allow a scale of 0,
-    they say only that it is not large, and a share of the draws come from the prior under that bound.
+    they say only that it is not large. So a share of the draws come from under that bound, and from a Student
+    distribution that is like the prior but has two degrees of freedom, and so a plain quantile.
     """
-    ratio = jnp.maximum(estimate / least, 1.0)
     # An estimate under the least leaves a likelihood that falls from the start.
     fall = 2 * information * jnp.maximum(1 - estimate / least, 0)
-    width, gap = 1 / (jnp.sqrt(information) / LOGISTIC_WIDTH + fall), jnp.log(ratio)
-    lost = jax.nn.sigmoid(-gap / width)
-    bound = priors.scale_cdf(0.5 * jnp.log(least * (ratio * jnp.exp(3 * width) - 1) / own_share))
-    gap, lost, bound = barrier((gap, lost, bound))
+    width = barrier(1 / (jnp.sqrt(information) / LOGISTIC_WIDTH + fall))
+    gap = barrier(2 * rough_log(jnp.sqrt(estimate / least)).clip(0))  # the root keeps it in range
+    origin = barrier(rough_log(least / own_share) / 2)
+
+    def log_scale_at(step: Array | float) -> Array:
+        rise = barrier(gap + width * step)
+        return origin + (rise + rough_log(barrier(1 - jnp.exp(-rise)))) / 2
+
+    lost = barrier(jax.nn.sigmoid((-gap / width).astype(SINGLE)).astype(float))
+    bound = barrier(log_scale_at(3.0) / priors.SCALE_WIDTH)
+    below = barrier(0.5 + bound * jax.lax.rsqrt(8 + 4 * bound**2))
     share = 0.002 + 1.5 * lost  # up to three quarters, and never none
-    level = lost + (1 - lost) * (uniform - share) / (1 - share)
-    fitted = 0.5 * jnp.log(least * jnp.expm1(gap + width * logit(level)) / own_share)
-    log_scale = barrier(jnp.where(uniform < share, priors.scale_quantile(bound * uniform / share), fitted))
-    own = own_share * jnp.exp(2 * log_scale)
-    level = barrier(jax.nn.sigmoid((jnp.log1p(own / least) - gap) / width))
-    density = level * (1 - level) / (width * (1 - lost)) * 2 * own / (own + least)
-    density *= (1 - share) * jnp.exp(-priors.log_scale_prior(log_scale))
-    under_bound = (uniform < share) | (priors.scale_cdf(log_scale) < bound)
-    return log_scale, own + least, density + share * under_bound / bound
+    above, level = (1 - lost) * (1 - uniform) / (1 - share), below * uniform / share
+    small = (2 * level - 1) / jnp.sqrt(2 * level * (1 - level)) * priors.SCALE_WIDTH
+    log_scale = barrier(jnp.where(uniform < share, small, log_scale_at(rough_log(1 / above - 1))))
+    ratio = barrier(jnp.exp(2 * (log_scale - origin)))
+    tail = jnp.exp(-jnp.abs((2 * rough_log(jnp.sqrt(1 + ratio)) - gap) / width))
+    density = (1 - share) * tail / ((1 + tail) ** 2 * width * (1 - lost)) * 2 * ratio / (1 + ratio)
+    spread = 2 + (log_scale / priors.SCALE_WIDTH) ** 2
+    student = share / (below * priors.SCALE_WIDTH * spread * jnp.sqrt(spread))
+    is_under = (uniform < share) | (log_scale < bound * priors.SCALE_WIDTH)
+    return barrier((log_scale, least * (1 + ratio), density + is_under * student))
 
 
 def _partial_autocorrelations(

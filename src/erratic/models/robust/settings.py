@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from erratic.errors import InputError
 from erratic.models.design import PLAIN, Design
-from erratic.models.interface import UniformCutsModel
+from erratic.models.interface import LIBRARY_CELLS, UniformCutsModel
 from erratic.models.robust.segments import RobustSegments
 from erratic.models.robust.units import Units, standardise
 from erratic.periods import plain_periods
@@ -39,6 +39,7 @@ class RobustModel(UniformCutsModel):
     name = "robust"
     has_level = True
     shortest = 3
+    max_cells = LIBRARY_CELLS
     segments = RobustSegments
 
     def standardise(self, values: Float[np.ndarray, "time"], design: Design = PLAIN) -> Standardised:

@@ -44,6 +44,7 @@ class RobustSeries(SegmentModel):
             np.pad(design.times_of(len(series)) - np.arange(len(series)), (max_order, after)),
             np.sqrt(precision),
             np.r_[0.0, np.cumsum(precision > 0)],
+            np.r_[0.0, np.cumsum(np.pad(2 * np.log(np.hypot(units.shocks, units.floor)), (0, after)))],
         )
         return cls(Observed(*jax.device_put(arrays)), max_order, garch)
 
@@ -62,6 +63,9 @@ class RobustSeries(SegmentModel):
 
     def given(self, shared: Float[Array, "chain shared"]) -> Noise:
         return Noise.of(self.observed, shared)
+
+    def num_free(self, parameters: Float[np.ndarray, "segment parameter"]) -> Int[np.ndarray, "segment"]:
+        return np.count_nonzero(parameters, axis=1)
 
     def least_length(self, parameters: Float[np.ndarray, "segment parameter"]) -> Int[np.ndarray, "segment"]:
         lags = (parameters[:, likelihood.PACF] != 0) * np.arange(1, self.max_order + 1)
@@ -84,6 +88,11 @@ class RobustSeries(SegmentModel):
         self, given: Noise, pieces: Pieces, parameters: Float[Array, "piece parameter"]
     ) -> Float[Array, "piece width"]:
         return likelihood.log_terms(self.observed, given, pieces, parameters)
+
+    def scale_scores(
+        self, given: Noise, pieces: Pieces, parameters: Float[Array, "piece parameter"]
+    ) -> Float[Array, "piece width"]:
+        return likelihood.scale_scores(self.observed, given, pieces, parameters)
 
     def log_likelihood(
         self, given: Noise, spans: Spans, parameters: Float[Array, "segment parameter"]

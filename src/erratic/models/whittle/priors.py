@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from erratic.models.partition import PartitionPrior, segments_after
-from erratic.padded import short_sum, sum_of_logs
+from erratic.padded import log_product, short_sum
 
 
 @jax.tree_util.register_dataclass
@@ -23,7 +23,7 @@ class SequentialPrior(PartitionPrior):
         start = bounds[..., :-1]
         remaining = segments_after(count, start)
         places = jnp.maximum(self.n_obs - start - (remaining + 1) * self.min_length + 1, 1)
-        return super().log_weight(count, bounds) - sum_of_logs(
+        return super().log_weight(count, bounds) - log_product(
             jnp.where(remaining > 0, places, 1).astype(float)
         )
 

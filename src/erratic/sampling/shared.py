@@ -1,0 +1,55 @@
+"""What pilot runs tell of the parameters that a series' segments share, and so how to propose them."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from erratic.models.pointwise import SegmentModel, SharedProposal
+from erratic.sampling.history import History
+
+CHANCE = (2, 8), (0.8, 0.45)
+"""Their share of the second moves, by the mean count. With few cuts, they are what mixes slowest."""
+WALK = 0.15
+"""Of their moves. It is only there for where the independent draws are too narrow."""
+STUDENT_WIDTH = 0.9
+"""In standard deviations. With four degrees of freedom, this is the width nearest to a normal's."""
+RIDGE = 50
+"""The slope is shrunk as if by this many draws, one segment from the mean count, that show none."""
+
+
+class SharedFit(NamedTuple):
+    """A linear regression on the count, since more cuts go with lighter tails and less clustering."""
+
+    mean: Float[np.ndarray, "shared"]
+    mean_count: float
+    slope: Float[np.ndarray, "shared"]
+    covariance: Float[np.ndarray, "shared shared"]
+
+    @classmethod
+    def guess(cls, series: SegmentModel, n_obs: int) -> "SharedFit":
+        """With the prior's covariance, shrunk as a posterior's is."""
+        variance = np.diff(series.shared_limits)[:, 0] ** 2 / 12 * min(1, 200 / n_obs)
+        return cls(series.shared_start, 1.0, 0 * variance, np.diag(variance))
+
+    def after(self, history: History) -> "SharedFit":
+        draws, count = (
+            np.concatenate(history[name][:, history.num_draws // 3 :]) for name in ("shared", "count")
+        )
+        errors, excess = draws - draws.mean(axis=0), count - count.mean()
+        slope = excess @ errors / (excess @ excess + RIDGE)
+        errors -= excess[:, None] * slope
+        # A share of the last covariance keeps a pilot that hardly moved from narrowing the next.
+        covariance = errors.T @ errors / len(draws) + 0.01 * self.covariance
+        return SharedFit(draws.mean(axis=0), count.mean(), slope, covariance)
+
+    def is_near(self, shared: Float[np.ndarray, "shared"]) -> bool:
+        """Within a standard deviation and a half, which a settled pilot's mean seldom strays."""
+        return bool(np.all((shared - self.mean) ** 2 < 1.5**2 * np.diag(self.covariance)))
+
+    def proposal(self, chance: float | None = None, walk: float = WALK) -> SharedProposal:
+        root = STUDENT_WIDTH * np.linalg.cholesky(self.covariance)
+        chances = np.array([chance or np.interp(self.mean_count, *CHANCE), walk])
+        origin = self.mean - self.slope * self.mean_count
+        return SharedProposal(*jax.device_put((origin, self.slope, root, np.linalg.inv(root), *chances)))
