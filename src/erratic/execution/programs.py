@@ -26,6 +26,8 @@ CPU_OPTIONS = {
     "xla_backend_optimization_level": 1,
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
+# For a function that `compiles_in_haste`. XLA's older code generator takes half as long, for slower code.
+HASTY_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
 
 
 @contextmanager
@@ -59,10 +61,10 @@ def signature(arguments: Any) -> Hashable:
 
 
 @cache
-def _compiler_options(platform: str) -> dict[str, Any]:
-    """Those of `CPU_OPTIONS` that this XLA knows."""
+def _compiler_options(platform: str, *, hasty: bool = False) -> dict[str, Any]:
+    """Those of `CPU_OPTIONS`, or of `HASTY_OPTIONS`, that this XLA knows."""
     known = {}
-    for name, value in CPU_OPTIONS.items() if platform == "cpu" else ():
+    for name, value in (HASTY_OPTIONS if hasty else CPU_OPTIONS).items() if platform == "cpu" else ():
         with suppress(jax.errors.JaxRuntimeError):
             jax.jit(lambda: None, compiler_options={name: value}).lower().compile()
             known[name] = value
@@ -108,7 +110,10 @@ class Program:
         if store and (content := store.read(key)):
             with suppress(Exception):  # An entry that JAX rejects is replaced below.
                 return _load(content, device)
-        jitted = jax.jit(self.function, compiler_options=_compiler_options(device.platform))
+        options = _compiler_options(device.platform)
+        if getattr(self.function, "compiles_in_haste", False):
+            options = options | _compiler_options(device.platform, hasty=True)
+        jitted = jax.jit(self.function, compiler_options=options)
         executable = jitted.lower(*arguments).compile()
         if store:
             with suppress(Exception):  # Not every backend can write its programs out.

@@ -95,6 +95,10 @@ def _fit(series: SegmentModel, shared: Array, start: Array, stop: Array, guess: 
     return series.fit(series.given(shared), Spans(0 * start, start, stop), guess)
 
 
+# A first run can start on no other large program until it has this one's results.
+_fit.compiles_in_haste = True  # type: ignore[attr-defined]
+
+
 def _weigh(series: SegmentModel, shared: Array, start: Array, stop: Array, fits: Fits) -> Array:
     """By importance sampling, with common random numbers so that the errors of like entries agree."""
     entry, number = np.divmod(np.arange(len(start) * MAX_TRIES, dtype=np.int32), MAX_TRIES)
