@@ -128,7 +128,7 @@ class Library(NamedTuple):
 
 
 class SharedProposal(NamedTuple):
-    """The shared parameters are proposed as `centre` plus `root` times standard logistic numbers."""
+    """The shared parameters are proposed as `origin` + `slope` · count + `root` times Student numbers."""
 
     origin: Float[Array, "shared"]
     slope: Float[Array, "shared"]

@@ -5,6 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+STUDENT_WIDTH = 0.9
+"""In standard deviations: the width at which it is nearest to a normal distribution."""
+
 
 def log_student4(value: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
     return np.log(3 / 8) - 2.5 * jnp.log(1 + value**2 / 4)

@@ -7,14 +7,13 @@ import numpy as np
 from jaxtyping import Float
 
 from erratic.models.pointwise import SegmentModel, SharedProposal
+from erratic.models.student import STUDENT_WIDTH
 from erratic.sampling.history import History
 
 CHANCE = (2, 8), (0.8, 0.45)
 """Their share of the second moves, by the mean count. With few cuts, they are what mixes slowest."""
 WALK = 0.15
 """Of their moves. It is only there for where the independent draws are too narrow."""
-STUDENT_WIDTH = 0.9
-"""In standard deviations. With four degrees of freedom, this is the width nearest to a normal's."""
 RIDGE = 50
 """The slope is shrunk as if by this many draws, one segment from the mean count, that show none."""
 

@@ -17,7 +17,7 @@ from erratic.models.design import Design
 from erratic.models.interface import time_capacity
 from erratic.models.pieces import WIDTH, Pieces, Spans, sum_over_pieces
 from erratic.models.pointwise import Proposed, SegmentModel, widening
-from erratic.models.student import log_student4, student4_quantile
+from erratic.models.student import STUDENT_WIDTH, log_student4, student4_quantile
 from erratic.models.target import STATIC
 from erratic.padded import barrier, choose, on_matrices, rows_at
 
@@ -25,8 +25,6 @@ MAX_STEPS, CLOSE_ENOUGH = 40, 0.02
 """A fit ends when a full Newton step would gain less than this many nats."""
 FAR = 10.0
 """In nats from the mode. Down an exponential, as in a log scale, Newton's steps go one unit each."""
-STUDENT_WIDTH = 0.9
-"""In standard errors. With four degrees of freedom, this is the width nearest to a normal distribution."""
 MIN_CURVATURE = 1e-6
 """Of the parameters' own, in any direction. It bounds a step along a ridge."""
 
