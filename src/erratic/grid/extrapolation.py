@@ -41,7 +41,7 @@ class Extrapolation(NamedTuple):
     at: Places
     running: Float[np.ndarray, "term"]
     scores: Float[np.ndarray, "term"]
-    """Likewise for `SegmentModel.scale_scores`."""
+    """Likewise for the scores of `SegmentModel.terms_and_scores`."""
     least: Places
     """The observations in its middle that it cannot do without: 1, unless it needs more than `min_length`."""
     num_free: Places

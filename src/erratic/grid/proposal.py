@@ -5,6 +5,9 @@ for each pair of consecutive cells, the partition's prior at the cells' centres,
 place within its cell. It ignores `min_length` inside a cell, so a few draws are not allowed by the model.
 """
 
+import operator
+from functools import reduce
+from itertools import accumulate
 from typing import NamedTuple
 
 import jax
@@ -14,7 +17,7 @@ from jaxtyping import Array, Float, Int
 
 from erratic import noise
 from erratic.models.partition import PartitionPrior
-from erratic.padded import last_at_most, rows_at, running_total
+from erratic.padded import SINGLE, barrier, last_at_most, rows_at
 
 GROUP = 32
 
@@ -84,8 +87,11 @@ def draw_from_grid(seed: noise.Seed, grid: Grid, prior: PartitionPrior, num_draw
 
 
 def _categorical(logits: Float[Array, "draw option"], uniform: Float[Array, "draw"]) -> Int[Array, "draw"]:
-    weight = jnp.exp((logits - jnp.max(logits, axis=1, keepdims=True)).astype(jnp.float32))
-    return _invert(running_total(weight), uniform)
+    """Written out for each option, so that the draws run in whole vectors."""
+    logits = barrier(logits.T)
+    weights = barrier(jnp.exp((logits - barrier(reduce(jnp.maximum, [*logits]))[None]).astype(SINGLE)))
+    *totals, total = accumulate([*weights])
+    return barrier(reduce(operator.add, ((own <= uniform * total).astype(jnp.int32) for own in totals)))
 
 
 def _invert(cumulative: Float[Array, "draw option"], uniform: Float[Array, "draw"]) -> Int[Array, "draw"]:

@@ -87,8 +87,8 @@ def as_grid(table: Table, sums: ForwardBackward, model: BaseModel) -> Grid:
     within_cdf = cell_of + (before - before[table.edges[:-1]][cell_of])
     weights = sums.steps.group_weights(sums.log_backward[:-1], GROUP, num_cells // GROUP)
     group_cdf = np.zeros((num_slots, num_cells, num_cells // GROUP), np.float32)
-    cumulative = np.cumsum(weights, axis=-1)
-    group_cdf[: len(weights), :used] = cumulative / np.maximum(cumulative[..., -1:], 1e-300)
+    group_cdf[: len(weights), :used] = weights / np.maximum(weights.sum(axis=-1, keepdims=True), 1e-300)
+    np.cumsum(group_cdf[: len(weights)], axis=-1, out=group_cdf[: len(weights)])
     log_evidence = np.full((num_cells, num_cells), -np.inf)
     log_evidence[table.start, table.stop] = table.log_evidence
     more_cells, more_counts = (0, num_cells - used), (0, num_slots - len(sums.log_count))

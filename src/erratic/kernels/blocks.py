@@ -144,11 +144,7 @@ def replace_blocks(
     )
     take = barrier(metropolis(uniform[:, :size], gained - lost + proposal.log_ratio))
     count, bounds, source = splice(old, new, take)
-    spliced = state._replace(count=count, bounds=bounds, segments=join(state.segments, rows, source))
-    if state.seeds is not None:
-        spliced = spliced._replace(
-            seeds=join(state.seeds, seeds, source), shared=choose(take[:, 0], shared, state.shared)
-        )
+    moved = state._replace(count=count, bounds=bounds, shared=choose(take[:, 0], shared, state.shared))
 
     donor = proposal.donor_old
     donor_ratio = donor_term(*splice(donor, proposal.donor_new, take)[:2]) - donor_term(
@@ -156,7 +152,11 @@ def replace_blocks(
     )
     late_ratio = jnp.sum(jnp.where(take, proposal.late_log_ratio, 0.0), axis=1)
     accept = metropolis(
-        uniform[:, size], partition_log_ratio(target, spliced, state) + donor_ratio + late_ratio
+        uniform[:, size], partition_log_ratio(target, moved, state) + donor_ratio + late_ratio
     )
     replaced = jnp.sum(jnp.where(take, jnp.diff(old.firsts), 0), axis=1)
-    return choose(accept, spliced, state), Info.of(state.count, replaced * accept)
+    source = barrier(choose(accept, source, slots(size)))
+    moved = choose(accept, moved, state)._replace(segments=join(state.segments, rows, source))
+    if state.seeds is not None:
+        moved = moved._replace(seeds=join(state.seeds, seeds, source))
+    return moved, Info.of(state.count, replaced * accept)

@@ -2,7 +2,8 @@
 
 Every segment keeps its seed and is drawn again, so its parameters follow the shared ones. In these
 non-centred terms the whole partition is one block, and a segment's weight is all of its density. The step is
-a random walk or an independent draw at random: the first finds the posterior, and the second crosses it.
+a random walk or a turn at random: the first finds the posterior, and the second crosses it. A turn adds to
+each parameter's quantile in a fit to the posterior, modulo 1, and has the ratio of an independent draw.
 """
 
 import jax.numpy as jnp
@@ -12,11 +13,13 @@ from erratic.grid.proposal import Partitions
 from erratic.kernels.blocks import BlockProposal, Blocks
 from erratic.kernels.state import State
 from erratic.models.pointwise import PointwiseTarget
-from erratic.models.student import log_student4, student4_quantile
+from erratic.models.student import log_student4, student4_cdf, student4_quantile
 from erratic.padded import choose
 
 WALK_RANGE = (0.2, 4.0)
-"""In the width of the independent draw. The size is random, since the covariance is only a guess."""
+"""In the width of that fit. The size is random, since the covariance is only a guess."""
+LEAST_TURN = 0.25
+"""Either way. A turn then correlates negatively with its start, and so does its distance from the median."""
 
 
 def propose_shared(
@@ -25,8 +28,10 @@ def propose_shared(
     """The donor is left as it is."""
     origin, slope, root, inverse, _, walk = target.shared_proposal
     centre = origin[None] + slope[None] * state.count[:, None]
-    old, step = (state.shared - centre) @ inverse.T, student4_quantile(uniform[:, 2 : 2 + len(root)])
+    old, level = (state.shared - centre) @ inverse.T, uniform[:, 2 : 2 + len(root)]
     size, walks = WALK_RANGE[0] * (WALK_RANGE[1] / WALK_RANGE[0]) ** uniform[:, :1], uniform[:, 1] < walk
+    turned = (student4_cdf(old) + LEAST_TURN + (1 - 2 * LEAST_TURN) * level) % 1
+    step = student4_quantile(jnp.where(walks[:, None], level, turned))
     new = jnp.where(walks[:, None], old + size * step, step)
     shared = centre + new @ root.T
 

@@ -100,11 +100,11 @@ class SegmentModel(ABC):
     ) -> Float[Array, "piece width"]:
         """The log likelihood of each observation, also beyond its segment's ends."""
 
-    def scale_scores(
+    def terms_and_scores(
         self, given: Given, pieces: Pieces, parameters: Float[Array, "piece parameter"]
-    ) -> Float[Array, "piece width"]:
-        """The slope of each of `log_terms` in a scale, over its standard deviation. They sharpen the grid."""
-        return jnp.zeros(pieces.time.shape)
+    ) -> tuple[Float[Array, "piece width"], Float[Array, "piece width"]]:
+        """`log_terms`, and the slope of each in a scale over its standard deviation, to sharpen the grid."""
+        return self.log_terms(given, pieces, parameters), jnp.zeros(pieces.time.shape)
 
     def log_likelihood(
         self, given: Given, spans: Spans, parameters: Float[Array, "segment parameter"]

@@ -16,3 +16,8 @@ def log_student4(value: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
 def student4_quantile(level: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
     sine = 2 * jnp.sin(jnp.arcsin(2 * level - 1) / 3)
     return 2 * sine * jax.lax.rsqrt(1 - sine**2)
+
+
+def student4_cdf(value: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
+    sine = value * jax.lax.rsqrt(4 + value**2)
+    return 0.5 + sine * (3 - sine**2) / 4

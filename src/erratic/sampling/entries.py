@@ -84,7 +84,9 @@ class Fitter(NamedTuple):
         total, program, results = len(arrays[0]), self.compiled(function), []
         arrays = jax.tree.map(lambda x: x.astype(np.int32) if x.dtype.kind == "i" else x, arrays)
         for first in range(0, total, size):
-            rows = np.arange(first, first + size).clip(max=total - 1)
+            # The last row is the longest segment, which would be a costly filler.
+            rows = np.arange(first, first + size)
+            rows[rows >= total] = 0
             results.append(
                 program(self.series, self.shared[None], *jax.tree.map(lambda x, rows=rows: x[rows], arrays))
             )
@@ -128,9 +130,7 @@ def _terms(
     series: SegmentModel, shared: Array, start: Array, stop: Array, first: Array, parameters: Array
 ) -> tuple[Array, Array]:
     pieces = Pieces(0 * start, Spans(0 * start, start, stop), first)
-    given = series.given(shared)
-    terms = jnp.fmax(series.log_terms(given, pieces, parameters), MIN_TERM)
+    terms, scores = series.terms_and_scores(series.given(shared), pieces, parameters)
     own = (start[:, None] <= pieces.time) & pieces.inside
-    return terms + jnp.where(own, SEARCH_PENALTY, -SEARCH_PENALTY) / (stop - start)[:, None], jnp.nan_to_num(
-        series.scale_scores(given, pieces, parameters)
-    )
+    penalty = jnp.where(own, SEARCH_PENALTY, -SEARCH_PENALTY) / (stop - start)[:, None]
+    return jnp.fmax(terms, MIN_TERM) + penalty, jnp.nan_to_num(scores)

@@ -1,6 +1,6 @@
 """The draws of a run so far, thinned so that their memory stays bounded."""
 
-from math import gcd
+from math import ceil, gcd
 
 import jax
 import numpy as np
@@ -8,6 +8,9 @@ from jaxtyping import Float, Int
 
 from erratic.draws import NO_CUT, Draw
 from erratic.kernels.schedules import Record
+
+STEPS = 4
+"""In which a run doubles its length."""
 
 
 class History:
@@ -17,8 +20,8 @@ class History:
         self.num_draws, self.spectrum_stride, self.n_obs = num_draws, spectrum_stride, n_obs
         self.num_iterations, self.length = 0, num_draws * stride
         self._stride = stride
-        # Half as long again, a run has its spectra at every third of these.
-        self._spectra_every = spectrum_stride // gcd(spectrum_stride, 2)
+        # A run of any allowed length has its spectra among these.
+        self._spectra_every = spectrum_stride // gcd(spectrum_stride, STEPS)
         self._parts: dict[str, list[np.ndarray]] = {}
         self._moves: list[str] = []
         self._totals: Float[np.ndarray, "chain move 2"] | float = 0.0
@@ -30,8 +33,8 @@ class History:
 
     @property
     def next_length(self) -> int:
-        """The first length times 1.5, 2, 3, 4, 6 and so on."""
-        return self.length + (self.num_draws * self._stride + 1) // 2
+        """The first length times 1.25, 1.5, 1.75, 2, 2.5, 3 and so on."""
+        return self.length + ceil(self.num_draws * self._stride / STEPS)
 
     def add(self, record: Record, num_iterations: int) -> None:
         record = jax.tree.map(lambda x: np.asarray(x)[:num_iterations], record)

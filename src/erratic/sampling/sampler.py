@@ -77,7 +77,7 @@ class Sampler(ABC):
         state = yield from self.advance(rng, self.start(rng, settings.num_chains), settings.warmup, history)
         if self.grid is not None and settings.warmup:
             share = history.acceptance()["crossover"].mean()
-            stride = np.interp(share, [0.3, 0.75], [2, int(self.grid.widest_stride)])
+            stride = np.interp(share, [0.35, 0.75], [2, int(self.grid.widest_stride)])
             self.grid = self.grid._replace(widest_stride=jax.device_put(np.int32(stride)))
         return state
 

@@ -12,8 +12,8 @@ from erratic.sampling.history import History
 
 CHANCE = (2, 8), (0.8, 0.45)
 """Their share of the second moves, by the mean count. With few cuts, they are what mixes slowest."""
-WALK = 0.15
-"""Of their moves. It is only there for where the independent draws are too narrow."""
+WALK = 0.08
+"""Of their moves. It is only there for where the fit is too narrow."""
 RIDGE = 50
 """The slope is shrunk as if by this many draws, one segment from the mean count, that show none."""
 

@@ -8,11 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import gammaln
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from erratic.models.pieces import OFFSETS, WIDTH, Pieces, Spans, sum_over_pieces
 from erratic.models.robust.innovations import scale_ratio, variance_ratio
-from erratic.padded import barrier, log_product, rows_at, short_sum, slots, sum_of_logs
+from erratic.padded import barrier, log_product, rows_at, short_sum, slots
 
 LOG_SCALE, LEVEL, SLOPE, PACF = 0, 1, 2, slice(3, None)
 RADIX = 16
@@ -33,8 +33,10 @@ class Observed(NamedTuple):
     """The root of each observation's precision, padded as the shocks are. Errors are multiplied by it."""
     num_open: Float[Array, "boundary"]
     """The observations with any precision before each place."""
-    log_squares: Float[Array, "boundary"]
-    """The sum of the logs of the squared shocks before each place."""
+    total_size: Float[Array, "boundary"]
+    """The sum of `Units.sizes` before each place."""
+    is_plain: Bool[Array, ""]
+    """Whether every lead is 0 and every gain 1."""
 
     @property
     def first(self) -> Float[Array, ""]:
@@ -45,6 +47,16 @@ class Observed(NamedTuple):
         past = len(self.lead) - len(self.gain)
         first, last = (t + rows_at(self.lead, t + past) for t in (spans.start, spans.stop - 1))
         return (first + last) / 2, last - first + 1
+
+    def windows(self, pieces: Pieces, lags: int) -> tuple[Array, Array]:
+        """The pieces' values and leads, with so many earlier ones."""
+        later = pieces._replace(first=pieces.first + (len(self.values) - len(self.gain) - lags))
+        return later.windows(self.values, lags), later.windows(self.lead, lags)
+
+    def typical_power(self, spans: Spans) -> Float[Array, "segment"]:
+        """The variance of normal shocks of the same mean size."""
+        total = rows_at(self.total_size, spans.stop) - rows_at(self.total_size, spans.start)
+        return np.pi / 2 * (total / spans.length) ** 2
 
     def count_open(self, spans: Spans) -> Float[Array, "segment"]:
         return rows_at(self.num_open, spans.stop) - rows_at(self.num_open, spans.start)
@@ -83,9 +95,8 @@ class Noise(NamedTuple):
         )(chain, first)
 
     def log_student(self, error: Float[Array, "item time"], h: Float[Array, "item #time"]) -> Array:
-        log_h, log_misfit = barrier(
-            (jnp.log(h), jnp.log(barrier(1 + error**2 / (h * self.stretch[:, None]))))
-        )
+        log_misfit = jnp.log(barrier(1 + error**2 / (h * self.stretch[:, None])))
+        log_h, log_misfit = barrier((jnp.log(h), log_misfit))
         return self.log_constant[:, None] - 0.5 * (log_h + (self.nu[:, None] + 1) * log_misfit)
 
 
@@ -103,59 +114,36 @@ def errors(observed: Observed, pieces: Pieces, filters: Filters) -> Float[Array,
     own, max_order = filters.T[..., None], filters[:, PHI].shape[1]
     at_first = barrier(own[INTERCEPT] + own[DRIFT] * (pieces.first[:, None] - own[MIDDLE]))
 
-    def with_lags(order: int, filters: Filters) -> Array:
-        own, later = filters.T[..., None], pieces._replace(first=pieces.first + (max_order - order))
-        window = barrier(
-            later.windows(observed.values, order) - own[RISE] * later.windows(observed.lead, order)
-        )
+    def with_lags(order: int, filters: Filters, *, is_plain: bool = False) -> Array:
+        own, (values, lead) = filters.T[..., None], observed.windows(pieces, order)
+        window = barrier(values if is_plain else values - own[RISE] * lead)
         error = window[:, order:] - at_first - own[DRIFT] * OFFSETS.astype(float)
         for lag in range(order):
             error -= own[PHI][lag] * window[:, order - 1 - lag :][:, :WIDTH]
-        return error * pieces.windows(observed.gain)
+        return error if is_plain else error * pieces.windows(observed.gain)
 
-    low = min(LOW_ORDER, max_order)
-    return jax.lax.cond(
-        jnp.all(own[ORDER] <= low), partial(with_lags, low), partial(with_lags, max_order), filters
-    )
+    quick = partial(with_lags, min(LOW_ORDER, max_order), is_plain=True)
+    is_quick = observed.is_plain & jnp.all(own[ORDER] <= LOW_ORDER)
+    return jax.lax.cond(is_quick, quick, partial(with_lags, max_order), filters)
 
 
 def variances(noise: Noise, filters: Filters, chain: Array, first: Array) -> Float[Array, "segment #width"]:
     return filters[:, BASE, None] + filters[:, REACTION, None] * noise.recent_in(chain, first)
 
 
-class Opening(NamedTuple):
-    """The series' first observations, which have fewer past ones than a segment's order."""
-
-    error: Float[Array, "lag segment"]
-    h: Float[Array, "lag segment"]
-
-
-def log_terms(
+def terms_and_scores(
     observed: Observed, noise: Noise, pieces: Pieces, parameters: Float[Array, "piece parameter"]
-) -> Float[Array, "piece width"]:
+) -> tuple[Float[Array, "piece width"], Float[Array, "piece width"]]:
     noise = noise.at(pieces.spans.chain)
     own, opening = filter_and_opening(observed, noise, pieces.spans, parameters)
-    terms = noise.log_student(
-        errors(observed, pieces, own), variances(noise, own, pieces.spans.chain, pieces.first)
-    )
-    early = barrier(jnp.pad(noise.log_student(opening.error.T, opening.h.T), ((0, 0), (0, WIDTH))))
-    early = barrier(
-        jax.vmap(lambda row, first: jax.lax.dynamic_slice(row, (first,), (WIDTH,)))(early, pieces.first)
-    )
-    return jnp.where(pieces.time < own[:, ORDER, None], early, terms) * (pieces.windows(observed.gain) > 0)
-
-
-def scale_scores(
-    observed: Observed, noise: Noise, pieces: Pieces, parameters: Float[Array, "piece parameter"]
-) -> Float[Array, "piece width"]:
-    noise = noise.at(pieces.spans.chain)
-    own, _ = filter_and_opening(observed, noise, pieces.spans, parameters)
-    squares, nu = errors(observed, pieces, own) ** 2, noise.nu[:, None]
-    h = variances(noise, own, pieces.spans.chain, pieces.first)
-    scores = ((nu + 1) * squares / (h * noise.stretch[:, None] + squares) - 1) * barrier(
-        jnp.sqrt(0.5 + 1.5 / nu)
-    )
-    return jnp.where((pieces.time >= own[:, ORDER, None]) & (pieces.windows(observed.gain) > 0), scores, 0.0)
+    error, h = errors(observed, pieces, own), variances(noise, own, pieces.spans.chain, pieces.first)
+    is_early, is_open = pieces.time < own[:, ORDER, None], pieces.windows(observed.gain) > 0
+    early = barrier(jnp.pad(opening.T, ((0, 0), (0, WIDTH))))
+    early = jax.vmap(lambda row, first: jax.lax.dynamic_slice(row, (first,), (WIDTH,)))(early, pieces.first)
+    terms = jnp.where(is_early, barrier(early), noise.log_student(error, h))
+    nu, share = noise.nu[:, None], error**2 / (h * noise.stretch[:, None] + error**2)
+    scores = ((nu + 1) * share - 1) * barrier(jnp.sqrt(0.5 + 1.5 / nu))
+    return terms * is_open, jnp.where(is_open & ~is_early, scores, 0.0)
 
 
 def log_likelihood(
@@ -192,19 +180,16 @@ def log_likelihood(
     )
     misfit = (each.nu + 1) * misfit - each.nu * sum(scales)
     constant = each.log_constant - 0.5 * jnp.log(base if noise.recent is None else 1 / each.stretch)
-    time = slots(len(opening.h)).T
+    time = slots(len(opening)).T
     counts = (spans.start[None] <= time) & (time < later.start[None]) & (observed.gain[time] > 0)
-    factors = opening.h, 1 + opening.error**2 / (opening.h * each.stretch[None])
-    log_h, log_misfit = (sum_of_logs([*barrier(jnp.where(counts, x, 1.0))]) for x in factors)
-    num_early = observed.count_open(spans._replace(stop=later.start))
-    early = num_early * each.log_constant - 0.5 * (log_h + (each.nu + 1) * log_misfit)
+    early = short_sum(barrier(jnp.where(counts, opening, 0.0)))
     return early + observed.count_open(later) * constant - 0.5 * misfit
 
 
 def filter_and_opening(
     observed: Observed, noise: Noise, spans: Spans, parameters: Float[Array, "segment parameter"]
-) -> tuple[Filters, Opening]:
-    """Levinson's recursion, and the forecasts of the series' first observations.
+) -> tuple[Filters, Float[Array, "lag segment"]]:
+    """Levinson's recursion, and the log likelihood of each of the series' first observations.
 
     One with fewer past ones than the order is predicted from those it has, as the stationary process would
     be. `noise` has an entry a segment.
@@ -213,21 +198,27 @@ def filter_and_opening(
     max_order = len(pacf)
     lag = slots(max_order).T
     order = barrier(reduce(jnp.maximum, [*jnp.where(jnp.abs(pacf) > 0, lag + 1, 0)]))
-    middle, gain = barrier(observed.middle_and_duration(spans)[0]), observed.gain[:max_order, None]
+    middle = barrier(observed.middle_and_duration(spans)[0])
     values, lead = (x[max_order : 2 * max_order, None] for x in (observed.values, observed.lead))
     centred = values - level[None] - slope[None] * (lag + lead - middle[None])
-
-    def step_up(known: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        phi, forecasts = carry
-        weight, mirror = pacf[known][None], known - 1 - lag[:, 0]
-        forecasts = jax.lax.dynamic_update_index_in_dim(
-            forecasts, short_sum(phi * rows_at(centred, mirror)), known, 0
-        )
-        return jnp.where(lag < known, phi - weight * rows_at(phi, mirror), (lag == known) * weight), forecasts
-
-    phi, forecasts = jax.lax.fori_loop(jnp.int32(0), jnp.max(order), step_up, (jnp.zeros(pacf.shape),) * 2)
-    delta, kappa = 1 - short_sum(phi), short_sum((lag + 1) * phi)
     base = noise.own_share * jnp.exp(2 * parameters[:, LOG_SCALE]) + observed.floor**2
+
+    def step_up(known: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        """With t lags in place of p, the variance lacks the factors 1 − ψₖ² from k = t + 1 on."""
+        (phi, opening, unexplained), weight, mirror = carry, pacf[known][None], known - 1 - lag[:, 0]
+        error = (centred[known] - short_sum(phi * rows_at(centred, mirror))) * observed.gain[known]
+        h = base if noise.recent is None else base + noise.reaction * noise.recent[spans.chain, known]
+        term = noise.log_student(error[:, None], (h / unexplained)[:, None])[:, 0]
+        phi = jnp.where(lag < known, phi - weight * rows_at(phi, mirror), (lag == known) * weight)
+        return (
+            phi,
+            jax.lax.dynamic_update_index_in_dim(opening, term, known, 0),
+            unexplained / (1 - weight[0] ** 2),
+        )
+
+    first = jnp.zeros(pacf.shape), jnp.zeros(pacf.shape), reduce(operator.mul, [*(1 - pacf**2)])
+    phi, opening, _ = jax.lax.fori_loop(jnp.int32(0), jnp.max(order), step_up, first)
+    delta, kappa = 1 - short_sum(phi), short_sum((lag + 1) * phi)
     fields = (
         order.astype(float),
         delta * level + kappa * slope,
@@ -237,12 +228,7 @@ def filter_and_opening(
         base,
         noise.reaction,
     )
-    filters = barrier(jnp.concatenate([jnp.stack(barrier(fields)), phi]).T)
-    h = base[None] + noise.reaction[None] * noise.recent_in(spans.chain, 0 * spans.start)[:, :max_order].T
-    # With t lags in place of p, the variance lacks the factors 1 − ψₖ² from k = t + 1 on.
-    kept = barrier(1 - pacf**2)
-    unexplained = reduce(operator.mul, [jnp.where(lag <= k, kept[k][None], 1.0) for k in range(max_order)])
-    return filters, Opening((centred - forecasts) * gain, h / unexplained)
+    return barrier(jnp.concatenate([jnp.stack(barrier(fields)), phi]).T), opening
 
 
 def recent_power(shocks: Float[Array, "time"], decay: Float[Array, "chain"]) -> Float[Array, "chain time"]:

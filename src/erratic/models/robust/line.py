@@ -1,75 +1,50 @@
 """The Gaussian posterior of a segment's level and slope, each in its prior's standard deviations."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
+from jax.lax import rsqrt
 from jaxtyping import Array
 
 
 class Line(NamedTuple):
-    """The log density is −½ u′Pu + u′b for u = (level, slope)."""
+    """Of the slope, and of the level given the slope: its mean falls by `coupling` as that rises by 1."""
 
-    level_level: Array
-    level_slope: Array
-    slope_slope: Array
-    level_gradient: Array
-    slope_gradient: Array
+    level: Array
+    slope: Array
+    level_precision: Array
+    slope_precision: Array
+    coupling: Array
 
     @classmethod
-    def regressed(
-        cls, loadings: tuple[Array, ...], sums: tuple[Array, ...], variance: Array | float
-    ) -> "Line":
-        """c and d are (A·level + B·slope, C·slope) for the `loadings` A, B and C.
-
-        `sums` are those of 1, t and t² and of the residual times 1 and t, with the regression's weights.
-        """
-        (a, b, c), (one, time, square, own, timed) = loadings, (x * (1 / variance) for x in sums)
-        cross = b * one + c * time
-        return cls(
-            1 + a * a * one,
-            a * cross,
-            1 + b * cross + c * (b * time + c * square),
-            a * own,
-            b * own + c * timed,
-        )
+    def regressed(cls, loadings: tuple[Any, ...], sums: Any, delta: Array, h: Array | int) -> "Line":
+        """For loadings A, B and C, c is A·level + B·slope and d is C·slope. `sums` are two rows of `gram`."""
+        (a, b, c), (one, time, last, now, _, square, late, timed) = loadings, (x * (1 / h) for x in sums)
+        own, timed = now - (1 - delta) * last, timed - (1 - delta) * late
+        cross, precision = b * one + c * time, 1 + a * a * one
+        coupling = a * cross / precision
+        slope_precision = 1 + ((b - coupling * a) * cross + c * (b * time + c * square)).clip(0)
+        slope = ((b - coupling * a) * own + c * timed) / slope_precision
+        return cls(a * own / precision - coupling * slope, slope, precision, slope_precision, coupling)
 
     @property
-    def coupling(self) -> Array:
-        return self.level_slope / self.level_level
-
-    @property
-    def slope_precision(self) -> Array:
-        """With the level integrated out."""
-        return jnp.maximum(self.slope_slope - self.coupling * self.level_slope, 1.0)
-
-    @property
-    def mean(self) -> tuple[Array, Array]:
-        slope = (self.slope_gradient - self.coupling * self.level_gradient) / self.slope_precision
-        return self.level_gradient / self.level_level - self.coupling * slope, slope
-
-    @property
-    def determinant(self) -> Array:
-        return self.level_level * self.slope_precision
+    def volume(self) -> Array:
+        return rsqrt(self.level_precision * self.slope_precision)
 
     def draw(self, noise: Array) -> tuple[Array, Array]:
-        (level, slope), step = self.mean, noise[1] * jax.lax.rsqrt(self.slope_precision)
-        return level - self.coupling * step + noise[0] * jax.lax.rsqrt(self.level_level), slope + step
+        own, step = noise[0] * rsqrt(self.level_precision), noise[1] * rsqrt(self.slope_precision)
+        return self.level + own - self.coupling * step, self.slope + step
 
-    def squares(self, level: Array, slope: Array) -> Array:
+    def squares(self, level: Array | int, slope: Array | int) -> Array:
         """The squared length of the noise that `draw` turns into these."""
-        mean = self.mean
-        step = slope - mean[1]
-        return (
-            self.slope_precision * step**2 + self.level_level * (level - mean[0] + self.coupling * step) ** 2
-        )
+        own, step = level - self.level + self.coupling * (slope - self.slope), slope - self.slope
+        return self.level_precision * own**2 + self.slope_precision * step**2
 
-    def observe(
-        self, value: Array, design: tuple[Array, Array], variance: Array, nu: Array
-    ) -> tuple["Line", Array, Array]:
-        """After one Student observation, with its forecast's variance and misfit."""
-        (x, y), (level, slope) = design, self.mean
-        total = variance + x**2 / self.level_level + (y - self.coupling * x) ** 2 / self.slope_precision
-        misfit = 1 + (value - x * level - y * slope) ** 2 / (nu * total)
-        added = (term * (1 / (misfit * variance)) for term in (x * x, x * y, y * y, x * value, y * value))
-        return Line(*(old + new for old, new in zip(self, added, strict=True))), total, misfit
+    def observe(self, value: Array, x: Array, y: Array, h: Array, nu: Array) -> tuple["Line", Array, Array]:
+        """After a Student observation of x·level + y·slope, with its forecast's variance and misfit."""
+        error, tilt = value - x * self.level - y * self.slope, y - self.coupling * x
+        own, step = x / self.level_precision, tilt / self.slope_precision
+        misfit = 1 + error**2 / (nu * (total := h + x * own + tilt * step))
+        gain, precision = error / (total + (misfit - 1) * h), self.level_precision + x * x / (misfit * h)
+        means = self.level + (own - self.coupling * step) * gain, self.slope + step * gain
+        precisions = precision, self.slope_precision + tilt**2 / (misfit * h + x * own)
+        return Line(*means, *precisions, self.coupling + x * tilt / (misfit * h * precision)), total, misfit

@@ -11,39 +11,35 @@ from jaxtyping import Array, Float, Int
 from erratic.models.pieces import Spans
 from erratic.models.pointwise import Proposed, widening
 from erratic.models.robust import priors
-from erratic.models.robust.forms import EDGES, Fits, at_delta
+from erratic.models.robust.forms import EDGES, Fits
 from erratic.models.robust.likelihood import Noise, Observed
 from erratic.models.robust.line import Line
 from erratic.padded import SINGLE, barrier, columns_at, last_at_most, rough_log, rows_at, short_sum, slots
 
 NUM_CHOICES = 7
 """Uniform numbers for the form, the scale, δ, the line and a provisional line. Each lag takes one more."""
-LOGISTIC_WIDTH = 0.6
+LOGISTIC_WIDTH = 0.58
 """In standard errors: the logistic nearest a normal is 0.57 wide, and too wide is safer than too narrow."""
 
 
 def propose(
-    observed: Observed,
-    noise: Noise,
-    spans: Spans,
-    fits: Fits,
-    entry: Int[Array, "segment"],
-    uniform: Float[Array, "noise segment"],
+    observed: Observed, noise: Noise, spans: Spans, fits: Fits, entry: Int[Array, "segment"], uniform: Array
 ) -> Proposed:
-    """`noise` has an entry a segment."""
+    """`noise` has an entry a segment, and `uniform` a column."""
     max_order, (u_form, u_scale, u_delta), u_line = fits.lags.shape[1], uniform[:3], uniform[3:5]
-    steps, normal = barrier(LOGISTIC_WIDTH * rough_log(u_line / (1 - u_line))), _normal(uniform[5:])
+    steps, normal = barrier(LOGISTIC_WIDTH * rough_log(u_line / (1 - u_line))), _normal(uniform[5:7])
 
     highest = jnp.minimum(jax.lax.div(spans.length, np.int32(priors.OBSERVATIONS_PER_LAG)), max_order)
     form, _, form_chance = _invert(fits.cumulative, entry, 3 * highest + 3, u_form)
     order, trend, row = barrier((form // 3, form % 3, entry * fits.forms.shape[1] + form))
     numbers = barrier(columns_at(fits.forms.reshape(-1, fits.forms.shape[2]), row).astype(float))
-    low, high, kappa, estimate, information, *marginal_sums = numbers
+    low, high, kappa, estimate, information, log_volume, *marginal_sums = numbers
     regressions = fits.regressions.reshape(2 * len(fits.forms), -1)
-    middle, length, unit, recent, *sums = columns_at(regressions, 2 * entry + (order > 0))
+    middle, length, power, unit, recent, *sums = columns_at(regressions, 2 * entry + (order > 0))
 
     own_middle, duration = barrier(observed.middle_and_duration(spans))
     wider = barrier(widening(middle, length, own_middle, duration))
+    estimate *= jnp.where(order > 0, 1.0, (observed.typical_power(spans) / power).clip(0.5, 2))
     least = barrier(observed.floor**2 + noise.reaction * recent)
     log_scale, h, scale_density = _draw_scale(estimate, information / wider, least, noise.own_share, u_scale)
     cell, within, cell_chance = _invert(fits.deltas, row, len(EDGES) - 1, u_delta)
@@ -59,38 +55,35 @@ def propose(
         return delta * widths[0], (kappa + delta * (middle - own_middle)) * widths[1], delta * widths[1]
 
     # ψ is drawn given a provisional line. The ratio of that line's two densities leaves the density of ψ.
-    marginal = Line.regressed(loadings(kappa), at_delta(marginal_sums, delta), variance)
+    marginal = Line.regressed(loadings(kappa), marginal_sums, delta, variance)
     provisional, (a, b, c) = barrier(marginal.draw(normal)), loadings(kappa)
     residual = barrier((-a * provisional[0] - b * provisional[1], -c * provisional[1]))
-    offsets = barrier(jnp.where(order[None] > slots(max_order).T + 1, normal[2:], 0.0))
     deviation, num_lags = barrier((jnp.sqrt(variance), jnp.max(order)))
 
-    def add_lag(lag: Array, totals: Array) -> Array:
-        own = barrier(rows_at(fits.lags.reshape(-1, totals.shape[1]), entry * max_order + lag))
+    def add_lag(lag: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
+        own = barrier(rows_at(fits.lags.reshape(-1, 4 + max_order), entry * max_order + lag))
+        step = jnp.where(lag + 1 < order, _normal(uniform[NUM_CHOICES + lag]), 0.0)
         mean = own[:, 0] * residual[0] + own[:, 1] * residual[1] + own[:, 2] * (delta - 1) + own[:, 3]
-        weight = barrier(jnp.where(lag + 1 < order, mean + deviation * offsets[lag], 0.0))
-        return totals + own * weight[:, None]
+        weight = barrier(jnp.where(lag + 1 < order, mean + deviation * step, 0.0))
+        return sums[0] + own * weight[:, None], sums[1] + step**2
 
-    totals = jax.lax.fori_loop(jnp.int32(0), num_lags - 1, add_lag, jnp.zeros((len(entry), 4 + max_order)))
-    totals = barrier(totals.T)
-    psi = totals[4:]
+    first = jnp.zeros((len(entry), 4 + max_order)), short_sum(normal**2)
+    totals, squares = jax.lax.fori_loop(jnp.int32(0), num_lags - 1, add_lag, first)
+    psi = (totals := barrier(totals.T))[4:]
     pacf = _partial_autocorrelations(jnp.diff(psi, axis=0, prepend=(delta - 1)[None]), num_lags)
-    given_lags = at_delta([*sums[:3], sums[3] - totals[0], sums[4] - totals[1], *sums[5:]], delta)
-    reverse = Line.regressed(loadings(kappa), given_lags, variance)
-    line = Line.regressed(loadings(barrier(1 - delta - short_sum(psi))), given_lags, variance)
-    opens, design = (spans.start == 0) & (order > 0), (widths[0], -own_middle * widths[1])
+    given_lags = [*sums[:3], sums[3] - totals[0], *sums[4:7], sums[7] - totals[1]]
+    reverse = Line.regressed(loadings(kappa), given_lags, delta, variance)
+    line = Line.regressed(loadings(barrier(1 - delta - short_sum(psi))), given_lags, delta, variance)
     unexplained = barrier(reduce(operator.mul, [*jnp.maximum(1 - pacf**2, 0)]))
-    stationary = barrier(jnp.where(opens, h / unexplained, jnp.inf))
-    line = line.observe(observed.first, design, stationary, noise.nu)[0]
+    stationary = barrier(jnp.where((spans.start == 0) & (order > 0), h / unexplained, 1e200))
+    line = line.observe(observed.first, widths[0], -own_middle * widths[1], stationary, noise.nu)[0]
     level, slope = barrier([x * width for x, width in zip(line.draw(steps), widths, strict=True)])
 
     density = form_chance * scale_density * jnp.where(order > 0, cell_chance / width, 1.0)
-    for k, precision in enumerate([line.level_level, line.slope_precision]):
+    for k, precision in enumerate([line.level_precision, line.slope_precision]):
         logistic = u_line[k] * (1 - u_line[k]) / LOGISTIC_WIDTH
         density *= jnp.where(trend > k, logistic * jnp.sqrt(precision) / widths[k], 1.0)
-    density *= jnp.sqrt(marginal.determinant / reverse.determinant)
-    squares = short_sum(normal[:2] ** 2) + short_sum(offsets**2) - reverse.squares(*provisional)
-    log_volume = barrier(rows_at(fits.log_volume.ravel(), entry * (max_order + 1) + order))
+    density, squares = density * reverse.volume / marginal.volume, squares - reverse.squares(*provisional)
     rest = squares / 2 + log_volume + jnp.maximum(order - 1, 0) * rough_log(deviation)
     log_prior = priors.log_form_prior(max_order, spans.length, order, trend)
     log_prior += priors.log_parameter_prior(widths, log_scale, level, slope)
@@ -104,9 +97,7 @@ def _normal(uniform: Array) -> Array:
     return 2**0.5 * barrier(jax.lax.erf_inv(signed)).astype(float)
 
 
-def _invert(
-    cumulative: Float[Array, "*row cell+1"], row: Array, num_cells: Array | int, uniform: Array
-) -> tuple[Array, Array, Array]:
+def _invert(cumulative: Array, row: Array, num_cells: Array | int, uniform: Array) -> tuple[Array, ...]:
     """Among a row's first cells, the one in which a level falls, how far into it, and its probability."""
 
     def at(cell: Array | int) -> Array:
@@ -153,9 +144,7 @@ def _draw_scale(
     return barrier((log_scale, least * (1 + ratio), density + is_under * student))
 
 
-def _partial_autocorrelations(
-    phi: Float[Array, "lag segment"], highest: Int[Array, ""]
-) -> Float[Array, "lag segment"]:
+def _partial_autocorrelations(phi: Float[Array, "lag segment"], highest: Int[Array, ""]) -> Array:
     """By Levinson's recursion run backwards."""
     lag = slots(len(phi))[0]
 

@@ -9,18 +9,17 @@ At uneven times, each lag is first moved along a rough slope to where it would h
 
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import solve_triangular
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float
 
 from erratic.models.pieces import WIDTH, Pieces, Spans, sum_over_pieces
 from erratic.models.robust.likelihood import BASE, DRIFT, INTERCEPT, ORDER, PHI, Filters, Noise, Observed
 from erratic.models.robust.priors import OBSERVATIONS_PER_LAG
-from erratic.padded import barrier, choose, log_product, on_matrices, rows_at, slots
+from erratic.padded import barrier, log_product, rough_log, rows_at, short_sum, slots
 
 ONE, TIME, LAST, NOW = 0, 1, 2, -1
 """The columns 1, t − middle, xₜ₋₁ and xₜ. The lagged differences lie between the last two."""
@@ -35,13 +34,15 @@ LAG_VARIANCE = 0.25
 """Of each ψ where the data say nothing of it, which gives about the volume of the stationary region. Σψ² is
 added, so that it holds back no coefficient that they do speak of."""
 ROUNDING = 1e-14
-"""Of a sum of squares, added so that it has a Cholesky factor."""
+"""Of a sum of squares, added so that no column is a sum of others."""
+
+Sums = tuple[Float[Array, "piece column column"], Float[Array, "piece 7"]]
 
 
 class Regression(NamedTuple):
     """The log likelihood near its mode, in units that give the innovations a variance of about 1."""
 
-    gram: Float[Array, "segment column column"]
+    gram: Float[Array, "column column segment"]
     size: Float[Array, "segment"]
     """The sum of squared errors that goes with that variance."""
     log_height: Float[Array, "segment"]
@@ -55,71 +56,54 @@ class Regression(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    coefficients: Float[Array, "segment column"]
-    order: Int[Array, "segment"]
+    coefficients: Float[Array, "column segment"]
+    """Where they are NaN, the series' shocks stand in for the errors."""
+    order: Float[Array, "segment"]
     base: Float[Array, "segment"]
     """The constant part of h."""
     lag_squares: Float[Array, "segment"]
     """Σψ² at the highest order."""
     gain: Float[Array, "segment"]
-    """In nats: what the step to this estimate promised."""
-    is_blank: Bool[Array, "segment"]
-    """Whether the series' shocks stand in for the errors."""
+    """In nats: what the step to this estimate promised, or 0 once that is little."""
 
 
 def regress(
     observed: Observed, noise: Noise, spans: Spans, guess: Filters, lags: int, slope: Array
-) -> Regression:
+) -> tuple[Regression, Estimate]:
     """With up to so many lags, starting from the guess if it is of that kind."""
-    each, max_order, zeros = noise.at(spans.chain), guess[:, PHI].shape[1], jnp.zeros(len(spans.start))
-    blank = Regression(jnp.zeros((len(zeros), lags + 3, lags + 3)), *[zeros] * 5)
+    each, size, zeros = noise.at(spans.chain), max(lags, 1) + 3, jnp.zeros(len(spans.start))
+    highest = jnp.clip(spans.length // OBSERVATIONS_PER_LAG, min(lags, 1), lags)
+    blank = jnp.zeros((len(zeros), size, size)), jnp.zeros((len(zeros), 7))
 
-    def reweigh(carry: tuple[Array, Regression, Estimate]) -> tuple[Array, Regression, Estimate]:
-        old, is_active = carry[2], carry[2].gain > CLOSE_ENOUGH
-        summand = partial(_weighted_sums, observed, noise, old, slope, max_order)
+    def reweigh(carry: tuple[Regression, Estimate, int]) -> tuple[Regression, Estimate, int]:
+        is_active = (old := carry[1]).gain > 0
         active = spans._replace(stop=jnp.where(is_active, spans.stop, spans.start))
-        sums = sum_over_pieces(active, summand, (blank.gram, jnp.zeros((len(zeros), 7))), TILE)
-        fit = _expand(*sums, each.nu, observed.count_open(spans), old.lag_squares)
-        least = observed.floor**2 + each.reaction * fit.recent
-        coefficients, order, ratio, lag_squares = _least_squares(fit, spans.length, least / fit.variance)
-        h, step = jnp.maximum(fit.variance * ratio, least), coefficients - old.coefficients
-        squares = jnp.sum(step[..., None] * fit.gram * step[:, None], axis=(1, 2))
-        gain = (squares + fit.information * jnp.log(h / fit.variance) ** 2) / 2 + CLOSE_ENOUGH * old.is_blank
-        new = Estimate(coefficients, order, observed.floor**2 + (h - least), lag_squares, gain, zeros > 0)
-        return carry[0] + 1, *choose(is_active, (fit, new), carry[1:])
+        gram, sums = sum_over_pieces(active, partial(_sums, observed, noise, old, slope), blank, TILE)
+        fit = _expand(barrier(gram.T), sums.T, each.nu, observed.count_open(spans), old.lag_squares)
+        new = _least_squares(fit, old, highest, spans.length, observed.floor**2, each.reaction * fit.recent)
+        fit, new = jax.tree.map(partial(jnp.where, is_active), (fit, new), carry[:2])
+        return fit, new, carry[2] + 1
 
-    def goes_on(carry: tuple[Array, Regression, Estimate]) -> Array:
-        left = jnp.where(carry[2].gain > CLOSE_ENOUGH, carry[2].gain, 0.0)
-        return (carry[0] < MAX_ROUNDS) & (left.mean() > LEFT_OVER)
+    def goes_on(carry: tuple[Regression, Estimate, int]) -> Array:
+        return (carry[2] < MAX_ROUNDS) & (jnp.mean(carry[1].gain) > LEFT_OVER)
 
-    # The coefficients of xₜ₋₁ and of the differences are sums of φ from each lag on.
-    onward = (guess[:, PHI] @ np.tri(max_order) * np.where(np.arange(max_order), -1, 1)[None])[:, :lags]
-    given = jnp.column_stack([guess[:, INTERCEPT], guess[:, DRIFT], onward, zeros])
-    # The mean log of a squared standard normal number is −1.27.
-    logs = rows_at(observed.log_squares, spans.stop) - rows_at(observed.log_squares, spans.start)
-    typical, highest = (
-        jnp.exp(logs / spans.length + 1.27) * each.own_share,
-        spans.length // OBSERVATIONS_PER_LAG,
-    )
-    guessed = jnp.isfinite(guess[:, BASE]) & ((guess[:, ORDER] > 0) == (lags > 0))
-    options = (
-        (given, guess[:, ORDER].astype(jnp.int32), guess[:, BASE]),
-        (0.0, highest.clip(max=lags), typical),
-    )
-    first = Estimate._make([*choose(guessed, *options), zeros, zeros + np.inf, ~guessed])
-    return jax.lax.while_loop(goes_on, reweigh, (jnp.int32(0), blank, first))[1]
+    # The coefficient of xₜ₋₁ is Σφ, and those of the differences are minus the sums from each lag on.
+    onward = jax.lax.cumsum(guess[:, PHI].T, reverse=True)[: size - 3]
+    given = jnp.vstack([guess[:, INTERCEPT], guess[:, DRIFT], onward[:1], -onward[1:], zeros])
+    guessed: Any = partial(jnp.where, jnp.isfinite(guess[:, BASE]) & ((guess[:, ORDER] > 0) == (lags > 0)))
+    base = guessed(guess[:, BASE], observed.typical_power(spans) * each.own_share)
+    first = Estimate(guessed(given, np.nan), guessed(guess[:, ORDER], highest), base, zeros, zeros + np.inf)
+    return jax.lax.while_loop(goes_on, reweigh, (Regression(blank[0].T, *[zeros] * 5), first, 0))[:2]
 
 
-def _weighted_sums(
-    observed: Observed, noise: Noise, estimate: Estimate, slope: Array, max_order: int, pieces: Pieces
-) -> tuple[Float[Array, "piece column column"], Float[Array, "piece 7"]]:
-    coefficients, order, base, *_, is_blank = (rows_at(x, pieces.segment)[..., None] for x in estimate)
+def _sums(observed: Observed, noise: Noise, old: Estimate, slope: Array, pieces: Pieces) -> Sums:
+    """Each piece's Gram matrix under the Student weights, and the seven sums that `_expand` names."""
+    coefficients, order, base, slope = (rows_at(x.T, pieces.segment)[..., None] for x in (*old[:3], slope))
     noise, gain = noise.at(pieces.spans.chain), pieces.windows(observed.gain)
-    design = _design(observed, pieces, rows_at(slope, pieces.segment), max_order, coefficients.shape[1] - 3)
-    fitted = sum(coefficients[:, k] * design[:, k] for k in range(design.shape[1] - 1))
-    error = barrier(jnp.where(is_blank, pieces.windows(observed.shocks), (design[:, NOW] - fitted) * gain))
-    recent = noise.recent_in(pieces.spans.chain, pieces.first)
-    h = base + noise.reaction[:, None] * recent
+    design = _design(observed, pieces, slope, coefficients.shape[1] - 3)
+    error = design[:, NOW] - sum(coefficients[:, k] * design[:, k] for k in range(design.shape[1] - 1))
+    error = barrier(jnp.where(jnp.isnan(error), pieces.windows(observed.shocks), error * gain))
+    h = base + noise.reaction[:, None] * (recent := noise.recent_in(pieces.spans.chain, pieces.first))
     counts = barrier(pieces.inside & (pieces.time >= order) & (gain > 0))
     spread = barrier(jnp.where(counts, noise.stretch[:, None] * h + error**2, 1.0))
     weight, precision = barrier((counts * (noise.nu[:, None] + 1) / spread, counts / h))
@@ -133,58 +117,54 @@ def _weighted_sums(
     return gram, jnp.stack([count, *sums, log_likelihood], axis=1)
 
 
+def _design(observed: Observed, pieces: Pieces, slope: Array, lags: int) -> Float[Array, "piece column time"]:
+    limit, (values, lead) = LARGEST_REGRESSOR * observed.spread, observed.windows(pieces, lags)
+    x = jnp.where(pieces.first[:, None] + slots(lags + WIDTH) >= lags, values, observed.first)
+    x, lead = barrier(jnp.clip(x, -limit, limit) - slope * lead), lead[:, lags:]
+    now, *past = (x[:, lags - lag :][:, :WIDTH] + slope * lead for lag in range(lags + 1))
+    line = jnp.ones(now.shape), pieces.time + lead - observed.middle_and_duration(pieces.spans)[0][:, None]
+    return barrier(jnp.stack([*line, past[0], *(a - b for a, b in pairwise(past)), now], axis=1))
+
+
 def _expand(gram: Array, sums: Array, nu: Array, length: Array, lag_squares: Array) -> Regression:
-    """The Student log likelihood to second order, from `_weighted_sums`."""
-    count, precision, fisher, recent, squares, score, log_likelihood = sums.T
+    """The Student log likelihood to second order."""
+    count, precision, fisher, recent, squares, score, log_likelihood = sums
     # The weights overstate its curvature in the mean by (ν + 3) / (ν + 1). They also take only ν / (ν + 3) of
     # the Newton step in log h. This takes the rest, within a factor of 2.
-    curvature, share = (nu + 1) / (nu + 3), nu / (nu + 3)
+    curvature, share, column = (nu + 1) / (nu + 3), nu / (nu + 3), slots(len(gram)).T
     rest = jnp.clip((score / precision) ** (1 / share) * count / (squares + 1e-300), 0.5, 2)
-    column, gram = slots(gram.shape[1]), curvature[:, None, None] * gram
-    is_lag = (column > LAST) & (column < column.size - 1)
-    ridge = is_lag / (LAG_VARIANCE + lag_squares[:, None])
-    ridge += ROUNDING * jnp.diagonal(gram, axis1=1, axis2=2) + 1e-30
+    ridge = ((column > LAST) & (column < len(gram) - 1)) / (LAG_VARIANCE + lag_squares) + 1e-30
+    gram = barrier(curvature * gram + np.eye(len(gram))[..., None] * (ridge + ROUNDING * gram))
+    size, height = curvature * count / rest, log_likelihood * length / count + curvature * squares / 2
     return Regression(
-        gram=gram + ridge[:, None] * np.eye(column.size)[None],
-        size=curvature * count / rest,
-        log_height=log_likelihood * length / count + curvature * squares / 2,
-        variance=precision / fisher,
-        recent=recent / fisher,
-        information=precision**2 / fisher * share / 2,
+        gram, size, height, precision / fisher, recent / fisher, precision**2 / fisher * share / 2
     )
 
 
-def _design(
-    observed: Observed, pieces: Pieces, slope: Float[Array, "piece"], max_order: int, num_lags: int
-) -> Float[Array, "piece column width"]:
-    limit, window = LARGEST_REGRESSOR * observed.spread, pieces.windows(observed.values, max_order)
-    has_value = pieces.first[:, None] + slots(max_order + WIDTH) >= max_order
-    x, lead = jnp.where(has_value, window, observed.first), pieces.windows(observed.lead, max_order)
-    x, lead = barrier(jnp.clip(x, -limit, limit) - slope[:, None] * lead), lead[:, max_order:]
-    lagged = [x[:, max_order - lag :][:, :WIDTH] for lag in range(num_lags + 1)]
-    now, *last = (own + slope[:, None] * lead for own in lagged[:2])
-    differences = [a - b for a, b in pairwise(lagged[1:])]
-    line = jnp.ones(now.shape), pieces.time + lead - observed.middle_and_duration(pieces.spans)[0][:, None]
-    return barrier(jnp.stack([*line, *last, *differences, now], axis=1))
-
-
 def _least_squares(
-    fit: Regression, length: Int[Array, "segment"], least: Float[Array, "segment"]
-) -> tuple[Float[Array, "segment column"], Int[Array, "segment"], Array, Array]:
-    """The coefficients of the order with the best AIC, that order, its variance over the fit's, and Σψ²."""
-    root = jnp.nan_to_num(on_matrices(jnp.linalg.cholesky, fit.gram))
-    order = slots(root.shape[1] - 2)
-    squares = jnp.cumsum(root[:, NOW, 2:] ** 2, axis=1, dtype=float)
-    squares = squares[:, -1:] - squares + root[:, NOW, 2:] ** 2
-    aic = fit.size[:, None] * jnp.log(jnp.maximum(squares, (least * fit.size)[:, None]))
+    fit: Regression, old: Estimate, highest: Array, length: Array, floor: Array, clustered: Array
+) -> Estimate:
+    """At the order with the best AIC. h is at least the floor and the part that GARCH gives it."""
+    products, weights = orthonormalise(fit.gram, ONE, jnp.max(highest) + 2)
+    order, explained, least = slots(len(weights)).T - 1, products[:, NOW], floor + clustered
+    variances = fit.variance / fit.size * (fit.gram[NOW, NOW] - jnp.cumsum(explained**2, axis=0))
     # The expansion is right for lower orders and sells higher ones short, so the order is chosen generously.
-    aic += 2 * order
-    highest = jnp.maximum(length // OBSERVATIONS_PER_LAG, 1)[:, None]
-    allowed = (min(1, order.size - 1) <= order) & (order <= highest)
-    best = jnp.argmin(jnp.where(allowed, aic, jnp.inf), axis=1).astype(jnp.int32)
-    orders = jnp.concatenate([best[:, None], jnp.minimum(highest, order.size - 1)], axis=1)
-    kept = jnp.where(slots(root.shape[1])[..., None] < orders[:, None] + 2, root[:, NOW, :, None], 0.0)
-    solved = on_matrices(partial(solve_triangular, lower=True, trans=1), root, kept)
-    coefficients, fullest = jnp.unstack(jnp.nan_to_num(solved), axis=2)
-    ratio = jnp.take_along_axis(squares, best[:, None], axis=1)[:, 0] / (fit.size * (1 - (best + 2) / length))
-    return coefficients, best, ratio, jnp.sum(fullest[:, LAST + 1 :] ** 2, axis=1)
+    aic = fit.size * rough_log(jnp.maximum(variances, least) / fit.variance) + 2 * order
+    best = jnp.argmin(jnp.where((highest.clip(max=1) <= order) & (order <= highest), aic, np.inf), 0) - 1.0
+    new, fullest = (short_sum((explained * (order <= own))[:, None] * weights) for own in (best, highest))
+    h = jnp.maximum(short_sum(variances * (order == best)) / (1 - (best + 2) / length), least)
+    step, rise = barrier(new - old.coefficients), jnp.log(h / fit.variance)
+    gain = (short_sum(step * short_sum(fit.gram * step[:, None])) + fit.information * rise**2) / 2
+    gain = jnp.where(jnp.isnan(step[ONE]), np.inf, jnp.where(gain > CLOSE_ENOUGH, gain, 0.0))
+    return Estimate(new, best, floor + (h - least), jnp.sum(fullest[LAST + 1 :] ** 2, axis=0), gain)
+
+
+def orthonormalise(gram: Array, first: int, stop: Array | int) -> list[Float[Array, "vector column segment"]]:
+    """Gram-Schmidt on a range of columns: each vector's products with all of them, and its weights."""
+    columns = jnp.hstack([gram, jnp.broadcast_to(np.eye(len(gram))[..., None], gram.shape)])
+
+    def add(column: Array, vectors: Array) -> Array:
+        rest = barrier(columns[column] - short_sum(vectors * vectors[:, column, None]))
+        return vectors.at[column - first].set(rest * barrier(jnp.nan_to_num(rest[column] ** -0.5, posinf=0)))
+
+    return jnp.split(jax.lax.fori_loop(first, stop, add, jnp.zeros_like(columns[max(first, 1) :])), 2, axis=1)

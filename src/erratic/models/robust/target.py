@@ -37,14 +37,16 @@ class RobustSeries(SegmentModel):
     ) -> "RobustSeries":
         after = time_capacity(len(series)) - len(series) + WIDTH
         precision = np.pad(design.precision_of(len(series)), (0, after))
+        lead = design.times_of(len(series)) - np.arange(len(series))
         arrays = (
             np.pad(series, (max_order, after)),
             np.pad(units.shocks, (0, after)),
             *np.array([units.floor, units.spread]),
-            np.pad(design.times_of(len(series)) - np.arange(len(series)), (max_order, after)),
+            np.pad(lead, (max_order, after)),
             np.sqrt(precision),
             np.r_[0.0, np.cumsum(precision > 0)],
-            np.r_[0.0, np.cumsum(np.pad(2 * np.log(np.hypot(units.shocks, units.floor)), (0, after)))],
+            np.r_[0.0, np.cumsum(np.pad(units.sizes, (0, after)))],
+            np.bool_(not lead.any() and np.all(precision[: len(series)] == 1)),
         )
         return cls(Observed(*jax.device_put(arrays)), max_order, garch)
 
@@ -72,7 +74,8 @@ class RobustSeries(SegmentModel):
         return OBSERVATIONS_PER_LAG * lags.max(axis=1)
 
     def fit(self, given: Noise, spans: Spans, guess: Float[Array, "segment parameter"]) -> Fits:
-        return fit_segments(self.observed, given, spans, guess)
+        with jax.numpy_rank_promotion("allow"):
+            return fit_segments(self.observed, given, spans, guess)
 
     def propose(
         self,
@@ -87,12 +90,12 @@ class RobustSeries(SegmentModel):
     def log_terms(
         self, given: Noise, pieces: Pieces, parameters: Float[Array, "piece parameter"]
     ) -> Float[Array, "piece width"]:
-        return likelihood.log_terms(self.observed, given, pieces, parameters)
+        return self.terms_and_scores(given, pieces, parameters)[0]
 
-    def scale_scores(
+    def terms_and_scores(
         self, given: Noise, pieces: Pieces, parameters: Float[Array, "piece parameter"]
-    ) -> Float[Array, "piece width"]:
-        return likelihood.scale_scores(self.observed, given, pieces, parameters)
+    ) -> tuple[Float[Array, "piece width"], Float[Array, "piece width"]]:
+        return likelihood.terms_and_scores(self.observed, given, pieces, parameters)
 
     def log_likelihood(
         self, given: Noise, spans: Spans, parameters: Float[Array, "segment parameter"]

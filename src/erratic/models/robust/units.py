@@ -10,6 +10,8 @@ from erratic.models.design import PLAIN, Design
 from erratic.scaling import DYNAMIC_RANGE, MAD_TO_SD, Standardised, rounding_noise, shrink
 
 SMOOTHING = 9
+OUTLYING = 6.0
+"""In medians of the shocks nearby, which is four standard deviations."""
 
 
 class Units(NamedTuple):
@@ -36,6 +38,12 @@ class Units(NamedTuple):
     @property
     def noise(self) -> float:
         return max(_typical(self.shocks), self.floor)
+
+    @property
+    def sizes(self) -> Float[np.ndarray, "time"]:
+        """Of the shocks, with the outliers cut back."""
+        sizes = np.hypot(self.shocks, self.floor)
+        return np.minimum(sizes, OUTLYING * median_filter(sizes, 2 * SMOOTHING + 1, mode="mirror"))
 
 
 def standardise(values: Float[np.ndarray, "time"], design: Design) -> Standardised:
