@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-SETS = ("countries", "turing", "seismograms", "garch countries", "garch sectors")
+SETS = ("countries", "turing", "seismograms", "sectors", "garch countries", "garch sectors")
 PEERS = ("ruptures", "Rbeast")
 ONSET_TOLERANCE = 10
 

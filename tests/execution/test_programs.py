@@ -2,12 +2,15 @@
 
 import os
 import pickle
+import re
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax.experimental.serialize_executable import serialize
@@ -267,3 +270,16 @@ def test_the_users_guards_do_not_reach_a_run_and_stay_set(name, value):
             assert fresh.submit(run).result() == ([0, 2, 5, 9], value)
         finally:
             jax.config.update(name, own)
+
+
+@pytest.mark.parametrize("order", [2, 12, 33])
+def test_no_batch_of_matrices_is_large_enough_for_jax_to_split(order):
+    """It would wait for its own threads, and two fits at once could hang."""
+    traced = jax.jit(partial(padded.on_matrices, jnp.linalg.eigh)).trace(
+        np.zeros((128, order, order), np.float32)
+    )
+    text = traced.lower(lowering_platforms=("cpu",)).as_text()
+    calls = re.findall(r"@lapack_.*? : \(tensor<([\dx]+)xf32>", text)
+    shapes = [[int(size) for size in call.split("x")] for call in calls]
+    assert shapes
+    assert all(np.prod(shape[:-2]) == 1 or np.prod(shape) * order <= 2**14 for shape in shapes)

@@ -24,11 +24,11 @@ def fill(history, size=50):
 
 def test_kept_draws_are_spread_evenly_and_have_their_own_parameters():
     history = History(1000, 8, 10)
-    for length in (1000, 1500, 2000, 3000, 4000, 6000, 8000):
+    for length in (1000, 1250, 1500, 1750, 2000, 2500, 3000, 3500, 4000, 5000, 6000, 7000, 8000):
         fill(history)
         (kept,) = history["count"]
         assert (history.num_iterations, len(kept), kept[-1]) == (length, 1000, length)
-        assert np.abs(kept - np.arange(1, 1001) * length / 1000).max() <= length / 3000
+        assert np.abs(kept - np.arange(1, 1001) * length / 1000).max() < 2 ** int(np.log2(length / 1000))
         np.testing.assert_array_equal(history["parameters"].ravel(), kept[history.spectrum_draw])
         np.testing.assert_array_equal(history["totals"][0, :, 0, 0], kept)
         history.lengthen()

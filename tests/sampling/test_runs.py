@@ -66,7 +66,7 @@ def test_a_spent_budget_is_reported():
     rng = np.random.default_rng(0)
     values = rng.normal(size=2000) * np.repeat(rng.uniform(1, 2.5, 25), 80)
     with pytest.warns(
-        ConvergenceWarning, match="Series 'a' has not converged after 3,000 .* Raise max_iterations"
+        ConvergenceWarning, match="Series 'a' has not converged after 3,500 .* Raise max_iterations"
     ):
         fit = erratic.fit({"a": values}, kernel="paper", max_iterations=3900)
     assert not fit.summary()["converged"].item()

@@ -117,7 +117,7 @@ class LibrarySampler(Sampler):
         affordable = len(table.points) * np.sqrt(PAIRS_PER_CELL * capacity / len(table.start))
         self._found = self._tabulate(min(capacity, int(affordable) + 8))
         self._approximation = self._found.table, self._found.sums
-        self.grid = as_grid(*self._approximation, model)
+        self.grid = as_grid(*self._approximation, model, self._shared.count_power if history else 1.0)
         self.target = jax.device_put(self._target(self.grid.cell_of, self._found.entry_of, self._effort()))
 
     def _fit_more(self, history: History | None) -> None:

@@ -10,8 +10,11 @@ from erratic.models.pointwise import SegmentModel, SharedProposal
 from erratic.models.student import STUDENT_WIDTH
 from erratic.sampling.history import History
 
-CHANCE = (2, 8), (0.8, 0.45)
+CHANCE = (2, 8), (0.7, 0.45)
 """Their share of the second moves, by the mean count. With few cuts, they are what mixes slowest."""
+COUNT_POWER = (2, 8), (0.6, 1.0)
+"""Of the grid's counts, by the mean count. Its table is made at one value of the shared parameters, which
+makes it too sure of the count, the more so the fewer the cuts."""
 WALK = 0.08
 """Of their moves. It is only there for where the fit is too narrow."""
 RIDGE = 50
@@ -42,6 +45,10 @@ class SharedFit(NamedTuple):
         # A share of the last covariance keeps a pilot that hardly moved from narrowing the next.
         covariance = errors.T @ errors / len(draws) + 0.01 * self.covariance
         return SharedFit(draws.mean(axis=0), count.mean(), slope, covariance)
+
+    @property
+    def count_power(self) -> float:
+        return float(np.interp(self.mean_count, *COUNT_POWER)) if self.mean.size else 1.0
 
     def is_near(self, shared: Float[np.ndarray, "shared"]) -> bool:
         """Within a standard deviation and a half, which a settled pilot's mean seldom strays."""

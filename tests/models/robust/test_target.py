@@ -1,6 +1,5 @@
 """The density is the documented one, and a segment's weights average to its evidence."""
 
-import re
 from dataclasses import replace
 
 import jax
@@ -18,9 +17,11 @@ from erratic.models.pieces import WIDTH, Pieces, Spans
 from erratic.models.pointwise import weigh
 from erratic.models.registry import bind
 from erratic.models.robust import proposal
+from erratic.models.robust.line import Line
+from erratic.models.robust.regression import orthonormalise
 from erratic.models.robust.units import Units
 from erratic.models.target import LOG_DENSITY, LOG_WEIGHT, PARAMETERS
-from erratic.sampling.entries import FIT_BATCH, Fitter, _fit
+from erratic.sampling.entries import FIT_BATCH, Fitter
 from tests.compiling import jit, jit_once
 from tests.models.robust import truth
 
@@ -85,7 +86,7 @@ def test_the_likelihood_has_every_constant(garch, uneven):
 
 def test_a_proposal_has_the_documented_density_or_none():
     rng, model = np.random.default_rng(0), RobustModel()
-    series = model.standardise(np.cumsum(rng.normal(size=60))).values
+    series = model.standardise(np.cumsum(np.cumsum(rng.normal(size=60)))).values
     rows = scored_draws(bind(model, series), (0, 33), rng)
     stationary = np.all(np.abs(rows[:, PARAMETERS][:, 3:]) < 1, axis=1)
     np.testing.assert_array_equal(np.isfinite(rows[:, LOG_DENSITY]), stationary)
@@ -214,16 +215,41 @@ def test_impossible_models_are_refused(settings, quoted):
         RobustModel(**settings)
 
 
-def test_no_batch_of_matrices_is_large_enough_for_jax_to_split():
-    """It would wait for its own threads, and two fits at once could hang."""
-    series, places = (
-        bind(RobustModel(max_order=30), np.random.default_rng(0).normal(size=300)),
-        np.arange(FIT_BATCH, dtype=np.int32),
-    )
-    traced = jax.jit(_fit).trace(series, SHARED[None], places, places + 100, np.zeros((FIT_BATCH, 33)))
-    calls = re.findall(
-        r"@lapack_.*? : \(tensor<([\dx]+)xf64>", traced.lower(lowering_platforms=("cpu",)).as_text()
-    )
-    shapes = [[int(size) for size in call.split("x")] for call in calls]
-    assert len(shapes) >= 4
-    assert all(np.prod(shape[:-2]) == 1 or np.prod(shape) * shape[-1] <= 2**14 for shape in shapes)
+@pytest.mark.parametrize("first", [0, 3])
+def test_gram_schmidt_agrees_with_a_cholesky_factor(first):
+    design = np.random.default_rng(0).normal(size=(5, 30, 7))
+    gram = design.mT @ design
+    with jax.numpy_rank_promotion("allow"):
+        vectors = orthonormalise(gram.T, first, 6)
+    products, weights = (np.moveaxis(x, -1, 0)[:, : 6 - first] for x in vectors)
+    inverse = np.linalg.inv(np.linalg.cholesky(gram[:, first:6, first:6]))
+    np.testing.assert_allclose(weights[..., first:6], inverse, atol=1e-12)
+    np.testing.assert_allclose(products, inverse @ gram[:, first:6], atol=1e-12)
+
+
+def test_a_line_is_the_posterior_of_its_regression():
+    rng, delta, (a, b, c), h = np.random.default_rng(0), 0.3, (0.7, -1.2, 0.4), 2.0
+    columns = rng.normal(size=(20, 4))
+    design = np.vstack([columns[:, :2] @ [[a, b], [0, c]] / h**0.5, np.array([0.5, -2]) / 3**0.5])
+    values = np.r_[columns[:, 2:] @ [delta - 1, 1] / h**0.5, 4 / 3**0.5]
+    line = Line.regressed((a, b, c), (columns.T @ columns)[:2].ravel(), delta, h)
+    line = line.observe(4.0, 0.5, -2.0, 3.0, np.inf)[0]
+    precision = np.eye(2) + design.T @ design
+    mean = np.linalg.solve(precision, design.T @ values)
+    np.testing.assert_allclose(line[:2], mean)
+    np.testing.assert_allclose(line.volume, np.linalg.det(precision) ** -0.5)
+    np.testing.assert_allclose(line.squares(0, 0), mean @ precision @ mean)
+    np.testing.assert_allclose(line.squares(*line.draw(np.array([3.0, 4.0]))), 25)
+
+
+def test_a_batch_is_not_filled_with_its_longest_segment():
+    lengths = []
+
+    def program(series, shared, start, stop, guess):
+        lengths.extend(stop - start)
+        return stop
+
+    series = bind(RobustModel(), np.random.default_rng(0).normal(size=300))
+    entries = Fitter(series, SHARED, lambda _: program).fit(np.zeros(3, int), np.array([10, 20, 300]))
+    assert list(entries.fits) == [10, 20, 300]
+    assert (len(lengths), lengths.count(300)) == (FIT_BATCH, 1)
