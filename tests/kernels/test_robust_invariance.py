@@ -11,8 +11,10 @@ from scipy import stats
 
 from erratic import noise
 from erratic.execution.programs import compiled
+from erratic.grid.proposal import Partitions
 from erratic.kernels import blocks
 from erratic.kernels.schedules import BLOCK_MOVES
+from erratic.kernels.shared import propose_shared
 from erratic.kernels.state import State, state_log_density
 from erratic.models import pointwise
 from erratic.models.partition import PartitionPrior
@@ -123,6 +125,19 @@ def test_a_broken_ratio_is_caught(move, fault):
     target, grid, before = ensemble("free")
     after = run(stepper(move, fault), target, grid, before, 3 * NUM_STEPS)
     assert largest_drift(before, after, features) > LIMIT
+
+
+def test_a_turn_is_its_own_reverse_in_the_quantiles_of_the_fit():
+    """So the fit's density is all of its ratio."""
+    target, _, state = ensemble("free")
+    target = replace(target, shared_proposal=target.shared_proposal._replace(walk=0.0))
+    uniform = np.random.default_rng(0).random((NUM_CHAINS, 3))
+    proposal = propose_shared(target, uniform, state, Partitions(state.count, state.bounds))
+    fit, old, new = stats.t(4, 0.4 - 0.04 * state.count, 0.06), state.shared[:, 0], proposal.shared[:, 0]
+    moved = np.isfinite(proposal.log_ratio[:, 0])
+    assert moved.mean() > 0.8
+    np.testing.assert_allclose(((fit.cdf(new) - fit.cdf(old)) % 1)[moved], 0.25 + uniform[moved, 2] / 2)
+    np.testing.assert_allclose(proposal.log_ratio[moved, 0], (fit.logpdf(old) - fit.logpdf(new))[moved])
 
 
 def test_each_segment_is_what_its_seed_gives():

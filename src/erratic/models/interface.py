@@ -116,7 +116,7 @@ class BaseModel(ABC):
         named, first = {}, 0
         for name, axes in self.parameters.items():
             size = math.prod(axes.values())
-            named[name] = rows[..., first : first + size].reshape(*rows.shape[:-1], *axes.values())
+            named[name] = rows[..., first : first + size].reshape((*rows.shape[:-1], *axes.values()))
             first += size
         return named
 
