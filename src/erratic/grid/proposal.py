@@ -66,7 +66,7 @@ def draw_from_grid(seed: noise.Seed, grid: Grid, prior: PartitionPrior, num_draw
     """Draw a count, then the cuts from left to right."""
     num_slots = grid.log_backward.shape[0]
     uniform = noise.uniform(seed, (num_slots + 1, 3, num_draws))
-    count = _categorical(grid.log_count[None], uniform[0, 0])
+    count = _invert(jnp.cumsum(jnp.exp(grid.log_count))[None], uniform[0, 0])
     log_evidence, log_backward = (x.reshape(-1, GROUP) for x in (grid.log_evidence, grid.log_backward))
     _, num_cells, num_groups = grid.group_cdf.shape
 
