@@ -12,7 +12,7 @@ from jaxtyping import Bool, Float
 from scipy.special import bdtrc
 
 from erratic.scaling import LONG_RUN, run_lengths
-from erratic.seasons.harmonics import Pattern, fit_patterns, line_columns
+from erratic.seasons.harmonics import Lines, Pattern, fit_patterns
 from erratic.seasons.segmentation import SHORTEST, Segmentation, autoregression, breaks_in_line, segment
 
 MAX_ROUNDS, TOLERANCE = 10, 0.05
@@ -81,7 +81,7 @@ def decompose(series: Series, patterns: Sequence[Pattern], multiplicative: bool)
     for number in range(MAX_ROUNDS):
         loadings = trend * factor / (1 + effects) if multiplicative else np.ones(effects.shape)
         response = values + np.sum(loadings * effects, axis=0) * multiplicative
-        lines = line_columns(segment_of, times, factor)
+        lines = Lines(segment_of, times, factor)
         shapes, cost = fit_patterns(
             response, weight / factor**2, patterns, loadings[seasons], lines, spectrum
         )

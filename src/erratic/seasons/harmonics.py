@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -57,12 +58,31 @@ class Pattern:
         return np.exp(2j * np.pi * phases[:, None] * np.arange(1, size + 1)).view(float)
 
 
+class Lines(NamedTuple):
+    """A level and a slope for each segment, both times a loading."""
+
+    segment_of: Int[np.ndarray, "time"]
+    times: Float[np.ndarray, "time"]
+    loading: Float[np.ndarray, "time"]
+
+    def orthonormal(self, root: Float[np.ndarray, "time"]) -> csr_array:
+        """A row for each, under the weights with these roots. One that has no weight is 0."""
+        part, level = self.segment_of, self.loading * root
+        middles = np.bincount(part, level**2 * self.times) / (np.bincount(part, level**2) + 1e-300)
+        rows = [level, level * (self.times - middles[part])]
+        # A slope through one observation would be all rounding error.
+        least = 1e-300, 1e-9 * np.bincount(part, level**2) + 1e-300
+        rows = [x / np.sqrt(np.bincount(part, x**2) + low)[part] for x, low in zip(rows, least, strict=True)]
+        firsts = np.searchsorted(np.r_[part, part + part[-1] + 1], np.arange(2 * part[-1] + 3))
+        return csr_array((np.concatenate(rows), np.tile(np.arange(len(part)), 2), firsts))
+
+
 def fit_patterns(
     response: Float[np.ndarray, "time"],
     weight: Float[np.ndarray, "time"],
     patterns: Sequence[Pattern],
     loadings: Float[np.ndarray, "pattern time"],
-    lines: csr_array,
+    lines: Lines,
     spectrum: Callable[[np.ndarray], np.ndarray] | None,
 ) -> tuple[list[Float[np.ndarray, "slot"]], float]:
     """Each pattern's value in its slots, and the harmonics' cost in nats.
@@ -76,14 +96,11 @@ def fit_patterns(
     loads = np.concatenate([row[own.start : own.stop] for row, own in zip(loadings, patterns, strict=True)])
     root = np.sqrt(weight)
     design = csr_array((loads * root[rows], (rows, slots)), shape=(len(response), firsts[-1]))
-    basis, weighted = block_diag(*(own.basis for own in patterns)), lines * root[:, None]
+    basis, along = block_diag(*(own.basis for own in patterns)), lines.orthonormal(root)
 
-    inverse = np.linalg.pinv((weighted.T @ weighted).toarray() / _sizes(weighted), hermitian=True)
-    inverse /= _sizes(weighted)
-    cross, on_lines = (weighted.T @ design) @ basis, weighted.T @ (root * response)
-    whole = basis.T @ ((design.T @ design) @ basis)
-    gram = whole - cross.T @ inverse @ cross
-    moments = basis.T @ (design.T @ (root * response)) - cross.T @ inverse @ on_lines
+    cross, whole = (along @ design) @ basis, basis.T @ (((by_slot := design.T) @ design) @ basis)
+    gram = whole - cross.T @ cross
+    moments = basis.T @ (by_slot @ (root * response)) - cross.T @ (along @ (root * response))
 
     # A harmonic's two columns share one, since a sine can vanish at every observation.
     mean_square = np.repeat(np.diag(whole).reshape(-1, 2).mean(axis=1), 2) + 1e-300
@@ -119,18 +136,3 @@ def _is_new(pattern: Pattern, earlier: Sequence[Pattern]) -> Bool[np.ndarray, "c
             its_own = harmonic * pattern.cycles[-1] / other.cycles[-1]
             is_new &= (np.abs(its_own - its_own.round()) > 1e-6) | (its_own > other.basis.shape[1] / 2 + 0.5)
     return is_new
-
-
-def line_columns(
-    segment_of: Int[np.ndarray, "time"], times: Float[np.ndarray, "time"], loading: Float[np.ndarray, "time"]
-) -> csr_array:
-    """A level and a slope for each segment."""
-    middles = np.bincount(segment_of, times) / np.maximum(np.bincount(segment_of), 1)
-    values = np.column_stack([loading, loading * (times - middles[segment_of])])
-    columns = 2 * segment_of[:, None] + np.arange(2)
-    return csr_array((values.ravel(), columns.ravel(), 2 * np.arange(len(times) + 1)))
-
-
-def _sizes(columns: csr_array) -> Float[np.ndarray, "column column"]:
-    norms = np.sqrt((columns * columns).sum(axis=0)) + 1e-150
-    return np.outer(norms, norms)

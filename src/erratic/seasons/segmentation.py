@@ -4,6 +4,7 @@ It stands in for the sampler while seasons are fitted, so that a step does not l
 on a coarse grid: a large step between two of its points gets a short segment with a large variance.
 """
 
+from math import log, log1p
 from typing import NamedTuple
 
 import numpy as np
@@ -46,11 +47,12 @@ def segment(
     log_likelihood, penalty = -(length * np.log(variance) + squares / variance) / 2, _penalty(length, n_obs)
 
     gain = np.full((len(points),) * 2, -np.inf)
-    gain[start, stop] = log_likelihood - penalty
+    gain[stop, start] = log_likelihood - penalty
     best, previous = np.zeros(len(points)), np.zeros(len(points), int)
     for point in range(1, len(points)):
-        options = best[:point] + gain[:point, point]
-        previous[point], best[point] = options.argmax(), options.max()
+        options = best + gain[point]
+        previous[point] = chosen = options.argmax()
+        best[point] = options[chosen]
     path = [len(points) - 1]
     while path[0]:
         path.insert(0, previous[path[0]])
@@ -99,10 +101,14 @@ def _unexplained(
     stop: Int[np.ndarray, "segment"],
 ) -> Float[np.ndarray, "segment"]:
     """The sum of squares of the last column, regressed on the others, from running sums of their products."""
-    gram, rounding = running[..., stop] - running[..., start], 1e-13 * np.diagonal(running[..., -1]) + 1e-300
+    rounding = 1e-13 * np.diagonal(running[..., -1]) + 1e-300
+    # The upper triangle, a row at a time, which stays in the cache.
+    gram = [row[number:].take(stop, 1) - row[number:].take(start, 1) for number, row in enumerate(running)]
     for least in rounding[:-1]:
-        gram = gram[1:, 1:] - gram[1:, :1] * gram[:1, 1:] / (np.abs(gram[0, 0]) + least)
-    return np.maximum(gram[0, 0], rounding[-1])
+        pivot = gram.pop(0)
+        for number, factor in enumerate(pivot[1:] / (np.abs(pivot[0]) + least)):
+            gram[number] -= factor * pivot[number + 1 :]
+    return np.maximum(gram[0][0], rounding[-1])
 
 
 def _penalty(length: Int[np.ndarray, "segment"], n_obs: int) -> Float[np.ndarray, "segment"]:
@@ -110,17 +116,18 @@ def _penalty(length: Int[np.ndarray, "segment"], n_obs: int) -> Float[np.ndarray
     return np.log(n_obs) + 1.5 * np.log(length)
 
 
-def autoregression(values: Float[np.ndarray, "time"]) -> tuple[Float[np.ndarray, "lag"], float, float]:
+def autoregression(values: Float[np.ndarray, "time"]) -> tuple[list[float], float, float]:
     """The filter 1, −φ₁, ... with the best BIC, its errors' variance, and its gain over white noise."""
     n_obs, forward, backward = len(values), values, values
-    own, variance, gain = np.ones(1), float(np.mean(values**2)), 0.0
+    own, variance, gain = [1.0], float(values @ values) / n_obs, 0.0
     best = own, variance, gain
     for order in range(1, min(LONGEST_LAG, n_obs // 8) + 1):  # Burg's recursion
         forward, backward = forward[1:], backward[:-1]
-        partial = (2 - 1e-9) * (forward @ backward) / (forward @ forward + backward @ backward + 1e-300)
+        partial = (2 - 1e-9) * float(forward @ backward / (forward @ forward + backward @ backward + 1e-300))
         forward, backward = forward - partial * backward, backward - partial * forward
-        own, variance = np.r_[own, 0] - partial * np.r_[0, own[::-1]], variance * (1 - partial**2)
+        own = [a - partial * b for a, b in zip([*own, 0], [0, *own[::-1]], strict=True)]
+        variance *= 1 - partial**2
         # The first few observations have too short a past to gain from this lag.
-        gain -= ((n_obs - order) * np.log1p(-(partial**2)) + np.log(n_obs)) / 2
+        gain -= ((n_obs - order) * log1p(-(partial**2)) + log(n_obs)) / 2
         best = (own, variance, gain) if gain > best[2] else best
     return best
