@@ -70,9 +70,8 @@ class Lines(NamedTuple):
         part, level = self.segment_of, self.loading * root
         middles = np.bincount(part, level**2 * self.times) / (np.bincount(part, level**2) + 1e-300)
         rows = [level, level * (self.times - middles[part])]
-        # A slope through one observation would be all rounding error.
-        least = 1e-300, 1e-9 * np.bincount(part, level**2) + 1e-300
-        rows = [x / np.sqrt(np.bincount(part, x**2) + low)[part] for x, low in zip(rows, least, strict=True)]
+        # A slope through one observation is all rounding error, which must not be scaled up.
+        rows = [x / np.sqrt(np.bincount(part, x**2 + 1e-12 * level**2) + 1e-300)[part] for x in rows]
         firsts = np.searchsorted(np.r_[part, part + part[-1] + 1], np.arange(2 * part[-1] + 3))
         return csr_array((np.concatenate(rows), np.tile(np.arange(len(part)), 2), firsts))
 
