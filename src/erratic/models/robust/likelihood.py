@@ -2,6 +2,7 @@
 
 import operator
 from functools import partial, reduce
+from itertools import accumulate
 from typing import NamedTuple
 
 import jax
@@ -39,18 +40,21 @@ class Observed(NamedTuple):
     """Whether every lead is 0 and every gain 1."""
 
     @property
+    def max_order(self) -> int:
+        return len(self.values) - len(self.gain)
+
+    @property
     def first(self) -> Float[Array, ""]:
-        return self.values[len(self.values) - len(self.gain)]
+        return self.values[self.max_order]
 
     def middle_and_duration(self, spans: Spans) -> tuple[Float[Array, "segment"], Float[Array, "segment"]]:
         """In time. At even times they are the mean of the observations' numbers, and their count."""
-        past = len(self.lead) - len(self.gain)
-        first, last = (t + rows_at(self.lead, t + past) for t in (spans.start, spans.stop - 1))
+        first, last = (t + rows_at(self.lead, t + self.max_order) for t in (spans.start, spans.stop - 1))
         return (first + last) / 2, last - first + 1
 
     def windows(self, pieces: Pieces, lags: int) -> tuple[Array, Array]:
         """The pieces' values and leads, with so many earlier ones."""
-        later = pieces._replace(first=pieces.first + (len(self.values) - len(self.gain) - lags))
+        later = pieces._replace(first=pieces.first + (self.max_order - lags))
         return later.windows(self.values, lags), later.windows(self.lead, lags)
 
     def typical_power(self, spans: Spans) -> Float[Array, "segment"]:
@@ -109,6 +113,18 @@ time t. The variance is h = base + reaction · E. They are one array, so that a 
 """
 
 
+class Opening(NamedTuple):
+    """The series' first observations, which have fewer past ones than the order.
+
+    Each is predicted from those that it has, as the stationary process would be.
+    """
+
+    error: Float[Array, "segment lag"]
+    """Times its gain."""
+    widening: Float[Array, "segment lag"]
+    """The factor on h."""
+
+
 def errors(observed: Observed, pieces: Pieces, filters: Filters) -> Float[Array, "piece width"]:
     """Times their gains. The filters have a row a piece."""
     own, max_order = filters.T[..., None], filters[:, PHI].shape[1]
@@ -138,9 +154,11 @@ def terms_and_scores(
     own, opening = filter_and_opening(observed, noise, pieces.spans, parameters)
     error, h = errors(observed, pieces, own), variances(noise, own, pieces.spans.chain, pieces.first)
     is_early, is_open = pieces.time < own[:, ORDER, None], pieces.windows(observed.gain) > 0
-    early = barrier(jnp.pad(opening.T, ((0, 0), (0, WIDTH))))
-    early = jax.vmap(lambda row, first: jax.lax.dynamic_slice(row, (first,), (WIDTH,)))(early, pieces.first)
-    terms = jnp.where(is_early, barrier(early), noise.log_student(error, h))
+    window = jax.vmap(lambda row, first: jax.lax.dynamic_slice(jnp.pad(row, (0, WIDTH)), (first,), (WIDTH,)))
+    early = Opening(*barrier([window(x, pieces.first) for x in opening]))
+    terms = noise.log_student(
+        jnp.where(is_early, early.error, error), jnp.where(is_early, h * early.widening, h)
+    )
     nu, share = noise.nu[:, None], error**2 / (h * noise.stretch[:, None] + error**2)
     scores = ((nu + 1) * share - 1) * barrier(jnp.sqrt(0.5 + 1.5 / nu))
     return terms * is_open, jnp.where(is_open & ~is_early, scores, 0.0)
@@ -180,20 +198,21 @@ def log_likelihood(
     )
     misfit = (each.nu + 1) * misfit - each.nu * sum(scales)
     constant = each.log_constant - 0.5 * jnp.log(base if noise.recent is None else 1 / each.stretch)
-    time = slots(len(opening)).T
-    counts = (spans.start[None] <= time) & (time < later.start[None]) & (observed.gain[time] > 0)
-    early = short_sum(barrier(jnp.where(counts, opening, 0.0)))
+
+    time = slots(observed.max_order)
+    counts = (spans.start[:, None] <= time) & (time < later.start[:, None]) & (observed.gain[time] > 0)
+    h = variances(each, filters, spans.chain, 0 * spans.start)[:, : observed.max_order] * opening.widening
+    early_misfit = 1 + opening.error**2 / (h * each.stretch[:, None])
+    log_h, early_misfit = (log_product(jnp.where(counts, x, 1.0)) for x in (h, early_misfit))
+    early = observed.count_open(spans._replace(stop=later.start)) * each.log_constant
+    early -= 0.5 * (log_h + (each.nu + 1) * early_misfit)
     return early + observed.count_open(later) * constant - 0.5 * misfit
 
 
 def filter_and_opening(
     observed: Observed, noise: Noise, spans: Spans, parameters: Float[Array, "segment parameter"]
-) -> tuple[Filters, Float[Array, "lag segment"]]:
-    """Levinson's recursion, and the log likelihood of each of the series' first observations.
-
-    One with fewer past ones than the order is predicted from those it has, as the stationary process would
-    be. `noise` has an entry a segment.
-    """
+) -> tuple[Filters, Opening]:
+    """By Levinson's recursion. `noise` has an entry a segment."""
     level, slope, pacf = parameters[:, LEVEL], parameters[:, SLOPE], parameters[:, PACF].T
     max_order = len(pacf)
     lag = slots(max_order).T
@@ -203,21 +222,15 @@ def filter_and_opening(
     centred = values - level[None] - slope[None] * (lag + lead - middle[None])
     base = noise.own_share * jnp.exp(2 * parameters[:, LOG_SCALE]) + observed.floor**2
 
-    def step_up(known: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        """With t lags in place of p, the variance lacks the factors 1 − ψₖ² from k = t + 1 on."""
-        (phi, opening, unexplained), weight, mirror = carry, pacf[known][None], known - 1 - lag[:, 0]
+    def step_up(known: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        (phi, early), weight, mirror = carry, pacf[known][None], known - 1 - lag[:, 0]
         error = (centred[known] - short_sum(phi * rows_at(centred, mirror))) * observed.gain[known]
-        h = base if noise.recent is None else base + noise.reaction * noise.recent[spans.chain, known]
-        term = noise.log_student(error[:, None], (h / unexplained)[:, None])[:, 0]
         phi = jnp.where(lag < known, phi - weight * rows_at(phi, mirror), (lag == known) * weight)
-        return (
-            phi,
-            jax.lax.dynamic_update_index_in_dim(opening, term, known, 0),
-            unexplained / (1 - weight[0] ** 2),
-        )
+        return phi, jax.lax.dynamic_update_index_in_dim(early, error, known, 0)
 
-    first = jnp.zeros(pacf.shape), jnp.zeros(pacf.shape), reduce(operator.mul, [*(1 - pacf**2)])
-    phi, opening, _ = jax.lax.fori_loop(jnp.int32(0), jnp.max(order), step_up, first)
+    phi, early = jax.lax.fori_loop(jnp.int32(0), jnp.max(order), step_up, (jnp.zeros(pacf.shape),) * 2)
+    # With t lags in place of p, the variance lacks the factors 1 − ψₖ² from k = t + 1 on.
+    unexplained = jnp.stack([*accumulate([*(1 - pacf**2)][::-1], operator.mul)][::-1], axis=1)
     delta, kappa = 1 - short_sum(phi), short_sum((lag + 1) * phi)
     fields = (
         order.astype(float),
@@ -228,7 +241,7 @@ def filter_and_opening(
         base,
         noise.reaction,
     )
-    return barrier(jnp.concatenate([jnp.stack(barrier(fields)), phi]).T), opening
+    return barrier(jnp.concatenate([jnp.stack(barrier(fields)), phi]).T), Opening(early.T, 1 / unexplained)
 
 
 def recent_power(shocks: Float[Array, "time"], decay: Float[Array, "chain"]) -> Float[Array, "chain time"]:
