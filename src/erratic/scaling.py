@@ -63,6 +63,12 @@ def rounding_noise(values: Float[np.ndarray, "time"], *, common: bool = True) ->
     return float(nearest[commonest] if is_common else nearest.min()) / 12**0.5
 
 
+def half_step(values: Float[np.ndarray, "time"]) -> float:
+    """Half the resolution. With less noise, a value fitted exactly would have a probability well above 1."""
+    shrunk, exponent = shrink(values)
+    return float(np.ldexp(3**0.5 * rounding_noise(shrunk), exponent))
+
+
 def standstill_noise(values: Float[np.ndarray, "time"]) -> float:
     """If a series often stands still, its usual move is its resolution, and a long rest is no change."""
     shrunk, exponent = shrink(values)

@@ -1,4 +1,4 @@
-"""Uneven times, seasons and covariates in the trace, which holds them only if some series has them."""
+"""Uneven times, seasons, floors and covariates in the trace, which holds them only if some series has any."""
 
 import json
 from collections.abc import Sequence

@@ -26,6 +26,7 @@ class Units(NamedTuple):
     def of(cls, centred: Float[np.ndarray, "time"], design: Design = PLAIN) -> "Units":
         precision = design.precision_of(len(centred))
         centred = centred[precision > 0]
+        # Saved fits that record no floor were made with the first.
         least = max(rounding_noise(centred), design.floor)
         smooth = median_filter(centred, SMOOTHING, mode="mirror")
         spread = max(_typical(centred), float(np.sqrt(np.mean(smooth**2))), least)
