@@ -58,7 +58,9 @@ def coarse_target(series, model):
     return PointwiseTarget(
         prior=PartitionPrior.of(model, n_obs),
         model=series_model,
-        library=Library(fits, cell_of, np.arange(81, dtype=np.int16).reshape(9, 9), np.float64(4)),
+        library=Library(
+            fits, np.int32(1 + (stop - start < 16)), cell_of, np.arange(81, dtype=np.int16).reshape(9, 9)
+        ),
         shared_proposal=SharedProposal(
             np.array([0.4]), np.array([-0.04]), np.array([[0.06]]), np.array([[1 / 0.06]]), 0.5, 0.25
         ),

@@ -69,7 +69,7 @@ def test_without_the_likelihood_the_sampler_returns_the_prior(monkeypatch, kerne
 
 
 def test_draws_that_shaped_a_new_grid_are_discarded_as_warm_up(monkeypatch):
-    monkeypatch.setattr(sampler.Sampler, "poor_ess", np.inf)
+    monkeypatch.setattr(sampler, "POOR_ESS", np.inf)
     monkeypatch.setattr(convergence, "COUNT_ERROR", 0.0)
     fit = erratic.fit(truth.short_series(), model=truth.SHORT_MODEL, max_iterations=2000)
     found = fit.idata.diagnostics

@@ -49,6 +49,6 @@ def test_shared_parameters_are_regressed_on_the_count():
     )
     moves = {"shift": Info(count, count)}
     history.add(Record(count, count, count, shared, count, count, moves), 3000)
-    proposal = SharedFit(np.zeros(2), 1.0, np.zeros(2), np.zeros((2, 2))).after(history)
+    proposal = SharedFit(np.zeros(2), 1.0, 0.0, np.zeros(2), np.zeros((2, 2))).after(history)
     np.testing.assert_allclose(proposal.slope, [-0.03, 0], atol=5e-4)
     np.testing.assert_allclose(np.diag(proposal.covariance) ** 0.5, [0.02, 0.01], rtol=0.04)

@@ -106,6 +106,20 @@ def test_real_changes_are_found_and_no_others(name):
     np.testing.assert_allclose(table[table["series"] == name]["median"], KNOWN[name][1], atol=6)
 
 
+def test_the_pattern_of_rounding_is_no_second_mode(tmp_path):
+    """The steps of a smooth, rounded curve nearly repeat, so heavy tails can fit most of them exactly."""
+    rough = np.round(40 - np.cumsum(1.5 + np.random.default_rng(0).standard_t(3, 80)))
+    values = np.r_[rough, np.round(rough[-1] - np.cumsum(np.linspace(0.9, 0.3, 120)))] / 10
+    fit = erratic.fit(values, model=RobustModel(), max_iterations=2500)
+    assert fit.summary()["converged"].item()
+    np.testing.assert_allclose(fit.changepoints()["median"], [80], atol=6)
+    floor = fit.idata.design["floor"].item()
+    assert floor == pytest.approx(0.05)
+    assert 0.1 * np.exp(truth.log_student(0, floor**2, 1 / np.array(truth.TAIL_LIMITS))).max() < 1.06
+    fit.save(tmp_path / "fit.nc")
+    np.testing.assert_array_equal(erratic.load(tmp_path / "fit.nc").volatility(0), fit.volatility(0))
+
+
 def test_segments_that_overhang_an_onset_are_possible_and_no_rivals():
     """Least squares on them is explosive, and fits the few large values."""
     model, stops = RobustModel(), np.arange(250, 266)

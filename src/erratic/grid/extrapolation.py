@@ -56,6 +56,10 @@ class Extrapolation(NamedTuple):
         anchor = (self.start + self.stop - self.least) // 2
         return first, anchor, anchor + self.least, last
 
+    def reaches(self, entry: Places, start: Places, stop: Places) -> Bool[np.ndarray, "entry"]:
+        first, last = reach(self.start[entry], self.stop[entry], self.n_obs)
+        return (first <= start) & (stop <= last)
+
     def distance(self, entry: Places, start: Places, stop: Places) -> Float[np.ndarray, "entry"]:
         return (np.abs(start - self.start[entry]) + np.abs(stop - self.stop[entry])) / (
             self.stop - self.start
@@ -75,6 +79,11 @@ class Extrapolation(NamedTuple):
         log_evidence = np.full(len(is_reached), -np.inf)
         log_evidence[is_reached] = self.log_evidence[entry] + change
         return log_evidence
+
+    def with_terms_of(self, other: "Extrapolation") -> "Extrapolation":
+        """The same entries under another likelihood, which changes their evidences by as much."""
+        change = self._own(other.running) - self._own(self.running)
+        return other._replace(log_evidence=self.log_evidence + change)
 
     def _own(self, running: Float[np.ndarray, "term"]) -> Float[np.ndarray, "entry"]:
         return running[self.at + self.stop] - running[self.at + self.start]
@@ -152,8 +161,12 @@ class Extrapolation(NamedTuple):
         for own, a, b, c, d in zip(*(x.tolist() for x in (offset, first, heads, tails, last)), strict=True):
             block = best[a:b, c:d]
             np.maximum(block, starting[own + a : own + b, None] + stopping[own + c : own + d], out=block)
-        entry_of, scores = (best & (2**ENTRY_BITS - 1)), (best >> ENTRY_BITS) / PARTS_PER_NAT
-        scores[best == NO_ENTRY] = -np.inf
+        # In place, since fresh memory of this size costs more than the arithmetic.
+        entry_of, is_missed = best.astype(np.int32), best == NO_ENTRY
+        entry_of &= 2**ENTRY_BITS - 1
+        best >>= ENTRY_BITS
+        scores = best / PARTS_PER_NAT
+        scores[is_missed] = -np.inf
         entry = np.argsort(self.log_evidence, kind="stable")
         i, j = cell_of[self.start[entry]], cell_of[self.stop[entry]]
         exact = (points[i] == self.start[entry]) & (points[j] == self.stop[entry])

@@ -123,7 +123,7 @@ def _tabulate(
 
     entry_of, scores = extrapolation.best_entries(points, cell_of)
     before, after = before[points] + cost - best, (after + log_hazard)[points]
-    is_near = before[:, None] + scores + after > -NEGLIGIBLE - CHOICE_PENALTY
+    is_near = scores + after > (-NEGLIGIBLE - CHOICE_PENALTY - before)[:, None]
     start, stop = np.divmod(np.flatnonzero(is_near | whole), len(points))
     segments, length = (entry_of[start, stop], points[start], points[stop]), points[stop] - points[start]
     log_evidence = extrapolation.evidence(*segments, scores[start, stop] > -np.inf)

@@ -19,7 +19,6 @@ from erratic import noise
 from erratic.models.pieces import Pieces, Spans, sum_over_pieces
 from erratic.models.target import LOG_WEIGHT, PARAMETERS, Target
 from erratic.padded import (
-    SINGLE,
     barrier,
     columns_at,
     last_at_most,
@@ -35,7 +34,7 @@ Given = Any
 Fits = Any
 """A tree of arrays with a row for each fitted segment."""
 
-LANES, MAX_TRIES = 128, 16
+LANES, MAX_TRIES = 128, 64
 """The proposals that are made at once, and the most for one segment."""
 WIDENING = 2.5
 """Variances grow by this many times the share of observations in which a segment and its entry differ. A
@@ -120,11 +119,11 @@ class SegmentModel(ABC):
 
 class Library(NamedTuple):
     fits: Fits
+    num_tries: Int[Array, "entry"]
+    """Of a segment that draws from each entry."""
     cell_of: Int[Array, "boundary"]
     entry_of: Int[Array, "cell cell"]
     """For a segment between any two cells."""
-    effort: Float[Array, ""]
-    """A segment of n observations gets this many tries over √n."""
 
 
 class SharedProposal(NamedTuple):
@@ -170,19 +169,17 @@ class PointwiseTarget(Target):
     ) -> Float[Array, "chain slot field"]:
         library, given, lane = self.library, self.model.given(shared), slots(LANES)[0]
         allowed, start, stop = self.prior.screen(bounds[:, :-1].ravel(), bounds[:, 1:].ravel())
-        # A short segment is the least like its fit, and the cheapest to try again.
-        num_tries = jnp.ceil(library.effort.astype(SINGLE) * jax.lax.rsqrt((stop - start).astype(SINGLE)))
-        num_tries = barrier(allowed * num_tries.astype(jnp.int32).clip(1, MAX_TRIES))
+        cells = rows_at(library.cell_of, start) * len(library.entry_of) + rows_at(library.cell_of, stop)
+        entries = barrier(rows_at(library.entry_of.ravel(), cells).astype(jnp.int32))
+        num_tries = barrier(allowed * rows_at(library.num_tries, entries))
         ends = barrier(running_total(num_tries))
         firsts, keys = barrier((ends - num_tries, ((seeds.ravel() - 0.5) * 2.0**32).astype(jnp.int32)))
-        segments = barrier(jnp.stack([start, stop, keys, firsts, ends], axis=1))
+        segments = barrier(jnp.stack([start, stop, entries, keys, firsts, ends], axis=1))
 
         def draw_tile(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             done, rows = carry
             slot = last_at_most(firsts, done + lane)
-            start, stop, key, first, end = columns_at(segments, slot)
-            cells = rows_at(library.cell_of, start) * len(library.entry_of) + rows_at(library.cell_of, stop)
-            entry = barrier(rows_at(library.entry_of.ravel(), cells).astype(jnp.int32))
+            start, stop, entry, key, first, end = columns_at(segments, slot)
             # A segment whose tries do not all fit into this tile waits for the next.
             wanted, number = (done + lane < end) & (end <= done + LANES), done + lane - first
             spans = Spans(barrier(jax.lax.div(slot, np.int32(seeds.shape[1]))), start, stop)

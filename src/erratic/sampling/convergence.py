@@ -35,6 +35,11 @@ class Diagnostics(NamedTuple):
         return has_converged(self.r_hat, self.ess)
 
     @property
+    def lengthening(self) -> float:
+        """Roughly how many times as long the run must be to converge."""
+        return max(MIN_ESS / self.ess, (self.r_hat - 1) / (MAX_R_HAT - 1))
+
+    @property
     def precise(self) -> bool:
         return self.converged and self.count_error <= COUNT_ERROR and self.location_error <= LOCATION_ERROR
 

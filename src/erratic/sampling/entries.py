@@ -1,6 +1,6 @@
 """The compiled work on a library's entries: their fits, their evidences, and their observations' terms."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -10,12 +10,16 @@ from jaxtyping import Array, Float
 
 from erratic.grid.extrapolation import SEARCH_PENALTY, Extrapolation, Places, reach
 from erratic.models.pieces import WIDTH, Pieces, Spans
-from erratic.models.pointwise import MAX_TRIES, Fits, SegmentModel, spread_tries, weigh
+from erratic.models.pointwise import Fits, SegmentModel, spread_tries, weigh
 from erratic.models.target import LOG_WEIGHT, PARAMETERS
-from erratic.padded import pick
+from erratic.padded import Tree, pick
 from erratic.sampling.requests import Compiler
 
 FIT_BATCH, WEIGH_BATCH, TERMS_BATCH = 128, 64, 1024
+GROUP = 16
+"""The tries for one estimate of an evidence. The first is the proposal's centre."""
+MAX_SHORTFALL = 5.0
+"""In nats. So much stands for a group whose tries all fail."""
 MIN_TERM, MIN_EVIDENCE = -1e3, -1e9
 """Floors that keep running sums finite. Nothing that low has a chance."""
 
@@ -26,6 +30,19 @@ class Entries(NamedTuple):
     fits: Fits
     shared: Float[np.ndarray, "entry shared"]
     """At which each was fitted."""
+
+
+class Measured(NamedTuple):
+    rows: Float[np.ndarray, "entry field"]
+    """Of likely parameters, each with the evidence for its weight."""
+    shortfall: Float[np.ndarray, "entry"]
+    """How far a group's log evidence falls below that, on average. A perfect fit has none."""
+
+    @property
+    def lower_bound(self) -> Float[np.ndarray, "entry"]:
+        """Of the log evidence. It ranks the fits of one segment, where the shortfall would favour a fit that
+        misses a mode."""
+        return self.rows[:, LOG_WEIGHT] - self.shortfall
 
 
 class Fitter(NamedTuple):
@@ -45,7 +62,16 @@ class Fitter(NamedTuple):
 
     def weigh(self, entries: Entries) -> Float[np.ndarray, "entry field"]:
         """A row of likely parameters, whose weight is the evidence."""
-        return self._in_batches(_weigh, WEIGH_BATCH, *entries[:3])
+        return self.measure(entries, 1).rows
+
+    def measure(self, entries: Entries, num_groups: int) -> Measured:
+        entry, group = np.divmod(np.arange(len(entries.start) * num_groups), num_groups)
+        rows = self._in_batches(_weigh, WEIGH_BATCH, *rows_of(entries[:3], entry), group)
+        logs = np.fmax(rows[:, LOG_WEIGHT], MIN_EVIDENCE).reshape(-1, num_groups)
+        rows, top = rows[np.flatnonzero(group == 0) + logs.argmax(axis=1)], logs.max(axis=1, keepdims=True)
+        log_evidence = top + np.log(np.mean(np.exp(logs - top), axis=1, keepdims=True))
+        rows[:, LOG_WEIGHT] = log_evidence[:, 0]
+        return Measured(rows, np.minimum(log_evidence - logs, MAX_SHORTFALL).mean(axis=1).clip(0))
 
     def extrapolation(
         self, entries: Entries, rows: Float[np.ndarray, "entry field"], n_obs: int, min_length: int
@@ -55,17 +81,18 @@ class Fitter(NamedTuple):
         at = WIDTH * (np.cumsum(num_pieces) - num_pieces) - first
         entry = np.repeat(np.arange(len(at)), num_pieces)
         pieces = entries.start[entry], entries.stop[entry], WIDTH * np.arange(len(entry)) - at[entry]
-        terms = self._in_batches(_terms, TERMS_BATCH, *pieces, rows[entry, PARAMETERS])
-        running, scores = both = np.zeros((2, terms[0].size + 1))
-        for own, totals in zip(terms, both, strict=True):
-            np.cumsum(own, out=totals[1:])
+        running, scores = totals = np.zeros((2, len(entry) * WIDTH + 1))
+        # A batch at a time, since these are the largest arrays of a long series.
+        for number, terms in enumerate(self._batches(_terms, TERMS_BATCH, *pieces, rows[entry, PARAMETERS])):
+            part = totals[:, number * TERMS_BATCH * WIDTH :][:, : terms[0].size + 1]
+            part[0, 1:], part[1, 1:] = map(np.ravel, terms)
+            np.cumsum(part, axis=1, out=part)
         least = np.minimum(self.series.least_length(rows[:, PARAMETERS]), entries.stop - entries.start)
-        log_evidence = np.fmax(rows[:, LOG_WEIGHT], MIN_EVIDENCE)
         least = np.where(least > min_length, least, 1)
         return Extrapolation(
             entries.start,
             entries.stop,
-            log_evidence,
+            rows[:, LOG_WEIGHT].copy(),
             at,
             running,
             scores,
@@ -81,16 +108,25 @@ class Fitter(NamedTuple):
         self.compiled(_terms).prepare(self.series, self.shared[None], places, places, places, parameters)
 
     def _in_batches(self, function: Callable[..., Any], size: int, *arrays: Any) -> Any:
-        total, program, results = len(arrays[0]), self.compiled(function), []
+        return joined(*self._batches(function, size, *arrays))
+
+    def _batches(self, function: Callable[..., Any], size: int, *arrays: Any) -> Iterator[Any]:
+        total, program = len(arrays[0]), self.compiled(function)
         arrays = jax.tree.map(lambda x: x.astype(np.int32) if x.dtype.kind == "i" else x, arrays)
         for first in range(0, total, size):
             # The last row is the longest segment, which would be a costly filler.
             rows = np.arange(first, first + size)
             rows[rows >= total] = 0
-            results.append(
-                program(self.series, self.shared[None], *jax.tree.map(lambda x, rows=rows: x[rows], arrays))
-            )
-        return jax.tree.map(lambda *parts: np.concatenate(parts)[:total], *results)
+            results = program(self.series, self.shared[None], *rows_of(arrays, rows))
+            yield rows_of(jax.device_get(results), slice(total - first))
+
+
+def rows_of(tree: Tree, chosen: np.ndarray | slice) -> Tree:
+    return jax.tree.map(lambda x: x[chosen], tree)
+
+
+def joined(*trees: Tree) -> Tree:
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *trees)
 
 
 def _fit(series: SegmentModel, shared: Array, start: Array, stop: Array, guess: Array) -> Fits:
@@ -101,10 +137,10 @@ def _fit(series: SegmentModel, shared: Array, start: Array, stop: Array, guess: 
 _fit.compiles_in_haste = True  # type: ignore[attr-defined]
 
 
-def _weigh(series: SegmentModel, shared: Array, start: Array, stop: Array, fits: Fits) -> Array:
+def _weigh(series: SegmentModel, shared: Array, start: Array, stop: Array, fits: Fits, keys: Array) -> Array:
     """By importance sampling, with common random numbers so that the errors of like entries agree."""
-    entry, number = np.divmod(np.arange(len(start) * MAX_TRIES, dtype=np.int32), MAX_TRIES)
-    uniform = spread_tries(jnp.zeros(len(entry), jnp.int32), jnp.asarray(number), series.sizes[1])
+    entry, number = np.divmod(np.arange(len(start) * GROUP, dtype=np.int32), GROUP)
+    uniform = spread_tries(keys[entry], jnp.asarray(number), series.sizes[1])
     spans = Spans(0 * start[entry], start[entry], stop[entry])
     rows = weigh(
         series,
@@ -114,7 +150,7 @@ def _weigh(series: SegmentModel, shared: Array, start: Array, stop: Array, fits:
         jnp.asarray(entry),
         jnp.where(number[None] == 0, 0.5, uniform),
     )
-    rows = rows.reshape(len(start), MAX_TRIES, -1)
+    rows = rows.reshape(len(start), GROUP, -1)
     tries = rows[:, 1:, LOG_WEIGHT]
     top = jnp.max(tries, axis=1, keepdims=True)
     weight = jnp.nan_to_num(jnp.exp(tries - top))

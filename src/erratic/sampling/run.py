@@ -75,7 +75,7 @@ def _attempt(sampler: Sampler, rng: np.random.Generator) -> Run[SeriesDraws | Su
         if diagnostics.precise or history.next_length > settings.budget:
             evidences = sampler.evidences() if sampler.job.wants_evidences else None
             return replace(_finish(history, diagnostics, check, num_warmup), evidences=evidences)
-        if rebuilds and diagnostics.ess < sampler.poor_ess:
+        if rebuilds and sampler.is_worth_rebuilding(diagnostics, history.num_iterations):
             # The chains have found places that the grid lacks. All their draws so far become warm-up.
             rebuilds -= 1
             num_warmup += history.num_iterations + settings.warmup

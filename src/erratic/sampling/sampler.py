@@ -16,10 +16,14 @@ from erratic.grid.refinement import approximate_posterior, as_grid, blank_grid
 from erratic.kernels.schedules import Record
 from erratic.kernels.state import State
 from erratic.models.target import LOG_WEIGHT, LikelihoodCheck, SummedTarget, Target
+from erratic.sampling.convergence import Diagnostics
 from erratic.sampling.history import History
 from erratic.sampling.requests import CHUNK, Chunk, Compiler, blank_chunk, central_segments, run_chunk
 from erratic.sampling.settings import Job
 from erratic.sampling.starts import allowed_cuts, grid_cuts, partitions_at, prior_cuts
+
+POOR_ESS = 200
+"""Below this, a grid from running sums is worth making afresh."""
 
 Result = TypeVar("Result")
 Run = Generator[Chunk, tuple[State, Record], Result]
@@ -29,8 +33,6 @@ Run = Generator[Chunk, tuple[State, Record], Result]
 class Sampler(ABC):
     target: Target
     grid: Grid | None = None
-    poor_ess = 200
-    """Below this, proposals are worth making afresh."""
     _approximation: tuple[Table, ForwardBackward]
 
     def __init__(self, job: Job, compiled: Compiler) -> None:
@@ -40,6 +42,10 @@ class Sampler(ABC):
     @abstractmethod
     def set_up(self, rng: np.random.Generator) -> Run[None]:
         """Make the proposals."""
+
+    @abstractmethod
+    def is_worth_rebuilding(self, diagnostics: Diagnostics, num_iterations: int) -> bool:
+        """Whether a run of this length should start again with new proposals."""
 
     @abstractmethod
     def rebuild(self, history: History) -> None:
@@ -112,6 +118,9 @@ class SummedSampler(Sampler):
         if job.settings.kernel == "auto":
             self._build_grid()
         yield from ()
+
+    def is_worth_rebuilding(self, diagnostics: Diagnostics, num_iterations: int) -> bool:
+        return diagnostics.ess < POOR_ESS
 
     def rebuild(self, history: History) -> None:
         cuts = history.cuts()

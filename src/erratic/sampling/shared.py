@@ -12,9 +12,9 @@ from erratic.sampling.history import History
 
 CHANCE = (2, 8), (0.7, 0.45)
 """Their share of the second moves, by the mean count. With few cuts, they are what mixes slowest."""
-COUNT_POWER = (2, 8), (0.6, 1.0)
-"""Of the grid's counts, by the mean count. Its table is made at one value of the shared parameters, which
-makes it too sure of the count, the more so the fewer the cuts."""
+REACH, MARGIN, LEAST_STEP = 2.5, 0.05, 0.15
+"""The extremes lie so many standard deviations from the mean, but this share of the range inside the limits.
+One that is nearer to the mean than the last share would hardly change a table."""
 WALK = 0.08
 """Of their moves. It is only there for where the fit is too narrow."""
 RIDGE = 50
@@ -26,6 +26,7 @@ class SharedFit(NamedTuple):
 
     mean: Float[np.ndarray, "shared"]
     mean_count: float
+    count_variance: float
     slope: Float[np.ndarray, "shared"]
     covariance: Float[np.ndarray, "shared shared"]
 
@@ -33,7 +34,7 @@ class SharedFit(NamedTuple):
     def guess(cls, series: SegmentModel, n_obs: int) -> "SharedFit":
         """With the prior's covariance, shrunk as a posterior's is."""
         variance = np.diff(series.shared_limits)[:, 0] ** 2 / 12 * min(1, 200 / n_obs)
-        return cls(series.shared_start, 1.0, 0 * variance, np.diag(variance))
+        return cls(series.shared_start, 1.0, 0.0, 0 * variance, np.diag(variance))
 
     def after(self, history: History) -> "SharedFit":
         draws, count = (
@@ -44,11 +45,16 @@ class SharedFit(NamedTuple):
         errors -= excess[:, None] * slope
         # A share of the last covariance keeps a pilot that hardly moved from narrowing the next.
         covariance = errors.T @ errors / len(draws) + 0.01 * self.covariance
-        return SharedFit(draws.mean(axis=0), count.mean(), slope, covariance)
+        return SharedFit(draws.mean(axis=0), count.mean(), count.var(), slope, covariance)
 
-    @property
-    def count_power(self) -> float:
-        return float(np.interp(self.mean_count, *COUNT_POWER)) if self.mean.size else 1.0
+    def extremes(self, limits: Float[np.ndarray, "shared 2"]) -> Float[np.ndarray, "extreme shared"]:
+        """Up to two, along the direction in which the parameters vary most."""
+        (low, high), width = limits.T, np.diff(limits)[:, 0]
+        covariance = self.covariance + self.count_variance * np.outer(self.slope, self.slope)
+        variances, axes = np.linalg.eigh(covariance / np.outer(width, width))
+        step = REACH * width * (axes[:, -1:] @ np.sqrt(variances[-1:]))
+        ends = np.clip([self.mean - step, self.mean + step], low + MARGIN * width, high - MARGIN * width)
+        return ends[np.any(np.abs(ends - self.mean) > LEAST_STEP * width, axis=1)]
 
     def is_near(self, shared: Float[np.ndarray, "shared"]) -> bool:
         """Within a standard deviation and a half, which a settled pilot's mean seldom strays."""
