@@ -185,6 +185,15 @@ def test_proposals_fit_a_steep_line_at_uneven_times(poles):
         assert efficiency(scored_draws(bind(model, values, design), segment, rng)) > 0.25
 
 
+def test_proposals_fit_a_cycle_about_a_steep_line():
+    """κ depends on the regression's constant, which is then hundreds of times the noise."""
+    rng, model = np.random.default_rng(0), RobustModel()
+    values = lfilter([1], [1, -1.1, 0.6], rng.standard_t(5, 200)) + 6 * np.arange(200)
+    series = bind(model, model.standardise(values).values)
+    for segment in (0, 40), (10, 40), (150, 190):
+        assert efficiency(scored_draws(series, segment, rng)) > 0.2
+
+
 def test_high_orders_are_proposed_as_often_as_they_are_wanted():
     """Many small partial autocorrelations, each too weak for a BIC, add up to large ψ."""
     rng, model, pacf = np.random.default_rng(0), RobustModel(), np.r_[0.4, -0.3, np.full(11, -0.15)]

@@ -94,13 +94,15 @@ def _integrate(
         return (1 - delta) * (1 + psi[LAST]) - psi[NOW] + c * psi[ONE] + d * psi[TIME]
 
     low, centre, high = _bulk(fit, least, order, trend)
-    kappa = kappa_at(centre, *Line.regressed((1, 0, 1), sums, centre, 1)[:2])
+    middle, duration = observed.middle_and_duration(spans)
+    widths = barrier(priors.line_widths(observed.spread, duration, trend))
+    a, b, c = centre * widths[0], widths[1], centre * widths[1]  # at κ = 1, for a first line
+    line = Line.regressed((a, b, c), sums, centre, 1)
+    kappa = kappa_at(centre, a * line.level + b * line.slope, c * line.slope)
     low, high, kappa = barrier((low, high, jnp.where(jnp.abs(kappa) * fit.size > 1, kappa, 1 / fit.size)))
     edges = sum(map(jnp.multiply, EDGES.T[..., None, None], (low, high, 1 << order)), jnp.zeros(()))
     delta, width = barrier((jnp.where(order > 0, (edges[1:] + edges[:-1]) / 2, 1.0), jnp.diff(edges, axis=0)))
-    middle, duration = observed.middle_and_duration(spans)
-    widths, rho = barrier(priors.line_widths(observed.spread, duration, trend)), 1 - delta
-    a, b, c = delta * widths[0], kappa * widths[1], delta * widths[1]
+    a, b, c, rho = delta * widths[0], kappa * widths[1], delta * widths[1], 1 - delta
     line = barrier(Line.regressed((a, b, c), sums, delta, 1))
     squares = gram[NOW, NOW] + rho * (rho * gram[LAST, LAST] - 2 * gram[LAST, NOW]) - line.squares(0, 0)
     squares = barrier((squares - (penalty := line.level**2 + line.slope**2)).clip(0))
