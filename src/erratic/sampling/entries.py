@@ -1,6 +1,7 @@
 """The compiled work on a library's entries: their fits, their evidences, and their observations' terms."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -65,10 +66,10 @@ class Fitter(NamedTuple):
         return self.measure(entries, 1).rows
 
     def measure(self, entries: Entries, num_groups: int) -> Measured:
-        entry, group = np.divmod(np.arange(len(entries.start) * num_groups), num_groups)
-        rows = self._in_batches(_weigh, WEIGH_BATCH, *rows_of(entries[:3], entry), group)
-        logs = np.fmax(rows[:, LOG_WEIGHT], MIN_EVIDENCE).reshape(-1, num_groups)
-        rows, top = rows[np.flatnonzero(group == 0) + logs.argmax(axis=1)], logs.max(axis=1, keepdims=True)
+        each = partial(self._in_batches, _weigh, WEIGH_BATCH, *entries[:3])
+        rows = np.stack([each(np.full(len(entries.start), key)) for key in range(num_groups)], axis=1)
+        logs = np.fmax(rows[..., LOG_WEIGHT], MIN_EVIDENCE)
+        rows, top = rows[np.arange(len(rows)), logs.argmax(axis=1)], logs.max(axis=1, keepdims=True)
         log_evidence = top + np.log(np.mean(np.exp(logs - top), axis=1, keepdims=True))
         rows[:, LOG_WEIGHT] = log_evidence[:, 0]
         return Measured(rows, np.minimum(log_evidence - logs, MAX_SHORTFALL).mean(axis=1).clip(0))
@@ -81,12 +82,13 @@ class Fitter(NamedTuple):
         at = WIDTH * (np.cumsum(num_pieces) - num_pieces) - first
         entry = np.repeat(np.arange(len(at)), num_pieces)
         pieces = entries.start[entry], entries.stop[entry], WIDTH * np.arange(len(entry)) - at[entry]
-        running, scores = totals = np.zeros((2, len(entry) * WIDTH + 1))
+        running, scores = both = np.zeros((2, len(entry) * WIDTH + 1))
         # A batch at a time, since these are the largest arrays of a long series.
-        for number, terms in enumerate(self._batches(_terms, TERMS_BATCH, *pieces, rows[entry, PARAMETERS])):
-            part = totals[:, number * TERMS_BATCH * WIDTH :][:, : terms[0].size + 1]
-            part[0, 1:], part[1, 1:] = map(np.ravel, terms)
-            np.cumsum(part, axis=1, out=part)
+        for number, batch in enumerate(self._batches(_terms, TERMS_BATCH, *pieces, rows[entry, PARAMETERS])):
+            for totals, terms in zip(both[:, number * TERMS_BATCH * WIDTH :], batch, strict=True):
+                part = totals[1 : terms.size + 1]
+                np.cumsum(np.asarray(terms).ravel()[: len(part)], out=part)
+                part += totals[0]
         least = np.minimum(self.series.least_length(rows[:, PARAMETERS]), entries.stop - entries.start)
         least = np.where(least > min_length, least, 1)
         return Extrapolation(
@@ -108,7 +110,7 @@ class Fitter(NamedTuple):
         self.compiled(_terms).prepare(self.series, self.shared[None], places, places, places, parameters)
 
     def _in_batches(self, function: Callable[..., Any], size: int, *arrays: Any) -> Any:
-        return joined(*self._batches(function, size, *arrays))
+        return rows_of(joined(*self._batches(function, size, *arrays)), slice(len(arrays[0])))
 
     def _batches(self, function: Callable[..., Any], size: int, *arrays: Any) -> Iterator[Any]:
         total, program = len(arrays[0]), self.compiled(function)
@@ -116,9 +118,8 @@ class Fitter(NamedTuple):
         for first in range(0, total, size):
             # The last row is the longest segment, which would be a costly filler.
             rows = np.arange(first, first + size)
-            rows[rows >= total] = 0
-            results = program(self.series, self.shared[None], *rows_of(arrays, rows))
-            yield rows_of(jax.device_get(results), slice(total - first))
+            rows = slice(first, first + size) if rows[-1] < total else rows * (rows < total)
+            yield program(self.series, self.shared[None], *rows_of(arrays, rows))
 
 
 def rows_of(tree: Tree, chosen: np.ndarray | slice) -> Tree:

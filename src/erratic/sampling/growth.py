@@ -13,7 +13,7 @@ from erratic.sampling.entries import Fitter, Measured, joined, rows_of
 from erratic.sampling.history import History
 from erratic.sampling.settings import Job
 
-ENTRIES_PER_SLOT, NEW_PER_SLOT, LONGEST_PER_SLOT = 24, 5, 2
+ENTRIES_PER_SLOT, NEW_PER_SLOT, LONGEST_PER_SLOT = 24, 5, 1
 """For each segment that the chains have room for: the library's capacity, what one round adds, and the
 longest entries, which stay so that every long segment has one."""
 STALE, WORTH_A_REFIT = 0.12, 8.0
@@ -23,8 +23,8 @@ PAIRS_PER_CELL = 130
 """A bound on the cost. Where a series has few changes, all pairs are alike, and wider cells do as well."""
 POOR_FIT = 0.25
 """A shortfall at which an entry is fitted again. Its tries are then worth about a tenth of exact draws."""
-REVIEWED_PER_SLOT, MAX_REVIEWS, MISPLACED = 2, 2, 0.5
-"""The entries in most use are weighed with more tries. If that moves so many segments' worth of the table's
+REVIEWED_PER_SLOT, MAX_REVIEWS, MISPLACED = 1, 2, 0.15
+"""The entries in most use are weighed with more tries. If that moves this share of the table's
 mass, the table is made again, and the next entries follow."""
 
 
@@ -49,7 +49,7 @@ class GrowingLibrary:
     def start(self) -> None:
         """Grow once on coarse cells, before any chain has run."""
         self.measured = self.fitter.measure(self.entries, 1)
-        self._tabulate(self.max_cells // 2)
+        self._tabulate(self.max_cells // 4)
         self._fit_more(None, 1)
         self._tabulate(self._affordable(self.max_cells // 2))
 
@@ -65,7 +65,7 @@ class GrowingLibrary:
             if not (chosen := chosen[use[chosen] > 0]).size:
                 break
             is_waiting[chosen], gain = False, self._review(chosen, groups[1])
-            if use[chosen] @ np.abs(np.expm1(gain.clip(max=NEGLIGIBLE))) < MISPLACED:
+            if use[chosen] @ np.abs(np.expm1(gain.clip(max=NEGLIGIBLE))) < MISPLACED * self.use.sum():
                 break
             self._tabulate(num_cells)
 

@@ -1,10 +1,11 @@
 """The sampler of a model with a pointwise likelihood. Its library and pilot runs improve each other."""
 
 from dataclasses import replace
+from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from erratic.grid.extrapolation import Places
 from erratic.grid.mixture import mixed
@@ -47,9 +48,11 @@ class LibrarySampler(Sampler):
         job, fitter = self.job, Fitter(self._series, self._shared.mean, self.compiled)
         fitter.prepare()
         self._library = library = GrowingLibrary(job, fitter)
-        blank = blank_grid(len(job.series), job.model)
-        target = self._target(blank.cell_of, np.zeros((1, 1), int), np.ones(1, np.int32))
-        self.compiled(run_chunk).prepare(blank_chunk(target, blank, job.settings.num_chains))
+        grid, blank = blank_grid(len(job.series), job.model), jax.ShapeDtypeStruct
+        rows = library.entries.fits, np.zeros(1, np.int32)
+        rows = jax.tree.map(lambda x: blank((library.capacity, *x.shape[1:]), x.dtype), rows)
+        target = self._target(*rows, grid.cell_of, blank(grid.log_evidence.shape, np.int16))
+        self.compiled(run_chunk).prepare(blank_chunk(target, grid, job.settings.num_chains))
         library.start()
         self._install([])
         history = yield from self._pilot(rng, 1)
@@ -109,25 +112,17 @@ class LibrarySampler(Sampler):
 
     def _install(self, changes: list[Float[np.ndarray, "pair"]]) -> None:
         """Make the grid and the target from the library as it stands."""
-        found, job = self._library.found, self.job
+        library, found, job = self._library, self._library.found, self.job
         self._approximation = found.table, found.sums
         self.grid = as_grid(*mixed(found.table, found.sums, changes, job.model), job.model)
-        num_tries = allot_tries(self._library, job.settings.num_chains, self._boost)
-        self.target = jax.device_put(self._target(self.grid.cell_of, found.entry_of, num_tries))
+        num_tries = allot_tries(library, job.settings.num_chains, self._boost)
+        # Padded to shapes that many series share.
+        rows = rows_of((library.entries.fits, num_tries), np.arange(library.capacity) % len(num_tries))
+        entry_of = np.pad(found.entry_of.astype(np.int16), (0, library.max_cells - len(found.entry_of)))
+        self.target = jax.device_put(self._target(*rows, self.grid.cell_of, entry_of))
 
-    def _target(
-        self, cell_of: jax.Array, entry_of: Int[np.ndarray, "cell cell"], num_tries: Int[np.ndarray, "entry"]
-    ) -> PointwiseTarget:
-        """Padded to shapes that many series share."""
-        library = self._library
-        arrays: tuple = (
-            *rows_of((library.entries.fits, num_tries), np.arange(library.capacity) % len(num_tries)),
-            cell_of,
-            np.pad(entry_of.astype(np.int16), (0, library.max_cells - len(entry_of))),
-        )
+    def _target(self, *library: Any) -> PointwiseTarget:
+        proposal = self._shared.proposal()
         return PointwiseTarget(
-            prior=self._prior,
-            model=self._series,
-            library=Library(*arrays),
-            shared_proposal=self._shared.proposal(),
+            prior=self._prior, model=self._series, library=Library(*library), shared_proposal=proposal
         )

@@ -6,9 +6,10 @@ from jaxtyping import Int
 from erratic.models.pointwise import LANES, MAX_TRIES
 from erratic.sampling.growth import GrowingLibrary
 
-FILL, MIN_TRIES = 0.9, 1.2
-"""The share of its lanes that a typical move uses, and the fewest tries that a segment gets on average."""
-MAX_TERMS = 36_000
+HEADROOM, MIN_TRIES = 2.0, 1.2
+"""The lanes have room for a count so many standard deviations high, since one more pass doubles a move's cost.
+A segment gets at least so many tries on average."""
+MAX_TERMS = 30_000
 """Of a move's likelihoods, unless one try each needs more. So many cost about as much as the rest of it."""
 VARIANCE_PER_NAT = 30
 """A try's relative variance for each nat of shortfall: twice the tries in a group."""
@@ -25,8 +26,11 @@ def allot_tries(library: GrowingLibrary, num_chains: int, boost: float) -> Int[n
     distance = library.extrapolation.distance(known, entries.start[:, None], entries.stop[:, None])
     variance = 1 + VARIANCE_PER_NAT * np.max(shortfall[known] * (1 - distance), axis=1, initial=0)
     options = np.ceil(2 ** np.arange(-4, 12, 0.125)[:, None] * np.sqrt(variance / length)).clip(max=MAX_TRIES)
-    tiles = boost * np.ceil(MIN_TRIES * use.sum() / (FILL * LANES))
-    fits = (np.sum(options * use, axis=1) <= tiles * FILL * LANES) & (
+    chance = np.exp(library.found.sums.log_count)
+    spread = np.sqrt(num_chains * np.sum(chance * (np.arange(len(chance)) - library.use.sum()) ** 2))
+    lanes = LANES * use.sum() / (use.sum() + HEADROOM * spread)
+    tiles = boost * np.ceil(MIN_TRIES * use.sum() / lanes)
+    fits = (np.sum(options * use, axis=1) <= tiles * lanes) & (
         np.sum(options * (use * length), axis=1) <= tiles * MAX_TERMS
     )
     return options[max(fits.sum() - 1, 0)].astype(np.int32)

@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from erratic.models.pieces import OFFSETS, WIDTH, Pieces, Spans, sum_over_pieces
 from erratic.models.robust.innovations import scale_ratio, variance_ratio
-from erratic.padded import barrier, log_product, rows_at, short_sum, slots
+from erratic.padded import barrier, log_product, rows_at, short_sum, slots, sum_of_logs
 
 LOG_SCALE, LEVEL, SLOPE, PACF = 0, 1, 2, slice(3, None)
 RADIX = 16
@@ -119,9 +119,9 @@ class Opening(NamedTuple):
     Each is predicted from those that it has, as the stationary process would be.
     """
 
-    error: Float[Array, "segment lag"]
+    error: Float[Array, "lag segment"]
     """Times its gain."""
-    widening: Float[Array, "segment lag"]
+    widening: Float[Array, "lag segment"]
     """The factor on h."""
 
 
@@ -155,7 +155,7 @@ def terms_and_scores(
     error, h = errors(observed, pieces, own), variances(noise, own, pieces.spans.chain, pieces.first)
     is_early, is_open = pieces.time < own[:, ORDER, None], pieces.windows(observed.gain) > 0
     window = jax.vmap(lambda row, first: jax.lax.dynamic_slice(jnp.pad(row, (0, WIDTH)), (first,), (WIDTH,)))
-    early = Opening(*barrier([window(x, pieces.first) for x in opening]))
+    early = Opening(*barrier([window(x.T, pieces.first) for x in opening]))
     terms = noise.log_student(
         jnp.where(is_early, early.error, error), jnp.where(is_early, h * early.widening, h)
     )
@@ -199,11 +199,13 @@ def log_likelihood(
     misfit = (each.nu + 1) * misfit - each.nu * sum(scales)
     constant = each.log_constant - 0.5 * jnp.log(base if noise.recent is None else 1 / each.stretch)
 
-    time = slots(observed.max_order)
-    counts = (spans.start[:, None] <= time) & (time < later.start[:, None]) & (observed.gain[time] > 0)
-    h = variances(each, filters, spans.chain, 0 * spans.start)[:, : observed.max_order] * opening.widening
-    early_misfit = 1 + opening.error**2 / (h * each.stretch[:, None])
-    log_h, early_misfit = (log_product(jnp.where(counts, x, 1.0)) for x in (h, early_misfit))
+    time = slots(observed.max_order).T
+    counts = (spans.start[None] <= time) & (time < later.start[None]) & (observed.gain[time] > 0)
+    h = variances(each, filters, spans.chain, 0 * spans.start).T[: observed.max_order] * opening.widening
+    factors = barrier(
+        [jnp.where(counts, x, 1.0) for x in (h, 1 + opening.error**2 / (h * each.stretch[None]))]
+    )
+    log_h, early_misfit = (sum_of_logs([*x]) for x in factors)
     early = observed.count_open(spans._replace(stop=later.start)) * each.log_constant
     early -= 0.5 * (log_h + (each.nu + 1) * early_misfit)
     return early + observed.count_open(later) * constant - 0.5 * misfit
@@ -230,7 +232,7 @@ def filter_and_opening(
 
     phi, early = jax.lax.fori_loop(jnp.int32(0), jnp.max(order), step_up, (jnp.zeros(pacf.shape),) * 2)
     # With t lags in place of p, the variance lacks the factors 1 − ψₖ² from k = t + 1 on.
-    unexplained = jnp.stack([*accumulate([*(1 - pacf**2)][::-1], operator.mul)][::-1], axis=1)
+    unexplained = jnp.stack([*accumulate([*(1 - pacf**2)][::-1], operator.mul)][::-1])
     delta, kappa = 1 - short_sum(phi), short_sum((lag + 1) * phi)
     fields = (
         order.astype(float),
@@ -241,7 +243,9 @@ def filter_and_opening(
         base,
         noise.reaction,
     )
-    return barrier(jnp.concatenate([jnp.stack(barrier(fields)), phi]).T), Opening(early.T, 1 / unexplained)
+    return barrier(jnp.concatenate([jnp.stack(barrier(fields)), phi]).T), barrier(
+        Opening(early, 1 / unexplained)
+    )
 
 
 def recent_power(shocks: Float[Array, "time"], decay: Float[Array, "chain"]) -> Float[Array, "chain time"]:
