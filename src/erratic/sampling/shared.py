@@ -57,8 +57,8 @@ class SharedFit(NamedTuple):
         return ends[np.any(np.abs(ends - self.mean) > LEAST_STEP * width, axis=1)]
 
     def is_near(self, shared: Float[np.ndarray, "shared"]) -> bool:
-        """Within a standard deviation and a half, which a settled pilot's mean seldom strays."""
-        return bool(np.all((shared - self.mean) ** 2 < 1.5**2 * np.diag(self.covariance)))
+        """Within two standard deviations, which a settled pilot's mean seldom strays."""
+        return bool(np.all((shared - self.mean) ** 2 < 2**2 * np.diag(self.covariance)))
 
     def proposal(self, chance: float | None = None, walk: float = WALK) -> SharedProposal:
         root = STUDENT_WIDTH * np.linalg.cholesky(self.covariance)
