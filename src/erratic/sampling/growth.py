@@ -24,8 +24,8 @@ PAIRS_PER_CELL = 130
 POOR_FIT = 0.25
 """A shortfall at which an entry is fitted again. Its tries are then worth about a tenth of exact draws."""
 REVIEWED_PER_SLOT, MAX_REVIEWS, MISPLACED = 1, 2, 0.15
-"""The entries in most use are weighed with more tries. If that moves this share of the table's
-mass, the table is made again, and the next entries follow."""
+"""The entries in most use are weighed with more tries. If that moves this share of the table's mass, the
+table is made again, and the next entries follow."""
 
 
 class GrowingLibrary:

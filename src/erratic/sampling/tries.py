@@ -7,8 +7,8 @@ from erratic.models.pointwise import LANES, MAX_TRIES
 from erratic.sampling.growth import GrowingLibrary
 
 HEADROOM, MIN_TRIES = 2.0, 1.2
-"""The lanes have room for a count so many standard deviations high, since one more pass doubles a move's cost.
-A segment gets at least so many tries on average."""
+"""The lanes have room for a count so many standard deviations high, since a second pass doubles the cost. A
+segment gets at least so many tries on average."""
 MAX_TERMS = 30_000
 """Of a move's likelihoods, unless one try each needs more. So many cost about as much as the rest of it."""
 VARIANCE_PER_NAT = 30

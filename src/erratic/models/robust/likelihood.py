@@ -202,10 +202,8 @@ def log_likelihood(
     time = slots(observed.max_order).T
     counts = (spans.start[None] <= time) & (time < later.start[None]) & (observed.gain[time] > 0)
     h = variances(each, filters, spans.chain, 0 * spans.start).T[: observed.max_order] * opening.widening
-    factors = barrier(
-        [jnp.where(counts, x, 1.0) for x in (h, 1 + opening.error**2 / (h * each.stretch[None]))]
-    )
-    log_h, early_misfit = (sum_of_logs([*x]) for x in factors)
+    factors = h, jnp.abs(1 + opening.error**2 / (h * each.stretch[None]))  # so a NaN counts as huge
+    log_h, early_misfit = (sum_of_logs([*barrier(jnp.where(counts, x, 1.0))]) for x in factors)
     early = observed.count_open(spans._replace(stop=later.start)) * each.log_constant
     early -= 0.5 * (log_h + (each.nu + 1) * early_misfit)
     return early + observed.count_open(later) * constant - 0.5 * misfit
@@ -243,9 +241,7 @@ def filter_and_opening(
         base,
         noise.reaction,
     )
-    return barrier(jnp.concatenate([jnp.stack(barrier(fields)), phi]).T), barrier(
-        Opening(early, 1 / unexplained)
-    )
+    return barrier((jnp.concatenate([jnp.stack(barrier(fields)), phi]).T, Opening(early, 1 / unexplained)))
 
 
 def recent_power(shocks: Float[Array, "time"], decay: Float[Array, "chain"]) -> Float[Array, "chain time"]:

@@ -26,7 +26,7 @@ class Units(NamedTuple):
     def of(cls, centred: Float[np.ndarray, "time"], design: Design = PLAIN) -> "Units":
         precision = design.precision_of(len(centred))
         centred = centred[precision > 0]
-        # Saved fits that record no floor were made with the first.
+        # A new fit's design has a higher floor for rounding. A saved fit with none was made with this one.
         least = max(rounding_noise(centred), design.floor)
         smooth = median_filter(centred, SMOOTHING, mode="mirror")
         spread = max(_typical(centred), float(np.sqrt(np.mean(smooth**2))), least)
