@@ -51,13 +51,14 @@ def rough_grid(n_obs, model):
     log_evidence = np.random.default_rng(1).normal(0, 0.6, live.sum())
     log_within = np.random.default_rng(2).normal(0, 0.5, n_obs + 1) * (np.arange(n_obs + 1) % n_obs > 0)
     table = Table(edges, edges[:-1], start[live], stop[live], log_evidence, log_within)
-    grid = as_grid(table, forward_backward(table, model), model)
+    grid = as_grid(table, forward_backward(table, model), model, count_power=0.5)
     return grid._replace(
         centre=grid.centre[:64],
         log_evidence=grid.log_evidence[:64, :64],
         log_backward=grid.log_backward[:NUM_SLOTS, :64],
         group_cdf=grid.group_cdf[:NUM_SLOTS, :64, :2],
         log_count=grid.log_count[:NUM_SLOTS],
+        log_tilt=grid.log_tilt[:NUM_SLOTS],
         widest_stride=np.int32(2),
     )
 

@@ -37,6 +37,8 @@ class Grid(NamedTuple):
     """From each cell, the distribution of the next cut over groups of cells, which spares a long scan."""
     log_count: Float[Array, "count"]
     """The log probability of 0, 1, 2, ... segments."""
+    log_tilt: Float[Array, "count"]
+    """What `log_count` has beyond the sum over the table, up to a constant."""
     widest_stride: Int[Array, ""]
     """How many shared cuts a crossover may take into one block. A closer grid can afford more."""
 
@@ -52,7 +54,7 @@ class Grid(NamedTuple):
         """The rest of the log density, up to a constant."""
         centres = rows_at(self.centre, rows_at(self.cell_of, bounds))
         possible = self.log_count.at[count].get(mode="fill", fill_value=-np.inf) > -np.inf
-        return jnp.where(possible, prior.log_weight(count, centres), -jnp.inf)
+        return jnp.where(possible, prior.log_weight(count, centres) + rows_at(self.log_tilt, count), -jnp.inf)
 
 
 class Partitions(NamedTuple):

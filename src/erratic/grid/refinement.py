@@ -76,8 +76,8 @@ class _Memoised:
         return values
 
 
-def as_grid(table: Table, sums: ForwardBackward, model: BaseModel) -> Grid:
-    """Pad to shapes that many series share."""
+def as_grid(table: Table, sums: ForwardBackward, model: BaseModel, count_power: float = 1.0) -> Grid:
+    """Pad to shapes that many series share. Counts are drawn by this power of their probability."""
     n_obs = int(table.edges[-2])
     num_cells, num_slots, used = cell_capacity(n_obs, model), model.num_slots, len(table.edges) - 1
     width = np.diff(table.edges)
@@ -91,6 +91,7 @@ def as_grid(table: Table, sums: ForwardBackward, model: BaseModel) -> Grid:
     np.cumsum(group_cdf[: len(weights)], axis=-1, out=group_cdf[: len(weights)])
     log_evidence = np.full((num_cells, num_cells), -np.inf)
     log_evidence[table.start, table.stop] = table.log_evidence
+    log_count = count_power * sums.log_count - np.logaddexp.reduce(count_power * sums.log_count)
     more_cells, more_counts = (0, num_cells - used), (0, num_slots - len(sums.log_count))
     more_places = (0, time_capacity(n_obs) - n_obs)
     arrays = (
@@ -101,7 +102,8 @@ def as_grid(table: Table, sums: ForwardBackward, model: BaseModel) -> Grid:
         log_evidence,
         np.pad(sums.log_backward, (more_counts, more_cells), constant_values=-np.inf),
         group_cdf,
-        np.pad(sums.log_count, more_counts, constant_values=-np.inf),
+        np.pad(log_count, more_counts, constant_values=-np.inf),
+        np.pad((count_power - 1) * sums.log_count.clip(min=-1e9), more_counts),
         np.int32(WIDEST_STRIDE),
     )
     return Grid(*jax.device_put(arrays))
@@ -120,6 +122,7 @@ def blank_grid(n_obs: int, model: BaseModel) -> Grid:
         log_backward=blank((slots, cells), np.float64),
         group_cdf=blank((slots, cells, cells // GROUP), np.float32),
         log_count=blank((slots,), np.float64),
+        log_tilt=blank((slots,), np.float64),
         widest_stride=blank((), np.int32),
     )
 

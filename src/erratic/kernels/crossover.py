@@ -13,7 +13,7 @@ from erratic.grid.proposal import Grid, Partitions
 from erratic.kernels.blocks import BlockProposal, Blocks
 from erratic.kernels.state import State
 from erratic.models.partition import PartitionPrior
-from erratic.padded import barrier, count_at_most, pick, running_total, slots, uniform_index
+from erratic.padded import barrier, count_at_most, pick, rows_at, running_total, slots, uniform_index
 
 NUM_CHOICES = 5
 
@@ -25,7 +25,11 @@ def propose_crossover(
     own, given = _divide(prior, grid, uniform[:, :NUM_CHOICES], Partitions(state.count, state.bounds), donor)
     offered, returned = _between_anchors(given, own), _between_anchors(own, given)
     after, before = (blocks.total(grid.segment_terms(blocks.bounds)) for blocks in (returned, given))
-    return BlockProposal(own, offered, after - before, given, returned, jnp.zeros(after.shape))
+    # A swap of whole partitions settles both counts, so their tilt need not wait for the second accept step.
+    tilt = rows_at(grid.log_tilt, state.count) - rows_at(grid.log_tilt, donor.count)
+    is_whole = (own.firsts[:, 1:2] == state.count[:, None]) & (slots(after.shape[1]) == 0)
+    early = jnp.where(is_whole, tilt[:, None], 0.0)
+    return BlockProposal(own, offered, after - before + early, given, returned, -early)
 
 
 def _divide(

@@ -31,7 +31,7 @@ MAX_ROUNDS, POOR_ACCEPTANCE = 3, 0.3
 FIRST_GROUPS, LATER_GROUPS = (1, 8), (4, 32)
 """Of tries, for every entry and for the most used: at first, and once a run has shown that to be too few."""
 BOOST = 1.5
-"""Each rebuild multiplies the chains' tries by this. More would cost more than the iterations saved."""
+"""Each rebuild multiplies the lanes of a move by this. More would cost more than the iterations saved."""
 REBUILD_COST = 3000
 """In iterations: of growing the library, and of the shortest run after that."""
 
@@ -54,7 +54,7 @@ class LibrarySampler(Sampler):
         target = self._target(*rows, grid.cell_of, blank(grid.log_evidence.shape, np.int16))
         self.compiled(run_chunk).prepare(blank_chunk(target, grid, job.settings.num_chains))
         library.start()
-        self._install([])
+        self._install([], 1.0)
         history = yield from self._pilot(rng, 1)
         for _ in range(MAX_ROUNDS):
             self._grow(history, FIRST_GROUPS)
@@ -108,13 +108,13 @@ class LibrarySampler(Sampler):
     def _grow(self, history: History, groups: tuple[int, int]) -> None:
         self._library.grow(self._shared.mean, history, groups)
         extremes = self._shared.extremes(self._series.shared_limits)
-        self._install([self._library.changes_at(shared) for shared in extremes])
+        self._install([self._library.changes_at(shared) for shared in extremes], self._shared.count_power)
 
-    def _install(self, changes: list[Float[np.ndarray, "pair"]]) -> None:
+    def _install(self, changes: list[Float[np.ndarray, "pair"]], count_power: float) -> None:
         """Make the grid and the target from the library as it stands."""
         library, found, job = self._library, self._library.found, self.job
         self._approximation = found.table, found.sums
-        self.grid = as_grid(*mixed(found.table, found.sums, changes, job.model), job.model)
+        self.grid = as_grid(*mixed(found.table, found.sums, changes, job.model), job.model, count_power)
         num_tries = allot_tries(library, job.settings.num_chains, self._boost)
         # Padded to shapes that many series share.
         rows = rows_of((library.entries.fits, num_tries), np.arange(library.capacity) % len(num_tries))

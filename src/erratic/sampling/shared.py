@@ -12,6 +12,9 @@ from erratic.sampling.history import History
 
 CHANCE = (2, 8), (0.7, 0.45)
 """Their share of the second moves, by the mean count. With few cuts, they are what mixes slowest."""
+COUNT_POWER = (2, 8), (0.6, 1.0)
+"""Of the grid's counts, by the mean count. Its tables hold the segments' scales still, which under GARCH
+follow the shared parameters. That makes it too sure of the count, the more so the fewer the cuts."""
 REACH, MARGIN, LEAST_STEP = 2.5, 0.05, 0.15
 """The extremes lie so many standard deviations from the mean, but this share of the range inside the limits.
 One that is nearer to the mean than the last share would hardly change a table."""
@@ -46,6 +49,10 @@ class SharedFit(NamedTuple):
         # A share of the last covariance keeps a pilot that hardly moved from narrowing the next.
         covariance = errors.T @ errors / len(draws) + 0.01 * self.covariance
         return SharedFit(draws.mean(axis=0), count.mean(), count.var(), slope, covariance)
+
+    @property
+    def count_power(self) -> float:
+        return float(np.interp(self.mean_count, *COUNT_POWER)) if self.mean.size else 1.0
 
     def extremes(self, limits: Float[np.ndarray, "shared 2"]) -> Float[np.ndarray, "extreme shared"]:
         """Up to two, along the direction in which the parameters vary most."""

@@ -29,8 +29,8 @@ def allot_tries(library: GrowingLibrary, num_chains: int, boost: float) -> Int[n
     chance = np.exp(library.found.sums.log_count)
     spread = np.sqrt(num_chains * np.sum(chance * (np.arange(len(chance)) - library.use.sum()) ** 2))
     lanes = LANES * use.sum() / (use.sum() + HEADROOM * spread)
-    tiles = boost * np.ceil(MIN_TRIES * use.sum() / lanes)
-    fits = (np.sum(options * use, axis=1) <= tiles * lanes) & (
+    tiles = np.ceil(MIN_TRIES * use.sum() / lanes)
+    fits = (np.sum(options * use, axis=1) <= boost * tiles * lanes) & (
         np.sum(options * (use * length), axis=1) <= tiles * MAX_TERMS
     )
     return options[max(fits.sum() - 1, 0)].astype(np.int32)
