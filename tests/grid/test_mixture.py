@@ -30,7 +30,8 @@ def probability(table, model):
     return np.exp(forward_backward(table, model).log_pair)
 
 
-def test_segments_are_as_likely_as_in_the_mixture():
+def test_segments_are_as_likely_as_in_the_mixture(monkeypatch):
+    monkeypatch.setattr("erratic.grid.mixture.FLAT_SHARE", 0.0)
     rng, model = np.random.default_rng(0), EqualCuts(min_length=8)
     table = random_table(rng)
     # What is in proportion to the length is far above the limit on a change, and must count for nothing.
@@ -44,6 +45,16 @@ def test_segments_are_as_likely_as_in_the_mixture():
     assert np.abs(expected - own).max() > 0.01
     np.testing.assert_allclose(np.exp(sums.log_pair), expected, atol=1e-12)
     np.testing.assert_allclose(probability(found, model), expected, atol=1e-12)
+
+
+def test_rare_segments_gain_and_likely_ones_lose_little():
+    rng, model = np.random.default_rng(2), EqualCuts(min_length=8)
+    table = random_table(rng)
+    table = table._replace(log_evidence=4 * table.log_evidence)
+    own = probability(table, model)
+    ratio = np.exp(mixed(table, forward_backward(table, model), [], model)[1].log_pair) / own.clip(min=1e-99)
+    assert ratio[own > 0.1].min() > 0.7
+    assert np.median(ratio[(1e-9 < own) & (own < 1e-6)]) > 10
 
 
 @pytest.mark.parametrize("fault", [np.nan, -1e9, 1e9])

@@ -19,7 +19,7 @@ NUM_WINDOWS = 800
 """A short series gets about this many, which is all its segments at 50 observations. A long one gets more."""
 CELL_POWER = 0.15
 """Cells are as dense as this power of the odds of a cut. With more, short bursts hide in wide cells."""
-WITHIN_POWER, MIN_WITHIN = 0.9, -5.0
+WITHIN_POWER, MIN_WITHIN = 0.9, -3.0
 """They flatten the log odds within a cell, which are those of its likeliest neighbours alone."""
 CUT_BONUS = 2.0
 """In nats. The best partition has one place for each cut, where the posterior adds up several."""

@@ -1,8 +1,8 @@
-"""One table for several values of the shared parameters.
+"""A defensive mixture of a table with its own flattening, and with those of other shared parameters.
 
-A table holds for one value. Chains that stray from it favour other partitions, which its grid would seldom
-propose, and so seldom let them leave. Each table is nearly a Markov chain from cut to cut, and the mixed one
-is the chain in which every segment is as likely as in the mixture of them.
+A table is approximate, and holds for one value of those. The chains also favour partitions that its grid would
+seldom propose, and so seldom let them leave. Each table is nearly a Markov chain from cut to cut, and the mixed
+one is the chain in which every segment is as likely as in the mixture of them.
 """
 
 from collections.abc import Sequence
@@ -16,6 +16,9 @@ from erratic.models.interface import BaseModel
 
 SHARE = 0.15
 """Of each other value. The first keeps most, since the chains are mostly near it."""
+FLAT_SHARE, FLAT_POWER = 0.2, 0.6
+"""Of a flattened table. A chain stays for long in a rare segment that the table underrates. This halves such
+stays, and so far costs no acceptance."""
 MAX_CHANGE = 10.0
 """In nats, beyond what is usual for a segment's length. More is an entry whose tries all failed."""
 
@@ -24,8 +27,6 @@ def mixed(
     table: Table, sums: ForwardBackward, changes: Sequence[Float[np.ndarray, "pair"]], model: BaseModel
 ) -> tuple[Table, ForwardBackward]:
     """`changes` are what the other values add to the evidences, or NaN where that is unknown."""
-    if not changes:
-        return table, sums
     own, length = _probability(sums), (table.points[table.stop] - table.points[table.start]).clip(min=1)
     mixture = (1 - SHARE * len(changes)) * own
     for change in changes:
@@ -34,6 +35,8 @@ def mixed(
         change = np.nan_to_num(change - rate * length).clip(-MAX_CHANGE, MAX_CHANGE)
         other = table._replace(log_evidence=table.log_evidence + change)
         mixture += SHARE * _probability(forward_backward(other, model))
+    flat = mixture**FLAT_POWER
+    mixture += FLAT_SHARE * mixture.sum() / flat.sum() * flat
     step, own_step = (x / np.bincount(table.start, x)[table.start] for x in (mixture, own))
     table = table._replace(log_evidence=table.log_evidence + np.log(step / own_step))
     return table, forward_backward(table, model)

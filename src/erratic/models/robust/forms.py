@@ -122,7 +122,7 @@ def _integrate(
     log_mass = barrier(jnp.where((width > 0) & (deviance < 1e30), -deviance / 2, -1e30))
     top = barrier(reduce(jnp.maximum, [*log_mass]))
     total = short_sum(mass := barrier(jnp.exp((log_mass - top).astype(SINGLE)) * width.clip(min=0)))
-    shares = barrier((mass / total + MIN_SHARE).astype(SINGLE))
+    shares = barrier((mass / total).astype(SINGLE) ** 0.7 + MIN_SHARE)  # least squares' tails are too light
     cdf = jnp.tensordot(shares, np.tri(len(mass) + 1, len(mass), -1, SINGLE), axes=(0, 1))
     degrees_of_freedom = jnp.maximum(fit.size - (order + trend), 0.2 * fit.size)
     estimate = fit.variance * short_sum(mass * squares) / (total * degrees_of_freedom)
