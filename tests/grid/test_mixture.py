@@ -54,7 +54,7 @@ def test_rare_segments_gain_and_likely_ones_lose_little():
     own = probability(table, model)
     ratio = np.exp(mixed(table, forward_backward(table, model), [], model)[1].log_pair) / own.clip(min=1e-99)
     assert ratio[own > 0.1].min() > 0.7
-    assert np.median(ratio[(1e-9 < own) & (own < 1e-6)]) > 10
+    assert np.median(ratio[(own > 1e-9) & (own < 1e-6)]) > 10
 
 
 @pytest.mark.parametrize("fault", [np.nan, -1e9, 1e9])

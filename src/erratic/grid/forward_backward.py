@@ -1,5 +1,7 @@
 """Sums over all the partitions that a sparse table of segment evidences allows."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -42,12 +44,27 @@ class Table(NamedTuple):
         return np.exp(log_within - np.repeat(self.log_width, np.diff(self.edges)))
 
 
-class ForwardBackward(NamedTuple):
+@dataclass(frozen=True)
+class ForwardBackward:
     log_backward: Float[np.ndarray, "remaining cell"]
     log_count: Float[np.ndarray, "count"]
-    log_pair: Float[np.ndarray, "pair"]
-    """The log probability that a partition has this segment."""
     steps: LogTransitions
+    log_cell: Float[np.ndarray, "remaining cell"]
+    """The weight of a cut in each cell."""
+    log_first: Float[np.ndarray, "count"]
+    """The weight of each count, over the sum of all partitions'."""
+
+    @cached_property
+    def log_pair(self) -> Float[np.ndarray, "pair"]:
+        """The log probability that a partition has this segment. Only this needs the forward pass."""
+        leaving = np.full_like(self.log_backward[:-1], -np.inf)
+        before = leaving[0].copy()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            for left in range(len(leaving), 0, -1):
+                before[0] = self.log_first[left]
+                leaving[left - 1] = before + self.log_cell[left]
+                before = self.steps.forward(leaving[left - 1])
+            return self.steps.log_pair(leaving, self.log_backward[:-1])
 
 
 def centres(edges: Int[np.ndarray, "cell+1"]) -> Int[np.ndarray, "cell"]:
@@ -66,7 +83,7 @@ def likeliest_places(
 
 
 def forward_backward(table: Table, model: BaseModel) -> ForwardBackward:
-    """A backward and a forward pass over (cell, segments remaining), on which the cut prior depends."""
+    """The passes are over (cell, segments remaining), on which the cut prior depends."""
     n_obs, cap = int(table.edges[-2]), model.segment_cap(int(table.edges[-2]))
     remaining = np.arange(cap + 1)[:, None]
     log_cut = np.where(remaining > 1, model.log_cut_weight(n_obs, centres(table.edges), remaining - 1), 0.0)
@@ -83,14 +100,7 @@ def forward_backward(table: Table, model: BaseModel) -> ForwardBackward:
             steps = LogTransitions(*pairs, len(table.points))
             onward, log_count = _backward(steps, log_cell, log_count_weight)
         total = np.logaddexp.reduce(log_count)
-
-        leaving = np.full((len(onward) - 1, len(table.points)), -np.inf)
-        before = leaving[0].copy()
-        for left in range(len(leaving), 0, -1):
-            before[0] = log_count_weight[left] - total
-            leaving[left - 1] = before + log_cell[left]
-            before = steps.forward(leaving[left - 1])
-        return ForwardBackward(onward, log_count - total, steps.log_pair(leaving, onward[:-1]), steps)
+        return ForwardBackward(onward, log_count - total, steps, log_cell, log_count_weight - total)
 
 
 def _backward(

@@ -1,8 +1,8 @@
 """A defensive mixture of a table with its own flattening, and with those of other shared parameters.
 
-A table is approximate, and holds for one value of those. The chains also favour partitions that its grid would
-seldom propose, and so seldom let them leave. Each table is nearly a Markov chain from cut to cut, and the mixed
-one is the chain in which every segment is as likely as in the mixture of them.
+A table is approximate, and holds for one value of those. So the chains also favour partitions that its grid
+would seldom propose, and so seldom let them leave. Each table is nearly a Markov chain from cut to cut, and
+the mixed one is the chain in which every segment is as likely as in the mixture of them.
 """
 
 from collections.abc import Sequence
@@ -17,8 +17,8 @@ from erratic.models.interface import BaseModel
 SHARE = 0.15
 """Of each other value. The first keeps most, since the chains are mostly near it."""
 FLAT_SHARE, FLAT_POWER = 0.2, 0.6
-"""Of a flattened table. A chain stays for long in a rare segment that the table underrates. This halves such
-stays, and so far costs no acceptance."""
+"""Of a flattened table. A chain stays for long in a rare segment that the table underrates. This share makes
+such stays half as common, and a larger one costs acceptance."""
 MAX_CHANGE = 10.0
 """In nats, beyond what is usual for a segment's length. More is an entry whose tries all failed."""
 

@@ -3,6 +3,7 @@
 The grid only shapes proposals. A poor one slows the chains and does not bias them.
 """
 
+from itertools import pairwise
 from typing import Any
 
 import jax
@@ -85,10 +86,12 @@ def as_grid(table: Table, sums: ForwardBackward, model: BaseModel, count_power: 
     log_within = np.zeros(n_obs + 1) if table.log_within is None else table.log_within
     before = np.cumsum(shares := table.shares) - shares
     within_cdf = cell_of + (before - before[table.edges[:-1]][cell_of])
-    weights = sums.steps.group_weights(sums.log_backward[:-1], GROUP, num_cells // GROUP)
+    totals = sums.steps.group_weights(sums.log_backward[:-1], GROUP, num_cells // GROUP)
+    # In place and a group at a time, which is how they lie in memory.
+    for earlier, own in pairwise(np.moveaxis(totals, -1, 0)):
+        own += earlier
     group_cdf = np.zeros((num_slots, num_cells, num_cells // GROUP), np.float32)
-    group_cdf[: len(weights), :used] = weights / np.maximum(weights.sum(axis=-1, keepdims=True), 1e-300)
-    np.cumsum(group_cdf[: len(weights)], axis=-1, out=group_cdf[: len(weights)])
+    np.divide(totals, np.maximum(totals[..., -1:], 1e-300), out=group_cdf[: len(totals), :used])
     log_evidence = np.full((num_cells, num_cells), -np.inf)
     log_evidence[table.start, table.stop] = table.log_evidence
     log_count = count_power * sums.log_count - np.logaddexp.reduce(count_power * sums.log_count)

@@ -39,8 +39,8 @@ def propose(
 
     own_middle, duration = barrier(observed.middle_and_duration(spans))
     wider = barrier(widening(middle, length, own_middle, duration))
-    # Under GARCH, E explains most of a difference in power.
-    estimate *= 1 + (order == 0) * noise.own_share * ((observed.typical_power(spans) / power).clip(0.5, 2) - 1)
+    excess = (observed.typical_power(spans) / power).clip(0.5, 2) - 1
+    estimate *= 1 + (order == 0) * noise.own_share * excess  # under GARCH, E explains the rest
     least = barrier(observed.floor**2 + noise.reaction * recent)
     log_scale, h, scale_density = _draw_scale(estimate, information / wider, least, noise.own_share, u_scale)
     cell, within, cell_chance = _invert(fits.deltas, row, len(EDGES) - 1, u_delta)
