@@ -62,7 +62,7 @@ class BlockProposal(NamedTuple):
     late_log_ratio: Float[Array, "chain block"]
     """Any part of that ratio that is left to the second accept step."""
     shared: Float[Array, "chain shared"] | None = None
-    """New shared parameters. If they differ, there is one block, and its segments keep their seeds."""
+    """New shared parameters. If they differ there is one block, and at an equal count its seeds stay."""
 
     @classmethod
     def without_donor(cls, old: Blocks, new: Blocks, donor: Partitions) -> "BlockProposal":
@@ -136,7 +136,8 @@ def replace_blocks(
     if state.seeds is not None:
         source, reuses = common_seeds(old, new, uniform[:, size + 1, None])
         seeds = jnp.where(reuses, pick(state.seeds, source), seeds)
-        seeds = choose(jnp.any(shared != state.shared, axis=1), state.seeds, seeds)
+        only_shared = jnp.any(shared != state.shared, axis=1) & (new.count == state.count)
+        seeds = choose(only_shared, state.seeds, seeds)
     rows = target.draw_partitions(shared, new.count, new.bounds, seeds)
     gained, lost = (
         blocks.total(own[..., LOG_WEIGHT] + target.prior.log_hazards(blocks.bounds))

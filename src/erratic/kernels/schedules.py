@@ -15,7 +15,7 @@ from erratic.kernels import blocks
 from erratic.kernels.birth_death import propose_birth_death
 from erratic.kernels.crossover import propose_crossover
 from erratic.kernels.paper import birth_death, gibbs, relocate
-from erratic.kernels.shared import propose_shared
+from erratic.kernels.shared import follow_count, propose_shared
 from erratic.kernels.shift import propose_shift
 from erratic.kernels.state import Info, State, field_total, state_log_density
 from erratic.models.pointwise import PointwiseTarget
@@ -86,7 +86,9 @@ def block_move(
 
     def complete(name: str) -> blocks.BlockProposal:
         proposal = proposals[name]()
-        return proposal if name == "shared" else proposal._replace(shared=state.shared)
+        if not target.num_shared or name == "shared":
+            return proposal
+        return follow_count(cast(PointwiseTarget, target), state, proposal)
 
     proposal = jax.lax.switch(choice, [partial(complete, name) for name in block_moves(target)])
     return blocks.replace_blocks(target, u_replace, state, proposal, partial(grid.prior_term, target.prior))
