@@ -5,6 +5,7 @@ It fuses into one pass. On a CPU, JAX's own generator is a loop of many passes.
 
 import math
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, UInt32, UInt64
@@ -47,3 +48,9 @@ def brief_bits(key: Int[Array, "item"], number: Int[ArrayLike, "... #item"]) -> 
 def as_uniform(brief: UInt32[Array, "*batch"]) -> Float[Array, "*batch"]:
     """Strictly between 0 and 1."""
     return (brief.astype(jnp.int32).astype(float) + (2**31 + 0.5)) * 2.0**-32
+
+
+def as_normal(uniform: Float[Array, "*batch"], dtype: type = np.float64) -> Float[Array, "*batch"]:
+    """Worked out in single precision, which is enough for a proposal."""
+    level = jnp.clip(uniform.astype(np.float32), 2.0**-24, 1 - 2.0**-24)
+    return (2**0.5 * jax.lax.erf_inv(2 * level - 1)).astype(dtype)

@@ -36,10 +36,10 @@ def padded(bounds, size=8):
 
 
 @jit
-def _weighed(series, ends, fits, uniform):
+def _weighed(series, ends, fits, uniform, shared=SHARED):
     zeros = np.zeros(SIZE, np.int32)
     spans = Spans(zeros, ends[0] + zeros, ends[1] + zeros)
-    return weigh(series, series.given(SHARED[None]), spans, fits, zeros, uniform)
+    return weigh(series, series.given(shared[None]), spans, fits, zeros, uniform)
 
 
 def scored_draws(series, segment, rng, entry=None):
@@ -192,6 +192,19 @@ def test_proposals_fit_a_cycle_about_a_steep_line():
     series = bind(model, model.standardise(values).values)
     for segment in (0, 40), (10, 40), (150, 190):
         assert efficiency(scored_draws(series, segment, rng)) > 0.2
+
+
+@pytest.mark.parametrize("fitted_at", [(0.2, 0.45, 0.8), (0.2, 0.85, 0.94)])
+def test_a_garch_fit_serves_other_weights_and_a_segment_without_its_crash(fitted_at):
+    rng, series, h = np.random.default_rng(0), np.zeros(3000), 1.0
+    for t, shock in enumerate(rng.standard_t(5, len(series)) * 0.6**0.5):
+        series[t] = h**0.5 * shock * (3 if 2900 <= t < 2905 else 1)
+        h = 0.03 + 0.1 * series[t] ** 2 + 0.87 * h
+    series = bind(RobustModel(garch=True), series)
+    fits = Fitter(series, np.array(fitted_at), compiled).fit(np.array([0]), np.array([3000])).fits
+    uniform, shared = rng.random((series.sizes[1], SIZE)), np.array([0.2, 0.85, 0.9])
+    weight = softmax(_weighed(series, np.int32([0, 2900]), fits, uniform, shared)[:, LOG_WEIGHT])
+    assert 1 / (SIZE * weight @ weight) > 0.5
 
 
 def test_high_orders_are_proposed_as_often_as_they_are_wanted():

@@ -42,7 +42,7 @@ class Fits(NamedTuple):
     deltas: Float[Array, "entry form edge"]
     """δ's distribution function, not normalised."""
     regressions: Float[Array, "entry 2 number"]
-    """White or not: the middle, duration and typical power, the variance, its E, and the line's sums."""
+    """White or not: the middle, duration, power, reaction, log memory, variance, its E, the line's sums."""
     lags: Float[Array, "entry lag number"]
     """Each lagged difference, made orthonormal: its products with the four columns, and its ψ."""
 
@@ -66,7 +66,8 @@ def fit_segments(observed: Observed, noise: Noise, spans: Spans, guess: Array) -
     tables = jax.lax.map(lambda inputs: integrate(*inputs), by_order)
     scores, forms, deltas = (jnp.moveaxis(x.reshape(-1, *x.shape[2:]), 1, 0) for x in tables)
     scores += (priors.log_order_density(max_order)[:, None] + np.log(priors.P_TREND)).ravel()
-    extent = *observed.middle_and_duration(spans), observed.typical_power(spans)
+    extent = [*observed.middle_and_duration(spans), observed.typical_power(spans)]
+    extent += [each.reaction, each.log_memory]
     both = [[*extent, x.variance, x.recent, *x.gram[0, own], *x.gram[1, own]] for x in (white, lagged)]
     rest = (jnp.moveaxis(x, -1, 0) for x in (jnp.array(both), jnp.hstack([loads, psi])))
     return Fits(_chances(scores, spans.length, each.nu), forms, deltas, *rest)

@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from erratic.models.pieces import OFFSETS, WIDTH, Pieces, Spans, sum_over_pieces
 from erratic.models.robust.innovations import scale_ratio, variance_ratio
-from erratic.padded import barrier, log_product, rows_at, short_sum, slots, sum_of_logs
+from erratic.padded import barrier, log_product, rough_log, rows_at, short_sum, slots, sum_of_logs
 
 LOG_SCALE, LEVEL, SLOPE, PACF = 0, 1, 2, slice(3, None)
 RADIX = 16
@@ -72,6 +72,8 @@ class Noise(NamedTuple):
     nu: Float[Array, "chain"]
     own_share: Float[Array, "chain"]
     reaction: Float[Array, "chain"]
+    log_memory: Float[Array, "chain"]
+    """Of the number of shocks that E averages, 1 / (1 − b)."""
     stretch: Float[Array, "chain"]
     """The Student density falls as 1 + error² / (h · stretch)."""
     log_constant: Float[Array, "chain"]
@@ -80,12 +82,12 @@ class Noise(NamedTuple):
 
     @classmethod
     def of(cls, observed: Observed, shared: Float[Array, "chain shared"]) -> "Noise":
-        nu, share, recent = 1 / shared[:, 0], jnp.zeros(len(shared)), None
-        if shared.shape[1] > 1:
-            share, recent = shared[:, 1], recent_power(observed.shocks, shared[:, 2])
+        nu, share, decay = jnp.pad(shared, ((0, 0), (0, 3 - shared.shape[1]))).T
+        nu, recent = 1 / nu, recent_power(observed.shocks, decay) if shared.shape[1] > 1 else None
         stretch = nu * scale_ratio(nu) ** 2
         log_constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - 0.5 * jnp.log(np.pi * stretch)
-        return barrier(cls(nu, 1 - share, share / variance_ratio(nu), stretch, log_constant, recent))
+        reaction, log_memory = share / variance_ratio(nu), -rough_log(1 - decay)
+        return barrier(cls(nu, 1 - share, reaction, log_memory, stretch, log_constant, recent))
 
     def at(self, chain: Int[Array, "item"]) -> "Noise":
         """An entry for each item, in place of each chain."""

@@ -14,12 +14,15 @@ from erratic.models.robust import priors
 from erratic.models.robust.forms import EDGES, Fits
 from erratic.models.robust.likelihood import Noise, Observed
 from erratic.models.robust.line import Line
+from erratic.noise import as_normal
 from erratic.padded import SINGLE, barrier, columns_at, last_at_most, rough_log, rows_at, short_sum, slots
 
 NUM_CHOICES = 7
 """Uniform numbers for the form, the scale, δ, the line and a provisional line. Each lag takes one more."""
 LOGISTIC_WIDTH = 0.58
 """In standard errors: the logistic nearest a normal is 0.57 wide, and too wide is safer than too narrow."""
+MEMORY_POWER, CURVATURE = 0.2, 0.35
+"""Calm times weigh most, so a fit's E rises with the memory, and its h with any swing in the reaction."""
 
 
 def propose(
@@ -27,20 +30,21 @@ def propose(
 ) -> Proposed:
     """`noise` has an entry a segment, and `uniform` a column."""
     max_order, (u_form, u_scale, u_delta), u_line = fits.lags.shape[1], uniform[:3], uniform[3:5]
-    steps, normal = barrier(LOGISTIC_WIDTH * rough_log(u_line / (1 - u_line))), _normal(uniform[5:7])
+    steps, normal = barrier((LOGISTIC_WIDTH * rough_log(u_line / (1 - u_line)), as_normal(uniform[5:7])))
 
     highest = jnp.minimum(jax.lax.div(spans.length, np.int32(priors.OBSERVATIONS_PER_LAG)), max_order)
     form, _, form_chance = _invert(fits.cumulative, entry, 3 * highest + 3, u_form)
     order, trend, row = barrier((form // 3, form % 3, entry * fits.forms.shape[1] + form))
     numbers = barrier(columns_at(fits.forms.reshape(-1, fits.forms.shape[2]), row).astype(float))
     low, high, kappa, estimate, information, log_volume, *marginal_sums = numbers
-    regressions = fits.regressions.reshape(2 * len(fits.forms), -1)
-    middle, length, power, unit, recent, *sums = columns_at(regressions, 2 * entry + (order > 0))
+    regression = columns_at(fits.regressions.reshape(2 * len(fits.forms), -1), 2 * entry + (order > 0))
+    middle, length, power, reaction, log_memory, unit, recent, *sums = regression
 
     own_middle, duration = barrier(observed.middle_and_duration(spans))
     wider = barrier(widening(middle, length, own_middle, duration))
-    excess = (observed.typical_power(spans) / power).clip(0.5, 2) - 1
-    estimate *= 1 + (order == 0) * noise.own_share * excess  # under GARCH, E explains the rest
+    excess, swing = (observed.typical_power(spans) / power).clip(0.5, 2) - 1, noise.reaction - reaction
+    estimate *= 1 + (order == 0) * noise.own_share * excess + CURVATURE * (swing * recent / unit) ** 2
+    recent *= jnp.exp(MEMORY_POWER * (noise.log_memory - log_memory))
     least = barrier(observed.floor**2 + noise.reaction * recent)
     log_scale, h, scale_density = _draw_scale(estimate, information / wider, least, noise.own_share, u_scale)
     cell, within, cell_chance = _invert(fits.deltas, row, len(EDGES) - 1, u_delta)
@@ -63,7 +67,7 @@ def propose(
 
     def add_lag(lag: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
         own = barrier(rows_at(fits.lags.reshape(-1, 4 + max_order), entry * max_order + lag))
-        step = jnp.where(lag + 1 < order, _normal(uniform[NUM_CHOICES + lag]), 0.0)
+        step = jnp.where(lag + 1 < order, barrier(as_normal(uniform[NUM_CHOICES + lag])), 0.0)
         mean = own[:, 0] * residual[0] + own[:, 1] * residual[1] + own[:, 2] * (delta - 1) + own[:, 3]
         weight = barrier(jnp.where(lag + 1 < order, mean + deviation * step, 0.0))
         return sums[0] + own * weight[:, None], sums[1] + step**2
@@ -91,11 +95,6 @@ def propose(
     parameters = jnp.concatenate([jnp.stack([log_scale, level, slope]), pacf]).T
     density, rest = barrier((density, rest))
     return Proposed(parameters, jnp.where(unexplained > 0, log_prior, -jnp.inf), jnp.log(density) - rest)
-
-
-def _normal(uniform: Array) -> Array:
-    signed = barrier((2 * uniform - 1).astype(SINGLE).clip(-1 + 1e-7, 1 - 1e-7))
-    return 2**0.5 * barrier(jax.lax.erf_inv(signed)).astype(float)
 
 
 def _invert(cumulative: Array, row: Array, num_cells: Array | int, uniform: Array) -> tuple[Array, ...]:

@@ -17,13 +17,14 @@ from erratic.models.whittle.mode import (
 )
 from erratic.models.whittle.priors import SpectrumPrior
 from erratic.models.whittle.tau2_proposal import tau2_proposal
+from erratic.noise import as_normal
 from erratic.padded import SINGLE, barrier, short_sum
 
 
 def to_normal(uniform: Float[Array, "segment noise"]) -> tuple[Array, Array, Array]:
     """A uniform number for τ², a normal one for α, and normal ones for β."""
     uniform = jnp.clip(uniform.T.astype(SINGLE), 2.0**-24, 1 - 2.0**-24)
-    normal = 2**0.5 * jax.lax.erf_inv(2 * uniform[1:] - 1)
+    normal = as_normal(uniform[1:], SINGLE)
     return uniform[0], normal[0], normal[1:]
 
 
