@@ -80,11 +80,6 @@ class Extrapolation(NamedTuple):
         log_evidence[is_reached] = self.log_evidence[entry] + change
         return log_evidence
 
-    def with_terms_of(self, other: "Extrapolation") -> "Extrapolation":
-        """The same entries under another likelihood, which changes their evidences by as much."""
-        change = self._own(other.running) - self._own(self.running)
-        return other._replace(log_evidence=self.log_evidence + change)
-
     def _own(self, running: Float[np.ndarray, "term"]) -> Float[np.ndarray, "entry"]:
         return running[self.at + self.stop] - running[self.at + self.start]
 

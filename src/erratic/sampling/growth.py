@@ -71,8 +71,8 @@ class GrowingLibrary:
 
     def changes_at(self, shared: Float[np.ndarray, "shared"]) -> Float[np.ndarray, "pair"]:
         """What other shared parameters add to the table's evidences. It is NaN where no entry reaches."""
-        table, here = self.found.table, self.extrapolation
-        there = here.with_terms_of(self._extrapolate(self.fitter._replace(shared=shared)))
+        table, here, fitter = self.found.table, self.extrapolation, self.fitter._replace(shared=shared)
+        there = self._extrapolate(fitter, fitter.weigh(self.entries))
         segments = self.found.entry, table.points[table.start], table.points[table.stop]
         is_reached = here.reaches(*segments)
         with np.errstate(invalid="ignore"):
@@ -133,11 +133,11 @@ class GrowingLibrary:
         return self.measured.rows[chosen, LOG_WEIGHT] - before
 
     def _tabulate(self, num_cells: int) -> None:
-        self.extrapolation = self._extrapolate(self.fitter)
+        self.extrapolation = self._extrapolate(self.fitter, self.measured.rows)
         self.found = tabulate(self.extrapolation, self._model, num_cells - 8, self._log_hazard)
 
-    def _extrapolate(self, fitter: Fitter) -> Extrapolation:
-        return fitter.extrapolation(self.entries, self.measured.rows, self._n_obs, self._model.min_length)
+    def _extrapolate(self, fitter: Fitter, rows: Float[np.ndarray, "entry field"]) -> Extrapolation:
+        return fitter.extrapolation(self.entries, rows, self._n_obs, self._model.min_length)
 
 
 def _put(tree: Tree, chosen: np.ndarray, new: Tree) -> None:

@@ -13,9 +13,9 @@ from erratic.sampling.history import History
 CHANCE = (2, 8), (0.7, 0.45)
 """Their share of the second moves, by the mean count. With few cuts, they are what mixes slowest."""
 COUNT_POWER = (2, 8), (0.6, 1.0)
-"""Of the grid's counts, by the mean count. Its tables hold the segments' scales still, which under GARCH
-follow the shared parameters. That makes it too sure of the count, the more so the fewer the cuts."""
-REACH, MARGIN, LEAST_STEP = 2.5, 0.05, 0.15
+"""Of the grid's counts, by the mean count. With few cuts, the count and the shared parameters lie along a
+ridge that pilots see only part of, so the tables are too sure of it."""
+REACH, MARGIN, LEAST_STEP = 2.5, 0.05, 0.1
 """The extremes lie so many standard deviations from the mean, but this share of the range inside the limits.
 One that is nearer to the mean than the last share would hardly change a table."""
 WALK = 0.08
