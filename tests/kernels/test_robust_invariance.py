@@ -14,7 +14,7 @@ from erratic.execution.programs import compiled
 from erratic.grid.proposal import Partitions
 from erratic.kernels import blocks
 from erratic.kernels.schedules import BLOCK_MOVES
-from erratic.kernels.shared import propose_shared
+from erratic.kernels.shared import follow_count, propose_shared
 from erratic.kernels.state import State, state_log_density
 from erratic.models import pointwise
 from erratic.models.partition import PartitionPrior
@@ -135,6 +135,7 @@ def test_a_turn_is_its_own_reverse_in_the_quantiles_of_the_fit():
     target = replace(target, shared_proposal=target.shared_proposal._replace(walk=0.0))
     uniform = np.random.default_rng(0).random((NUM_CHAINS, 3))
     proposal = propose_shared(target, uniform, state, Partitions(state.count, state.bounds))
+    proposal = follow_count(target, state, proposal)
     fit, old, new = stats.t(4, 0.4 - 0.04 * state.count, 0.06), state.shared[:, 0], proposal.shared[:, 0]
     moved = np.isfinite(proposal.log_ratio[:, 0])
     assert moved.mean() > 0.8

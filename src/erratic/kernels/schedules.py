@@ -86,11 +86,11 @@ def block_move(
 
     def complete(name: str) -> blocks.BlockProposal:
         proposal = proposals[name]()
-        if not target.num_shared or name == "shared":
-            return proposal
-        return follow_count(cast(PointwiseTarget, target), state, proposal)
+        return proposal if name == "shared" else proposal._replace(shared=state.shared)
 
     proposal = jax.lax.switch(choice, [partial(complete, name) for name in block_moves(target)])
+    if target.num_shared:
+        proposal = follow_count(cast(PointwiseTarget, target), state, proposal)
     return blocks.replace_blocks(target, u_replace, state, proposal, partial(grid.prior_term, target.prior))
 
 

@@ -4,9 +4,9 @@ Every segment keeps its seed and is drawn again, so its parameters follow the sh
 non-centred terms the whole partition is one block, and a segment's weight is all of its density. The step is
 a random walk or a turn at random: the first finds the posterior, and the second crosses it. A turn adds to
 each parameter's quantile in a fit to the posterior, modulo 1, and has the ratio of an independent draw.
-
-They also follow the count in other moves, since under GARCH cuts and clustering stand in for each other.
 """
+
+from typing import cast
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -35,30 +35,21 @@ def propose_shared(
     turned = (student4_cdf(old) + LEAST_TURN + (1 - 2 * LEAST_TURN) * level) % 1
     step = student4_quantile(jnp.where(walks[:, None], level, turned))
     new = jnp.where(walks[:, None], old + size * step, step)
+    log_ratio = jnp.where(walks, 0.0, log_step(old) - log_step(new))
     whole = Blocks.whole(state.count, state.bounds)
     proposal = BlockProposal.without_donor(whole, whole, donor)
-    log_ratio = jnp.where(walks, 0.0, log_step(old) - log_step(new))
-    return _with_shared(target, state, proposal, centre + new @ root.T, log_ratio)
+    return proposal._replace(log_ratio=proposal.log_ratio + log_ratio[:, None], shared=centre + new @ root.T)
 
 
 def follow_count(target: PointwiseTarget, state: State, proposal: BlockProposal) -> BlockProposal:
-    """Where a proposal is one block, the shared parameters move along their regression on the count.
+    """Complete any move with the shared parameters' prior. If it is one block, they also follow the count.
 
-    The reverse move shifts them back, so the Jacobian is 1.
+    Under GARCH, cuts and clustering stand in for each other, and neither moves far alone. The shift is along
+    the pilot's regression, and the reverse move undoes it, so its Jacobian is 1.
     """
     gain = jnp.where(proposal.old.firsts[:, 1] == state.count, proposal.new.count - state.count, 0)
-    shared = state.shared + gain[:, None] * target.shared_proposal.slope[None]
-    return _with_shared(target, state, proposal, shared, jnp.zeros(len(gain)))
-
-
-def _with_shared(
-    target: PointwiseTarget,
-    state: State,
-    proposal: BlockProposal,
-    shared: Float[Array, "chain shared"],
-    log_ratio: Float[Array, "chain"],
-) -> BlockProposal:
-    log_ratio += target.log_shared_prior(shared) - target.log_shared_prior(state.shared)
+    shared = gain[:, None] * target.shared_proposal.slope[None] + cast(Array, proposal.shared)
+    log_ratio = target.log_shared_prior(shared) - target.log_shared_prior(state.shared)
     shared = choose(jnp.isfinite(log_ratio), shared, state.shared)
     return proposal._replace(log_ratio=proposal.log_ratio + log_ratio[:, None], shared=shared)
 

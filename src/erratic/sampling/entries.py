@@ -118,8 +118,8 @@ class Fitter(NamedTuple):
         for first in range(0, total, size):
             # The last row is the longest segment, which would be a costly filler.
             rows = np.arange(first, first + size)
-            rows = slice(first, first + size) if rows[-1] < total else rows * (rows < total)
-            yield program(self.series, self.shared[None], *rows_of(arrays, rows))
+            chosen = slice(first, first + size) if rows[-1] < total else rows * (rows < total)
+            yield program(self.series, self.shared[None], *rows_of(arrays, chosen))
 
 
 def rows_of(tree: Tree, chosen: np.ndarray | slice) -> Tree:
