@@ -65,10 +65,16 @@ def _patched_code_has_programs_of_its_own():
 
             made = {}
 
-            def executable(program, *request, plain=Program._executable):
-                return plain(made.setdefault(program.function, Program(_anew(program.function))), *request)
+            def of_its_own(plain):
+                def method(program, *request):
+                    if program not in made.values():
+                        program = made.setdefault(program.function, Program(_anew(program.function)))
+                    return plain(program, *request)
 
-            plain_setattr(patch, Program, "_executable", executable)
+                return method
+
+            for method in "_executable", "result_shapes":
+                plain_setattr(patch, Program, method, of_its_own(getattr(Program, method)))
         plain_setattr(patch, target, *arguments, **options)
 
     with pytest.MonkeyPatch.context() as patch:

@@ -22,8 +22,19 @@ def test_a_fit_finds_a_plain_change_and_can_be_saved(tmp_path, name):
 @pytest.mark.usefixtures("kernel_numerics")
 @pytest.mark.parametrize(("name", "kernel"), [(name, k) for name in MODELS for k in MODELS[name].kernels])
 def test_the_program_that_is_prepared_is_the_one_that_is_called(monkeypatch, name, kernel):
-    announced, model = [], MODELS[name]()
-    monkeypatch.setitem(vars(compiled(run_chunk)), "prepare", announced.append)
+    announced, called, model = [], set(), MODELS[name]()
+
+    def watched(function):
+        def call(*arguments):
+            called.add((function, signature(arguments)))
+            return compiled(function)(*arguments)
+
+        call.prepare = lambda *blanks: announced.append((function, signature(blanks)))
+        call.result_shapes = lambda *blanks: (
+            call.prepare(*blanks) or compiled(function).result_shapes(*blanks)
+        )
+        return call
+
     job = Job("a", model.standardise(stepped(0)).values, model, Settings(kernel=kernel))
-    chunk = next(run_series(job, compiled))
-    assert [signature(blank) for blank in announced] == [signature(chunk)]
+    chunk = next(run_series(job, watched))
+    assert set(announced) - called == {(run_chunk, signature((chunk,)))}

@@ -48,7 +48,7 @@ def runs(monkeypatch):
                 return [real(batch.run_chunk)(chunk) for chunk in chunks]
             return real(function)(*arguments)
 
-        call.prepare = real(function).prepare
+        call.prepare, call.result_shapes = real(function).prepare, real(function).result_shapes
         return call
 
     monkeypatch.setattr(batch, "run_series", run)

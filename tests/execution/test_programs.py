@@ -247,6 +247,16 @@ def test_a_prepared_program_is_traced_once_and_in_another_thread():
     assert len(threads) == 1 and threads[0] is not threading.current_thread()
 
 
+def test_the_shapes_of_the_results_cost_no_second_trace():
+    traces = []
+    program = Program(lambda row: traces.append(row) or {"twice": jnp.tile(row, 2)})
+    before = program.result_shapes(ROW)["twice"]
+    result = program(ROW)["twice"]
+    for shape in before, program.result_shapes(ROW)["twice"]:
+        assert (shape.shape, shape.dtype) == (result.shape, result.dtype)
+    assert len(traces) == 1
+
+
 @pytest.mark.parametrize(
     ("name", "value"),
     [

@@ -11,6 +11,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
+from jax.stages import Compiled, Lowered
 
 from erratic.execution.devices import usable_devices
 from erratic.execution.fingerprint import PROGRAM_FINGERPRINT, source_is_what_runs, toolchain
@@ -77,7 +78,7 @@ class Program:
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
         self._locks: dict[Hashable, Lock] = {}
-        self._compiled: dict[Hashable, Callable[..., Any]] = {}
+        self._stages: dict[Hashable, Lowered | Compiled] = {}
 
     def __call__(self, *arguments: Any) -> Any:
         return self._executable(arguments, usable_devices()[0])(*arguments)
@@ -94,31 +95,43 @@ class Program:
             with suppress(Exception), numerics(), jax.default_device(device):
                 self._executable(blanks, device)
 
-        if (signature(blanks), device) not in self._locks:
+        if not isinstance(self._stages.get((signature(blanks), device)), Compiled):
             Thread(target=work, name="erratic-compile").start()
 
-    def _executable(self, arguments: tuple[Any, ...], device: jax.Device) -> Callable[..., Any]:
+    def result_shapes(self, *blanks: Any) -> Any:
+        """As `prepare`, but it waits for the trace, so that programs that take the results can start too."""
+        with self._traced(blanks, usable_devices()[0]) as key:
+            shapes = self._stages[key].out_info
+        self.prepare(*blanks)
+        return shapes
+
+    def _executable(self, arguments: tuple[Any, ...], device: jax.Device) -> Compiled:
+        with self._traced(arguments, device) as key:
+            if isinstance(stage := self._stages[key], Lowered):
+                self._stages[key] = stage = stage.compile()
+                if (name := _lasting_key(self.function, arguments, device)) and (store := Store.open()):
+                    with suppress(Exception):  # Not every backend can write its programs out.
+                        store.write(name, pickle.dumps(serialize(stage)))
+            return stage
+
+    @contextmanager
+    def _traced(self, arguments: tuple[Any, ...], device: jax.Device) -> Iterator[Hashable]:
+        """Holds the lock of a program that has been loaded or lowered."""
         key = signature(arguments), device
         with self._locks.setdefault(key, Lock()):
-            if key not in self._compiled:
-                self._compiled[key] = self._load_or_compile(arguments, device)
-        return self._compiled[key]
+            if key not in self._stages:
+                self._stages[key] = self._load_or_lower(arguments, device)
+            yield key
 
-    def _load_or_compile(self, arguments: tuple[Any, ...], device: jax.Device) -> Callable[..., Any]:
-        key = _lasting_key(self.function, arguments, device)
-        store = Store.open() if key else None
-        if store and (content := store.read(key)):
-            with suppress(Exception):  # An entry that JAX rejects is replaced below.
+    def _load_or_lower(self, arguments: tuple[Any, ...], device: jax.Device) -> Lowered | Compiled:
+        name = _lasting_key(self.function, arguments, device)
+        if name and (store := Store.open()) and (content := store.read(name)):
+            with suppress(Exception):  # An entry that JAX rejects is compiled again, and replaced.
                 return _load(content, device)
         options = _compiler_options(device.platform)
         if getattr(self.function, "compiles_in_haste", False):
             options = options | _compiler_options(device.platform, hasty=True)
-        jitted = jax.jit(self.function, compiler_options=options)
-        executable = jitted.lower(*arguments).compile()
-        if store:
-            with suppress(Exception):  # Not every backend can write its programs out.
-                store.write(key, pickle.dumps(serialize(executable)))
-        return executable
+        return jax.jit(self.function, compiler_options=options).lower(*arguments)
 
 
 @cache
@@ -152,7 +165,7 @@ def _is_ours(code: Any) -> bool:
     return is_named and code.__module__.partition(".")[0] in ("erratic", "builtins")
 
 
-def _load(content: bytes, device: jax.Device) -> Callable[..., Any]:
+def _load(content: bytes, device: jax.Device) -> Compiled:
     if b"lapack_" in content:
         # JAX binds LAPACK only when it lowers a call to it, and a call before that is a crash.
         jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2))

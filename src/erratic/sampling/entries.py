@@ -104,10 +104,17 @@ class Fitter(NamedTuple):
             n_obs,
         )
 
-    def prepare(self) -> None:
-        """Start on the one program whose shapes do not wait for a fit."""
-        places, parameters = np.zeros(TERMS_BATCH, np.int32), np.zeros((TERMS_BATCH, self.series.sizes[0]))
-        self.compiled(_terms).prepare(self.series, self.shared[None], places, places, places, parameters)
+    def prepare(self) -> Fits:
+        """Start on all three programs. Returns the shapes of some fits."""
+        series, shared = self.series, self.shared[None]
+        places, parameters = np.zeros(TERMS_BATCH, np.int32), np.zeros((TERMS_BATCH, series.sizes[0]))
+        self.compiled(_terms).prepare(series, shared, places, places, places, parameters)
+        batch = blank_rows((places, places, parameters), FIT_BATCH)
+        fits = self.compiled(_fit).result_shapes(series, shared, *batch)
+        self.compiled(_weigh).prepare(
+            series, shared, *blank_rows((places, places, fits, places), WEIGH_BATCH)
+        )
+        return fits
 
     def _in_batches(self, function: Callable[..., Any], size: int, *arrays: Any) -> Any:
         return rows_of(joined(*self._batches(function, size, *arrays)), slice(len(arrays[0])))
@@ -126,16 +133,17 @@ def rows_of(tree: Tree, chosen: np.ndarray | slice) -> Tree:
     return jax.tree.map(lambda x: x[chosen], tree)
 
 
+def blank_rows(tree: Tree, size: int) -> Tree:
+    """The shapes of so many rows."""
+    return jax.tree.map(lambda x: jax.ShapeDtypeStruct((size, *x.shape[1:]), x.dtype), tree)
+
+
 def joined(*trees: Tree) -> Tree:
     return jax.tree.map(lambda *parts: np.concatenate(parts), *trees)
 
 
 def _fit(series: SegmentModel, shared: Array, start: Array, stop: Array, guess: Array) -> Fits:
     return series.fit(series.given(shared), Spans(0 * start, start, stop), guess)
-
-
-# A first run can start on no other large program until it has this one's results.
-_fit.compiles_in_haste = True  # type: ignore[attr-defined]
 
 
 def _weigh(series: SegmentModel, shared: Array, start: Array, stop: Array, fits: Fits, keys: Array) -> Array:
@@ -161,6 +169,10 @@ def _weigh(series: SegmentModel, shared: Array, start: Array, stop: Array, fits:
     # The first try is the proposal's centre, which serves unless it is unlike the posterior.
     best = jnp.where(rows[:, 0, LOG_WEIGHT] > log_evidence - 3, 0, jnp.argmax(rows[..., LOG_WEIGHT], axis=1))
     return pick(rows, best[:, None].astype(jnp.int32))[:, 0].at[:, LOG_WEIGHT].set(log_evidence)
+
+
+# They take long to compile, and little of a run's time.
+_fit.compiles_in_haste = _weigh.compiles_in_haste = True  # type: ignore[attr-defined]
 
 
 def _terms(

@@ -9,7 +9,7 @@ from erratic.grid.extrapolation import Extrapolation, Places
 from erratic.grid.library import NEGLIGIBLE, Tabulated, segments_to_fit, tabulate, windows
 from erratic.models.target import LOG_WEIGHT, PARAMETERS
 from erratic.padded import Tree
-from erratic.sampling.entries import Fitter, Measured, joined, rows_of
+from erratic.sampling.entries import Entries, Fitter, Measured, joined, rows_of
 from erratic.sampling.history import History
 from erratic.sampling.settings import Job
 
@@ -29,17 +29,17 @@ table is made again, and the next entries follow."""
 
 
 class GrowingLibrary:
+    entries: Entries
     measured: Measured
     extrapolation: Extrapolation
     found: Tabulated
 
     def __init__(self, job: Job, fitter: Fitter) -> None:
-        """It starts as windows, and has no table before `start`."""
+        """It is empty before `start`."""
         self._model, self._n_obs, self.fitter = job.model, len(job.series), fitter
         self._log_hazard = job.design.log_hazard(self._n_obs)
         self.capacity = ENTRIES_PER_SLOT * job.model.num_slots
         self.max_cells = cell_capacity(self._n_obs, job.model)
-        self.entries = fitter.fit(*windows(self._n_obs, job.model.min_length))
 
     @property
     def use(self) -> Float[np.ndarray, "entry"]:
@@ -47,7 +47,8 @@ class GrowingLibrary:
         return np.bincount(self.found.entry, np.exp(self.found.sums.log_pair), len(self.entries.start))
 
     def start(self) -> None:
-        """Grow once on coarse cells, before any chain has run."""
+        """Fit windows, and grow once on coarse cells, before any chain has run."""
+        self.entries = self.fitter.fit(*windows(self._n_obs, self._model.min_length))
         self.measured = self.fitter.measure(self.entries, 1)
         self._tabulate(self.max_cells // 4)
         self._fit_more(None, 1)

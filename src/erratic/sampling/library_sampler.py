@@ -15,7 +15,7 @@ from erratic.kernels.state import State
 from erratic.models.partition import PartitionPrior
 from erratic.models.pointwise import Library, PointwiseTarget, SegmentModel
 from erratic.sampling.convergence import Diagnostics
-from erratic.sampling.entries import Fitter, rows_of
+from erratic.sampling.entries import Fitter, blank_rows, rows_of
 from erratic.sampling.growth import GrowingLibrary
 from erratic.sampling.history import History
 from erratic.sampling.requests import Compiler, blank_chunk, run_chunk
@@ -46,12 +46,10 @@ class LibrarySampler(Sampler):
 
     def set_up(self, rng: np.random.Generator) -> Run[None]:
         job, fitter = self.job, Fitter(self._series, self._shared.mean, self.compiled)
-        fitter.prepare()
         self._library = library = GrowingLibrary(job, fitter)
-        grid, blank = blank_grid(len(job.series), job.model), jax.ShapeDtypeStruct
-        rows = library.entries.fits, np.zeros(1, np.int32)
-        rows = jax.tree.map(lambda x: blank((library.capacity, *x.shape[1:]), x.dtype), rows)
-        target = self._target(*rows, grid.cell_of, blank(grid.log_evidence.shape, np.int16))
+        rows = blank_rows((fitter.prepare(), np.zeros(1, np.int32)), library.capacity)
+        grid = blank_grid(len(job.series), job.model)
+        target = self._target(*rows, grid.cell_of, jax.ShapeDtypeStruct(grid.log_evidence.shape, np.int16))
         self.compiled(run_chunk).prepare(blank_chunk(target, grid, job.settings.num_chains))
         library.start()
         self._install([], 1.0)

@@ -24,6 +24,9 @@ class Compiled(Protocol):
     def prepare(self, *blanks: Any) -> None:
         """Announce a call with arguments of these shapes."""
 
+    def result_shapes(self, *blanks: Any) -> Any:
+        """Likewise, and say what it will return."""
+
 
 Compiler = Callable[[Callable[..., Any]], Compiled]
 """Like `jax.jit`."""
