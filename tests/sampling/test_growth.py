@@ -86,7 +86,7 @@ def test_other_tails_change_a_table_as_they_change_the_segments_own_evidences():
 
 @pytest.mark.parametrize(
     ("mean", "deviation", "expected"),
-    [(0.24, 0.06, [0.09, 0.39]), (0.44, 0.06, [0.29]), (0.24, 0.2, [0.02875, 0.45625]), (0.24, 0.015, [])],
+    [(0.24, 0.06, [0.09, 0.39]), (0.44, 0.06, [0.29]), (0.24, 0.2, [0.02875, 0.45625]), (0.24, 0.02, [])],
 )
 def test_the_extremes_lie_inside_the_limits_and_apart_from_the_mean(mean, deviation, expected):
     fit = SharedFit(np.array([mean]), 2.0, 1.0, np.zeros(1), np.array([[deviation**2]]))

@@ -15,9 +15,9 @@ CHANCE = (2, 8), (0.7, 0.45)
 COUNT_POWER = (2, 8), (0.6, 1.0)
 """Of the grid's counts, by the mean count. With few cuts, the count and the shared parameters lie along a
 ridge that pilots see only part of, so the tables are too sure of it."""
-REACH, MARGIN, LEAST_STEP = 2.5, 0.05, 0.1
+REACH, MARGIN, LEAST_STEP = 2.5, 0.05, 0.08
 """The extremes lie so many standard deviations from the mean, but this share of the range inside the limits.
-One that is nearer to the mean than the last share would hardly change a table."""
+One whose 1/ν, γ and b are all within the last of the mean's would hardly change a table."""
 WALK = 0.08
 """Of their moves. It is only there for where the fit is too narrow."""
 RIDGE = 50
@@ -61,7 +61,7 @@ class SharedFit(NamedTuple):
         variances, axes = np.linalg.eigh(covariance / np.outer(width, width))
         step = REACH * width * (axes[:, -1:] @ np.sqrt(variances[-1:]))
         ends = np.clip([self.mean - step, self.mean + step], low + MARGIN * width, high - MARGIN * width)
-        return ends[np.any(np.abs(ends - self.mean) > LEAST_STEP * width, axis=1)]
+        return ends[np.any(np.abs(ends - self.mean) > LEAST_STEP, axis=1)]
 
     def is_near(self, shared: Float[np.ndarray, "shared"]) -> bool:
         """Within two standard deviations, which a settled pilot's mean seldom strays."""
