@@ -44,7 +44,9 @@ def analyse(method, name, values, garch):
         import Rbeast
 
         found = Rbeast.beast(values, season="none", tcp_minmax=[0, 30], quiet=True).trend
-        return sorted(int(cut) for cut in found.cp[: int(found.ncp_mode[0])] if np.isfinite(cut)), None
+        return sorted(
+            int(cut) for cut in found.cp[: int(np.nan_to_num(found.ncp_mode[0]))] if np.isfinite(cut)
+        ), None
     import erratic
 
     warnings.simplefilter("ignore", erratic.ErraticWarning)
