@@ -19,8 +19,9 @@ NUM_WINDOWS = 800
 """A short series gets about this many, which is all its segments at 50 observations. A long one gets more."""
 CELL_POWER = 0.15
 """Cells are as dense as this power of the odds of a cut. With more, short bursts hide in wide cells."""
-WITHIN_POWER, MIN_WITHIN = 0.9, -3.0
-"""They flatten the log odds within a cell, which are those of its likeliest neighbours alone."""
+WITHIN_POWER, MIN_WITHIN, FLOOR_SHARE = 0.9, 0.05, 0.25
+"""They flatten the odds within a cell, which are those of its likeliest neighbours alone. In a long series
+the floor is lower, so that it adds only this share to a cell of the mean width."""
 CUT_BONUS = 2.0
 """In nats. The best partition has one place for each cut, where the posterior adds up several."""
 NEGLIGIBLE = 20.0
@@ -136,7 +137,8 @@ def _tabulate(
     log_evidence -= np.maximum(model.min_length - length, 0)
     # Only the evidence is flattened, since the hazard is known.
     log_within -= log_hazard - log_hazard[points][cell_of]
-    log_within = WITHIN_POWER * log_within.clip(MIN_WITHIN, NEGLIGIBLE) + log_hazard
+    floor = np.log(min(MIN_WITHIN, FLOOR_SHARE * len(points) / n_obs))
+    log_within = WITHIN_POWER * log_within.clip(floor, NEGLIGIBLE) + log_hazard
     table = Table(edges, points, start[kept], stop[kept], log_evidence[kept], log_within)
     distance = extrapolation.distance(*(own[kept] for own in segments))
     return Tabulated(table, forward_backward(table, model), entry_of, distance)

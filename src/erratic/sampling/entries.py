@@ -105,16 +105,12 @@ class Fitter(NamedTuple):
         )
 
     def prepare(self) -> Fits:
-        """Start on all three programs. Returns the shapes of some fits."""
+        """Start on two programs, and give the shapes of some fits. More at once would only take memory."""
         series, shared = self.series, self.shared[None]
         places, parameters = np.zeros(TERMS_BATCH, np.int32), np.zeros((TERMS_BATCH, series.sizes[0]))
         self.compiled(_terms).prepare(series, shared, places, places, places, parameters)
         batch = blank_rows((places, places, parameters), FIT_BATCH)
-        fits = self.compiled(_fit).result_shapes(series, shared, *batch)
-        self.compiled(_weigh).prepare(
-            series, shared, *blank_rows((places, places, fits, places), WEIGH_BATCH)
-        )
-        return fits
+        return self.compiled(_fit).result_shapes(series, shared, *batch)
 
     def _in_batches(self, function: Callable[..., Any], size: int, *arrays: Any) -> Any:
         return rows_of(joined(*self._batches(function, size, *arrays)), slice(len(arrays[0])))
