@@ -17,8 +17,8 @@ from erratic.models.interface import BaseModel
 SHARE = 0.15
 """Of each other value. The first keeps most, since the chains are mostly near it."""
 FLAT_SHARE, FLAT_POWER = 0.2, 0.6
-"""Of a flattened table. A chain stays for long in a rare segment that the table underrates. This share makes
-such stays half as common, and a larger one costs acceptance."""
+"""Of a flattened table. A chain stays for long in a rare segment that the table underrates. A much larger
+share costs more acceptance than it gains."""
 MAX_CHANGE = 10.0
 """In nats, beyond what is usual for a segment's length. More is an entry whose tries all failed."""
 
