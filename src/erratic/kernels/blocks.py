@@ -97,9 +97,7 @@ def splice(old: Blocks, new: Blocks, take: Bool[Array, "chain block"]) -> tuple[
 
 def join(old: Array, new: Array, source: Int[Array, "chain slot"]) -> Array:
     """The slots that `splice` chose."""
-    size = old.shape[1]
-    is_new = jnp.expand_dims(source >= size, range(2, old.ndim))
-    return jnp.where(is_new, pick(new, source - size), pick(old, source))
+    return pick(barrier(jnp.concatenate([old, new], axis=1)), source)
 
 
 def common_seeds(

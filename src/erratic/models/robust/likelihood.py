@@ -129,19 +129,19 @@ class Opening(NamedTuple):
 
 def errors(observed: Observed, pieces: Pieces, filters: Filters) -> Float[Array, "piece width"]:
     """Times their gains. The filters have a row a piece."""
-    own, max_order = filters.T[..., None], filters[:, PHI].shape[1]
-    at_first = barrier(own[INTERCEPT] + own[DRIFT] * (pieces.first[:, None] - own[MIDDLE]))
+    max_order = filters[:, PHI].shape[1]
+    at_first = barrier(filters[:, INTERCEPT] + filters[:, DRIFT] * (pieces.first - filters[:, MIDDLE]))
 
     def with_lags(order: int, filters: Filters, *, is_plain: bool = False) -> Array:
-        own, (values, lead) = filters.T[..., None], observed.windows(pieces, order)
-        window = barrier(values if is_plain else values - own[RISE] * lead)
-        error = window[:, order:] - at_first - own[DRIFT] * OFFSETS.astype(float)
+        values, lead = observed.windows(pieces, order)
+        window = barrier(values if is_plain else values - filters[:, RISE, None] * lead)
+        error = window[:, order:] - at_first[:, None] - filters[:, DRIFT, None] * OFFSETS.astype(float)
         for lag in range(order):
-            error -= own[PHI][lag] * window[:, order - 1 - lag :][:, :WIDTH]
+            error -= filters[:, PHI.start + lag, None] * window[:, order - 1 - lag :][:, :WIDTH]
         return error if is_plain else error * pieces.windows(observed.gain)
 
     quick = partial(with_lags, min(LOW_ORDER, max_order), is_plain=True)
-    is_quick = observed.is_plain & jnp.all(own[ORDER] <= LOW_ORDER)
+    is_quick = observed.is_plain & jnp.all(filters[:, ORDER] <= LOW_ORDER)
     return jax.lax.cond(is_quick, quick, partial(with_lags, max_order), filters)
 
 

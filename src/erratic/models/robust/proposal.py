@@ -47,7 +47,8 @@ def propose(
     recent *= jnp.exp(MEMORY_POWER * (noise.log_memory - log_memory))
     least = barrier(observed.floor**2 + noise.reaction * recent)
     log_scale, h, scale_density = _draw_scale(estimate, information / wider, least, noise.own_share, u_scale)
-    cell, within, cell_chance = _invert(fits.deltas, row, len(EDGES) - 1, u_delta)
+    # A form that has no use for a row reads the first, which stays in the cache.
+    cell, within, cell_chance = _invert(fits.deltas, barrier(row * (order > 0)), len(EDGES) - 1, u_delta)
     weights, limit = columns_at(np.c_[EDGES[:-1], np.diff(EDGES, axis=0)], cell), 1 << order
     below, width = (a * low + b * high + c * limit for a, b, c in (weights[:3], weights[3:]))
     delta = barrier(jnp.where(order > 0, below + within * width, 1.0))
@@ -63,10 +64,10 @@ def propose(
     marginal = Line.regressed(loadings(kappa), marginal_sums, delta, variance)
     provisional, (a, b, c) = barrier(marginal.draw(normal)), loadings(kappa)
     residual = barrier((-a * provisional[0] - b * provisional[1], -c * provisional[1]))
-    deviation, num_lags = barrier((jnp.sqrt(variance), jnp.max(order)))
+    (deviation, num_lags), lags = barrier((jnp.sqrt(variance), order.max())), jax.lax.collapse(fits.lags, 0, 2)
 
     def add_lag(lag: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
-        own = barrier(rows_at(fits.lags.reshape(-1, 4 + max_order), entry * max_order + lag))
+        own = barrier(rows_at(lags, (entry * max_order + lag) * (lag + 1 < order)))
         step = jnp.where(lag + 1 < order, barrier(as_normal(uniform[NUM_CHOICES + lag])), 0.0)
         mean = own[:, 0] * residual[0] + own[:, 1] * residual[1] + own[:, 2] * (delta - 1) + own[:, 3]
         weight = barrier(jnp.where(lag + 1 < order, mean + deviation * step, 0.0))
