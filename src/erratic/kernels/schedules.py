@@ -42,6 +42,8 @@ SECOND_MOVES = {"shift": 0.15, "birth_death": 0.05}
 """The chance of each as an iteration's second block move, unless that is of the shared parameters. Another
 crossover takes what is left."""
 BLOCK_MOVES = (*SECOND_MOVES, "crossover", "shared")
+GOLDEN_RATIO = (1 + 5**0.5) / 2
+"""Its multiples choose the second moves. Each then comes at nearly even gaps, which mixes faster than chance."""
 
 
 def block_moves(target: Target) -> tuple[str, ...]:
@@ -97,9 +99,10 @@ def block_move(
 def auto_steps(seed: noise.Seed, target: Target, shape: tuple[int, int], grid: Grid) -> Step:
     """A crossover, then one more block move at random."""
     num_iterations, num_chains = shape
-    noise_seed, donor_seed = noise.bits(seed, (2,))
+    noise_seed, donor_seed, coin_seed = noise.bits(seed, (3,))
     size = block_noise_size(target)
-    uniform = noise.uniform(noise_seed, (*shape, 1 + 2 * size))
+    uniform = noise.uniform(noise_seed, (num_iterations, 2, num_chains, size))
+    coins = (noise.uniform(coin_seed, ()) + GOLDEN_RATIO * np.arange(num_iterations)) % 1
     donors = draw_from_grid(donor_seed, grid, target.prior, num_iterations * 2 * num_chains)
     donors = jax.tree.map(lambda x: x.reshape(num_iterations, 2, num_chains, *x.shape[1:]), donors)
 
@@ -107,16 +110,13 @@ def auto_steps(seed: noise.Seed, target: Target, shape: tuple[int, int], grid: G
         return block_move(target, inputs[0], state, grid, inputs[1], inputs[2])
 
     def step(iteration: Array, state: State) -> tuple[State, dict[str, Info]]:
-        u_coin, u_blocks = jnp.split(uniform[iteration], [1], axis=1)
         limits = np.cumsum([*SECOND_MOVES.values()])
         if isinstance(target, PointwiseTarget) and target.num_shared:
             limits = np.r_[limits, 1] * (1 - target.shared_proposal.chance)
-        second = jnp.sum(u_coin[0] >= limits)
+        second = jnp.sum(coins[iteration] >= limits)
         choices = jnp.stack([BLOCK_MOVES.index("crossover"), second])
-        u_blocks = u_blocks.reshape(num_chains, 2, size).swapaxes(0, 1)
-        state, infos = jax.lax.scan(
-            move, state, (u_blocks, jax.tree.map(lambda x: x[iteration], donors), choices)
-        )
+        inputs = jax.tree.map(lambda x: x[iteration], (uniform, donors))
+        state, infos = jax.lax.scan(move, state, (*inputs, choices))
         moves = {
             name: Info(*(jnp.sum(x * (choices == number)[:, None], axis=0) for x in infos))
             for number, name in enumerate(block_moves(target))
