@@ -80,6 +80,25 @@ class Extrapolation(NamedTuple):
         log_evidence[is_reached] = self.log_evidence[entry] + change
         return log_evidence
 
+    def gain_within_cells(
+        self,
+        entry: Places,
+        cell: Places,
+        choices: Int[np.ndarray, "choice cell"],
+        rest: Float[np.ndarray, "place"],
+        sign: int,
+    ) -> Float[np.ndarray, "entry"]:
+        """The most that a segment and the `rest` gain if its end leaves its cell's first choice for another.
+
+        The sign is 1 for a stop and −1 for a start. An end moves only as far as the entry reaches.
+        """
+        at, first, last = (x[entry] for x in (self.at, *reach(self.start, self.stop, self.n_obs)))
+        own, *others = (
+            sign * self.running.take(at + np.minimum(np.maximum(x[cell], first), last)) + rest[x][cell]
+            for x in choices
+        )
+        return np.max(others, axis=0) - own
+
     def _own(self, running: Float[np.ndarray, "term"]) -> Float[np.ndarray, "entry"]:
         return running[self.at + self.stop] - running[self.at + self.start]
 

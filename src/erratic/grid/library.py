@@ -26,6 +26,9 @@ CUT_BONUS = 2.0
 """In nats. The best partition has one place for each cut, where the posterior adds up several."""
 NEGLIGIBLE = 20.0
 """In nats below the best partition. Even a million such pairs hold little of the posterior."""
+SLACK = 0.75
+"""In nats. A cell's point suits its likeliest segments, and may put a crash into another. A pair's evidence is
+raised until it underrates a segment that ends at the cell's edge by no more than this."""
 CELLS_PER_SLOT = 6
 """In a table that leaves out no pair."""
 RESOLUTION = 6
@@ -122,12 +125,23 @@ def _tabulate(
     log_within = log_odds - np.maximum.reduceat(log_odds, edges[:-1])[cell_of]
     points = np.maximum.reduceat(np.arange(n_obs + 1) * (log_within == 0), edges[:-1])
 
+    # Only the evidence is flattened, since the hazard is known.
+    log_within -= (hazard_ratio := log_hazard - log_hazard[points][cell_of])
+    floor = np.log(min(MIN_WITHIN, FLOOR_SHARE * len(points) / n_obs))
+    log_within = WITHIN_POWER * log_within.clip(floor, NEGLIGIBLE) + log_hazard
+
     entry_of, scores = extrapolation.best_entries(points, cell_of)
+    choices = np.array([points, edges[:-1], edges[1:] - 1])
+    # An edge with little hazard is no reason to raise a pair.
+    rests = np.array([before, after + log_hazard]) - log_within + np.minimum(hazard_ratio, 0)
     before, after = before[points] + cost - best, (after + log_hazard)[points]
-    is_near = scores + after > (-NEGLIGIBLE - CHOICE_PENALTY - before)[:, None]
+    is_near = scores + after > (-NEGLIGIBLE - 2 * CHOICE_PENALTY - before)[:, None]
     start, stop = np.divmod(np.flatnonzero(is_near | whole), len(points))
     segments, length = (entry_of[start, stop], points[start], points[stop]), points[stop] - points[start]
     log_evidence = extrapolation.evidence(*segments, scores[start, stop] > -np.inf)
+    for cell, rest, sign in zip((start, stop), rests.clip(-1e15), (-1, 1), strict=True):
+        gain = extrapolation.gain_within_cells(segments[0], cell, choices, rest, sign)
+        log_evidence += (gain - SLACK).clip(0, NEGLIGIBLE)
     kept = is_feasible(edges, start, stop, model)
     if whole:
         log_evidence = np.where(log_evidence > -np.inf, log_evidence, length * best / n_obs - NEGLIGIBLE)
@@ -135,10 +149,6 @@ def _tabulate(
         kept &= before[start] + log_evidence + after[stop] > -NEGLIGIBLE
     # Two cells can hold a segment though their points lie too close. Each missing observation costs a nat.
     log_evidence -= np.maximum(model.min_length - length, 0)
-    # Only the evidence is flattened, since the hazard is known.
-    log_within -= log_hazard - log_hazard[points][cell_of]
-    floor = np.log(min(MIN_WITHIN, FLOOR_SHARE * len(points) / n_obs))
-    log_within = WITHIN_POWER * log_within.clip(floor, NEGLIGIBLE) + log_hazard
     table = Table(edges, points, start[kept], stop[kept], log_evidence[kept], log_within)
     distance = extrapolation.distance(*(own[kept] for own in segments))
     return Tabulated(table, forward_backward(table, model), entry_of, distance)

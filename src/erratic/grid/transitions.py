@@ -74,10 +74,12 @@ class ScaledTransitions(LogTransitions):
         firsts = np.searchsorted(start, np.arange(self.num_cells + 1))
         # The best way on from each cell, before and after paying for a cut in it.
         self.onward, self.entering = np.zeros((2, self.num_cells))
-        for cell, cost in zip(range(self.num_cells - 2, -1, -1), log_cut[-2::-1].tolist(), strict=True):
-            own = slice(firsts[cell], firsts[cell + 1])
-            self.onward[cell] = best = (log_evidence[own] + self.entering[stop[own]]).max(initial=-1e15)
-            self.entering[cell] = best + cost
+        costs, limits = log_cut.tolist(), firsts.tolist()
+        for cell in reversed(range(self.num_cells - 1)):
+            own = slice(limits[cell], limits[cell + 1])
+            ways = log_evidence[own] + self.entering[stop[own]]
+            self.onward[cell] = best = max(ways[ways.argmax()], -1e15) if len(ways) else -1e15
+            self.entering[cell] = best + costs[cell]
         self.best = self.onward[0]
         self.log_weight = log_evidence + self.entering[stop] - self.onward[start]
         self.matrix = csr_array(
