@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int, Shaped
 
 Tree = TypeVar("Tree")
 
-LONGEST_PRODUCT = 65
+LONGEST_PRODUCT, FEW_ROWS = 65, 4
 LAPACK_WORK = 2**14
 """Matrices times their order cubed. JAX splits a batch at some ten times this."""
 SINGLE = np.float32
@@ -104,6 +104,13 @@ def on_matrices(function: Callable[..., Tree], *batches: Float[Array, "item row 
     size = max(1, LAPACK_WORK // max(batches[0].shape[1], 1) ** 3)
     in_turn = partial(jax.lax.map, lambda own: function(*own), batch_size=size)
     return jax.lax.platform_dependent(batches, cpu=in_turn, default=lambda own: jax.vmap(function)(*own))
+
+
+def row_products(a: Float[Array, "item row term"], b: Float[Array, "item row term"]) -> Array:
+    """Each item's a bᵀ. On a CPU that is a call an item, which costs more than a few rows' arithmetic."""
+    if a.shape[1] > FEW_ROWS:
+        return jnp.einsum("iat,ibt->iab", a, b)
+    return barrier(a[:, :, None] * b[:, None]) @ np.ones(a.shape[2])
 
 
 def rough_log(values: Float[Array, "*batch"]) -> Float[Array, "*batch"]:

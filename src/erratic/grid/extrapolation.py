@@ -17,6 +17,8 @@ OWN_FIT_MARGIN = 5.0
 """In nats. A segment's own fit serves it unless another is better by more, and so has found another mode."""
 MAX_GAIN = 10.0
 """In nats. So far from its entry, a second-order term says only that a segment wants a fit of its own."""
+EXTRA_REACH = 10
+"""In observations. A short entry must reach the points of its neighbouring cells."""
 ENTRY_BITS, PARTS_PER_NAT = 20, 256
 """An evidence is compared as an integer that has its entry's number in the lowest bits."""
 NO_ENTRY = np.iinfo(np.int64).min
@@ -25,8 +27,9 @@ Places = Int[np.ndarray, "entry"]
 
 
 def reach(start: Places, stop: Places, n_obs: int) -> tuple[Places, Places]:
-    """An entry's own length on each side, so that windows whose lengths double cover every segment."""
-    return np.maximum(2 * start - stop, 0), np.minimum(2 * stop - start, n_obs)
+    """Half an entry's length on each side, so that windows whose lengths double cover every segment."""
+    margin = (stop - start) // 2 + EXTRA_REACH
+    return np.maximum(start - margin, 0), np.minimum(stop + margin, n_obs)
 
 
 class Extrapolation(NamedTuple):

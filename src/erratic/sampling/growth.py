@@ -115,8 +115,11 @@ class GrowingLibrary:
         use[np.argsort(old.start - old.stop, kind="stable")[: LONGEST_PER_SLOT * model.num_slots]] = 0
         use[is_stale] = -np.inf
         kept = np.argsort(-use, kind="stable")[: min(self.capacity - len(order), np.sum(use > -NEGLIGIBLE))]
-        self.entries = joined(rows_of(old, np.sort(kept)), new)
-        self.measured = fitter.measure(self.entries, num_groups)
+        self.entries = joined(rows_of(old, kept := np.sort(kept)), new)
+        if history:
+            self.measured = fitter.measure(self.entries, num_groups)
+        else:  # the shared parameters are as they were
+            self.measured = joined(rows_of(self.measured, kept), fitter.measure(new, num_groups))
 
     def _review(self, chosen: Int[np.ndarray, "chosen"], num_groups: int) -> Float[np.ndarray, "chosen"]:
         """Weigh these entries with more tries, and say what that adds to their log evidences.

@@ -10,7 +10,7 @@ from erratic.models.pointwise import SegmentModel, SharedProposal
 from erratic.models.student import STUDENT_WIDTH
 from erratic.sampling.history import History
 
-CHANCE = (2, 8), (0.7, 0.45)
+CHANCE = (2, 8), (0.7, 0.38)
 """Their share of the second moves, by the mean count. With few cuts, they are what mixes slowest."""
 COUNT_POWER = (2, 8), (0.6, 1.0)
 """Of the grid's counts, by the mean count. With few cuts, the count and the shared parameters lie along a

@@ -20,8 +20,8 @@ from erratic.models.robust.line import Line
 from erratic.models.robust.regression import LAST, NOW, ONE, TIME, Regression, orthonormalise, regress
 from erratic.padded import SINGLE, barrier, rough_log, short_sum, slots
 
-MIN_SHARE = 2e-4
-"""Of the draws, for each form and each cell of δ. All of them together waste about 1%."""
+MIN_SHARE, SURE_LENGTH = 2e-4, 200
+"""For each form and cell of δ; less for lags × length past the second, since one high order slows all lanes."""
 SUBSET_FITS = 40
 """Under heavy tails, k coefficients can fit part of n observations closely. The variance of log h is widened
 by this times k / (ν n), which doubles it for 3 coefficients, 40 observations and ν = 3."""
@@ -75,12 +75,13 @@ def fit_segments(observed: Observed, noise: Noise, spans: Spans, guess: Array) -
 
 def _chances(scores: Float[Array, "segment form"], length: Array, nu: Array) -> Float[Array, "segment edge"]:
     """A slightly longer segment may have one more lag, and a shorter one must still find its lower orders."""
-    allowed = slots(scores.shape[1]) // 3 <= length[:, None] // priors.OBSERVATIONS_PER_LAG + 1
+    allowed = (order := slots(scores.shape[1]) // 3) <= length[:, None] // priors.OBSERVATIONS_PER_LAG + 1
     scores = jnp.where(allowed & jnp.isfinite(scores), scores, -1e30)
     # Weights favour the form that they came from, the more so the heavier the tails. Tempering undoes that.
     chance = jnp.exp((1 - 0.5 / nu[:, None]) * (scores - scores.max(axis=1, keepdims=True)).clip(min=-300))
     best_so_far = jax.lax.cummax(jnp.maximum(chance, jnp.max(chance[:, :3], axis=1, keepdims=True)), axis=1)
-    return jnp.pad(jnp.cumsum(chance + MIN_SHARE * best_so_far, axis=1), ((0, 0), (1, 0)))
+    floor = MIN_SHARE * best_so_far / (1 + order * length[:, None] / SURE_LENGTH)
+    return jnp.pad(jnp.cumsum(chance + floor, axis=1), ((0, 0), (1, 0))).astype(SINGLE)
 
 
 def _integrate(
@@ -108,8 +109,8 @@ def _integrate(
     squares = gram[NOW, NOW] + rho * (rho * gram[LAST, LAST] - 2 * gram[LAST, NOW]) - line.squares(0, 0)
     squares = barrier((squares - (penalty := line.level**2 + line.slope**2)).clip(0))
     variance = jnp.maximum(squares / fit.size, least)
-    deviance = barrier(fit.size * rough_log(variance) + squares / variance + penalty)
-    deviance -= 2 * rough_log(barrier(line.volume))
+    logs = barrier([rough_log(x) for x in (variance, line.level_precision * line.slope_precision)])
+    deviance = barrier(fit.size * logs[0] + squares / variance + penalty + logs[1])
 
     def opening() -> Array:
         """The series' first observation has the stationary variance, which is huge near the unit root."""
@@ -123,7 +124,7 @@ def _integrate(
     log_mass = barrier(jnp.where((width > 0) & (deviance < 1e30), -deviance / 2, -1e30))
     top = barrier(reduce(jnp.maximum, [*log_mass]))
     total = short_sum(mass := barrier(jnp.exp((log_mass - top).astype(SINGLE)) * width.clip(min=0)))
-    shares = barrier((mass / total).astype(SINGLE) ** 0.7 + MIN_SHARE)  # least squares' tails are too light
+    shares = jnp.exp(0.7 * jnp.log(barrier((mass / total).astype(SINGLE)))) + MIN_SHARE
     cdf = jnp.tensordot(shares, np.tri(len(mass) + 1, len(mass), -1, SINGLE), axes=(0, 1))
     degrees_of_freedom = jnp.maximum(fit.size - (order + trend), 0.2 * fit.size)
     estimate = fit.variance * short_sum(mass * squares) / (total * degrees_of_freedom)

@@ -19,7 +19,7 @@ from jaxtyping import Array, Float
 from erratic.models.pieces import WIDTH, Pieces, Spans, sum_over_pieces
 from erratic.models.robust.likelihood import BASE, DRIFT, INTERCEPT, ORDER, PHI, Filters, Noise, Observed
 from erratic.models.robust.priors import OBSERVATIONS_PER_LAG
-from erratic.padded import barrier, log_product, rough_log, rows_at, short_sum, slots
+from erratic.padded import barrier, log_product, rough_log, row_products, rows_at, short_sum, slots
 
 ONE, TIME, LAST, NOW = 0, 1, 2, -1
 """The columns 1, t − middle, xₜ₋₁ and xₜ. The lagged differences lie between the last two."""
@@ -113,7 +113,7 @@ def _sums(observed: Observed, noise: Noise, old: Estimate, slope: Array, pieces:
     log_h, log_spread = (log_product(x) for x in (jnp.where(counts, noise.stretch[:, None] * h, 1.0), spread))
     constant = noise.log_constant + jnp.log(noise.stretch) / 2
     log_likelihood = count * constant + (noise.nu * log_h - (noise.nu + 1) * log_spread) / 2
-    gram = jnp.einsum("pcw,pdw->pcd", design * barrier(weight * gain**2)[:, None], design)
+    gram = row_products(design * barrier(weight * gain**2)[:, None], design)
     return gram, jnp.stack([count, *sums, log_likelihood], axis=1)
 
 
