@@ -93,14 +93,12 @@ class Extrapolation(NamedTuple):
     ) -> Float[np.ndarray, "entry"]:
         """The most that a segment and the `rest` gain if its end leaves its cell's first choice for another.
 
-        The sign is 1 for a stop and −1 for a start. An end moves only as far as the entry reaches.
+        The sign is 1 for a stop and −1 for a start. Choices that the entry does not reach are left out.
         """
         at, first, last = (x[entry] for x in (self.at, *reach(self.start, self.stop, self.n_obs)))
-        own, *others = (
-            sign * self.running.take(at + np.minimum(np.maximum(x[cell], first), last)) + rest[x][cell]
-            for x in choices
-        )
-        return np.max(others, axis=0) - own
+        place = choices.take(cell, axis=1)
+        scores = sign * self.running.take(at + place, mode="clip") + rest[choices].take(cell, axis=1)
+        return np.max(scores, axis=0, where=(first <= place) & (place <= last), initial=-np.inf) - scores[0]
 
     def _own(self, running: Float[np.ndarray, "term"]) -> Float[np.ndarray, "entry"]:
         return running[self.at + self.stop] - running[self.at + self.start]
