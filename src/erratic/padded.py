@@ -12,7 +12,8 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int, Shaped
 
 Tree = TypeVar("Tree")
 
-LONGEST_PRODUCT, FEW_ROWS = 65, 4
+LONGEST_PRODUCT = 65
+FEW_ROWS = 4
 LAPACK_WORK = 2**14
 """Matrices times their order cubed. JAX splits a batch at some ten times this."""
 SINGLE = np.float32

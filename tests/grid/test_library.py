@@ -7,7 +7,7 @@ import pytest
 
 from erratic import RobustModel
 from erratic.execution.programs import compiled
-from erratic.grid.library import windows
+from erratic.grid.library import tabulate, windows
 from erratic.models.registry import bind
 from erratic.models.target import LOG_WEIGHT
 from erratic.sampling.entries import Fitter
@@ -74,3 +74,44 @@ def test_extrapolation_foresees_what_a_fit_of_its_own_gives(coefficients, scale,
     ]
     assert errors[0] < errors[1] / 2
     assert errors[1] > 1.5
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_the_gain_within_a_cell_is_the_best_of_the_places_that_an_entry_reaches(sign):
+    rng = np.random.default_rng(0)
+    _, library = library_of(rng.normal(size=200), [0, 80, 170], [20, 110, 200], RobustModel())
+    first, _, _, last = library.limits
+    points, rest = (first + last) // 2, 3 * rng.normal(size=201)
+    choices = np.array([points, points - 7, points + 9, (first - 1).clip(0), (last + 1).clip(max=200)])
+    rest[[last[0] + 1, first[1] - 1, last[1] + 1, first[2] - 1]] = 1e3  # just out of reach
+
+    def score(entry, place):
+        return sign * library.running[library.at[entry] + place] + rest[place]
+
+    expected = [
+        max(score(k, place) for place in choices[:, k] if first[k] <= place <= last[k]) - score(k, points[k])
+        for k in range(3)
+    ]
+    gain = library.gain_within_cells(np.arange(3), np.arange(3), choices, rest, sign)
+    np.testing.assert_allclose(gain, expected)
+    assert 0 < gain.max() < 100
+
+
+def test_raised_pairs_leave_less_of_the_posterior_underrated_by_wide_cells(monkeypatch):
+    scales, model = np.repeat([1, 3, 1, 2, 0.7], [90, 40, 110, 60, 100]), RobustModel()
+    draws = np.random.default_rng(0).standard_t(6, (4, 400))
+    libraries = [library_of(own * scales, *windows(400, 10), model)[1] for own in draws]
+    finest = [tabulate(library, model, 5000, np.zeros(401)) for library in libraries]
+
+    def underrated(library, fine):
+        table, sums, *_ = tabulate(library, model, 40, np.zeros(401))
+        of_cells = np.zeros((len(table.points),) * 2)
+        of_cells[table.start, table.stop] = np.exp(sums.log_pair)
+        ends = fine.table.points[[fine.table.start, fine.table.stop]]
+        coarse = of_cells[*np.searchsorted(table.edges, ends, "right") - 1] * table.shares[ends].prod(axis=0)
+        exact = np.exp(fine.sums.log_pair)
+        return exact[coarse < exact / 10].sum()
+
+    raised = sum(map(underrated, libraries, finest))
+    monkeypatch.setattr("erratic.grid.library.SLACK", np.inf)
+    assert raised < 0.9 * sum(map(underrated, libraries, finest))

@@ -27,8 +27,8 @@ CUT_BONUS = 2.0
 NEGLIGIBLE = 20.0
 """In nats below the best partition. Even a million such pairs hold little of the posterior."""
 SLACK = 0.75
-"""In nats. A cell's point suits its likeliest segments, and may put a crash into another. A pair's evidence is
-raised until it underrates a segment that ends at the cell's edge by no more than this."""
+"""In nats. A cell's point suits its likeliest segments, and may put a crash into another. A pair's evidence
+is raised until it underrates a segment that ends at the cell's edge by no more than this."""
 CELLS_PER_SLOT = 6
 """In a table that leaves out no pair."""
 RESOLUTION = 6

@@ -43,7 +43,7 @@ SECOND_MOVES = {"shift": 0.15, "birth_death": 0.05}
 crossover takes what is left."""
 BLOCK_MOVES = (*SECOND_MOVES, "crossover", "shared")
 GOLDEN_RATIO = (1 + 5**0.5) / 2
-"""Its multiples choose the second moves. Each then comes at nearly even gaps, which mixes faster than chance."""
+"""Its multiples choose the second moves. Each then comes at nearly even gaps, which mixes faster."""
 
 
 def block_moves(target: Target) -> tuple[str, ...]:
@@ -97,7 +97,7 @@ def block_move(
 
 
 def auto_steps(seed: noise.Seed, target: Target, shape: tuple[int, int], grid: Grid) -> Step:
-    """A crossover, then one more block move at random."""
+    """A crossover, then one more block move. The kinds of that take turns."""
     num_iterations, num_chains = shape
     noise_seed, donor_seed, coin_seed = noise.bits(seed, (3,))
     size = block_noise_size(target)
@@ -115,8 +115,8 @@ def auto_steps(seed: noise.Seed, target: Target, shape: tuple[int, int], grid: G
             limits = np.r_[limits, 1] * (1 - target.shared_proposal.chance)
         second = jnp.sum(coins[iteration] >= limits)
         choices = jnp.stack([BLOCK_MOVES.index("crossover"), second])
-        inputs = jax.tree.map(lambda x: x[iteration], (uniform, donors))
-        state, infos = jax.lax.scan(move, state, (*inputs, choices))
+        own_uniform, own_donors = jax.tree.map(lambda x: x[iteration], (uniform, donors))
+        state, infos = jax.lax.scan(move, state, (own_uniform, own_donors, choices))
         moves = {
             name: Info(*(jnp.sum(x * (choices == number)[:, None], axis=0) for x in infos))
             for number, name in enumerate(block_moves(target))

@@ -259,7 +259,7 @@ def test_a_line_is_the_posterior_of_its_regression():
     precision = np.eye(2) + design.T @ design
     mean = np.linalg.solve(precision, design.T @ values)
     np.testing.assert_allclose(line[:2], mean)
-    np.testing.assert_allclose(line.volume, np.linalg.det(precision) ** -0.5)
+    np.testing.assert_allclose(line.determinant, np.linalg.det(precision))
     np.testing.assert_allclose(line.squares(0, 0), mean @ precision @ mean)
     np.testing.assert_allclose(line.squares(*line.draw(np.array([3.0, 4.0]))), 25)
 

@@ -20,8 +20,9 @@ from erratic.models.robust.line import Line
 from erratic.models.robust.regression import LAST, NOW, ONE, TIME, Regression, orthonormalise, regress
 from erratic.padded import SINGLE, barrier, rough_log, short_sum, slots
 
-MIN_SHARE, SURE_LENGTH = 2e-4, 200
-"""For each form and cell of δ; less for lags × length past the second, since one high order slows all lanes."""
+MIN_SHARE, SURE_LENGTH, FLATTENING = 2e-4, 200, 0.7
+"""Each form and cell of δ gets this share of the draws. It halves where order × length is the second, since
+a high order slows a whole batch. δ's cells are raised to the third, as least squares' tails are too light."""
 SUBSET_FITS = 40
 """Under heavy tails, k coefficients can fit part of n observations closely. The variance of log h is widened
 by this times k / (ν n), which doubles it for 3 coefficients, 40 observations and ν = 3."""
@@ -109,8 +110,8 @@ def _integrate(
     squares = gram[NOW, NOW] + rho * (rho * gram[LAST, LAST] - 2 * gram[LAST, NOW]) - line.squares(0, 0)
     squares = barrier((squares - (penalty := line.level**2 + line.slope**2)).clip(0))
     variance = jnp.maximum(squares / fit.size, least)
-    logs = barrier([rough_log(x) for x in (variance, line.level_precision * line.slope_precision)])
-    deviance = barrier(fit.size * logs[0] + squares / variance + penalty + logs[1])
+    log_variance, log_determinant = barrier((rough_log(variance), rough_log(line.determinant)))
+    deviance = barrier(fit.size * log_variance + squares / variance + penalty + log_determinant)
 
     def opening() -> Array:
         """The series' first observation has the stationary variance, which is huge near the unit root."""
@@ -124,7 +125,7 @@ def _integrate(
     log_mass = barrier(jnp.where((width > 0) & (deviance < 1e30), -deviance / 2, -1e30))
     top = barrier(reduce(jnp.maximum, [*log_mass]))
     total = short_sum(mass := barrier(jnp.exp((log_mass - top).astype(SINGLE)) * width.clip(min=0)))
-    shares = jnp.exp(0.7 * jnp.log(barrier((mass / total).astype(SINGLE)))) + MIN_SHARE
+    shares = jnp.exp(FLATTENING * jnp.log(barrier((mass / total).astype(SINGLE)))) + MIN_SHARE
     cdf = jnp.tensordot(shares, np.tri(len(mass) + 1, len(mass), -1, SINGLE), axes=(0, 1))
     degrees_of_freedom = jnp.maximum(fit.size - (order + trend), 0.2 * fit.size)
     estimate = fit.variance * short_sum(mass * squares) / (total * degrees_of_freedom)

@@ -27,8 +27,8 @@ class Line(NamedTuple):
         return cls(a * own / precision - coupling * slope, slope, precision, slope_precision, coupling)
 
     @property
-    def volume(self) -> Array:
-        return rsqrt(self.level_precision * self.slope_precision)
+    def determinant(self) -> Array:
+        return self.level_precision * self.slope_precision
 
     def draw(self, noise: Array) -> tuple[Array, Array]:
         own, step = noise[0] * rsqrt(self.level_precision), noise[1] * rsqrt(self.slope_precision)

@@ -1,7 +1,6 @@
 """Drawing a segment's parameters from a fit: its form, its scale, δ, ψ, and then its line."""
 
-import operator
-from functools import reduce
+import math
 
 import jax
 import jax.numpy as jnp
@@ -64,10 +63,10 @@ def propose(
     marginal = Line.regressed(loadings(kappa), marginal_sums, delta, variance)
     provisional, (a, b, c) = barrier(marginal.draw(normal)), loadings(kappa)
     residual = barrier((-a * provisional[0] - b * provisional[1], -c * provisional[1]))
-    (deviation, num_lags), lags = barrier((jnp.sqrt(variance), order.max())), jax.lax.collapse(fits.lags, 0, 2)
+    (deviation, num_lags), first_lag = barrier((jnp.sqrt(variance), order.max())), entry * max_order
 
     def add_lag(lag: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
-        own = barrier(rows_at(lags, (entry * max_order + lag) * (lag + 1 < order)))
+        own = barrier(rows_at(fits.lags.reshape(-1, 4 + max_order), (first_lag + lag) * (lag + 1 < order)))
         step = jnp.where(lag + 1 < order, barrier(as_normal(uniform[NUM_CHOICES + lag])), 0.0)
         mean = own[:, 0] * residual[0] + own[:, 1] * residual[1] + own[:, 2] * (delta - 1) + own[:, 3]
         weight = barrier(jnp.where(lag + 1 < order, mean + deviation * step, 0.0))
@@ -80,7 +79,7 @@ def propose(
     given_lags = [*sums[:3], sums[3] - totals[0], *sums[4:7], sums[7] - totals[1]]
     reverse = Line.regressed(loadings(kappa), given_lags, delta, variance)
     line = Line.regressed(loadings(barrier(1 - delta - short_sum(psi))), given_lags, delta, variance)
-    unexplained = barrier(reduce(operator.mul, [*jnp.maximum(1 - pacf**2, 0)]))
+    unexplained = barrier(jnp.asarray(math.prod(jnp.maximum(1 - pacf**2, 0))))
     stationary = barrier(jnp.where((spans.start == 0) & (order > 0), h / unexplained, 1e200))
     line = line.observe(observed.first, widths[0], -own_middle * widths[1], stationary, noise.nu)[0]
     level, slope = barrier([x * width for x, width in zip(line.draw(steps), widths, strict=True)])
@@ -89,12 +88,12 @@ def propose(
     for k, precision in enumerate([line.level_precision, line.slope_precision]):
         logistic = u_line[k] * (1 - u_line[k]) / LOGISTIC_WIDTH
         density *= jnp.where(trend > k, logistic * jnp.sqrt(precision) / widths[k], 1.0)
-    density, squares = density * reverse.volume / marginal.volume, squares - reverse.squares(*provisional)
+    squares -= reverse.squares(*provisional)
     rest = squares / 2 + log_volume + jnp.maximum(order - 1, 0) * rough_log(deviation)
     log_prior = priors.log_form_prior(max_order, spans.length, order, trend)
     log_prior += priors.log_parameter_prior(widths, log_scale, level, slope)
     parameters = jnp.concatenate([jnp.stack([log_scale, level, slope]), pacf]).T
-    density, rest = barrier((density, rest))
+    density, rest = barrier((density * jnp.sqrt(marginal.determinant / reverse.determinant), rest))
     return Proposed(parameters, jnp.where(unexplained > 0, log_prior, -jnp.inf), jnp.log(density) - rest)
 
 
@@ -147,10 +146,9 @@ def _draw_scale(
 
 def _partial_autocorrelations(phi: Float[Array, "lag segment"], highest: Int[Array, ""]) -> Array:
     """By Levinson's recursion run backwards."""
-    lag = slots(len(phi))[0]
 
     def step_down(done: Array, phi: Array) -> Array:
-        order = highest - 1 - done
+        order, lag = highest - 1 - done, slots(len(phi))[0]
         last, mirrored = phi[order][None], rows_at(phi, order - 1 - lag)
         return jnp.where((lag < order)[:, None], (phi + last * mirrored) / (1 - last**2), phi)
 

@@ -136,9 +136,8 @@ def _expand(gram: Array, sums: Array, nu: Array, length: Array, lag_squares: Arr
     ridge = ((column > LAST) & (column < len(gram) - 1)) / (LAG_VARIANCE + lag_squares) + 1e-30
     gram = barrier(curvature * gram + np.eye(len(gram))[..., None] * (ridge + ROUNDING * gram))
     size, height = curvature * count / rest, log_likelihood * length / count + curvature * squares / 2
-    return Regression(
-        gram, size, height, precision / fisher, recent / fisher, precision**2 / fisher * share / 2
-    )
+    variance, information = precision / fisher, precision**2 / fisher * share / 2
+    return Regression(gram, size, height, variance, recent / fisher, information)
 
 
 def _least_squares(
