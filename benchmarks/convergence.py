@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 import warnings
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,7 @@ def load(data, name):
     return {key: table[key].dropna().tolist() for key in table}
 
 
-def analyse(method, name, values, garch):
+def analyse(method, name, values, garch, seed):
     """The change points, and whether the run converged."""
     if method == "ruptures":
         from benchmarks.pelt import by_ruptures
@@ -50,16 +51,16 @@ def analyse(method, name, values, garch):
     import erratic
 
     warnings.simplefilter("ignore", erratic.ErraticWarning)
-    fit = erratic.fit({name: values}, model=erratic.RobustModel(garch=garch), progress=False)
+    fit = erratic.fit({name: values}, model=erratic.RobustModel(garch=garch), seed=seed, progress=False)
     return fit.changepoints()["median"].tolist(), bool(fit.summary()["converged"].item())
 
 
 def serve(method):
     answers, sys.stdout = sys.stdout, sys.stderr
     for line in sys.stdin:
-        name, values, garch = json.loads(line)
+        name, values, *options = json.loads(line)
         start = time.process_time()
-        cuts, converged = analyse(method, name, np.array(values), garch)
+        cuts, converged = analyse(method, name, np.array(values), *options)
         print(json.dumps([time.process_time() - start, converged, cuts]), file=answers, flush=True)
 
 
@@ -75,6 +76,7 @@ def main():
     parser.add_argument("--sets", nargs="+", default=SETS, choices=SETS)
     parser.add_argument("--peers", nargs="*", default=PEERS, choices=PEERS)
     parser.add_argument("--every", type=int, default=1, help="take only every so-manyth series")
+    parser.add_argument("--seeds", nargs="+", type=int, default=[0], help="fit each series with each")
     parser.add_argument("--serve", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.serve:
@@ -98,10 +100,11 @@ def main():
         noise = np.random.default_rng(0).normal(size=600)
         for process in processes.values():
             for values in noise, noise[:100]:
-                ask(process, "warm", values.tolist(), garch)
-        for key, values in list(load(options.data, name).items())[:: options.every]:
+                ask(process, "warm", values.tolist(), garch, 0)
+        series = list(load(options.data, name).items())[:: options.every]
+        for seed, (key, values) in product(options.seeds, series):
             for method, process in processes.items():
-                rows.append((method, key, *ask(process, key, values, garch)))
+                rows.append((method, key, *ask(process, key, values, garch, seed)))
                 print(name, *rows[-1][:4], sep="\t", file=sys.stderr, flush=True)
         table = pd.DataFrame(rows, columns=["method", "series", "core-s", "converged", "cuts"])
         measures = {"series": "count", "core-s": ["mean", "median"], "converged": "sum"}
