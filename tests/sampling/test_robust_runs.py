@@ -18,7 +18,7 @@ from erratic.models.registry import bind
 from erratic.models.robust.units import Units
 from erratic.models.target import LOG_WEIGHT
 from erratic.sampling import library_sampler
-from erratic.sampling.convergence import diagnose
+from erratic.sampling.convergence import Diagnostics, diagnose
 from erratic.sampling.entries import Fitter
 from erratic.sampling.settings import Job, Settings
 from erratic.simulate import piecewise_ar
@@ -67,6 +67,24 @@ def test_sampler_matches_enumeration(limits):
 
 def test_sampler_matches_enumeration_under_a_hazard():
     assert_enumerated_under_a_hazard(truth, 0.008)
+
+
+def test_a_library_is_rebuilt_twice_at_once_and_then_after_longer_runs(monkeypatch):
+    hopeless = Diagnostics(r_hat=2.0, ess=5.0, count_error=0.0, location_error=0.0)
+    monkeypatch.setattr("erratic.sampling.run.diagnose", lambda *_: hopeless)
+    fit = erratic.fit(truth.short_series(), model=truth.SHORT_MODEL, max_iterations=2500)
+    found = fit.idata.diagnostics
+    assert (found["num_warmup"].item(), found["num_iterations"].item()) == (4 * 50 + 1000 + 1000 + 2000, 2500)
+    expected = truth.short_mean(lambda bounds: len(bounds) - 1, truth.SHORT_MODEL)
+    assert_mean(fit.idata.posterior["n_segments"][..., 0], *expected)
+
+
+@pytest.mark.parametrize(
+    ("num_iterations", "ess", "expected"), [(1000, 110, False), (1000, 90, True), (20_000, 300, False)]
+)
+def test_a_rebuild_must_save_its_cost_and_the_run_that_it_discards(num_iterations, ess, expected):
+    is_worth = library_sampler.LibrarySampler.is_worth_rebuilding
+    assert is_worth(None, Diagnostics(1.0, ess, 0.0, 0.0), num_iterations) == expected
 
 
 def test_the_short_series_leaves_the_count_open():

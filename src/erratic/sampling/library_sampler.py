@@ -30,14 +30,16 @@ MAX_ROUNDS, POOR_ACCEPTANCE = 3, 0.3
 """The library grows again while a pilot moves the shared parameters, or rejects most of the grid's blocks."""
 FIRST_GROUPS, LATER_GROUPS = (1, 8), (4, 32)
 """Of tries, for every entry and for the most used: at first, and once a run has shown that to be too few."""
-BOOST = 1.5
-"""Each rebuild multiplies the lanes of a move by this. More would cost more than the iterations saved."""
+BOOST, MAX_BOOST = 1.5, 2.25
+"""Each rebuild multiplies the lanes of a move by this, up to that. More would cost more than it saved."""
 REBUILD_COST = 3000
 """In iterations: of growing the library, and of the shortest run after that."""
 
 
 class LibrarySampler(Sampler):
     target: PointwiseTarget
+    rebuild_waits = 0, 0, 2000, 4000
+    """A library can still lack a mode after two. The later ones wait until the chains have seen more."""
 
     def __init__(self, job: Job, series: SegmentModel, compiled: Compiler) -> None:
         super().__init__(job, compiled)
@@ -64,10 +66,10 @@ class LibrarySampler(Sampler):
                 break
 
     def is_worth_rebuilding(self, diagnostics: Diagnostics, num_iterations: int) -> bool:
-        return num_iterations * (diagnostics.lengthening - 1) > REBUILD_COST
+        return num_iterations * (diagnostics.lengthening - 1) > max(REBUILD_COST, num_iterations)
 
     def rebuild(self, history: History) -> None:
-        self._shared, self._boost = self._shared.after(history), BOOST * self._boost
+        self._shared, self._boost = self._shared.after(history), min(BOOST * self._boost, MAX_BOOST)
         self._grow(history, LATER_GROUPS)
 
     def state_at(self, rng: np.random.Generator, partitions: Partitions) -> State:

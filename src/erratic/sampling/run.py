@@ -17,7 +17,6 @@ from erratic.sampling.sampler import Run, Sampler, SummedSampler
 from erratic.sampling.settings import Job
 
 TRIAL_ITERATIONS = 250
-MAX_REBUILDS = 2
 
 
 def run_series(job: Job, compiled: Compiler) -> Run[SeriesDraws]:
@@ -60,7 +59,7 @@ def _attempt(sampler: Sampler, rng: np.random.Generator) -> Run[SeriesDraws | Su
     settings, n_obs = sampler.job.settings, len(sampler.job.series)
     new_history = partial(History, settings.num_draws, settings.spectrum_stride, n_obs)
     history, num_warmup = new_history(), settings.warmup
-    rebuilds = MAX_REBUILDS if sampler.grid is not None and settings.num_warmup is None else 0
+    waits = [*sampler.rebuild_waits] if sampler.grid is not None and settings.num_warmup is None else []
     state = yield from sampler.warm_up(rng)
     while True:
         state = yield from sampler.advance(rng, state, history.missing, history)
@@ -75,9 +74,10 @@ def _attempt(sampler: Sampler, rng: np.random.Generator) -> Run[SeriesDraws | Su
         if diagnostics.precise or history.next_length > settings.budget:
             evidences = sampler.evidences() if sampler.job.wants_evidences else None
             return replace(_finish(history, diagnostics, check, num_warmup), evidences=evidences)
-        if rebuilds and sampler.is_worth_rebuilding(diagnostics, history.num_iterations):
+        may_rebuild = waits and history.num_iterations >= waits[0]
+        if may_rebuild and sampler.is_worth_rebuilding(diagnostics, history.num_iterations):
             # The chains have found places that the grid lacks. All their draws so far become warm-up.
-            rebuilds -= 1
+            del waits[0]
             num_warmup += history.num_iterations + settings.warmup
             sampler.rebuild(history)
             state, history = (yield from sampler.warm_up(rng)), new_history()

@@ -33,6 +33,8 @@ Run = Generator[Chunk, tuple[State, Record], Result]
 class Sampler(ABC):
     target: Target
     grid: Grid | None = None
+    rebuild_waits: tuple[int, ...] = 0, 0
+    """For each rebuild that is allowed, the fewest iterations since the last."""
     _approximation: tuple[Table, ForwardBackward]
 
     def __init__(self, job: Job, compiled: Compiler) -> None:
