@@ -31,7 +31,7 @@ MAX_ROUNDS, POOR_ACCEPTANCE = 3, 0.3
 FIRST_GROUPS, LATER_GROUPS = (1, 8), (4, 32)
 """Of tries, for every entry and for the most used: at first, and once a run has shown that to be too few."""
 BOOST, MAX_BOOST = 1.5, 2.25
-"""Each rebuild multiplies the lanes of a move by this, up to that. More would cost more than it saved."""
+"""Each rebuild multiplies the lanes of a move by this. The cap bounds the cost of a run that fails."""
 REBUILD_COST = 3000
 """In iterations: of growing the library, and of the shortest run after that."""
 

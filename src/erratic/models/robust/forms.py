@@ -21,8 +21,8 @@ from erratic.models.robust.regression import LAST, NOW, ONE, TIME, Regression, o
 from erratic.padded import SINGLE, barrier, rough_log, short_sum, slots
 
 MIN_SHARE, SURE_LENGTH, FLATTENING = 2e-4, 200, 0.7
-"""Each form and cell of δ gets this share of the draws. It halves where order × length is the second, since
-a high order slows a whole batch. δ's cells are raised to the third, as least squares' tails are too light."""
+"""Each form and cell of δ gets this share of the draws. A form's halves at an order × length of 200, since a
+high order slows a whole batch. The power flattens δ's cells, as least squares' tails are too light."""
 SUBSET_FITS = 40
 """Under heavy tails, k coefficients can fit part of n observations closely. The variance of log h is widened
 by this times k / (ν n), which doubles it for 3 coefficients, 40 observations and ν = 3."""
