@@ -48,19 +48,18 @@ def refresh(seed, target, state):
 
 
 def coarse_target(series, model):
-    """One fit for all the segments between two cells of four, and one or two tries."""
+    """One fit for all the segments between two cells of four, a tilt, and one or two tries."""
     series_model, n_obs = bind(model, series), len(series)
     cell_of = np.int32((np.arange(n_obs + 1) + 2) // 4)
     start, stop = 4 * np.indices((9, 9)).reshape(2, -1)
     start, stop = np.where(start < stop - 4, [start, stop], [[0], [n_obs]])
     fitter = Fitter(series_model, np.array([0.2]), compiled)
-    fits = fitter.fit(start, stop).fits
+    entries, num_tries = fitter.fit(start, stop), np.int32(1 + (stop - start < 16))
+    tilts = np.random.default_rng(0).uniform(0.8, 1.25, entries.tilts.shape)
     return PointwiseTarget(
         prior=PartitionPrior.of(model, n_obs),
         model=series_model,
-        library=Library(
-            fits, np.int32(1 + (stop - start < 16)), cell_of, np.arange(81, dtype=np.int16).reshape(9, 9)
-        ),
+        library=Library(entries.fits, tilts, num_tries, cell_of, np.arange(81, dtype=np.int16).reshape(9, 9)),
         shared_proposal=SharedProposal(
             np.array([0.4]), np.array([-0.04]), np.array([[0.06]]), np.array([[1 / 0.06]]), 0.5, 0.25
         ),

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.special import logsumexp
 
 from erratic import RobustModel
@@ -11,7 +12,7 @@ from erratic.models.registry import bind
 from erratic.models.robust.innovations import SHARED_LIMITS
 from erratic.models.target import LOG_WEIGHT
 from erratic.sampling.convergence import Diagnostics
-from erratic.sampling.entries import Fitter, joined
+from erratic.sampling.entries import MIN_EVIDENCE, Fitter, joined
 from erratic.sampling.growth import GrowingLibrary
 from erratic.sampling.settings import Job, Settings
 from erratic.sampling.shared import SharedFit
@@ -59,6 +60,36 @@ def test_a_review_replaces_a_poor_fit_and_leaves_a_good_one():
     library._review(quiet, 8)
     np.testing.assert_allclose(library.measured.rows[quiet, LOG_WEIGHT], before, atol=0.3)
     np.testing.assert_array_equal(library.entries.fits.forms[quiet[1]], kept)
+
+
+def test_a_review_tilts_a_fit_that_is_explosive_and_leaves_a_good_one():
+    """Least squares follows a swing that keeps growing, so few of its draws are stationary."""
+    rng, time = np.random.default_rng(0), np.arange(100)
+    swing = np.resize([1, -0.2, 0.5, -1.3], 100) * 1.025**time * (time >= 50)
+    library = started(swing + rng.normal(size=100))
+    fitter = library.fitter
+    library.entries = fitter.fit(np.array([0, 50]), np.array([50, 100]))
+    library.measured = fitter.measure(library.entries, 1)
+
+    def shortfall_evidence_and_error():
+        """The evidence comes from the raw weights, since `measure` truncates them."""
+        weights = np.exp(fitter._tries(library.entries, np.arange(2000))[1][1]).mean(axis=1)
+        return fitter.measure(library.entries, 128).shortfall[1], weights.mean(), stats.sem(weights)
+
+    before = shortfall_evidence_and_error()
+    library._review(np.arange(2), 8)
+    after = shortfall_evidence_and_error()
+    assert after[0] < 0.6 and before[0] > 1.5
+    assert abs(after[1] - before[1]) < 4 * np.hypot(after[2], before[2]) < 0.5 * before[1]
+    assert np.all(library.entries.tilts[0] == 1)
+
+
+def test_a_fit_whose_tries_all_fail_is_hardly_tilted():
+    fitter = started(stepped()).fitter
+    entries = fitter.fit(np.array([0]), np.array([100]))
+    entries.fits.forms[:] = np.nan
+    assert fitter.measure(entries, 1).rows[0, LOG_WEIGHT] == MIN_EVIDENCE
+    np.testing.assert_allclose(fitter.tilt(entries, 0).tilts, 1, atol=0.1)
 
 
 def test_tries_fill_the_lanes_and_go_where_the_fits_are_poor():

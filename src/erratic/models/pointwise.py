@@ -27,6 +27,7 @@ from erratic.padded import (
     running_total,
     scattered,
     slots,
+    sum_of_logs,
 )
 
 Given = Any
@@ -119,6 +120,8 @@ class SegmentModel(ABC):
 
 class Library(NamedTuple):
     fits: Fits
+    tilts: Float[Array, "entry noise"]
+    """Factors on the odds of a proposal's uniform numbers. They move a poor fit's draws to the posterior."""
     num_tries: Int[Array, "entry"]
     """Of a segment that draws from each entry."""
     cell_of: Int[Array, "boundary"]
@@ -183,8 +186,8 @@ class PointwiseTarget(Target):
             # A segment whose tries do not all fit into this tile waits for the next.
             wanted, number = (done + lane < end) & (end <= done + LANES), done + lane - first
             spans = Spans(barrier(jax.lax.div(slot, np.int32(seeds.shape[1]))), start, stop)
-            uniform = spread_tries(key, number, self.model.sizes[1])
-            drawn = weigh(self.model, given, spans, library.fits, entry, uniform, wanted, self.use_likelihood)
+            uniform, fits = spread_tries(key, number, self.model.sizes[1]), (library.fits, library.tilts)
+            drawn = weigh(self.model, given, spans, *fits, entry, uniform, wanted, self.use_likelihood)
             is_kept, drawn = keep_one_try(drawn, key, number, end - first)
             rows = scattered(rows, jnp.where(is_kept & wanted, slot, len(rows)), "set", drawn)
             return jnp.max(jnp.where(wanted, end, 0)), rows
@@ -212,14 +215,16 @@ def weigh(
     given: Given,
     spans: Spans,
     fits: Fits,
+    tilts: Float[Array, "entry noise"],
     entry: Int[Array, "lane"],
     uniform: Float[Array, "noise lane"],
     wanted: Any = True,
     use_likelihood: Any = True,
 ) -> Float[Array, "lane field"]:
     """A row for one proposal in each lane."""
+    uniform, log_density = _tilt(uniform, columns_at(tilts, entry))
     parameters, log_prior, log_proposal = model.propose(given, spans, fits, entry, uniform)
-    log_prior, log_proposal = barrier((log_prior, log_proposal))
+    log_prior, log_proposal = barrier((log_prior, log_proposal + log_density))
     possible = barrier(wanted & jnp.isfinite(log_prior - log_proposal))
     parameters = barrier(parameters.T)
     emptied = spans._replace(stop=jnp.where(possible & use_likelihood, spans.stop, spans.start))
@@ -248,6 +253,15 @@ def keep_one_try(
     total = rows_at(scattered(jnp.zeros(len(rows)), first, "add", jnp.exp(log_weight - top)), first)
     mean = barrier(top + jnp.log(total / num_tries))
     return score == top, barrier(jnp.where(slots(rows.shape[1]) == LOG_WEIGHT, mean[:, None], rows))
+
+
+def _tilt(
+    uniform: Float[Array, "noise lane"], factor: Float[Array, "noise lane"]
+) -> tuple[Float[Array, "noise lane"], Float[Array, "lane"]]:
+    """Numbers whose odds are so many times as high, and their joint log density."""
+    total = 1 + (factor - 1) * uniform
+    tilted, density = barrier((factor * uniform / total, total**2 / factor))
+    return tilted, barrier(sum_of_logs([*density]))
 
 
 def _kronecker_steps(size: int) -> UInt32[np.ndarray, "noise"]:

@@ -1,13 +1,13 @@
 """The compiled work on a library's entries: their fits, their evidences, and their observations' terms."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
+from scipy.special import logit, softmax
 
 from erratic.grid.extrapolation import SEARCH_PENALTY, Extrapolation, Places, reach
 from erratic.models.pieces import WIDTH, Pieces, Spans
@@ -21,6 +21,9 @@ GROUP = 16
 """The tries for one estimate of an evidence. The first is the proposal's centre."""
 MAX_SHORTFALL = 5.0
 """In nats. So much stands for a group whose tries all fail."""
+TILT_GROUPS, LEAST_ESS, MAX_FACTOR = 32, 8, 20.0
+"""A tilt is learnt from so many groups, whose largest weights are levelled until this many count. The cap
+bounds what a wrong tilt can add to a weight."""
 MIN_TERM, MIN_EVIDENCE = -1e3, -1e9
 """Floors that keep running sums finite. Nothing that low has a chance."""
 
@@ -29,6 +32,7 @@ class Entries(NamedTuple):
     start: Places
     stop: Places
     fits: Fits
+    tilts: Float[np.ndarray, "entry noise"]
     shared: Float[np.ndarray, "entry shared"]
     """At which each was fitted."""
 
@@ -59,15 +63,29 @@ class Fitter(NamedTuple):
         """A batch of short segments is quick, so it pays to give them in order of length."""
         guess = np.full((len(start), self.series.sizes[0]), np.nan) if guess is None else guess
         fits = self._in_batches(_fit, FIT_BATCH, start, stop, guess)
-        return Entries(start, stop, fits, np.tile(self.shared, (len(start), 1)))
+        tilts = np.ones((len(start), self.series.sizes[1]))
+        return Entries(start, stop, fits, tilts, np.tile(self.shared, (len(start), 1)))
+
+    def tilt(self, entries: Entries, step: int) -> Entries:
+        """Move each uniform number's log odds to their posterior mean, as the cross-entropy method does."""
+        # Each step has tries of its own. On those of `measure`, a tilt would seem better than it is.
+        _, logs, uniform = self._tries(entries, -1 - np.arange(TILT_GROUPS) - step * TILT_GROUPS)
+        logs = np.fmax(logs.reshape(len(logs), -1), MIN_EVIDENCE)
+        level = np.sort(logs, axis=1)[:, -LEAST_ESS:]
+        level = np.min(level, axis=1, keepdims=True, where=level > MIN_EVIDENCE, initial=np.inf)
+        weight = softmax(np.minimum(logs, level), axis=1)
+        shift = np.einsum("et,etn->en", weight, logit(uniform).reshape(*logs.shape, -1))
+        # Shrunk by its sampling variance, so that a number that needs no tilt gets none.
+        variance = np.pi**2 / 3 * np.sum(weight**2, axis=1, keepdims=True)
+        shift *= 1 - variance / np.maximum(shift**2, variance)
+        return entries._replace(tilts=(entries.tilts * np.exp(shift)).clip(1 / MAX_FACTOR, MAX_FACTOR))
 
     def weigh(self, entries: Entries) -> Float[np.ndarray, "entry field"]:
         """A row of likely parameters, whose weight is the evidence."""
         return self.measure(entries, 1).rows
 
     def measure(self, entries: Entries, num_groups: int) -> Measured:
-        each = partial(self._in_batches, _weigh, WEIGH_BATCH, *entries[:3])
-        rows = np.stack([each(np.full(len(entries.start), key)) for key in range(num_groups)], axis=1)
+        (rows,) = self._tries(entries, np.arange(num_groups), num_results=1)
         logs = np.fmax(rows[..., LOG_WEIGHT], MIN_EVIDENCE)
         rows, top = rows[np.arange(len(rows)), logs.argmax(axis=1)], logs.max(axis=1, keepdims=True)
         log_evidence = top + np.log(np.mean(np.exp(logs - top), axis=1, keepdims=True))
@@ -112,6 +130,15 @@ class Fitter(NamedTuple):
         batch = blank_rows((places, places, parameters), FIT_BATCH)
         return self.compiled(_fit).result_shapes(series, shared, *batch)
 
+    def _tries(
+        self, entries: Entries, keys: Int[np.ndarray, "group"], num_results: int = 3
+    ) -> list[np.ndarray]:
+        """The first results of `_weigh`, by entry and group."""
+        entry, group = np.divmod(np.arange(len(entries.start) * len(keys)), len(keys))
+        batches = self._batches(_weigh, WEIGH_BATCH, *rows_of(entries[:4], entry), keys[group])
+        results = joined(*(batch[:num_results] for batch in batches))
+        return [x[: len(entry)].reshape(-1, len(keys), *x.shape[1:]) for x in results]
+
     def _in_batches(self, function: Callable[..., Any], size: int, *arrays: Any) -> Any:
         return rows_of(joined(*self._batches(function, size, *arrays)), slice(len(arrays[0])))
 
@@ -142,8 +169,13 @@ def _fit(series: SegmentModel, shared: Array, start: Array, stop: Array, guess: 
     return series.fit(series.given(shared), Spans(0 * start, start, stop), guess)
 
 
-def _weigh(series: SegmentModel, shared: Array, start: Array, stop: Array, fits: Fits, keys: Array) -> Array:
-    """By importance sampling, with common random numbers so that the errors of like entries agree."""
+def _weigh(
+    series: SegmentModel, shared: Array, start: Array, stop: Array, fits: Fits, tilts: Array, keys: Array
+) -> tuple[Float[Array, "entry field"], Float[Array, "entry try"], Float[Array, "entry try noise"]]:
+    """A likely row with the evidence for its weight, and the tries' log weights and uniform numbers.
+
+    The random numbers are common, so that the errors of like entries agree.
+    """
     entry, number = np.divmod(np.arange(len(start) * GROUP, dtype=np.int32), GROUP)
     uniform = spread_tries(keys[entry], jnp.asarray(number), series.sizes[1])
     spans = Spans(0 * start[entry], start[entry], stop[entry])
@@ -152,6 +184,7 @@ def _weigh(series: SegmentModel, shared: Array, start: Array, stop: Array, fits:
         series.given(shared),
         spans,
         fits,
+        tilts,
         jnp.asarray(entry),
         jnp.where(number[None] == 0, 0.5, uniform),
     )
@@ -164,7 +197,8 @@ def _weigh(series: SegmentModel, shared: Array, start: Array, stop: Array, fits:
     log_evidence = top[:, 0] + jnp.log(jnp.mean(jnp.minimum(weight, jnp.maximum(2 * second, 0.25)), axis=1))
     # The first try is the proposal's centre, which serves unless it is unlike the posterior.
     best = jnp.where(rows[:, 0, LOG_WEIGHT] > log_evidence - 3, 0, jnp.argmax(rows[..., LOG_WEIGHT], axis=1))
-    return pick(rows, best[:, None].astype(jnp.int32))[:, 0].at[:, LOG_WEIGHT].set(log_evidence)
+    row = pick(rows, best[:, None].astype(jnp.int32))[:, 0].at[:, LOG_WEIGHT].set(log_evidence)
+    return row, tries, uniform.T.reshape(len(start), GROUP, -1)[:, 1:]
 
 
 # They take long to compile, and little of a run's time.

@@ -21,8 +21,9 @@ STALE, WORTH_A_REFIT = 0.12, 8.0
 of its range."""
 PAIRS_PER_CELL = 130
 """A bound on the cost. Where a series has few changes, all pairs are alike, and wider cells do as well."""
-POOR_FIT = 0.25
-"""A shortfall at which an entry is fitted again. Its tries are then worth about a tenth of exact draws."""
+POOR_FIT, MAX_TILTS = 0.25, 2
+"""A shortfall at which an entry is fitted again, and then tilted up to so many times. Its tries are then
+worth about a tenth of exact draws."""
 REVIEWED_PER_SLOT, MAX_REVIEWS, MISPLACED = 1, 2, 0.15
 """The entries in most use are weighed with more tries. If that moves this share of the table's mass, the
 table is made again, and the next entries follow."""
@@ -124,17 +125,21 @@ class GrowingLibrary:
     def _review(self, chosen: Int[np.ndarray, "chosen"], num_groups: int) -> Float[np.ndarray, "chosen"]:
         """Weigh these entries with more tries, and say what that adds to their log evidences.
 
-        A poor fit gets a rival that starts from its best try, which finds modes that least squares misses.
+        A poor fit gets rivals. The first starts from its best try, which finds modes that least squares
+        misses. The others are tilted, which helps where least squares lies beyond the prior's limits.
         """
-        entries, before = rows_of(self.entries, chosen), self.measured.rows[chosen, LOG_WEIGHT]
-        own = self.fitter.measure(entries, num_groups)
-        _put(self.measured, chosen, own)
-        if (poor := np.flatnonzero(own.shortfall > POOR_FIT)).size:
-            rivals = self.fitter.fit(*rows_of((entries.start, entries.stop, own.rows[:, PARAMETERS]), poor))
-            theirs = self.fitter.measure(rivals, num_groups)
-            wins = theirs.lower_bound > own.lower_bound[poor]
-            _put((self.entries, self.measured), chosen[poor[wins]], rows_of((rivals, theirs), wins))
-        return self.measured.rows[chosen, LOG_WEIGHT] - before
+        fitter, entries, measured = self.fitter, self.entries, self.measured
+        before = measured.rows[chosen, LOG_WEIGHT]
+        _put(measured, chosen, fitter.measure(rows_of(entries, chosen), num_groups))
+        for step in range(1 + MAX_TILTS):
+            if not (poor := chosen[measured.shortfall[chosen] > POOR_FIT]).size:
+                break
+            own, guess = rows_of((entries, measured.rows[:, PARAMETERS]), poor)
+            rivals = fitter.tilt(own, step) if step else fitter.fit(own.start, own.stop, guess)
+            theirs = fitter.measure(rivals, num_groups)
+            wins = theirs.lower_bound > measured.lower_bound[poor]
+            _put((entries, measured), poor[wins], rows_of((rivals, theirs), wins))
+        return measured.rows[chosen, LOG_WEIGHT] - before
 
     def _tabulate(self, num_cells: int) -> None:
         self.extrapolation = self._extrapolate(self.fitter, self.measured.rows)

@@ -49,7 +49,8 @@ class LibrarySampler(Sampler):
     def set_up(self, rng: np.random.Generator) -> Run[None]:
         job, fitter = self.job, Fitter(self._series, self._shared.mean, self.compiled)
         self._library = library = GrowingLibrary(job, fitter)
-        rows = blank_rows((fitter.prepare(), np.zeros(1, np.int32)), library.capacity)
+        tilts, num_tries = np.ones((1, self._series.sizes[1])), np.zeros(1, np.int32)
+        rows = blank_rows((fitter.prepare(), tilts, num_tries), library.capacity)
         grid = blank_grid(len(job.series), job.model)
         target = self._target(*rows, grid.cell_of, jax.ShapeDtypeStruct(grid.log_evidence.shape, np.int16))
         self.compiled(run_chunk).prepare(blank_chunk(target, grid, job.settings.num_chains))
@@ -117,7 +118,8 @@ class LibrarySampler(Sampler):
         self.grid = as_grid(*mixed(found.table, found.sums, changes, job.model), job.model, count_power)
         num_tries = allot_tries(library, job.settings.num_chains, self._boost)
         # Padded to shapes that many series share.
-        rows = rows_of((library.entries.fits, num_tries), np.arange(library.capacity) % len(num_tries))
+        padded = np.arange(library.capacity) % len(num_tries)
+        rows = rows_of((library.entries.fits, library.entries.tilts, num_tries), padded)
         entry_of = np.pad(found.entry_of.astype(np.int16), (0, library.max_cells - len(found.entry_of)))
         self.target = jax.device_put(self._target(*rows, self.grid.cell_of, entry_of))
 

@@ -36,17 +36,18 @@ def padded(bounds, size=8):
 
 
 @jit
-def _weighed(series, ends, fits, uniform, shared=SHARED):
+def _weighed(series, ends, entries, uniform, shared=SHARED):
     zeros = np.zeros(SIZE, np.int32)
     spans = Spans(zeros, ends[0] + zeros, ends[1] + zeros)
-    return weigh(series, series.given(shared[None]), spans, fits, zeros, uniform)
+    return weigh(series, series.given(shared[None]), spans, entries.fits, entries.tilts, zeros, uniform)
 
 
-def scored_draws(series, segment, rng, entry=None):
+def scored_draws(series, segment, rng, entry=None, tilt=1.0):
     """Proposals for one segment with their weights, at ν = 5, from its own fit or from that of `entry`."""
     start, stop = np.array([entry or segment]).T
-    fits = Fitter(series, SHARED, compiled).fit(start, stop).fits
-    return np.asarray(_weighed(series, np.int32(segment), fits, rng.random((series.sizes[1], SIZE))))
+    entries = Fitter(series, SHARED, compiled).fit(start, stop)
+    entries.tilts[:] = tilt
+    return np.asarray(_weighed(series, np.int32(segment), entries, rng.random((series.sizes[1], SIZE))))
 
 
 @jit_once
@@ -157,8 +158,10 @@ def test_weights_average_to_the_evidence_and_give_the_posterior(poles, drift, st
         return terms.mean(axis=0), stats.sem(terms)
 
     exact, error = integrals(prior_rows, log_likelihood)
-    for entry in (start, stop), (start + 1, stop + 1):
-        rows = np.vstack([scored_draws(bind(model, series), (start, stop), rng, entry) for _ in range(4)])
+    target = bind(model, series)
+    tilts = np.resize([0.5, 1.6, 1.3], target.sizes[1])
+    for entry, tilt in ((start, stop), 1.0), ((start + 1, stop + 1), 1.0), ((start, stop), tilts):
+        rows = np.vstack([scored_draws(target, (start, stop), rng, entry, tilt) for _ in range(4)])
         ours, our_error = integrals(rows[:, PARAMETERS], rows[:, LOG_WEIGHT])
         assert np.hypot(our_error[0], error[0]) < 0.15 * exact[0]
         assert np.all(np.abs(ours - exact) <= 4.5 * np.hypot(our_error, error))
@@ -201,9 +204,9 @@ def test_a_garch_fit_serves_other_weights_and_a_segment_without_its_crash(fitted
         series[t] = h**0.5 * shock * (3 if 2900 <= t < 2905 else 1)
         h = 0.03 + 0.1 * series[t] ** 2 + 0.87 * h
     series = bind(RobustModel(garch=True), series)
-    fits = Fitter(series, np.array(fitted_at), compiled).fit(np.array([0]), np.array([3000])).fits
+    entries = Fitter(series, np.array(fitted_at), compiled).fit(np.array([0]), np.array([3000]))
     uniform, shared = rng.random((series.sizes[1], SIZE)), np.array([0.2, 0.85, 0.9])
-    weight = softmax(_weighed(series, np.int32([0, 2900]), fits, uniform, shared)[:, LOG_WEIGHT])
+    weight = softmax(_weighed(series, np.int32([0, 2900]), entries, uniform, shared)[:, LOG_WEIGHT])
     assert 1 / (SIZE * weight @ weight) > 0.5
 
 
