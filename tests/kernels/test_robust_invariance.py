@@ -59,7 +59,9 @@ def coarse_target(series, model):
     return PointwiseTarget(
         prior=PartitionPrior.of(model, n_obs),
         model=series_model,
-        library=Library(entries.fits, tilts, num_tries, cell_of, np.arange(81, dtype=np.int16).reshape(9, 9)),
+        library=Library(
+            entries.fits, tilts, num_tries, cell_of, np.arange(81, dtype=np.int16).reshape(9, 9), np.True_
+        ),
         shared_proposal=SharedProposal(
             np.array([0.4]), np.array([-0.04]), np.array([[0.06]]), np.array([[1 / 0.06]]), 0.5, 0.25
         ),

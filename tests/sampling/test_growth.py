@@ -14,6 +14,7 @@ from erratic.models.target import LOG_WEIGHT
 from erratic.sampling.convergence import Diagnostics
 from erratic.sampling.entries import MIN_EVIDENCE, Fitter, joined
 from erratic.sampling.growth import GrowingLibrary
+from erratic.sampling.library_sampler import FIRST_EFFORT, LATER_EFFORT
 from erratic.sampling.settings import Job, Settings
 from erratic.sampling.shared import SharedFit
 from erratic.sampling.tries import allot_tries
@@ -57,7 +58,7 @@ def test_a_review_replaces_a_poor_fit_and_leaves_a_good_one():
     for table in entries.fits:
         table[quiet[0]] = table[loud[0]]
     kept = entries.fits.forms[quiet[1]].copy()
-    library._review(quiet, 8)
+    library._review(quiet, FIRST_EFFORT)
     np.testing.assert_allclose(library.measured.rows[quiet, LOG_WEIGHT], before, atol=0.3)
     np.testing.assert_array_equal(library.entries.fits.forms[quiet[1]], kept)
 
@@ -77,7 +78,7 @@ def test_a_review_tilts_a_fit_that_is_explosive_and_leaves_a_good_one():
         return fitter.measure(library.entries, 128).shortfall[1], weights.mean(), stats.sem(weights)
 
     before = shortfall_evidence_and_error()
-    library._review(np.arange(2), 8)
+    library._review(np.arange(2), LATER_EFFORT)
     after = shortfall_evidence_and_error()
     assert after[0] < 0.6 and before[0] > 1.5
     assert abs(after[1] - before[1]) < 4 * np.hypot(after[2], before[2]) < 0.5 * before[1]

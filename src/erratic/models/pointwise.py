@@ -6,6 +6,7 @@ weights, and one of them is kept in proportion to its own. That is a pseudo-marg
 Roberts 2009) whose state is the seeds, so it is exact whatever the library holds.
 """
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -27,7 +28,6 @@ from erratic.padded import (
     running_total,
     scattered,
     slots,
-    sum_of_logs,
 )
 
 Given = Any
@@ -46,6 +46,13 @@ class Proposed(NamedTuple):
     parameters: Float[Array, "segment parameter"]
     log_prior: Float[Array, "segment"]
     log_proposal: Float[Array, "segment"]
+
+
+class Tries(NamedTuple):
+    """The numbers from which proposals are made. They are uniform unless tilted."""
+
+    uniform: Float[Array, "noise lane"]
+    log_density: Float[Array, "lane"]
 
 
 class SegmentModel(ABC):
@@ -127,6 +134,8 @@ class Library(NamedTuple):
     cell_of: Int[Array, "boundary"]
     entry_of: Int[Array, "cell cell"]
     """For a segment between any two cells."""
+    has_tilts: Bool[Array, ""]
+    """Most libraries have none, and so are spared their cost."""
 
 
 class SharedProposal(NamedTuple):
@@ -186,8 +195,11 @@ class PointwiseTarget(Target):
             # A segment whose tries do not all fit into this tile waits for the next.
             wanted, number = (done + lane < end) & (end <= done + LANES), done + lane - first
             spans = Spans(barrier(jax.lax.div(slot, np.int32(seeds.shape[1]))), start, stop)
-            uniform, fits = spread_tries(key, number, self.model.sizes[1]), (library.fits, library.tilts)
-            drawn = weigh(self.model, given, spans, *fits, entry, uniform, wanted, self.use_likelihood)
+            plain = Tries(spread_tries(key, number, self.model.sizes[1]), jnp.zeros(LANES))
+            tries = jax.lax.cond(
+                library.has_tilts, lambda: tilted(plain.uniform, library.tilts, entry), lambda: plain
+            )
+            drawn = weigh(self.model, given, spans, library.fits, entry, tries, wanted, self.use_likelihood)
             is_kept, drawn = keep_one_try(drawn, key, number, end - first)
             rows = scattered(rows, jnp.where(is_kept & wanted, slot, len(rows)), "set", drawn)
             return jnp.max(jnp.where(wanted, end, 0)), rows
@@ -210,21 +222,29 @@ def spread_tries(
     return barrier(noise.as_uniform(base + _kronecker_steps(size)[:, None] * number[None].astype(jnp.uint32)))
 
 
+def tilted(
+    uniform: Float[Array, "noise lane"], tilts: Float[Array, "entry noise"], entry: Int[Array, "lane"]
+) -> Tries:
+    """Multiply each number's odds by its entry's factor."""
+    factor = columns_at(tilts, entry)
+    total = 1 + (factor - 1) * uniform
+    density = barrier(jnp.asarray(math.prod(total) ** 2 / math.prod(factor)))
+    return barrier(Tries(factor * uniform / total, jnp.log(density)))
+
+
 def weigh(
     model: SegmentModel,
     given: Given,
     spans: Spans,
     fits: Fits,
-    tilts: Float[Array, "entry noise"],
     entry: Int[Array, "lane"],
-    uniform: Float[Array, "noise lane"],
+    tries: Tries,
     wanted: Any = True,
     use_likelihood: Any = True,
 ) -> Float[Array, "lane field"]:
     """A row for one proposal in each lane."""
-    uniform, log_density = _tilt(uniform, columns_at(tilts, entry))
-    parameters, log_prior, log_proposal = model.propose(given, spans, fits, entry, uniform)
-    log_prior, log_proposal = barrier((log_prior, log_proposal + log_density))
+    parameters, log_prior, log_proposal = model.propose(given, spans, fits, entry, tries.uniform)
+    log_prior, log_proposal = barrier((log_prior, log_proposal + tries.log_density))
     possible = barrier(wanted & jnp.isfinite(log_prior - log_proposal))
     parameters = barrier(parameters.T)
     emptied = spans._replace(stop=jnp.where(possible & use_likelihood, spans.stop, spans.start))
@@ -253,15 +273,6 @@ def keep_one_try(
     total = rows_at(scattered(jnp.zeros(len(rows)), first, "add", jnp.exp(log_weight - top)), first)
     mean = barrier(top + jnp.log(total / num_tries))
     return score == top, barrier(jnp.where(slots(rows.shape[1]) == LOG_WEIGHT, mean[:, None], rows))
-
-
-def _tilt(
-    uniform: Float[Array, "noise lane"], factor: Float[Array, "noise lane"]
-) -> tuple[Float[Array, "noise lane"], Float[Array, "lane"]]:
-    """Numbers whose odds are so many times as high, and their joint log density."""
-    total = 1 + (factor - 1) * uniform
-    tilted, density = barrier((factor * uniform / total, total**2 / factor))
-    return tilted, barrier(sum_of_logs([*density]))
 
 
 def _kronecker_steps(size: int) -> UInt32[np.ndarray, "noise"]:

@@ -11,7 +11,7 @@ from scipy.special import logit, softmax
 
 from erratic.grid.extrapolation import SEARCH_PENALTY, Extrapolation, Places, reach
 from erratic.models.pieces import WIDTH, Pieces, Spans
-from erratic.models.pointwise import Fits, SegmentModel, spread_tries, weigh
+from erratic.models.pointwise import Fits, SegmentModel, spread_tries, tilted, weigh
 from erratic.models.target import LOG_WEIGHT, PARAMETERS
 from erratic.padded import Tree, pick
 from erratic.sampling.requests import Compiler
@@ -135,7 +135,8 @@ class Fitter(NamedTuple):
     ) -> list[np.ndarray]:
         """The first results of `_weigh`, by entry and group."""
         entry, group = np.divmod(np.arange(len(entries.start) * len(keys)), len(keys))
-        batches = self._batches(_weigh, WEIGH_BATCH, *rows_of(entries[:4], entry), keys[group])
+        own = rows_of(entries[:4], entry) if len(keys) > 1 else entries[:4]  # a copy is not free
+        batches = self._batches(_weigh, WEIGH_BATCH, *own, keys[group])
         results = joined(*(batch[:num_results] for batch in batches))
         return [x[: len(entry)].reshape(-1, len(keys), *x.shape[1:]) for x in results]
 
@@ -179,15 +180,8 @@ def _weigh(
     entry, number = np.divmod(np.arange(len(start) * GROUP, dtype=np.int32), GROUP)
     uniform = spread_tries(keys[entry], jnp.asarray(number), series.sizes[1])
     spans = Spans(0 * start[entry], start[entry], stop[entry])
-    rows = weigh(
-        series,
-        series.given(shared),
-        spans,
-        fits,
-        tilts,
-        jnp.asarray(entry),
-        jnp.where(number[None] == 0, 0.5, uniform),
-    )
+    numbers = tilted(jnp.where(number[None] == 0, 0.5, uniform), tilts, jnp.asarray(entry))
+    rows = weigh(series, series.given(shared), spans, fits, jnp.asarray(entry), numbers)
     rows = rows.reshape(len(start), GROUP, -1)
     tries = rows[:, 1:, LOG_WEIGHT]
     top = jnp.max(tries, axis=1, keepdims=True)

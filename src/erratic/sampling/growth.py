@@ -1,5 +1,7 @@
 """A series' library as it grows: its entries, their evidences, and the table that they give."""
 
+from typing import NamedTuple
+
 import jax
 import numpy as np
 from jaxtyping import Float, Int
@@ -21,12 +23,22 @@ STALE, WORTH_A_REFIT = 0.12, 8.0
 of its range."""
 PAIRS_PER_CELL = 130
 """A bound on the cost. Where a series has few changes, all pairs are alike, and wider cells do as well."""
-POOR_FIT, MAX_TILTS = 0.25, 2
-"""A shortfall at which an entry is fitted again, and then tilted up to so many times. Its tries are then
-worth about a tenth of exact draws."""
+POOR_FIT = 0.25
+"""A shortfall at which an entry gets rivals. Its tries are then worth about a tenth of exact draws."""
 REVIEWED_PER_SLOT, MAX_REVIEWS, MISPLACED = 1, 2, 0.15
 """The entries in most use are weighed with more tries. If that moves this share of the table's mass, the
 table is made again, and the next entries follow."""
+
+
+class Effort(NamedTuple):
+    """What a round of growth spends."""
+
+    num_groups: int
+    """Of tries, for every entry."""
+    num_review_groups: int
+    """For the most used."""
+    max_tilts: int
+    """Of each of those that is poor."""
 
 
 class GrowingLibrary:
@@ -55,10 +67,9 @@ class GrowingLibrary:
         self._fit_more(None, 1)
         self._tabulate(self._affordable(self.max_cells // 2))
 
-    def grow(self, shared: Float[np.ndarray, "shared"], history: History, groups: tuple[int, int]) -> None:
-        """Every entry is weighed with the first number of groups, and the most used with the second."""
+    def grow(self, shared: Float[np.ndarray, "shared"], history: History, effort: Effort) -> None:
         self.fitter, num_cells = self.fitter._replace(shared=shared), self._affordable(self.max_cells)
-        self._fit_more(history, groups[0])
+        self._fit_more(history, effort.num_groups)
         self._tabulate(num_cells)
         is_waiting = np.ones(len(self.entries.start), bool)
         for _ in range(MAX_REVIEWS):
@@ -66,7 +77,7 @@ class GrowingLibrary:
             chosen = np.argsort(-use, kind="stable")[: REVIEWED_PER_SLOT * self._model.num_slots]
             if not (chosen := chosen[use[chosen] > 0]).size:
                 break
-            is_waiting[chosen], gain = False, self._review(chosen, groups[1])
+            is_waiting[chosen], gain = False, self._review(chosen, effort)
             if use[chosen] @ np.abs(np.expm1(gain.clip(max=NEGLIGIBLE))) < MISPLACED * self.use.sum():
                 break
             self._tabulate(num_cells)
@@ -122,7 +133,7 @@ class GrowingLibrary:
         else:  # the shared parameters are as they were
             self.measured = joined(rows_of(self.measured, kept), fitter.measure(new, num_groups))
 
-    def _review(self, chosen: Int[np.ndarray, "chosen"], num_groups: int) -> Float[np.ndarray, "chosen"]:
+    def _review(self, chosen: Int[np.ndarray, "chosen"], effort: Effort) -> Float[np.ndarray, "chosen"]:
         """Weigh these entries with more tries, and say what that adds to their log evidences.
 
         A poor fit gets rivals. The first starts from its best try, which finds modes that least squares
@@ -130,13 +141,13 @@ class GrowingLibrary:
         """
         fitter, entries, measured = self.fitter, self.entries, self.measured
         before = measured.rows[chosen, LOG_WEIGHT]
-        _put(measured, chosen, fitter.measure(rows_of(entries, chosen), num_groups))
-        for step in range(1 + MAX_TILTS):
+        _put(measured, chosen, fitter.measure(rows_of(entries, chosen), effort.num_review_groups))
+        for step in range(1 + effort.max_tilts):
             if not (poor := chosen[measured.shortfall[chosen] > POOR_FIT]).size:
                 break
             own, guess = rows_of((entries, measured.rows[:, PARAMETERS]), poor)
             rivals = fitter.tilt(own, step) if step else fitter.fit(own.start, own.stop, guess)
-            theirs = fitter.measure(rivals, num_groups)
+            theirs = fitter.measure(rivals, effort.num_review_groups)
             wins = theirs.lower_bound > measured.lower_bound[poor]
             _put((entries, measured), poor[wins], rows_of((rivals, theirs), wins))
         return measured.rows[chosen, LOG_WEIGHT] - before

@@ -16,7 +16,7 @@ from erratic.models.partition import PartitionPrior
 from erratic.models.pointwise import Library, PointwiseTarget, SegmentModel
 from erratic.sampling.convergence import Diagnostics
 from erratic.sampling.entries import Fitter, blank_rows, rows_of
-from erratic.sampling.growth import GrowingLibrary
+from erratic.sampling.growth import Effort, GrowingLibrary
 from erratic.sampling.history import History
 from erratic.sampling.requests import Compiler, blank_chunk, run_chunk
 from erratic.sampling.sampler import Run, Sampler
@@ -28,8 +28,8 @@ PILOT_ITERATIONS, PILOT_CHANCE, PILOT_WALK = 25, 0.9, 0.5
 """For each shared parameter. A pilot is there to find those, so it moves them most, and often by a walk."""
 MAX_ROUNDS, POOR_ACCEPTANCE = 3, 0.3
 """The library grows again while a pilot moves the shared parameters, or rejects most of the grid's blocks."""
-FIRST_GROUPS, LATER_GROUPS = (1, 8), (4, 32)
-"""Of tries, for every entry and for the most used: at first, and once a run has shown that to be too few."""
+FIRST_EFFORT, LATER_EFFORT = Effort(1, 8, 0), Effort(4, 32, 3)
+"""At first, and once a run has shown that to be too little. Most series need no tilt, and it is not free."""
 BOOST, MAX_BOOST = 1.5, 2.25
 """Each rebuild multiplies the lanes of a move by this. The cap bounds the cost of a run that fails."""
 REBUILD_COST = 3000
@@ -52,13 +52,14 @@ class LibrarySampler(Sampler):
         tilts, num_tries = np.ones((1, self._series.sizes[1])), np.zeros(1, np.int32)
         rows = blank_rows((fitter.prepare(), tilts, num_tries), library.capacity)
         grid = blank_grid(len(job.series), job.model)
-        target = self._target(*rows, grid.cell_of, jax.ShapeDtypeStruct(grid.log_evidence.shape, np.int16))
+        entry_of = jax.ShapeDtypeStruct(grid.log_evidence.shape, np.int16)
+        target = self._target(*rows, grid.cell_of, entry_of, np.False_)
         self.compiled(run_chunk).prepare(blank_chunk(target, grid, job.settings.num_chains))
         library.start()
         self._install([], 1.0)
         history = yield from self._pilot(rng, 1)
         for _ in range(MAX_ROUNDS):
-            self._grow(history, FIRST_GROUPS)
+            self._grow(history, FIRST_EFFORT)
             history = yield from self._pilot(rng, 3)
             if (
                 self._shared.is_near(library.fitter.shared)
@@ -71,7 +72,7 @@ class LibrarySampler(Sampler):
 
     def rebuild(self, history: History) -> None:
         self._shared, self._boost = self._shared.after(history), min(BOOST * self._boost, MAX_BOOST)
-        self._grow(history, LATER_GROUPS)
+        self._grow(history, LATER_EFFORT)
 
     def state_at(self, rng: np.random.Generator, partitions: Partitions) -> State:
         bounds, library = np.asarray(partitions.bounds), self._library
@@ -106,8 +107,8 @@ class LibrarySampler(Sampler):
         self.target = replace(self.target, shared_proposal=self._shared.proposal())
         return history
 
-    def _grow(self, history: History, groups: tuple[int, int]) -> None:
-        self._library.grow(self._shared.mean, history, groups)
+    def _grow(self, history: History, effort: Effort) -> None:
+        self._library.grow(self._shared.mean, history, effort)
         extremes = self._shared.extremes(self._series.shared_limits)
         self._install([self._library.changes_at(shared) for shared in extremes], self._shared.count_power)
 
@@ -121,7 +122,8 @@ class LibrarySampler(Sampler):
         padded = np.arange(library.capacity) % len(num_tries)
         rows = rows_of((library.entries.fits, library.entries.tilts, num_tries), padded)
         entry_of = np.pad(found.entry_of.astype(np.int16), (0, library.max_cells - len(found.entry_of)))
-        self.target = jax.device_put(self._target(*rows, self.grid.cell_of, entry_of))
+        has_tilts = np.any(library.entries.tilts != 1)
+        self.target = jax.device_put(self._target(*rows, self.grid.cell_of, entry_of, has_tilts))
 
     def _target(self, *library: Any) -> PointwiseTarget:
         proposal = self._shared.proposal()

@@ -14,7 +14,7 @@ from erratic.execution.programs import compiled
 from erratic.models.design import Design
 from erratic.models.partition import PartitionPrior
 from erratic.models.pieces import WIDTH, Pieces, Spans
-from erratic.models.pointwise import weigh
+from erratic.models.pointwise import tilted, weigh
 from erratic.models.registry import bind
 from erratic.models.robust import proposal
 from erratic.models.robust.line import Line
@@ -39,7 +39,9 @@ def padded(bounds, size=8):
 def _weighed(series, ends, entries, uniform, shared=SHARED):
     zeros = np.zeros(SIZE, np.int32)
     spans = Spans(zeros, ends[0] + zeros, ends[1] + zeros)
-    return weigh(series, series.given(shared[None]), spans, entries.fits, entries.tilts, zeros, uniform)
+    return weigh(
+        series, series.given(shared[None]), spans, entries.fits, zeros, tilted(uniform, entries.tilts, zeros)
+    )
 
 
 def scored_draws(series, segment, rng, entry=None, tilt=1.0):
