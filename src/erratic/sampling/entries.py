@@ -62,7 +62,7 @@ class Fitter(NamedTuple):
     ) -> Entries:
         """A batch of short segments is quick, so it pays to give them in order of length."""
         guess = np.full((len(start), self.series.sizes[0]), np.nan) if guess is None else guess
-        fits = self._in_batches(_fit, FIT_BATCH, start, stop, guess)
+        fits = rows_of(joined(*self._batches(_fit, FIT_BATCH, start, stop, guess)), slice(len(start)))
         tilts = np.ones((len(start), self.series.sizes[1]))
         return Entries(start, stop, fits, tilts, np.tile(self.shared, (len(start), 1)))
 
@@ -139,9 +139,6 @@ class Fitter(NamedTuple):
         batches = self._batches(_weigh, WEIGH_BATCH, *own, keys[group])
         results = joined(*(batch[:num_results] for batch in batches))
         return [x[: len(entry)].reshape(-1, len(keys), *x.shape[1:]) for x in results]
-
-    def _in_batches(self, function: Callable[..., Any], size: int, *arrays: Any) -> Any:
-        return rows_of(joined(*self._batches(function, size, *arrays)), slice(len(arrays[0])))
 
     def _batches(self, function: Callable[..., Any], size: int, *arrays: Any) -> Iterator[Any]:
         total, program = len(arrays[0]), self.compiled(function)
