@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # The tests that compile no sampler and draw no picture.
-QUICK := tests/test_released.py tests/test_sets.py tests/analysis tests/data tests/posterior/test_fit.py
+QUICK := tests/test_released.py tests/posterior/test_sets.py tests/grouping tests/data tests/posterior/test_fit.py
 # XLA's older code generator, where it has one, compiles in half the time. `lowest` and `docs` use the default.
 QUICK_COMPILER := --xla_cpu_use_fusion_emitters=false
 LOWEST := $(QUICK) tests/reading tests/execution/test_programs.py tests/execution/test_each_model.py

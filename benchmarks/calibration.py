@@ -10,15 +10,15 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 from scipy import stats
+from tests.models.robust import truth as robust
 
 from erratic import Model, RobustModel
 from erratic.execution.dispatch import sample
 from erratic.execution.outcomes import Failure
 from erratic.models.robust.units import Units
-from erratic.sampling.settings import Job, Settings
+from erratic.runs.settings import Job, Settings
 from erratic.simulate import from_spectra
-from tests.models.robust import truth as robust
-from tests.models.whittle import truth as whittle
+from tests.paper.whittle import truth as whittle
 
 NUM_BINS = 10
 SPREAD, FLOOR = 1.5, 1e-3

@@ -9,11 +9,11 @@ import numpyro
 import numpyro.distributions as dist
 from scipy import stats
 from scipy.special import gammaln
+from tests.models.robust.truth import prior_partition
 
 import erratic
 from tests.everyday import steps
-from tests.models.rank.truth import summed
-from tests.models.robust.truth import prior_partition
+from tests.forward.truth import summed
 
 
 def exponential(x):

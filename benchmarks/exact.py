@@ -11,10 +11,9 @@ import numpy as np
 
 from erratic import Model
 from erratic.execution.programs import compiled, numerics
-from erratic.grid.forward_backward import Table, forward_backward
-from erratic.models.target import LOG_WEIGHT
-from erratic.models.whittle.target import make_target
-from erratic.sampling.requests import central_segments
+from erratic.paper.grid.forward_backward import Table, forward_backward
+from erratic.paper.sampling.requests import central_segments
+from erratic.paper.target import LOG_WEIGHT, make_target
 
 WINDOW = 21
 TOTAL_WEIGHTS = 3_000_000

@@ -38,9 +38,9 @@ def measure(values):
     from erratic import Model
     from erratic.execution.batch import finish
     from erratic.execution.programs import compiled, numerics
-    from erratic.sampling.history import History
-    from erratic.sampling.sampler import SummedSampler
-    from erratic.sampling.settings import Job, Settings
+    from erratic.paper.sampling.history import History
+    from erratic.paper.sampling.sampler import SummedSampler
+    from erratic.runs.settings import Job, Settings
 
     series, rng, model = (values - values.mean()) / values.std(), np.random.default_rng(0), Model()
     ours, plain = [], []

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, special
 
-from erratic.models.whittle.fft import cosine_basis, periodogram
+from erratic.models.paper.fft import cosine_basis, periodogram
 
 
 class Segment:

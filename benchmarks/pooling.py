@@ -16,7 +16,7 @@ from erratic.execution.dispatch import sample
 from erratic.models.design import PLAIN
 from erratic.pooling.panel import learn_hazard
 from erratic.posterior.fit import unpooled
-from erratic.sampling.settings import Job, Settings
+from erratic.runs.settings import Job, Settings
 from erratic.simulate import shared_dates
 
 WITHIN = 10

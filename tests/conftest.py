@@ -22,17 +22,15 @@ FIRST = (
     "test_pooling",
 )
 """The slowest files go first, so that workers finish together. The first two compile one model each."""
-TRACED = ("models", "grid", "kernels", "sampling", "noise", "padded", "execution.programs")
+TRACED = ("paper", "forward", "forecasters", "custom", "execution.programs")
 HOST_ONLY = (
-    "models.whittle.lag_choice",
-    "models.whittle.settings",
-    "models.registry",
-    "models.robust.settings",
-    "models.segments",
-    "sampling.convergence",
-    "sampling.run",
-    "sampling.sampler",
-    "sampling.library_sampler",
+    "paper.whittle.lag_choice",
+    "paper.sampling.run",
+    "paper.sampling.sampler",
+    "forward.run",
+    "forward.backward",
+    "forecasters.robust_menu",
+    "custom.bank",
 )
 """Modules of `TRACED` packages that no compiled program calls, so that patching them costs no compilation."""
 
@@ -68,13 +66,14 @@ def _patched_code_has_programs_of_its_own():
             def of_its_own(plain):
                 def method(program, *request):
                     if program not in made.values():
-                        program = made.setdefault(program.function, Program(_anew(program.function)))
+                        program = made.setdefault(
+                            program, Program(_anew(program.function), program.is_batched)
+                        )
                     return plain(program, *request)
 
                 return method
 
-            for method in "_executable", "result_shapes":
-                plain_setattr(patch, Program, method, of_its_own(getattr(Program, method)))
+            plain_setattr(patch, Program, "_executable", of_its_own(Program._executable))
         plain_setattr(patch, target, *arguments, **options)
 
     with pytest.MonkeyPatch.context() as patch:
@@ -105,4 +104,4 @@ def kernel_numerics():
 @pytest.fixture
 def few_shuffles(monkeypatch):
     """Enough for `synchrony(fit, beyond="panel")` to find a group, in a fifth of the time."""
-    monkeypatch.setattr("erratic.distances.beyond_panel._MAX_SHUFFLES", 99)
+    monkeypatch.setattr("erratic.grouping.beyond_panel._MAX_SHUFFLES", 99)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from erratic.atomic import atomic_path
+from erratic.basics.atomic import atomic_path
 
 QUICK = {"num_warmup": 20, "num_samples": 60, "progress": False}
 

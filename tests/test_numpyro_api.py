@@ -5,7 +5,7 @@ import pytest
 from numpyro.infer import MCMC, NUTS
 
 import erratic
-from tests.models.whittle import truth
+from tests.paper.whittle import truth
 from tests.samples import stepped
 
 

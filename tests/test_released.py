@@ -40,7 +40,9 @@ def test_a_command_keeps_its_flags(command, flags):
 def test_a_fit_keeps_its_attributes_and_columns():
     fit = fake_fit()
     assert {"names", "model", "settings", "notices", "notes", "skipped", "span"} <= set(vars(fit))
-    summary = "n_obs n_segments probability r_hat ess converged n_missing n_left_out"
+    summary = (
+        "n_obs n_segments probability r_hat ess converged n_missing n_left_out log_evidence log_bayes_factor"
+    )
     assert list(fit.summary()) == summary.split()
     assert list(fit.changepoints()) == ["series", "changepoint", *BAND]
     assert list(fit.volatility("north")) == list(fit.spectrum("north")) == BAND

@@ -9,28 +9,31 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from erratic import plot, report, simulate
-    from erratic.analysis import cluster, compare_collections, matrix_norms, synchrony, triangle_test
     from erratic.data.returns import log_returns
     from erratic.distances import (
         affinity,
         classical_measures,
         common_changes,
+        compare_collections,
         distance_matrix,
         distance_posterior,
         hausdorff,
         matches,
+        matrix_norms,
         mj,
         mjw,
+        triangle_test,
         wasserstein,
     )
     from erratic.errors import ConvergenceWarning, DataWarning, ErraticWarning, InputError, ModelWarning
-    from erratic.fitting import fit
+    from erratic.fitting.fit import fit
+    from erratic.fitting.numpyro_api import AdaptSPEC, partition_model
+    from erratic.grouping import cluster, synchrony
     from erratic.models import CustomModel, Model, RankModel, RobustModel
-    from erratic.numpyro_api import AdaptSPEC, partition_model
     from erratic.posterior.fit import Fit
+    from erratic.posterior.sets import UncertainSet
     from erratic.posterior.storage import load
     from erratic.reading import read_table
-    from erratic.sets import UncertainSet
 
 __all__ = [
     "AdaptSPEC",
@@ -71,18 +74,18 @@ __all__ = [
 ]
 
 _HOMES = {
-    "analysis": "cluster compare_collections matrix_norms synchrony triangle_test",
+    "grouping": "cluster synchrony",
     "reading": "read_table",
     "data.returns": "log_returns",
-    "distances": "affinity classical_measures common_changes distance_matrix distance_posterior "
-    "hausdorff matches mj mjw wasserstein",
+    "distances": "affinity classical_measures common_changes compare_collections distance_matrix "
+    "distance_posterior hausdorff matches matrix_norms mj mjw triangle_test wasserstein",
     "errors": "ConvergenceWarning DataWarning ErraticWarning InputError ModelWarning",
-    "fitting": "fit",
+    "fitting.fit": "fit",
     "models": "CustomModel Model RankModel RobustModel",
     "posterior.fit": "Fit",
     "posterior.storage": "load",
-    "numpyro_api": "AdaptSPEC partition_model",
-    "sets": "UncertainSet",
+    "fitting.numpyro_api": "AdaptSPEC partition_model",
+    "posterior.sets": "UncertainSet",
 }
 
 

@@ -18,8 +18,7 @@ def test_the_help_has_each_models_defaults():
     assert tuple(MODELS) == MODEL_NAMES
     for name, (_, text) in MODEL_OPTIONS.items():
         for label, model in MODELS.items():
-            if hasattr(model, name):
-                default = getattr(model, name) or model().segment_cap(10**6)
+            if default := getattr(model, name, None) or (name == "max_segments" and model.default_cap):
                 assert f"default: {default:g})" in text or f"{default:g} for {label}" in text
 
 

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from erratic.basics.scaling import standardise
 from erratic.data.returns import log_returns
 from erratic.errors import InputError
-from erratic.scaling import standardise
 from tests.data.samples import DAYS, checked, frame, kinds, noise
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from erratic.sets import UncertainSet
+from erratic.posterior.sets import UncertainSet
 
 
 def plain_wasserstein(a, b, q):

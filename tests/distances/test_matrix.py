@@ -8,7 +8,7 @@ from scipy.stats import wasserstein_distance
 from erratic.distances import distance_matrix, lattice, transport
 from erratic.distances import matrix as matrix_module
 from erratic.errors import DataWarning, InputError
-from erratic.sets import UncertainSet
+from erratic.posterior.sets import UncertainSet
 from tests.distances.reference import plain_mjw, random_set
 from tests.posterior.fakes import fake_returns, fit_from_cuts
 

@@ -9,7 +9,7 @@ from scipy.stats import wasserstein_distance
 
 from erratic.distances import hausdorff, mj, mjw, wasserstein
 from erratic.errors import InputError
-from erratic.sets import UncertainSet
+from erratic.posterior.sets import UncertainSet
 from tests.distances.reference import plain_mj, plain_mjw, random_distribution, random_set
 
 

@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from erratic.analysis import cluster
 from erratic.distances import distance_matrix, distance_posterior
 from erratic.errors import DataWarning, InputError
+from erratic.grouping import cluster
 from tests.distances.reference import plain_mj
 from tests.posterior.fakes import fake_fit, fake_returns, fit_from_cuts
 

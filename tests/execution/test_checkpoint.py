@@ -3,8 +3,8 @@ import pytest
 
 import erratic
 from erratic.execution import batch, checkpoint
-from erratic.sampling.run import run_series
-from erratic.sampling.settings import Job, Settings
+from erratic.execution.batch import run_series
+from erratic.runs.settings import Job, Settings
 from tests.samples import QUICK, assert_same_draws, panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::erratic.ConvergenceWarning")

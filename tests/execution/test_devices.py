@@ -1,7 +1,6 @@
 """The path that accelerators take, as far as a CPU can show it."""
 
 import os
-import re
 import subprocess
 import sys
 
@@ -11,14 +10,11 @@ import pytest
 
 import erratic
 from erratic.execution.batch import BATCH_BYTES, make_batches, working_bytes
-from erratic.execution.programs import compiled
-from erratic.grid.refinement import approximate_posterior, as_grid
-from erratic.models.registry import bind
-from erratic.sampling.requests import run_chunks
-from erratic.sampling.run import run_series
-from erratic.sampling.settings import Job, Settings
-from tests.compiling import unoptimised
-from tests.models.whittle import truth
+from erratic.paper.grid.refinement import approximate_posterior, as_grid
+from erratic.paper.target import make_target
+from erratic.runs.settings import Job, Settings
+from tests.compiling import assert_lowers_for_cuda, unoptimised
+from tests.paper.whittle import truth
 from tests.samples import QUICK, assert_same_draws, panel, stepped
 
 pytestmark = pytest.mark.filterwarnings("ignore::erratic.ConvergenceWarning")
@@ -27,18 +23,19 @@ ON_THREE_DEVICES = """
 import sys, threading, erratic, jax
 from concurrent.futures import ThreadPoolExecutor
 from erratic.execution import batch
+from erratic.paper.sampling import requests
 from tests.compiling import unoptimised
 from tests.samples import QUICK, panel
 
-used, run_chunk, together = set(), batch.compiled(batch.run_chunk), threading.Barrier(3, timeout=200)
-def spy(chunk):
+used, run_chunk, together = set(), batch.compiled(requests.run_chunk), threading.Barrier(3, timeout=200)
+def spy(chunk, size):
     together.wait()
-    state, record = run_chunk(chunk)
+    state, record = run_chunk(chunk, size)
     used.update(state.count.devices() | chunk.target.sums.products.devices())
     return state, record
 spy.prepare = run_chunk.prepare
 compiled = batch.compiled
-batch.compiled = lambda function: spy if function is batch.run_chunk else compiled(function)
+batch.compiled = lambda function: spy if function is requests.run_chunk else compiled(function)
 with unoptimised():
     erratic.fit(panel(3), kernel="paper", **QUICK).save(sys.argv[1])
 assert used == set(jax.devices()) and len(used) == 3, used
@@ -57,9 +54,11 @@ PROGRAMS = [(erratic.Model(), "auto"), (erratic.Model(), "paper"), (erratic.Robu
 @pytest.mark.parametrize(("model", "kernel"), PROGRAMS)
 def test_vmapped_series_of_unequal_length_get_their_own_draws(model, kernel):
     options = {"model": model, "kernel": kernel, **QUICK}
-    alone = erratic.fit(panel(2), **options)
+    # Under the forward pass, only chunks of one length go together.
+    data = panel(2) if isinstance(model, erratic.Model) else {"a": stepped(0, 600), "b": stepped(1, 640, 300)}
+    alone = erratic.fit(data, **options)
     with unoptimised():
-        assert_same_draws(alone, erratic.fit(panel(2), batch_size=2, **options))
+        assert_same_draws(alone, erratic.fit(data, batch_size=2, **options))
 
 
 def test_batches_spread_over_all_devices_unless_the_user_chose_one(tmp_path, request):
@@ -71,17 +70,10 @@ def test_batches_spread_over_all_devices_unless_the_user_chose_one(tmp_path, req
 
 
 @pytest.mark.usefixtures("kernel_numerics")
-@pytest.mark.parametrize(("model", "kernel"), [*PROGRAMS, (erratic.RobustModel(garch=True), "auto")])
-def test_a_chunk_lowers_for_cuda_with_no_call_to_the_host_or_a_cpu_library(model, kernel):
+@pytest.mark.parametrize(("model", "kernel"), [*PROGRAMS, (erratic.RankModel(), "auto")])
+def test_every_program_lowers_for_cuda_with_no_call_to_the_host_or_a_cpu_library(model, kernel):
     series = model.standardise(stepped(0)).values
-    chunk = next(run_series(Job("a", series, model, Settings(kernel=kernel)), compiled))
-    leaves, structure = jax.tree.flatten([chunk, chunk])
-    step = jax.jit(lambda *flat: jax.tree.leaves(run_chunks(structure.unflatten(flat))))
-    exported = jax.export.export(step, platforms=["cuda"])(*leaves)
-    text = exported.mlir_module()
-    assert exported.platforms == ("cuda",) and "stablehlo.while" in text
-    assert not re.search(r"stablehlo\.(infeed|outfeed|send|recv)", text)
-    assert not re.search(r"custom_call @\w*(callback|lapack|cpu|ducc)", text)
+    assert_lowers_for_cuda(Job("a", series, model, Settings(kernel=kernel, num_warmup=0, num_samples=10)))
 
 
 @pytest.mark.usefixtures("kernel_numerics")
@@ -91,7 +83,7 @@ def test_the_memory_estimate_covers_the_target_and_the_grid(max_segments):
     grid = as_grid(
         *approximate_posterior(lambda start, stop: np.zeros(len(start)), len(series), model), model
     )
-    held = sum(array.nbytes for array in jax.tree.leaves([grid, bind(model, series)]))
+    held = sum(array.nbytes for array in jax.tree.leaves([grid, make_target(series, model)]))
     assert held <= working_bytes(Job("a", series, model, Settings())) <= 2 * held
 
 

@@ -3,11 +3,10 @@
 import pytest
 
 import erratic
+from erratic.execution import batch
 from erratic.execution.programs import compiled, signature
 from erratic.models import MODELS
-from erratic.sampling.requests import run_chunk
-from erratic.sampling.run import run_series
-from erratic.sampling.settings import Job, Settings
+from erratic.runs.settings import Job, Settings
 from tests.samples import QUICK, stepped
 
 
@@ -30,11 +29,14 @@ def test_the_program_that_is_prepared_is_the_one_that_is_called(monkeypatch, nam
             return compiled(function)(*arguments)
 
         call.prepare = lambda *blanks: announced.append((function, signature(blanks)))
-        call.result_shapes = lambda *blanks: (
-            call.prepare(*blanks) or compiled(function).result_shapes(*blanks)
-        )
         return call
 
-    job = Job("a", model.standardise(stepped(0)).values, model, Settings(kernel=kernel))
-    chunk = next(run_series(job, watched))
-    assert set(announced) - called == {(run_chunk, signature((chunk,)))}
+    job = Job(
+        "a",
+        model.standardise(stepped(0)).values,
+        model,
+        Settings(kernel=kernel, num_warmup=10, num_samples=10),
+    )
+    monkeypatch.setattr(batch, "compiled", watched)
+    batch.finish(batch.run_series(job))
+    assert announced and set(announced) <= called

@@ -10,9 +10,11 @@ import pytest
 import erratic
 from erratic.cli import main
 from erratic.execution import batch
+from erratic.execution.batch import run_series
 from erratic.execution.outcomes import Failure
 from erratic.execution.programs import Program
-from erratic.sampling.run import run_series
+from erratic.paper.sampling.requests import run_chunk
+from erratic.paper.whittle import lag_choice
 from tests.samples import QUICK, assert_same_draws, panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::erratic.ConvergenceWarning")
@@ -25,30 +27,30 @@ def runs(monkeypatch):
     """Series "s1" fails in the way that `runs["fault"]` names. All that start are listed."""
     record = {"fault": "set-up", "started": []}
 
-    def run(job, compiler):
+    def run(job):
         record["started"].append(job.name)
-        real = run_series(job, compiler)
+        real = run_series(job)
         if job.name != "s1" or not record["fault"]:
             return (yield from real)
         if record["fault"] != "set-up":
-            chunk = next(real)
-            yield (
-                chunk._replace(seed=np.full_like(chunk.seed, POISON))
-                if record["fault"] == "device"
-                else chunk
+            request = next(real)
+            poisoned = request._replace(
+                work=request.work._replace(seed=np.full_like(request.work.seed, POISON))
             )
+            yield poisoned if record["fault"] == "device" else request
         raise ValueError("no luck")
 
-    def compiled(function, real=batch.compiled):
-        def call(*arguments):
-            chunks = {batch.run_chunk: arguments, batch.run_chunks: arguments[0]}.get(function, ())
+    def compiled(function, is_batched=False, real=batch.compiled):
+        def call(first, *rest):
+            chunks = first if is_batched else [first] * (function is run_chunk)
             if any((chunk.seed == POISON).all() for chunk in chunks):
                 raise ValueError("no luck")
-            if function is batch.run_chunks:  # Spares a compilation: test_devices.py has the real one.
-                return [real(batch.run_chunk)(chunk) for chunk in chunks]
-            return real(function)(*arguments)
+            # One at a time spares a compilation: test_devices.py has the real batch.
+            return (
+                [real(function)(own, *rest) for own in first] if is_batched else real(function)(first, *rest)
+            )
 
-        call.prepare, call.result_shapes = real(function).prepare, real(function).result_shapes
+        call.prepare = real(function).prepare
         return call
 
     monkeypatch.setattr(batch, "run_series", run)
@@ -97,8 +99,10 @@ def test_skipping_needs_one_series_to_remain(runs):
 
 
 def test_a_failure_to_size_a_series_is_its_own(monkeypatch):
-    width = erratic.Model.table_width
-    monkeypatch.setattr(erratic.Model, "table_width", lambda m, x: width(m, x) // (len(x) == 240))
+    def first_guess(series, num_basis, real=lag_choice.first_guess):
+        return real(series, num_basis) // (len(series) == 240)
+
+    monkeypatch.setattr(lag_choice, "first_guess", first_guess)
     with pytest.warns(erratic.DataWarning, match="'s1'.*ZeroDivisionError"):
         assert erratic.fit(panel(2), on_error="skip", **QUICK).names == ["s0"]
 

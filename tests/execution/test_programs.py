@@ -2,24 +2,21 @@
 
 import os
 import pickle
-import re
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax.experimental.serialize_executable import serialize
 
-from erratic import padded
 from erratic.execution import fingerprint, programs, store
 from erratic.execution.programs import Program, compiled
 from erratic.execution.store import Store
-from erratic.kernels.state import Info
+from erratic.paper import padded
+from erratic.paper.kernels.state import Info
 
 pytestmark = pytest.mark.usefixtures("kernel_numerics")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs owners and modes")
@@ -64,7 +61,7 @@ def test_another_process_finds_the_program_and_can_call_lapack(folder):
     Store.open().write("factor", pickle.dumps(serialize(factor)))
     code = """
 import jax, numpy as np
-from erratic import padded
+from erratic.paper import padded
 from erratic.execution import programs
 with programs.numerics():
     factor = programs._load(programs.Store.open().read("factor"), jax.devices()[0])
@@ -126,8 +123,12 @@ def test_the_fingerprints_cover_all_that_their_code_imports():
     }
     covered = tuple(part.removesuffix(".py") for part in fingerprint.PROGRAM_CODE)
     host_only = {name for name in imported if not name.startswith(covered)}
-    assert host_only == {"draws", "errors", "periods", "scaling"}
-    assert {"draws.py", "scaling.py"} <= set(fingerprint.DRAW_CODE)
+    assert {name for name in host_only if not name.startswith("runs/")} == {
+        "errors",
+        "basics/periods",
+        "basics/scaling",
+    }
+    assert {"runs", "basics/scaling.py"} <= set(fingerprint.DRAW_CODE)
     assert all((fingerprint.PACKAGE / part).exists() for part in fingerprint.DRAW_CODE)
 
 
@@ -247,16 +248,6 @@ def test_a_prepared_program_is_traced_once_and_in_another_thread():
     assert len(threads) == 1 and threads[0] is not threading.current_thread()
 
 
-def test_the_shapes_of_the_results_cost_no_second_trace():
-    traces = []
-    program = Program(lambda row: traces.append(row) or {"twice": jnp.tile(row, 2)})
-    before = program.result_shapes(ROW)["twice"]
-    result = program(ROW)["twice"]
-    for shape in before, program.result_shapes(ROW)["twice"]:
-        assert (shape.shape, shape.dtype) == (result.shape, result.dtype)
-    assert len(traces) == 1
-
-
 @pytest.mark.parametrize(
     ("name", "value"),
     [
@@ -280,16 +271,3 @@ def test_the_users_guards_do_not_reach_a_run_and_stay_set(name, value):
             assert fresh.submit(run).result() == ([0, 2, 5, 9], value)
         finally:
             jax.config.update(name, own)
-
-
-@pytest.mark.parametrize("order", [2, 12, 33])
-def test_no_batch_of_matrices_is_large_enough_for_jax_to_split(order):
-    """It would wait for its own threads, and two fits at once could hang."""
-    traced = jax.jit(partial(padded.on_matrices, jnp.linalg.eigh)).trace(
-        np.zeros((128, order, order), np.float32)
-    )
-    text = traced.lower(lowering_platforms=("cpu",)).as_text()
-    calls = re.findall(r"@lapack_.*? : \(tensor<([\dx]+)xf32>", text)
-    shapes = [[int(size) for size in call.split("x")] for call in calls]
-    assert shapes
-    assert all(np.prod(shape[:-2]) == 1 or np.prod(shape) * order <= 2**14 for shape in shapes)

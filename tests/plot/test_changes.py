@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from erratic import plot
-from erratic.analysis import cluster, synchrony
 from erratic.distances import distance_matrix
+from erratic.grouping import cluster, synchrony
 from erratic.models import RobustModel
 from tests.plot.reading import bin_centres, image_of, pixels_inside, row_labels
 from tests.posterior.fakes import BANKS, MARKET, OIL, fake_fit, fake_market, fake_returns, fit_from_cuts

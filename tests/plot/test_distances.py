@@ -5,9 +5,9 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
 from erratic import plot
-from erratic.analysis import cluster, triangle_test
-from erratic.distances import classical_measures, distance_matrix, distance_posterior
+from erratic.distances import classical_measures, distance_matrix, distance_posterior, triangle_test
 from erratic.errors import InputError
+from erratic.grouping import cluster
 from tests.plot.reading import image_of, row_labels
 from tests.posterior.fakes import fake_fit
 

@@ -11,9 +11,9 @@ import pytest
 import erratic
 from erratic import InputError, RankModel
 from erratic.cli import main
-from erratic.draws import Evidences
 from erratic.pooling import dates
 from erratic.pooling.member import KERNEL, Member
+from erratic.runs.evidences import Evidences
 from erratic.simulate import shared_dates
 from tests import everyday
 from tests.samples import QUICK, assert_same_draws
@@ -45,13 +45,15 @@ def near(fit, day):
 
 
 def test_a_series_likelihood_under_a_date_is_that_of_enumeration():
-    rng, model, n_obs = np.random.default_rng(0), RankModel(min_length=7), 30
+    rng, n_obs = np.random.default_rng(0), 30
     place = np.arange(n_obs + 1)
     table = np.where(place - place[:, None] >= 7, rng.normal(0, 2, (n_obs + 1,) * 2), -np.inf)
-    member = Member(Evidences(np.arange(n_obs + 2), table, 0.0 * place), model, 0.0 * place, place[:-1], 2)
+    member = Member(
+        Evidences(np.arange(n_obs + 2), table, 0.0 * place, -3.0 + 0 * place), 7, 0.0 * place, place[:-1]
+    )
 
     def evidence(shares):
-        odds = np.exp(model.log_cut_cost(n_obs, place, 2))
+        odds = np.full(n_obs + 1, np.exp(-3.0))
         for time, share in shares.items():
             odds[time - 3 : time + 4] += share / (1 - share) * KERNEL
         options = [(0, *cuts, n_obs) for count in range(4) for cuts in combinations(range(7, 24), count)]

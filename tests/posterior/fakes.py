@@ -6,12 +6,13 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from erratic.basics.scaling import standardise
 from erratic.data.panel import prepare
-from erratic.draws import NO_CUT, SeriesDraws
-from erratic.models.whittle.settings import Model
+from erratic.models.paper.settings import Model
+from erratic.models.segments import NO_CUT
 from erratic.posterior.fit import Fit
 from erratic.posterior.trace import build_trace
-from erratic.scaling import standardise
+from erratic.runs.draws import SeriesDraws
 
 CHANGES = {"north": [150, 400], "south": [160, 390], "east": [300], "west": [100, 250, 480]}
 
@@ -102,8 +103,8 @@ def fit_from_cuts(data, cuts, *, model=None, seed=0, notices=(), unconverged=(),
 def fake_draws(values, cuts, rng, converged=True, thin=5):
     """Draws with these cuts, whose spectra are nearly flat at each segment's variance."""
     n_segments = (cuts != NO_CUT).sum(axis=-1) + 1
-    spectrum_draw = np.arange(0, cuts.shape[1], thin)
-    inner = np.where(cuts == NO_CUT, len(values), cuts)[:, spectrum_draw]
+    parameter_draw = np.arange(0, cuts.shape[1], thin)
+    inner = np.where(cuts == NO_CUT, len(values), cuts)[:, parameter_draw]
     edges = np.pad(inner, ((0, 0), (0, 0), (1, 1)), constant_values=(0, 0))
     edges[..., -1] = len(values)
     lengths = np.where(np.diff(edges) > 0, np.diff(edges), np.nan)
@@ -119,7 +120,7 @@ def fake_draws(values, cuts, rng, converged=True, thin=5):
         cuts=cuts,
         log_density=log_density,
         acceptance=acceptance,
-        spectrum_draw=spectrum_draw,
+        parameter_draw=parameter_draw,
         parameters=np.concatenate([tau2[..., None], alpha[..., None], beta], axis=-1),
         shared=np.zeros((*n_segments.shape, 0)),
         r_hat=1.002 if converged else 1.3,
@@ -128,12 +129,13 @@ def fake_draws(values, cuts, rng, converged=True, thin=5):
         num_warmup=500,
         num_iterations=2000,
         diagnostics={"num_lags": 32, "likelihood_error": 1e-6},
+        complaints={},
     )
 
 
 def as_robust(draws, values, model, rng):
     """The same cuts for `RobustModel`: white segments, each near its own mean and standard deviation."""
-    cuts = draws.cuts[:, draws.spectrum_draw]
+    cuts = draws.cuts[:, draws.parameter_draw]
     parameters = np.full((*cuts.shape[:2], cuts.shape[2] + 1, 3 + model.max_order), np.nan)
     for place in np.ndindex(cuts.shape[:2]):
         edges = [0, *cuts[place][cuts[place] != NO_CUT], len(values)]
@@ -141,6 +143,8 @@ def as_robust(draws, values, model, rng):
             part, noise = values[start:stop], rng.normal(size=2) / np.sqrt(stop - start)
             row[:] = 0
             row[:2] = np.log(part.std()) + noise[0] / np.sqrt(2), part.mean() + part.std() * noise[1]
-    shared = np.array([0.02, 0.2, 0.9])[: len(model.shared)]
+    shared = np.array([50, 0.02, 0.9])[: len(model.shared)]
     shared = shared * rng.uniform(0.95, 1.05, (*draws.n_segments.shape, len(shared)))
-    return replace(draws, parameters=parameters, shared=shared, diagnostics={})
+    return replace(
+        draws, parameters=parameters, shared=shared, diagnostics=dict.fromkeys(model.diagnostics, 0.0)
+    )

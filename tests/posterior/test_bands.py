@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.special import i0
 
+from erratic.basics.scaling import standardise
 from erratic.data.panel import prepare
 from erratic.errors import DataWarning
 from erratic.models import segments
-from erratic.models.whittle.settings import Model
+from erratic.models.paper.settings import Model
 from erratic.posterior.fit import Fit
 from erratic.posterior.trace import build_trace
-from erratic.scaling import standardise
 from tests.posterior.fakes import fake_draws, fake_fit, fake_returns, scattered_cuts
 
 
@@ -51,7 +51,7 @@ def test_bands_match_a_draw_by_draw_computation(monkeypatch):
     cosines = np.sqrt(2) * np.cos(2 * np.pi * k * frequencies) / (2 * np.pi * k)
     logs, (_, alpha, beta) = [], Model().name_parameters(draws.parameters).values()
     for chain, kept in np.ndindex(alpha.shape[:2]):
-        cuts = draws.cuts[chain, draws.spectrum_draw[kept]]
+        cuts = draws.cuts[chain, draws.parameter_draw[kept]]
         segment = np.searchsorted(cuts[cuts >= 0], np.arange(len(own)), side="right")
         logs.append(alpha[chain, kept, segment, None] + beta[chain, kept, segment] @ cosines)
     density = own.var(ddof=0) * np.exp(logs)

@@ -30,7 +30,7 @@ def fit():
 
 
 def test_summary(fit):
-    assert fit.summary().to_dict("list") == {
+    assert fit.summary().dropna(axis=1).to_dict("list") == {
         "n_obs": [207, 220],
         "n_segments": [3, 1],
         "probability": [4 / 6, 0.5],

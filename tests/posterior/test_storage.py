@@ -183,7 +183,10 @@ def test_a_full_disk_is_an_ordinary_error(saved):
 
 def test_the_pinned_robust_file_reads_as_when_it_was_written(tmp_path):
     fit = load(PINNED.with_name("format_2.nc"))
-    assert (fit.names, fit.model) == (["step"], RobustModel(garch=True, max_segments=3, seasons=()))
+    assert (fit.names, fit.model) == (
+        ["step"],
+        RobustModel(garch=True, max_segments=3, min_length=10, seasons=()),
+    )
     assert fit.seasons("step").shape == (60, 0)
     assert fit.changepoints()["median"].tolist() == [30]
     assert fit.level("step")["median"].iloc[[10, 50]].tolist() == pytest.approx([100, 110], abs=1)
@@ -200,11 +203,20 @@ def test_the_pinned_seasonal_file_reads_as_when_it_was_written():
     assert fit.seasons("shop")["7D"].iloc[[4, 6]].tolist() == pytest.approx([20, -100], abs=3)
 
 
+def test_the_pinned_files_of_the_forward_pass_and_before_it_have_an_evidence_and_none():
+    new, old = (load(PINNED.with_name(f"format_{number}.nc")) for number in (4, 3))
+    assert new.model == RobustModel(expected_changes=2)
+    assert new.changepoints()["median"].tolist() == [30]
+    assert new.level("step")["median"].iloc[[10, 50]].tolist() == pytest.approx([100, 110], abs=1)
+    assert new.summary()["log_bayes_factor"].item() > 10
+    assert old.summary()[["log_evidence", "log_bayes_factor"]].isna().all(axis=None)
+
+
 def test_new_robust_files_have_the_layout_of_the_pinned_one():
-    pinned = load(PINNED.with_name("format_3.nc"))
+    pinned = load(PINNED.with_name("format_4.nc"))
     assert pinned._tree.attrs["erratic_format"] == FORMAT_VERSION
     for group, variables in schema(pinned.model).items():
-        stored = {
-            name: a.dims for name, a in pinned._tree[group].data_vars.items() if "acceptance" not in name
-        }
-        assert stored == variables
+        stored = {name: a.dims for name, a in pinned._tree[group].data_vars.items()}
+        assert stored == variables | dict.fromkeys(
+            pinned.model.diagnostics * (group == "diagnostics"), ("series",)
+        )

@@ -24,7 +24,7 @@ def fitted(series, **settings):
 
 @cache
 def fit_of(kind):
-    return fitted((SEASONAL | FLAGGED | SHAPES)[kind][0])
+    return fitted((SEASONAL | FLAGGED | SHAPES)[kind][0], **({"min_length": 10} if kind in FLAGGED else {}))
 
 
 def misfits(fit):
@@ -89,9 +89,10 @@ def test_the_level_the_seasons_the_events_and_the_predictions_agree(kind):
     predictive = fit.predictive("x")
     replicates = np.concatenate(predictive["posterior_predictive"]["value"].values)
     np.testing.assert_allclose(replicates.mean(axis=0)[away], truth[away], rtol=0.07)
-    # By quantiles, since one rare draw with a wild segment can double a day's standard deviation.
-    low, high = np.quantile(replicates, [0.159, 0.841], axis=0)
-    np.testing.assert_allclose((high - low)[away] / 2, truth[away] ** 0.5, rtol=0.45)
+    # By quantiles, since one rare draw with a wild segment can double a standard deviation.
+    for mean in np.unique(truth):
+        low, high = np.quantile(replicates[:, away & (truth == mean)], [0.159, 0.841])
+        assert (high - low) / 2 == pytest.approx(mean**0.5, rel=0.35)
     log_density = predictive["log_likelihood"]["value"].values[..., truth > 0].mean()
     assert log_density == pytest.approx(poisson.logpmf(fit.data["x"], truth)[truth > 0].mean(), abs=0.1)
 

@@ -10,10 +10,14 @@ from erratic.cli.reader_flags import FORMATS, READER_FLAGS, add_reader_flags
 MODEL_NAMES = ("paper", "robust", "rank")
 MODEL_OPTIONS = {
     "min_segments": (int, "the smallest number of segments (default: 1)"),
-    "max_segments": (int, "the largest number of segments (default: 60)"),
+    "max_segments": (int, "the largest number of segments (default: 60 for paper, and otherwise no limit)"),
     "min_length": (
         int,
-        "the fewest observations in a segment (default: 40 for paper, 10 for robust, 10 for rank)",
+        "the fewest observations in a segment (default: 40 for paper, 3 for robust, 3 for rank)",
+    ),
+    "expected_changes": (
+        float,
+        "prior mean of the number of changes, for robust and rank (default: learned)",
     ),
     "num_basis": (int, "cosines in each segment's log spectrum (default: 7 for paper)"),
     "intercept_variance": (float, "prior variance of the log spectrum's mean level (default: 100 for paper)"),

@@ -18,7 +18,7 @@ from erratic.distances.checks import check_p, check_q
 from erratic.errors import InputError
 from erratic.models import MODELS, BaseModel
 from erratic.reading import read_table
-from erratic.sampling.settings import Settings
+from erratic.runs.settings import Settings
 from erratic.simulate import synthetic_series
 
 STOCKS_FROM = "2005"

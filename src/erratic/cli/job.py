@@ -2,14 +2,14 @@
 
 from argparse import Namespace
 
-from erratic.analysis.caveats import require_enough_series
-from erratic.atomic import writable_directory
+from erratic.basics.atomic import writable_directory
 from erratic.cli.arguments import SAMPLING_OPTIONS, flag_hint
 from erratic.cli.compute import executor_at
 from erratic.cli.console import Console
 from erratic.cli.inputs import load_inputs
 from erratic.cli.results import check_folder, describe, write_results
-from erratic.fitting import fit
+from erratic.fitting.fit import fit
+from erratic.grouping.caveats import require_enough_series
 from erratic.posterior.display import notice_lines
 from erratic.posterior.notices import NOTES
 from erratic.report.findings import analyse

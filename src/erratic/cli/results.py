@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from erratic.analysis.together import Beyond, synchrony
-from erratic.atomic import writable_directory
+from erratic.basics.atomic import writable_directory
 from erratic.cli.staging import staging
 from erratic.cli.tables import write_csv
 from erratic.distances.checks import list_names
 from erratic.errors import DataWarning, InputError
+from erratic.grouping.together import Beyond, synchrony
 from erratic.report.answer import answer, trust
 from erratic.report.findings import Findings
 from erratic.report.page import render

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from erratic.basics.scaling import LONG_RUN, standardise
 from erratic.data.columns import Column, Name
 from erratic.data.halts import in_long_run, remove_halts
 from erratic.data.sessions import LEFT_OUT_NOTE
@@ -15,7 +16,6 @@ from erratic.data.suspicions.series import series_notices
 from erratic.data.table import Table
 from erratic.data.timeline import place, row_positions
 from erratic.errors import InputError, Notice
-from erratic.scaling import LONG_RUN, standardise
 
 # A smaller range, relative to the values, is rounding error.
 _CONSTANT_RANGE = 1e-13

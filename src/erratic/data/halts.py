@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
 
+from erratic.basics.scaling import LONG_RUN, run_lengths
 from erratic.data.columns import Column, and_more
 from erratic.data.suspicions.jumps import in_percent
 from erratic.data.suspicions.levels import is_level, looks_like_prices
 from erratic.data.timeline import place
 from erratic.errors import Notice
-from erratic.scaling import LONG_RUN, run_lengths
 
 MIN_MOVES = 30
 """With fewer, there is no telling prices from plateaus."""

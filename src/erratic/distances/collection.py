@@ -13,7 +13,7 @@ from erratic.distances.checks import list_names
 from erratic.distances.pairwise import SetLike, as_set
 from erratic.errors import DataWarning, InputError
 from erratic.posterior.fit import Fit, view_of
-from erratic.sets import Duration, UncertainSet, as_length
+from erratic.posterior.sets import Duration, UncertainSet, as_length
 
 Collection = Fit | Mapping[Any, SetLike]
 

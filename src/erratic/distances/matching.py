@@ -19,7 +19,7 @@ from erratic.distances.means import both_ways, power_means
 from erratic.distances.nearest import nearest_costs
 from erratic.errors import InputError
 from erratic.posterior.fit import Fit
-from erratic.sets import Duration, UncertainSet, as_date
+from erratic.posterior.sets import Duration, UncertainSet, as_date
 
 _COLUMNS = [
     "series",

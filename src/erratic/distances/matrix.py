@@ -9,7 +9,7 @@ from erratic.distances.checks import check_p, check_q, label_index
 from erratic.distances.collection import Collection, choose_span, named_sets, warn_of_empty_sets
 from erratic.distances.means import starts_of
 from erratic.distances.nearest import mjw_block
-from erratic.sets import Duration
+from erratic.posterior.sets import Duration
 
 # Sets are compared in groups of about this many change points, so working memory does not grow with n.
 _GROUP_SIZE = 1200

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from erratic.distances.means import both_ways, power_means, starts_of
 from erratic.distances.transport import NUM_SLICES, QuantileTable
-from erratic.sets import UncertainSet
+from erratic.posterior.sets import UncertainSet
 
 Costs = Float[np.ndarray, "left_changepoint right_changepoint"]
 

@@ -12,7 +12,7 @@ from erratic.distances.means import both_ways, power_means
 from erratic.distances.nearest import mjw_block
 from erratic.distances.transport import QuantileTable
 from erratic.errors import InputError
-from erratic.sets import UncertainSet, as_distribution
+from erratic.posterior.sets import UncertainSet, as_distribution
 
 SetLike = UncertainSet | Iterable[Any]
 

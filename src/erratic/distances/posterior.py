@@ -14,8 +14,8 @@ from erratic.distances.checks import check_count, check_level, check_p, list_nam
 from erratic.distances.collection import require_fit
 from erratic.distances.means import both_ways, power_means
 from erratic.distances.pairwise import gaps_to_nearest
-from erratic.draws import NO_CUT
 from erratic.errors import DataWarning
+from erratic.models.segments import NO_CUT
 from erratic.posterior.cuts import spread
 from erratic.posterior.fit import Fit
 

@@ -15,7 +15,7 @@ from jaxtyping import Float, Int
 
 from erratic.distances.lattice import LatticeTable, Numbers
 from erratic.distances.means import both_ways, power_means, starts_of
-from erratic.sets import Distribution
+from erratic.posterior.sets import Distribution
 
 NUM_SLICES = 32
 _SLICE_EDGES = np.arange(NUM_SLICES + 1) / NUM_SLICES

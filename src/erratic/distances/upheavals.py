@@ -9,10 +9,10 @@ from jaxtyping import Float, Int
 
 from erratic.distances.checks import check_count
 from erratic.distances.collection import length_in, require_fit, times_at
-from erratic.draws import NO_CUT
+from erratic.models.segments import NO_CUT
 from erratic.pooling.member import MAX_OFFSET
 from erratic.posterior.fit import Fit, view_of
-from erratic.sets import Duration
+from erratic.posterior.sets import Duration
 
 _DEFAULT_STEPS = 7
 _COLUMNS = ["date", "start", "end", "expected", "share", "n_series", "series"]

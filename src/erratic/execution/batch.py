@@ -3,50 +3,53 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
+from typing import Any
 
 import jax
+import numpy as np
 
-from erratic.draws import SeriesDraws
 from erratic.execution.devices import usable_devices
 from erratic.execution.outcomes import Failure, Keep, Outcome
 from erratic.execution.programs import compiled, numerics, signature
-from erratic.grid.cells import cell_capacity
-from erratic.grid.proposal import GROUP
-from erratic.kernels.schedules import Record
-from erratic.kernels.state import State
-from erratic.models.interface import time_capacity
-from erratic.sampling.requests import Chunk, run_chunk, run_chunks
-from erratic.sampling.run import run_series
-from erratic.sampling.sampler import Result, Run
-from erratic.sampling.settings import Job
+from erratic.forecasters.menus import menu_for
+from erratic.forward import run as forward
+from erratic.models import Model
+from erratic.paper.sampling import run as paper
+from erratic.runs.draws import SeriesDraws
+from erratic.runs.requests import Request, Result, Run
+from erratic.runs.settings import Job
 
 ACCELERATOR_BATCH = 32
 BATCH_BYTES = 2 * 2**30
 
-Answer = tuple[State, Record]
+Answer = tuple[Any, ...]
 
 
 def default_batch_size(device: jax.Device) -> int:
     return 1 if device.platform == "cpu" else ACCELERATOR_BATCH
 
 
+def run_series(job: Job) -> Run[SeriesDraws]:
+    """On the engine that its model has."""
+    if isinstance(job.model, Model):
+        return (yield from paper.run_series(job, compiled))
+    return (yield from forward.run_series(job, menu_for(job, compiled), compiled))
+
+
 def working_bytes(job: Job) -> int:
     """Roughly what a series occupies while it runs."""
-    n_obs, width = len(job.series), 0
     with suppress(Exception):  # The series' own run meets the fault again, and reports it.
-        width = job.model.table_width(job.series)
-    num_pairs = cell_capacity(n_obs, job.model) ** 2
-    evidences, group_cdf = 16 * num_pairs, 4 * job.model.num_slots * num_pairs // GROUP
-    return 8 * time_capacity(n_obs) * width + evidences + group_cdf
+        return (paper if isinstance(job.model, Model) else forward).working_bytes(job)
+    return 1
 
 
 def make_batches(jobs: Sequence[Job], batch_size: int) -> list[list[Job]]:
     """Group series that share a compiled program, within a memory bound. The longest come first."""
     groups = defaultdict(list)
     for job in sorted(jobs, key=lambda job: (-len(job.series), job.name)):
-        groups[time_capacity(len(job.series)), working_bytes(job)].append(job)
+        groups[working_bytes(job)].append(job)
     batches = []
-    for (_, each), group in groups.items():
+    for each, group in groups.items():
         size = max(1, min(batch_size, BATCH_BYTES // each))
         batches += [group[first : first + size] for first in range(0, len(group), size)]
     return batches
@@ -60,17 +63,17 @@ def sample_batch(
 ) -> list[Outcome]:
     """Run every series to its own end, or its own failure. Those still running advance together, vmapped.
 
-    `on_chunk` gets the iterations about to be made. It and `on_done` may raise to stop the whole batch.
+    `on_chunk` gets the steps about to be made. It and `on_done` may raise to stop the whole batch.
     """
     with numerics(), jax.default_device(device or usable_devices()[0]):
-        runs = {index: run_series(job, compiled) for index, job in enumerate(jobs)}
+        runs = {index: run_series(job) for index, job in enumerate(jobs)}
         answers: dict[int, Answer | Failure | None] = dict.fromkeys(runs)
         outcomes = {}
         while answers:
             waiting = {}
             for index, answer in answers.items():
                 step = answer if isinstance(answer, Failure) else _resume(runs[index], answer)
-                if isinstance(step, Chunk):
+                if isinstance(step, Request):
                     waiting[index] = step
                     continue
                 del runs[index]
@@ -78,7 +81,7 @@ def sample_batch(
                 if on_done is not None:
                     on_done(jobs[index], step)
             if waiting and on_chunk is not None:
-                on_chunk(sum(int(chunk.num_iterations) for chunk in waiting.values()))
+                on_chunk(sum(request.num_steps for request in waiting.values()))
             answers = dict(_serve(waiting))
     return [outcomes[index] for index in range(len(jobs))]
 
@@ -86,14 +89,14 @@ def sample_batch(
 def finish(run: Run[Result]) -> Result:
     """Serve one run to its end."""
     try:
-        chunk = next(run)
+        request = next(run)
         while True:
-            chunk = run.send(compiled(run_chunk)(chunk))
+            request = run.send(_answer(request))
     except StopIteration as end:
         return end.value
 
 
-def _resume(run: Run[SeriesDraws], answer: Answer | None) -> Chunk | Outcome:
+def _resume(run: Run[SeriesDraws], answer: Answer | None) -> Request | Outcome:
     try:
         return next(run) if answer is None else run.send(answer)
     except StopIteration as end:
@@ -102,23 +105,30 @@ def _resume(run: Run[SeriesDraws], answer: Answer | None) -> Chunk | Outcome:
         return Failure.of(error)
 
 
-def _serve(waiting: dict[int, Chunk]) -> Iterator[tuple[int, Answer | Failure]]:
+def _serve(waiting: dict[int, Request]) -> Iterator[tuple[int, Answer | Failure]]:
+    """Requests go together only at one number of steps. One for each would make every step copy the records."""
     groups: dict[Hashable, list[int]] = defaultdict(list)
-    for index, chunk in waiting.items():
-        groups[signature(chunk), int(chunk.num_iterations)].append(index)
+    for index, (function, work, num_steps) in waiting.items():
+        groups[len(waiting) > 1 and (function, signature(work), num_steps)].append(index)
     for members in groups.values():
         yield from zip(members, _advance([waiting[index] for index in members]), strict=True)
 
 
-def _advance(chunks: list[Chunk]) -> Sequence[Answer | Failure]:
-    """Chunks of one shape. If they fail together, each is tried alone, to find the one at fault."""
+def _answer(request: Request) -> Answer:
+    return compiled(request.function)(request.work, np.int32(request.num_steps))
+
+
+def _advance(requests: list[Request]) -> Sequence[Answer | Failure]:
+    """Requests of one shape. If they fail together, each is tried alone, to find the one at fault."""
+    function, _, num_steps = first = requests[0]
     try:
-        if len(chunks) == 1:
-            return [jax.block_until_ready(compiled(run_chunk)(chunks[0]))]
+        if len(requests) == 1:
+            return [jax.block_until_ready(_answer(first))]
         # Padding to a power of two keeps the number of compiled widths small as series finish.
-        padding = chunks[:1] * ((1 << (len(chunks) - 1).bit_length()) - len(chunks))
-        return jax.block_until_ready(compiled(run_chunks)(chunks + padding))[: len(chunks)]
+        padding = [first] * ((1 << (len(requests) - 1).bit_length()) - len(requests))
+        answers = compiled(function, True)([own.work for own in requests + padding], np.int32(num_steps))
+        return jax.block_until_ready(answers)[: len(requests)]
     except Exception as error:
-        if len(chunks) == 1:
+        if len(requests) == 1:
             return [Failure.of(error)]
-    return [answer for chunk in chunks for answer in _advance([chunk])]
+    return [answer for request in requests for answer in _advance([request])]

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from erratic.atomic import atomic_path, writable_directory
-from erratic.draws import Evidences, SeriesDraws
+from erratic.basics.atomic import atomic_path, writable_directory
 from erratic.execution.fingerprint import DRAW_FINGERPRINT, sealed, unsealed
-from erratic.sampling.settings import Job
+from erratic.runs.draws import SeriesDraws
+from erratic.runs.evidences import Evidences
+from erratic.runs.settings import Job
 
-NESTED = ("acceptance", "diagnostics", "evidences")
+NESTED = ("acceptance", "diagnostics", "complaints", "evidences")
 
 
 class Checkpoint:

@@ -15,7 +15,7 @@ from erratic.execution.devices import usable_devices
 from erratic.execution.outcomes import Failure, Keep, Outcome, poll
 from erratic.execution.progress import Progress
 from erratic.execution.remote import sample_remotely
-from erratic.sampling.settings import Job
+from erratic.runs.settings import Job
 
 WORKING_BYTES = 4 * 2**30
 """Fewer threads are used when the series in hand would take more memory than this."""
@@ -64,10 +64,10 @@ def _sample_locally(
         queue.put(batch)
     stopped = Event()
 
-    def on_chunk(iterations: int) -> None:
+    def on_chunk(steps: int) -> None:
         if stopped.is_set():
             raise CancelledError
-        progress.update(iterations=iterations)
+        progress.update(steps=steps)
 
     def work(number: int) -> None:
         while not stopped.is_set():

@@ -14,9 +14,9 @@ import numpy as np
 import scipy
 
 PACKAGE = Path(__file__).parents[1]
-PROGRAM_CODE = ("models", "grid", "kernels", "sampling", "noise.py", "padded.py", "execution/programs.py")
+PROGRAM_CODE = ("models", "paper", "forward", "forecasters", "custom", "execution/programs.py")
 """All that shapes a compiled program."""
-DRAW_CODE = (*PROGRAM_CODE, "scaling.py", "draws.py", "execution/batch.py", "execution/checkpoint.py")
+DRAW_CODE = (*PROGRAM_CODE, "basics/scaling.py", "runs", "execution/batch.py", "execution/checkpoint.py")
 """All that shapes a series' draws, or their form on disk."""
 
 JAX_SETTINGS = (
@@ -52,7 +52,7 @@ DRAW_FINGERPRINT = code_fingerprint(DRAW_CODE)
 
 def source_is_what_runs() -> bool:
     """False after an edit or an upgrade since the import, and in an install that has no source files."""
-    return (PACKAGE / "padded.py").is_file() and code_fingerprint(PROGRAM_CODE) == PROGRAM_FINGERPRINT
+    return (PACKAGE / "paper/padded.py").is_file() and code_fingerprint(PROGRAM_CODE) == PROGRAM_FINGERPRINT
 
 
 def toolchain(device: jax.Device) -> tuple[object, ...]:

@@ -8,9 +8,9 @@ from typing import Any, Self
 
 import jax
 
-from erratic.draws import SeriesDraws
 from erratic.execution import programs
-from erratic.sampling.settings import Job
+from erratic.runs.draws import SeriesDraws
+from erratic.runs.settings import Job
 
 POLL_SECONDS = 0.2
 

@@ -4,31 +4,31 @@ import hashlib
 import pickle
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
+from operator import itemgetter
 from threading import Lock, Thread
 from typing import Any
 
 import jax
 import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
-from jax.stages import Compiled, Lowered
+from jax.stages import Compiled
 
 from erratic.execution.devices import usable_devices
 from erratic.execution.fingerprint import PROGRAM_FINGERPRINT, source_is_what_runs, toolchain
 from erratic.execution.store import Store
 
 # The arrays are small and each core has a series of its own, so handing work between threads only costs.
-# Keeping barriers until after fusion is what gives `padded.barrier` its effect.
+# Keeping barriers until after fusion is what gives `optimization_barrier` its effect.
 # A call to YNNPACK takes longer to start than the sampler's tiny products take.
 CPU_OPTIONS = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     "xla_backend_optimization_level": 1,
+    "xla_cpu_copy_insertion_use_region_analysis": True,
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
-# For a function that `compiles_in_haste`. XLA's older code generator takes half as long, for slower code.
-HASTY_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
 
 
 @contextmanager
@@ -62,10 +62,10 @@ def signature(arguments: Any) -> Hashable:
 
 
 @cache
-def _compiler_options(platform: str, *, hasty: bool = False) -> dict[str, Any]:
-    """Those of `CPU_OPTIONS`, or of `HASTY_OPTIONS`, that this XLA knows."""
+def _compiler_options(platform: str) -> dict[str, Any]:
+    """Those of `CPU_OPTIONS` that this XLA knows."""
     known = {}
-    for name, value in (HASTY_OPTIONS if hasty else CPU_OPTIONS).items() if platform == "cpu" else ():
+    for name, value in CPU_OPTIONS.items() if platform == "cpu" else ():
         with suppress(jax.errors.JaxRuntimeError):
             jax.jit(lambda: None, compiler_options={name: value}).lower().compile()
             known[name] = value
@@ -75,10 +75,11 @@ def _compiler_options(platform: str, *, hasty: bool = False) -> dict[str, Any]:
 class Program:
     """A function that is compiled once for each shape and device, however many threads or processes ask."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
+    def __init__(self, function: Callable[..., Any], is_batched: bool = False) -> None:
+        """A batched one takes a list for the function's first argument, and gives a list."""
+        self.function, self.is_batched = function, is_batched
         self._locks: dict[Hashable, Lock] = {}
-        self._stages: dict[Hashable, Lowered | Compiled] = {}
+        self._executables: dict[Hashable, Compiled] = {}
 
     def __call__(self, *arguments: Any) -> Any:
         return self._executable(arguments, usable_devices()[0])(*arguments)
@@ -95,48 +96,41 @@ class Program:
             with suppress(Exception), numerics(), jax.default_device(device):
                 self._executable(blanks, device)
 
-        if not isinstance(self._stages.get((signature(blanks), device)), Compiled):
+        if (signature(blanks), device) not in self._executables:
             Thread(target=work, name="erratic-compile").start()
 
-    def result_shapes(self, *blanks: Any) -> Any:
-        """As `prepare`, but it waits for the trace, so that programs that take the results can start too."""
-        with self._traced(blanks, usable_devices()[0]) as key:
-            shapes = self._stages[key].out_info
-        self.prepare(*blanks)
-        return shapes
-
     def _executable(self, arguments: tuple[Any, ...], device: jax.Device) -> Compiled:
-        with self._traced(arguments, device) as key:
-            if isinstance(stage := self._stages[key], Lowered):
-                self._stages[key] = stage = stage.compile()
-                if (name := _lasting_key(self.function, arguments, device)) and (store := Store.open()):
-                    with suppress(Exception):  # Not every backend can write its programs out.
-                        store.write(name, pickle.dumps(serialize(stage)))
-            return stage
-
-    @contextmanager
-    def _traced(self, arguments: tuple[Any, ...], device: jax.Device) -> Iterator[Hashable]:
-        """Holds the lock of a program that has been loaded or lowered."""
         key = signature(arguments), device
         with self._locks.setdefault(key, Lock()):
-            if key not in self._stages:
-                self._stages[key] = self._load_or_lower(arguments, device)
-            yield key
+            if key not in self._executables:
+                self._executables[key] = self._load_or_compile(arguments, device)
+            return self._executables[key]
 
-    def _load_or_lower(self, arguments: tuple[Any, ...], device: jax.Device) -> Lowered | Compiled:
+    def _load_or_compile(self, arguments: tuple[Any, ...], device: jax.Device) -> Compiled:
         name = _lasting_key(self.function, arguments, device)
-        if name and (store := Store.open()) and (content := store.read(name)):
+        store = Store.open() if name else None
+        if store and (content := store.read(name)):
             with suppress(Exception):  # An entry that JAX rejects is compiled again, and replaced.
                 return _load(content, device)
-        options = _compiler_options(device.platform)
-        if getattr(self.function, "compiles_in_haste", False):
-            options = options | _compiler_options(device.platform, hasty=True)
-        return jax.jit(self.function, compiler_options=options).lower(*arguments)
+        function = partial(_vmapped, self.function) if self.is_batched else self.function
+        program = (
+            jax.jit(function, compiler_options=_compiler_options(device.platform)).lower(*arguments).compile()
+        )
+        if store:
+            with suppress(Exception):  # Not every backend can write its programs out.
+                store.write(name, pickle.dumps(serialize(program)))
+        return program
 
 
 @cache
-def compiled(function: Callable[..., Any]) -> Program:
-    return Program(function)
+def compiled(function: Callable[..., Any], is_batched: bool = False) -> Program:
+    return Program(function, is_batched)
+
+
+def _vmapped(function: Callable[..., Any], items: list[Any], *common: Any) -> list[Any]:
+    stacked = jax.tree.map(lambda *leaves: jax.numpy.stack(leaves), *items)
+    results = jax.vmap(lambda item: function(item, *common))(stacked)
+    return [jax.tree.map(itemgetter(lane), results) for lane in range(len(items))]
 
 
 def _lasting_key(function: Callable[..., Any], arguments: tuple[Any, ...], device: jax.Device) -> str:

@@ -5,12 +5,12 @@ from threading import Lock
 
 
 class Progress:
-    """Counts finished series and, since a series runs for as long as it needs, iterations too."""
+    """Counts finished series and, since a series runs for as long as it needs, steps too."""
 
     def __init__(self, total: int, done: int, show: bool | None) -> None:
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         self._bar = None
-        self._iterations = 0
+        self._steps = 0
         self._lock = Lock()
         if watched if show is None else show:
             from tqdm.auto import tqdm
@@ -26,13 +26,13 @@ class Progress:
                 smoothing=0,
             )
 
-    def update(self, series: int = 0, iterations: int = 0) -> None:
+    def update(self, series: int = 0, steps: int = 0) -> None:
         if self._bar is None:
             return
         with self._lock:
-            self._iterations += iterations
-            if self._iterations:
-                self._bar.set_postfix_str(f"{self._iterations:,} iterations", refresh=False)
+            self._steps += steps
+            if self._steps:
+                self._bar.set_postfix_str(f"{self._steps:,} steps", refresh=False)
             self._bar.update(series)
 
     def close(self) -> None:

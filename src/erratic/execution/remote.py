@@ -11,7 +11,7 @@ from erratic.execution.cluster import Cluster
 from erratic.execution.devices import usable_devices
 from erratic.execution.fingerprint import DRAW_FINGERPRINT
 from erratic.execution.outcomes import Failure, Keep, Outcome, kills_its_workers, poll
-from erratic.sampling.settings import Job
+from erratic.runs.settings import Job
 
 
 def sample_remotely(batches: list[list[Job]], executor: Any, keep: Keep) -> None:

@@ -14,7 +14,7 @@ from typing import Self
 import jax
 import platformdirs
 
-from erratic.atomic import atomic_path
+from erratic.basics.atomic import atomic_path
 from erratic.errors import InputError
 from erratic.execution.fingerprint import sealed, unsealed
 

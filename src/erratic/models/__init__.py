@@ -1,14 +1,13 @@
-"""The models: a folder for each, behind one interface.
+"""Each model's settings, and what it says of its kept draws. Nothing here loads JAX.
 
-In: a model's settings and a standardised series. Out: a `Target` for the moves, and `Segments` for a `Fit`.
-Read `interface.py` first. Importing a model's settings or its `Segments` does not load JAX.
+Read `interface.py` first.
 """
 
 from erratic.models.custom.settings import CustomModel
 from erratic.models.interface import BaseModel
-from erratic.models.rank.settings import RankModel
+from erratic.models.paper.settings import Model
+from erratic.models.rank import RankModel
 from erratic.models.robust.settings import RobustModel
-from erratic.models.whittle.settings import Model
 
 __all__ = ["MODELS", "BaseModel", "CustomModel", "Model", "RankModel", "RobustModel"]
 

@@ -23,7 +23,7 @@ class Design(NamedTuple):
     """The prior of a partition is multiplied by these weights at its cuts."""
     covariates: Float[np.ndarray, "time covariate"] | None = None
     start: Float[np.ndarray, "parameter"] | None = None
-    """Where the fit of a segment's parameters may begin."""
+    """A custom model's mode on the whole series."""
 
     def log_hazard(self, n_obs: int) -> Float[np.ndarray, "boundary"]:
         """0 at the series' two ends. A change at a closed observation is dated at the next open one."""

@@ -1,7 +1,6 @@
-"""The settings that every model has: its limits, its prior on partitions, and the names of its parameters.
+"""The settings that every model has: its limits, and the names of its parameters.
 
-They know nothing of JAX. `registry.py` joins them to one series for the sampler, and kept draws come back as
-`Segments` (`segments.py`).
+Kept draws come back as `Segments` (`segments.py`).
 """
 
 import math
@@ -11,25 +10,14 @@ from numbers import Integral, Real
 from typing import Any, ClassVar
 
 import numpy as np
-from jaxtyping import Float, Int
-from scipy.special import gammaln
+from jaxtyping import Float
 
+from erratic.basics.scaling import Standardised, shrink
 from erratic.errors import InputError
 from erratic.models.design import PLAIN, Design
 from erratic.models.segments import Segments
-from erratic.scaling import Standardised, shrink
 
-DEFAULT_SEGMENT_CAP = 60
 SEGMENT_LIMIT = 500
-SMALLEST_CAPACITY = 8192
-TYPICAL_COUNT = 4
-LIBRARY_CELLS = 2048
-"""A table that comes from a library is made dense first, so it has fewer cells."""
-
-
-def time_capacity(n_obs: int) -> int:
-    """The padded length: a power of two, so that few lengths ever need compiling."""
-    return max(SMALLEST_CAPACITY, 1 << (n_obs - 1).bit_length())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,13 +36,11 @@ class BaseModel(ABC):
     """Whether even the runs that filled prices leave are data."""
     shortest: ClassVar[int] = 1
     """The least `min_length`."""
+    default_cap: ClassVar[int | None] = None
+    """Of the count, where `max_segments` is not given."""
     kernels: ClassVar[tuple[str, ...]] = ("auto",)
-    jagged_length: ClassVar[int] = 40
-    """Below this length, a segment's evidence can change by several nats when an end moves by one place."""
-    max_cells: ClassVar[int] = 4096
-    """Of its grid, for any length."""
     diagnostics: ClassVar[tuple[str, ...]] = ()
-    """The names in its `LikelihoodCheck`."""
+    """What its engine adds to the trace's group of that name."""
 
     def __post_init__(self) -> None:
         faults = self._convert_settings() or self._conflicts()
@@ -67,39 +53,12 @@ class BaseModel(ABC):
 
     def segment_cap(self, n_obs: int) -> int:
         """The largest count that the prior allows a series of this length."""
-        return min(n_obs // self.min_length, self.max_segments or DEFAULT_SEGMENT_CAP)
-
-    @property
-    def num_slots(self) -> int:
-        """The padded length of every segment axis: above `max_segments`, so that a birth always has room."""
-        return max(64, 1 << (self.max_segments or 0).bit_length())
-
-    # The prior of a partition is a weight for its count times a weight for each of its cuts.
-
-    @abstractmethod
-    def log_count_weight(self, n_obs: int) -> Float[np.ndarray, "count"]:
-        """For 0, 1, ..., `segment_cap` segments."""
-
-    @abstractmethod
-    def log_cut_weight(
-        self, n_obs: int, start: Int[np.ndarray, "*batch"], remaining: Int[np.ndarray, "*batch"]
-    ) -> Float[np.ndarray, "*batch"]:
-        """For the end of a segment that begins at `start` and has `remaining` segments after it."""
-
-    @abstractmethod
-    def log_cut_cost(
-        self, n_obs: int, place: Int[np.ndarray, "place"], count: float = TYPICAL_COUNT
-    ) -> Float[np.ndarray, "place"]:
-        """Roughly what one more cut does to the log prior of a partition with about this count."""
+        return min(n_obs // self.min_length, self.max_segments or self.default_cap or n_obs)
 
     def standardise(self, values: Float[np.ndarray, "time"], design: Design = PLAIN) -> Standardised:
         """The series in the units that the priors are stated in: by default, over a power of two."""
         shrunk, exponent = shrink(values)
         return Standardised(2 * shrunk, 0.0, float(np.ldexp(1.0, exponent - 1)))
-
-    @abstractmethod
-    def table_width(self, series: Float[np.ndarray, "time"]) -> int:
-        """About how many numbers a run holds for each observation."""
 
     @property
     @abstractmethod
@@ -126,15 +85,15 @@ class BaseModel(ABC):
         return ()
 
     def name_shared(self, shared: Float[Any, "*batch shared"]) -> dict[str, Any]:
-        """Those parameters, from the coordinates that the chains move in."""
-        return {}
+        return {name: shared[..., number] for number, name in enumerate(self.shared)}
 
     def _convert_settings(self) -> list[str]:
         """Turn NumPy scalars into plain ones, and list the settings that are not usable."""
         faults = []
         for field in fields(self):
-            value, whole = getattr(self, field.name), field.type is not float
-            if (value is None and field.default is None) or field.type not in (int, int | None, float, bool):
+            value, whole = getattr(self, field.name), field.type not in (float, float | None)
+            is_checked = field.type in (int, int | None, float, float | None, bool)
+            if (value is None and field.default is None) or not is_checked:
                 continue
             if field.type is bool:
                 if isinstance(value, bool | np.bool_):
@@ -152,44 +111,26 @@ class BaseModel(ABC):
 
     def _conflicts(self) -> list[str]:
         faults = []
-        cap = self.max_segments or DEFAULT_SEGMENT_CAP
-        if self.min_segments > cap:
+        cap = self.max_segments or self.default_cap
+        if cap and self.min_segments > cap:
             faults.append(
                 f"min_segments={self.min_segments} is above max_segments={cap}. "
                 "Lower the first or raise the second."
             )
         if self.min_length < self.shortest:
             faults.append(f"min_length={self.min_length} must be at least {self.shortest}. Raise it.")
-        if cap > SEGMENT_LIMIT:
-            faults.append(f"max_segments={cap} is above the limit of {SEGMENT_LIMIT}. Split the series.")
+        name, highest = ("max_segments", cap) if cap else ("min_segments", self.min_segments)
+        if highest > SEGMENT_LIMIT:
+            remedy = "Split the series." if self.default_cap else "Leave it out, for no limit on the count."
+            faults.append(f"{name}={highest} is above the limit of {SEGMENT_LIMIT}. {remedy}")
         return faults
 
 
-def count_ratio(count: Any) -> Any:
-    """P(count + 1 segments) / P(count). It falls, or else many cuts would make one more ever cheaper."""
-    return 25 / (count**2 + 49)
-
-
 @dataclass(frozen=True, kw_only=True)
-class UniformCutsModel(BaseModel):
-    """Few segments are likelier than many, and all the partitions with one count are equally likely."""
+class ForwardModel(BaseModel):
+    """A model that the forward pass fits. All its partitions with one count are equally likely."""
 
-    min_length: int = 10
+    min_length: int = 3
+    expected_changes: float | None = None
 
-    def log_count_weight(self, n_obs: int) -> Float[np.ndarray, "count"]:
-        """The count's probability, shared evenly among its partitions."""
-        count = np.maximum(np.arange(self.segment_cap(n_obs) + 1), 1)
-        log_probability = np.cumsum(np.log(count_ratio(count - 1)))
-        log_probability -= np.logaddexp.reduce(log_probability[self.min_segments :])
-        slack = n_obs - count * self.min_length
-        return log_probability - (gammaln(slack + count) - gammaln(count) - gammaln(slack + 1))
-
-    def log_cut_weight(
-        self, n_obs: int, start: Int[np.ndarray, "*batch"], remaining: Int[np.ndarray, "*batch"]
-    ) -> Float[np.ndarray, "*batch"]:
-        return np.zeros(np.broadcast_shapes(start.shape, remaining.shape))
-
-    def log_cut_cost(
-        self, n_obs: int, place: Int[np.ndarray, "place"], count: float = TYPICAL_COUNT
-    ) -> Float[np.ndarray, "place"]:
-        return np.full(place.shape, np.log(count * count_ratio(count) / n_obs))
+    diagnostics = ("num_slots", "merge_error", "log_evidence", "log_bayes_factor")

@@ -9,10 +9,11 @@ from typing import NamedTuple, Self
 import numpy as np
 from jaxtyping import Float, Int
 
-from erratic.draws import NO_CUT
 from erratic.errors import InputError
 from erratic.models.design import PLAIN, Design
 
+NO_CUT = -1
+"""Pads the cuts of a draw."""
 BLOCK_CELLS = 2**21
 
 Steps = tuple[Int[np.ndarray, "time"], Float[np.ndarray, "time sample"]]

@@ -9,10 +9,10 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.patches import Rectangle
 
-from erratic.analysis import Synchrony, cluster
-from erratic.analysis.together import fit_of
 from erratic.data.columns import Name
 from erratic.errors import InputError
+from erratic.grouping import Synchrony, cluster
+from erratic.grouping.together import fit_of
 from erratic.plot.canvas import BLUE, INK, MARGIN, NO_DATA, RED, axes_for, colorbar
 from erratic.plot.groups import BOX_ROOM, blocks_of, date_boxes
 from erratic.plot.labels import label_rows, set_title

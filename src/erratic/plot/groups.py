@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from erratic.analysis import Synchrony, cluster
-from erratic.analysis.together import fit_of
 from erratic.data.columns import Name
+from erratic.grouping import Synchrony, cluster
+from erratic.grouping.together import fit_of
 from erratic.plot.time_axis import has_dates, times
 from erratic.posterior.fit import view_of
 

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from erratic.analysis import Synchrony, cluster
 from erratic.distances import classical_measures
 from erratic.errors import InputError
+from erratic.grouping import Synchrony, cluster
 from erratic.plot.canvas import NO_DATA, axes_for, colorbar, inches, new_figure
 from erratic.plot.labels import label_square
 from erratic.plot.sizes import square_size

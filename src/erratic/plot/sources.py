@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from erratic.analysis import Synchrony
 from erratic.data.columns import Name
 from erratic.distances import distance_matrix
 from erratic.distances.checks import list_names
 from erratic.errors import InputError
+from erratic.grouping import Synchrony
 from erratic.posterior.fit import Fit
 
 RATIO_LABEL = "Distance over chance"

@@ -7,7 +7,7 @@ from jaxtyping import Int
 from matplotlib.axes import Axes
 
 from erratic.data.columns import Name
-from erratic.draws import NO_CUT
+from erratic.models.segments import NO_CUT
 from erratic.plot.canvas import BLUE, NO_DATA, PALE_BLUE, RED, axes_for, colorbar
 from erratic.plot.labels import set_title
 from erratic.plot.sizes import WIDE

@@ -12,7 +12,7 @@ from matplotlib.ticker import Formatter, FuncFormatter, Locator, MaxNLocator, St
 
 from erratic.data.columns import Name
 from erratic.data.timeline import is_daily, row_positions
-from erratic.draws import NO_CUT
+from erratic.models.segments import NO_CUT
 from erratic.plot.canvas import inches
 from erratic.plot.far_dates import FarDateLocator, are_far
 from erratic.plot.labels import shortened

@@ -10,8 +10,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from erratic.analysis import Clustering, Synchrony, cluster
 from erratic.distances import distance_posterior
+from erratic.grouping import Clustering, Synchrony, cluster
 from erratic.plot.canvas import BLUE, INK, NO_DATA, axes_for, colorbar
 from erratic.plot.labels import label_rows
 from erratic.plot.sizes import tree_size

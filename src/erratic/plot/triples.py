@@ -10,8 +10,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from erratic.analysis import TriangleTest, cluster, triangle_test
+from erratic.distances import TriangleTest, triangle_test
 from erratic.errors import InputError
+from erratic.grouping import cluster
 from erratic.plot.canvas import PALE_BLUE, RED, axes_for, new_figure
 from erratic.plot.labels import label_square
 from erratic.plot.sizes import square_size

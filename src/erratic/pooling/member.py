@@ -8,9 +8,8 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.linalg.blas import dtrsv
 
-from erratic.draws import Evidences
 from erratic.models.design import NEVER
-from erratic.models.interface import BaseModel
+from erratic.runs.evidences import Evidences
 
 MAX_OFFSET = 3
 KERNEL = 0.5 ** np.abs(np.arange(-MAX_OFFSET, MAX_OFFSET + 1)) / 2.75
@@ -23,19 +22,18 @@ class Member:
     def __init__(
         self,
         table: Evidences,
-        model: BaseModel,
+        min_length: int,
         log_hazard: Float[np.ndarray, "boundary"],
         place: Int[np.ndarray, "time"],
-        count: float,
     ) -> None:
         """`place` is the series' first observation at or after each of the panel's times."""
         n_obs = int(table.edges[-2])
-        self.model, self.place, self.n_obs = model, place, n_obs
+        self.place, self.n_obs = place, n_obs
         self._cell_of = np.repeat(np.arange(len(table.edges) - 1), np.diff(table.edges))
-        self._within, self._odds = np.exp(table.log_within), self._usual_odds(count)
+        self._within, self._odds = np.exp(table.log_within), np.exp(np.pad(table.log_odds[1:-1], 1))
         # Where it cannot have a cut, a series says nothing of a date.
         self._is_open = log_hazard > NEVER
-        self._is_open[: model.min_length] = self._is_open[n_obs - model.min_length + 1 :] = False
+        self._is_open[:min_length] = self._is_open[n_obs - min_length + 1 :] = False
         self._room, self._given = _smoothed(self._is_open), np.exp(log_hazard)
         # The table holds the given hazard, which weighs a series' own changes and not its part in a date.
         self._taking_part = self._within * np.exp(-log_hazard * self._is_open) * self._is_open
@@ -49,20 +47,9 @@ class Member:
         self._system = np.asfortranarray(-np.exp(log_step.clip(max=0)) * (log_step > MIN_LOG))
         self._usual = np.exp(log_weight)
 
-    def _usual_odds(self, count: float) -> Float[np.ndarray, "boundary"]:
-        """Of a cut at each place, with no date."""
-        odds = np.exp(self.model.log_cut_cost(self.n_obs, np.arange(self.n_obs + 1), count))
-        odds[[0, -1]] = 1.0
-        return odds
-
     def weights(self, odds: Float[np.ndarray, "time"]) -> Float[np.ndarray, "observation"]:
-        """The hazard that gives a series' first change these odds of taking part, beside the given one.
-
-        Later changes get up to three times as much from the prior on the count. That leans the right way: the
-        changes that need pooling are smaller than the priors on a segment expect, so their evidence is
-        understated.
-        """
-        return (self._given + self._spread(odds) * self._is_open / self._usual_odds(1))[:-1]
+        """The hazard that gives the series these odds of taking part, beside the given one."""
+        return (self._given + self._spread(odds) * self._is_open / self._odds)[:-1]
 
     @property
     def is_observed(self) -> np.ndarray:

@@ -8,11 +8,11 @@ from jaxtyping import Float, Int
 
 from erratic.data.columns import Name
 from erratic.data.panel import Panel
-from erratic.draws import SeriesDraws
 from erratic.models.design import Design
 from erratic.models.interface import BaseModel
 from erratic.pooling.dates import pool
 from erratic.pooling.member import Member
+from erratic.runs.draws import SeriesDraws
 
 LIKELY, INTERVAL = 0.5, (0.5, 0.05, 0.95)
 NOT_CONVERGED = (
@@ -53,7 +53,7 @@ def learn_hazard(
         table, place = draws[name].evidences, np.searchsorted(np.flatnonzero(own), rows)
         assert table is not None
         log_hazard = designs[name].log_hazard(own.sum())
-        members.append(Member(table, model, log_hazard, place, draws[name].n_segments.mean()))
+        members.append(Member(table, model.min_length, log_hazard, place))
     found = pool(members, len(rows))
 
     hazard, date_probability, dates = np.zeros(len(observed)), np.zeros(len(observed)), []

@@ -6,8 +6,8 @@ from numbers import Real
 import numpy as np
 from jaxtyping import Float, Int
 
-from erratic.draws import NO_CUT
 from erratic.errors import InputError
+from erratic.models.segments import NO_CUT
 
 BAND = ("median", "lower", "upper")
 

@@ -14,6 +14,7 @@ from erratic.seasons.adjustment import SEASONS_NOTE
 _MAX_ROWS = 30
 _MAX_NAMES = 8
 _FORMATS = {"probability": "{:.2f}".format, "r_hat": "{:.3f}".format, "ess": "{:.0f}".format}
+_FORMATS |= dict.fromkeys(tables.EVIDENCES, "{:.1f}".format)
 
 
 def parts_of(
@@ -48,7 +49,8 @@ def _headline(summary: pd.DataFrame, shape: tuple[int, int]) -> str:
 
 
 def _shown(summary: pd.DataFrame) -> pd.DataFrame:
-    return summary.drop(columns=[name for name in ("n_missing", "n_left_out") if not summary[name].any()])
+    unused = [name for name in ("n_missing", "n_left_out", *tables.EVIDENCES) if not summary[name].any()]
+    return summary.drop(columns=unused)
 
 
 def notice_lines(notices: Sequence[Notice]) -> list[str]:

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from erratic.draws import NO_CUT
-from erratic.models.segments import Segments
+from erratic.models.segments import NO_CUT, Segments
 
 CORE_SHARE = 0.04
 """Of the draws: the cuts that a window starts with."""

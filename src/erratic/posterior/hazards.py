@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from erratic.draws import NO_CUT
+from erratic.models.segments import NO_CUT
 from erratic.pooling.panel import Pooling
 from erratic.posterior.trace import DRAW, FORMAT_VERSION, model_of, stack
 

@@ -12,7 +12,7 @@ import h5py
 import pandas as pd
 import xarray as xr
 
-from erratic.atomic import atomic_path
+from erratic.basics.atomic import atomic_path
 from erratic.errors import InputError
 from erratic.posterior import designs
 from erratic.posterior.checksum import HDF5_SIGNATURE, append_checksum, fails_checksum

@@ -19,9 +19,13 @@ MISFITS = {
     "max_segments": "more changes than allowed",
 }
 """The model does not suit the series."""
-HARMLESS = {"tied_count": "nearly tied counts", "periods": "different periods", "skipped": "faulty data"}
+HARMLESS = {"periods": "different periods", "skipped": "faulty data"}
 """Events and synchrony allow for these."""
-NOTES = {"clustering": "volatility clustering", "season_change": "a seasonal pattern that changes"}
+NOTES = {
+    "tied_count": "nearly tied counts",
+    "clustering": "volatility clustering",
+    "season_change": "a seasonal pattern that changes",
+}
 """Worth knowing, and no cause for a warning: true of nearly all series of some kind, or allowed for."""
 DATA_DOUBTS = {
     "factor": "a jump by a round factor",

@@ -18,7 +18,7 @@ def parameter_steps(model: BaseModel, segments: Segments, label: str) -> Iterato
         )
     if label in model.along:
         require_function(model, f"The site {label!r} varies within a segment, so it")
-        from erratic.models.custom.evaluation import site_values
+        from erratic.custom.evaluation import site_values
 
         for times in in_blocks(np.arange(len(segments.series)), segments.num_samples // 8):
             yield times, site_values(model, segments, label, times)

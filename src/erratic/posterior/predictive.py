@@ -65,7 +65,7 @@ def _one_step_ahead(
     model, segments, adjusted = series.panel.model, series.segments, series.adjusted
     if isinstance(model, TracedModel):
         require_function(model, "Fit.predictive")
-        from erratic.models.custom.evaluation import predictions
+        from erratic.custom.evaluation import predictions
 
         log_density, replicate = predictions(model, segments, samples, times, seed)
         return log_density, replicate

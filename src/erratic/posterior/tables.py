@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from erratic.data.columns import Name
-from erratic.draws import NO_CUT
 from erratic.errors import InputError
+from erratic.models.segments import NO_CUT
 from erratic.posterior.cuts import BAND, band, marginals, neighbour_overlaps
 from erratic.posterior.events import find_events, what_changed
+from erratic.posterior.sets import UncertainSet
 from erratic.posterior.views import PanelView
-from erratic.sets import UncertainSet
+
+EVIDENCES = ("log_evidence", "log_bayes_factor")
 
 
 def summary(panel: PanelView) -> pd.DataFrame:
@@ -21,6 +23,7 @@ def summary(panel: PanelView) -> pd.DataFrame:
         "probability": panel.counts.max(axis=0),
         **{name: panel.array(f"diagnostics/{name}") for name in ("r_hat", "ess", "converged")},
         **{name: panel.array(f"constant_data/{name}") for name in ("n_missing", "n_left_out")},
+        **{name: panel.tree["diagnostics"].variables.get(name, np.nan) for name in EVIDENCES},
     }
     return pd.DataFrame(columns, index=panel.columns.rename("series"))
 

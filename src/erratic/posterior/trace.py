@@ -12,18 +12,19 @@ import xarray as xr
 from jaxtyping import Float, Shaped
 
 from erratic.data.panel import Panel
-from erratic.draws import NO_CUT, SeriesDraws
 from erratic.errors import Notice
 from erratic.models import MODELS, Model, RobustModel
 from erratic.models.custom.settings import TracedModel
 from erratic.models.interface import BaseModel
+from erratic.models.segments import NO_CUT
 from erratic.posterior import designs
 from erratic.posterior.labels import encode_index, encode_title, storable_text
+from erratic.runs.draws import SeriesDraws
 from erratic.seasons.adjustment import Adjusted
 
-FORMAT_VERSION = 3
-"""Version 2 adds the attribute `model_name`, and 3 more models and the groups `design` and `hazards`. The
-paper's model is still written as version 1."""
+FORMAT_VERSION = 4
+"""Version 2 adds the attribute `model_name`, 3 more models and the groups `design` and `hazards`, and 4 the
+forward pass's settings and diagnostics. The paper's model is still written as version 1."""
 DRAW = ("chain", "draw", "series")
 DIAGNOSTICS = ("r_hat", "ess", "converged", "num_warmup", "num_iterations")
 
@@ -35,7 +36,7 @@ def schema(model: BaseModel) -> dict[str, dict[str, tuple[str, ...]]]:
         "sample_stats": {"lp": DRAW},
         "changepoints": {"cuts": (*DRAW, "changepoint")},
         "spectra": {name: (*DRAW, "segment", *axes) for name, axes in model.parameters.items()},
-        "diagnostics": dict.fromkeys(DIAGNOSTICS + model.diagnostics, ("series",)),
+        "diagnostics": dict.fromkeys(DIAGNOSTICS, ("series",)),
         "observed_data": {"value": ("row", "series")},
         "constant_data": {"label": ("row",)}
         | dict.fromkeys(("n_obs", "n_missing", "n_left_out", "centre", "scale"), ("series",)),
@@ -82,12 +83,13 @@ def build_trace(
         "observed_data": {"value": np.stack([*panel.values.values()]).T},
         "constant_data": {"label": labels, **constants},
     }
-    series = storable_text(panel.names)
-    groups = {group: _dataset(variables, schema(model)[group], series) for group, variables in arrays.items()}
+    series, dims = storable_text(panel.names), schema(model)
+    dims["diagnostics"] |= dict.fromkeys(model.diagnostics, ("series",))
+    groups = {group: _dataset(variables, dims[group], series) for group, variables in arrays.items()}
     design, seasons = designs.encode_designs(adjusted, panel.observed)
     if design:
         groups["design"] = _dataset(design, designs.DIMS, series)
-    groups["spectra"] = groups["spectra"].assign_coords(draw=pd.Index(draws[0].spectrum_draw, np.int64))
+    groups["spectra"] = groups["spectra"].assign_coords(draw=pd.Index(draws[0].parameter_draw, np.int64))
     described = {
         "model": model.described(),
         "settings": settings,
@@ -111,7 +113,7 @@ def _check_agreement(panel: Panel, draws: Sequence[SeriesDraws]) -> None:
         raise ValueError(f"Got draws of {len(draws)} series for a panel of {len(panel.names)}.")
     for name, own in zip(panel.names, draws, strict=True):
         same_draws = own.n_segments.shape == draws[0].n_segments.shape
-        if not (same_draws and np.array_equal(own.spectrum_draw, draws[0].spectrum_draw)):
+        if not (same_draws and np.array_equal(own.parameter_draw, draws[0].parameter_draw)):
             raise ValueError(f"Series {name!r} does not keep the same draws as {panel.names[0]!r}.")
 
 

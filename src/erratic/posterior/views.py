@@ -22,6 +22,8 @@ from erratic.posterior.designs import decode_covariates, decode_design
 from erratic.posterior.labels import decode_index
 from erratic.seasons.adjustment import Adjusted
 
+COUNTS_SHOWN = 60
+
 
 class PanelView:
     def __init__(self, tree: xr.DataTree, model: BaseModel) -> None:
@@ -51,9 +53,10 @@ class PanelView:
 
     @cached_property
     def counts(self) -> Float[np.ndarray, "count series"]:
-        """The probability of every count that the prior allows the longest series."""
+        """The probability of every count that the prior allows the longest series or, with no cap, of enough."""
         draws = self.array("posterior/n_segments").astype(np.int64).reshape(-1, len(self.names))
-        size = max(draws.max(), self.model.segment_cap(self.array("constant_data/n_obs").max()))
+        cap = self.model.segment_cap(self.array("constant_data/n_obs").max())
+        size = max(draws.max(), min(cap, self.model.max_segments or COUNTS_SHOWN))
         return np.column_stack([np.bincount(own - 1, minlength=size) for own in draws.T]) / len(draws)
 
     @cached_property

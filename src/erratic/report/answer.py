@@ -3,8 +3,8 @@
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
-from erratic.analysis.together import FALSE_DISCOVERY_RATE
 from erratic.distances.checks import list_names
+from erratic.grouping.together import FALSE_DISCOVERY_RATE
 from erratic.plot.groups import MAX_DATES
 from erratic.posterior.fit import Fit, view_of
 from erratic.posterior.notices import FAILURES, HARMLESS, MISFITS, NOTES, Merged, by_kind

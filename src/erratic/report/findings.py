@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from erratic.analysis import Clustering, Synchrony, cluster, synchrony
-from erratic.analysis.caveats import SmallPanelError, require_changing
-from erratic.analysis.dates import dates_table
-from erratic.analysis.together import Beyond, check_beyond, num_support_draws
 from erratic.data.columns import Name
 from erratic.distances import DistancePosterior, common_changes, distance_matrix, distance_posterior
 from erratic.errors import ErraticWarning
+from erratic.grouping import Clustering, Synchrony, cluster, synchrony
+from erratic.grouping.caveats import SmallPanelError, require_changing
+from erratic.grouping.dates import dates_table
+from erratic.grouping.together import Beyond, check_beyond, num_support_draws
 from erratic.posterior.fit import Fit, unpooled, view_of
 
 

@@ -7,9 +7,9 @@ from importlib.metadata import version
 import jinja2
 from markupsafe import Markup, escape
 
-from erratic.analysis import matrix_norms, triangle_test
-from erratic.analysis.together import Beyond
-from erratic.atomic import atomic_path
+from erratic.basics.atomic import atomic_path
+from erratic.distances import matrix_norms, triangle_test
+from erratic.grouping.together import Beyond
 from erratic.posterior.fit import Fit, view_of
 from erratic.posterior.notices import NOTES, by_kind
 from erratic.report import pictures

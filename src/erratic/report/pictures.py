@@ -18,8 +18,8 @@ from matplotlib.colors import Colormap, to_rgb
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
-from erratic.analysis import Clustering
 from erratic.data.columns import Name
+from erratic.grouping import Clustering
 from erratic.plot.canvas import NO_DATA
 from erratic.plot.changes import SHADE_POWER, SHADES, fitted_level, outline
 from erratic.plot.groups import BOX_ROOM, blocks_of, date_boxes

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from erratic.analysis import Clustering
-from erratic.analysis.together import FALSE_DISCOVERY_RATE
 from erratic.data.timeline import is_daily
+from erratic.grouping import Clustering
+from erratic.grouping.together import FALSE_DISCOVERY_RATE
 from erratic.plot.far_dates import date_text
 from erratic.posterior.fit import Fit, view_of
 from erratic.report.findings import Findings

@@ -7,9 +7,9 @@ from jaxtyping import Float
 from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
+from erratic.basics.periods import Period
+from erratic.basics.scaling import mid_ranks
 from erratic.data.clock import Clock
-from erratic.periods import Period
-from erratic.scaling import mid_ranks
 from erratic.seasons.segmentation import LONGEST_LAG
 
 CALENDAR = tuple(map(Period.of, ("1h", "1D", "7D", "1Y")))

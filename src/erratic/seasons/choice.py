@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Bool, Float
 
+from erratic.basics.periods import Period
+from erratic.basics.scaling import DYNAMIC_RANGE, rounding_noise, shrink
 from erratic.data.clock import Clock
-from erratic.periods import Period
-from erratic.scaling import DYNAMIC_RANGE, rounding_noise, shrink
 from erratic.seasons import candidates
 from erratic.seasons.adjustment import Season, Seasons
 from erratic.seasons.decomposition import (

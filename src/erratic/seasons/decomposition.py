@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy.special import bdtrc
 
-from erratic.scaling import LONG_RUN, run_lengths
+from erratic.basics.scaling import LONG_RUN, run_lengths
 from erratic.seasons.harmonics import Lines, Pattern, fit_patterns
 from erratic.seasons.segmentation import SHORTEST, Segmentation, autoregression, breaks_in_line, segment
 

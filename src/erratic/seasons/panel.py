@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 
+from erratic.basics.periods import Period
+from erratic.basics.scaling import half_step, standstill_noise
 from erratic.data.clock import Clock
 from erratic.data.columns import Name, first_few
 from erratic.data.panel import Panel
 from erratic.errors import InputError, Notice
 from erratic.models.design import Design
 from erratic.models.interface import BaseModel
-from erratic.periods import Period
-from erratic.scaling import half_step, standstill_noise
 from erratic.seasons.adjustment import SEASONS_NOTE, Adjusted
 from erratic.seasons.candidates import can_be_seen, cycles_of
 from erratic.seasons.choice import find_seasons
+from erratic.seasons.segmentation import SHORTEST
 
 
 def adjust(panel: Panel, name: Name, model: BaseModel) -> tuple[Adjusted, list[Notice]]:
@@ -21,7 +22,11 @@ def adjust(panel: Panel, name: Name, model: BaseModel) -> tuple[Adjusted, list[N
         return Adjusted.of(model, values), []
     clock = Clock.of(panel.index, panel.rows(name))
     periods = [] if wanted == "auto" else [own for own in map(Period.of, wanted) if _is_usable(own, clock)]
-    found = find_seasons(values, clock, periods, model.min_length) if wanted == "auto" or periods else None
+    found = (
+        find_seasons(values, clock, periods, max(model.min_length, SHORTEST))
+        if wanted == "auto" or periods
+        else None
+    )
     seasons, floor = found or (None, half_step(values))
     floor = max(floor, standstill_noise(values[seasons.precision > 0] if seasons else values))
     used, where = seasons.seasons if seasons else (), panel.namer(name)

@@ -3,9 +3,9 @@
 import numpy as np
 from jaxtyping import Float
 
+from erratic.basics.scaling import standardise
 from erratic.data.suspicions.observed import Observed
 from erratic.errors import Notice
-from erratic.scaling import standardise
 
 
 def looks_like_prices(values: Float[np.ndarray, "time"]) -> bool:

@@ -4,11 +4,11 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.special import chdtri
 
+from erratic.basics.scaling import standardise
 from erratic.data.sessions import NIGHT
 from erratic.data.suspicions.observed import Observed
 from erratic.data.timeline import offset_alias
 from erratic.errors import Notice
-from erratic.scaling import standardise
 
 MIN_RATIO = 2
 _FALSE_ALARM_RATE = 1e-4

@@ -1,5 +1,4 @@
-"""A user's own NumPyro model of one segment.
+"""A user's own model as it is set and kept, and what it says of its draws.
 
-Read `settings.py` first. `tracing.py` turns the function into a prior and one observation's likelihood, and
-`target.py` gives those to the sampler.
+Read `settings.py` first. `erratic.custom` handles the function.
 """

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from erratic.basics.scaling import Standardised
 from erratic.models.custom.segments import CustomSegments, element_labels
 from erratic.models.design import PLAIN, Design
-from erratic.models.interface import LIBRARY_CELLS, UniformCutsModel
-from erratic.scaling import Standardised
+from erratic.models.interface import ForwardModel
 
 LAGS = "lags"
 """The argument in which the function gets them."""
 
 
 @dataclass(frozen=True)
-class CustomModel(UniformCutsModel):
+class CustomModel(ForwardModel):
     """Change points for any NumPyro model of one segment's observations.
 
     Args:
@@ -25,9 +25,9 @@ class CustomModel(UniformCutsModel):
             others are `lags`, or name columns of the `covariates` given to `fit`. Given those and the
             parameters, each observation must have a likelihood of its own.
         min_segments: The smallest number of segments.
-        max_segments: The largest number of segments; 60 if not given. A series that is too short for
-            that many gets as many as it can hold.
+        max_segments: The largest number of segments, up to 500. There is no limit if it is not given.
         min_length: The fewest observations in a segment.
+        expected_changes: The prior mean of the number of changes. It is learned from the series if not given.
         lags: Pass `segment` this many earlier values for each observation, as the matrix `lags`, whose column
             0 is the latest. The series' first observations, which lack them, are taken as given.
 
@@ -42,7 +42,6 @@ class CustomModel(UniformCutsModel):
     lags: int | None = field(default=None, kw_only=True)
 
     name = "custom"
-    max_cells = LIBRARY_CELLS
     has_level = True
     keeps_every_value = True
     segments = CustomSegments
@@ -50,9 +49,6 @@ class CustomModel(UniformCutsModel):
 
     def standardise(self, values: Float[np.ndarray, "time"], design: Design = PLAIN) -> Standardised:
         return Standardised(values, 0.0, 1.0)
-
-    def table_width(self, series: Float[np.ndarray, "time"]) -> int:
-        return 200
 
     @property
     def parameters(self) -> dict[str, dict[str, int]]:

@@ -1,6 +1,4 @@
-"""The robust model: an autoregression with Student innovations in each segment, and a level where needed.
+"""The robust model as the user sets it, its units, and what it says of its draws.
 
-Read `settings.py` first, then `priors.py` and `likelihood.py`, which with `units.py` are the posterior.
-`target.py` joins them to the proposals: `regression.py` fits a segment, `forms.py` weighs its orders and
-kinds of line, and `proposal.py` draws from that.
+Read `settings.py` first. `erratic.forecasters.robust` is the model itself.
 """

@@ -1,31 +1,31 @@
 """The robust model, as the user sets it."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from jaxtyping import Float
 
+from erratic.basics.periods import plain_periods
+from erratic.basics.scaling import Standardised
 from erratic.errors import InputError
 from erratic.models.design import PLAIN, Design
-from erratic.models.interface import LIBRARY_CELLS, UniformCutsModel
+from erratic.models.interface import ForwardModel
 from erratic.models.robust.segments import RobustSegments
-from erratic.models.robust.units import Units, standardise
-from erratic.periods import plain_periods
-from erratic.scaling import Standardised
+from erratic.models.robust.units import standardise
 
 ORDER_LIMIT = 30
 
 
 @dataclass(frozen=True, kw_only=True)
-class RobustModel(UniformCutsModel):
+class RobustModel(ForwardModel):
     """Piecewise autoregression with heavy tails, and with a level and a slope where the data call for them.
 
     Args:
         min_segments: The smallest number of segments.
-        max_segments: The largest number of segments, up to 500; 60 if not given. A series that is too
-            short for that many gets as many as it can hold.
+        max_segments: The largest number of segments, up to 500. There is no limit if it is not given.
         min_length: The fewest observations in a segment; at least 3.
+        expected_changes: The prior mean of the number of changes. It is learned from the series if not given.
         max_order: The longest lag of the autoregression, up to 30. The default reaches past a year of months.
         garch: Add volatility clustering, so that a change point means a break beyond GARCH.
         seasons: "auto" takes out the seasons that the data call for, and () takes out none. Or give their
@@ -39,18 +39,10 @@ class RobustModel(UniformCutsModel):
     name = "robust"
     has_level = True
     shortest = 3
-    max_cells = LIBRARY_CELLS
     segments = RobustSegments
 
     def standardise(self, values: Float[np.ndarray, "time"], design: Design = PLAIN) -> Standardised:
         return standardise(values, design)
-
-    def units(self, series: Float[np.ndarray, "time"], design: Design = PLAIN) -> Units:
-        """Those that the priors are stated in, for a standardised series."""
-        return Units.of(series, design)
-
-    def table_width(self, series: Float[np.ndarray, "time"]) -> int:
-        return 40 * (self.max_order + 4)
 
     @property
     def parameters(self) -> dict[str, dict[str, int]]:
@@ -59,13 +51,6 @@ class RobustModel(UniformCutsModel):
     @property
     def shared(self) -> tuple[str, ...]:
         return ("nu", "garch_a", "garch_b") if self.garch else ("nu",)
-
-    def name_shared(self, shared: Float[Any, "*batch shared"]) -> dict[str, Any]:
-        nu = 1 / shared[..., 0]
-        if not self.garch:
-            return {"nu": nu}
-        share, decay = shared[..., 1], shared[..., 2]
-        return {"nu": nu, "garch_a": share * (1 - decay), "garch_b": decay}
 
     def _conflicts(self) -> list[str]:
         faults = super()._conflicts()

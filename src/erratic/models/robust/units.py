@@ -6,8 +6,8 @@ import numpy as np
 from jaxtyping import Float
 from scipy.ndimage import median_filter
 
+from erratic.basics.scaling import DYNAMIC_RANGE, MAD_TO_SD, Standardised, rounding_noise, shrink
 from erratic.models.design import PLAIN, Design
-from erratic.scaling import DYNAMIC_RANGE, MAD_TO_SD, Standardised, rounding_noise, shrink
 
 SMOOTHING = 9
 OUTLYING = 6.0

@@ -1,0 +1,4 @@
+"""Each model's segment as a recursion, for the forward pass.
+
+In: a `Job`. Out: its `Menu`. Read `rank.py` first, which is the simplest.
+"""

@@ -1,0 +1,82 @@
+"""The rank segment: a finite Pólya tree on the series' own quantiles.
+
+The values are split at their median, and each half again, with ties kept together. In a segment, each split
+either keeps the share that it has in the whole series, or has a share of its own with a Beta(½, ½) prior. The
+shares integrate out, so a forecast needs only the counts so far.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from erratic.forward.interface import Menu, Spans
+
+DEPTH = 4
+NUM_BINS = 2**DEPTH
+LOW, MIDDLE, HIGH = np.array(
+    [
+        (low, low + width // 2, low + width)
+        for width in 2 ** np.arange(DEPTH, 0, -1)
+        for low in range(0, NUM_BINS, width)
+    ]
+).T
+"""Each split parts the bins from `LOW` to `MIDDLE` from those from there to `HIGH`."""
+OWN_SHARE = (HIGH - LOW)[:, None] / (2 * NUM_BINS)
+"""The prior probability that a split has a share of its own: ½ at the median, and half that at each level
+below. With ½ for all fifteen, a segment would pay some seven nats for the splits that it has no use for."""
+LARGEST_ODDS = 1e250
+
+
+def bins_of(series: Float[np.ndarray, "time"]) -> Int[np.ndarray, "time"]:
+    """Equal values that cannot be split stay in the lower half, and leave the upper one empty."""
+    _, value, counts = np.unique(series, return_inverse=True, return_counts=True)
+    below, edges = np.r_[0, np.cumsum(counts)], np.r_[np.zeros(NUM_BINS, int), len(counts)]
+    for low, middle, high in zip(LOW, MIDDLE, HIGH, strict=True):
+        first, stop = edges[low], edges[high]
+        imbalance = np.abs(2 * below[first + 1 : stop] - below[first] - below[stop])
+        edges[middle] = first + 1 + imbalance.argmin() if imbalance.size else stop
+    return np.searchsorted(edges, value, side="right") - 1
+
+
+class State(NamedTuple):
+    lower: Float[Array, "split slot"]
+    upper: Float[Array, "split slot"]
+    """The observations on each side, and the prior's half."""
+    odds: Float[Array, "split slot"]
+    """That the split has a share of its own."""
+
+
+class RankForecaster(NamedTuple):
+    prior: State
+    usual: Float[Array, "split 1"]
+    """The lower side's share in the whole series."""
+
+    def step(self, state: State, row: Float[Array, "1"]) -> tuple[State, Float[Array, "slot"]]:
+        is_lower, is_upper = (((a <= row) & (row < b))[:, None] for a, b in ((LOW, MIDDLE), (MIDDLE, HIGH)))
+        is_reached = (is_lower | is_upper) & (self.usual < 1)
+        own = jnp.where(is_lower, state.lower, state.upper) / (state.lower + state.upper)
+        usual = jnp.where(is_lower, self.usual, 1 - self.usual)
+        probability = jnp.where(is_reached, (state.odds * own + usual) / (state.odds + 1), 1.0)
+        odds = jnp.where(is_reached, jnp.minimum(state.odds * own / usual, LARGEST_ODDS), state.odds)
+        return State(state.lower + is_lower, state.upper + is_upper, odds), jnp.log(math.prod(probability))
+
+
+class RankMenu(Menu):
+    def __init__(self, series: Float[np.ndarray, "time"]) -> None:
+        bins = bins_of(series)
+        below = np.r_[0, np.cumsum(np.bincount(bins, minlength=NUM_BINS))]
+        usual = (below[MIDDLE] - below[LOW]) / np.maximum(below[HIGH] - below[LOW], 1)
+        fields: Any = *np.full((2, len(LOW), 1), 0.5), OWN_SHARE / (1 - OWN_SHARE)
+        self.rows, self.forecasters = (
+            bins[:, None].astype(float),
+            [RankForecaster(State(*fields), usual[:, None])],
+        )
+
+    def draw_parameters(
+        self, setting: int, state: State, spans: Spans, rng: np.random.Generator
+    ) -> Float[np.ndarray, "segment 0"]:
+        """They are integrated out."""
+        return np.zeros((len(spans.start), 0))

@@ -1,0 +1,125 @@
+"""The robust segment: a mixture of regressions on a level, a slope and lags, under Student noise.
+
+Each *form* is one of those regressions, with a weight and a log scale of its own. The log scale moves by its
+score, and the doubt about it fattens the tails. A rare wide component takes the outliers, which teach nothing.
+The model is defined by this recursion, so its evidence is exact.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax.lax import optimization_barrier as once
+from jaxtyping import Array, Float
+
+from erratic.forecasters.regression import Forecast, Nested, Regression
+
+VALUE, STEP, PRECISION, RECENT, LAGS = 0, 1, 2, slice(3, 6), slice(6, None)
+"""The columns of a row. `STEP` is the time since the observation before, and `RECENT` has GARCH's powers."""
+LISTS = (("", "lag 1", "lag 2"), ("1", "lag 1", "lag 2"), ("1", "time", "lag 1"), ("", "step", "step"))
+"""The forms regress on the first one, two or three of each. The last list forecasts the move, as a walk does,
+with no drift, a usual one or a steep one. Where a row has more than two lags, they make a second family of forms."""
+OUTLIER_WIDTH = 10.0
+"""Of the outliers' Cauchy distribution, in scales of the forecast."""
+LEAST_WEIGHT, LARGEST_SQUARE = 1e-30, 1e20
+"""They keep single precision, which is enough for all but the regressions, in range."""
+
+
+class Forms(NamedTuple):
+    regression: Regression
+    weight: Nested
+    log_scale: Nested
+    doubt: Nested
+    """The variance of the log scale."""
+
+
+class State(NamedTuple):
+    families: list[Forms]
+    duration: Float[Array, "slot"]
+    log_scale: Float[Array, "slot"]
+    """The forms' mean."""
+
+
+class RobustForecaster(NamedTuple):
+    prior: State
+    inverse_nu: Float[Array, "#slot"]
+    outliers: Float[Array, "#slot"]
+    """Their share."""
+    floor: Float[Array, "#slot"]
+    reaction: Float[Array, "decay #slot"]
+    """What each recent power adds to the variance."""
+    usual_lags: Float[Array, "lag #slot"]
+    """The whole series' autoregression, from which the second family's forms depart."""
+
+    def step(self, state: State, row: Float[Array, "column"]) -> tuple[State, Float[Array, "slot"]]:
+        duration, is_open = state.duration + row[STEP], row[PRECISION] > 0
+        forecasts = [
+            own.regression.forecast(*data)
+            for own, data in zip(state.families, self._data(row, duration), strict=False)
+        ]
+        weighed = [self._observe(*pair, row) for pair in zip(state.families, forecasts, strict=True)]
+        total = once(sum(_total(own.weight) for own, _ in weighed))
+        # The forms share their regressions, so those weigh the observation as the forms do on average.
+        noise = once(1 / (sum(_total(precision) for _, precision in weighed) / total + LEAST_WEIGHT))
+        log_scale = once(sum(_total(own.weight * own.log_scale) for own, _ in weighed) / total)
+        # A scale that rises shows that the regressions trusted the earlier observations too much.
+        ratio = once(jnp.exp(2 * jnp.maximum(log_scale - state.log_scale, 0)))
+        families = [
+            own._replace(
+                regression=own.regression.update(forecast, noise).rescaled(prior.regression, ratio),
+                weight=jnp.maximum(own.weight / total[None, None], LEAST_WEIGHT),
+            )
+            for (own, _), forecast, prior in zip(weighed, forecasts, self.prior.families, strict=True)
+        ]
+        return State(families, duration, log_scale), jnp.where(is_open, jnp.log(total), 0.0)
+
+    def _observe(self, forms: Forms, forecast: Forecast, row: Float[Array, "column"]) -> tuple[Forms, Nested]:
+        """The new scales, the weights times the densities, and those times the observation's precision."""
+        is_open, inverse_nu, outliers = (
+            row[PRECISION] > 0,
+            self.inverse_nu[None, None],
+            self.outliers[None, None],
+        )
+        unit = 1 / ((1 + self.inverse_nu) ** 2 * jnp.where(is_open, row[PRECISION], 1.0))
+        known = once((unit * (self.floor**2 + sum(self.reaction * row[RECENT, None]))).astype(np.float32))[
+            None, None
+        ]
+        own = once(once(unit.astype(np.float32))[None, None] * jnp.exp(2 * forms.log_scale))
+        inverse = once(1 / (own + known + forecast.leverage.astype(np.float32)))
+        square = once(jnp.minimum(forecast.error.astype(np.float32) ** 2 * inverse, LARGEST_SQUARE))
+        share = own * inverse
+        tail = jnp.minimum(inverse_nu + 2 * forms.doubt * share**2, 1)
+        usual = once((1 - outliers) * _student(square, tail))
+        density = once(usual + outliers * OUTLIER_WIDTH / np.pi / (OUTLIER_WIDTH**2 + square))
+        weight = once(forms.weight * jnp.where(is_open, density * jnp.sqrt(inverse), 1.0))
+
+        trust, damping = once((is_open * usual / density, 1 / (1 + tail * square)))
+        score, information = (
+            (1 + tail) * square * damping - 1,
+            2 * (1 + tail) * square * (share * damping) ** 2,
+        )
+        log_scale = forms.log_scale + forms.doubt * trust * share * score
+        doubt = forms.doubt / (1 + forms.doubt * trust * information)
+        precision = weight * trust * (1 + tail) * damping / (own + known)
+        return Forms(forms.regression, weight, log_scale, doubt), once(precision)
+
+    def _data(self, row: Float[Array, "column"], duration: Float[Array, "slot"]) -> list[tuple[Array, Array]]:
+        """Each family's regressors and targets."""
+        value, lags, names = row[VALUE], row[LAGS], np.transpose(LISTS)
+        known = {"1": 1.0, "lag 1": lags[0], "lag 2": lags[1], "step": row[STEP]}
+        plain = once(sum((names == name) * own for name, own in known.items()))
+        plain = plain[..., None] + (names == "time")[..., None] * duration[None, None]
+        return [
+            (plain, once(value - (names[1] == "step") * lags[0])[:, None]),
+            (lags[:, None, None], once((value - sum(self.usual_lags * lags[:, None]))[None])),
+        ]
+
+
+def _total(values: Nested) -> Float[Array, "slot"]:
+    return sum(values.reshape(-1, values.shape[-1]))  # type: ignore[return-value]
+
+
+def _student(square: Nested, tail: Nested) -> Nested:
+    """With 1 / `tail` degrees of freedom. The constant is a Padé approximant, right to 1e-4 from 1 up."""
+    constant = tail * (tail**2 * (1 + 0.664 * tail**2) / (24 + 44.74 * tail**2) - 0.25) - 0.91893853
+    return jnp.exp(constant - (0.5 + 0.5 / tail) * jnp.log(1 + tail * square))

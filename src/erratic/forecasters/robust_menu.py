@@ -1,0 +1,131 @@
+"""The robust model's priors and settings, in the units of one series."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from erratic.basics.scaling import MAD_TO_SD
+from erratic.forecasters.memory import backcast, long_memory
+from erratic.forecasters.regression import Regression
+from erratic.forecasters.robust import Forms, RobustForecaster, State
+from erratic.forecasters.robust_parameters import draw_parameters
+from erratic.forward.interface import Menu, Spans
+from erratic.models.design import Design
+from erratic.models.robust.innovations import recent_power, variance_ratio
+from erratic.models.robust.settings import RobustModel
+from erratic.models.robust.units import Units
+
+WEIGHTS = np.transpose([(0.42, 0.13, 0.05), (0.12, 0.08, 0.04), (0.02, 0.06, 0.03), (0.01, 0.03, 0.01)])
+ORDERS = np.transpose([(0, 1, 2), (0, 1, 2), (0, 0, 1), (1, 1, 1)])
+"""Of the forms in `robust.LISTS`."""
+LONG_WEIGHT = 0.1
+"""Over p², or over 9 if that is more: the weight of a long autoregression with p lags of its own."""
+LAG_SD, FAR = (0.7, 0.5, 0.4), 4.0
+"""Of the first, the second and any later lag's coefficient; and of a far level, in spreads."""
+DECAYS = (0.8, 0.9, 0.95)
+SCALE_DOUBT = {"any": 1.0, "slight": 0.4, "steps": 0.05}
+"""The prior variance of a segment's log scale, by how the series changes. Under "steps" only its level does."""
+
+
+class Setting(NamedTuple):
+    changes: str
+    nu: float
+    weight: float
+    outliers: float = 0.003
+    clustered: float = 0.0
+    """GARCH's γ, as `decay` is its b."""
+    decay: float = DECAYS[1]
+
+
+PLAIN_SETTINGS = [
+    Setting("any", 2.5, 0.1, outliers=0.1),
+    Setting("any", 4, 0.2),
+    Setting("any", 8, 0.25),
+    Setting("any", 40, 0.25),
+    Setting("slight", 5, 0.05),
+    Setting("slight", 10, 0.05),
+    Setting("steps", 6, 0.05, outliers=0.03),
+    Setting("steps", 40, 0.05),
+]
+CLUSTERING = [(0.25, 0.35, DECAYS[0])] + [
+    (clustered, width / 3, decay)
+    for clustered, width in ((0.45, 0.2), (0.65, 0.18), (0.8, 0.12), (0.9, 0.09), (0.97, 0.06))
+    for decay in DECAYS
+]
+"""γ, the share of a uniform prior for which it stands, and b."""
+GARCH_SETTINGS = [
+    Setting("any", nu, 2 * width, clustered=clustered, decay=decay)
+    for nu in (5, 15)
+    for clustered, width, decay in CLUSTERING
+]
+
+
+class RobustMenu(Menu):
+    def __init__(self, series: Float[np.ndarray, "time"], model: RobustModel, design: Design) -> None:
+        self._series, self._design, self._units = series, design, Units.of(series, design)
+        self._max_order, settings = model.max_order, PLAIN_SETTINGS + GARCH_SETTINGS * model.garch
+        self._usual_lags = long_memory(series, self._units, model.max_order)
+        self._num_lags = len(self._usual_lags)
+        # A long autoregression takes long to show what its start was worth.
+        self.num_slots *= 1 + (self._num_lags > 2)
+        self.rows = self._rows(model.garch)
+        self.forecasters = [self._forecaster(own) for own in settings]
+        _, nu, weight, _, clustered, decay = map(np.array, zip(*settings, strict=True))
+        self.log_prior, self._clustered = np.log(weight / weight.sum()), clustered
+        self.shared = np.column_stack([nu, clustered * (1 - decay), decay])[:, : len(model.shared)]
+
+    def draw_parameters(
+        self, setting: int, state: State, spans: Spans, rng: np.random.Generator
+    ) -> Float[np.ndarray, "segment parameter"]:
+        times = self._design.times_of(len(self._series))
+        rows = draw_parameters(state, spans, self._usual_lags, self._series, times, self._units.spread, rng)
+        rows[:, 0] -= np.log1p(-self._clustered[setting]) / 2
+        return np.pad(rows[:, : 3 + self._max_order], ((0, 0), (0, max(self._max_order - self._num_lags, 0))))
+
+    def _rows(self, garch: bool) -> Float[np.ndarray, "time column"]:
+        series, n_obs = self._series, len(self._series)
+        recent = [recent_power(self._units.shocks, own)[:-1] if garch else np.zeros(n_obs) for own in DECAYS]
+        past = np.r_[backcast(series, self._num_lags), series[:-1]]
+        lags = np.lib.stride_tricks.sliding_window_view(past, self._num_lags)[:, ::-1]
+        step = np.diff(self._design.times_of(n_obs), prepend=-1)
+        return np.column_stack([series, step, self._design.precision_of(n_obs), *recent, lags])
+
+    def _forecaster(self, setting: Setting) -> RobustForecaster:
+        spread, n_obs, order = (
+            self._units.spread,
+            len(self._series),
+            np.arange(1, self._num_lags + 1)[:, None],
+        )
+        slope = spread / (n_obs / 10 + 3)
+        sd = [
+            (0, *LAG_SD[:2]),
+            (spread, *LAG_SD[:2]),
+            (FAR * spread, slope, LAG_SD[0]),
+            (0, max(1, spread / n_obs), slope),
+        ]
+        families = [(np.transpose(sd), WEIGHTS * (self._max_order >= ORDERS))]
+        if self._num_lags > 2:
+            families.append(
+                (
+                    np.take(LAG_SD, order - 1, mode="clip").astype(np.float32),
+                    LONG_WEIGHT / np.maximum(order, 3) ** 2,
+                )
+            )
+        log_scale = np.log1p(-setting.clustered) / 2
+        if setting.changes == "steps":
+            families = [(sd, 1e-4 * weight) for sd, weight in families]
+            families[0][1][0, 1:3] = WEIGHTS[0, 1:3]
+            noise = MAD_TO_SD * np.median(np.abs(np.diff(self._series))) / 2**0.5
+            log_scale = np.log(max(noise, self._units.floor))
+        total = sum(weight.sum() for _, weight in families)
+
+        def forms(sd: np.ndarray, weight: np.ndarray) -> Forms:
+            rest = np.broadcast_arrays(weight / total, log_scale, SCALE_DOUBT[setting.changes])
+            return Forms(Regression.with_prior(sd), *np.array(rest, np.float32)[..., None])
+
+        reaction = setting.clustered / variance_ratio(setting.nu) * np.equal(DECAYS, setting.decay)
+        state: Any = [forms(*own) for own in families], np.zeros(1), np.full(1, log_scale, np.float32)
+        fields = *np.array([1 / setting.nu, setting.outliers], np.float32), self._units.floor, reaction
+        columns: Any = [np.expand_dims(own, -1) for own in (*fields, self._usual_lags)]
+        return RobustForecaster(State(*state), *columns)

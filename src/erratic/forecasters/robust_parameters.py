@@ -1,0 +1,110 @@
+"""From the state in which a robust segment ends to a draw of its scale, its line and its autoregression.
+
+The forecaster regresses on an intercept, a drift and lags, and need not be stationary. The trace describes a
+stationary process about a line, so a draw is carried over to the nearest one.
+"""
+
+import numpy as np
+from jaxtyping import Float
+
+from erratic.forecasters.robust import LISTS, State
+from erratic.forward.interface import Spans
+
+INTERCEPT, DRIFT, PHI = 0, 1, slice(2, None)
+TERMS = dict(zip(("1", "time", "lag 1", "lag 2"), np.eye(4), strict=True))
+TERMS |= {"": np.zeros(4), "step": TERMS["1"]}
+MEANINGS = np.array([[TERMS[name] for name in names] for names in LISTS])
+"""Each regressor in terms of the intercept, the drift and two lags."""
+LINE_WIDTH, SHRINKING = 1.0, 0.995
+"""In spreads: how far a line that the regression leaves open lies from the segment's own. And the factor by
+which the roots of an explosive draw shrink, until it is stationary."""
+
+
+def draw_parameters(
+    state: State,
+    spans: Spans,
+    usual_lags: Float[np.ndarray, "lag"],
+    series: Float[np.ndarray, "time"],
+    times: Float[np.ndarray, "time"],
+    spread: float,
+    rng: np.random.Generator,
+) -> Float[np.ndarray, "segment parameter"]:
+    """The log scale, the level at the segment's middle, the slope, and the partial autocorrelations."""
+    log_scale, terms, covariance = _draw_form(state, usual_lags, rng)
+    phi, pacf = _stationary(terms[:, PHI], spans.stop - spans.start)
+    first, last = times[spans.start], times[spans.stop - 1]
+    duration, totals = last - first + 1, np.r_[0, np.cumsum(series.clip(-1e3 * spread, 1e3 * spread))]
+    mean = (totals[spans.stop] - totals[spans.start]) / (spans.stop - spans.start)
+
+    # The forecast at the segment's middle stays as it was drawn, and so does the drift.
+    intercept = terms[:, INTERCEPT] + terms[:, DRIFT] * (np.asarray(state.duration) - (duration - 1) / 2)
+    has_level, has_slope = covariance.T > 0
+    intercept += (terms[:, PHI] - phi).sum(axis=1) * mean * has_level
+    is_walk = np.isclose(terms[:, PHI].sum(axis=1), 1, rtol=0, atol=1e-12)
+    delta, kappa = 1 - phi.sum(axis=1), phi @ np.arange(1, phi.shape[1] + 1)
+    # The drift is δ · slope, and the intercept δ · level + κ · slope. As δ nears 0, they leave the line open.
+    rise = (series[spans.stop - 1] - series[spans.start]) / duration
+    slope = has_slope * _solved(delta, terms[:, DRIFT], covariance[:, 1], rise, spread / duration)
+    slope = np.where(is_walk, terms[:, INTERCEPT] / np.maximum(kappa, 1 / duration), slope)
+    doubt = np.exp(2 * log_scale) / duration + kappa**2 * covariance[:, 1] * duration**2
+    level = has_level * _solved(delta, intercept - kappa * slope, doubt, mean, spread)
+    return np.column_stack([log_scale, np.where(is_walk, mean, level), slope, pacf])
+
+
+def _draw_form(
+    state: State, usual_lags: Float[np.ndarray, "lag"], rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each segment's log scale, its terms, and the variances of the intercept and the drift."""
+    size, num_lags = len(state.duration), len(usual_lags)
+    weights = np.cumsum(np.concatenate([own.weight.reshape(-1, size) for own in state.families]), axis=0)
+    form = np.sum(weights < rng.random(size) * weights[-1], axis=0)
+    log_scale, terms, variance = np.zeros(size), np.zeros((size, 2 + num_lags)), np.zeros((size, 2))
+    short = np.pad(MEANINGS, ((0, 0), (0, 0), (0, num_lags - 2)))
+    for family, meaning in zip(state.families, (short, np.eye(num_lags + 2)[None, 2:]), strict=False):
+        depth, num_lists = family.weight.shape[:2]
+        (own,) = np.nonzero((form >= 0) & (form < depth * num_lists))
+        last, which = np.divmod(form[own], num_lists)
+        basis, mean, spread = (np.moveaxis(np.asarray(x)[..., which, own], -1, 0) for x in family.regression)
+        basis = (basis @ meaning[which]) * (np.arange(depth) <= last[:, None])[..., None]
+        terms[own] = np.einsum("sj,sjt->st", mean + np.sqrt(spread) * rng.standard_normal(mean.shape), basis)
+        terms[own, PHI] += (
+            usual_lags if num_lists == 1 else np.outer(which == len(LISTS) - 1, np.eye(num_lags)[0])
+        )
+        variance[own] = np.einsum("sj,sjt->st", spread, basis[..., : PHI.start] ** 2)
+        at = last, which, own
+        log_scale[own] = family.log_scale[at] + np.sqrt(family.doubt[at]) * rng.standard_normal(len(own))
+        form -= depth * num_lists
+    return log_scale, terms, variance
+
+
+def _stationary(
+    phi: Float[np.ndarray, "segment lag"], length: np.ndarray
+) -> tuple[Float[np.ndarray, "segment lag"], Float[np.ndarray, "segment lag"]]:
+    """With its partial autocorrelations, by Levinson's recursion run backwards. Those of a walk would give it
+    an infinite variance, so they keep to what its length can show."""
+    phi, pacf, waiting, factor = phi.copy(), phi.copy(), np.arange(len(phi)), SHRINKING
+    while waiting.size:
+        own = phi[waiting]
+        with np.errstate(all="ignore"):
+            for order in range(own.shape[1] - 1, 0, -1):
+                last = own[:, order, None]
+                own[:, :order] = (own[:, :order] + last * own[:, order - 1 :: -1]) / (1 - last**2)
+        pacf[waiting] = own
+        waiting = waiting[~np.all(np.abs(own) < 1 - 1e-7, axis=1)]
+        phi[waiting] *= np.minimum(1 - 1 / (1 + length[waiting, None]), factor / SHRINKING) ** np.arange(
+            1, phi.shape[1] + 1
+        )
+        factor *= SHRINKING
+    return phi, pacf
+
+
+def _solved(
+    factor: np.ndarray,
+    product: np.ndarray,
+    variance: np.ndarray,
+    guess: np.ndarray,
+    width: np.ndarray | float,
+) -> np.ndarray:
+    """The number that gives this product, drawn towards the guess where the product says little of it."""
+    reach = factor * (LINE_WIDTH * width) ** 2
+    return guess + reach * (product - factor * guess) / (factor * reach + variance + 1e-300)

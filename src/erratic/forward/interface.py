@@ -1,0 +1,58 @@
+"""What the forward pass asks of a model."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+State = Any
+"""A tree of arrays whose last axis has a place for each segment under way."""
+
+
+class Forecaster(Protocol):
+    """A segment as a recursion, in a tree of arrays. The product of its densities is the segment's evidence.
+
+    If a model has several settings, every array ends in an axis of one place. Joined along it, they run at once.
+    """
+
+    @property
+    def prior(self) -> State:
+        """Of one segment that has seen nothing."""
+
+    def step(self, state: State, row: Float[Array, "column"]) -> tuple[State, Float[Array, "slot"]]:
+        """The segments after one more observation, and the log density that each gave it."""
+
+
+class Spans(NamedTuple):
+    start: Int[np.ndarray, "segment"]
+    stop: Int[np.ndarray, "segment"]
+
+
+class Menu(ABC):
+    """One series, and the settings of its model among which the evidence chooses."""
+
+    rows: Float[np.ndarray, "time column"]
+    forecasters: list[Forecaster]
+    """One a setting, all of one shape."""
+    log_prior: Float[np.ndarray, "setting"] = np.zeros(1)
+    shared: Float[np.ndarray, "setting shared"] = np.zeros((1, 0))
+    """What the trace shows of each setting."""
+    num_slots: int = 96
+    """To begin with."""
+    remedy: str = ""
+    """What the user can do if `refine` gives up."""
+
+    @abstractmethod
+    def draw_parameters(
+        self, setting: int, state: State, spans: Spans, rng: np.random.Generator
+    ) -> Float[np.ndarray, "segment parameter"]:
+        """From the states in which these segments ended."""
+
+    def evidence_error(self, state: State) -> Float[np.ndarray, "segment"] | float:
+        """The standard error of the log evidences of the segments that ended so, if those are estimates."""
+        return 0.0
+
+    def refine(self, spans: Spans, rng: np.random.Generator) -> bool:
+        """Make the evidences of these segments more precise, or say that they cannot be."""
+        return False

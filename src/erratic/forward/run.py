@@ -1,0 +1,276 @@
+"""The course of one series' run: choose settings, make the passes, draw, and check the draws.
+
+A cheap pass screens all the settings. Each that comes near the best gets a full one, and the draws are shared
+among those by their evidences. Some draws are then replayed with no merging. That gives their segments'
+parameters, and shows how far merging has moved their evidences. If too far, the passes get more slots.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy.special import softmax
+
+from erratic.forward import passes, replay
+from erratic.forward.backward import Partitions, cut_probability, draw_partitions
+from erratic.forward.interface import Menu, Spans, State
+from erratic.forward.partitions import VOID, PartitionPrior, log_sum
+from erratic.forward.passes import Evidence, Graph
+from erratic.forward.scan import advance
+from erratic.models.interface import ForwardModel
+from erratic.models.segments import NO_CUT
+from erratic.runs.convergence import MIN_ESS, rank_diagnostics
+from erratic.runs.draws import SeriesDraws
+from erratic.runs.evidences import Cells, Evidences
+from erratic.runs.requests import Compiler, Run
+from erratic.runs.settings import Job
+
+SCREENED_AT_ONCE, SCREENING_SLOTS, NEAR = 8, 8, 3.0
+"""A setting within so many nats of the best gets a full pass."""
+NUM_REPLAYED = 128
+SHORT_SERIES, SHORT_SLOTS = 512, 48
+MAX_MERGE_ERROR, MAX_EVIDENCE_ERROR = 0.09, 0.15
+MAX_DOUBLINGS, RECORD_BYTES, BYTES_PER_SLOT = 4, 2**31, 12
+"""The slots double at most so often, and only while a series' records stay within these bytes."""
+
+
+class Replayed(NamedTuple):
+    """The segments of the first draws."""
+
+    spans: Spans
+    draw: Int[np.ndarray, "segment"]
+    parameters: Float[np.ndarray, "segment parameter"]
+    gap: Float[np.ndarray, "segment"]
+    """The exact log evidence, less the pass's."""
+    evidence_error: Float[np.ndarray, "segment"]
+
+    def worst_mean(self, values: Float[np.ndarray, "segment"]) -> float:
+        """Over all times: the mean, over the draws, of the value of the segment that holds it."""
+        changes = np.bincount(np.concatenate(self.spans), np.r_[values, -values])
+        return float(np.cumsum(changes).max() / (self.draw.max() + 1))
+
+    @property
+    def merge_error(self) -> float:
+        """The total variation that such gaps make, and so roughly the most that a probability is off."""
+        return self.worst_mean(np.minimum(np.abs(self.gap) / 2, 1))
+
+
+class Drawn(NamedTuple):
+    setting: Int[np.ndarray, "draw"]
+    cuts: Int[np.ndarray, "draw changepoint"]
+    log_density: Float[np.ndarray, "draw"]
+    replayed: Replayed
+    graph: Graph | None
+    """Of the likeliest setting, if pooling needs it."""
+
+
+def working_bytes(job: Job) -> int:
+    """Roughly what a series occupies while it runs, as a power of two so that like lengths share a batch."""
+    return (
+        1
+        << (
+            max(len(job.series), 8192) * BYTES_PER_SLOT * 2 * (Menu.num_slots + job.model.min_length)
+        ).bit_length()
+    )
+
+
+def run_series(job: Job, menu: Menu, compiled: Compiler) -> Run[SeriesDraws]:
+    assert isinstance(job.model, ForwardModel)
+    rng, n_obs = job.settings.stream(job.name), len(job.series)
+    prior = PartitionPrior.of(job.model, job.design.log_hazard(n_obs))
+    # The starts that are too young to end a segment cannot merge, so each takes a slot.
+    num_slots = (menu.num_slots if n_obs > SHORT_SERIES else SHORT_SLOTS) + (
+        job.model.min_length + 16
+    ) // 32 * 32
+    doublings = 0
+    compiled(advance).prepare(
+        passes.first_work(menu.forecasters[:1], menu.rows, prior, num_slots), np.int32(0)
+    )
+    compiled(replay.follow).prepare(replay.first_work(menu.forecasters[0], menu.rows), np.int32(0))
+    evidence = yield from _screen(menu, prior)
+    log_joint = menu.log_prior + evidence.log_total(prior)
+    near = np.flatnonzero(log_joint >= log_joint.max() - NEAR)
+    while True:
+        drawn = yield from _draw(job, menu, prior, near, num_slots << doublings, evidence, rng)
+        own, record_bytes = drawn.replayed, len(near) * n_obs * BYTES_PER_SLOT * (num_slots << doublings)
+        is_thin = own.worst_mean(own.evidence_error) > MAX_EVIDENCE_ERROR
+        if is_thin and menu.refine(
+            Spans(*(x[own.evidence_error > MAX_EVIDENCE_ERROR / 2] for x in own.spans)), rng
+        ):
+            continue
+        if (
+            is_thin
+            or own.merge_error <= MAX_MERGE_ERROR
+            or doublings == MAX_DOUBLINGS
+            or 2 * record_bytes > RECORD_BYTES
+        ):
+            break
+        doublings += 1
+    diagnostics = {"num_slots": num_slots << doublings, "merge_error": own.merge_error} | _evidences(
+        menu, prior, evidence
+    )
+    table = (yield from _table(job, menu, drawn)) if job.wants_evidences else None
+    return _in_chains(job, menu, drawn, diagnostics, _complaints(own, is_thin, menu.remedy), table)
+
+
+def _screen(menu: Menu, prior: PartitionPrior) -> Run[Evidence]:
+    if len(menu.forecasters) == 1:
+        return Evidence(np.zeros(1), np.zeros(1))
+    num_slots, parts = SCREENING_SLOTS * -(-(int(prior.layers.min_length) + 5) // SCREENING_SLOTS), []
+    for first in range(0, len(menu.forecasters), SCREENED_AT_ONCE):
+        parts.append(
+            (
+                yield from passes.screen(
+                    menu.forecasters[first:][:SCREENED_AT_ONCE], menu.rows, prior, num_slots
+                )
+            )
+        )
+    return Evidence(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _draw(
+    job: Job,
+    menu: Menu,
+    prior: PartitionPrior,
+    near: Int[np.ndarray, "near"],
+    num_slots: int,
+    evidence: Evidence,
+    rng: np.random.Generator,
+) -> Run[Drawn]:
+    """The draws, in random order. The evidences of the near settings are replaced by the full passes'."""
+    graphs, parts, replays = [], [], []
+    for setting in near:
+        found, graph = yield from passes.record(menu.forecasters[setting], menu.rows, prior, num_slots)
+        evidence.log_unchanged[setting], evidence.log_changed[setting] = (own.item() for own in found)
+        graphs.append(graph)
+    share = softmax((menu.log_prior + evidence.log_total(prior))[near])
+    num_replayed = max(NUM_REPLAYED, job.settings.num_chains)
+    size = max(job.settings.num_chains * job.settings.num_draws, num_replayed)
+    which = rng.permutation(np.searchsorted(np.cumsum(share)[:-1], (np.arange(size) + rng.random()) / size))
+    log_density = menu.log_prior[near][which]
+    for number in np.unique(which):
+        draws = np.flatnonzero(which == number)
+        own = draw_partitions(graphs[number], len(draws), rng)
+        log_density[draws] += own.log_density
+        parts.append((draws[own.draw], own.spans.start))
+        if (is_replayed := draws[own.draw] < num_replayed).any():
+            replays.append(
+                (yield from _replay(menu, near[number], own._replace(draw=draws[own.draw]), is_replayed, rng))
+            )
+    draw, start = map(np.concatenate, zip(*parts, strict=True))
+    starts, stops, *rest = map(np.concatenate, zip(*replays, strict=True))
+    likeliest = graphs[share.argmax()] if job.wants_evidences else None
+    return Drawn(
+        near[which],
+        _padded(draw, start, NO_CUT)[:, 1:],
+        log_density,
+        Replayed(Spans(starts, stops), *rest),
+        likeliest,
+    )
+
+
+def _replay(
+    menu: Menu, setting: int, partitions: Partitions, chosen: np.ndarray, rng: np.random.Generator
+) -> Run[tuple[np.ndarray, ...]]:
+    """The fields of `Replayed`, for the chosen segments."""
+    spans, parts = Spans(*(own[chosen] for own in partitions.spans)), []
+
+    def on_end(numbers: Int[np.ndarray, "some"], state: State) -> None:
+        parameters = menu.draw_parameters(setting, state, Spans(*(own[numbers] for own in spans)), rng)
+        parts.append((numbers, parameters, menu.evidence_error(state) + np.zeros(len(numbers))))
+
+    gap = (
+        yield from replay.replay(menu.forecasters[setting], menu.rows, spans, on_end)
+    ) - partitions.log_evidence[chosen]
+    numbers, parameters, error = map(np.concatenate, zip(*parts, strict=True))
+    order = np.argsort(numbers)
+    return *spans, partitions.draw[chosen], parameters[order], gap, error[order]
+
+
+def _padded(draw: Int[np.ndarray, "segment"], values: np.ndarray, fill: float) -> np.ndarray:
+    """A row a draw, from segments that lie side by side with the others of their draw."""
+    firsts = np.flatnonzero(np.diff(draw, prepend=-1))
+    place = np.arange(len(draw)) - np.repeat(firsts, np.diff(firsts, append=len(draw)))
+    table = np.full((draw.max() + 1, place.max() + 1, *values.shape[1:]), fill, values.dtype)
+    table[draw, place] = values
+    return table
+
+
+def _evidences(menu: Menu, prior: PartitionPrior, evidence: Evidence) -> dict[str, float]:
+    unchanged, changed = (float(log_sum(menu.log_prior + own)) for own in evidence)
+    return {
+        "log_evidence": float(log_sum(menu.log_prior + evidence.log_total(prior))),
+        "log_bayes_factor": changed - prior.log_mass_changed - unchanged
+        if prior.log_mass_changed > VOID / 2
+        else np.nan,
+    }
+
+
+def _complaints(replayed: Replayed, is_thin: bool, remedy: str) -> dict[str, str]:
+    if is_thin:
+        error = replayed.worst_mean(replayed.evidence_error)
+        text = f"the evidences of its segments are off by about {error:.2f} nats (wanted at most {MAX_EVIDENCE_ERROR}). {remedy}"
+    elif not replayed.merge_error <= MAX_MERGE_ERROR:
+        text = (
+            f"with all the slots that it may have, its probabilities can be off by {replayed.merge_error:.2f} (wanted at "
+            f"most {MAX_MERGE_ERROR}). Fit it in shorter parts, or without limits on the count."
+        )
+    else:
+        return {}
+    return {"not_converged": f"has not converged: {text}"}
+
+
+def _table(job: Job, menu: Menu, drawn: Drawn) -> Run[Evidences]:
+    """Under the likeliest setting."""
+    assert drawn.graph is not None
+    n_obs, by_count = len(job.series), drawn.graph.prior.log_by_count
+    probability, log_hazard = cut_probability(drawn.graph), job.design.log_hazard(n_obs)
+    cells, forecaster = (
+        Cells.around(probability, log_hazard, job.model),
+        menu.forecasters[np.bincount(drawn.setting).argmax()],
+    )
+    log_evidence = yield from replay.replay(forecaster, menu.rows, Spans(*cells.segments))
+    log_odds = np.interp(
+        probability.sum() - 2, np.arange(len(by_count)), np.diff(by_count, append=by_count[-1])
+    )
+    return cells.table(log_evidence, log_hazard, np.full(n_obs + 1, log_odds), job.model.min_length)
+
+
+def _in_chains(
+    job: Job,
+    menu: Menu,
+    drawn: Drawn,
+    diagnostics: dict[str, float],
+    complaints: dict[str, str],
+    table: Evidences | None,
+) -> SeriesDraws:
+    """Dealt out so that the replayed draws lie evenly along each chain."""
+    shape = num_chains, num_draws = job.settings.num_chains, job.settings.num_draws
+    stride = -(-num_draws // max(NUM_REPLAYED // num_chains, 1))
+    has_parameters = np.broadcast_to(np.arange(num_draws) % stride == stride - 1, shape)
+    number = np.argsort(np.argsort(~has_parameters.ravel(), kind="stable")).reshape(shape)
+    cuts, replayed = drawn.cuts[number], drawn.replayed
+    count = 1 + np.sum(cuts != NO_CUT, axis=-1)
+    parameters = _padded(replayed.draw, replayed.parameters.astype(np.float32), np.nan)
+    parameters = parameters[number[has_parameters].reshape(num_chains, -1), : count.max()]
+    return SeriesDraws(
+        n_segments=count,
+        cuts=cuts[..., : count.max() - 1],
+        log_density=drawn.log_density[number],
+        acceptance={},
+        parameter_draw=np.flatnonzero(has_parameters[0]),
+        parameters=np.pad(
+            parameters,
+            ((0, 0), (0, 0), (0, count.max() - parameters.shape[2]), (0, 0)),
+            constant_values=np.nan,
+        ),
+        shared=menu.shared[drawn.setting[number]],
+        r_hat=float(rank_diagnostics(count[..., None])[0].item()) if num_draws >= 4 else np.nan,
+        ess=float(count.size),
+        converged=count.size >= MIN_ESS and not complaints,
+        num_warmup=0,
+        num_iterations=num_draws,
+        diagnostics=diagnostics,
+        complaints=complaints,
+        evidences=table,
+    )

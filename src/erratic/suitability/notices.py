@@ -1,0 +1,148 @@
+"""Telling the user when a model does not suit a series, and what to do about it."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from jaxtyping import Float
+
+from erratic.data.columns import first_few
+from erratic.data.halts import in_long_run
+from erratic.errors import Notice
+from erratic.models import BaseModel, Model, RankModel, RobustModel
+from erratic.models.segments import NO_CUT
+from erratic.posterior.notices import by_kind
+from erratic.runs.draws import SeriesDraws
+from erratic.seasons.adjustment import Adjusted
+from erratic.suitability import shapes, symptoms
+from erratic.suitability.symptoms import Residuals
+
+ROBUST = "Use model=erratic.RobustModel()."
+CLUSTERING = "For lasting breaks alone, use erratic.RobustModel(garch=True)."
+IN_FULL = 2
+
+Findings = dict[str, tuple[str | None, str]]
+"""For each kind of notice, the evidence if there is any, and the remedy."""
+
+
+def model_notices(
+    name: str,
+    observed: Float[np.ndarray, "time"],
+    adjusted: Adjusted,
+    model: BaseModel,
+    draws: SeriesDraws,
+    where: Callable[[int], str],
+) -> list[Notice]:
+    """`observed` is in the data's units, and `where` names one of its observations."""
+    residuals = _likeliest(adjusted, model, draws, where)
+    margin = symptoms.margin(residuals, np.concatenate(draws.cuts), model.min_length)
+    found: Findings = {
+        "margin": (margin, "Treat the date as a bound until more data come, or lower min_length.")
+    }
+    if isinstance(model, Model):
+        found = _under_the_papers_model(residuals, margin)
+    elif isinstance(model, RobustModel):
+        found |= _under_the_robust_model(residuals, model, observed, adjusted)
+    elif isinstance(model, RankModel):
+        found |= _under_the_rank_model(residuals, model)
+    return [
+        Notice(kind, f"The model does not suit series {name!r}: {evidence}. {remedy}", name)
+        for kind, (evidence, remedy) in found.items()
+        if evidence
+    ]
+
+
+def _under_the_papers_model(residuals: Residuals, margin: str | None) -> Findings:
+    found = {"outliers": symptoms.outliers(residuals), "level": symptoms.moving_level(residuals)}
+    found["cycle"] = symptoms.cycle(residuals)
+    found["leakage"] = None if found["cycle"] else symptoms.leakage(residuals)
+    # Any other fault shows up as clustering too.
+    clustering = None if margin or any(found.values()) else symptoms.clustering(residuals)
+    return {
+        "margin": (margin, "Lower min_length, or use erratic.RobustModel(), whose margin is 3 rows."),
+        **{kind: (evidence, ROBUST) for kind, evidence in found.items()},
+        "clustering": (clustering, CLUSTERING),
+    }
+
+
+def _under_the_rank_model(residuals: Residuals, model: RankModel) -> Findings:
+    if dependence := shapes.dependence(residuals):
+        return {"dependence": (dependence, ROBUST)}
+    found: Findings = {"cycle": (symptoms.cycle(residuals), ROBUST)}
+    if spell := shapes.extreme_spell(residuals, model.min_length):
+        remedy = (
+            f"Set min_length={spell.length} and, as so few ranks say little, pool=True if other series "
+            "share it."
+        )
+        found[spell.kind] = spell.evidence, remedy
+    return found
+
+
+def _under_the_robust_model(
+    residuals: Residuals, model: RobustModel, observed: Float[np.ndarray, "time"], adjusted: Adjusted
+) -> Findings:
+    has_cuts, is_open = len(residuals.bounds) > 2, adjusted.design.precision_of(len(observed)) > 0
+    growth = has_cuts and shapes.growth(adjusted.values + adjusted.centre / adjusted.scale, adjusted.design)
+    shape = (
+        shapes.ties(observed[is_open])
+        or shapes.modes(adjusted.values[is_open])
+        or shapes.lopsided(residuals, observed[is_open])
+    )
+    cycle = symptoms.cycle(residuals, longer_than=model.max_order) if has_cuts else None
+    spell = None if shape else shapes.brief_spell(residuals, is_open, model.min_length)
+    return {
+        **({spell.kind: (spell.evidence, f"To date it, set min_length={spell.length}.")} if spell else {}),
+        "growth": (growth or None, "Fit its logarithms instead, as np.log(data)."),
+        "shape": (None if growth else shape, "Use model=erratic.RankModel()."),
+        "cycle": (cycle, "Give its period in seasons, or raise max_order to its length."),
+        "clustering": (
+            None if model.garch or shape or growth else symptoms.clustering(residuals),
+            CLUSTERING,
+        ),
+    }
+
+
+def with_one_note(notices: Sequence[Notice], num_series: int) -> tuple[list[Notice], list[Notice]]:
+    """The misfits to warn of, and one note for all the series whose volatility clusters, as returns' does."""
+    names = [notice.series for notice in notices if notice.kind == "clustering"]
+    which = f"{len(names):,} of {num_series:,} series" if num_series > 1 else "this series"
+    if len(names) < num_series:
+        which += f" ({first_few(names)})"
+    note = (
+        f"Volatility clusters within segments in {which}, as it does in nearly all returns. So some change "
+        f"points mark calm and wild spells. {CLUSTERING}"
+    )
+    misfits = [notice for notice in notices if notice.kind != "clustering"]
+    return misfits, [Notice("clustering", note)] if names else []
+
+
+def digest(notices: Sequence[Notice], num_series: int) -> str:
+    """One short message, however many series there are."""
+    num_unsuited = len({notice.series for notice in notices})
+    if len(notices) <= IN_FULL or num_unsuited == 1:
+        return "\n".join(notice.message for notice in notices)
+    lines = [
+        f"The model does not suit {num_unsuited:,} of {num_series:,} series; Fit.notices has the evidence."
+    ]
+    for merged in by_kind(notices):
+        remedy = merged.notices[0].message.rpartition(". ")[2]
+        lines.append(f"- {merged.title.capitalize()}: {first_few(merged.series)}. {remedy}")
+    return "\n".join(lines)
+
+
+def _likeliest(
+    adjusted: Adjusted, model: BaseModel, draws: SeriesDraws, where: Callable[[int], str]
+) -> Residuals:
+    """The kept draw of the modal count with the highest density."""
+    count, density = (x[:, draws.parameter_draw] for x in (draws.n_segments, draws.log_density))
+    is_modal = count == np.bincount(count.ravel()).argmax()
+    chain, kept = np.unravel_index(np.where(is_modal, np.nan_to_num(density), -np.inf).argmax(), count.shape)
+    at = slice(chain, chain + 1), draws.parameter_draw[kept]
+    cuts, parameters = draws.cuts[at], model.name_parameters(draws.parameters[at[0], kept])
+    series, shared = adjusted.values, model.name_shared(draws.shared[at])
+    bounds = np.r_[0, cuts[cuts != NO_CUT], len(series)]
+    if not isinstance(model, Model | RobustModel):
+        return Residuals(series, bounds, shapes.normal_scores(series, bounds), where)
+    segments = model.segments.from_padded(series, cuts, parameters, shared, adjusted.design)
+    forecast = segments.forecast(0)
+    # A constant stretch has no noise whose shape could be judged.
+    return Residuals(series, bounds, forecast._replace(scale=forecast.scale * ~in_long_run(series)), where)

@@ -1,0 +1,126 @@
+"""A given hazard on a long series, and the ways to give one. Each model's own runs enumerate a short one."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import erratic
+from erratic import InputError, RankModel
+from erratic.cli import main
+from erratic.data.hazard import read_hazard
+from erratic.data.panel import prepare
+from erratic.models.design import on_observations
+from tests import everyday
+from tests.forward import truth as rank_truth
+from tests.samples import QUICK, assert_same_draws, stepped
+
+pytestmark = pytest.mark.filterwarnings("ignore::erratic.ErraticWarning")
+
+DAYS = pd.bdate_range("2021-01-04", periods=60)
+
+
+def long_case(kind):
+    values = np.random.default_rng(3).gamma(everyday.steps(1500, [400, 700], [1, 1.3, 4]))
+    weights = np.where(np.arange(1500) % 47 == 0, 30.0, kind == "meetings")
+    log_hazard = np.log(weights, out=np.full(1500, -np.inf), where=weights > 0)
+    return values, weights, log_hazard
+
+
+@pytest.mark.parametrize("kind", ["meetings", "nothing but meetings"])
+def test_a_long_series_matches_a_sum_over_every_partition(kind):
+    (values, weights, log_hazard), model = long_case(kind), RankModel(max_segments=8)
+    fit = erratic.fit(values, model=model, hazard=weights, num_samples=2000)
+    assert weights[fit.cut_draws(0)[fit.cut_draws(0) >= 0]].min() > 0
+    rank_truth.assert_matches(fit, 0, *rank_truth.summed(rank_truth.log_evidences(values), model, log_hazard))
+
+
+@pytest.mark.parametrize(
+    "model", [erratic.Model(min_segments=3), erratic.RobustModel(min_segments=3, min_length=10)]
+)
+def test_a_plain_change_where_none_can_be_goes_to_a_place_that_is_allowed(model):
+    weights = 1.0 * np.isin(np.arange(240), [50, 60, 150, 235])
+    fit = erratic.fit(stepped(0, scale=50), model=model, hazard=weights, num_warmup=0, num_samples=60)
+    assert {*np.unique(fit.cut_draws(0))} <= {-1, 50, 60, 150}
+    assert fit.changepoint_probability()[0][150] == 1
+
+
+def test_weights_of_one_give_the_same_draws():
+    assert_same_draws(erratic.fit(stepped(0), **QUICK), erratic.fit(stepped(0), hazard=np.ones(240), **QUICK))
+
+
+def weights_of(hazard, index=DAYS):
+    return read_hazard(hazard, prepare(pd.Series(stepped(0)[: len(index)], index), min_length=10))
+
+
+@pytest.mark.parametrize(
+    ("hazard", "index", "expected"),
+    [
+        ({"2021-01-06": 20, "2021-01-07": 0}, DAYS, {2: 20, 3: 0}),
+        ({"2021-01-09": 20}, DAYS, {5: 20}),
+        ({"2021-01-09": 0}, DAYS, {}),
+        ({"2021-01-06 14:00": 20}, DAYS, {2: 20}),
+        ({"2021-01-06": 20}, DAYS.tz_localize("Asia/Tokyo"), {2: 20}),
+        ({"2021-03-15": 20}, pd.period_range("2021-01", periods=60, freq="M"), {2: 20}),
+        ({"2021-01-05": 20}, pd.date_range("2021-01-04 09:30", periods=60, freq="h"), {15: 20}),
+        ({1903: 20}, pd.RangeIndex(1900, 1960), {3: 20}),
+    ],
+)
+def test_labels_go_to_their_rows_or_the_next(hazard, index, expected):
+    weights, notices = weights_of(hazard, index)
+    assert ({row: own for row, own in enumerate(weights) if own != 1}, notices) == (expected, [])
+
+
+def test_bare_weights_go_with_the_rows_as_they_were_given():
+    newest_first = pd.Series(stepped(0)[:60], DAYS[::-1])
+    fit = erratic.fit(newest_first, model=RankModel(), hazard=1e9 * (np.arange(60) == 20), **QUICK)
+    assert fit.changepoints()["median"].tolist() == [DAYS[39]]
+
+
+def test_a_row_that_a_series_lacks_goes_to_its_next():
+    assert on_observations(np.array([1, 20, 1, 0, 0, 1.0]), np.array([0, 2, 4])).tolist() == [1, 20, 0]
+
+
+def test_dates_beyond_the_data_are_left_out_with_a_notice():
+    weights, (notice,) = weights_of({"2021-01-06": 20, "2030-01-01": 20})
+    assert (weights.sum(), "2030-01-01" in notice.message) == (79, True)
+
+
+@pytest.mark.parametrize(
+    ("hazard", "quoted"),
+    [
+        ({"2021-01-06": -1}, "-1 at 2021-01-06"),
+        ({"2021-01-06": np.nan}, "nan at 2021-01-06"),
+        ({"2021-01-06": "high"}, "high at"),
+        ({"1990-01-01": 2}, "1990-01-01.* matches no row"),
+        (pd.Series(np.ones(60)), "matches no row"),
+        (np.ones(59), "60 rows"),
+    ],
+)
+def test_bad_weights_and_labels_are_refused(hazard, quoted):
+    with pytest.raises(InputError, match=quoted):
+        weights_of(hazard)
+
+
+@pytest.mark.parametrize(
+    ("options", "quoted"),
+    [
+        ({"kernel": "paper", "hazard": np.ones(240)}, "Leave kernel out"),
+        ({"kernel": "paper", "pool": True}, "Leave kernel out"),
+        ({"pool": "yes"}, "True or False"),
+        ({"hazard": np.zeros(240), "model": erratic.Model(min_segments=2)}, "room for 0"),
+        ({"hazard": {10: 2, 999: 2}}, "999"),
+    ],
+)
+def test_what_cannot_be_done_is_refused(options, quoted):
+    with pytest.raises(InputError, match=quoted):
+        erratic.fit(stepped(0), **options)
+
+
+def test_the_command_takes_a_file_of_dates_and_synchrony_says_that_they_flatter_it(tmp_path, capsys):
+    days = pd.date_range("2021-01-01", periods=240, name="date")
+    pd.DataFrame({"a": stepped(0), "b": stepped(1)}, days).to_csv(tmp_path / "data.csv")
+    (tmp_path / "meetings.csv").write_text("date,weight\n2021-05-04,1e9\n")
+    options = ["--input", "returns", "--model", "rank", "--hazard", str(tmp_path / "meetings.csv")]
+    assert main(["run", str(tmp_path / "data.csv"), *options, "--out", str(tmp_path / "out")]) == 0
+    assert erratic.load(tmp_path / "out" / "fit.nc").changepoint_probability().loc["2021-05-04"].min() > 0.99
+    assert "more in step" in capsys.readouterr().err

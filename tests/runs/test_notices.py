@@ -1,0 +1,30 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from erratic import Model
+from erratic.runs.notices import sampling_notices
+from erratic.runs.settings import Job, Settings
+
+
+def notices(frequencies, n_obs=4000):
+    counts = np.repeat(list(frequencies), list(frequencies.values()))
+    draws = SimpleNamespace(n_segments=counts, r_hat=1.0, ess=4000, complaints={})
+    return sampling_notices(Job("Japan", np.zeros(n_obs), Model(), Settings()), draws)
+
+
+def test_a_near_tie_names_the_series_and_both_counts():
+    (notice,) = notices({18: 37, 19: 28, 20: 35})
+    assert (notice.kind, notice.series) == ("tied_count", "Japan")
+    assert "Series 'Japan' has nearly tied counts: 18 segments (0.37) and 20 (0.35)" in notice.message
+
+
+@pytest.mark.parametrize("frequencies", [{1: 100}, {18: 60, 20: 40}, {59: 99, 60: 1}])
+def test_a_clear_result_needs_no_notice(frequencies):
+    assert notices(frequencies) == []
+
+
+def test_a_full_series_is_told_to_lower_min_length():
+    (notice,) = notices({3: 100}, n_obs=130)
+    assert "lower min_length" in notice.message
