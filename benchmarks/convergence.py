@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 SETS = ("countries", "turing", "seismograms", "sectors", "garch countries", "garch sectors")
-PEERS = ("ruptures", "Rbeast")
+PEERS = ("ruptures", "Rbeast", "fastcpd")
 ONSET_TOLERANCE = 10
 
 
@@ -48,6 +48,10 @@ def analyse(method, name, values, garch, seed):
         return sorted(
             int(cut) for cut in found.cp[: int(np.nan_to_num(found.ncp_mode[0]))] if np.isfinite(cut)
         ), None
+    if method == "fastcpd":
+        import fastcpd
+
+        return [int(cut) for cut in fastcpd.detect_ar(values / values.std(), order=2).cp_set], None
     import erratic
 
     warnings.simplefilter("ignore", erratic.ErraticWarning)
@@ -113,7 +117,7 @@ def main():
             pairs = zip(table["cuts"], onsets[table["series"]], strict=True)
             table["onset"] = [any(abs(cut - p) <= ONSET_TOLERANCE for cut in cuts) for cuts, p in pairs]
             measures["onset"] = "sum"
-        print(name, table.groupby("method").agg(measures).round(2).to_string(), sep="\n", flush=True)
+        print(name, table.groupby("method").agg(measures).round(3).to_string(), sep="\n", flush=True)
     for process in processes.values():
         process.communicate()
 

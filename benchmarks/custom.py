@@ -9,11 +9,10 @@ import numpyro
 import numpyro.distributions as dist
 from scipy import stats
 from scipy.special import gammaln
-from tests.models.robust.truth import prior_partition
 
 import erratic
 from tests.everyday import steps
-from tests.forward.truth import summed
+from tests.forward.truth import prior_partition, summed
 
 
 def exponential(x):
@@ -33,14 +32,17 @@ def vague_regression(x, market):
 
 
 def exact(rng, size):
-    model = erratic.CustomModel(exponential, max_segments=12)
+    model = erratic.CustomModel(exponential)
     panel = {i: rng.exponential(steps(400, [120, 170, 300], rng.lognormal(0, 0.5, 4))) for i in range(size)}
     fit, errors = erratic.fit(panel, model=model, progress=False), []
     for name, values in panel.items():
         total, length = (np.abs(np.subtract.outer(x, x)) for x in (np.r_[0, values.cumsum()], np.arange(401)))
         count, cut = summed(2 * np.log(3) + gammaln(2 + length) - (2 + length) * np.log(3 + total), model)
+        found = fit.count_probability()[name]
         gaps = np.convolve(fit.changepoint_probability()[name] - cut, np.ones(21))
-        errors.append([np.abs(fit.count_probability()[name] - count).sum() / 2, np.abs(gaps).max()])
+        errors.append(
+            [np.abs(np.pad(found, (0, len(count) - len(found))) - count).sum() / 2, np.abs(gaps).max()]
+        )
     print(
         f"Count and location errors: median {np.median(errors, axis=0).round(3)}, worst "
         f"{np.max(errors, axis=0).round(3)}"
@@ -57,7 +59,7 @@ def calibration(rng, size, n_obs=120):
         )
         panel[name] = rng.negative_binomial(shape, shape / (shape + mean))
         truths.append([len(bounds) - 1, bounds[1], mean[0], shape[0]])
-    fit, ranks = erratic.fit(panel, model=model, num_samples=125, progress=False, on_error="skip"), []
+    fit, ranks = erratic.fit(panel, model=model, num_samples=32, progress=False, on_error="skip"), []
     for name in fit.names:
         cuts, first = (
             np.pad(fit.cut_draws(name), ((0, 0), (0, 1)), constant_values=-1),

@@ -39,14 +39,15 @@ def measure(values):
     from erratic.execution.batch import finish
     from erratic.execution.programs import compiled, numerics
     from erratic.paper.sampling.history import History
-    from erratic.paper.sampling.sampler import SummedSampler
+    from erratic.paper.sampling.sampler import Sampler
+    from erratic.paper.target import make_target
     from erratic.runs.settings import Job, Settings
 
     series, rng, model = (values - values.mean()) / values.std(), np.random.default_rng(0), Model()
     ours, plain = [], []
     with numerics():
         job = Job("", series, model, Settings(kernel="paper", num_warmup=2000))
-        sampler = SummedSampler(job, bind(model, series), compiled)
+        sampler = Sampler(job, make_target(series, model), compiled)
         state = finish(sampler.warm_up(rng))
         count = int(state.count[0])
         chain = Chain(series, model, np.asarray(state.bounds)[0, 1:count].tolist(), rng)

@@ -17,7 +17,7 @@ CASES = {
     "series": [("market", 5, 2), ("market", 50, 2), ("market", 500, 2)],
     "cores": [("market", 50, 1)],
     "length": [("long", 10_000, 2), ("long", 100_000, 2), ("long", 1_000_000, 2)],
-    "robust": [("robust", 100_000, 2)],
+    "robust": [("robust", 100_000, 2), ("robust", 1_000_000, 2)],
 }
 
 

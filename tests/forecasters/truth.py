@@ -38,7 +38,7 @@ class Segment:
         self.duration, self.mean_log_scale = 0.0, self.log_scale[0]
 
     def forecast(self, row):
-        """Of each form: the error, its variance, the noise's, the share that is the form's own, and the tail."""
+        """Of each form: the error, its variance, the noise's, the form's own share, and the tail."""
         (value, step, precision), lags = row[:3], row[6:]
         lists = [
             [0, lags[0], lags[1], value],
@@ -104,7 +104,7 @@ class Segment:
 
 
 def from_robust_prior(rng, model, bounds):
-    """In the units of some white noise. A fit would take them from the series, which the prior does not do."""
+    """In the units of some white noise. A fit would take them from the series, as no prior does."""
     menu = RobustMenu(np.random.default_rng(0).normal(size=bounds[-1]), model, PLAIN)
     setting, values = rng.choice(len(menu.log_prior), p=np.exp(menu.log_prior)), np.zeros(bounds[-1] + 2)
     for start, stop in pairwise(bounds):
@@ -139,7 +139,7 @@ CASES = {
 
 
 def calibration_ranks(name, size, n_obs, rng):
-    """Of the true count, first cut and shared parameters among the draws. They are uniform if the pass is right."""
+    """Of the true count, first cut and shared parameters among the draws. A right pass makes them uniform."""
     (model, simulate), ranks = CASES[name], []
     for seed in range(size):
         bounds = prior_partition(rng, n_obs, model)

@@ -1,4 +1,4 @@
-"""The prior on partitions, the rank model's evidence, and the sum over all partitions, as the docs define them."""
+"""The prior on partitions, the rank model's evidence and the sum over partitions, as the docs define them."""
 
 from functools import cache
 from math import comb, log

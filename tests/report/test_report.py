@@ -111,7 +111,7 @@ def test_a_panel_in_which_few_change_falls_back_to_chance(tmp_path):
 
 
 def test_like_warnings_are_merged_and_folded_away_but_weigh_on_trust(tmp_path):
-    kinds = {"periods": "ab", "outliers": "ab", "brand_new": "b"}
+    kinds = {"tied_count": "ab", "outliers": "ab", "brand_new": "b"}
     notices = [Notice(kind, f"{name} has {kind}.", name) for kind, names in kinds.items() for name in names]
     write_report(fake_fit({"a": [100], "b": [400]}, notices=notices), tmp_path / "report.html")
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
@@ -120,7 +120,7 @@ def test_like_warnings_are_merged_and_folded_away_but_weigh_on_trust(tmp_path):
         "may not suit the data: outliers in 2 series. Check the data: brand new in 1 series."
         in page.text["head"]
     )
-    assert "periods" not in page.text["head"]
+    assert "tied" not in page.text["head"]
     assert ("details", {"id": "diagnostics"}) in page.tags
     assert page.text["convergence"].count("1 more like it") == 2
     assert all(notice.message in page.text["convergence"] for notice in notices)

@@ -20,7 +20,9 @@ def test_a_near_tie_names_the_series_and_both_counts():
     assert "Series 'Japan' has nearly tied counts: 18 segments (0.37) and 20 (0.35)" in notice.message
 
 
-@pytest.mark.parametrize("frequencies", [{1: 100}, {18: 60, 20: 40}, {59: 99, 60: 1}])
+@pytest.mark.parametrize(
+    "frequencies", [{1: 100}, {18: 60, 20: 40}, {59: 99, 60: 1}, dict.fromkeys(range(30, 40), 10)]
+)
 def test_a_clear_result_needs_no_notice(frequencies):
     assert notices(frequencies) == []
 

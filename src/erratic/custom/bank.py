@@ -1,7 +1,7 @@
 """A bank of parameter vectors that is an importance sample for any likely segment of one series.
 
-Its vectors come from the prior and from Student distributions about the modes of some segments. Each is weighed
-by its prior density over that of the whole mixture.
+Its vectors come from the prior and from Student distributions about the modes of some segments. Each is
+weighed by its prior density over that of the whole mixture.
 """
 
 import jax

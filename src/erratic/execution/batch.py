@@ -106,7 +106,7 @@ def _resume(run: Run[SeriesDraws], answer: Answer | None) -> Request | Outcome:
 
 
 def _serve(waiting: dict[int, Request]) -> Iterator[tuple[int, Answer | Failure]]:
-    """Requests go together only at one number of steps. One for each would make every step copy the records."""
+    """A batch has one number of steps. One for each request would make every step copy the records."""
     groups: dict[Hashable, list[int]] = defaultdict(list)
     for index, (function, work, num_steps) in waiting.items():
         groups[len(waiting) > 1 and (function, signature(work), num_steps)].append(index)

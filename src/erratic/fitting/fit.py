@@ -64,8 +64,8 @@ def fit(
         seed: With a series' name, it fixes that series' random stream.
         kernel: "auto" mixes fast. "paper" is the sampler of James and Menzies (2021) alone.
         num_chains: Chains for each series.
-        num_warmup: Under `Model`, the iterations discarded from each chain: 50 for "auto" and 5,000 for "paper"
-            if not given. The other models' draws come from a forward pass, and need none.
+        num_warmup: Under `Model`, the iterations discarded from each chain: 50 for "auto" and 5,000 for
+            "paper" if not given. The other models' draws come from a forward pass, and need none.
         num_samples: Keep exactly this many draws from each chain, and run no longer. If not given, 1,000 are
             kept, and under `Model` each series runs until it has converged.
         max_iterations: The budget of each chain in a run of open length; 32,000 if not given.

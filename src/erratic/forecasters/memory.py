@@ -9,14 +9,14 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from erratic.models.robust.units import Units
 
 SHORTEST, NEARBY, PLAIN_GAIN = 64, 25, 2.0
-"""The shortest window; the shocks that give an observation its weight; and the nats that more lags must gain."""
+"""The shortest window, the shocks that weigh an observation, and the nats that more lags must gain."""
 
 
 def long_memory(series: Float[np.ndarray, "time"], units: Units, max_order: int) -> Float[np.ndarray, "lag"]:
     """The whole series' autoregression, if some stretch needs more than two lags, and otherwise two zeros.
 
-    More lags double the cost of a pass. The stretches are windows of doubling length. In one, they must have a
-    better BIC than two lags have in it or in its parts, so that a change does not pass for a long memory.
+    More lags double the cost of a pass. The stretches are windows of doubling length. In one, they must have
+    a better BIC than two lags have in it or in its parts, so that no change passes for a long memory.
     """
     order = min(max_order, len(series) // 4)
     if order <= 2:

@@ -1,8 +1,8 @@
 """The robust segment: a mixture of regressions on a level, a slope and lags, under Student noise.
 
 Each *form* is one of those regressions, with a weight and a log scale of its own. The log scale moves by its
-score, and the doubt about it fattens the tails. A rare wide component takes the outliers, which teach nothing.
-The model is defined by this recursion, so its evidence is exact.
+score, and the doubt about it fattens the tails. A rare wide component takes the outliers, which teach
+nothing. The model is defined by this recursion, so its evidence is exact.
 """
 
 from typing import NamedTuple
@@ -18,7 +18,7 @@ VALUE, STEP, PRECISION, RECENT, LAGS = 0, 1, 2, slice(3, 6), slice(6, None)
 """The columns of a row. `STEP` is the time since the observation before, and `RECENT` has GARCH's powers."""
 LISTS = (("", "lag 1", "lag 2"), ("1", "lag 1", "lag 2"), ("1", "time", "lag 1"), ("", "step", "step"))
 """The forms regress on the first one, two or three of each. The last list forecasts the move, as a walk does,
-with no drift, a usual one or a steep one. Where a row has more than two lags, they make a second family of forms."""
+with no drift, a usual one or a steep one. More than two lags make a second family of forms."""
 OUTLIER_WIDTH = 10.0
 """Of the outliers' Cauchy distribution, in scales of the forecast."""
 LEAST_WEIGHT, LARGEST_SQUARE = 1e-30, 1e20

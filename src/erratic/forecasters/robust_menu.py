@@ -24,8 +24,8 @@ LONG_WEIGHT = 0.1
 LAG_SD, FAR = (0.7, 0.5, 0.4), 4.0
 """Of the first, the second and any later lag's coefficient; and of a far level, in spreads."""
 DECAYS = (0.8, 0.9, 0.95)
-SCALE_DOUBT = {"any": 1.0, "slight": 0.4, "steps": 0.05}
-"""The prior variance of a segment's log scale, by how the series changes. Under "steps" only its level does."""
+SCALE_DOUBT = {"any": 1.0, "slight": 0.25, "steps": 0.05}
+"""The prior variance of a segment's log scale, by kind of change. Under "steps" only the level moves."""
 
 
 class Setting(NamedTuple):
@@ -43,8 +43,8 @@ PLAIN_SETTINGS = [
     Setting("any", 4, 0.2),
     Setting("any", 8, 0.25),
     Setting("any", 40, 0.25),
-    Setting("slight", 5, 0.05),
-    Setting("slight", 10, 0.05),
+    Setting("slight", 5, 0.1),
+    Setting("slight", 15, 0.1),
     Setting("steps", 6, 0.05, outliers=0.03),
     Setting("steps", 40, 0.05),
 ]

@@ -85,7 +85,7 @@ def _final_layer(graph: Graph) -> Float[np.ndarray, "layer"]:
 
 
 class _SlotChooser:
-    """The distribution function over slots at each end that draws reach. Many reach the same, so it is kept."""
+    """The distribution function over slots at each end that draws reach, kept since many do."""
 
     def __init__(self, graph: Graph, num_draws: int) -> None:
         self._graph, self._num_slots, self._num_rows = graph, graph.score.shape[1], 0

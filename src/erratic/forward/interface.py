@@ -13,7 +13,7 @@ State = Any
 class Forecaster(Protocol):
     """A segment as a recursion, in a tree of arrays. The product of its densities is the segment's evidence.
 
-    If a model has several settings, every array ends in an axis of one place. Joined along it, they run at once.
+    If a model has several settings, every array ends in an axis of one place, along which they are joined.
     """
 
     @property

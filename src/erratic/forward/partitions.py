@@ -17,7 +17,7 @@ from erratic.models.interface import ForwardModel
 VOID = -1e30
 """The logarithm of a weight of 0. Sums and differences with it are still numbers."""
 NUM_RATES, FEWEST_CHANGES, HIGHEST_ODDS = 16, 0.5, 1 / 6
-"""The odds lie evenly in logarithms between these, with prior weights in inverse proportion to their squares."""
+"""The odds lie evenly in logarithms between these, with prior weights inverse to their squares."""
 
 
 class Layers(NamedTuple):
@@ -36,7 +36,7 @@ class PartitionPrior(NamedTuple):
     log_hazard: Float[np.ndarray, "time"]
     log_mass_unchanged: float
     log_mass_changed: float
-    """The total weights of the partitions with no cut and with some. Limits and hazards move their sum from 1."""
+    """The weights of the partitions with no cut and with some. Limits and hazards move their sum from 1."""
     log_by_count: Float[np.ndarray, "cuts"]
     """The weight of one partition with so many cuts, before those."""
 

@@ -1,4 +1,4 @@
-"""Running a forecaster along given segments, with no merging: their exact evidences, and their last states."""
+"""Running a forecaster along given segments, with no merging: their exact evidences and last states."""
 
 import heapq
 from collections.abc import Callable
@@ -100,7 +100,7 @@ def replay(
 
 
 def _lanes(start: Int[np.ndarray, "segment"], stop: Int[np.ndarray, "segment"]) -> Int[np.ndarray, "segment"]:
-    """The lowest lane that is free at each start. Segments with one start share it, until the last one ends."""
+    """The lowest lane that is free at each start. Segments with one start share it until the last ends."""
     starts, inverse = np.unique(start, return_inverse=True)
     latest, lanes = np.zeros(len(starts), int), []
     np.maximum.at(latest, inverse, stop)

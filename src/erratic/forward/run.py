@@ -209,11 +209,14 @@ def _evidences(menu: Menu, prior: PartitionPrior, evidence: Evidence) -> dict[st
 def _complaints(replayed: Replayed, is_thin: bool, remedy: str) -> dict[str, str]:
     if is_thin:
         error = replayed.worst_mean(replayed.evidence_error)
-        text = f"the evidences of its segments are off by about {error:.2f} nats (wanted at most {MAX_EVIDENCE_ERROR}). {remedy}"
+        text = (
+            f"the evidences of its segments are off by about {error:.2f} nats "
+            f"(wanted at most {MAX_EVIDENCE_ERROR}). {remedy}"
+        )
     elif not replayed.merge_error <= MAX_MERGE_ERROR:
         text = (
-            f"with all the slots that it may have, its probabilities can be off by {replayed.merge_error:.2f} (wanted at "
-            f"most {MAX_MERGE_ERROR}). Fit it in shorter parts, or without limits on the count."
+            f"with the most slots allowed, its probabilities can be off by {replayed.merge_error:.2f} "
+            f"(wanted at most {MAX_MERGE_ERROR}). Fit it in shorter parts, or without limits on the count."
         )
     else:
         return {}

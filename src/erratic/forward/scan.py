@@ -24,8 +24,8 @@ WEIGHT_POWER, AGE_POWER, NEGLIGIBLE = 0.6, 0.7, -1e4
 """A merge costs the run's width, times a power of its lighter weight, over a power of its age. A light start
 may yet win, and old neighbours forecast alike. All log weights below the last count the same."""
 NODE, FIRST, LAST, YOUNGER = range(4)
-"""A run's node, its first and last starts, and the slot of the next run, which for the newest is its own. Node
-0 is the series' start and 1 is none. Time t adds 2t + 2 for its start, and 2t + 3 for its merge."""
+"""A run's node, its first and last starts, and the slot of the next run, which for the newest is its own.
+Node 0 is the series' start and 1 is none. Time t adds 2t + 2 for its start, and 2t + 3 for its merge."""
 
 
 class Slots(NamedTuple):
@@ -33,7 +33,7 @@ class Slots(NamedTuple):
 
     offset: Float[Array, "slot layer"]
     score: Float[Array, "slot"]
-    """The log evidence of the slot's forecaster. With the offset, it is the log weight of the slot's starts."""
+    """The log evidence of the slot's forecaster. With the offset, it is the log weight of its starts."""
     runs: Int[Array, "field slot"]
 
     @classmethod
@@ -117,7 +117,7 @@ def advance(work: Work, num_steps: Int[Array, ""]) -> tuple[Slots, State, Record
 def _open(
     slots: Slots, layers: Layers, time: Int[Array, ""], log_hazard: Float[Array, ""]
 ) -> tuple[Slots, Bool[Array, "slot"], Record]:
-    """Merge two neighbours, of which the heavier keeps its forecaster, and start a segment in the free slot."""
+    """Merge two neighbours, keeping the heavier one's forecaster, and start a segment in the free slot."""
     offset, score, runs = slots
     node, first, last, younger = runs
     index, may_end = np.arange(len(score)), once(jnp.where(time - last >= layers.min_length, score, VOID))

@@ -68,8 +68,8 @@ class Fit:
         `n_segments` is the modal count (the smaller on a tie) and `probability` its posterior probability.
         `r_hat` and `ess` are the worst over the count and the locations. `n_obs` values were fitted,
         `n_missing` rows had no value, and `n_left_out` values lay in a halt or outside the common period.
-        `log_evidence` is the log density of the series under the model, and `log_bayes_factor` sets any change
-        against none. Both are empty under `Model`.
+        `log_evidence` is the log density of the series under the model, and `log_bayes_factor` sets any
+        change against none. Both are empty under `Model`.
         """
         return tables.summary(self._view)
 

@@ -19,10 +19,9 @@ MISFITS = {
     "max_segments": "more changes than allowed",
 }
 """The model does not suit the series."""
-HARMLESS = {"periods": "different periods", "skipped": "faulty data"}
+HARMLESS = {"tied_count": "nearly tied counts", "periods": "different periods", "skipped": "faulty data"}
 """Events and synchrony allow for these."""
 NOTES = {
-    "tied_count": "nearly tied counts",
     "clustering": "volatility clustering",
     "season_change": "a seasonal pattern that changes",
 }

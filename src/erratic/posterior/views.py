@@ -53,7 +53,7 @@ class PanelView:
 
     @cached_property
     def counts(self) -> Float[np.ndarray, "count series"]:
-        """The probability of every count that the prior allows the longest series or, with no cap, of enough."""
+        """The probability of each count that the longest series may have or, with no cap, of enough."""
         draws = self.array("posterior/n_segments").astype(np.int64).reshape(-1, len(self.names))
         cap = self.model.segment_cap(self.array("constant_data/n_obs").max())
         size = max(draws.max(), min(cap, self.model.max_segments or COUNTS_SHOWN))

@@ -10,8 +10,8 @@ from erratic.runs.settings import Job
 
 MASS_AT_CAP = 0.05
 """The probability of the largest allowed count at which the limit shapes the result."""
-NEAR_TIE = 0.9
-"""The ratio of the two most probable counts."""
+NEAR_TIE, RIVALS_MASS = 0.9, 0.5
+"""The ratio of the two likeliest counts, and their share. Among dozens of likely counts, none is a rival."""
 
 
 def sampling_notices(job: Job, draws: SeriesDraws) -> list[Notice]:
@@ -26,7 +26,10 @@ def sampling_notices(job: Job, draws: SeriesDraws) -> list[Notice]:
 
 def _not_converged(job: Job, draws: SeriesDraws) -> str | None:
     if isinstance(job.model, ForwardModel):
-        few = f"has only {draws.ess:.0f} draws (wanted at least {MIN_ESS}). Raise num_samples or max_iterations, or leave them out."
+        few = (
+            f"has only {draws.ess:.0f} draws (wanted at least {MIN_ESS}). "
+            "Raise num_samples or max_iterations, or leave them out."
+        )
         return few if draws.ess < MIN_ESS else None
     if has_converged(draws.r_hat, draws.ess):
         return None
@@ -58,7 +61,7 @@ def _at_cap(job: Job, probability: np.ndarray) -> str | None:
 
 def _tied(probability: np.ndarray) -> str | None:
     best, second = np.argsort(-probability, kind="stable")[:2]
-    if probability[second] < NEAR_TIE * probability[best]:
+    if probability[second] < max(NEAR_TIE * probability[best], RIVALS_MASS - probability[best]):
         return None
     return (
         f"has nearly tied counts: {best} segments ({probability[best]:.2f}) and {second} "

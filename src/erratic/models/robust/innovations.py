@@ -9,9 +9,6 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-SHARED_LIMITS = np.array([[0.005, 0.48], [0.0, 0.999], [0.5, 0.99]])
-"""The uniform priors of 1/ν and, for GARCH, of recent shocks' share γ in the variance, and their decay b."""
-
 
 def scale_ratio(nu: Any) -> Any:
     """The Student scale over √h."""
