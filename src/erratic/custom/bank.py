@@ -36,18 +36,15 @@ class Bank:
         modes, length = mode[None], len(rows)
         while length >= min(SHORTEST_WINDOW, len(rows)):
             start = np.linspace(0, len(rows) - length, 2 * len(rows) // length - 1).astype(int)
-            fits = self._fit(
-                Spans(start, start + length), modes[np.arange(len(start)) * len(modes) // len(start)]
-            )
+            guess = modes[np.arange(len(start)) * len(modes) // len(start)]
+            fits = self._fit(Spans(start, start + length), guess)
             self._keep(fits, np.argsort(-fits.rise, kind="stable")[:WINDOWS_PER_LENGTH], 1.0)
             modes, length = fits.mode, length // 2
 
     def add(self, spans: Spans, rng: np.random.Generator) -> None:
         """Some of these segments get half of a bank that is twice as large, up to a limit."""
         chosen = rng.permutation(len(spans.start))[:MAX_ADDED]
-        fits = self._fit(
-            Spans(spans.start[chosen], spans.stop[chosen]), np.tile(self._mode, (len(chosen), 1))
-        )
+        fits = self._fit(spans.chosen(chosen), np.tile(self._mode, (len(chosen), 1)))
         self._keep(fits, np.arange(len(chosen)), sum(self._shares))
         self._size = min(2 * self._size, LARGEST)
 
@@ -57,49 +54,37 @@ class Bank:
     ) -> tuple[Float[np.ndarray, "vector value"], Float[np.ndarray, "vector"]]:
         """The values of the sites, and the log weights."""
         from_prior, width = prior_draws(self._model, self._compiled), self._model.size
-        share = np.concatenate(
-            [
-                np.full(len(own.mode), share / len(own.mode))
-                for own, share in zip(self._fits, self._shares, strict=True)
-            ]
-        )
-        edges = np.round(np.cumsum(np.r_[0, share]) / share.sum() * (self._size - len(from_prior))).astype(
-            int
-        )
+        share = np.cumsum([0, *self._shares])
+        edges = np.round(share / share[-1] * (self._size - len(from_prior))).astype(int)
         mode, axes, log_volume, *_ = map(np.concatenate, zip(*self._fits, strict=True))
         counts, stretch = np.diff(edges), 1 + WIDENING / width
 
         uniform = qmc.Sobol(width + 1, seed=rng).random(self._size)[: edges[-1]].clip(1e-9, 1 - 1e-9)
         noise = ndtri(uniform[:, 1:]) * np.sqrt(FREEDOM / 2 / gammaincinv(FREEDOM / 2, uniform[:, :1]))
-        parts = [
-            own + stretch * noise[a:b] @ root.T
-            for own, root, a, b in zip(mode, axes, edges, edges[1:], strict=False)
-        ]
+        shifts = np.split(stretch * noise, edges[1:-1])
+        parts = [centre + shift @ root.T for centre, root, shift in zip(mode, axes, shifts, strict=True)]
         points = np.concatenate([*parts, from_prior])
         log_prior, values = map(np.asarray, self._compiled(_priors)(self._model, points))
 
         log_mixture = np.log(len(from_prior)) + log_prior
-        constant = (
-            gammaln((FREEDOM + width) / 2)
-            - gammaln(FREEDOM / 2)
-            - width / 2 * np.log(FREEDOM * np.pi * stretch**2)
-        )
-        for own in np.flatnonzero(counts):
-            square = np.sum(((points - mode[own]) @ np.linalg.inv(stretch * axes[own]).T) ** 2, axis=1)
-            log_density = constant - log_volume[own] - (FREEDOM + width) / 2 * np.log1p(square / FREEDOM)
-            log_mixture = np.logaddexp(log_mixture, np.log(counts[own]) + log_density)
-        is_valid = np.isfinite(log_prior - log_mixture)
-        return np.where(is_valid[:, None], values, values[is_valid.argmax()]), np.where(
-            is_valid, log_prior - log_mixture, -np.inf
-        )
+        constant = gammaln((FREEDOM + width) / 2) - gammaln(FREEDOM / 2)
+        constant -= width / 2 * np.log(FREEDOM * np.pi * stretch**2)
+        for fit in np.flatnonzero(counts):
+            square = np.sum(((points - mode[fit]) @ np.linalg.inv(stretch * axes[fit]).T) ** 2, axis=1)
+            log_density = constant - log_volume[fit] - (FREEDOM + width) / 2 * np.log1p(square / FREEDOM)
+            log_mixture = np.logaddexp(log_mixture, np.log(counts[fit]) + log_density)
+        log_weight = log_prior - log_mixture
+        is_valid = np.isfinite(log_weight)
+        values = np.where(is_valid[:, None], values, values[is_valid.argmax()])
+        return values, np.where(is_valid, log_weight, -np.inf)
 
     def _fit(self, spans: Spans, guess: Float[np.ndarray, "segment unconstrained"]) -> Fits:
         return fit_segments(self._model, self._rows, spans, guess, self._compiled)
 
     def _keep(self, fits: Fits, chosen: np.ndarray, share: float) -> None:
         if (chosen := chosen[np.isfinite(fits.log_density[chosen])]).size:
-            self._fits.append(Fits(*(own[chosen] for own in fits)))
-            self._shares.append(share)
+            self._fits.append(Fits(*(field[chosen] for field in fits)))
+            self._shares += [share / len(chosen)] * len(chosen)
 
 
 def _priors(model: Traced, points: Float[Array, "vector unconstrained"]) -> tuple[Array, Array]:

@@ -49,24 +49,20 @@ def fit_segments(
 ) -> Fits:
     size, direction, length = len(guess), 0 * guess, np.full(len(guess), 0.5)
     axes = np.tile(np.eye(model.size), (size, 1, 1))
-    best = Fits(
-        guess.copy(), axes, np.zeros(size), np.full(size, -np.inf), np.full(size, np.inf), np.zeros(size)
-    )
+    zero, infinite = np.zeros(size), np.full(size, np.inf)
+    best = Fits(guess.copy(), axes, zero.copy(), -infinite, infinite, zero)
     for _ in range(max_steps):
         if not (active := np.flatnonzero((best.gain > CLOSE_ENOUGH) & (length > 1e-9))).size:
             break
         point, old = best.mode[active] + length[active, None] * direction[active], best.log_density[active]
-        value, slope, curvature = _expand(
-            model, rows, Spans(*(own[active] for own in spans)), point, compiled
-        )
+        value, slope, curvature = _expand(model, rows, spans.chosen(active), point, compiled)
         axes, log_volume = _axes(-curvature)
         whitened_slope = np.einsum("sua,su->sa", axes, slope)
         gain, rise = np.sum(whitened_slope**2, axis=1) / 2, np.where(old > -np.inf, value - old, 0)
         better = (value > old) & np.isfinite(value + gain + log_volume)
         trial = point, axes, log_volume, value, gain, best.rise[active] + rise
-        for whole, new in zip(
-            (*best, direction), (*trial, np.einsum("sua,sa->su", axes, whitened_slope)), strict=True
-        ):
+        step = np.einsum("sua,sa->su", axes, whitened_slope)
+        for whole, new in zip((*best, direction), (*trial, step), strict=True):
             whole[active[better]] = new[better]
         # Far from the mode Newton's steps can be too short as well as too long.
         longer = np.where(gain > FAR, 2 * length[active], np.minimum(2 * length[active], 1.0))
@@ -87,11 +83,11 @@ def _expand(
     number = np.arange(len(segment)) - (np.cumsum(num_pieces) - num_pieces)[segment]
     totals = [np.zeros((len(point), *[model.size] * order)) for order in range(3)]
     for first in range(0, len(segment), NUM_PIECES):
-        own = np.arange(first, first + NUM_PIECES).clip(max=len(segment) - 1)
-        times = (spans.start[segment[own]] + WIDTH * number[own])[:, None] + np.arange(WIDTH)
+        piece = np.arange(first, first + NUM_PIECES).clip(max=len(segment) - 1)
+        times = (spans.start[segment[piece]] + WIDTH * number[piece])[:, None] + np.arange(WIDTH)
         # Padding repeats the segment's observations, so that no NaN reaches a gradient.
-        real = np.maximum(np.minimum(times, spans.stop[segment[own], None] - 1), model.signature.num_lags)
-        parts = compiled(_pieces)(model, point[segment[own]], rows[real], times == real, number[own] == 0)
+        real = np.maximum(np.minimum(times, spans.stop[segment[piece], None] - 1), model.signature.num_lags)
+        parts = compiled(_pieces)(model, point[segment[piece]], rows[real], times == real, number[piece] == 0)
         used = segment[first : first + NUM_PIECES]
         for total, part in zip(totals, parts, strict=True):
             np.add.at(total, used, np.asarray(part)[: len(used)])
@@ -107,10 +103,8 @@ def _pieces(
 ) -> tuple[Array, Array, Array]:
     def log_density(point: Array, rows: Array, counts: Array, has_prior: Array) -> Array:
         log_prior, values = model.prior(point)
-        return (
-            has_prior * log_prior
-            + jnp.where(counts, jax.vmap(model.term, (None, 0))(values, rows), 0.0).sum()
-        )
+        terms = jax.vmap(model.term, (None, 0))(values, rows)
+        return has_prior * log_prior + jnp.where(counts, terms, 0.0).sum()
 
     with jax.numpy_rank_promotion("allow"):
         return jax.vmap(_second_order(log_density))(point, rows, counts, has_prior)
@@ -125,7 +119,7 @@ def _second_order(function: Any) -> Any:
     """The function with its gradient and Hessian in its first argument. Forward mode suits so few."""
 
     def with_slope(point: Array, *rest: Array) -> tuple[Array, tuple[Array, Array]]:
-        slope, value = jax.jacfwd(lambda own: (function(own, *rest),) * 2, has_aux=True)(point)
+        slope, value = jax.jacfwd(lambda at: (function(at, *rest),) * 2, has_aux=True)(point)
         return slope, (value, slope)
 
     def expanded(point: Array, *rest: Array) -> tuple[Array, Array, Array]:

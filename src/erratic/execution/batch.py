@@ -126,7 +126,7 @@ def _advance(requests: list[Request]) -> Sequence[Answer | Failure]:
             return [jax.block_until_ready(_answer(first))]
         # Padding to a power of two keeps the number of compiled widths small as series finish.
         padding = [first] * ((1 << (len(requests) - 1).bit_length()) - len(requests))
-        answers = compiled(function, True)([own.work for own in requests + padding], np.int32(num_steps))
+        answers = compiled(function, True)([each.work for each in requests + padding], np.int32(num_steps))
         return jax.block_until_ready(answers)[: len(requests)]
     except Exception as error:
         if len(requests) == 1:

@@ -58,9 +58,8 @@ class BankMenu(Menu):
         self, setting: int, state: LogWeights, spans: Spans, rng: np.random.Generator
     ) -> Float[np.ndarray, "segment value"]:
         cumulative = np.cumsum(np.exp(state.T), axis=1, dtype=float)
-        return self._values[
-            np.sum(cumulative < rng.random((len(cumulative), 1)) * cumulative[:, -1:], axis=1)
-        ]
+        level = rng.random((len(cumulative), 1)) * cumulative[:, -1:]
+        return self._values[np.sum(cumulative < level, axis=1)]
 
     def evidence_error(self, state: LogWeights) -> Float[np.ndarray, "segment"]:
         return np.sqrt(np.exp(2 * state).sum(axis=0))

@@ -37,9 +37,8 @@ def long_memory(series: Float[np.ndarray, "time"], units: Units, max_order: int)
         length = np.pad(counts, (0, padding)).reshape(-1, size).sum(axis=1, keepdims=True)
         squares = np.cumsum(roots[:, :2:-1, -1] ** 2, axis=1)[:, ::-1] + 1e-300
         gain = ((length - extra - 5) * np.log(squares[:, :1] / squares) - extra * np.log(length)) / 2
-        short = -(length * np.log(squares[:, :1] / length) + 4 * np.log(length))[:, 0] / 2 - np.log(
-            len(series)
-        )
+        short = -(length * np.log(squares[:, :1] / length) + 4 * np.log(length))[:, 0] / 2
+        short -= np.log(len(series))
         best = np.maximum(short, halves)
         is_called_for |= bool(np.any(short + gain.max(axis=1) > best + PLAIN_GAIN + np.log(len(roots))))
         if len(roots) == 1:
@@ -65,14 +64,10 @@ def backcast(series: Float[np.ndarray, "time"], num_lags: int) -> Float[np.ndarr
         regressors = np.column_stack([np.ones(len(rows)), rows[:, 1:]])
         coefficients = np.linalg.lstsq(regressors, rows[:, 0])[0]
         variance = np.sum((rows[:, 0] - regressors @ coefficients) ** 2) / (len(rows) - order - 1)
-        best = min(
-            best,
-            (np.log(variance + 1e-300) + order * np.log(len(opening)) / len(opening), coefficients),
-            key=lambda own: own[0],
-        )
+        bic = np.log(variance + 1e-300) + order * np.log(len(opening)) / len(opening)
+        best = (bic, coefficients) if bic < best[0] else best
     constant, *phi = best[1]
     for _ in range(num_lags):
         values.append(constant + np.dot(phi, values[: -len(phi) - 1 : -1]))
-    return np.clip(
-        values[: -num_lags - 1 : -1], opening.min() - np.ptp(opening), opening.max() + np.ptp(opening)
-    )
+    reach = np.ptp(opening)
+    return np.clip(values[: -num_lags - 1 : -1], opening.min() - reach, opening.max() + reach)

@@ -57,10 +57,10 @@ class RankForecaster(NamedTuple):
     def step(self, state: State, row: Float[Array, "1"]) -> tuple[State, Float[Array, "slot"]]:
         is_lower, is_upper = (((a <= row) & (row < b))[:, None] for a, b in ((LOW, MIDDLE), (MIDDLE, HIGH)))
         is_reached = (is_lower | is_upper) & (self.usual < 1)
-        own = jnp.where(is_lower, state.lower, state.upper) / (state.lower + state.upper)
+        learned = jnp.where(is_lower, state.lower, state.upper) / (state.lower + state.upper)
         usual = jnp.where(is_lower, self.usual, 1 - self.usual)
-        probability = jnp.where(is_reached, (state.odds * own + usual) / (state.odds + 1), 1.0)
-        odds = jnp.where(is_reached, jnp.minimum(state.odds * own / usual, LARGEST_ODDS), state.odds)
+        probability = jnp.where(is_reached, (state.odds * learned + usual) / (state.odds + 1), 1.0)
+        odds = jnp.where(is_reached, jnp.minimum(state.odds * learned / usual, LARGEST_ODDS), state.odds)
         return State(state.lower + is_lower, state.upper + is_upper, odds), jnp.log(math.prod(probability))
 
 
@@ -70,10 +70,8 @@ class RankMenu(Menu):
         below = np.r_[0, np.cumsum(np.bincount(bins, minlength=NUM_BINS))]
         usual = (below[MIDDLE] - below[LOW]) / np.maximum(below[HIGH] - below[LOW], 1)
         fields: Any = *np.full((2, len(LOW), 1), 0.5), OWN_SHARE / (1 - OWN_SHARE)
-        self.rows, self.forecasters = (
-            bins[:, None].astype(float),
-            [RankForecaster(State(*fields), usual[:, None])],
-        )
+        self.rows = bins[:, None].astype(float)
+        self.forecasters = [RankForecaster(State(*fields), usual[:, None])]
 
     def draw_parameters(
         self, setting: int, state: State, spans: Spans, rng: np.random.Generator

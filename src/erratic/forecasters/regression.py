@@ -4,6 +4,7 @@ Each regressor is made orthogonal to those before it. So one recursion serves th
 first 1, 2, ... of a list, and since it never forms a covariance, smooth data cost it no precision.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -15,6 +16,8 @@ from jaxtyping import Array, Float
 Nested = Float[Array, "size list slot"]
 UNROLLED = 3
 """A longer list is updated in a loop. Written out, its cost would grow with the cube of its length."""
+_at = partial(jax.lax.dynamic_index_in_dim, allow_negative_indices=False)
+_put = partial(jax.lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
 
 
 class Forecast(NamedTuple):
@@ -41,8 +44,8 @@ class Regression(NamedTuple):
     def forecast(
         self, plain: Float[Array, "regressor list #slot"], target: Float[Array, "list #slot"]
     ) -> Forecast:
-        plain, target = (own.astype(self.mean.dtype) for own in (plain, target))
-        regressor = once(sum(self.basis[:, number] * own[None] for number, own in enumerate(plain)))
+        plain, target = plain.astype(self.mean.dtype), target.astype(self.mean.dtype)
+        regressor = once(sum(self.basis[:, number] * term[None] for number, term in enumerate(plain)))
         error = target[None] - _running_sum(self.mean, regressor)
         return Forecast(regressor, *once((error, _running_sum(self.variance, regressor**2))))
 
@@ -54,14 +57,9 @@ class Regression(NamedTuple):
 
         def turn(number: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
             basis, earlier = carry
-            old, own_weight, own_reach = (
-                jax.lax.dynamic_index_in_dim(x, number, keepdims=False, allow_negative_indices=False)
-                for x in (basis, weight, reach)
-            )
-            basis = jax.lax.dynamic_update_index_in_dim(
-                basis, old - own_weight[None] * earlier, number, 0, allow_negative_indices=False
-            )
-            return basis, earlier + own_reach[None] * old
+            old, its_weight, its_reach = (_at(x, number, keepdims=False) for x in (basis, weight, reach))
+            basis = _put(basis, old - its_weight[None] * earlier, number)
+            return basis, earlier + its_reach[None] * old
 
         if len(reach) > UNROLLED:
             basis = jax.lax.fori_loop(0, len(reach), turn, (self.basis, first))[0]
@@ -72,9 +70,8 @@ class Regression(NamedTuple):
     def rescaled(self, prior: "Regression", ratio: Float[Array, "slot"]) -> "Regression":
         """As if the noise's variance had been so many times as large all along. The prior stays as it is."""
         left = self.variance * (1 / (prior.variance + 1e-30))
-        return self._replace(
-            variance=self.variance * ratio[None, None] / (1 + left * (ratio[None, None] - 1))
-        )
+        variance = self.variance * ratio[None, None] / (1 + left * (ratio[None, None] - 1))
+        return self._replace(variance=variance)
 
 
 def _running_sum(a: Array, b: Array, offset: int = 0) -> Array:

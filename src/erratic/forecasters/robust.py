@@ -53,61 +53,53 @@ class RobustForecaster(NamedTuple):
 
     def step(self, state: State, row: Float[Array, "column"]) -> tuple[State, Float[Array, "slot"]]:
         duration, is_open = state.duration + row[STEP], row[PRECISION] > 0
-        forecasts = [
-            own.regression.forecast(*data)
-            for own, data in zip(state.families, self._data(row, duration), strict=False)
-        ]
+        pairs = zip(state.families, self._data(row, duration), strict=False)
+        forecasts = [forms.regression.forecast(*data) for forms, data in pairs]
         weighed = [self._observe(*pair, row) for pair in zip(state.families, forecasts, strict=True)]
-        total = once(sum(_total(own.weight) for own, _ in weighed))
+        total = once(sum(_total(forms.weight) for forms, _ in weighed))
         # The forms share their regressions, so those weigh the observation as the forms do on average.
         noise = once(1 / (sum(_total(precision) for _, precision in weighed) / total + LEAST_WEIGHT))
-        log_scale = once(sum(_total(own.weight * own.log_scale) for own, _ in weighed) / total)
+        log_scale = once(sum(_total(forms.weight * forms.log_scale) for forms, _ in weighed) / total)
         # A scale that rises shows that the regressions trusted the earlier observations too much.
         ratio = once(jnp.exp(2 * jnp.maximum(log_scale - state.log_scale, 0)))
         families = [
-            own._replace(
-                regression=own.regression.update(forecast, noise).rescaled(prior.regression, ratio),
-                weight=jnp.maximum(own.weight / total[None, None], LEAST_WEIGHT),
+            forms._replace(
+                regression=forms.regression.update(forecast, noise).rescaled(prior.regression, ratio),
+                weight=jnp.maximum(forms.weight / total[None, None], LEAST_WEIGHT),
             )
-            for (own, _), forecast, prior in zip(weighed, forecasts, self.prior.families, strict=True)
+            for (forms, _), forecast, prior in zip(weighed, forecasts, self.prior.families, strict=True)
         ]
         return State(families, duration, log_scale), jnp.where(is_open, jnp.log(total), 0.0)
 
     def _observe(self, forms: Forms, forecast: Forecast, row: Float[Array, "column"]) -> tuple[Forms, Nested]:
         """The new scales, the weights times the densities, and those times the observation's precision."""
-        is_open, inverse_nu, outliers = (
-            row[PRECISION] > 0,
-            self.inverse_nu[None, None],
-            self.outliers[None, None],
-        )
+        inverse_nu, outliers = self.inverse_nu[None, None], self.outliers[None, None]
+        is_open = row[PRECISION] > 0
         unit = 1 / ((1 + self.inverse_nu) ** 2 * jnp.where(is_open, row[PRECISION], 1.0))
-        known = once((unit * (self.floor**2 + sum(self.reaction * row[RECENT, None]))).astype(np.float32))[
-            None, None
-        ]
-        own = once(once(unit.astype(np.float32))[None, None] * jnp.exp(2 * forms.log_scale))
-        inverse = once(1 / (own + known + forecast.leverage.astype(np.float32)))
+        known = unit * (self.floor**2 + sum(self.reaction * row[RECENT, None]))
+        known = once(known.astype(np.float32))[None, None]
+        learned = once(once(unit.astype(np.float32))[None, None] * jnp.exp(2 * forms.log_scale))
+        inverse = once(1 / (learned + known + forecast.leverage.astype(np.float32)))
         square = once(jnp.minimum(forecast.error.astype(np.float32) ** 2 * inverse, LARGEST_SQUARE))
-        share = own * inverse
+        share = learned * inverse
         tail = jnp.minimum(inverse_nu + 2 * forms.doubt * share**2, 1)
         usual = once((1 - outliers) * _student(square, tail))
         density = once(usual + outliers * OUTLIER_WIDTH / np.pi / (OUTLIER_WIDTH**2 + square))
         weight = once(forms.weight * jnp.where(is_open, density * jnp.sqrt(inverse), 1.0))
 
         trust, damping = once((is_open * usual / density, 1 / (1 + tail * square)))
-        score, information = (
-            (1 + tail) * square * damping - 1,
-            2 * (1 + tail) * square * (share * damping) ** 2,
-        )
+        score = (1 + tail) * square * damping - 1
+        information = 2 * (1 + tail) * square * (share * damping) ** 2
         log_scale = forms.log_scale + forms.doubt * trust * share * score
         doubt = forms.doubt / (1 + forms.doubt * trust * information)
-        precision = weight * trust * (1 + tail) * damping / (own + known)
+        precision = weight * trust * (1 + tail) * damping / (learned + known)
         return Forms(forms.regression, weight, log_scale, doubt), once(precision)
 
     def _data(self, row: Float[Array, "column"], duration: Float[Array, "slot"]) -> list[tuple[Array, Array]]:
         """Each family's regressors and targets."""
         value, lags, names = row[VALUE], row[LAGS], np.transpose(LISTS)
         known = {"1": 1.0, "lag 1": lags[0], "lag 2": lags[1], "step": row[STEP]}
-        plain = once(sum((names == name) * own for name, own in known.items()))
+        plain = once(sum((names == name) * term for name, term in known.items()))
         plain = plain[..., None] + (names == "time")[..., None] * duration[None, None]
         return [
             (plain, once(value - (names[1] == "step") * lags[0])[:, None]),

@@ -70,7 +70,7 @@ class RobustMenu(Menu):
         # A long autoregression takes long to show what its start was worth.
         self.num_slots *= 1 + (self._num_lags > 2)
         self.rows = self._rows(model.garch)
-        self.forecasters = [self._forecaster(own) for own in settings]
+        self.forecasters = [self._forecaster(setting) for setting in settings]
         _, nu, weight, _, clustered, decay = map(np.array, zip(*settings, strict=True))
         self.log_prior, self._clustered = np.log(weight / weight.sum()), clustered
         self.shared = np.column_stack([nu, clustered * (1 - decay), decay])[:, : len(model.shared)]
@@ -85,18 +85,14 @@ class RobustMenu(Menu):
 
     def _rows(self, garch: bool) -> Float[np.ndarray, "time column"]:
         series, n_obs = self._series, len(self._series)
-        recent = [recent_power(self._units.shocks, own)[:-1] if garch else np.zeros(n_obs) for own in DECAYS]
+        recent = [recent_power(self._units.shocks, b)[:-1] if garch else np.zeros(n_obs) for b in DECAYS]
         past = np.r_[backcast(series, self._num_lags), series[:-1]]
         lags = np.lib.stride_tricks.sliding_window_view(past, self._num_lags)[:, ::-1]
         step = np.diff(self._design.times_of(n_obs), prepend=-1)
         return np.column_stack([series, step, self._design.precision_of(n_obs), *recent, lags])
 
     def _forecaster(self, setting: Setting) -> RobustForecaster:
-        spread, n_obs, order = (
-            self._units.spread,
-            len(self._series),
-            np.arange(1, self._num_lags + 1)[:, None],
-        )
+        spread, n_obs = self._units.spread, len(self._series)
         slope = spread / (n_obs / 10 + 3)
         sd = [
             (0, *LAG_SD[:2]),
@@ -106,12 +102,9 @@ class RobustMenu(Menu):
         ]
         families = [(np.transpose(sd), WEIGHTS * (self._max_order >= ORDERS))]
         if self._num_lags > 2:
-            families.append(
-                (
-                    np.take(LAG_SD, order - 1, mode="clip").astype(np.float32),
-                    LONG_WEIGHT / np.maximum(order, 3) ** 2,
-                )
-            )
+            order = np.arange(1, self._num_lags + 1)[:, None]
+            lag_sd = np.take(LAG_SD, order - 1, mode="clip").astype(np.float32)
+            families.append((lag_sd, LONG_WEIGHT / np.maximum(order, 3) ** 2))
         log_scale = np.log1p(-setting.clustered) / 2
         if setting.changes == "steps":
             families = [(sd, 1e-4 * weight) for sd, weight in families]
@@ -125,7 +118,7 @@ class RobustMenu(Menu):
             return Forms(Regression.with_prior(sd), *np.array(rest, np.float32)[..., None])
 
         reaction = setting.clustered / variance_ratio(setting.nu) * np.equal(DECAYS, setting.decay)
-        state: Any = [forms(*own) for own in families], np.zeros(1), np.full(1, log_scale, np.float32)
+        state: Any = [forms(*family) for family in families], np.zeros(1), np.full(1, log_scale, np.float32)
         fields = *np.array([1 / setting.nu, setting.outliers], np.float32), self._units.floor, reaction
-        columns: Any = [np.expand_dims(own, -1) for own in (*fields, self._usual_lags)]
+        columns: Any = [np.expand_dims(field, -1) for field in (*fields, self._usual_lags)]
         return RobustForecaster(State(*state), *columns)

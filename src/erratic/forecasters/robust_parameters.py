@@ -56,23 +56,22 @@ def _draw_form(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each segment's log scale, its terms, and the variances of the intercept and the drift."""
     size, num_lags = len(state.duration), len(usual_lags)
-    weights = np.cumsum(np.concatenate([own.weight.reshape(-1, size) for own in state.families]), axis=0)
+    weights = np.cumsum(np.concatenate([here.weight.reshape(-1, size) for here in state.families]), axis=0)
     form = np.sum(weights < rng.random(size) * weights[-1], axis=0)
     log_scale, terms, variance = np.zeros(size), np.zeros((size, 2 + num_lags)), np.zeros((size, 2))
     short = np.pad(MEANINGS, ((0, 0), (0, 0), (0, num_lags - 2)))
     for family, meaning in zip(state.families, (short, np.eye(num_lags + 2)[None, 2:]), strict=False):
         depth, num_lists = family.weight.shape[:2]
-        (own,) = np.nonzero((form >= 0) & (form < depth * num_lists))
-        last, which = np.divmod(form[own], num_lists)
-        basis, mean, spread = (np.moveaxis(np.asarray(x)[..., which, own], -1, 0) for x in family.regression)
+        (here,) = np.nonzero((form >= 0) & (form < depth * num_lists))
+        last, which = np.divmod(form[here], num_lists)
+        basis, mean, spread = (np.moveaxis(np.asarray(x)[..., which, here], -1, 0) for x in family.regression)
         basis = (basis @ meaning[which]) * (np.arange(depth) <= last[:, None])[..., None]
-        terms[own] = np.einsum("sj,sjt->st", mean + np.sqrt(spread) * rng.standard_normal(mean.shape), basis)
-        terms[own, PHI] += (
-            usual_lags if num_lists == 1 else np.outer(which == len(LISTS) - 1, np.eye(num_lags)[0])
-        )
-        variance[own] = np.einsum("sj,sjt->st", spread, basis[..., : PHI.start] ** 2)
-        at = last, which, own
-        log_scale[own] = family.log_scale[at] + np.sqrt(family.doubt[at]) * rng.standard_normal(len(own))
+        terms[here] = np.einsum("sj,sjt->st", mean + np.sqrt(spread) * rng.standard_normal(mean.shape), basis)
+        is_walk = which == len(LISTS) - 1
+        terms[here, PHI] += usual_lags if num_lists == 1 else np.outer(is_walk, np.eye(num_lags)[0])
+        variance[here] = np.einsum("sj,sjt->st", spread, basis[..., : PHI.start] ** 2)
+        at = last, which, here
+        log_scale[here] = family.log_scale[at] + np.sqrt(family.doubt[at]) * rng.standard_normal(len(here))
         form -= depth * num_lists
     return log_scale, terms, variance
 
@@ -84,16 +83,15 @@ def _stationary(
     an infinite variance, so they keep to what its length can show."""
     phi, pacf, waiting, factor = phi.copy(), phi.copy(), np.arange(len(phi)), SHRINKING
     while waiting.size:
-        own = phi[waiting]
+        partial = phi[waiting]
         with np.errstate(all="ignore"):
-            for order in range(own.shape[1] - 1, 0, -1):
-                last = own[:, order, None]
-                own[:, :order] = (own[:, :order] + last * own[:, order - 1 :: -1]) / (1 - last**2)
-        pacf[waiting] = own
-        waiting = waiting[~np.all(np.abs(own) < 1 - 1e-7, axis=1)]
-        phi[waiting] *= np.minimum(1 - 1 / (1 + length[waiting, None]), factor / SHRINKING) ** np.arange(
-            1, phi.shape[1] + 1
-        )
+            for order in range(partial.shape[1] - 1, 0, -1):
+                last = partial[:, order, None]
+                partial[:, :order] = (partial[:, :order] + last * partial[:, order - 1 :: -1]) / (1 - last**2)
+        pacf[waiting] = partial
+        waiting = waiting[~np.all(np.abs(partial) < 1 - 1e-7, axis=1)]
+        radius = np.minimum(1 - 1 / (1 + length[waiting, None]), factor / SHRINKING)
+        phi[waiting] *= radius ** np.arange(1, phi.shape[1] + 1)
         factor *= SHRINKING
     return phi, pacf
 

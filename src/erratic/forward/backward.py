@@ -45,16 +45,12 @@ def draw_partitions(graph: Graph, size: int, rng: np.random.Generator) -> Partit
         top = graph.node[stop, slot]
         node, log_share = _descend(graph, top.copy(), layer, uniform)
         start = np.maximum(node // 2 - 1, 0)
-        log_evidence = (
-            graph.offset[top, layer] - graph.offset[node, layer] + graph.score[stop, slot] + log_share
-        )
+        merged_offset = graph.offset[top, layer] - graph.offset[node, layer]
+        log_evidence = merged_offset + graph.score[stop, slot] + log_share
         found.append((draw, start, stop, log_evidence))
         stays = rng.random(len(node)) < expit(graph.log_odds[node, layer])
-        log_cut = (
-            np.where(stays, layers.log_staying[layer], layers.log_entering[layer])
-            + graph.prior.log_hazard[start]
-        )
-        log_density[draw] += log_evidence + np.where(node > 0, log_cut, 0)
+        log_cut = np.where(stays, layers.log_staying[layer], layers.log_entering[layer])
+        log_density[draw] += log_evidence + np.where(node > 0, log_cut + graph.prior.log_hazard[start], 0)
         layer, (going,) = np.where(stays, layer, layers.source[layer]), np.nonzero(node)
         draw, stop, layer = draw[going], start[going], layer[going]
     draw, start, stop, log_evidence = (np.concatenate(parts[::-1]) for parts in zip(*found, strict=True))
@@ -104,10 +100,8 @@ class _SlotChooser:
             self._row_after, self._num_rows = np.zeros(self._row_after.shape, np.int32), 0
         is_first = np.r_[True, (stop[1:] != stop[:-1]) | (layer[1:] != layer[:-1])]
         new = np.flatnonzero(is_first & (self._row_after[layer, stop] == 0))
-        log_weights, rows = (
-            self._graph.log_weights(stop[new], layer[new]),
-            self._num_rows + np.arange(len(new)),
-        )
+        log_weights = self._graph.log_weights(stop[new], layer[new])
+        rows = self._num_rows + np.arange(len(new))
         relative = (log_weights - log_weights.max(axis=1, keepdims=True)).astype(np.float32)
         cumulative = np.exp(relative.clip(min=-80)).cumsum(axis=1, dtype=float)
         first, self._num_rows = 1 + self._num_rows * self._num_slots, self._num_rows + len(new)
@@ -130,12 +124,12 @@ def _descend(
     level, log_share = uniform.clip(1e-9, 1 - 1e-9), np.zeros(len(node))
     waiting = np.flatnonzero(node & 1)
     while waiting.size:
-        merge, own = node[waiting], level[waiting]
+        merge, within = node[waiting], level[waiting]
         log_odds = graph.log_odds[merge, layer[waiting]].astype(float)
         older = expit(log_odds)
-        is_younger = own > older
+        is_younger = within > older
         share = np.where(is_younger, 1 - older, older)
-        level[waiting] = ((own - is_younger * older) / share).clip(1e-12, 1 - 1e-12)
+        level[waiting] = ((within - is_younger * older) / share).clip(1e-12, 1 - 1e-12)
         log_share[waiting] += np.log(share)
         node[waiting] = child = graph.children[merge >> 1, is_younger.astype(int)]
         waiting = waiting[child & 1 > 0]

@@ -28,6 +28,9 @@ class Spans(NamedTuple):
     start: Int[np.ndarray, "segment"]
     stop: Int[np.ndarray, "segment"]
 
+    def chosen(self, index: np.ndarray) -> "Spans":
+        return Spans(self.start[index], self.stop[index])
+
 
 class Menu(ABC):
     """One series, and the settings of its model among which the evidence chooses."""

@@ -51,10 +51,10 @@ class PartitionPrior(NamedTuple):
         layers = _layers(model, n_obs, log_odds, log_weight, log_by_count)
         allowed = (log_by_count + log_ways)[: model.segment_cap(n_obs)]
         allowed[: model.min_segments - 1] = VOID
-        changed = (
-            _log_mass_changed(layers, log_hazard) if log_hazard.any() else log_sum(np.r_[VOID, allowed[1:]])
-        )
-        return cls(layers, log_hazard, float(allowed[0]), float(changed), log_by_count)
+        changed = float(log_sum(np.r_[VOID, allowed[1:]]))
+        if log_hazard.any():
+            changed = _log_mass_changed(layers, log_hazard)
+        return cls(layers, log_hazard, float(allowed[0]), changed, log_by_count)
 
     @property
     def log_mass(self) -> float:

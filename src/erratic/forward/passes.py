@@ -57,11 +57,11 @@ def record(
     size, num_layers = len(rows) + 1, len(prior.layers.source)
     records = Record.blank(size, num_slots, num_layers)
     # Nodes 0 and 1 come before the first time's, and the last time has slots but adds no node.
-    shifted = [*records[:2], *(own[1:] for own in records[2:])]
+    shifted = [*records[:2], *(field[1:] for field in records[2:])]
     slots = yield from _scan([forecaster], rows, prior, num_slots, shifted)
     records.score[-1], records.node[-1] = _final_scores(slots, prior)[0], slots.runs[0, NODE]
     records.offsets[0, 0], records.offsets[0, 1] = prior.layers.log_initial, VOID
-    by_node = (own.reshape(2 * size, num_layers) for own in (records.offsets, records.log_odds))
+    by_node = (field.reshape(2 * size, num_layers) for field in (records.offsets, records.log_odds))
     return _evidence(slots, prior), Graph(prior, records.score, records.node, *by_node, records.merged)  # type: ignore[call-arg]
 
 
@@ -80,10 +80,9 @@ def first_work(
         return np.repeat(np.concatenate(leaves, axis=-1), num_slots, axis=-1)
 
     forecaster = jax.tree.map(joined, *forecasters) if len(forecasters) > 1 else forecasters[0]
-    slots = jax.tree.map(
-        lambda x: np.stack([x] * len(forecasters)), Slots.before_the_data(prior.layers, num_slots)
-    )
-    state = jax.tree.map(joined, *(own.prior for own in forecasters))
+    blank = Slots.before_the_data(prior.layers, num_slots)
+    slots = jax.tree.map(lambda x: np.stack([x] * len(forecasters)), blank)
+    state = jax.tree.map(joined, *(each.prior for each in forecasters))
     return Work(forecaster, slots, state, prior.layers, *_inputs(rows, prior, 0))
 
 

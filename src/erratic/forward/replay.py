@@ -34,9 +34,8 @@ def follow(work: Work, num_ends: Int[Array, ""]) -> tuple[Any, tuple[Array, Arra
 
     def step(number: Array, carry: tuple[Array, State]) -> tuple[Array, State]:
         is_new = np.arange(NUM_SLOTS) == work.opening[number]
-        state, log_density = work.forecaster.step(
-            restart(work.forecaster, carry[1], is_new), work.rows[number]
-        )
+        state = restart(work.forecaster, carry[1], is_new)
+        state, log_density = work.forecaster.step(state, work.rows[number])
         return jnp.where(is_new, 0.0, carry[0]) + log_density, state
 
     def read(carry: tuple[Array, State], slot: Array) -> tuple[Array, Array]:
@@ -54,10 +53,8 @@ def follow(work: Work, num_ends: Int[Array, ""]) -> tuple[Any, tuple[Array, Arra
 
 
 def first_work(forecaster: Forecaster, rows: Float[np.ndarray, "time column"]) -> Work:
-    state, blanks = (
-        jax.tree.map(lambda x: np.repeat(x, NUM_SLOTS, axis=-1), forecaster.prior),
-        (np.zeros(CHUNK, np.int32), np.zeros((NUM_ENDS, 3), np.int32)),
-    )
+    state = jax.tree.map(lambda x: np.repeat(x, NUM_SLOTS, axis=-1), forecaster.prior)
+    blanks = np.zeros(CHUNK, np.int32), np.zeros((NUM_ENDS, 3), np.int32)
     return Work(forecaster, np.zeros(NUM_SLOTS), state, chunk_of(rows, 0), *blanks)  # type: ignore[arg-type]
 
 
@@ -72,19 +69,17 @@ def replay(
     stop, start = np.divmod(keys, len(rows))
     (turn, slot), log_evidence = np.divmod(_lanes(start, stop), NUM_SLOTS), np.empty(len(keys))
     work: Any = jax.device_put(first_work(forecaster, rows))
-    members = (
-        np.split(np.argsort(inverse, kind="stable"), np.cumsum(np.bincount(inverse))[:-1]) if on_end else []
-    )
+    by_key, edges = np.argsort(inverse, kind="stable"), np.r_[0, np.cumsum(np.bincount(inverse))]
     for number in range(turn.max() + 1):
-        own, opening = np.flatnonzero(turn == number), np.full(len(rows), -1, np.int32)
-        opening[start[own]] = slot[own]
-        earliest = np.minimum.accumulate(start[own][::-1])[::-1]
+        waiting, opening = np.flatnonzero(turn == number), np.full(len(rows), -1, np.int32)
+        opening[start[waiting]] = slot[waiting]
+        earliest = np.minimum.accumulate(start[waiting][::-1])[::-1]
         time = 0
-        while own.size:
+        while waiting.size:
             # Skip the stretch in which nothing is under way, and stop at the chunk's end or the last end.
             time = max(time, earliest[0])
-            count = min(int(np.searchsorted(stop[own[:NUM_ENDS]], time + CHUNK, "right")), NUM_ENDS)
-            done, stops = own[:count], stop[own[:count]] - time if count else np.array([CHUNK])
+            count = min(int(np.searchsorted(stop[waiting[:NUM_ENDS]], time + CHUNK, "right")), NUM_ENDS)
+            done, stops = waiting[:count], stop[waiting[:count]] - time if count else np.array([CHUNK])
             ends = np.column_stack([np.r_[0, stops[:-1]], stops, slot[done] if count else 0]).astype(np.int32)
             work = work._replace(
                 rows=chunk_of(rows, time), opening=chunk_of(opening, time), ends=chunk_of(ends, 0, NUM_ENDS)
@@ -92,10 +87,10 @@ def replay(
             (score, state), (scores, flat) = yield Request(follow, work, len(ends))
             work, log_evidence[done] = work._replace(score=score, state=state), np.asarray(scores)[:count]
             if on_end and count:
-                chosen = [members[end] for end in done]
+                chosen = [by_key[edges[end] : edges[end + 1]] for end in done]
                 flat_states = np.repeat(np.asarray(flat)[:count], [*map(len, chosen)], axis=0)
                 on_end(np.concatenate(chosen), _unflattened(flat_states, forecaster.prior))
-            own, earliest, time = own[count:], earliest[count:], time + stops[-1]
+            waiting, earliest, time = waiting[count:], earliest[count:], time + stops[-1]
     return log_evidence[inverse]
 
 
@@ -116,6 +111,5 @@ def _lanes(start: Int[np.ndarray, "segment"], stop: Int[np.ndarray, "segment"]) 
 def _unflattened(flat: Float[np.ndarray, "segment number"], like: State) -> State:
     leaves, structure = jax.tree.flatten(like)
     parts = np.split(flat.T, np.cumsum([leaf.size for leaf in leaves])[:-1])
-    return jax.tree.unflatten(
-        structure, [part.reshape(*leaf.shape[:-1], -1) for part, leaf in zip(parts, leaves, strict=True)]
-    )
+    shaped = [part.reshape(*leaf.shape[:-1], -1) for part, leaf in zip(parts, leaves, strict=True)]
+    return jax.tree.unflatten(structure, shaped)

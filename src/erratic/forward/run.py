@@ -66,12 +66,8 @@ class Drawn(NamedTuple):
 
 def working_bytes(job: Job) -> int:
     """Roughly what a series occupies while it runs, as a power of two so that like lengths share a batch."""
-    return (
-        1
-        << (
-            max(len(job.series), 8192) * BYTES_PER_SLOT * 2 * (Menu.num_slots + job.model.min_length)
-        ).bit_length()
-    )
+    num_slots = 2 * (Menu.num_slots + job.model.min_length)
+    return 1 << (max(len(job.series), 8192) * BYTES_PER_SLOT * num_slots).bit_length()
 
 
 def run_series(job: Job, menu: Menu, compiled: Compiler) -> Run[SeriesDraws]:
@@ -79,38 +75,28 @@ def run_series(job: Job, menu: Menu, compiled: Compiler) -> Run[SeriesDraws]:
     rng, n_obs = job.settings.stream(job.name), len(job.series)
     prior = PartitionPrior.of(job.model, job.design.log_hazard(n_obs))
     # The starts that are too young to end a segment cannot merge, so each takes a slot.
-    num_slots = (menu.num_slots if n_obs > SHORT_SERIES else SHORT_SLOTS) + (
-        job.model.min_length + 16
-    ) // 32 * 32
-    doublings = 0
-    compiled(advance).prepare(
-        passes.first_work(menu.forecasters[:1], menu.rows, prior, num_slots), np.int32(0)
-    )
+    num_young = (job.model.min_length + 16) // 32 * 32
+    num_slots = num_young + (menu.num_slots if n_obs > SHORT_SERIES else SHORT_SLOTS)
+    blank = passes.first_work(menu.forecasters[:1], menu.rows, prior, num_slots)
+    compiled(advance).prepare(blank, np.int32(0))
     compiled(replay.follow).prepare(replay.first_work(menu.forecasters[0], menu.rows), np.int32(0))
     evidence = yield from _screen(menu, prior)
     log_joint = menu.log_prior + evidence.log_total(prior)
     near = np.flatnonzero(log_joint >= log_joint.max() - NEAR)
+    most_slots = min(num_slots << MAX_DOUBLINGS, RECORD_BYTES // (len(near) * n_obs * BYTES_PER_SLOT))
     while True:
-        drawn = yield from _draw(job, menu, prior, near, num_slots << doublings, evidence, rng)
-        own, record_bytes = drawn.replayed, len(near) * n_obs * BYTES_PER_SLOT * (num_slots << doublings)
-        is_thin = own.worst_mean(own.evidence_error) > MAX_EVIDENCE_ERROR
-        if is_thin and menu.refine(
-            Spans(*(x[own.evidence_error > MAX_EVIDENCE_ERROR / 2] for x in own.spans)), rng
-        ):
+        drawn = yield from _draw(job, menu, prior, near, num_slots, evidence, rng)
+        replayed, error = drawn.replayed, drawn.replayed.evidence_error
+        is_thin = replayed.worst_mean(error) > MAX_EVIDENCE_ERROR
+        if is_thin and menu.refine(replayed.spans.chosen(error > MAX_EVIDENCE_ERROR / 2), rng):
             continue
-        if (
-            is_thin
-            or own.merge_error <= MAX_MERGE_ERROR
-            or doublings == MAX_DOUBLINGS
-            or 2 * record_bytes > RECORD_BYTES
-        ):
+        if is_thin or replayed.merge_error <= MAX_MERGE_ERROR or 2 * num_slots > most_slots:
             break
-        doublings += 1
-    diagnostics = {"num_slots": num_slots << doublings, "merge_error": own.merge_error} | _evidences(
-        menu, prior, evidence
-    )
+        num_slots *= 2
+    diagnostics = {"num_slots": num_slots, "merge_error": replayed.merge_error}
+    diagnostics |= _evidences(menu, prior, evidence)
     table = (yield from _table(job, menu, drawn)) if job.wants_evidences else None
-    return _in_chains(job, menu, drawn, diagnostics, _complaints(own, is_thin, menu.remedy), table)
+    return _in_chains(job, menu, drawn, diagnostics, _complaints(replayed, is_thin, menu.remedy), table)
 
 
 def _screen(menu: Menu, prior: PartitionPrior) -> Run[Evidence]:
@@ -118,13 +104,8 @@ def _screen(menu: Menu, prior: PartitionPrior) -> Run[Evidence]:
         return Evidence(np.zeros(1), np.zeros(1))
     num_slots, parts = SCREENING_SLOTS * -(-(int(prior.layers.min_length) + 5) // SCREENING_SLOTS), []
     for first in range(0, len(menu.forecasters), SCREENED_AT_ONCE):
-        parts.append(
-            (
-                yield from passes.screen(
-                    menu.forecasters[first:][:SCREENED_AT_ONCE], menu.rows, prior, num_slots
-                )
-            )
-        )
+        together = menu.forecasters[first : first + SCREENED_AT_ONCE]
+        parts.append((yield from passes.screen(together, menu.rows, prior, num_slots)))
     return Evidence(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -141,7 +122,7 @@ def _draw(
     graphs, parts, replays = [], [], []
     for setting in near:
         found, graph = yield from passes.record(menu.forecasters[setting], menu.rows, prior, num_slots)
-        evidence.log_unchanged[setting], evidence.log_changed[setting] = (own.item() for own in found)
+        evidence.log_unchanged[setting], evidence.log_changed[setting] = map(np.ndarray.item, found)
         graphs.append(graph)
     share = softmax((menu.log_prior + evidence.log_total(prior))[near])
     num_replayed = max(NUM_REPLAYED, job.settings.num_chains)
@@ -150,38 +131,31 @@ def _draw(
     log_density = menu.log_prior[near][which]
     for number in np.unique(which):
         draws = np.flatnonzero(which == number)
-        own = draw_partitions(graphs[number], len(draws), rng)
-        log_density[draws] += own.log_density
-        parts.append((draws[own.draw], own.spans.start))
-        if (is_replayed := draws[own.draw] < num_replayed).any():
-            replays.append(
-                (yield from _replay(menu, near[number], own._replace(draw=draws[own.draw]), is_replayed, rng))
-            )
+        partitions = draw_partitions(graphs[number], len(draws), rng)
+        partitions = partitions._replace(draw=draws[partitions.draw])
+        log_density[draws] += partitions.log_density
+        parts.append((partitions.draw, partitions.spans.start))
+        if (is_replayed := partitions.draw < num_replayed).any():
+            replays.append((yield from _replay(menu, near[number], partitions, is_replayed, rng)))
     draw, start = map(np.concatenate, zip(*parts, strict=True))
     starts, stops, *rest = map(np.concatenate, zip(*replays, strict=True))
     likeliest = graphs[share.argmax()] if job.wants_evidences else None
-    return Drawn(
-        near[which],
-        _padded(draw, start, NO_CUT)[:, 1:],
-        log_density,
-        Replayed(Spans(starts, stops), *rest),
-        likeliest,
-    )
+    cuts, replayed = _padded(draw, start, NO_CUT)[:, 1:], Replayed(Spans(starts, stops), *rest)
+    return Drawn(near[which], cuts, log_density, replayed, likeliest)
 
 
 def _replay(
     menu: Menu, setting: int, partitions: Partitions, chosen: np.ndarray, rng: np.random.Generator
 ) -> Run[tuple[np.ndarray, ...]]:
     """The fields of `Replayed`, for the chosen segments."""
-    spans, parts = Spans(*(own[chosen] for own in partitions.spans)), []
+    spans, parts = partitions.spans.chosen(chosen), []
 
     def on_end(numbers: Int[np.ndarray, "some"], state: State) -> None:
-        parameters = menu.draw_parameters(setting, state, Spans(*(own[numbers] for own in spans)), rng)
+        parameters = menu.draw_parameters(setting, state, spans.chosen(numbers), rng)
         parts.append((numbers, parameters, menu.evidence_error(state) + np.zeros(len(numbers))))
 
-    gap = (
-        yield from replay.replay(menu.forecasters[setting], menu.rows, spans, on_end)
-    ) - partitions.log_evidence[chosen]
+    exact = yield from replay.replay(menu.forecasters[setting], menu.rows, spans, on_end)
+    gap = exact - partitions.log_evidence[chosen]
     numbers, parameters, error = map(np.concatenate, zip(*parts, strict=True))
     order = np.argsort(numbers)
     return *spans, partitions.draw[chosen], parameters[order], gap, error[order]
@@ -197,12 +171,11 @@ def _padded(draw: Int[np.ndarray, "segment"], values: np.ndarray, fill: float) -
 
 
 def _evidences(menu: Menu, prior: PartitionPrior, evidence: Evidence) -> dict[str, float]:
-    unchanged, changed = (float(log_sum(menu.log_prior + own)) for own in evidence)
+    unchanged, changed = (float(log_sum(menu.log_prior + part)) for part in evidence)
+    may_change = prior.log_mass_changed > VOID / 2
     return {
         "log_evidence": float(log_sum(menu.log_prior + evidence.log_total(prior))),
-        "log_bayes_factor": changed - prior.log_mass_changed - unchanged
-        if prior.log_mass_changed > VOID / 2
-        else np.nan,
+        "log_bayes_factor": changed - prior.log_mass_changed - unchanged if may_change else np.nan,
     }
 
 
@@ -228,14 +201,11 @@ def _table(job: Job, menu: Menu, drawn: Drawn) -> Run[Evidences]:
     assert drawn.graph is not None
     n_obs, by_count = len(job.series), drawn.graph.prior.log_by_count
     probability, log_hazard = cut_probability(drawn.graph), job.design.log_hazard(n_obs)
-    cells, forecaster = (
-        Cells.around(probability, log_hazard, job.model),
-        menu.forecasters[np.bincount(drawn.setting).argmax()],
-    )
+    cells = Cells.around(probability, log_hazard, job.model)
+    forecaster = menu.forecasters[np.bincount(drawn.setting).argmax()]
     log_evidence = yield from replay.replay(forecaster, menu.rows, Spans(*cells.segments))
-    log_odds = np.interp(
-        probability.sum() - 2, np.arange(len(by_count)), np.diff(by_count, append=by_count[-1])
-    )
+    odds_by_count = np.diff(by_count, append=by_count[-1])
+    log_odds = np.interp(probability.sum() - 2, np.arange(len(by_count)), odds_by_count)
     return cells.table(log_evidence, log_hazard, np.full(n_obs + 1, log_odds), job.model.min_length)
 
 
@@ -256,17 +226,14 @@ def _in_chains(
     count = 1 + np.sum(cuts != NO_CUT, axis=-1)
     parameters = _padded(replayed.draw, replayed.parameters.astype(np.float32), np.nan)
     parameters = parameters[number[has_parameters].reshape(num_chains, -1), : count.max()]
+    num_unused = count.max() - parameters.shape[2]
     return SeriesDraws(
         n_segments=count,
         cuts=cuts[..., : count.max() - 1],
         log_density=drawn.log_density[number],
         acceptance={},
         parameter_draw=np.flatnonzero(has_parameters[0]),
-        parameters=np.pad(
-            parameters,
-            ((0, 0), (0, 0), (0, count.max() - parameters.shape[2]), (0, 0)),
-            constant_values=np.nan,
-        ),
+        parameters=np.pad(parameters, ((0, 0), (0, 0), (0, num_unused), (0, 0)), constant_values=np.nan),
         shared=menu.shared[drawn.setting[number]],
         r_hat=float(rank_diagnostics(count[..., None])[0].item()) if num_draws >= 4 else np.nan,
         ess=float(count.size),

@@ -88,9 +88,8 @@ def advance(work: Work, num_steps: Int[Array, ""]) -> tuple[Slots, State, Record
     """Every setting over one chunk, with the records of the first."""
 
     def open_slots(slots: Slots, number: Array) -> tuple[Slots, Bool[Array, "setting slot"], Record]:
-        each = partial(
-            _open, layers=work.layers, time=work.time + number, log_hazard=_at(work.log_hazard, number)
-        )
+        log_hazard = _at(work.log_hazard, number)
+        each = partial(_open, layers=work.layers, time=work.time + number, log_hazard=log_hazard)
         if len(slots.score) > 1:
             return jax.vmap(each)(slots)
         # Vmapped, its slices would become gathers, which are slower.
@@ -103,11 +102,8 @@ def advance(work: Work, num_steps: Int[Array, ""]) -> tuple[Slots, State, Record
         state, log_density = work.forecaster.step(state, once(_at(work.rows, number)))
         put = partial(jax.lax.dynamic_update_index_in_dim, index=number, axis=0, allow_negative_indices=False)
         score = slots.score + log_density.reshape(slots.score.shape)
-        return (
-            slots._replace(score=score),
-            state,
-            jax.tree.map(lambda all_, one: put(all_, one[0]), records, record),
-        )
+        records = jax.tree.map(lambda all_, one: put(all_, one[0]), records, record)
+        return slots._replace(score=score), state, records
 
     num_slots, num_layers = work.slots.offset.shape[1:]
     records = Record.blank(CHUNK, num_slots, num_layers, jnp.zeros)
@@ -122,19 +118,15 @@ def _open(
     node, first, last, younger = runs
     index, may_end = np.arange(len(score)), once(jnp.where(time - last >= layers.min_length, score, VOID))
     peak = once(jnp.max(offset + may_end[:, None], axis=0))
-    relative = once(
-        (offset + may_end[:, None] - jnp.where(peak > VOID / 2, peak, 0.0)[None]).astype(np.float32)
-    )
+    origin = jnp.where(peak > VOID / 2, peak, 0.0)
+    relative = once((offset + may_end[:, None] - origin[None]).astype(np.float32))
     ending = peak + once(jnp.log(jnp.exp(relative).sum(axis=0).clip(min=1)))
 
     importance = once(relative.max(axis=1))
     age, width = time - _at(last, younger), _at(last, younger) - first + 1
     lighter = jnp.minimum(importance, _at(importance, younger)).clip(min=NEGLIGIBLE)
-    cost = (
-        WEIGHT_POWER * lighter
-        + jnp.log(width.astype(np.float32))
-        - AGE_POWER * jnp.log(age.astype(np.float32))
-    )
+    log_width, log_age = jnp.log(width.astype(np.float32)), jnp.log(age.astype(np.float32))
+    cost = WEIGHT_POWER * lighter + log_width - AGE_POWER * log_age
     may_merge = (index > 0) & (younger != index) & (age >= layers.min_length)
     older = once(jax.lax.argmin(once(jnp.where(may_merge, cost, np.inf)), 0, np.int32))
     is_second = np.arange(2) == 1
@@ -145,11 +137,9 @@ def _open(
     # The new start and the merge are each a sum of two weights: its two ways in, and its two sides.
     ways = layers.log_staying + ending, layers.log_entering + _at(ending, layers.source)
     sides = (_at(offset, pair[k]) + (_at(score, pair[k]) - _at(score, kept)) for k in range(2))
+    both = zip(ways, sides, strict=True)
     one, other = once(
-        [
-            jnp.where(is_second[:, None], side[None], way[None] + log_hazard)
-            for way, side in zip(ways, sides, strict=True)
-        ]
+        [jnp.where(is_second[:, None], side[None], way[None] + log_hazard) for way, side in both]
     )
     log_odds = once((one - other).astype(np.float32))
     offsets = once(jnp.maximum(one, other).clip(min=VOID) + once(jnp.log(1 + jnp.exp(-jnp.abs(log_odds)))))
@@ -159,11 +149,8 @@ def _open(
     merged = jnp.where(field == FIRST, _at(runs.T, pair[0])[:, None], _at(runs.T, pair[1])[:, None])
     # The younger of the pair is never the newest, which is too young to merge.
     links = jnp.where(younger == pair[0], kept, jnp.where(younger == index, free, younger))
-    runs = jnp.where(
-        is_kept,
-        jnp.where(field == NODE, 2 * time + 3, merged),
-        jnp.where(field == YOUNGER, links[None], runs),
-    )
+    merged = jnp.where(field == NODE, 2 * time + 3, merged)
+    runs = jnp.where(is_kept, merged, jnp.where(field == YOUNGER, links[None], runs))
     offset = jnp.where(is_new.T, offsets[:1], jnp.where(is_kept.T, offsets[1:], offset))
     after = Slots(offset, jnp.where(is_new[0], 0.0, score), jnp.where(is_new, opened, runs))
     return after, once(is_new[0]), Record(may_end, node, offsets, log_odds, _at(node, pair))
