@@ -9,19 +9,19 @@ import tempfile
 import pytest
 
 FIRST = (
-    "test_robust_runs",
-    "test_ground_truth",
     "test_invariance",
-    "test_custom_model",
-    "test_robust_invariance",
-    "test_fits",
-    "test_suitability",
-    "test_runs",
+    "test_ground_truth",
     "test_devices",
     "test_numpyro_api",
+    "test_custom_model",
+    "test_runs",
+    "test_wild_series",
+    "test_notices",
+    "test_fits",
+    "test_executors",
     "test_pooling",
 )
-"""The slowest files go first, so that workers finish together. The first two compile one model each."""
+"""The slowest files go first, so that workers finish together."""
 TRACED = ("paper", "forward", "forecasters", "custom", "execution.programs")
 HOST_ONLY = (
     "paper.whittle.lag_choice",

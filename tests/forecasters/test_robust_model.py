@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from numpyro.infer import MCMC
 from scipy import stats
+from scipy.signal import lfilter
 
 import erratic
 from erratic import InputError, RobustModel
@@ -23,6 +24,8 @@ KNOWN = {
     "step": (5 + NOISE + 3 * (TIME >= 200), [200]),
     "line": (NOISE + 0.05 * TIME, []),
     "bend": (NOISE + 0.3 * np.maximum(TIME - 250, 0), [250]),
+    "onset": (np.where(TIME < 250, NOISE, ONSET), [250]),
+    "outlier first": (np.where(TIME == 0, 1e3, NOISE), []),
     "fill value": (np.where(TIME == 100, 1e12, NOISE), []),
     "late change": (NOISE * np.where(TIME < 385, 1, 8), [385]),
     "weekly": (np.resize([5, 6, 5, 7, 9, -14, -18], 400) + NOISE, []),
@@ -54,9 +57,10 @@ def test_real_changes_are_found_and_no_others(name):
     np.testing.assert_allclose(table[table["series"] == name]["median"], KNOWN[name][1], atol=6)
 
 
-def test_an_onset_that_builds_up_over_less_than_a_segment_is_one_change():
-    fit = erratic.fit(np.where(TIME < 250, NOISE, ONSET), model=RobustModel(min_length=10), **QUICK)
-    np.testing.assert_allclose(fit.changepoints()["median"], [250], atol=6)
+def test_a_resonance_that_grows_far_louder_changes_once():
+    shocks = np.random.default_rng(0).normal(size=(400, 8)) * np.where(TIME < 250, 1, 100)[:, None]
+    fit = erratic.fit(lfilter([1], [1, -0.5, 0.8], shocks, axis=0), model=RobustModel(), **QUICK)
+    np.testing.assert_allclose(fit.changepoints()["median"], [250] * 8, atol=3)
 
 
 def test_the_pattern_of_rounding_is_no_second_mode(tmp_path):
@@ -132,7 +136,7 @@ def test_many_switches_are_found_with_no_cap_on_their_number(case):
     found = fit.events().query("probability > 0.5")["date"].to_numpy()
     gaps = np.abs(found[:, None] - cuts)
     assert np.mean(gaps.min(axis=0) <= 2) >= 0.95 and np.sum(gaps.min(axis=1) > 2) < 0.05 * len(cuts)
-    assert fit.summary()["converged"].item() and fit.summary()["log_bayes_factor"].item() > 100
+    assert fit.summary()["converged"].item() and fit.summary()["log_bayes_factor"].item() > np.log(1e6)
 
 
 def test_the_evidence_is_a_density_in_the_units_of_the_data():

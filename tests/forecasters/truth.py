@@ -16,6 +16,8 @@ from erratic.models.robust.innovations import recent_power
 from erratic.runs.settings import Job, Settings
 from tests.forward.truth import prior_partition
 
+LARGEST_VALUE = 1e12
+"""An explosive series is drawn again, as `fit` would refuse it. A choice by the data alone biases no rank."""
 LARGEST_SHOCK = 10.0
 """GARCH's shocks are the series held within this, or a persistent segment would feed on its own variance."""
 
@@ -35,7 +37,7 @@ class Segment:
             np.concatenate([family[field][..., 0].T.ravel() for family in families]).astype(float)
             for field in (1, 2, 3)
         )
-        self.duration, self.mean_log_scale = 0.0, self.log_scale[0]
+        self.duration, self.assumed = 0.0, self.log_scale[0]
 
     def forecast(self, row):
         """Of each form: the error, its variance, the noise's, the form's own share, and the tail."""
@@ -83,9 +85,10 @@ class Segment:
         density = usual + self.outliers * 10 * total**0.5 / np.pi / (100 * total + error**2)
         trust, square, evidence = usual / density, error**2 / total, self.weight @ density
         self.weight, pull = self.weight * density / evidence, (1 + tail) / (1 + tail * square)
-        self.log_scale = self.log_scale + self.doubt * trust * share * (pull * square - 1)
+        leap = np.where(self.doubt > 0.8, np.log1p(tail * square) / 2 - self.doubt, 0).clip(min=0)
+        self.log_scale = self.log_scale + self.doubt * trust * share * (pull * square - 1) + leap
         self.doubt = 1 / (1 / self.doubt + 2 * trust * share**2 * pull**2 * square / (1 + tail))
-        rise = np.exp(2 * max(self.weight @ self.log_scale - self.mean_log_scale, 0))
+        rise = np.exp(2 * max(self.weight @ self.log_scale - self.assumed, 0))
         for stages, rotations, variance, prior in zip(
             self.stages, self.rotations, self.variances, self.priors, strict=True
         ):
@@ -98,8 +101,10 @@ class Segment:
                 )
                 weight /= variance[number] * information
                 variance[number] = 1 / (1 / prior[number] + (information - 1 / prior[number]) / rise)
+                rotations[number, -1] *= variance[number] * information / rise
         self.weight = np.maximum(self.weight, 1e-30)
-        self.duration, self.mean_log_scale = self.duration + row[1], self.weight @ self.log_scale
+        self.duration += row[1]
+        self.assumed = np.clip(self.assumed, *self.weight @ self.log_scale + np.array([0, 0.07]))
         return np.log(evidence)
 
 
@@ -114,6 +119,8 @@ def from_robust_prior(rng, model, bounds):
             row[3:6] = [recent_power(shocks, decay)[-2] if model.garch else 0 for decay in (0.8, 0.9, 0.95)]
             row[6:] = values[time : time + 2][::-1]
             values[time + 2] = row[0] = segment.draw(row, rng)
+            if abs(row[0]) > LARGEST_VALUE:
+                return None
             segment.observe(row)
     return menu, menu.shared[setting]
 
@@ -142,8 +149,9 @@ def calibration_ranks(name, size, n_obs, rng):
     """Of the true count, first cut and shared parameters among the draws. A right pass makes them uniform."""
     (model, simulate), ranks = CASES[name], []
     for seed in range(size):
-        bounds = prior_partition(rng, n_obs, model)
-        menu, shared = simulate(rng, model, bounds)
+        while not (simulated := simulate(rng, model, bounds := prior_partition(rng, n_obs, model))):
+            pass
+        menu, shared = simulated
         job = Job("a", menu.rows[:, 0], model, Settings(seed, num_chains=1, num_samples=128))
         draws = finish(run_series(job, menu, compiled))
         first = np.pad(draws.cuts[0], ((0, 0), (0, 1)), constant_values=-1)[:, 0] % (n_obs + 1)

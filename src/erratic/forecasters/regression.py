@@ -70,8 +70,8 @@ class Regression(NamedTuple):
     def rescaled(self, prior: "Regression", ratio: Float[Array, "slot"]) -> "Regression":
         """As if the noise's variance had been so many times as large all along. The prior stays as it is."""
         left = self.variance * (1 / (prior.variance + 1e-30))
-        variance = self.variance * ratio[None, None] / (1 + left * (ratio[None, None] - 1))
-        return self._replace(variance=variance)
+        kept = once(1 / (1 + left * (ratio[None, None] - 1)))
+        return Regression(self.basis, self.mean * kept, self.variance * ratio[None, None] * kept)
 
 
 def _running_sum(a: Array, b: Array, offset: int = 0) -> Array:

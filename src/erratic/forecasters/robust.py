@@ -21,7 +21,11 @@ LISTS = (("", "lag 1", "lag 2"), ("1", "lag 1", "lag 2"), ("1", "time", "lag 1")
 with no drift, a usual one or a steep one. More than two lags make a second family of forms."""
 OUTLIER_WIDTH = 10.0
 """Of the outliers' Cauchy distribution, in scales of the forecast."""
-LEAST_WEIGHT, LARGEST_SQUARE = 1e-30, 1e20
+UNSETTLED = 0.8
+"""A log scale with more doubt leaps to a far larger error. Its score is bounded, and so too slow."""
+SLACK = 0.07
+"""In the log scale. With none, each wobble would discount the past, and bands would be too wide."""
+LEAST_WEIGHT, LARGEST_SQUARE, LARGEST_LOG_SCALE = 1e-30, 1e20, 30.0
 """They keep single precision, which is enough for all but the regressions, in range."""
 
 
@@ -36,8 +40,8 @@ class Forms(NamedTuple):
 class State(NamedTuple):
     families: list[Forms]
     duration: Float[Array, "slot"]
-    log_scale: Float[Array, "slot"]
-    """The forms' mean."""
+    assumed_scale: Float[Array, "slot"]
+    """The log scale that the regressions allow for: the forms' mean, or up to `SLACK` above it."""
 
 
 class RobustForecaster(NamedTuple):
@@ -61,7 +65,7 @@ class RobustForecaster(NamedTuple):
         noise = once(1 / (sum(_total(precision) for _, precision in weighed) / total + LEAST_WEIGHT))
         log_scale = once(sum(_total(forms.weight * forms.log_scale) for forms, _ in weighed) / total)
         # A scale that rises shows that the regressions trusted the earlier observations too much.
-        ratio = once(jnp.exp(2 * jnp.maximum(log_scale - state.log_scale, 0)))
+        ratio = once(jnp.exp(2 * jnp.maximum(log_scale - state.assumed_scale, 0)))
         families = [
             forms._replace(
                 regression=forms.regression.update(forecast, noise).rescaled(prior.regression, ratio),
@@ -69,7 +73,8 @@ class RobustForecaster(NamedTuple):
             )
             for (forms, _), forecast, prior in zip(weighed, forecasts, self.prior.families, strict=True)
         ]
-        return State(families, duration, log_scale), jnp.where(is_open, jnp.log(total), 0.0)
+        assumed = jnp.clip(state.assumed_scale, log_scale, log_scale + SLACK)
+        return State(families, duration, assumed), jnp.where(is_open, jnp.log(total), 0.0)
 
     def _observe(self, forms: Forms, forecast: Forecast, row: Float[Array, "column"]) -> tuple[Forms, Nested]:
         """The new scales, the weights times the densities, and those times the observation's precision."""
@@ -90,7 +95,10 @@ class RobustForecaster(NamedTuple):
         trust, damping = once((is_open * usual / density, 1 / (1 + tail * square)))
         score = (1 + tail) * square * damping - 1
         information = 2 * (1 + tail) * square * (share * damping) ** 2
-        log_scale = forms.log_scale + forms.doubt * trust * share * score
+        leap = (forms.doubt > UNSETTLED) * jnp.maximum(jnp.log(1 + tail * square) / 2 - forms.doubt, 0)
+        log_scale = jnp.minimum(
+            forms.log_scale + forms.doubt * trust * share * score + leap, LARGEST_LOG_SCALE
+        )
         doubt = forms.doubt / (1 + forms.doubt * trust * information)
         precision = weight * trust * (1 + tail) * damping / (learned + known)
         return Forms(forms.regression, weight, log_scale, doubt), once(precision)

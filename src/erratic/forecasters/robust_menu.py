@@ -19,12 +19,14 @@ from erratic.models.robust.units import Units
 WEIGHTS = np.transpose([(0.42, 0.13, 0.05), (0.12, 0.08, 0.04), (0.02, 0.06, 0.03), (0.01, 0.03, 0.01)])
 ORDERS = np.transpose([(0, 1, 2), (0, 1, 2), (0, 0, 1), (1, 1, 1)])
 """Of the forms in `robust.LISTS`."""
+STEP_WEIGHTS = 0.04, 0.1
+"""Of a level and a far one, under "steps". Near levels alone would make needless cuts cheap."""
 LONG_WEIGHT = 0.1
 """Over p², or over 9 if that is more: the weight of a long autoregression with p lags of its own."""
 LAG_SD, FAR = (0.7, 0.5, 0.4), 4.0
 """Of the first, the second and any later lag's coefficient; and of a far level, in spreads."""
 DECAYS = (0.8, 0.9, 0.95)
-SCALE_DOUBT = {"any": 1.0, "slight": 0.25, "steps": 0.05}
+SCALE_DOUBT = {"any": 1.0, "slight": 0.25, "steps": 0.01}
 """The prior variance of a segment's log scale, by kind of change. Under "steps" only the level moves."""
 
 
@@ -108,7 +110,7 @@ class RobustMenu(Menu):
         log_scale = np.log1p(-setting.clustered) / 2
         if setting.changes == "steps":
             families = [(sd, 1e-4 * weight) for sd, weight in families]
-            families[0][1][0, 1:3] = WEIGHTS[0, 1:3]
+            families[0][1][0, 1:3] = STEP_WEIGHTS
             noise = MAD_TO_SD * np.median(np.abs(np.diff(self._series))) / 2**0.5
             log_scale = np.log(max(noise, self._units.floor))
         total = sum(weight.sum() for _, weight in families)
