@@ -28,7 +28,7 @@ from erratic.runs.settings import Job
 SCREENED_AT_ONCE, SCREENING_SLOTS, NEAR = 8, 8, 3.0
 """A setting within so many nats of the best gets a full pass."""
 NUM_REPLAYED = 128
-SHORT_SERIES, SHORT_SLOTS = 512, 48
+SHORT_SERIES, SHORT_SLOTS, LONG_SERIES = 512, 48, 2**15
 MAX_MERGE_ERROR, MAX_EVIDENCE_ERROR = 0.09, 0.15
 MAX_DOUBLINGS, RECORD_BYTES, BYTES_PER_SLOT = 4, 2**31, 12
 """The slots double at most so often, and only while a series' records stay within these bytes."""
@@ -74,9 +74,7 @@ def run_series(job: Job, menu: Menu, compiled: Compiler) -> Run[SeriesDraws]:
     assert isinstance(job.model, ForwardModel)
     rng, n_obs = job.settings.stream(job.name), len(job.series)
     prior = PartitionPrior.of(job.model, job.design.log_hazard(n_obs))
-    # The starts that are too young to end a segment cannot merge, so each takes a slot.
-    num_young = (job.model.min_length + 16) // 32 * 32
-    num_slots = num_young + (menu.num_slots if n_obs > SHORT_SERIES else SHORT_SLOTS)
+    num_slots = _first_slots(menu, n_obs, job.model.min_length)
     blank = passes.first_work(menu.forecasters[:1], menu.rows, prior, num_slots)
     compiled(advance).prepare(blank, np.int32(0))
     compiled(replay.follow).prepare(replay.first_work(menu.forecasters[0], menu.rows), np.int32(0))
@@ -97,6 +95,14 @@ def run_series(job: Job, menu: Menu, compiled: Compiler) -> Run[SeriesDraws]:
     diagnostics |= _evidences(menu, prior, evidence)
     table = (yield from _table(job, menu, drawn)) if job.wants_evidences else None
     return _in_chains(job, menu, drawn, diagnostics, _complaints(replayed, is_thin, menu.remedy), table)
+
+
+def _first_slots(menu: Menu, n_obs: int, min_length: int) -> int:
+    """Enough for most series of this length, since a second pass costs more than a wider first one."""
+    room = RECORD_BYTES // (n_obs * BYTES_PER_SLOT) // 32 * 32
+    wanted = max(menu.num_slots, min(2 * menu.num_slots, room) * (n_obs > LONG_SERIES))
+    # The starts that are too young to end a segment cannot merge, so each takes a slot.
+    return (wanted if n_obs > SHORT_SERIES else SHORT_SLOTS) + (min_length + 16) // 32 * 32
 
 
 def _screen(menu: Menu, prior: PartitionPrior) -> Run[Evidence]:
