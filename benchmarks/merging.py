@@ -28,7 +28,7 @@ CASES = {
 
 def unmerged(values, model):
     num_slots = len(values) // 512 * 512 + 512
-    wide = patch.multiple(run, SHORT_SLOTS=num_slots, SCREENING_SLOTS=64, NEAR=6.0)
+    wide = patch.multiple(run, SHORT_SLOTS=num_slots, SCREENING_SLOTS=64, NEAR=8.0)
     with wide, patch.object(Menu, "num_slots", num_slots):
         fit = erratic.fit({"x": values}, model=model, num_samples=10_000, seed=1)
     return Posterior(fit.count_probability()["x"].to_numpy(), fit.changepoint_probability()["x"].to_numpy())

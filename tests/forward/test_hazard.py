@@ -44,6 +44,12 @@ def test_a_plain_change_where_none_can_be_goes_to_a_place_that_is_allowed(model)
     assert fit.changepoint_probability()[0][150] == 1
 
 
+def test_high_weights_on_some_dates_add_no_changes_on_the_others():
+    values, hazard = np.random.default_rng(0).normal(size=500), np.where(np.arange(500) % 30, 1.0, 100.0)
+    fit = erratic.fit(values, model=RankModel(), hazard=hazard)
+    assert fit.changepoint_probability()[0][hazard == 1].sum() < 0.5
+
+
 def test_weights_of_one_give_the_same_draws():
     assert_same_draws(erratic.fit(stepped(0), **QUICK), erratic.fit(stepped(0), hazard=np.ones(240), **QUICK))
 

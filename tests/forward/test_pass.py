@@ -60,7 +60,8 @@ def log_evidence(values, variance=4.0):
 def enumerated(model, weights, variance=4.0):
     """Every allowed partition, its log prior and its log likelihood."""
     n_obs, counts = len(VALUES), range(model.min_segments, model.segment_cap(len(VALUES)) + 1)
-    each = np.log(truth.count_prior(n_obs, model)) - truth.log_ways(n_obs, model.min_length)
+    log_hazard = np.log(weights, where=weights > 0, out=np.full(n_obs, -np.inf))
+    each = np.log(truth.count_prior(n_obs, model, log_hazard)) - truth.log_ways(n_obs, model.min_length)
     options = [
         (0, *cuts, n_obs)
         for count in counts
@@ -181,11 +182,6 @@ def test_the_summary_sets_any_change_against_none_and_the_trace_has_each_draws_d
     for cuts, found in zip(fit.cut_draws(0)[:50], fit.idata.sample_stats["lp"].values.ravel(), strict=False):
         bounds = np.r_[0, cuts[cuts > 0], 40]
         assert found == pytest.approx(each[len(bounds) - 2] + table[bounds[:-1], bounds[1:]].sum(), abs=1e-3)
-
-
-def test_the_papers_model_has_no_evidence():
-    summary = erratic.fit(np.resize(VALUES, 240), num_warmup=20, num_samples=60).summary()
-    assert summary[["log_evidence", "log_bayes_factor"]].isna().all(axis=None)
 
 
 @pytest.mark.parametrize("value", [0, -1, np.inf, "many", True])

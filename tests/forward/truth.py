@@ -17,15 +17,27 @@ def log_ways(n_obs, min_length):
     )
 
 
-def count_prior(n_obs, model):
-    """From 1 segment on, before the limits."""
+def weighted_ways(log_hazard, min_length):
+    """As `log_ways`, with each partition counted by the product of its cuts' hazards."""
+    place = np.arange(len(log_hazard) + 1)
+    step = np.where(place - place[:, None] >= min_length, np.r_[log_hazard, 0.0], -np.inf)
+    reached = [step[0]]
+    while len(reached) < len(log_hazard) // min_length:
+        reached.append(logsumexp(reached[-1][:, None] + step, axis=0))
+    return np.array(reached)[:, -1]
+
+
+def count_prior(n_obs, model, log_hazard=None):
+    """From 1 segment on, before the limits. With a hazard, it must still be weighed by that."""
     ways = log_ways(n_obs, model.min_length)
     cuts = np.arange(len(ways))
     if model.expected_changes:
         odds = brentq(lambda own: softmax(ways + own * cuts) @ cuts - model.expected_changes, -30, 5)
         return softmax(ways + odds * cuts)
     odds = np.geomspace(0.5 / n_obs, 1 / 6, 16)
-    return odds**-2 @ softmax(ways + np.log(odds)[:, None] * cuts, axis=1) / np.sum(odds**-2)
+    each = np.log(odds)[:, None] * cuts
+    weighted = ways if log_hazard is None else weighted_ways(log_hazard, model.min_length)
+    return odds**-2 @ np.exp(ways + each - logsumexp(weighted + each, axis=1)[:, None]) / np.sum(odds**-2)
 
 
 def prior_partition(rng, n_obs, model):
@@ -81,7 +93,7 @@ def summed(log_evidence, model, log_hazard=None):
     def after(size):
         return logsumexp(step + after(size - 1), axis=1) if size else np.where(place < n_obs, -np.inf, 0)
 
-    log_prior = (np.log(count_prior(n_obs, model) + 1e-300) - log_ways(n_obs, model.min_length))[
+    log_prior = (np.log(count_prior(n_obs, model, log_hazard) + 1e-300) - log_ways(n_obs, model.min_length))[
         counts[0] - 1 : counts[-1]
     ]
     log_count = log_prior + [after(m)[0] for m in counts]

@@ -46,14 +46,20 @@ class PartitionPrior(NamedTuple):
         log_ways = _log_ways(n_obs, model.min_length)
         log_odds, log_weight = _rates(model, n_obs, log_ways)
         log_each = log_odds[:, None] * np.arange(len(log_ways))
-        log_weight = log_weight - log_sum(log_each + log_ways, axis=1)
+        log_total = log_sum(log_each + log_ways, axis=1)
+        if log_hazard.any():
+            # Each rate keeps its prior probability. High weights would otherwise favour the highest rate.
+            zero, void = np.zeros(len(log_odds)), np.full(len(log_odds), VOID)
+            rates = Layers(zero, log_odds, np.arange(len(zero)), void, zero, np.array(model.min_length))
+            log_total = np.logaddexp(0, _log_mass_changed(rates, log_hazard))
+        log_weight = log_weight - log_total
         log_by_count = log_sum(log_weight[:, None] + log_each, axis=0)
         layers = _layers(model, n_obs, log_odds, log_weight, log_by_count)
         allowed = (log_by_count + log_ways)[: model.segment_cap(n_obs)]
         allowed[: model.min_segments - 1] = VOID
         changed = float(log_sum(np.r_[VOID, allowed[1:]]))
         if log_hazard.any():
-            changed = _log_mass_changed(layers, log_hazard)
+            changed = float(log_sum(_log_mass_changed(layers, log_hazard)))
         return cls(layers, log_hazard, float(allowed[0]), changed, log_by_count)
 
     @property
@@ -114,7 +120,7 @@ def _layers(
     return Layers(initial, staying, source, entering, final, np.array(model.min_length, np.int32))
 
 
-def _log_mass_changed(layers: Layers, log_hazard: Float[np.ndarray, "time"]) -> float:
+def _log_mass_changed(layers: Layers, log_hazard: Float[np.ndarray, "time"]) -> Float[np.ndarray, "layer"]:
     """The pass's own recursion, with no data."""
     length = int(layers.min_length)
     opened = np.full((length, len(layers.source)), VOID)
@@ -125,4 +131,4 @@ def _log_mass_changed(layers: Layers, log_hazard: Float[np.ndarray, "time"]) -> 
             ending = np.logaddexp(changed, layers.log_initial)
             either = np.logaddexp(layers.log_staying + ending, layers.log_entering + ending[layers.source])
             opened[time % length] = either + log_hazard[time]
-    return float(log_sum(changed + layers.log_final))
+    return changed + layers.log_final

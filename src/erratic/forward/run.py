@@ -25,8 +25,10 @@ from erratic.runs.evidences import Cells, Evidences
 from erratic.runs.requests import Compiler, Run
 from erratic.runs.settings import Job
 
-SCREENED_AT_ONCE, SCREENING_SLOTS, NEAR = 8, 8, 3.0
-"""A setting within so many nats of the best gets a full pass."""
+SCREENED_AT_ONCE, SCREENING_SLOTS = 8, 8
+NEAR, SCREENING_ERROR = 3.0, 0.06
+"""A setting gets a full pass if it is within so many nats of the best that has had one, plus the second times
+the root of the series' length."""
 NUM_REPLAYED = 128
 SHORT_SERIES, SHORT_SLOTS, LONG_SERIES = 512, 48, 2**15
 MAX_MERGE_ERROR, MAX_EVIDENCE_ERROR = 0.09, 0.15
@@ -79,18 +81,21 @@ def run_series(job: Job, menu: Menu, compiled: Compiler) -> Run[SeriesDraws]:
     compiled(advance).prepare(blank, np.int32(0))
     compiled(replay.follow).prepare(replay.first_work(menu.forecasters[0], menu.rows), np.int32(0))
     evidence = yield from _screen(menu, prior)
-    log_joint = menu.log_prior + evidence.log_total(prior)
-    near = np.flatnonzero(log_joint >= log_joint.max() - NEAR)
-    most_slots = min(num_slots << MAX_DOUBLINGS, RECORD_BYTES // (len(near) * n_obs * BYTES_PER_SLOT))
+    most_slots = num_slots << MAX_DOUBLINGS
     while True:
-        drawn = yield from _draw(job, menu, prior, near, num_slots, evidence, rng)
+        graphs = yield from _full_passes(menu, prior, num_slots, evidence)
+        drawn = yield from _draw(job, menu, graphs, evidence, rng)
         replayed, error = drawn.replayed, drawn.replayed.evidence_error
         is_thin = replayed.worst_mean(error) > MAX_EVIDENCE_ERROR
         if is_thin and menu.refine(replayed.spans.chosen(error > MAX_EVIDENCE_ERROR / 2), rng):
             continue
-        if is_thin or replayed.merge_error <= MAX_MERGE_ERROR or 2 * num_slots > most_slots:
+        is_full = (
+            num_slots == most_slots or 2 * num_slots * len(graphs) * n_obs * BYTES_PER_SLOT > RECORD_BYTES
+        )
+        if is_thin or replayed.merge_error <= MAX_MERGE_ERROR or is_full:
             break
         num_slots *= 2
+        del graphs, drawn
     diagnostics = {"num_slots": num_slots, "merge_error": replayed.merge_error}
     diagnostics |= _evidences(menu, prior, evidence)
     table = (yield from _table(job, menu, drawn)) if job.wants_evidences else None
@@ -115,22 +120,29 @@ def _screen(menu: Menu, prior: PartitionPrior) -> Run[Evidence]:
     return Evidence(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _draw(
-    job: Job,
-    menu: Menu,
-    prior: PartitionPrior,
-    near: Int[np.ndarray, "near"],
-    num_slots: int,
-    evidence: Evidence,
-    rng: np.random.Generator,
-) -> Run[Drawn]:
-    """The draws, in random order. The evidences of the near settings are replaced by the full passes'."""
-    graphs, parts, replays = [], [], []
-    for setting in near:
-        found, graph = yield from passes.record(menu.forecasters[setting], menu.rows, prior, num_slots)
+def _full_passes(
+    menu: Menu, prior: PartitionPrior, num_slots: int, evidence: Evidence
+) -> Run[dict[int, Graph]]:
+    """Of the settings that may matter, the likeliest first. Their evidences are replaced by the passes'."""
+    graphs, best, margin = {}, -np.inf, NEAR + SCREENING_ERROR * len(menu.rows) ** 0.5
+    screened = menu.log_prior + evidence.log_total(prior)
+    for setting in np.argsort(-screened).tolist():
+        if screened[setting] < best - margin:
+            break
+        found, graphs[setting] = yield from passes.record(
+            menu.forecasters[setting], menu.rows, prior, num_slots
+        )
         evidence.log_unchanged[setting], evidence.log_changed[setting] = map(np.ndarray.item, found)
-        graphs.append(graph)
-    share = softmax((menu.log_prior + evidence.log_total(prior))[near])
+        best = max(best, menu.log_prior[setting] + found.log_total(prior).item())
+    return graphs
+
+
+def _draw(
+    job: Job, menu: Menu, by_setting: dict[int, Graph], evidence: Evidence, rng: np.random.Generator
+) -> Run[Drawn]:
+    """The draws, in random order."""
+    near, graphs, parts, replays = np.array([*by_setting]), [*by_setting.values()], [], []
+    share = softmax((menu.log_prior + evidence.log_total(graphs[0].prior))[near])
     num_replayed = max(NUM_REPLAYED, job.settings.num_chains)
     size = max(job.settings.num_chains * job.settings.num_draws, num_replayed)
     which = rng.permutation(np.searchsorted(np.cumsum(share)[:-1], (np.arange(size) + rng.random()) / size))

@@ -60,6 +60,7 @@ def test_only_the_series_that_need_it_run_longer():
     assert sharp == 1000 < unsettled
     assert fit.idata.posterior.sizes["draw"] == 1000
     assert fit.summary()["converged"].all()
+    assert fit.summary()[["log_evidence", "log_bayes_factor"]].isna().all(axis=None)
 
 
 def test_a_spent_budget_is_reported():
