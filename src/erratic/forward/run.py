@@ -30,7 +30,8 @@ NEAR, SCREENING_ERROR = 3.0, 0.06
 """A setting gets a full pass if it is within so many nats of the best that has had one, plus the second times
 the root of the series' length."""
 NUM_REPLAYED = 128
-SHORT_SERIES, SHORT_SLOTS, LONG_SERIES = 512, 48, 2**15
+SLOT_FACTORS = {0: 0.5, 512: 1, 2**15: 3}
+"""Of the menu's slots, for a series of more than so many observations."""
 MAX_MERGE_ERROR, MAX_EVIDENCE_ERROR = 0.09, 0.15
 MAX_DOUBLINGS, RECORD_BYTES, BYTES_PER_SLOT = 4, 2**31, 12
 """The slots double at most so often, and only while a series' records stay within these bytes."""
@@ -68,7 +69,7 @@ class Drawn(NamedTuple):
 
 def working_bytes(job: Job) -> int:
     """Roughly what a series occupies while it runs, as a power of two so that like lengths share a batch."""
-    num_slots = 2 * (Menu.num_slots + job.model.min_length)
+    num_slots = 3 * (Menu.num_slots + job.model.min_length)
     return 1 << (max(len(job.series), 8192) * BYTES_PER_SLOT * num_slots).bit_length()
 
 
@@ -104,10 +105,10 @@ def run_series(job: Job, menu: Menu, compiled: Compiler) -> Run[SeriesDraws]:
 
 def _first_slots(menu: Menu, n_obs: int, min_length: int) -> int:
     """Enough for most series of this length, since a second pass costs more than a wider first one."""
-    room = RECORD_BYTES // (n_obs * BYTES_PER_SLOT) // 32 * 32
-    wanted = max(menu.num_slots, min(2 * menu.num_slots, room) * (n_obs > LONG_SERIES))
+    factor = max(factor for length, factor in SLOT_FACTORS.items() if n_obs > length)
+    room = max(RECORD_BYTES // (n_obs * BYTES_PER_SLOT) // 32 * 32, Menu.num_slots)
     # The starts that are too young to end a segment cannot merge, so each takes a slot.
-    return (wanted if n_obs > SHORT_SERIES else SHORT_SLOTS) + (min_length + 16) // 32 * 32
+    return min(int(factor * menu.num_slots), room) + (min_length + 16) // 32 * 32
 
 
 def _screen(menu: Menu, prior: PartitionPrior) -> Run[Evidence]:
