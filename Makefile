@@ -11,7 +11,7 @@ SPHINX := $(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/doct
 .PHONY: demo quick test lowest lint docs notebooks
 
 demo: $(VENV)/.installed-examples
-	$(BIN)/erratic demo --stocks --model robust
+	$(BIN)/erratic demo --stocks
 
 test: $(VENV)/.installed-test
 	if XLA_FLAGS=$(QUICK_COMPILER) $(BIN)/python -c 'import jax; jax.devices()' 2>/dev/null; \

@@ -11,6 +11,7 @@ import pytest
 FIRST = (
     "test_invariance",
     "test_ground_truth",
+    "test_defaults",
     "test_devices",
     "test_numpyro_api",
     "test_custom_model",
@@ -28,6 +29,7 @@ HOST_ONLY = (
     "paper.sampling.run",
     "paper.sampling.sampler",
     "forward.run",
+    "forward.passes",
     "forward.backward",
     "forecasters.robust_menu",
     "custom.bank",

@@ -2,15 +2,17 @@
 
 import os
 import pickle
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+import erratic
 from erratic.basics.atomic import atomic_path
 
 QUICK = {"num_warmup": 20, "num_samples": 60, "progress": False}
+fit_paper = partial(erratic.fit, model=erratic.Model())
 
 
 def stepped(seed, length=240, at=120, scale=3.0):
@@ -42,8 +44,6 @@ def assert_mean(draws, expected, known_to=0.0):
 
 def assert_enumerated_under_a_hazard(truth, error):
     """`error` bounds that of an enumerated probability, whose evidences are sampled too."""
-    import erratic
-
     series, (options, probability) = truth.short_series(), truth.short_posterior(truth.SHORT_MODEL)
     weights = np.random.default_rng(0).choice([0, 0.2, 1, 8], len(series))
     probability = probability.reshape(len(options), -1).sum(axis=1)
@@ -64,8 +64,8 @@ def once_a_run(function):
             return function()
         path = Path(folder, f"{function.__module__}.{function.__name__}")
         if not path.exists():
-            with atomic_path(path) as partial:
-                partial.write_bytes(pickle.dumps(function()))
+            with atomic_path(path) as unfinished:
+                unfinished.write_bytes(pickle.dumps(function()))
         return pickle.loads(path.read_bytes())
 
     return shared

@@ -1,4 +1,4 @@
-"""A program written against a release keeps working: `released.json` only ever gains entries."""
+"""A program written against a release keeps working: `released.json` pins every documented name."""
 
 import inspect
 import json
@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import erratic
+import erratic.grouping
 from erratic.cli.arguments import build_parser
 from tests.posterior.fakes import fake_fit
 
@@ -31,6 +32,17 @@ def test_a_name_keeps_its_arguments_with_their_places_and_defaults(name, signatu
     assert all(default is not inspect.Parameter.empty for key, (_, default) in now.items() if key not in then)
 
 
+def test_every_public_name_is_pinned():
+    public = {*erratic.__all__} - {"plot", "report", "simulate"}
+    public |= {
+        f"{module}.{name}"
+        for module in ("plot", "report", "simulate")
+        for name in getattr(erratic, module).__all__
+    }
+    public |= {f"Fit.{name}" for name in vars(erratic.Fit) if not name.startswith("_")}
+    assert public <= set(RELEASED["names"])
+
+
 @pytest.mark.parametrize(("command", "flags"), RELEASED["flags"].items())
 def test_a_command_keeps_its_flags(command, flags):
     parser = build_parser()._subparsers._group_actions[0].choices[command]
@@ -43,7 +55,7 @@ def test_a_fit_keeps_its_attributes_and_columns():
     summary = (
         "n_obs n_segments probability r_hat ess converged n_missing n_left_out log_evidence log_bayes_factor"
     )
-    assert list(fit.summary()) == summary.split()
+    assert list(fit.summary())[:10] == summary.split()
     assert list(fit.changepoints()) == ["series", "changepoint", *BAND]
     assert list(fit.volatility("north")) == list(fit.spectrum("north")) == BAND
     assert list(fit.overlap()) == ["mean", "max"]

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from erratic.fitting.fit import fit
     from erratic.fitting.numpyro_api import AdaptSPEC, partition_model
     from erratic.grouping import cluster, synchrony
-    from erratic.models import CustomModel, Model, RankModel, RobustModel
+    from erratic.models import AutoModel, CustomModel, Model, RankModel, RobustModel
     from erratic.posterior.fit import Fit
     from erratic.posterior.sets import UncertainSet
     from erratic.posterior.storage import load
@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AdaptSPEC",
+    "AutoModel",
     "ConvergenceWarning",
     "CustomModel",
     "DataWarning",
@@ -81,7 +82,7 @@ _HOMES = {
     "distance_posterior hausdorff matches matrix_norms mj mjw triangle_test wasserstein",
     "errors": "ConvergenceWarning DataWarning ErraticWarning InputError ModelWarning",
     "fitting.fit": "fit",
-    "models": "CustomModel Model RankModel RobustModel",
+    "models": "AutoModel CustomModel Model RankModel RobustModel",
     "posterior.fit": "Fit",
     "posterior.storage": "load",
     "fitting.numpyro_api": "AdaptSPEC partition_model",

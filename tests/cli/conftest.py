@@ -7,6 +7,7 @@ import pytest
 from erratic.cli import job, results
 from erratic.data.panel import prepare
 from erratic.errors import DataWarning
+from erratic.fitting.preparation import needs_of
 from tests.posterior.fakes import fake_returns, fit_from_cuts, scattered_cuts
 
 
@@ -18,7 +19,7 @@ def sampler(monkeypatch):
     def fit(data, *, model, on_error, common_period, **options):
         record.calls.append({"data": data, "model": model, "common_period": common_period, **options})
         checks = {"on_error": on_error, "common_period": common_period}
-        panel = prepare(data, min_length=model.min_length, **checks)
+        panel = prepare(data, **needs_of(model), **checks)
         if panel.notices:
             warnings.warn("\n".join(notice.message for notice in panel.notices), DataWarning, stacklevel=2)
         record.during()

@@ -1,5 +1,6 @@
 """The help names the models and their defaults without importing them, so it must be kept true."""
 
+import re
 from argparse import Namespace
 
 import pytest
@@ -19,7 +20,9 @@ def test_the_help_has_each_models_defaults():
     for name, (_, text) in MODEL_OPTIONS.items():
         for label, model in MODELS.items():
             if default := getattr(model, name, None) or (name == "max_segments" and model.default_cap):
-                assert f"default: {default:g})" in text or f"{default:g} for {label}" in text
+                assert re.search(
+                    rf"(default:|otherwise) {default:g}\)|{default:g} for (auto and )?{label}", text
+                )
 
 
 def test_flags_choose_the_model():
@@ -30,7 +33,7 @@ def test_flags_choose_the_model():
 @pytest.mark.parametrize(
     ("flags", "quoted"),
     [
-        (["--garch"], "--garch applies only with --model robust"),
+        (["--garch", "--num-basis", "5"], "--garch applies only with --model auto or robust"),
         (["--model", "robust", "--num-basis", "5"], "--num-basis applies only with --model paper"),
         (["--model", "robust", "--kernel", "paper"], "kernel='paper' moves only"),
     ],
@@ -38,3 +41,17 @@ def test_flags_choose_the_model():
 def test_flags_of_the_other_model_are_refused(flags, quoted):
     with pytest.raises(InputError, match=quoted):
         load_inputs(options(*flags))
+
+
+@pytest.mark.parametrize(
+    ("flags", "name"),
+    [
+        ([], "auto"),
+        (["--garch"], "auto"),
+        (["--min-length", "9"], "auto"),
+        (["--kernel", "paper"], "paper"),
+        (["--num-basis", "5"], "paper"),
+    ],
+)
+def test_a_flag_of_the_papers_model_implies_it(flags, name):
+    assert load_inputs(options(*flags))[1].name == name

@@ -55,6 +55,6 @@ def test_prices_in_change_points_and_distances_out(tmp_path):
     assert returns.index.get_indexer(found["median"]) == pytest.approx(list(changes.values()), abs=10)
     distances = pd.read_csv(tmp_path / "out/distances.csv", index_col=0)
     assert distances["early"].tolist() == pytest.approx([0, 0, 1 / 3], abs=0.04)
-    assert "Closest pair: 'early' and 'also early'" in done.stdout
+    assert "beyond chance: 'early', 'also early'" in done.stdout
     assert "All 3 series converged" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert any((tmp_path / "out/checkpoint").iterdir())

@@ -61,7 +61,7 @@ def test_none(sampler, as_written):
 
 def test_a_refusal_of_the_data_shows_how_the_file_was_read(sampler, as_written, capsys):
     as_written.set_axis([1, 2, 3], axis=1).melt(var_name="unit").to_csv("odd.csv", index=False)
-    assert run() == 2
+    assert run("--model", "paper") == 2
     assert "under 'unit'. If it stacks several series, pass ticker=" in capsys.readouterr().err
     assert run("--ticker", "unit") == 0
     assert list(sampler.calls[-1]["data"]) == ["1", "2", "3"]

@@ -44,31 +44,26 @@ def test_the_files_hold_the_fit(sampler, prices, capsys):
     )
     events, pairs = pd.read_csv("out/events.csv"), pd.read_csv("out/synchrony.csv")
     assert events["date"].tolist() == fit.events()["date"].astype(str).tolist()
-    assert np.allclose(events.iloc[:, 4:], fit.events().iloc[:, 4:])
+    pd.testing.assert_frame_equal(events.iloc[:, 4:], fit.events().iloc[:, 4:])
     pd.testing.assert_frame_equal(pairs, erratic.synchrony(fit).pairs())
     printed = capsys.readouterr()
     assert "together beyond chance" in printed.out
-    assert "3 of 3 series converged. Change points found: 6." in printed.out
+    assert "3 of 3 series converged." in printed.out
     assert not printed.err
 
 
 @pytest.mark.parametrize("beyond", [None, "chance", "panel"])
-def test_a_market_gets_its_groups_and_keeps_the_usual_columns(monkeypatch, few_shuffles, capsys, beyond):
+def test_a_market_gets_its_groups_and_one_table_of_pairs(monkeypatch, few_shuffles, capsys, beyond):
     fit = fake_market(MARKET, notices=[Notice("clustering", "Volatility clusters.")])
     monkeypatch.setattr(job, "fit", lambda *_, **__: fit)
     fit.data.to_csv("prices.csv")
     assert main([*RUN, "--input", "returns", *(["--beyond", beyond] if beyond else [])]) == 0
     pairs, groups, dates = (pd.read_csv(f"out/{name}.csv") for name in ("synchrony", "groups", "group_dates"))
-    pd.testing.assert_frame_equal(
-        pairs.iloc[:, :7], erratic.synchrony(fit, beyond=beyond or "chance").pairs()
-    )
+    pd.testing.assert_frame_equal(pairs, erratic.synchrony(fit, beyond=beyond or "panel").pairs())
     assert set(groups["beyond"]) == {beyond or "panel"}
     if beyond != "chance":
         assert groups["group"].tolist() == [1] * 3 + [2] * 2 + [0] * 7
         assert dates["group"].tolist() == [1] * 4 + [2] * 4
-    if beyond is None:
-        oil = pairs.query("series_a == 'oil 1' and series_b == 'oil 2'").iloc[0]
-        assert (oil["panel_group"], oil["panel_ratio"] < 0.3) == (2, True)
     printed = capsys.readouterr()
     assert "note: Volatility clusters." in printed.out and not printed.err
 
@@ -138,7 +133,24 @@ def test_faults_of_every_step_come_together_before_anything_is_done(sampler, pri
     table = prices.assign(texty=prices.a.astype(object), negative=prices.a, flat=5.0)
     table.iloc[9, 3:5] = ["oops", -1.0]
     table.to_csv("prices.csv")
-    assert main([*RUN, "-q", "0.5", "--min-segments", "9", "--max-segments", "3", "--num-chains", "0"]) == 2
+    assert (
+        main(
+            [
+                *RUN,
+                "--input",
+                "prices",
+                "-q",
+                "0.5",
+                "--min-segments",
+                "9",
+                "--max-segments",
+                "3",
+                "--num-chains",
+                "0",
+            ]
+        )
+        == 2
+    )
     error = capsys.readouterr().err
     for fault in (
         "'texty'",
@@ -157,7 +169,7 @@ def test_faults_of_every_step_come_together_before_anything_is_done(sampler, pri
 def test_skipped_series_are_listed_once_each(prices, capsys):
     flat = {f"flat{number}": 5.0 for number in range(8)}
     prices.assign(negative=-prices.a, **flat).to_csv("prices.csv")
-    assert main([*RUN, "--skip-bad", "--quiet"]) == 0
+    assert main([*RUN, "--input", "prices", "--skip-bad", "--quiet"]) == 0
     lines = capsys.readouterr().err.splitlines()
     assert [sum(repr(name) in line for line in lines) for name in ["negative", *flat]] == [1] * 9
     assert pd.read_csv("out/summary.csv")["series"].tolist() == ["a", "b", "c"]

@@ -130,7 +130,7 @@ def test_a_fault_is_mended_as_advised(advice):
     assert_is_the_frame(mend(data))
 
 
-@pytest.mark.parametrize("value", [np.inf, 1e20])
+@pytest.mark.parametrize("value", [np.inf, 3e20])
 def test_a_bad_value_becomes_nan(value):
     data = pd.Series([*noise(), value])
     assert "replace it with NaN" in refusal(data)

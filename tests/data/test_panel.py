@@ -65,8 +65,8 @@ def test_a_series_that_varies_by_rounding_alone_is_constant():
 
 def test_a_value_that_swamps_the_rest_is_refused():
     values = noise()
-    values[17] = 1e20
-    with pytest.raises(InputError, match=r"1e\+20 at row 17"):
+    values[17] = 3e20
+    with pytest.raises(InputError, match=r"3e\+20 at row 17"):
         checked(values)
 
 

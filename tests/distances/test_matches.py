@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from erratic.distances import distance_matrix, matches
-from erratic.errors import DataWarning, InputError
+from erratic.errors import InputError
 from tests.distances.reference import plain_wasserstein, random_set
 from tests.posterior.fakes import fake_fit
 
@@ -47,14 +47,13 @@ def test_dated_sets_give_dates():
     assert table["matched_median"].tolist() == [pd.Timestamp("2020-03-04"), pd.Timestamp("2020-03-01")]
 
 
+@pytest.mark.filterwarnings("error")
 def test_nothing_matches_an_empty_set():
     sets = {"a": [10, 80], "b": [], "c": []}
-    with pytest.warns(DataWarning, match="'b'"):
-        table = matches(sets, "a", "b", span=100)
+    table = matches(sets, "a", "b", span=100)
     assert table["contribution"].tolist() == [0.5, 0.5]
     assert table["matched_changepoint"].isna().all()
-    with pytest.warns(DataWarning):
-        assert matches(sets, "b", "c", span=100).empty
+    assert matches(sets, "b", "c", span=100).empty
 
 
 def test_an_unknown_name_is_refused():

@@ -83,13 +83,12 @@ def test_without_dates_the_span_is_the_length():
     assert distance_matrix(fit_from_cuts(data, {"a": [[[50]]], "b": [[[80]]]})).loc["a", "b"] == 30 / 200
 
 
-def test_series_with_no_change_point_follow_the_convention_and_are_named():
-    with pytest.warns(DataWarning, match="'calm', 'still'"):
-        D = distance_matrix({"calm": [], "a": [10], "still": UncertainSet([]), "b": [30]}, span=100)
+@pytest.mark.filterwarnings("error")
+def test_series_with_no_change_point_follow_the_convention_with_no_warning():
+    D = distance_matrix({"calm": [], "a": [10], "still": UncertainSet([]), "b": [30]}, span=100)
     assert D.index.tolist() == D.columns.tolist() == ["calm", "a", "still", "b"]
     assert D.to_numpy().tolist() == [[0, 1, 0, 1], [1, 0, 1, 0.2], [0, 1, 0, 1], [1, 0.2, 1, 0]]
-    with pytest.warns(DataWarning, match="No change point"):
-        assert not distance_matrix({"a": [], "b": []}, span=5).to_numpy().any()
+    assert not distance_matrix({"a": [], "b": []}, span=5).to_numpy().any()
 
 
 def test_the_span_comes_from_the_argument_or_the_sets():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from erratic.distances import distance_matrix, distance_posterior
-from erratic.errors import DataWarning, InputError
+from erratic.errors import InputError
 from erratic.grouping import cluster
 from tests.distances.reference import plain_mj
 from tests.posterior.fakes import fake_fit, fake_returns, fit_from_cuts
@@ -34,12 +34,11 @@ def test_fewer_draws_come_from_every_chain():
     assert draws[:, 0, 1] * 200 == pytest.approx([10, 20, 30, 40])
 
 
+@pytest.mark.filterwarnings("error")
 def test_draws_with_no_change_point_follow_the_convention():
     cuts = {"a": [[[50], [-1], [-1], [50]]], "b": [[[70], [70], [-1], [50]]]}
-    with pytest.warns(DataWarning, match="'a', 'b'"):
-        assert distance_posterior(fit_from_cuts(PAIR, cuts)).draws[:, 0, 1] == pytest.approx([0.1, 1, 0, 0])
-    with pytest.warns(DataWarning, match="'a'"):
-        assert distance_posterior(fake_fit({"a": [], "b": [300]}, doubt=0)).lower.loc["a", "b"] == 1
+    assert distance_posterior(fit_from_cuts(PAIR, cuts)).draws[:, 0, 1] == pytest.approx([0.1, 1, 0, 0])
+    assert distance_posterior(fake_fit({"a": [], "b": [300]}, doubt=0)).lower.loc["a", "b"] == 1
 
 
 def test_a_near_tie_in_the_count_weakens_a_branch():

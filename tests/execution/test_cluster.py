@@ -13,7 +13,7 @@ import pytest
 import erratic
 from erratic.execution import cluster, outcomes, remote
 from erratic.execution.outcomes import Failure
-from tests.samples import QUICK, panel
+from tests.samples import QUICK, fit_paper, panel
 
 dask, distributed = pytest.importorskip("dask"), pytest.importorskip("distributed")
 
@@ -200,7 +200,7 @@ def test_losing_the_last_worker_is_told_at_the_users_own_line(client, monkeypatc
         pytest.raises(InterruptedError, match=r"no workers left.*test_cluster\.py"),
     ):
         warnings.showwarning = show
-        start(lambda: erratic.fit(panel(1), executor=client, **QUICK)).result(PATIENCE)
+        start(lambda: fit_paper(panel(1), executor=client, **QUICK)).result(PATIENCE)
 
 
 def test_an_asynchronous_client_is_refused_and_the_remedy_works():
@@ -210,7 +210,7 @@ def test_an_asynchronous_client_is_refused_and_the_remedy_works():
             distributed.Client(local, asynchronous=True, set_as_default=False) as client,
         ):
             with pytest.raises(erratic.InputError, match=r"asynchronous.*to_thread"):
-                erratic.fit(panel(1), executor=client, **QUICK)
+                fit_paper(panel(1), executor=client, **QUICK)
             return await asyncio.to_thread(run, client)
 
     assert len(start(asyncio.run, main()).result(PATIENCE)) == 2

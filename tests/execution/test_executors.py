@@ -16,7 +16,7 @@ import pandas as pd
 import pytest
 
 import erratic
-from tests.samples import QUICK, assert_same_draws, panel
+from tests.samples import QUICK, assert_same_draws, fit_paper, panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::erratic.ConvergenceWarning")
 
@@ -24,7 +24,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::erratic.ConvergenceWarning")
 @pytest.mark.parametrize("workers", [1, 3])
 def test_threads(workers):
     with ThreadPoolExecutor(workers) as pool:
-        assert_same_draws(erratic.fit(panel(), **QUICK), erratic.fit(panel(), executor=pool, **QUICK))
+        assert_same_draws(fit_paper(panel(), **QUICK), fit_paper(panel(), executor=pool, **QUICK))
 
 
 def test_the_process_pool_of_the_docs_runs_as_a_script(tmp_path, request):
@@ -41,19 +41,19 @@ def test_the_process_pool_of_the_docs_runs_as_a_script(tmp_path, request):
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="cannot fork")
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_a_fork_that_could_hang_is_refused():
-    erratic.fit(panel(1), **QUICK)
+    fit_paper(panel(1), **QUICK)
     context = multiprocessing.get_context("fork")
     with context.Pool(1) as pool, pytest.raises(erratic.InputError, match="spawn"):
         pool.apply_async(erratic.fit, [panel(1)], QUICK).get(timeout=60)
     with ProcessPoolExecutor(1, mp_context=context) as pool, pytest.raises(erratic.InputError, match="spawn"):
-        erratic.fit(panel(1), executor=pool, **QUICK)
+        fit_paper(panel(1), executor=pool, **QUICK)
 
 
 def test_a_worker_with_other_code_is_refused(tmp_path):
     other_code = ["from erratic.execution import remote; remote.DRAW_FINGERPRINT = 'other'", {}]
     pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), exec, other_code)
     with pool, pytest.raises(erratic.InputError, match="same version"):
-        erratic.fit(panel(2), executor=pool, checkpoint=tmp_path, on_error="skip", **QUICK)
+        fit_paper(panel(2), executor=pool, checkpoint=tmp_path, on_error="skip", **QUICK)
     assert not any(tmp_path.iterdir())
 
 
@@ -79,14 +79,14 @@ def failing_on(name, error):
 )
 def test_a_fault_of_the_executor_is_not_skipped_as_a_series_own(tmp_path, error, message):
     with pytest.raises(RuntimeError, match=f"(?s){message}.*resume"):
-        erratic.fit(panel(2), executor=failing_on("s1", error), checkpoint=tmp_path, on_error="skip", **QUICK)
+        fit_paper(panel(2), executor=failing_on("s1", error), checkpoint=tmp_path, on_error="skip", **QUICK)
     assert len(list(tmp_path.iterdir())) == 1
 
 
 def test_a_series_that_kills_dasks_workers_fails_alone():
     killed = pytest.importorskip("distributed").KilledWorker("task", SimpleNamespace(address="here"), 3)
     with pytest.warns(erratic.DataWarning, match="'s1'.*KilledWorker"):
-        fit = erratic.fit(panel(2), executor=failing_on("s1", killed), batch_size=2, on_error="skip", **QUICK)
+        fit = fit_paper(panel(2), executor=failing_on("s1", killed), batch_size=2, on_error="skip", **QUICK)
     assert fit.names == ["s0"]
 
 
@@ -98,10 +98,10 @@ def test_a_dask_cluster_that_loses_a_worker_in_mid_run(tmp_path):
     )
     with cluster, distributed.Client(cluster) as client, ThreadPoolExecutor(1) as background:
         pids = client.run(os.getpid)
-        running = background.submit(erratic.fit, data, executor=client, checkpoint=tmp_path, **QUICK)
+        running = background.submit(fit_paper, data, executor=client, checkpoint=tmp_path, **QUICK)
         while not (any(tmp_path.glob("[!.]*")) or running.done()):
             time.sleep(0.01)
         busy = [worker for worker, tasks in client.processing().items() if tasks]
         os.kill(pids[busy[0]], signal.SIGTERM if os.name == "nt" else signal.SIGKILL)
         assert not running.done()
-        assert_same_draws(running.result(timeout=300), erratic.fit(data, **QUICK))
+        assert_same_draws(running.result(timeout=300), fit_paper(data, **QUICK))

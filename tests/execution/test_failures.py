@@ -15,7 +15,7 @@ from erratic.execution.outcomes import Failure
 from erratic.execution.programs import Program
 from erratic.paper.sampling.requests import run_chunk
 from erratic.paper.whittle import lag_choice
-from tests.samples import QUICK, assert_same_draws, panel
+from tests.samples import QUICK, assert_same_draws, fit_paper, panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::erratic.ConvergenceWarning")
 
@@ -72,20 +72,20 @@ def test_the_others_finish_and_are_kept(tmp_path, runs, fault, batch_size, on_ex
     runs["fault"] = fault
     with ThreadPoolExecutor(1) as pool, pytest.raises(RuntimeError) as caught:
         executor = pool if on_executor else None
-        erratic.fit(panel(3), checkpoint=tmp_path, batch_size=batch_size, executor=executor, **QUICK)
+        fit_paper(panel(3), checkpoint=tmp_path, batch_size=batch_size, executor=executor, **QUICK)
     assert str(caught.value).startswith("Series 's1' could not be fitted (ValueError: no luck)")
     assert 'on_error="skip"' in str(caught.value) and "Traceback" in caught.value.__notes__[0]
     runs.update(fault=None, started=[])
-    erratic.fit(panel(3), checkpoint=tmp_path, **QUICK)
+    fit_paper(panel(3), checkpoint=tmp_path, **QUICK)
     assert runs["started"] == ["s1"]
 
 
 def test_skipping_gives_the_fit_of_the_others(tmp_path, runs):
     data = panel(2).set_axis(pd.date_range("2020-01-01", periods=243)).assign(flat=1.0)
     with pytest.warns(erratic.DataWarning) as warned:
-        erratic.fit(data, on_error="skip", **QUICK).save(tmp_path / "fit.nc")
+        fit_paper(data, on_error="skip", **QUICK).save(tmp_path / "fit.nc")
     assert any("Left out: Series 's1' could not be fitted" in str(one.message) for one in warned)
-    fit, alone = erratic.load(tmp_path / "fit.nc"), erratic.fit(data[["s0"]], **QUICK)
+    fit, alone = erratic.load(tmp_path / "fit.nc"), fit_paper(data[["s0"]], **QUICK)
     assert (fit.names, list(fit.skipped), fit.span) == (["s0"], ["flat", "s1"], alone.span)
     assert [notice.kind for notice in fit.notices if notice.series == "s1"] == ["skipped"]
     assert_same_draws(fit, alone)
@@ -94,7 +94,7 @@ def test_skipping_gives_the_fit_of_the_others(tmp_path, runs):
 
 def test_skipping_needs_one_series_to_remain(runs):
     with pytest.raises(RuntimeError, match="'s1'") as caught:
-        erratic.fit(panel(2)[["s1"]], on_error="skip", **QUICK)
+        fit_paper(panel(2)[["s1"]], on_error="skip", **QUICK)
     assert "skip" not in str(caught.value)
 
 
@@ -104,7 +104,7 @@ def test_a_failure_to_size_a_series_is_its_own(monkeypatch):
 
     monkeypatch.setattr(lag_choice, "first_guess", first_guess)
     with pytest.warns(erratic.DataWarning, match="'s1'.*ZeroDivisionError"):
-        assert erratic.fit(panel(2), on_error="skip", **QUICK).names == ["s0"]
+        assert fit_paper(panel(2), on_error="skip", **QUICK).names == ["s0"]
 
 
 def test_the_command_names_the_series_or_skips_it(tmp_path, runs, capsys, monkeypatch):
@@ -112,7 +112,7 @@ def test_the_command_names_the_series_or_skips_it(tmp_path, runs, capsys, monkey
     (100 * np.exp(panel(2).cumsum() / 100)).set_axis(pd.date_range("2020-01-01", periods=243)).to_csv(
         tmp_path / "prices.csv"
     )
-    command = ["run", str(tmp_path / "prices.csv"), "--out", str(tmp_path / "out")]
+    command = ["run", str(tmp_path / "prices.csv"), "--model", "paper", "--out", str(tmp_path / "out")]
     assert main(command) == 1
     message = capsys.readouterr().err
     assert "error: Series 's1' could not be fitted" in message and "Traceback" not in message

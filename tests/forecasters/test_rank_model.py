@@ -39,7 +39,7 @@ def test_everyday_series_come_out_right_and_whole(name):
     assert everyday.modal_changes(fit, name) == pytest.approx(changes, abs=5)
     np.testing.assert_array_equal(fit.data[name].dropna(), values)
     assert fit.summary().loc[name, "converged"]
-    assert not [notice for notice in fit.notices if notice.series == name and notice.kind != "tied_count"]
+    assert not [notice for notice in fit.notices if notice.series == name]
 
 
 def test_events_say_what_changed_in_the_units_of_the_data():
@@ -72,12 +72,11 @@ def test_only_the_order_of_the_values_counts():
     np.testing.assert_array_equal(plain.cut_draws(0), bent.cut_draws(0))
 
 
-@pytest.mark.parametrize(
-    "call", [erratic.Fit.spectrum, erratic.Fit.predictive, erratic.plot.spectrogram], ids=lambda f: f.__name__
-)
-def test_what_does_not_apply_names_a_model_that_has_it(call):
+def test_the_spectrum_is_flat_and_there_is_no_density_to_check():
+    spectrum = everyday_fit().spectrum("rain")["median"]
+    np.testing.assert_allclose(spectrum, CASES["rain"][0].var(), rtol=0.1)
     with pytest.raises(InputError, match="RobustModel"):
-        call(everyday_fit(), "rain")
+        everyday_fit().predictive("rain")
 
 
 def test_autocorrelation_gets_a_warning_that_names_the_robust_model():

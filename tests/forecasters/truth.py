@@ -127,14 +127,18 @@ def from_robust_prior(rng, model, bounds):
 
 def from_rank_prior(rng, model, bounds):
     menu = rank.RankMenu(np.arange(bounds[-1]) % 16)
+    rows, odds = menu.rows.copy(), np.r_[1, menu.forecasters[0].prior.tails[:, 0]]
     for start, stop in pairwise(bounds):
+        if tail := rng.choice(len(odds), p=odds / odds.sum()):
+            menu.rows[start:stop] = rng.choice(rows[rows[:, tail] > 0], stop - start)
+            continue
         shares = np.where(
             rng.random(15) < rank.OWN_SHARE[:, 0], rng.beta(0.5, 0.5, 15), menu.forecasters[0].usual[:, 0]
         )
         split = np.zeros(stop - start, int)
         for _ in range(4):
             split = 2 * split + 1 + (rng.random(len(split)) >= shares[split])
-        menu.rows[start:stop, 0] = split - 15
+        menu.rows[start:stop] = rows[split - 15]
     return menu, []
 
 

@@ -122,9 +122,10 @@ def test_merging_loses_nothing_where_all_starts_forecast_alike(model):
     assert_drawn(graph, options, np.exp(log_prior))
 
 
-def test_settings_that_are_screened_together_keep_their_own_evidences():
+def test_settings_that_are_screened_together_keep_their_own_evidences(monkeypatch):
+    monkeypatch.setattr(passes, "SCREENING_SLOTS", 24)
     prior, variances = passed(RankModel(), np.ones(16))[1].prior, [0.1, 4.0, 50.0]
-    found = finish(passes.screen([mean_with(own) for own in variances], VALUES[:, None], prior, 24))
+    found = finish(passes.screen([mean_with(own) for own in variances], VALUES[:, None], prior))
     expected = [logsumexp(sum(enumerated(RankModel(), np.ones(16), own)[1:])) for own in variances]
     np.testing.assert_allclose(found.log_total(prior), expected, atol=1e-5)
 
@@ -156,7 +157,7 @@ def test_a_replay_gives_each_segment_its_own_evidence_and_state():
 
 def test_too_few_slots_are_doubled_and_else_are_no_convergence(monkeypatch):
     values = np.random.default_rng(3).gamma(everyday.steps(300, [90, 130, 220], [1, 2.4, 0.8, 1.4]))
-    monkeypatch.setattr(run, "SHORT_SLOTS", 12)
+    monkeypatch.setattr(run, "SLOT_FACTORS", {0: 1 / 8})
     fit = erratic.fit(values, model=RankModel())
     _, cut = truth.summed(truth.log_evidences(values), RankModel())
     assert fit.idata.diagnostics["num_slots"].item() > 12 and fit.summary()["converged"].item()

@@ -63,7 +63,7 @@ def splits(values, inside=None, depth=4):
 
 def log_evidences(values):
     """Of the segment between every two places."""
-    total = np.zeros((len(values) + 1,) * 2)
+    total, independent = np.zeros((len(values) + 1,) * 2), 0.0
     for sides, own in splits(values):
         a, b = (np.abs(np.subtract.outer(*[np.r_[0, np.cumsum(side)]] * 2)) for side in sides)
         share = sides[0].sum() / np.sum(sides)
@@ -71,7 +71,18 @@ def log_evidences(values):
         total += np.logaddexp(
             usual + np.log1p(-own), betaln(a + 0.5, b + 0.5) - betaln(0.5, 0.5) + np.log(own)
         )
-    return total
+        independent = independent + usual
+    accounts, ordered = [total], np.sort(values)
+    for size in np.minimum([3, 4, 6, 9, 14, 21, 32, 48], len(values)):
+        for tail in values <= ordered[size - 1], values >= ordered[-size]:
+            inside, length = (
+                np.abs(np.subtract.outer(*[np.r_[0, np.cumsum(x)]] * 2)) for x in (tail, tail | True)
+            )
+            if tail.mean() <= 0.25:
+                accounts.append(
+                    np.where(inside == length, independent - length * np.log(tail.mean()) - log(64), -np.inf)
+                )
+    return logsumexp(accounts, axis=0) - np.log1p((len(accounts) - 1) / 64)
 
 
 def summed(log_evidence, model, log_hazard=None):

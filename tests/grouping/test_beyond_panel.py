@@ -29,8 +29,8 @@ def observed_only(changes, present):
 
 def test_groups_stand_out_where_chance_sees_one_crowd():
     fit = fake_market(MARKET, spread=0)
-    together = synchrony(fit, beyond="panel")
-    assert (synchrony(fit).pairs()["p_value"] < 0.05).mean() > 0.5
+    together, by_chance = synchrony(fit), synchrony(fit, beyond="chance")
+    assert (by_chance.pairs()["p_value"] < 0.05).mean() > 0.5
     assert together.groups() == GROUPS
     assert together.pairs()["group"].gt(0).tolist() == [True] * 4 + [False] * 62
     assert together.ratio.at["oil 1", "oil 2"] < 1e-5
@@ -42,7 +42,7 @@ def test_groups_stand_out_where_chance_sees_one_crowd():
     ]
     assert (dates["share"] == 1).all() and (dates["share_of_rest"] < 0.15).all()
     assert dates["series"].iloc[-1] == ("oil 1", "oil 2")
-    assert set(fit.data.index[CRISES]) <= set(synchrony(fit).dates()["date"])
+    assert set(fit.data.index[CRISES]) <= set(by_chance.dates()["date"])
 
 
 def test_the_ratio_is_a_partial_correlation_of_the_square_roots(monkeypatch):
@@ -119,9 +119,9 @@ def test_a_far_coarser_series_is_named():
     assert together.groups() == GROUPS
 
 
+@pytest.mark.filterwarnings("error")
 def test_series_with_no_change_are_named_and_are_no_group():
-    with pytest.warns(DataWarning, match="no change point in 'a', 'b', 'c'"):
-        together = beyond_panel(MARKET | dict.fromkeys("abc", ()))
+    together = beyond_panel(MARKET | dict.fromkeys("abc", ()))
     assert (together.groups(), together.unchanged) == (GROUPS, ["a", "b", "c"])
     assert together.ratio.at["a", "b"] == together.p_value.at["a", "b"] == together.draws[0, -1, -2] == 1
 

@@ -70,7 +70,7 @@ def test_what_cannot_be_compared_is_at_chance_and_named():
     data.iloc[300:, 0] = data.iloc[:300, 1] = np.nan
     with pytest.warns(DataWarning) as caught:
         together = synchrony(fit_from_cuts(data, cuts, model=MODEL))
-    named = ["'rare', 'twin', 'calm'", "placed: ('early', 'late').", "share: ('late', 'whole')."]
+    named = ["placed: ('early', 'late').", "share: ('late', 'whole')."]
     assert all(text in str(own.message) for text, own in zip(named, caught, strict=True))
     assert (together.unchanged, together.groups()) == (["rare", "twin", "calm"], [["early", "whole"]])
     rest = together.pairs().iloc[1:]
@@ -105,7 +105,7 @@ def test_one_group_is_found_among_more_pairs_than_the_p_value_can_resolve():
     rng = np.random.default_rng(0)
     changes = {n: np.sort(rng.integers(22, 738, 9)) + 5 * np.arange(9) for n in range(60)}
     changes[1] = changes[2] = changes[0]
-    together = synchrony(fake_fit(changes, length=800, spread=2, **FEW))
+    together = synchrony(fake_fit(changes, length=800, spread=2, **FEW), beyond="chance")
     assert false_discovery_control(together.pairs()["p_value"]).min() > 0.05
     assert together.groups() == [[0, 1, 2]]
     assert together.pairs()["group"].tolist()[:4] == [1, 1, 1, 0]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from erratic.basics.scaling import standardise
 from erratic.data.panel import prepare
+from erratic.fitting.preparation import needs_of
 from erratic.models.paper.settings import Model
 from erratic.models.segments import NO_CUT
 from erratic.posterior.fit import Fit
@@ -79,7 +80,7 @@ def fit_from_cuts(data, cuts, *, model=None, seed=0, notices=(), unconverged=(),
     """A fit with exactly these cuts, {name: [chain, draw, changepoint] padded with NO_CUT}."""
     rng = np.random.default_rng(seed)
     model = model or Model()
-    panel = prepare(data, min_length=model.min_length, has_level=model.has_level, **prepare_options)
+    panel = prepare(data, **needs_of(model), **prepare_options)
     draws = [
         fake_draws(
             standardise(panel.observations(name)).values,

@@ -84,6 +84,6 @@ def test_dates_are_the_indexs_own_labels(index):
 def test_no_change_gives_the_same_columns_and_bad_settings_are_refused():
     fit = fake_fit({"calm": []}, model=RobustModel(garch=True), length=15)
     assert fit.events().empty
-    assert list(fit.events()) == list(fake_fit().events())
+    assert list(fit.events()) == list(fake_fit(model=RobustModel()).events())
     with pytest.raises(InputError, match="min_probability=50"):
         fit.events(min_probability=50)

@@ -5,10 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from erratic.errors import InputError, Notice
+from erratic import distance_matrix
+from erratic.errors import ConvergenceWarning, InputError, Notice
 from tests.posterior.fakes import fake_fit, fake_returns, fit_from_cuts
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:The two likeliest counts")
 
 # Two chains of three draws. "tied" has one and two segments three times each.
 CUTS = {
@@ -39,6 +40,7 @@ def test_summary(fit):
         "converged": [True, False],
         "n_missing": [3, 0],
         "n_left_out": [10, 0],
+        "model": ["paper", "paper"],
     }
     assert fit.summary().index.tolist() == ["gappy", "tied"]
 
@@ -141,3 +143,11 @@ def test_summaries_need_neither_arviz_nor_jax():
         "import erratic.posterior.storage; assert not {'arviz', 'jax'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_tie_of_counts_concerns_only_what_rests_on_the_modal_one(fit):
+    assert not fit.events().empty and "tied_count" not in [notice.kind for notice in fit.notices]
+    for call in type(fit).changepoints, distance_matrix:
+        with pytest.warns(ConvergenceWarning, match="tied in 'tied'[.]"):
+            call(fit)

@@ -101,10 +101,11 @@ def test_new_files_have_the_layout_of_the_pinned_one(tmp_path):
             for node in tree.subtree
             for name, a in node.variables.items()
         }
-        return arrays, set(tree.attrs), tree.attrs["erratic_format"]
+        return arrays, set(tree.attrs) - {"model_name", "choices"}
 
     fake_fit().save(tmp_path / "fit.nc")
     assert layout(tmp_path / "fit.nc") == layout(PINNED)
+    assert load(tmp_path / "fit.nc")._tree.attrs["erratic_format"] == FORMAT_VERSION
 
 
 def test_arviz_opens_a_saved_file(saved):
@@ -212,11 +213,18 @@ def test_the_pinned_files_of_the_forward_pass_and_before_it_have_an_evidence_and
     assert old.summary()[["log_evidence", "log_bayes_factor"]].isna().all(axis=None)
 
 
-def test_new_robust_files_have_the_layout_of_the_pinned_one():
-    pinned = load(PINNED.with_name("format_4.nc"))
+def test_new_default_files_have_the_layout_of_the_pinned_one():
+    pinned = load(PINNED.with_name("format_4_auto.nc"))
     assert pinned._tree.attrs["erratic_format"] == FORMAT_VERSION
-    for group, variables in schema(pinned.model).items():
-        stored = {name: a.dims for name, a in pinned._tree[group].data_vars.items()}
+    for group, variables in schema(pinned.model, is_mixed=True).items():
+        stored = {name: a.dims for name, a in pinned._tree[group].data_vars.items() if name != "lasting_cuts"}
         assert stored == variables | dict.fromkeys(
             pinned.model.diagnostics * (group == "diagnostics"), ("series",)
         )
+
+
+def test_the_pinned_default_file_reads_as_when_it_was_written():
+    fit = load(PINNED.with_name("format_4_auto.nc"))
+    assert fit.summary()["model"].tolist() == ["robust on logs", "robust on angles", "rank"]
+    assert fit.level("growth")["median"].iloc[[0, -1]].tolist() == pytest.approx([1, np.exp(5.9)], rel=0.05)
+    assert fit.segments()["level"].iloc[1:3].tolist() == pytest.approx([350, 20], abs=2)

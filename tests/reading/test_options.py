@@ -141,7 +141,7 @@ def test_a_finer_column_of_dates_is_advised(read, refusal):
 
 def test_neither_a_count_nor_a_flag_is_advised_as_a_ticker(refusal):
     days = [str(day.date()) for day in pd.date_range("2020-01-14", periods=30)]
-    one_slip = [f"{day},{row % 7},1.5" for row, day in enumerate([*days, days[-1]])]
+    one_slip = [f"{day},{row % 7},1.5" for row, day in enumerate([*days, days[-3]])]
     assert advice(refusal("\n".join(["date,visits,A", *one_slip]))) == [{"date": False}]
     panel = [
         f"{day},{(row + shop) % 2},{shop},{shop}.5" for shop in (1, 2, 3) for row, day in enumerate(days)

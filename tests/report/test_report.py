@@ -77,7 +77,8 @@ def test_sections_come_in_order(page):
 def test_the_answer_comes_first(page, fit):
     first = " ".join(page.text["head"].split())
     assert "One group of 2 series changes together beyond chance: north, 中国." in first
-    assert f"Going their own way: {MARKUP}. Probably no change at all: calm." in first
+    assert first.index("north: around 2015-07-30 the standard deviation rose") < first.index("One group")
+    assert f"Going their own way: {MARKUP}." in first and "Probably no change: calm." in first
     assert re.search(r"at once around 2015-0[78]-\d\d \(2 series\)", first)
     assert "because that takes 8 series and the panel has 4." in first
     assert "1 of 4 series did not converge: north." in first
@@ -146,7 +147,6 @@ def test_everything_doubtful_is_among_the_diagnostics(page):
     first = page.text["convergence"]
     for message in (
         "Raise <b>max_iterations</b>.",
-        "No change point in 'calm'",
         "'Adj Close'",
         "<i>constant",
     ):
@@ -177,11 +177,12 @@ def test_tables_hold_the_fits_numbers(page, fit):
             f"{e.date:%F}",
             f"{e.probability:.0%}",
             f"{e.lower:%F} to {e.upper:%F}",
+            e.kind,
             f"{e.sd_before:.3g} → {e.sd_after:.3g}",
         ]
         for e in fit.events().itertuples()
     ]
-    assert [row[:4] for row in page.rows["series"] if row[0] != "Date"] == events
+    assert [row[:5] for row in page.rows["series"] if row[0] != "Date"] == events
     assert page.rows["common"][1][0] in fit.data.index[149:154].strftime("%Y-%m-%d")
 
 
@@ -204,7 +205,7 @@ def test_one_series_with_no_dates_and_no_change(tmp_path):
         assert dict(mpl.rcParams) == settings
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert list(page.text) == ["head", "convergence", "series", "settings"]
-    assert "probably has no change point" in page.text["head"]
+    assert "probably has no change" in page.text["head"]
 
 
 def test_a_failure_leaves_the_earlier_report(fit, tmp_path):

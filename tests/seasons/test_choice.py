@@ -1,4 +1,4 @@
-"""Which seasons are found, and how closely, with no sampler."""
+"""Which seasons are found, and how closely, before any fit."""
 
 import numpy as np
 import pandas as pd
@@ -8,16 +8,21 @@ from scipy.signal import lfilter
 from erratic import InputError, RobustModel
 from erratic.data.clock import Clock
 from erratic.data.panel import prepare
-from erratic.seasons.panel import adjust
+from erratic.execution.batch import finish
+from erratic.selection.choice import suit
+from erratic.selection.panel import seasons_left_out, survey
 from tests.everyday import WEEK, dated, seasonal, steps
+
+pytestmark = pytest.mark.usefixtures("kernel_numerics")
 
 
 def adjusted(series, seasons="auto"):
-    return adjust(prepare({"x": series}, min_length=10, has_level=True), "x", RobustModel(seasons=seasons))
+    panel = prepare({"x": series}, min_length=10, has_level=True)
+    return finish(suit(survey(panel, "x", RobustModel(seasons=seasons))))
 
 
 def labels(series, seasons="auto"):
-    found = adjusted(series, seasons)[0].seasons
+    found = adjusted(series, seasons).seasons
     return [own.label for own in found.seasons] if found else []
 
 
@@ -55,13 +60,13 @@ def test_a_period_that_is_no_whole_number_is_found_without_dates():
 def test_a_step_does_not_leak_into_a_season_of_three_cycles(step):
     day = np.arange(1095)
     season = 10 * np.sin(2 * np.pi * day / 365.25)
-    found = adjusted(dated(np.random.default_rng(0).normal(season + step * (day >= 500))))[0].seasons
+    found = adjusted(dated(np.random.default_rng(0).normal(season + step * (day >= 500)))).seasons
     assert np.std(found.effects[0] - season) < 0.15
 
 
 def test_a_season_in_the_noise_weighs_the_observations():
     noise = np.resize([1, 1, 1, 1, 1, 3, 3], 1400)
-    found = adjusted(dated(np.random.default_rng(0).normal(3 * np.resize(WEEK, 1400), noise)))[0].seasons
+    found = adjusted(dated(np.random.default_rng(0).normal(3 * np.resize(WEEK, 1400), noise))).design
     ratio = found.precision[:7] * noise[:7] ** 2
     assert np.ptp(np.log(ratio)) < 0.7
 
@@ -69,7 +74,7 @@ def test_a_season_in_the_noise_weighs_the_observations():
 def test_a_day_follows_the_local_clock_across_a_clock_change():
     index = pd.date_range("2021-03-10", periods=900, freq="h", tz="Europe/Berlin")
     is_open = (index.hour >= 9) & (index.hour < 17)
-    found = adjusted(pd.Series(np.random.default_rng(0).poisson(50 * is_open), index))[0].seasons
+    found = adjusted(pd.Series(np.random.default_rng(0).poisson(50 * is_open), index)).design
     np.testing.assert_array_equal(found.precision > 0, is_open)
 
 
@@ -82,7 +87,8 @@ def test_periods_that_are_given_are_used_and_no_others(seasons, expected):
 
 
 def test_a_period_that_the_series_cannot_show_is_left_out_with_a_notice():
-    found, notices = adjusted(seasonal()["quiet weekends"][0], ("7D", "1Y", "1h"))
+    found = adjusted(seasonal()["quiet weekends"][0], ("7D", "1Y", "1h"))
+    notices = seasons_left_out("x", found)
     assert [own.label for own in found.seasons.seasons] == ["7D"]
     assert [(own.kind, own.message.split("'")[3]) for own in notices] == [
         ("season_left_out", "1Y"),

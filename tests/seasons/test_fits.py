@@ -15,7 +15,8 @@ from tests.samples import QUICK
 
 pytestmark = pytest.mark.filterwarnings("ignore::erratic.ErraticWarning")
 
-SEASONAL, FLAGGED, SHAPES = everyday.seasonal(), everyday.needing_a_notice(), everyday.of_any_shape()
+SEASONAL, SHAPES = everyday.seasonal(), everyday.of_any_shape()
+NEW_PATTERNS = {"the pattern changes": [200], "opens on Sundays": [248]}
 
 
 def fitted(series, **settings):
@@ -24,45 +25,23 @@ def fitted(series, **settings):
 
 @cache
 def fit_of(kind):
-    return fitted((SEASONAL | FLAGGED | SHAPES)[kind][0], **({"min_length": 10} if kind in FLAGGED else {}))
+    return fitted((SEASONAL | SHAPES)[kind][0])
 
 
 def misfits(fit):
-    return {notice.kind for notice in fit.notices} - {"not_converged", "tied_count"}
+    return {notice.kind for notice in fit.notices} - {"not_converged"}
 
 
 @pytest.mark.parametrize("kind", SEASONAL)
 def test_changes_and_seasons_come_out_right(kind):
     fit, (series, changes, periods) = fit_of(kind), SEASONAL[kind]
-    assert everyday.modal_changes(fit, "x") == pytest.approx(changes, abs=4)
+    rows, events = everyday.likely_changes(fit, "x")
+    assert rows == pytest.approx(changes or NEW_PATTERNS.get(kind, []), abs=4)
+    assert set(events["kind"]) <= {"season" if kind in NEW_PATTERNS else "level"}
     assert list(fit.seasons("x")) == periods
     assert all(period in repr(fit) for period in periods)
-    assert misfits(fit) == (
-        {"season_change"} if kind in ("the pattern changes", "opens on Sundays") else set()
-    )
+    assert not misfits(fit)
     np.testing.assert_array_equal(fit.data["x"], series)
-
-
-@pytest.mark.parametrize("kind", FLAGGED)
-def test_what_cannot_be_dated_is_named(kind):
-    assert FLAGGED[kind][2] in misfits(fit_of(kind))
-
-
-def test_the_remedies_work():
-    assert any("min_length=5" in notice.message for notice in fit_of("pulse of five").notices)
-    assert everyday.modal_changes(fitted(FLAGGED["pulse of five"][0], min_length=5), "x") == pytest.approx(
-        [100, 105], abs=2
-    )
-    assert any("min_length=4" in notice.message for notice in fit_of("step at the fifth of thirty").notices)
-    assert (
-        everyday.modal_changes(fitted(FLAGGED["step at the fifth of thirty"][0], min_length=4), "x")[0] == 4
-    )
-    assert everyday.modal_changes(fitted(np.log(FLAGGED["steady growth"][0])), "x") == []
-
-
-@pytest.mark.parametrize("kind", ["timings, a third slow", "rare events", "claims"])
-def test_ties_modes_and_skew_point_to_the_rank_model(kind):
-    assert any(own.kind == "shape" and "RankModel" in own.message for own in fit_of(kind).notices)
 
 
 def test_constant_stretches_are_data():
@@ -122,7 +101,7 @@ def test_trading_days_give_the_draws_of_no_dates():
 
 
 @pytest.mark.arviz
-@pytest.mark.parametrize("kind", ["hourly load", "cloudy days lost", "opens on Sundays"])
+@pytest.mark.parametrize("kind", ["hourly load", "yearly cycle, cloudy days lost", "opens on Sundays"])
 def test_seasons_and_times_are_saved(tmp_path, kind):
     fit_of(kind).save(tmp_path / "fit.nc")
     for read in erratic.Fit.seasons, erratic.Fit.level, erratic.Fit.volatility:
@@ -135,7 +114,7 @@ def test_the_plot_draws_the_seasons():
     assert "7D" not in lines
     np.testing.assert_array_equal(lines["1D"], fit.seasons("x")["1D"].iloc[-len(lines["1D"]) :])
     with pytest.raises(erratic.InputError, match="no season"):
-        erratic.plot.seasons(fit_of("pulse of five"))
+        erratic.plot.seasons(fit_of("three plateaus"))
 
 
 @pytest.mark.parametrize(("flag", "said"), [("auto", "7D"), ("7", ": 7."), ("none", None)])

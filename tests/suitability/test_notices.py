@@ -12,6 +12,7 @@ from erratic.posterior.notices import MISFITS
 from erratic.simulate import piecewise_ar
 from erratic.suitability.notices import ROBUST, digest, with_one_note
 from tests.posterior.fakes import fake_fit
+from tests.samples import fit_paper
 
 pytestmark = pytest.mark.filterwarnings("ignore::erratic.ErraticWarning")
 
@@ -27,7 +28,7 @@ def noise(seed=0):
 
 UNSUITED = {
     "spike": (np.where(TIME == 200, 14, noise()), "outliers", "row 200"),
-    "fill value": (np.where(TIME == 100, 9999999, noise() / 100), "outliers", "row 100"),
+    "huge value": (np.where(TIME == 100, 3141592, noise() / 100), "outliers", "row 100"),
     "step": (noise() + 3 * (TIME >= 240), "level", "around row 2"),
     "line": (noise() + 0.02 * TIME, "level", "level moves"),
     "weekly": (np.resize([2, 0, 0, 0, 0, -1, -1], len(TIME)) + noise(), "cycle", "cycle of about"),
@@ -41,7 +42,7 @@ UNSUITED = {
 @cache
 def unsuited_fit():
     with pytest.warns(erratic.ModelWarning) as caught:
-        fit = erratic.fit({name: case[0] for name, case in UNSUITED.items()}, **SHORT_RUN)
+        fit = fit_paper({name: case[0] for name, case in UNSUITED.items()}, **SHORT_RUN)
     return fit, [str(own.message) for own in caught if own.category is erratic.ModelWarning]
 
 
@@ -67,7 +68,7 @@ def test_clustering_is_one_note_for_the_panel_and_no_warning():
     found = [Notice("clustering", "", name) for name in "abcdef"] + [Notice("cycle", "A cycle.", "a")]
     misfits, (note,) = with_one_note(found, 7)
     assert (misfits, note.kind, note.series) == (found[-1:], "clustering", "")
-    assert "6 of 7 series ('a', " in note.message and "garch=True" in note.message
+    assert "6 of 7 series ('a', " in note.message and "lasting" in note.message
     assert f"Note: {note.message}" in repr(fake_fit(notices=[note]))
     assert with_one_note(found[-1:], 7) == (found[-1:], [])
 
@@ -80,7 +81,7 @@ def test_series_that_suit_the_model_are_left_alone():
         ).data
         for i in range(20)
     }
-    flagged = {n.series for n in erratic.fit(panel, **SHORT_RUN).notices if n.kind in SYMPTOMS}
+    flagged = {n.series for n in fit_paper(panel, **SHORT_RUN).notices if n.kind in SYMPTOMS}
     assert len(flagged) <= 2  # at a true rate of 2%, three or more have a chance of 0.007
 
 

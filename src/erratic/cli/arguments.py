@@ -7,22 +7,22 @@ from pathlib import Path
 
 from erratic.cli.reader_flags import FORMATS, READER_FLAGS, add_reader_flags
 
-MODEL_NAMES = ("paper", "robust", "rank")
+MODEL_NAMES = ("auto", "paper", "robust", "rank")
 MODEL_OPTIONS = {
     "min_segments": (int, "the smallest number of segments (default: 1)"),
     "max_segments": (int, "the largest number of segments (default: 60 for paper, and otherwise no limit)"),
     "min_length": (
         int,
-        "the fewest observations in a segment (default: 40 for paper, 3 for robust, 3 for rank)",
+        "the fewest observations in a segment (default: 40 for paper, and otherwise 3)",
     ),
     "expected_changes": (
         float,
-        "prior mean of the number of changes, for robust and rank (default: learned)",
+        "prior mean of the number of changes, except for paper (default: learned)",
     ),
     "num_basis": (int, "cosines in each segment's log spectrum (default: 7 for paper)"),
     "intercept_variance": (float, "prior variance of the log spectrum's mean level (default: 100 for paper)"),
     "tau2_max": (float, "upper end of the prior on the coefficients' variance (default: 10000 for paper)"),
-    "max_order": (int, "the longest lag of a segment's autoregression (default: 13 for robust)"),
+    "max_order": (int, "the longest lag of a segment's autoregression (default: 13 for auto and robust)"),
 }
 LENGTH_OPTIONS = {
     "num_warmup": "warm-up iterations of each chain (default: automatic)",
@@ -103,7 +103,12 @@ def flag_of(name: str) -> str:
 def _add_data_options(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("data")
     add = group.add_argument
-    add("--input", choices=["prices", "returns"], default="prices", help="default: %(default)s")
+    add(
+        "--input",
+        choices=["auto", "prices", "returns", "levels"],
+        default="auto",
+        help="prices become log returns, and the rest stay as they are (default: auto, by each series)",
+    )
     add_reader_flags(group)
     add("--no-overnight", action="store_true", help="leave out the returns across nights in intraday prices")
     add("--skip-bad", action="store_true", help="leave out and list bad series instead of stopping")
@@ -115,23 +120,19 @@ def _add_model_options(parser: ArgumentParser) -> None:
     add(
         "--model",
         choices=MODEL_NAMES,
-        default="paper",
-        help=(
-            "robust suits heavy tails, levels, trends and seasons; rank suits counts and ties (default: "
-            "%(default)s)"
-        ),
+        help="auto suits robust or rank to each series (default: auto, or paper with a flag of its own)",
     )
     add(
         "--garch",
         action="store_const",
         const=True,
-        help="with --model robust: allow for volatility clustering",
+        help="with auto or robust: allow for volatility clustering",
     )
     add(
         "--seasons",
         type=_seasons,
         metavar="PERIODS",
-        help="with --model robust: auto, none, or periods such as 7,12 or 1D,7D (default: auto)",
+        help="with auto or robust: auto, none, or periods such as 7,12 or 1D,7D (default: auto)",
     )
     for name, (kind, meaning) in MODEL_OPTIONS.items():
         add(flag_of(name), type=kind, metavar="N", help=meaning)
@@ -149,7 +150,7 @@ def _add_model_options(parser: ArgumentParser) -> None:
     add(
         "--beyond",
         choices=["chance", "panel"],
-        help="what groups must beat (default: panel if it is large enough, with both in synchrony.csv)",
+        help="what groups must beat (default: panel if it is large enough)",
     )
     add("-p", type=float, default=1.0, help="the order of the MJ average; inf is Hausdorff (default: 1)")
     add("-q", type=float, default=1.0, help="the order of the Wasserstein distance (default: 1)")

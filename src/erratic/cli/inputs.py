@@ -1,4 +1,4 @@
-"""From the command's options to checked returns and settings."""
+"""From the command's options to checked data and settings."""
 
 import re
 from argparse import Namespace
@@ -11,12 +11,14 @@ import pandas as pd
 
 from erratic.cli.arguments import MODEL_OPTIONS, SAMPLING_OPTIONS, flag_of
 from erratic.cli.reader_flags import READER_FLAGS
+from erratic.cli.returns import input_note, prices_in, with_returns
 from erratic.data.hazard import read_hazard
 from erratic.data.panel import Panel, prepare
 from erratic.data.returns import log_returns
 from erratic.distances.checks import check_p, check_q
 from erratic.errors import InputError
-from erratic.models import MODELS, BaseModel
+from erratic.fitting.preparation import needs_of
+from erratic.models import MODELS, AutoModel, BaseModel
 from erratic.reading import read_table
 from erratic.runs.settings import Settings
 from erratic.simulate import synthetic_series
@@ -25,7 +27,7 @@ STOCKS_FROM = "2005"
 
 
 def load_inputs(options: Namespace) -> tuple[pd.DataFrame, BaseModel, Panel, pd.DataFrame | None]:
-    """The returns, the model, what the checks found, and any hazard. One `InputError` lists every fault."""
+    """The data, the model, what the checks found, and any hazard. One `InputError` lists every fault."""
     faults = _Faults(skip_bad=options.skip_bad)
     faults.attempt(check_p, options.p)
     faults.attempt(check_q, options.q)
@@ -33,22 +35,14 @@ def load_inputs(options: Namespace) -> tuple[pd.DataFrame, BaseModel, Panel, pd.
     model = faults.attempt(_model, options)
     if settings and model:
         faults.attempt(settings.check_for, model, hazard=bool(options.hazard), pool=options.pool)
-    returns = _demo_returns(options.stocks) if options.command == "demo" else _file_returns(options, faults)
-    panel = faults.sift(
-        partial(
-            prepare,
-            returns,
-            # Without a model, the faults that do not depend on its settings can still be found.
-            min_length=model.min_length if model else 1,
-            min_segments=model.min_segments if model else 1,
-            has_level=MODELS[options.model].has_level,
-            common_period=options.common_period,
-        )
-    )
+    data = _demo_data(options.stocks) if options.command == "demo" else _file_data(options, faults)
+    # Without a model, the faults that do not depend on its settings can still be found.
+    needs = needs_of(model) if model else needs_of(_kind(options)) | {"min_length": 1, "min_segments": 1}
+    panel = faults.sift(partial(prepare, data, **needs, common_period=options.common_period))
     hazard = options.hazard and faults.attempt(_hazard, options.hazard, panel)
     if faults.messages:
         raise faults.as_error()
-    return returns, model, panel, hazard
+    return data, model, panel, hazard
 
 
 class _Faults:
@@ -83,8 +77,15 @@ class _Faults:
         return InputError("\n".join(reversed(dict.fromkeys(reversed(lines)))))
 
 
+def _kind(options: Namespace) -> type[BaseModel]:
+    """With no `--model`, a flag that only the paper's has asks for it."""
+    given = [name for name in MODEL_OPTIONS if getattr(options, name) is not None]
+    is_papers = options.kernel == "paper" or not all(hasattr(AutoModel, name) for name in given)
+    return MODELS[options.model or ("paper" if is_papers else "auto")]
+
+
 def _model(options: Namespace) -> BaseModel:
-    chosen = MODELS[options.model]
+    chosen = _kind(options)
     given = {
         name: value
         for name in (*MODEL_OPTIONS, "garch", "seasons")
@@ -92,27 +93,29 @@ def _model(options: Namespace) -> BaseModel:
     }
     for name in given:
         if not hasattr(chosen, name):
-            owner = next(label for label, model in MODELS.items() if hasattr(model, name))
+            owner = " or ".join(label for label, model in MODELS.items() if hasattr(model, name))
             raise InputError(
                 f"{flag_of(name)} applies only with --model {owner}. Leave it out, or choose that model."
             )
     return chosen(**given)
 
 
-def _file_returns(options: Namespace, faults: _Faults) -> pd.DataFrame:
+def _file_data(options: Namespace, faults: _Faults) -> pd.DataFrame:
     settings = {name: getattr(options, name) for name in READER_FLAGS}
     if options.na_values:
         between = r"(?<!\d),|,(?!\d)" if options.decimal == "," else ","
         settings["na_values"] = [mark for marks in options.na_values for mark in re.split(between, marks)]
     table = faults.sift(partial(read_table, options.files, **settings))
     faults.notes = table.attrs["notes"]
-    if options.input == "prices":
-        return faults.sift(partial(log_returns, table, overnight=not options.no_overnight))
-    if options.no_overnight:
+    is_given = options.input == "prices" or (options.input == "auto" and options.no_overnight)
+    prices = [*table] if is_given else prices_in(table) if options.input == "auto" else []
+    if options.no_overnight and not prices:
         faults.messages.append(
             "--no-overnight needs prices. Drop each day's first return from the file instead."
         )
-    return table
+    data = faults.sift(partial(with_returns, table, prices, overnight=not options.no_overnight))
+    data.attrs["notes"] = [*data.attrs["notes"], input_note([*table], prices, options.input)]
+    return data
 
 
 def _hazard(path: Path, panel: Panel) -> pd.DataFrame:
@@ -125,7 +128,7 @@ def _hazard(path: Path, panel: Panel) -> pd.DataFrame:
     return table
 
 
-def _demo_returns(stocks: bool) -> pd.DataFrame:
+def _demo_data(stocks: bool) -> pd.DataFrame:
     if not stocks:
         return synthetic_series().data
     try:
@@ -134,4 +137,6 @@ def _demo_returns(stocks: bool) -> pd.DataFrame:
         raise InputError(
             "--stocks needs skfolio's prices, from erratic's `examples` extra: pip install skfolio"
         ) from None
-    return log_returns(load_sp500_dataset().loc[STOCKS_FROM:])
+    returns = log_returns(load_sp500_dataset().loc[STOCKS_FROM:])
+    returns.attrs["notes"] = [input_note([*returns], [*returns], "prices")]
+    return returns

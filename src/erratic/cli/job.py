@@ -8,6 +8,7 @@ from erratic.cli.compute import executor_at
 from erratic.cli.console import Console
 from erratic.cli.inputs import load_inputs
 from erratic.cli.results import check_folder, describe, write_results
+from erratic.data.columns import first_few
 from erratic.fitting.fit import fit
 from erratic.grouping.caveats import require_enough_series
 from erratic.posterior.display import notice_lines
@@ -17,7 +18,7 @@ from erratic.report.findings import analyse
 
 def run_job(options: Namespace, console: Console) -> None:
     """Check everything, fit, and write the results."""
-    returns, model, panel, hazard = load_inputs(options)
+    data, model, panel, hazard = load_inputs(options)
     if options.beyond == "panel":
         require_enough_series(len(panel.names))
     check_folder(options.out, options.files)
@@ -34,7 +35,7 @@ def run_job(options: Namespace, console: Console) -> None:
             f"Fitting {len(panel.names):,} series of up to {panel.observed.sum(axis=0).max():,} observations."
         )
         result = fit(
-            returns,
+            data,
             model=model,
             progress=False if options.quiet else None,
             executor=executor,
@@ -48,11 +49,14 @@ def run_job(options: Namespace, console: Console) -> None:
 
     for note in result.notes[len(panel.notes) :]:
         console.say(f"note: {note}")
+    if model.name == "auto":
+        for chosen, names in result.summary().groupby("model").groups.items():
+            console.say(f"note: Model for {first_few([*names])}: {chosen}.")
     for line in notice_lines([notice for notice in result.notices if notice.kind in NOTES]):
         console.say(f"note: {line.removeprefix('Note: ')}{flag_hint(line)}")
     console.say("Working out the distances and the report.")
-    findings = analyse(result, p=options.p, q=options.q, beyond=options.beyond or "panel")
+    findings = analyse(result, p=options.p, q=options.q, beyond=options.beyond)
     for message in findings.warnings:
         console.warn(message)
-    write_results(findings, options.out, options.beyond)
+    write_results(findings, options.out)
     console.say(describe(findings, options.out))

@@ -1,6 +1,5 @@
 """The result files, and the few lines that end a run."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,8 +10,7 @@ from erratic.basics.atomic import writable_directory
 from erratic.cli.staging import staging
 from erratic.cli.tables import write_csv
 from erratic.distances.checks import list_names
-from erratic.errors import DataWarning, InputError
-from erratic.grouping.together import Beyond, synchrony
+from erratic.errors import InputError
 from erratic.report.answer import answer, trust
 from erratic.report.findings import Findings
 from erratic.report.page import render
@@ -41,32 +39,20 @@ def check_folder(folder: Path, inputs: Sequence[Path]) -> None:
             raise InputError(f"The results would overwrite the input {path}. Choose another --out.")
 
 
-def write_results(findings: Findings, folder: Path, beyond: Beyond | None) -> None:
-    """Replace all the files, or none. `beyond` is what the user asked for, if anything."""
+def write_results(findings: Findings, folder: Path) -> None:
+    """Replace all the files, or none."""
     fit = findings.fit
     with staging(folder) as stage:
-        write_csv(fit.summary(), stage / "summary.csv")
-        write_csv(fit.changepoints(), stage / "changepoints.csv", index=False)
+        write_csv(findings.summary, stage / "summary.csv")
+        write_csv(findings.changepoints, stage / "changepoints.csv", index=False)
         write_csv(findings.distances.rename_axis("series"), stage / "distances.csv")
         write_csv(findings.events, stage / "events.csv", index=False)
-        write_csv(_pairs(findings, beyond), stage / "synchrony.csv", index=False)
+        write_csv(findings.together.pairs(), stage / "synchrony.csv", index=False)
         write_csv(_membership(findings), stage / "groups.csv", index=False)
         write_csv(_dates(findings.dates), stage / "group_dates.csv", index=False)
         write_csv(_dates(findings.common), stage / "common_changes.csv", index=False)
         fit.save(stage / "fit.nc")
         (stage / "report.html").write_bytes(render(findings))
-
-
-def _pairs(findings: Findings, beyond: Beyond | None) -> pd.DataFrame:
-    """Unless the user chose, the usual columns are beyond chance, and those beyond the panel follow them."""
-    pairs = findings.together.pairs()
-    if beyond or findings.together.beyond == "chance":
-        return pairs
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)  # The findings have said what is not compared.
-        usual = synchrony(findings.fit).pairs()
-    names = ["series_a", "series_b"]
-    return usual.join(pairs.set_index(names).add_prefix("panel_"), on=names)
 
 
 def _membership(findings: Findings) -> pd.DataFrame:
@@ -83,16 +69,19 @@ def _dates(periods: pd.DataFrame) -> pd.DataFrame:
 def describe(findings: Findings, folder: Path) -> str:
     """The result in a few lines."""
     fit = findings.fit
-    summary, names = fit.summary(), fit.names
-    unconverged = [name for name, converged in zip(names, summary["converged"], strict=True) if not converged]
-    lines = [
-        f"{len(names) - len(unconverged):,} of {len(names):,} series converged. "
-        f"Change points found: {(summary['n_segments'] - 1).sum():,}."
-    ]
-    for label, listed in (("Not converged", unconverged), ("Skipped", list(fit.skipped))):
+    lines = [*map(str, answer(findings))]
+    if fit.model.name == "paper":
+        lines += _distance_lines(findings)
+    doubts = trust(fit)
+    lines.append(f"{len(fit.names) - len(doubts.unconverged):,} of {len(fit.names):,} series converged.")
+    for label, listed in (("Not converged", doubts.unconverged), ("Skipped", list(fit.skipped))):
         if listed:
             lines.append(f"{label}: {list_names(listed, 10)}.")
-    distances = findings.distances.to_numpy()
+    return "\n".join([*lines, *map(str, doubts.doubts), f"Wrote {', '.join(FILES)} to {folder}."])
+
+
+def _distance_lines(findings: Findings) -> list[str]:
+    names, distances, lines = findings.fit.names, findings.distances.to_numpy(), []
     if len(names) > 1:
         rows, columns = np.triu_indices(len(names), 1)
         closest = distances[rows, columns].argmin()
@@ -101,5 +90,4 @@ def describe(findings: Findings, folder: Path) -> str:
     if len(names) > 2:
         means = distances.sum(axis=1) / (len(names) - 1)
         lines.append(f"Farthest from the rest: {names[means.argmax()]!r} (mean D = {means.max():.3g}).")
-    lines += map(str, [*answer(findings), *trust(fit).doubts])
-    return "\n".join([*lines, f"Wrote {', '.join(FILES)} to {folder}."])
+    return lines

@@ -9,9 +9,12 @@ from jaxtyping import Float, Int, Shaped
 from erratic.data.columns import Name, and_more
 from erratic.data.daily import restore_local_dates
 from erratic.data.limits import check_size
+from erratic.data.prices import moves_like_a_price, names_a_price
 from erratic.data.table import Table
-from erratic.data.timeline import in_utc, is_daily, place
+from erratic.data.timeline import in_utc, is_daily, place, rows_of
 from erratic.errors import InputError
+
+READINGS_NOTE = "Some dates have several readings, which were taken as observations in their order."
 
 
 def on_timeline(parts: list[Table]) -> Table:
@@ -19,11 +22,11 @@ def on_timeline(parts: list[Table]) -> Table:
     return join([in_time_order(part) for part in parts])
 
 
-def in_time_order(table: Table) -> Table:
-    """The same table, changed in place to have one row a date."""
+def in_time_order(table: Table, *, holds_prices: bool = False) -> Table:
+    """The same table, changed in place to have one row a date, or one for each of a date's readings."""
     if isinstance(table.index, pd.DatetimeIndex):
         _drop_undated_rows(table)
-        _sort_and_merge_dates(table)
+        _sort_and_merge_dates(table, holds_prices)
         restore_local_dates(table)
     if table.unix:
         table.index = table.index.tz_localize(None)
@@ -46,23 +49,47 @@ def _drop_undated_rows(table: Table) -> None:
     table.index = table.index.delete(undated)
 
 
-def _sort_and_merge_dates(table: Table) -> None:
-    """Sort the rows, and make one row of a repeated date if its values agree."""
+def are_readings(times: Shaped[np.ndarray, "row"], values: Float[np.ndarray, "row"], name: object) -> bool:
+    """Whether different values of one time, in rows as they were given, are successive observations.
+
+    A date has one price. And rows of one date that lie apart are rather several series, or two downloads.
+    """
+    are_together = 1 + np.count_nonzero(times[1:] != times[:-1]) == len(np.unique(times)) > 1
+    return are_together and not (names_a_price(name) or moves_like_a_price(values[~np.isnan(values)]))
+
+
+def in_order_of_time(times: Shaped[np.ndarray, "row"]) -> Int[np.ndarray, "row"]:
+    """If the newest date comes first, so does the newest of each date's readings."""
+    step = -1 if len(times) > 1 and times[0] > times[-1] and np.all(times[1:] <= times[:-1]) else 1
+    return np.arange(len(times))[::step][np.argsort(times[::step], kind="stable")]
+
+
+def _sort_and_merge_dates(table: Table, holds_prices: bool) -> None:
+    """Sort the rows, and make one row of a repeated date unless it has several readings."""
     if table.index.is_monotonic_increasing and table.index.is_unique:
         return
-    order = table.index.argsort()
-    times, firsts = in_utc(table.index)[order], order[~table.index[order].duplicated()]
-    for column in table.columns:
-        values = column.values[order]
-        _, column.values, conflicts = merge_repeats(times, values)
-        if conflicts:
+    given = in_utc(table.index)
+    order = in_order_of_time(given)
+    merged, has_readings = (
+        [merge_repeats(given[order], column.values[order]) for column in table.columns],
+        False,
+    )
+    for column, (_, _, conflicts) in zip(table.columns, merged, strict=True):
+        if conflicts and not holds_prices and are_readings(given, column.values, column.name):
+            has_readings = True
+        elif conflicts:
+            values = column.values[order]
             low, high = np.nanmin(values[conflicts[0]]), np.nanmax(values[conflicts[0]])
             column.refuse(
                 f"has different values, {low} and {high}, for the duplicate date "
                 f"{place(table.index, order[conflicts[0][0]])}{and_more(len(conflicts) - 1)}. "
-                "Keep one value for each date."
+                "Keep one value for each date. Only readings that are no prices, and that follow each other "
+                "in the rows, can share one."
             )
-    table.index = table.index[firsts]
+    for column, (_, values, _) in zip(table.columns, merged, strict=True):
+        column.values = column.values[order] if has_readings else values
+    table.index = table.index[order if has_readings else order[~table.index[order].duplicated()]]
+    table.notes += [READINGS_NOTE] * (has_readings and READINGS_NOTE.lower() not in " ".join(table.notes))
 
 
 def merge_repeats(
@@ -104,7 +131,7 @@ def join(parts: list[Table]) -> Table:
         own, column.values = column.values, np.full(len(table.index), np.nan)
         if number in indexes:
             whole = indexes[number].equals(table.index)
-            column.values[slice(None) if whole else table.index.get_indexer(indexes[number])] = own
+            column.values[slice(None) if whole else rows_of(indexes[number], table.index)] = own
     return table
 
 
@@ -125,10 +152,11 @@ def _comparable(indexes: dict[int, pd.Index], names: list[Name]) -> dict[int, pd
             "Give dates to all the series or to none."
         )
     if len({index.unit for index in dated.values()}) > 1:
+        sizes = {number: index.nunique() for number, index in dated.items()}
         # pandas would join them in the finest unit, and nanoseconds reach only from 1677 to 2262.
         if any(index[0].year <= 1677 or index[-1].year >= 2262 for index in dated.values()):
             indexes = dated = {number: index.as_unit("us") for number, index in dated.items()}
-        if merged := [names[number] for number, index in dated.items() if not index.is_unique]:
+        if merged := [names[number] for number, index in dated.items() if index.nunique() < sizes[number]]:
             raise InputError(
                 f"Series {merged[0]!r} has times under a microsecond apart, which cannot share an index with "
                 "dates outside 1678 to 2261. Fit it on its own."

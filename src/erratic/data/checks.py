@@ -7,10 +7,10 @@ import pandas as pd
 from jaxtyping import Float
 
 from erratic.basics.scaling import LONG_RUN, standardise
-from erratic.data.columns import Column, Name
+from erratic.data.columns import Column, Name, and_more
 from erratic.data.halts import in_long_run, remove_halts
 from erratic.data.sessions import LEFT_OUT_NOTE
-from erratic.data.suspicions import coverage
+from erratic.data.suspicions import coverage, fills
 from erratic.data.suspicions.observed import Observed
 from erratic.data.suspicions.series import series_notices
 from erratic.data.table import Table
@@ -28,6 +28,7 @@ class Needs(NamedTuple):
     min_segments: int
     has_level: bool
     keeps_every_value: bool
+    weighs_steps: bool
 
 
 def check(table: Table, needs: Needs, *, on_error: str, common_period: bool) -> tuple[list[Notice], int]:
@@ -49,6 +50,7 @@ def check(table: Table, needs: Needs, *, on_error: str, common_period: bool) -> 
         notices += series_notices(
             Observed.of(column, table.index, positions),
             has_level=needs.has_level,
+            weighs_steps=needs.weighs_steps,
             overnight_left_out=LEFT_OUT_NOTE in table.notes,
         )
         notices += _no_room_for_change(column, needs.min_length)
@@ -70,6 +72,9 @@ def _check_series(
     if column.fault:
         return []
     notices = coverage.long_gaps(column, table.index, positions)
+    if not (needs.keeps_every_value or fills.KEPT_NOTE in table.notes):
+        _remove_fill_codes(column, table)
+        _check_usable(column, needs, " besides fill codes")
     if not needs.keeps_every_value and (
         halts := remove_halts(column, table.index, every_run=not needs.has_level)
     ):
@@ -78,6 +83,16 @@ def _check_series(
     if not column.fault:
         _check_not_swamped(column, table.index)
     return notices
+
+
+def _remove_fill_codes(column: Column, table: Table) -> None:
+    rows = np.flatnonzero(~np.isnan(column.values))
+    if (rows := rows[fills.codes(column.values[rows])]).size:
+        table.notes.append(
+            f"Took {column.values[rows[0]]:.10g} in {column.name!r} as a code for a missing value, at "
+            f"{place(table.index, rows[0])}{and_more(rows.size - 1)}."
+        )
+        column.values[rows] = np.nan
 
 
 def _check_usable(column: Column, needs: Needs, where: str = "") -> None:

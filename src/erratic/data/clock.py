@@ -14,7 +14,8 @@ LONG_WEEKEND, LONGEST_HOLIDAY = 5, 21
 HOLIDAY_SHARE = 0.05
 """Of the steps: trading days have fewer than this that are longer than a long weekend."""
 MIN_OPENINGS = 3
-SHORTEST_MONTH = 27
+SHORTEST_MONTH, MEAN_MONTH, DRIFT = 27, 365.25 / 12, 20
+"""In days. Monthly rows stay within the last of one day of the month, and rows six weeks apart do not."""
 
 
 class Clock(NamedTuple):
@@ -23,6 +24,8 @@ class Clock(NamedTuple):
     days: Float[np.ndarray, "time"] | None = None
     """By the local clock, which people's habits follow. None without dates."""
     months: Float[np.ndarray, "time"] | None = None
+    pauses: Float[np.ndarray, "time"] | None = None
+    """The days for which a market was closed before each intraday bar."""
 
     @classmethod
     def of(cls, index: pd.Index, rows: Int[np.ndarray, "time"]) -> "Clock":
@@ -35,10 +38,12 @@ class Clock(NamedTuple):
         local = own.tz_localize(None)
         days, positions = row_positions(local), row_positions(own)
         months = (12 * local.year + local.month).to_numpy(float)
-        if np.median(np.diff(days)) >= SHORTEST_MONTH and np.all(np.diff(months) > 0):
+        is_monthly = np.median(np.diff(days)) >= SHORTEST_MONTH and np.all(np.diff(months) > 0)
+        if is_monthly and np.ptp(days - MEAN_MONTH * months) < DRIFT:
             return cls(_in_usual_steps(np.diff(months)), days, months)
         months = months + (local.day.to_numpy() - 1 + days % 1) / local.days_in_month.to_numpy()
-        return cls(_in_usual_steps(_open_gaps(positions, days)), days, months)
+        pauses = np.r_[0, np.diff(positions) * session_breaks(positions)]
+        return cls(_in_usual_steps(_open_gaps(positions, days)), days, months, pauses)
 
     @property
     def times(self) -> Float[np.ndarray, "time"]:

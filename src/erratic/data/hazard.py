@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 
 from erratic.data.columns import and_more
 from erratic.data.panel import Panel
-from erratic.data.timeline import as_dates, is_daily, row_positions, show_time
+from erratic.data.timeline import as_dates, in_days, is_daily, show_time
 from erratic.errors import InputError, Notice
 
 
@@ -67,18 +67,17 @@ def _rows(
     labels: pd.Index, index: pd.Index, period: str | None
 ) -> tuple[Int[np.ndarray, "label"], np.ndarray]:
     """Each label's row, or −1, and whether it is that row's own."""
+    if labels.equals(index):
+        return np.arange(len(index)), np.ones(len(index), bool)
     if not isinstance(index, pd.DatetimeIndex):
-        if labels.equals(index):
-            rows = np.arange(len(index))
-        else:
-            first = np.flatnonzero(~index.duplicated())
-            rows = np.r_[first, -1][index[first].get_indexer(labels)]
+        first = np.flatnonzero(~index.duplicated())
+        rows = np.r_[first, -1][index[first].get_indexer(labels)]
         return rows, rows >= 0
     dates = as_dates(labels)
     if dates is None:
         return np.full(len(labels), -1), np.zeros(len(labels), bool)
     if dates.tz is not None and index.tz is not None and not is_daily(index):
-        wanted, positions = (row_positions(own.tz_convert("UTC")) for own in (dates, index))
+        wanted, positions = (in_days(own.tz_convert("UTC")) for own in (dates, index))
     else:  # By the local clock, which goes back for an hour each year.
         dates = dates.tz_localize(None)
         dates = (
@@ -89,8 +88,8 @@ def _rows(
             else dates
         )
         wanted, positions = (
-            row_positions(dates),
-            np.maximum.accumulate(row_positions(index.tz_localize(None))),
+            in_days(dates),
+            np.maximum.accumulate(in_days(index.tz_localize(None))),
         )
     rows = np.searchsorted(positions, wanted)
     rows = np.where((np.floor(positions[0]) <= wanted) & (wanted <= positions[-1]), rows, -1)

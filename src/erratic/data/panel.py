@@ -10,8 +10,9 @@ from jaxtyping import Bool, Float, Int
 
 from erratic.data.alignment import on_timeline
 from erratic.data.checks import Needs, check
-from erratic.data.columns import Name
+from erratic.data.columns import Column, Name
 from erratic.data.intake import take_in
+from erratic.data.suspicions.observed import Observed
 from erratic.data.timeline import place, row_positions
 from erratic.errors import Notice
 
@@ -59,6 +60,9 @@ class Panel:
         """A series' own observations, in the data's units."""
         return self.values[name][self.rows(name)]
 
+    def series(self, name: Name) -> Observed:
+        return Observed.of(Column(name, self.values[name]), self.index, row_positions(self.index))
+
     def namer(self, name: Name) -> Callable[[int], str]:
         """How a message names one of a series' own observations."""
         rows = self.rows(name)
@@ -74,6 +78,7 @@ def prepare(
     common_period: bool = False,
     has_level: bool = False,
     keeps_every_value: bool = False,
+    weighs_steps: bool = False,
 ) -> Panel:
     """Check the user's data, and raise one `InputError` that lists every fault. It gives no warnings itself.
 
@@ -85,11 +90,12 @@ def prepare(
         common_period: Keep only the period that all the series cover.
         has_level: Whether the model has a term for a level, so that levels call for no notice, and a
             constant stretch is data.
-        keeps_every_value: Leave in even the runs that filled prices leave.
+        keeps_every_value: Leave in even the runs that filled prices leave, and fill codes.
+        weighs_steps: Whether the model allows for a change of spacing and for nights.
     """
     table = on_timeline(take_in(data, min_length))
     n_missing = {column.name: int(np.isnan(column.values).sum()) for column in table.columns}
-    needs = Needs(min_length, min_segments, has_level, keeps_every_value)
+    needs = Needs(min_length, min_segments, has_level, keeps_every_value, weighs_steps)
     notices, num_rows = check(table, needs, on_error=on_error, common_period=common_period)
     return Panel(
         index=table.index,

@@ -36,7 +36,7 @@ def log_returns(prices: Any, *, overnight: bool = True, on_error: str = "raise")
         The same kind of object as `prices`; an array for a list, and pandas' own for any other table.
     """
     prices = computed(prices)
-    parts = [in_time_order(part) for part in take_in(prices)]
+    parts = [in_time_order(part, holds_prices=True) for part in take_in(prices)]
     names = [column.name for part in parts for column in part.columns]
     for part in parts:
         times = None if _keeps_overnight(overnight, part) else row_positions(part.index)

@@ -5,7 +5,7 @@ from jaxtyping import Bool, Float
 
 LEFT_OUT_NOTE = "Any returns across nights, weekends and breaks in intraday bars were left out."
 HOUR = 1 / 24
-NIGHT = 5.9 * HOUR
+NIGHT, WEEKEND = 5.9 * HOUR, 1.5
 _LONGEST_BAR = 8.1 * HOUR
 _SHORTEST_BREAK = 0.24 * HOUR
 _DAYS_COMPARED = np.arange(1, 8)

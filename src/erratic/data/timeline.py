@@ -1,10 +1,11 @@
 """The time axis: recognising dates in an index, and measuring along it."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Shaped
+from jaxtyping import Float, Int, Shaped
 from pandas.api.types import infer_dtype, is_integer_dtype
 from pandas.tseries.api import guess_datetime_format
 
@@ -63,6 +64,25 @@ def in_utc(dates: pd.DatetimeIndex) -> Shaped[np.ndarray, "row"]:
 
 
 def row_positions(index: pd.Index) -> Float[np.ndarray, "row"]:
+    """Those of `in_days`, but with several readings of one time spread over the shortest step after it."""
+    days = in_days(index)
+    if index.is_unique or not index.is_monotonic_increasing or len(distinct := np.unique(days)) < 2:
+        return days
+    count = np.searchsorted(days, days, "right") - np.searchsorted(days, days)
+    return days + np.diff(distinct).min() * repeat_numbers(days) / count
+
+
+def repeat_numbers(times: Any) -> Int[np.ndarray, "row"]:
+    """How many rows before each of these sorted ones have its time."""
+    return np.arange(len(times)) - times.searchsorted(times)
+
+
+def rows_of(times: Any, among: Any) -> Int[np.ndarray, "row"]:
+    """Both are sorted. Readings of one time take its rows in their order."""
+    return among.searchsorted(times) + repeat_numbers(times)
+
+
+def in_days(index: pd.Index) -> Float[np.ndarray, "row"]:
     """Days since 1970-01-01 for dates, and row numbers for any other index."""
     if not isinstance(index, pd.DatetimeIndex):
         return np.arange(len(index), dtype=float)

@@ -72,18 +72,6 @@ def length_in(source: Collection, value: Duration, name: str) -> float:
     return as_length(value, name)
 
 
-def warn_of_empty_sets(sets: Mapping[Hashable, UncertainSet]) -> None:
-    """Name the series whose distances are a convention rather than a measurement."""
-    empty = [name for name, one in sets.items() if not one]
-    if empty and len(sets) > 1:
-        warnings.warn(
-            f"No change point in {list_names(empty, len(empty))}. By convention such a series is at distance "
-            "0 from another without one, and 1 from all the rest. Leave it out to compare only the others.",
-            DataWarning,
-            stacklevel=3,
-        )
-
-
 def require_fit(source: Any, function: str) -> None:
     """Refuse anything but a fit, where a function needs the draws."""
     if not isinstance(source, Fit):

@@ -13,7 +13,6 @@ from erratic.distances.collection import (
     choose_span,
     named_sets,
     times_at,
-    warn_of_empty_sets,
 )
 from erratic.distances.means import both_ways, power_means
 from erratic.distances.nearest import nearest_costs
@@ -60,7 +59,6 @@ def matches(
     a, b = _find(a, named), _find(b, named)
     pair = {a: named[a], b: named[b]}
     length = choose_span(fit_or_sets, pair, span)
-    warn_of_empty_sets(pair)
 
     medians = {name: _medians(fit_or_sets, one) for name, one in pair.items()}
     rows = [(own, j, at, other) for own, other in ((a, b), (b, a)) for j, at in enumerate(medians[own], 1)]

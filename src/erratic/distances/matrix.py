@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from erratic.distances.checks import check_p, check_q, label_index
-from erratic.distances.collection import Collection, choose_span, named_sets, warn_of_empty_sets
+from erratic.distances.collection import Collection, choose_span, named_sets
 from erratic.distances.means import starts_of
 from erratic.distances.nearest import mjw_block
 from erratic.posterior.sets import Duration
@@ -20,8 +20,7 @@ def distance_matrix(
 ) -> pd.DataFrame:
     """The exact MJ-Wasserstein distance between every two series, as a share of the period observed.
 
-    A series with no change point is at distance 0 from another such series and 1 from all others, and a
-    warning names it.
+    A series with no change point is at distance 0 from another such series and 1 from all others.
 
     Args:
         fit_or_sets: A fit, or `{name: UncertainSet}`. A list of exact points will do for a set.
@@ -39,7 +38,6 @@ def distance_matrix(
     p, q = check_p(p), check_q(q)
     named = named_sets(fit_or_sets)
     length = choose_span(fit_or_sets, named, span)
-    warn_of_empty_sets(named)
 
     sets = list(named.values())
     sizes = np.array([len(one) for one in sets])

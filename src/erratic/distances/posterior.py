@@ -1,7 +1,6 @@
 """The posterior of the MJ distance, over all counts of change points."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +9,10 @@ from jaxtyping import Float
 
 from erratic.data.columns import Name
 from erratic.data.table import name_index
-from erratic.distances.checks import check_count, check_level, check_p, list_names
+from erratic.distances.checks import check_count, check_level, check_p
 from erratic.distances.collection import require_fit
 from erratic.distances.means import both_ways, power_means
 from erratic.distances.pairwise import gaps_to_nearest
-from erratic.errors import DataWarning
 from erratic.models.segments import NO_CUT
 from erratic.posterior.cuts import spread
 from erratic.posterior.fit import Fit
@@ -73,7 +71,6 @@ def distance_posterior(
         draw[:] = _mj_matrix(points, p, fit.span)
 
     tail = (1 - level) / 2
-    _warn_of_empty_draws(names, partitions, tail)
     # Row by row, because a quantile copies its input.
     lower, upper = np.stack([np.quantile(row, [tail, 1 - tail], axis=0) for row in draws.swapaxes(0, 1)], 1)
     mean, lower, upper = (
@@ -106,15 +103,3 @@ def _mj_matrix(sets: list[np.ndarray], p: float, span: float) -> Float[np.ndarra
         one_way[start : start + batch] = power_means(gaps.take(place_of, axis=1), sizes, p)
     matrix[np.ix_(filled, filled)] = both_ways(one_way, one_way.T, p) / span
     return matrix
-
-
-def _warn_of_empty_draws(names: pd.Index, partitions: list[np.ndarray], tail: float) -> None:
-    shares = np.array([np.isnan(cuts).all(axis=1).mean() for cuts in partitions])
-    if len(names) > 1 and (shares > tail).any():
-        warnings.warn(
-            f"More than {100 * tail:.3g}% of the draws have no change point in "
-            f"{list_names(names[shares > tail], len(names))}. By convention such a draw is at distance 1 "
-            "from any that has one, which weighs on the means and intervals of these series.",
-            DataWarning,
-            stacklevel=3,
-        )

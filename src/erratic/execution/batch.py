@@ -9,15 +9,15 @@ import jax
 import numpy as np
 
 from erratic.execution.devices import usable_devices
-from erratic.execution.outcomes import Failure, Keep, Outcome
+from erratic.execution.outcomes import Failure, Keep, Outcome, Task
 from erratic.execution.programs import compiled, numerics, signature
 from erratic.forecasters.menus import menu_for
 from erratic.forward import run as forward
 from erratic.models import Model
 from erratic.paper.sampling import run as paper
-from erratic.runs.draws import SeriesDraws
 from erratic.runs.requests import Request, Result, Run
 from erratic.runs.settings import Job
+from erratic.selection.choice import Survey, suit
 
 ACCELERATOR_BATCH = 32
 BATCH_BYTES = 2 * 2**30
@@ -29,21 +29,25 @@ def default_batch_size(device: jax.Device) -> int:
     return 1 if device.platform == "cpu" else ACCELERATOR_BATCH
 
 
-def run_series(job: Job) -> Run[SeriesDraws]:
-    """On the engine that its model has."""
+def run_series(job: Task) -> Run[Any]:
+    """A survey, or a fit on the engine that its model has."""
+    if isinstance(job, Survey):
+        return (yield from suit(job))
     if isinstance(job.model, Model):
         return (yield from paper.run_series(job, compiled))
     return (yield from forward.run_series(job, menu_for(job, compiled), compiled))
 
 
-def working_bytes(job: Job) -> int:
+def working_bytes(job: Task) -> int:
     """Roughly what a series occupies while it runs."""
     with suppress(Exception):  # The series' own run meets the fault again, and reports it.
-        return (paper if isinstance(job.model, Model) else forward).working_bytes(job)
+        if isinstance(job, Job) and isinstance(job.model, Model):
+            return paper.working_bytes(job)
+        return forward.working_bytes(len(job.series), job.model.min_length)
     return 1
 
 
-def make_batches(jobs: Sequence[Job], batch_size: int) -> list[list[Job]]:
+def make_batches(jobs: Sequence[Task], batch_size: int) -> list[list[Task]]:
     """Group series that share a compiled program, within a memory bound. The longest come first."""
     groups = defaultdict(list)
     for job in sorted(jobs, key=lambda job: (-len(job.series), job.name)):
@@ -56,7 +60,7 @@ def make_batches(jobs: Sequence[Job], batch_size: int) -> list[list[Job]]:
 
 
 def sample_batch(
-    jobs: Sequence[Job],
+    jobs: Sequence[Task],
     device: jax.Device | None = None,
     on_chunk: Callable[[int], None] | None = None,
     on_done: Keep | None = None,
@@ -96,7 +100,7 @@ def finish(run: Run[Result]) -> Result:
         return end.value
 
 
-def _resume(run: Run[SeriesDraws], answer: Answer | None) -> Request | Outcome:
+def _resume(run: Run[Any], answer: Answer | None) -> Request | Outcome:
     try:
         return next(run) if answer is None else run.send(answer)
     except StopIteration as end:

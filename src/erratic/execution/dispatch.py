@@ -8,13 +8,15 @@ from threading import Event
 from typing import Any
 
 import jax
+from threadpoolctl import threadpool_limits
 
 from erratic.execution.batch import default_batch_size, make_batches, sample_batch, working_bytes
 from erratic.execution.checkpoint import Checkpoint
 from erratic.execution.devices import usable_devices
-from erratic.execution.outcomes import Failure, Keep, Outcome, poll
+from erratic.execution.outcomes import Keep, Outcome, Task, poll
 from erratic.execution.progress import Progress
 from erratic.execution.remote import sample_remotely
+from erratic.runs.draws import SeriesDraws
 from erratic.runs.settings import Job
 
 WORKING_BYTES = 4 * 2**30
@@ -22,22 +24,24 @@ WORKING_BYTES = 4 * 2**30
 
 
 def sample(
-    jobs: Sequence[Job],
+    jobs: Sequence[Any],
     *,
     executor: Any = None,
     batch_size: int | None = None,
     checkpoint: Checkpoint | None = None,
     show_progress: bool | None = None,
 ) -> list[Outcome]:
-    """The draws or the failure of each job, in order. Jobs have distinct names."""
+    """The outcome of each job or survey, in order. Their names differ. Only jobs are checkpointed."""
     results: dict[str, Outcome] = {
         job.name: draws for job in jobs if checkpoint and (draws := checkpoint.load(job))
     }
     waiting = [job for job in jobs if job.name not in results]
-    progress = Progress(len(jobs), len(results), show_progress)
+    progress = Progress(
+        len(jobs), len(results), show_progress, "Sampling" if isinstance(jobs[0], Job) else "Choosing"
+    )
 
-    def keep(job: Job, outcome: Outcome) -> None:
-        if checkpoint and not isinstance(outcome, Failure):
+    def keep(job: Task, outcome: Outcome) -> None:
+        if checkpoint and isinstance(job, Job) and isinstance(outcome, SeriesDraws):
             checkpoint.save(job, outcome)
         results[job.name] = outcome
         progress.update(series=1)
@@ -56,10 +60,10 @@ def sample(
 
 
 def _sample_locally(
-    batches: list[list[Job]], devices: list[jax.Device], keep: Keep, progress: Progress
+    batches: list[list[Task]], devices: list[jax.Device], keep: Keep, progress: Progress
 ) -> None:
     """A thread for each core or device. Compiled code releases the interpreter's lock."""
-    queue: SimpleQueue[list[Job]] = SimpleQueue()
+    queue: SimpleQueue[list[Task]] = SimpleQueue()
     for batch in batches:
         queue.put(batch)
     stopped = Event()
@@ -78,7 +82,8 @@ def _sample_locally(
             sample_batch(batch, devices[number % len(devices)], on_chunk, keep)
 
     num_threads = _num_threads(batches, devices)
-    with ThreadPoolExecutor(num_threads, thread_name_prefix="erratic") as pool:
+    # The matrices are small, and BLAS's idle threads would spin on the cores that the other series need.
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(num_threads, thread_name_prefix="erratic") as pool:
         try:
             working = {pool.submit(work, number) for number in range(num_threads)}
             while working:
@@ -89,7 +94,7 @@ def _sample_locally(
             stopped.set()
 
 
-def _num_threads(batches: list[list[Job]], devices: list[jax.Device]) -> int:
+def _num_threads(batches: list[list[Task]], devices: list[jax.Device]) -> int:
     wanted = len(devices)
     if devices[0].platform == "cpu":
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

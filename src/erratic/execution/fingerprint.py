@@ -16,7 +16,10 @@ import scipy
 PACKAGE = Path(__file__).parents[1]
 PROGRAM_CODE = ("models", "paper", "forward", "forecasters", "custom", "execution/programs.py")
 """All that shapes a compiled program."""
-DRAW_CODE = (*PROGRAM_CODE, "basics/scaling.py", "runs", "execution/batch.py", "execution/checkpoint.py")
+DRAW_CODE = (
+    *PROGRAM_CODE,
+    *("basics/scaling.py", "runs", "seasons", "selection", "execution/batch.py", "execution/checkpoint.py"),
+)
 """All that shapes a series' draws, or their form on disk."""
 
 JAX_SETTINGS = (

@@ -9,8 +9,10 @@ from typing import Any, Self
 import jax
 
 from erratic.execution import programs
+from erratic.models.adjustment import Adjusted
 from erratic.runs.draws import SeriesDraws
 from erratic.runs.settings import Job
+from erratic.selection.choice import Survey
 
 POLL_SECONDS = 0.2
 
@@ -48,8 +50,9 @@ def _remedy(error: BaseException) -> str:
     return "Check its values, or leave it out."
 
 
-Outcome = SeriesDraws | Failure
-Keep = Callable[[Job, Outcome], None]
+Task = Survey | Job
+Outcome = Adjusted | SeriesDraws | Failure
+Keep = Callable[[Task, Outcome], None]
 
 
 def poll(futures: Collection[Future[Any]]) -> list[Future[Any]]:

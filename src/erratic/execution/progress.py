@@ -7,7 +7,7 @@ from threading import Lock
 class Progress:
     """Counts finished series and, since a series runs for as long as it needs, steps too."""
 
-    def __init__(self, total: int, done: int, show: bool | None) -> None:
+    def __init__(self, total: int, done: int, show: bool | None, title: str) -> None:
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         self._bar = None
         self._steps = 0
@@ -18,7 +18,7 @@ class Progress:
             self._bar = tqdm(
                 total=total,
                 initial=done,
-                desc="Sampling",
+                desc=title,
                 unit="series",
                 delay=0 if show else 2,
                 mininterval=0.5,

@@ -10,21 +10,20 @@ from erratic.execution.batch import sample_batch
 from erratic.execution.cluster import Cluster
 from erratic.execution.devices import usable_devices
 from erratic.execution.fingerprint import DRAW_FINGERPRINT
-from erratic.execution.outcomes import Failure, Keep, Outcome, kills_its_workers, poll
-from erratic.runs.settings import Job
+from erratic.execution.outcomes import Failure, Keep, Outcome, Task, kills_its_workers, poll
 
 
-def sample_remotely(batches: list[list[Job]], executor: Any, keep: Keep) -> None:
+def sample_remotely(batches: list[list[Task]], executor: Any, keep: Keep) -> None:
     """Keep all that the executor delivers before raising its first fault."""
     if not callable(getattr(executor, "submit", None)) or isinstance(executor, type):
         raise InputError(f"executor={executor!r} must be a concurrent.futures executor or a Dask Client.")
     cluster = Cluster.behind(executor)
     devices = usable_devices() if isinstance(executor, ThreadPoolExecutor) else None
-    pending: dict[Future[list[Outcome]], list[Job]] = {}
+    pending: dict[Future[list[Outcome]], list[Task]] = {}
     faults: list[BaseException] = []
-    suspects: list[Job] = []
+    suspects: list[Task] = []
 
-    def run(batches: list[list[Job]]) -> None:
+    def run(batches: list[list[Task]]) -> None:
         is_alone = sum(map(len, batches)) == 1
         try:
             for number, batch in enumerate(batches):
@@ -63,7 +62,7 @@ def sample_remotely(batches: list[list[Job]], executor: Any, keep: Keep) -> None
 
 
 def sample_for_client(
-    fingerprint: str, jobs: list[Job], number: int, devices: list[jax.Device] | None
+    fingerprint: str, jobs: list[Task], number: int, devices: list[jax.Device] | None
 ) -> list[Outcome]:
     """A worker's task. The client will file the draws under its own fingerprint."""
     if fingerprint != DRAW_FINGERPRINT:

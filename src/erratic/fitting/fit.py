@@ -8,8 +8,6 @@ from functools import partial
 from numbers import Integral
 from typing import Any, Literal
 
-import numpy as np
-
 from erratic.data.columns import Name
 from erratic.data.panel import Panel
 from erratic.errors import ConvergenceWarning, DataWarning, InputError, ModelWarning, Notice, RunError
@@ -18,7 +16,8 @@ from erratic.execution.dispatch import sample
 from erratic.execution.outcomes import Failure
 from erratic.fitting.failures import FULL_MESSAGES, failure_error, how_to_resume, without_failures
 from erratic.fitting.preparation import prepare_for
-from erratic.models import Model, RobustModel
+from erratic.models import AutoModel, Model, RobustModel
+from erratic.models.adjustment import Adjusted
 from erratic.models.interface import BaseModel
 from erratic.pooling.panel import NOT_CONVERGED, learn_hazard
 from erratic.posterior.designs import with_covariates
@@ -29,8 +28,7 @@ from erratic.posterior.trace import build_trace
 from erratic.runs.draws import SeriesDraws
 from erratic.runs.notices import sampling_notices
 from erratic.runs.settings import Job, Settings
-from erratic.seasons.adjustment import Adjusted
-from erratic.seasons.panel import season_notes
+from erratic.selection.panel import season_notes, seasons_left_out
 from erratic.suitability.notices import digest, model_notices, with_one_note
 
 
@@ -57,12 +55,14 @@ def fit(
     """Sample the posterior of each series' change points.
 
     Args:
-        data: Returns or, for any model but the paper's, any series: a DataFrame, a Series, a dict of series,
-            or an array with time first. Each series is fitted on its own observations.
-        model: `Model()`, the paper's, if not given. `RobustModel()` suits heavy tails, levels, trends and
-            seasons, and `RankModel()` counts, ties and any other shape. `CustomModel` takes your own.
+        data: A DataFrame, a Series, a dict of series, or an array with time first.
+            Each series is fitted on its own observations.
+        model: If not given, each series gets the one that suits it, as under `AutoModel()`. `Model()` is the
+            paper's, for returns. `RobustModel()` and `RankModel()` fix the choice, and `CustomModel` takes
+            your own.
         seed: With a series' name, it fixes that series' random stream.
-        kernel: "auto" mixes fast. "paper" is the sampler of James and Menzies (2021) alone.
+        kernel: "auto" mixes fast. "paper" is the sampler of James and Menzies (2021) alone, and
+            implies `Model()`.
         num_chains: Chains for each series.
         num_warmup: Under `Model`, the iterations discarded from each chain: 50 for "auto" and 5,000 for
             "paper" if not given. The other models' draws come from a forward pass, and need none.
@@ -86,11 +86,12 @@ def fit(
         InputError: The data or the settings have faults. Nothing has been sampled.
         RuntimeError: A series or the executor failed. All that could finish is in the checkpoint.
     """
-    model = Model() if model is None else model
+    if model is None:
+        model = Model() if kernel == "paper" else AutoModel()
     if not isinstance(model, BaseModel):
         raise InputError(
-            f"model={model!r} must be an erratic.Model, RobustModel, RankModel or CustomModel, such as "
-            "Model(max_segments=10)."
+            f"model={model!r} must be an erratic.Model, AutoModel, RobustModel, RankModel or CustomModel, "
+            "such as Model(max_segments=10)."
         )
     if batch_size is not None and not (isinstance(batch_size, Integral) and batch_size >= 1):
         raise InputError(f"batch_size={batch_size!r} must be a whole number, at least 1.")
@@ -103,10 +104,25 @@ def fit(
     store = None if checkpoint is None else Checkpoint(checkpoint)
     _warn(panel.notices, DataWarning)
 
-    run = partial(_run, on_error, store, executor=executor, batch_size=batch_size, show_progress=progress)
+    run = partial(
+        _run,
+        on_error,
+        store,
+        checkpoint=store,
+        executor=executor,
+        batch_size=batch_size,
+        show_progress=progress,
+    )
+    adjusted = prepared.series
+    if prepared.surveys:
+        panel, adjusted = run(panel, prepared.surveys, checkpoint=None)
+        _warn(left_out := [x for pair in adjusted.items() for x in seasons_left_out(*pair)], DataWarning)
+        panel = replace(panel, notices=(*panel.notices, *left_out))
     jobs = {
-        name: Job(str(name), own.values, model, settings, own.design, pool)
-        for name, own in prepared.series.items()
+        name: Job(
+            str(name), x.values, x.model, settings, x.design._replace(hazard=prepared.hazards.get(name)), pool
+        )
+        for name, x in adjusted.items()
     }
     panel, draws = run(panel, jobs)
     pooling, notices = None, []
@@ -123,35 +139,31 @@ def fit(
 
     notices += [notice for name, own in draws.items() for notice in sampling_notices(jobs[name], own)]
     _warn(notices, ConvergenceWarning)
-    kept = [prepared.series[name] for name in draws]
+    kept = {name: adjusted[name] for name in draws}
     misfits = [
-        notice
-        for series, (name, own) in zip(kept, draws.items(), strict=True)
-        for notice in model_notices(
-            str(name), panel.observations(name), series, model, own, panel.namer(name)
-        )
+        x for name in draws for x in model_notices(str(name), kept[name], draws[name], panel.namer(name))
     ]
     misfits, notes = with_one_note(misfits, len(panel.names))
     if misfits:
         warnings.warn(digest(misfits, len(panel.names)), ModelWarning, stacklevel=2)
     described = asdict(settings) | {"num_warmup": settings.warmup, "common_period": bool(common_period)}
     tree = build_trace(
-        replace(panel, notes=(*panel.notes, *season_notes(panel.names, kept))),
-        [_in_units_of_the_data(*pair, model) for pair in zip(draws.values(), kept, strict=True)],
+        replace(panel, notes=(*panel.notes, *season_notes(kept))),
+        [_in_units_of_the_data(draws[name], series) for name, series in kept.items()],
         model=model,
         settings=described | {"hazard": hazard is not None, "pool": bool(pool)},
         notices=notices + misfits + notes,
-        adjusted=kept,
+        adjusted=[*kept.values()],
     )
     return Fit(with_hazard(with_covariates(tree, prepared.covariates), prepared.weights, pooling), model)
 
 
 def _run(
-    on_error: str, store: Checkpoint | None, panel: Panel, jobs: dict[Name, Job], **options: Any
-) -> tuple[Panel, dict[Name, SeriesDraws]]:
-    """The draws of the series that finish, and the panel without the others."""
+    on_error: str, store: Checkpoint | None, panel: Panel, jobs: dict[Name, Any], **options: Any
+) -> tuple[Panel, dict[Name, Any]]:
+    """The outcomes of the series that finish, and the panel without the others."""
     try:
-        outcomes = dict(zip(jobs, sample([*jobs.values()], checkpoint=store, **options), strict=True))
+        outcomes = dict(zip(jobs, sample([*jobs.values()], **options), strict=True))
     except RunError as error:
         raise RunError(f"{error}\n{how_to_resume(store)}") from error.__cause__
     failures = {name: own for name, own in outcomes.items() if isinstance(own, Failure)}
@@ -164,12 +176,11 @@ def _run(
     return panel, finished
 
 
-def _in_units_of_the_data(draws: SeriesDraws, series: Adjusted, model: BaseModel) -> SeriesDraws:
+def _in_units_of_the_data(draws: SeriesDraws, series: Adjusted) -> SeriesDraws:
     """Only the robust model gives its evidence as a density of the adjusted series."""
-    if not isinstance(model, RobustModel):
+    if not isinstance(series.model, RobustModel):
         return draws
-    is_open = series.design.precision_of(len(series.values)) > 0
-    log_jacobian = np.sum(np.log(series.factor[is_open]) + np.log(series.scale))
+    log_jacobian = series.log_units[series.is_open].sum()
     return replace(
         draws,
         diagnostics=draws.diagnostics | {"log_evidence": draws.diagnostics["log_evidence"] - log_jacobian},

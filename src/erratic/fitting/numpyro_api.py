@@ -14,14 +14,15 @@ from erratic.data.panel import prepare
 from erratic.errors import DataWarning, InputError
 from erratic.execution.batch import finish, run_series
 from erratic.execution.programs import compiled, numerics
-from erratic.models import BaseModel, CustomModel, Model
+from erratic.fitting.preparation import needs_of
+from erratic.models import BaseModel, CustomModel, Model, RobustModel
+from erratic.models.adjustment import Adjusted
 from erratic.paper.numpyro_chain import Chain, Draw
 from erratic.paper.sampling.run import checked_sampler
 from erratic.paper.whittle.numpyro_model import spectra_model
 from erratic.runs.draws import SeriesDraws
 from erratic.runs.settings import Job, Settings
-from erratic.seasons.adjustment import Adjusted
-from erratic.seasons.panel import adjust
+from erratic.selection.panel import seasons_left_out, survey
 
 STOCK = 4000
 """Of the forward pass's draws, among which the kernel picks."""
@@ -80,7 +81,7 @@ class AdaptSPEC(MCMCKernel):
                 "The AdaptSPEC kernel takes no CustomModel. Use erratic.fit(series, model=model)."
             )
         adjusted = _one_series(series, model)
-        self._job = Job("", adjusted.values, model, Settings(kernel=kernel), adjusted.design)
+        self._job = Job("", adjusted.values, adjusted.model, Settings(kernel=kernel), adjusted.design)
         self._job.settings.check_for(model)
         self._chain: Chain | _Stock | None = None
 
@@ -143,15 +144,17 @@ def partition_model(series: Any, cuts: Sequence[int], *, model: Model | None = N
 
 
 def _one_series(series: Any, model: BaseModel) -> Adjusted:
-    panel = prepare(
-        series, min_length=model.min_length, min_segments=model.min_segments, has_level=model.has_level
-    )
+    panel = prepare(series, **needs_of(model))
     if len(panel.names) > 1:
         raise InputError(
             f"This takes one series, and got {len(panel.names)}. Select a column, or use erratic.fit."
         )
-    adjusted, notices = adjust(panel, panel.names[0], model)
-    for notice in (*panel.notices, *notices):
+    (name,) = panel.names
+    adjusted = Adjusted.of(model, panel.observations(name))
+    if isinstance(model, RobustModel):
+        with numerics():
+            adjusted = finish(run_series(survey(panel, name, model)))
+    for notice in (*panel.notices, *seasons_left_out(name, adjusted)):
         warnings.warn(notice.message, DataWarning, stacklevel=3)
     return adjusted
 

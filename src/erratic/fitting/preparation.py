@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from erratic.data.checks import Needs
 from erratic.data.columns import Name
 from erratic.data.covariates import named_covariates
 from erratic.data.hazard import check_room, read_hazard
@@ -14,10 +15,11 @@ from erratic.data.panel import Panel, prepare
 from erratic.data.timeline import holds_dates
 from erratic.errors import InputError
 from erratic.fitting.failures import without_series
-from erratic.models import BaseModel, CustomModel
-from erratic.models.design import Design, on_observations
-from erratic.seasons.adjustment import Adjusted
-from erratic.seasons.panel import adjust
+from erratic.models import BaseModel, CustomModel, RobustModel
+from erratic.models.adjustment import Adjusted
+from erratic.models.design import PLAIN, Design, on_observations
+from erratic.selection.choice import Survey
+from erratic.selection.panel import survey
 
 
 class Prepared(NamedTuple):
@@ -25,8 +27,16 @@ class Prepared(NamedTuple):
     model: BaseModel
     """A custom one is traced by now."""
     series: dict[Name, Adjusted]
+    surveys: dict[Name, Survey]
+    """In place of `series`, for a model that is suited to each."""
+    hazards: dict[Name, Float[np.ndarray, "time"]]
     weights: Float[np.ndarray, "row"] | None
     covariates: dict[str, Float[np.ndarray, "row"]]
+
+
+def needs_of(model: BaseModel | type[BaseModel]) -> dict[str, Any]:
+    """What it asks of the data's checks."""
+    return {name: getattr(model, name, None) for name in Needs._fields}
 
 
 def prepare_for(
@@ -37,15 +47,7 @@ def prepare_for(
             f"covariates are for erratic.CustomModel, and {type(model).__name__} has no use for them. Leave "
             "them out."
         )
-    panel = prepare(
-        data,
-        min_length=model.min_length,
-        min_segments=model.min_segments,
-        has_level=model.has_level,
-        keeps_every_value=model.keeps_every_value,
-        on_error=on_error,
-        common_period=common_period,
-    )
+    panel = prepare(data, **needs_of(model), on_error=on_error, common_period=common_period)
     weights, notices = (None, []) if hazard is None else read_hazard(_labelled(hazard, data), panel)
     designs, columns = dict[Name, Design](), dict[str, np.ndarray]()
     if isinstance(model, CustomModel):
@@ -59,16 +61,17 @@ def prepare_for(
             raise InputError("\n".join(faults.values()))
         panel = without_series(panel, faults)
 
-    series = {}
+    series, surveys, hazards = {}, {}, {}
     for name in panel.names:
-        own, found = adjust(panel, name, model)
-        design = designs.get(name, own.design)
+        if isinstance(model, RobustModel):
+            surveys[name] = survey(panel, name, model)
+        else:
+            series[name] = Adjusted.of(model, panel.observations(name), designs.get(name, PLAIN))
         if weights is not None:
-            placed = on_observations(weights, panel.rows(name))
-            check_room(name, placed, model.min_length, model.min_segments)
-            design = design._replace(hazard=placed)
-        series[name], notices = own._replace(design=design), notices + found
-    return Prepared(replace(panel, notices=(*panel.notices, *notices)), model, series, weights, columns)
+            hazards[name] = on_observations(weights, panel.rows(name))
+            check_room(name, hazards[name], model.min_length, model.min_segments)
+    panel = replace(panel, notices=(*panel.notices, *notices))
+    return Prepared(panel, model, series, surveys, hazards, weights, columns)
 
 
 def _labelled(values: Any, data: Any) -> Any:

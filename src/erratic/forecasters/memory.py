@@ -1,26 +1,37 @@
-"""What least squares says before the pass: how many lags a series needs, and what came before its start."""
+"""The lags, as settled before the pass: how many a series needs, and what stands in where one is no use."""
 
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import maximum_filter1d, median_filter, percentile_filter, uniform_filter1d
 
 from erratic.models.robust.units import Units
 
 SHORTEST, NEARBY, PLAIN_GAIN = 64, 25, 2.0
 """The shortest window, the shocks that weigh an observation, and the nats that more lags must gain."""
+SPIKE, SPIKE_WINDOW = 4.0, 41
+"""A spike lies beyond both neighbours by so many times the size that a fifth of the moves nearby pass."""
 
 
 def long_memory(series: Float[np.ndarray, "time"], units: Units, max_order: int) -> Float[np.ndarray, "lag"]:
     """The whole series' autoregression, if some stretch needs more than two lags, and otherwise two zeros.
 
-    More lags double the cost of a pass. The stretches are windows of doubling length. In one, they must have
-    a better BIC than two lags have in it or in its parts, so that no change passes for a long memory.
+    More lags double the cost of a pass, and can imitate a step. So they must be needed about a running median
+    too, which follows any step.
     """
     order = min(max_order, len(series) // 4)
-    if order <= 2:
+    if order <= 2 or (lags := _needed_lags(series, units, order)) is None:
         return np.zeros(2)
+    if _needed_lags(series - median_filter(series, SHORTEST + 1, mode="mirror"), units, order) is None:
+        return np.zeros(2)
+    return np.pad(lags, (0, max_order - len(lags)))
+
+
+def _needed_lags(
+    series: Float[np.ndarray, "time"], units: Units, order: int
+) -> Float[np.ndarray, "lag"] | None:
+    """In some window of doubling length, they must have a better BIC than two have in it or its parts."""
     past = np.lib.stride_tricks.sliding_window_view(series, order + 1)[:, ::-1]
     # A wild spell or an outlier would otherwise be all that the fit sees.
     sizes = np.abs(units.shocks) + units.floor
@@ -35,21 +46,29 @@ def long_memory(series: Float[np.ndarray, "time"], units: Units, max_order: int)
         padding = -len(rows) % size
         roots: Any = np.linalg.qr(np.pad(rows, ((0, padding), (0, 0))).reshape(-1, size, order + 2), mode="r")
         length = np.pad(counts, (0, padding)).reshape(-1, size).sum(axis=1, keepdims=True)
-        squares = np.cumsum(roots[:, :2:-1, -1] ** 2, axis=1)[:, ::-1] + 1e-300
-        gain = ((length - extra - 5) * np.log(squares[:, :1] / squares) - extra * np.log(length)) / 2
-        short = -(length * np.log(squares[:, :1] / length) + 4 * np.log(length))[:, 0] / 2
+        squares = np.cumsum(roots[:, :0:-1, -1] ** 2, axis=1)[:, ::-1] + 1e-300
+        gain = ((length - extra - 5) * np.log(squares[:, 2:3] / squares[:, 2:]) - extra * np.log(length)) / 2
+        short = -(length * np.log(squares[:, :3] / length) + (2 + np.arange(3)) * np.log(length)) / 2
         short -= np.log(len(series))
-        best = np.maximum(short, halves)
-        is_called_for |= bool(np.any(short + gain.max(axis=1) > best + PLAIN_GAIN + np.log(len(roots))))
+        best, long = np.maximum(short.max(axis=1), halves), short[:, 2] + gain.max(axis=1)
+        is_called_for |= bool(np.any(long > best + PLAIN_GAIN + np.log(len(roots))))
         if len(roots) == 1:
             break
         halves = np.pad(best, (0, len(roots) % 2)).reshape(-1, 2).sum(axis=1)
         rows, size = roots.reshape(-1, order + 2), 2 * (order + 2)
         counts = np.repeat(length / (order + 2), order + 2)
     if not is_called_for:
-        return np.zeros(2)
+        return None
     usual = 2 + int(gain[0].argmax())
-    return np.pad(np.linalg.lstsq(roots[0, :, 1 : 1 + usual], roots[0, :, -1])[0], (0, max_order - usual))
+    return np.linalg.lstsq(roots[0, :, 1 : 1 + usual], roots[0, :, -1])[0]
+
+
+def without_spikes(series: Float[np.ndarray, "time"], floor: float) -> Float[np.ndarray, "time"]:
+    """As a lag, an outlier would spoil the next forecast too, which a cut to white noise would save."""
+    moves = np.abs(np.diff(series, prepend=series[0]))
+    usual = np.maximum(percentile_filter(moves, 80, SPIKE_WINDOW, mode="mirror"), 2 * floor)
+    middle = median_filter(series, 3, mode="nearest")
+    return np.where(np.abs(series - middle) > SPIKE * usual, middle, series)
 
 
 def backcast(series: Float[np.ndarray, "time"], num_lags: int) -> Float[np.ndarray, "lag"]:

@@ -1,5 +1,6 @@
 """Joining a model's settings to one series, as the forward pass takes it."""
 
+from erratic.forecasters.patterns import PatternMenu
 from erratic.forecasters.rank import RankMenu
 from erratic.forecasters.robust_menu import RobustMenu
 from erratic.forward.interface import Menu
@@ -10,9 +11,11 @@ from erratic.runs.settings import Job
 
 def menu_for(job: Job, compiled: Compiler) -> Menu:
     if isinstance(job.model, RobustModel):
-        return RobustMenu(job.series, job.model, job.design)
+        menu = RobustMenu(job.series, job.model, job.design)
+        menu.rival = None if job.wants_evidences else menu.with_clustering()
+        return menu if job.design.patterns is None else PatternMenu(menu, job.design.patterns)
     if isinstance(job.model, RankModel):
-        return RankMenu(job.series)
+        return RankMenu(job.series, job.design)
     from erratic.forecasters.custom import BankMenu  # NumPyro is slow to import
 
     return BankMenu(job, compiled)

@@ -2,7 +2,8 @@
 
 The values are split at their median, and each half again, with ties kept together. In a segment, each split
 either keeps the share that it has in the whole series, or has a share of its own with a Beta(½, ½) prior. The
-shares integrate out, so a forecast needs only the counts so far.
+shares integrate out, so a forecast needs only the counts so far. A few segments keep instead to the series'
+highest or lowest values, which lets a brief and extreme spell show.
 """
 
 import math
@@ -10,9 +11,11 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jax.lax import optimization_barrier as once
+from jaxtyping import Array, Bool, Float, Int
 
 from erratic.forward.interface import Menu, Spans
+from erratic.models.design import PLAIN, Design
 
 DEPTH = 4
 NUM_BINS = 2**DEPTH
@@ -27,6 +30,8 @@ LOW, MIDDLE, HIGH = np.array(
 OWN_SHARE = (HIGH - LOW)[:, None] / (2 * NUM_BINS)
 """The prior probability that a split has a share of its own: ½ at the median, and half that at each level
 below. With ½ for all fifteen, a segment would pay some seven nats for the splits that it has no use for."""
+TAIL_SIZES, TAIL_ODDS = np.array([3, 4, 6, 9, 14, 21, 32, 48]), 1 / 64
+"""The values in each tail, at either end; and the prior odds of each against the tree."""
 LARGEST_ODDS = 1e250
 
 
@@ -41,12 +46,31 @@ def bins_of(series: Float[np.ndarray, "time"]) -> Int[np.ndarray, "time"]:
     return np.searchsorted(edges, value, side="right") - 1
 
 
+def tails_of(series: Float[np.ndarray, "time"]) -> Bool[np.ndarray, "time tail"]:
+    """Ties are kept together, and a tail that would then hold over a quarter of the values is empty."""
+    sides = [x[:, None] <= np.sort(x).take(TAIL_SIZES - 1, mode="clip") for x in (series, -series)]
+    return np.hstack(sides) & (4 * np.hstack(sides).sum(axis=0) <= len(series))
+
+
+def _quantiles_within(
+    series: Float[np.ndarray, "time"], strata: Int[np.ndarray, "time"]
+) -> Float[np.ndarray, "time"]:
+    """Ties are broken at random, so that every stratum has the same uniform distribution."""
+    order, sizes = (
+        np.lexsort((np.random.default_rng(0).random(len(series)), series, strata)),
+        np.bincount(strata),
+    )
+    return (np.argsort(order) - (np.cumsum(sizes) - sizes)[strata] + 0.5) / sizes[strata]
+
+
 class State(NamedTuple):
     lower: Float[Array, "split slot"]
     upper: Float[Array, "split slot"]
     """The observations on each side, and the prior's half."""
     odds: Float[Array, "split slot"]
     """That the split has a share of its own."""
+    tails: Float[Array, "tail slot"]
+    """The odds of each against the tree."""
 
 
 class RankForecaster(NamedTuple):
@@ -54,23 +78,31 @@ class RankForecaster(NamedTuple):
     usual: Float[Array, "split 1"]
     """The lower side's share in the whole series."""
 
-    def step(self, state: State, row: Float[Array, "1"]) -> tuple[State, Float[Array, "slot"]]:
-        is_lower, is_upper = (((a <= row) & (row < b))[:, None] for a, b in ((LOW, MIDDLE), (MIDDLE, HIGH)))
+    def step(self, state: State, row: Float[Array, "column"]) -> tuple[State, Float[Array, "slot"]]:
+        """The row has the bin, and its probability under each tail."""
+        is_lower, is_upper = (
+            ((a <= row[0]) & (row[0] < b))[:, None] for a, b in ((LOW, MIDDLE), (MIDDLE, HIGH))
+        )
         is_reached = (is_lower | is_upper) & (self.usual < 1)
         learned = jnp.where(is_lower, state.lower, state.upper) / (state.lower + state.upper)
         usual = jnp.where(is_lower, self.usual, 1 - self.usual)
         probability = jnp.where(is_reached, (state.odds * learned + usual) / (state.odds + 1), 1.0)
         odds = jnp.where(is_reached, jnp.minimum(state.odds * learned / usual, LARGEST_ODDS), state.odds)
-        return State(state.lower + is_lower, state.upper + is_upper, odds), jnp.log(math.prod(probability))
+        tree = once(math.prod(probability))
+        tails = once(jnp.minimum(state.tails * row[1:, None] / tree[None], LARGEST_ODDS))
+        after = State(state.lower + is_lower, state.upper + is_upper, odds, tails)
+        return after, jnp.log(tree * (1 + sum(tails)) / (1 + sum(state.tails)))
 
 
 class RankMenu(Menu):
-    def __init__(self, series: Float[np.ndarray, "time"]) -> None:
-        bins = bins_of(series)
-        below = np.r_[0, np.cumsum(np.bincount(bins, minlength=NUM_BINS))]
+    def __init__(self, series: Float[np.ndarray, "time"], design: Design = PLAIN) -> None:
+        series = series if design.strata is None else _quantiles_within(series, design.strata)
+        bins, tails = bins_of(series), tails_of(series)
+        below = np.r_[0, np.cumsum(counts := np.bincount(bins, minlength=NUM_BINS))]
         usual = (below[MIDDLE] - below[LOW]) / np.maximum(below[HIGH] - below[LOW], 1)
         fields: Any = *np.full((2, len(LOW), 1), 0.5), OWN_SHARE / (1 - OWN_SHARE)
-        self.rows = bins[:, None].astype(float)
+        fields += (TAIL_ODDS * tails.max(axis=0)[:, None],)
+        self.rows = np.column_stack([bins, tails * counts[bins, None] / tails.sum(axis=0).clip(min=1)])
         self.forecasters = [RankForecaster(State(*fields), usual[:, None])]
 
     def draw_parameters(

@@ -1,12 +1,13 @@
 """The robust model's priors and settings, in the units of one series."""
 
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from erratic.basics.scaling import MAD_TO_SD
-from erratic.forecasters.memory import backcast, long_memory
+from erratic.forecasters.memory import backcast, long_memory, without_spikes
 from erratic.forecasters.regression import Regression
 from erratic.forecasters.robust import Forms, RobustForecaster, State
 from erratic.forecasters.robust_parameters import draw_parameters
@@ -61,21 +62,47 @@ GARCH_SETTINGS = [
     for nu in (5, 15)
     for clustered, width, decay in CLUSTERING
 ]
+RIVAL_SETTINGS = [
+    Setting("any", nu, weight, clustered=clustered, decay=decay)
+    for nu in (4.5, 12)
+    for clustered, decay, weight in ((0.45, 0.8, 1), (0.65, 0.8, 1), (0.75, 0.9, 1), (0.9, 0.9, 0.3))
+]
+"""Few enough for one screen. They tell lasting changes from spells. The most persistent has less weight,
+since a break passes for such clustering (Lamoureux and Lastrapes 1990)."""
+CLUSTERS = 1.5
+"""In standard errors: how far large shocks must follow large ones for those settings to be tried."""
 
 
 class RobustMenu(Menu):
     def __init__(self, series: Float[np.ndarray, "time"], model: RobustModel, design: Design) -> None:
         self._series, self._design, self._units = series, design, Units.of(series, design)
-        self._max_order, settings = model.max_order, PLAIN_SETTINGS + GARCH_SETTINGS * model.garch
+        self._max_order, self._is_garch, self._num_shared = model.max_order, model.garch, len(model.shared)
         self._usual_lags = long_memory(series, self._units, model.max_order)
         self._num_lags = len(self._usual_lags)
         # A long autoregression takes long to show what its start was worth.
         self.num_slots *= 1 + (self._num_lags > 2)
-        self.rows = self._rows(model.garch)
+        self._offer(
+            PLAIN_SETTINGS + GARCH_SETTINGS * model.garch, self._units.shocks if model.garch else None
+        )
+
+    def with_clustering(self) -> "RobustMenu | None":
+        """The same series under GARCH, unless that is allowed for already or large shocks do not cluster."""
+        roots = np.sqrt(self._units.sizes)
+        roots -= roots.mean()
+        recent = recent_power(np.sqrt(roots - roots.min()), DECAYS[1], -roots.min())[:-1] + roots.min()
+        if self._is_garch or roots @ recent <= CLUSTERS * np.linalg.norm(roots * recent):
+            return None
+        rival = copy(self)
+        # One jump on a day of news would otherwise promise a wild month.
+        rival._offer(RIVAL_SETTINGS, self._units.sizes)
+        return rival
+
+    def _offer(self, settings: list[Setting], shocks: Float[np.ndarray, "time"] | None) -> None:
         self.forecasters = [self._forecaster(setting) for setting in settings]
         _, nu, weight, _, clustered, decay = map(np.array, zip(*settings, strict=True))
-        self.log_prior, self._clustered = np.log(weight / weight.sum()), clustered
-        self.shared = np.column_stack([nu, clustered * (1 - decay), decay])[:, : len(model.shared)]
+        self.rows, self._clustered = self._rows(shocks), clustered
+        self.log_prior = np.log(weight / weight.sum())
+        self.shared = np.column_stack([nu, clustered * (1 - decay), decay])[:, : self._num_shared]
 
     def draw_parameters(
         self, setting: int, state: State, spans: Spans, rng: np.random.Generator
@@ -85,10 +112,11 @@ class RobustMenu(Menu):
         rows[:, 0] -= np.log1p(-self._clustered[setting]) / 2
         return np.pad(rows[:, : 3 + self._max_order], ((0, 0), (0, max(self._max_order - self._num_lags, 0))))
 
-    def _rows(self, garch: bool) -> Float[np.ndarray, "time column"]:
+    def _rows(self, shocks: Float[np.ndarray, "time"] | None) -> Float[np.ndarray, "time column"]:
         series, n_obs = self._series, len(self._series)
-        recent = [recent_power(self._units.shocks, b)[:-1] if garch else np.zeros(n_obs) for b in DECAYS]
-        past = np.r_[backcast(series, self._num_lags), series[:-1]]
+        recent = [np.zeros(n_obs) if shocks is None else recent_power(shocks, b)[:-1] for b in DECAYS]
+        usual = without_spikes(series, self._units.floor)
+        past = np.r_[backcast(usual, self._num_lags), usual[:-1]]
         lags = np.lib.stride_tricks.sliding_window_view(past, self._num_lags)[:, ::-1]
         step = np.diff(self._design.times_of(n_obs), prepend=-1)
         return np.column_stack([series, step, self._design.precision_of(n_obs), *recent, lags])

@@ -15,6 +15,8 @@ TERMS = dict(zip(("1", "time", "lag 1", "lag 2"), np.eye(4), strict=True))
 TERMS |= {"": np.zeros(4), "step": TERMS["1"]}
 MEANINGS = np.array([[TERMS[name] for name in names] for names in LISTS])
 """Each regressor in terms of the intercept, the drift and two lags."""
+ADRIFT = 4.0
+"""In units of the series' noise. A mean lies apart from 0 beyond about this, or its segment's own spread."""
 LINE_WIDTH, SHRINKING = 1.0, 0.995
 """In spreads: how far a line that the regression leaves open lies from the segment's own. And the factor by
 which the roots of an explosive draw shrink, until it is stationary."""
@@ -33,8 +35,9 @@ def draw_parameters(
     log_scale, terms, covariance = _draw_form(state, usual_lags, rng)
     phi, pacf = _stationary(terms[:, PHI], spans.stop - spans.start)
     first, last = times[spans.start], times[spans.stop - 1]
-    duration, totals = last - first + 1, np.r_[0, np.cumsum(series.clip(-1e3 * spread, 1e3 * spread))]
-    mean = (totals[spans.stop] - totals[spans.start]) / (spans.stop - spans.start)
+    duration, powers = last - first + 1, series.clip(-1e3 * spread, 1e3 * spread) ** np.array([[1], [2]])
+    totals = np.pad(np.cumsum(powers, axis=1), ((0, 0), (1, 0)))
+    mean, square = (totals[:, spans.stop] - totals[:, spans.start]) / (spans.stop - spans.start)
 
     # The forecast at the segment's middle stays as it was drawn, and so does the drift.
     intercept = terms[:, INTERCEPT] + terms[:, DRIFT] * (np.asarray(state.duration) - (duration - 1) / 2)
@@ -48,7 +51,9 @@ def draw_parameters(
     slope = np.where(is_walk, terms[:, INTERCEPT] / np.maximum(kappa, 1 / duration), slope)
     doubt = np.exp(2 * log_scale) / duration + kappa**2 * covariance[:, 1] * duration**2
     level = has_level * _solved(delta, intercept - kappa * slope, doubt, mean, spread)
-    return np.column_stack([log_scale, np.where(is_walk, mean, level), slope, pacf])
+    # Lags or wide noise can follow values that lie nowhere near the level of 0 which their form implies.
+    is_adrift = is_walk | (~has_level & (2 * mean**2 > np.minimum(square, ADRIFT**2)))
+    return np.column_stack([log_scale, np.where(is_adrift, mean, level), slope, pacf])
 
 
 def _draw_form(

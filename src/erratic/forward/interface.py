@@ -45,6 +45,8 @@ class Menu(ABC):
     """To begin with."""
     remedy: str = ""
     """What the user can do if `refine` gives up."""
+    rival: "Menu | None" = None
+    """The same series under settings that explain more. The changes that remain under it are kept too."""
 
     @abstractmethod
     def draw_parameters(

@@ -12,6 +12,8 @@ from erratic.forward.partitions import VOID, PartitionPrior, log_sum
 from erratic.forward.scan import CHUNK, LAST, NODE, Record, Slots, Work, advance
 from erratic.runs.requests import Request, Run
 
+SCREENED_AT_ONCE, SCREENING_SLOTS = 8, 8
+
 
 class Evidence(NamedTuple):
     """The log density of the data under each setting."""
@@ -42,13 +44,14 @@ class Graph(NamedTuple):
 
 
 def screen(
-    forecasters: Sequence[Forecaster],
-    rows: Float[np.ndarray, "time column"],
-    prior: PartitionPrior,
-    num_slots: int,
+    forecasters: Sequence[Forecaster], rows: Float[np.ndarray, "time column"], prior: PartitionPrior
 ) -> Run[Evidence]:
-    """Several settings at once, with no record."""
-    return _evidence((yield from _scan(forecasters, rows, prior, num_slots, None)), prior)
+    """Roughly, for several settings at once, with few slots and no record."""
+    num_slots, parts = SCREENING_SLOTS * -(-(int(prior.layers.min_length) + 5) // SCREENING_SLOTS), []
+    for first in range(0, len(forecasters), SCREENED_AT_ONCE):
+        together = forecasters[first : first + SCREENED_AT_ONCE]
+        parts.append(_evidence((yield from _scan(together, rows, prior, num_slots, None)), prior))
+    return Evidence(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def record(

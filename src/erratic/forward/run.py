@@ -5,11 +5,12 @@ among those by their evidences. Some draws are then replayed with no merging. Th
 parameters, and shows how far merging has moved their evidences. If too far, the passes get more slots.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
-from scipy.special import softmax
+from scipy.special import expit, softmax
 
 from erratic.forward import passes, replay
 from erratic.forward.backward import Partitions, cut_probability, draw_partitions
@@ -25,11 +26,10 @@ from erratic.runs.evidences import Cells, Evidences
 from erratic.runs.requests import Compiler, Run
 from erratic.runs.settings import Job
 
-SCREENED_AT_ONCE, SCREENING_SLOTS = 8, 8
 NEAR, SCREENING_ERROR = 3.0, 0.06
 """A setting gets a full pass if it is within so many nats of the best that has had one, plus the second times
 the root of the series' length."""
-NUM_REPLAYED = 128
+NUM_REPLAYED, NUM_RIVAL_DRAWS = 128, 200
 SLOT_FACTORS = {0: 0.5, 512: 1, 2**15: 3}
 """Of the menu's slots, for a series of more than so many observations."""
 MAX_MERGE_ERROR, MAX_EVIDENCE_ERROR = 0.09, 0.15
@@ -67,10 +67,10 @@ class Drawn(NamedTuple):
     """Of the likeliest setting, if pooling needs it."""
 
 
-def working_bytes(job: Job) -> int:
+def working_bytes(n_obs: int, min_length: int) -> int:
     """Roughly what a series occupies while it runs, as a power of two so that like lengths share a batch."""
-    num_slots = 3 * (Menu.num_slots + job.model.min_length)
-    return 1 << (max(len(job.series), 8192) * BYTES_PER_SLOT * num_slots).bit_length()
+    num_slots = 3 * (Menu.num_slots + min_length)
+    return 1 << (max(n_obs, 8192) * BYTES_PER_SLOT * num_slots).bit_length()
 
 
 def run_series(job: Job, menu: Menu, compiled: Compiler) -> Run[SeriesDraws]:
@@ -81,8 +81,10 @@ def run_series(job: Job, menu: Menu, compiled: Compiler) -> Run[SeriesDraws]:
     blank = passes.first_work(menu.forecasters[:1], menu.rows, prior, num_slots)
     compiled(advance).prepare(blank, np.int32(0))
     compiled(replay.follow).prepare(replay.first_work(menu.forecasters[0], menu.rows), np.int32(0))
-    evidence = yield from _screen(menu, prior)
-    most_slots = num_slots << MAX_DOUBLINGS
+    evidence = Evidence(np.zeros(1), np.zeros(1))
+    if len(menu.forecasters) > 1:
+        evidence = yield from passes.screen(menu.forecasters, menu.rows, prior)
+    first_slots = num_slots
     while True:
         graphs = yield from _full_passes(menu, prior, num_slots, evidence)
         drawn = yield from _draw(job, menu, graphs, evidence, rng)
@@ -91,7 +93,8 @@ def run_series(job: Job, menu: Menu, compiled: Compiler) -> Run[SeriesDraws]:
         if is_thin and menu.refine(replayed.spans.chosen(error > MAX_EVIDENCE_ERROR / 2), rng):
             continue
         is_full = (
-            num_slots == most_slots or 2 * num_slots * len(graphs) * n_obs * BYTES_PER_SLOT > RECORD_BYTES
+            num_slots == first_slots << MAX_DOUBLINGS
+            or 2 * num_slots * len(graphs) * n_obs * BYTES_PER_SLOT > RECORD_BYTES
         )
         if is_thin or replayed.merge_error <= MAX_MERGE_ERROR or is_full:
             break
@@ -100,7 +103,15 @@ def run_series(job: Job, menu: Menu, compiled: Compiler) -> Run[SeriesDraws]:
     diagnostics = {"num_slots": num_slots, "merge_error": replayed.merge_error}
     diagnostics |= _evidences(menu, prior, evidence)
     table = (yield from _table(job, menu, drawn)) if job.wants_evidences else None
-    return _in_chains(job, menu, drawn, diagnostics, _complaints(replayed, is_thin, menu.remedy), table)
+    del graphs
+    diagnostics["clustering"], lasting = 0.0, np.zeros((0, 0), int)
+    if menu.rival and drawn.cuts.size:
+        total = diagnostics["log_evidence"]
+        diagnostics["clustering"], lasting = yield from _under_rival(
+            menu.rival, prior, first_slots, total, rng
+        )
+    draws = _in_chains(job, menu, drawn, diagnostics, _complaints(replayed, is_thin, menu.remedy), table)
+    return replace(draws, lasting_cuts=lasting)
 
 
 def _first_slots(menu: Menu, n_obs: int, min_length: int) -> int:
@@ -111,24 +122,14 @@ def _first_slots(menu: Menu, n_obs: int, min_length: int) -> int:
     return min(int(factor * menu.num_slots), room) + (min_length + 16) // 32 * 32
 
 
-def _screen(menu: Menu, prior: PartitionPrior) -> Run[Evidence]:
-    if len(menu.forecasters) == 1:
-        return Evidence(np.zeros(1), np.zeros(1))
-    num_slots, parts = SCREENING_SLOTS * -(-(int(prior.layers.min_length) + 5) // SCREENING_SLOTS), []
-    for first in range(0, len(menu.forecasters), SCREENED_AT_ONCE):
-        together = menu.forecasters[first : first + SCREENED_AT_ONCE]
-        parts.append((yield from passes.screen(together, menu.rows, prior, num_slots)))
-    return Evidence(*map(np.concatenate, zip(*parts, strict=True)))
-
-
 def _full_passes(
     menu: Menu, prior: PartitionPrior, num_slots: int, evidence: Evidence
 ) -> Run[dict[int, Graph]]:
     """Of the settings that may matter, the likeliest first. Their evidences are replaced by the passes'."""
-    graphs, best, margin = {}, -np.inf, NEAR + SCREENING_ERROR * len(menu.rows) ** 0.5
+    graphs, best = {}, -np.inf
     screened = menu.log_prior + evidence.log_total(prior)
     for setting in np.argsort(-screened).tolist():
-        if screened[setting] < best - margin:
+        if screened[setting] < best - _margin(menu):
             break
         found, graphs[setting] = yield from passes.record(
             menu.forecasters[setting], menu.rows, prior, num_slots
@@ -178,6 +179,29 @@ def _replay(
     numbers, parameters, error = map(np.concatenate, zip(*parts, strict=True))
     order = np.argsort(numbers)
     return *spans, partitions.draw[chosen], parameters[order], gap, error[order]
+
+
+def _under_rival(
+    rival: Menu, prior: PartitionPrior, num_slots: int, log_evidence: float, rng: np.random.Generator
+) -> Run[tuple[float, Int[np.ndarray, "sample changepoint"]]]:
+    """The rival's probability, from even odds, and draws of the cuts under its best setting."""
+    screened = rival.log_prior + (yield from passes.screen(rival.forecasters, rival.rows, prior)).log_total(
+        prior
+    )
+    if screened.max() < log_evidence - _margin(rival):
+        return 0.0, np.zeros((0, 0), int)
+    evidence, graph = yield from passes.record(
+        rival.forecasters[screened.argmax()], rival.rows, prior, num_slots
+    )
+    total = (
+        log_sum(screened) - screened.max() + rival.log_prior[screened.argmax()] + evidence.log_total(prior)
+    )
+    partitions = draw_partitions(graph, NUM_RIVAL_DRAWS, rng)
+    return expit(total - log_evidence).item(), _padded(partitions.draw, partitions.spans.start, NO_CUT)[:, 1:]
+
+
+def _margin(menu: Menu) -> float:
+    return NEAR + SCREENING_ERROR * len(menu.rows) ** 0.5
 
 
 def _padded(draw: Int[np.ndarray, "segment"], values: np.ndarray, fill: float) -> np.ndarray:

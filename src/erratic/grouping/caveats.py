@@ -57,10 +57,6 @@ def require_changing(fit: Fit) -> None:
 def not_compared(names: list[Name], overlap: Overlap) -> list[str]:
     at_chance = "at chance, with a ratio and a p-value of 1."
     messages = []
-    if len(names) > 1 and not overlap.changing.all():
-        unchanged = [names[number] for number in np.flatnonzero(~overlap.changing)]
-        listed = list_names(unchanged, len(unchanged))
-        messages.append(f"There is probably no change point in {listed}. Such a series is {at_chance}")
     left_out = np.triu(np.outer(overlap.changing, overlap.changing) & ~overlap.compared, 1)
     reasons = {
         "share no period in which a change could be placed": left_out & (overlap.lengths <= 1),

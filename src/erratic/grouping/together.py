@@ -20,7 +20,15 @@ from erratic.distances.collection import require_fit
 from erratic.errors import DataWarning, InputError
 from erratic.grouping.beyond_panel import MAX_TICKS, BeyondPanel
 from erratic.grouping.branches import BranchTest
-from erratic.grouping.caveats import CHANCE_INSTEAD, GIVEN_HAZARD, not_compared, panel_caveats, require_panel
+from erratic.grouping.caveats import (
+    CHANCE_INSTEAD,
+    GIVEN_HAZARD,
+    SmallPanelError,
+    not_compared,
+    panel_caveats,
+    require_changing,
+    require_panel,
+)
 from erratic.grouping.chance import against_chance, ratio_draws
 from erratic.grouping.clock import on_one_clock
 from erratic.grouping.comparison import Comparison
@@ -127,11 +135,11 @@ class Synchrony:
         return sorted(self._find_groups(fdr), key=lambda own: (-len(own), own[0]))
 
 
-def synchrony(fit: Fit, *, beyond: Beyond = "chance") -> Synchrony:
+def synchrony(fit: Fit, *, beyond: Beyond | None = None) -> Synchrony:
     """Test every pair of series for changing at the same times, over all counts of change points.
 
     Each pair is compared on the period that both cover, and a series gains nothing by having many changes.
-    A series with no change point, and a pair with no shared period, is at chance and named in a warning.
+    A series with no change point is at chance. So is a pair with no shared period, which a warning names.
     Pooling draws series to the same dates, so a pooled fit is judged by the draws that it had before.
 
     Args:
@@ -141,13 +149,14 @@ def synchrony(fit: Fit, *, beyond: Beyond = "chance") -> Synchrony:
             so a crisis that shakes every series is synchrony. "panel" takes out what the series have in
             common, and suits markets. It assumes that unrelated series differ in how often they change but
             not in when, so which of them change at any one time is chance. It needs at least 8 series.
+            If not given, it is "panel" where 8 series or more change, and otherwise "chance".
 
     Raises:
         InputError: `beyond="panel"` was asked of a panel that is too small.
     """
     require_fit(fit, "synchrony")
     check_beyond(beyond)
-    fit = unpooled(fit)
+    fit, beyond = unpooled(fit), beyond or ("chance" if why_no_panel(fit) else "panel")
     draw: Callable[[int], np.ndarray]
     find_groups: Callable[[float], list[Members]]
     if beyond == "chance":
@@ -175,12 +184,22 @@ def synchrony(fit: Fit, *, beyond: Beyond = "chance") -> Synchrony:
     )
 
 
+def why_no_panel(fit: Fit) -> str:
+    """Why its common changes cannot be told from a pair's, or "" if they can."""
+    try:
+        require_changing(alone := unpooled(fit))
+        require_panel(on_one_clock(alone, MAX_TICKS))
+    except SmallPanelError as error:
+        return error.reason
+    return ""
+
+
 def fit_of(together: Synchrony) -> Fit:
     return together._fit
 
 
 def check_beyond(beyond: object) -> None:
-    if not (isinstance(beyond, str) and beyond in ("chance", "panel")):
+    if beyond is not None and not (isinstance(beyond, str) and beyond in ("chance", "panel")):
         raise InputError(f'beyond={beyond!r} must be "chance" or "panel".')
 
 

@@ -15,7 +15,7 @@ class Design(NamedTuple):
     times: Float[np.ndarray, "time"] | None = None
     """From 0 to the last observation's number."""
     precision: Float[np.ndarray, "time"] | None = None
-    """Of each observation's noise against the usual, with a geometric mean of 1. It is 0 where a season
+    """Of each observation's noise against the usual. It is 0 where a season
     alone fixes the value, as on a shop's Sundays. Such a closed observation says nothing of its segment."""
     floor: float = 0.0
     """The least noise, in the series' units."""
@@ -24,6 +24,12 @@ class Design(NamedTuple):
     covariates: Float[np.ndarray, "time covariate"] | None = None
     start: Float[np.ndarray, "parameter"] | None = None
     """A custom model's mode on the whole series."""
+    patterns: Float[np.ndarray, "time pattern"] | None = None
+    """If a season changes: the log likelihood of each of its patterns, less that of the one taken out."""
+    strata: Int[np.ndarray, "time"] | None = None
+    """The parts of a season within which values are ranked."""
+    is_exact: bool = False
+    """Whether equal values are the same, and not merely rounded alike."""
 
     def log_hazard(self, n_obs: int) -> Float[np.ndarray, "boundary"]:
         """0 at the series' two ends. A change at a closed observation is dated at the next open one."""

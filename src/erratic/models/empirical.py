@@ -9,10 +9,12 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Float, Int
 
-from erratic.models.segments import Segments
+from erratic.models.segments import Forecast, Segments
 
 NO_VARIANCE = -1500.0
 """A logarithm whose half gives exactly 0."""
+CENTRAL_WIDTH, TAILS = 3.29, 4.0
+"""Of the central 90% of normal values, in standard deviations; and the degrees of freedom for outliers."""
 
 
 class EmpiricalSegments(Segments):
@@ -32,6 +34,16 @@ class EmpiricalSegments(Segments):
     def extras(self, scale: float) -> dict[str, Float[np.ndarray, "segment"]]:
         _, mean, median, zeros = self._statistics
         return {"mean": scale * mean, "median": scale * median, "zeros": zeros}
+
+    def outliers(self, sample: int) -> Float[np.ndarray, "time"]:
+        """Any shape is usual here, so a value counts by how far it lies beyond its segment's central 90%."""
+        errors, scales = [], []
+        for values in np.split(self.series, self.start[self.of_sample(sample)][1:]):
+            low, high = np.quantile(values, [0.05, 0.95])
+            scale = (high - low) / CENTRAL_WIDTH or np.ptp(values)
+            errors.append(values - values.clip(low, high))
+            scales.append(np.full(len(values), scale))
+        return Forecast(np.concatenate(errors), np.concatenate(scales), TAILS).outliers()
 
     @cached_property
     def _bootstrap(self) -> Float[np.ndarray, "2 segment"]:

@@ -34,6 +34,8 @@ class BaseModel(ABC):
     has_level: ClassVar[bool] = False
     keeps_every_value: ClassVar[bool] = False
     """Whether even the runs that filled prices leave are data."""
+    weighs_steps: ClassVar[bool] = False
+    """Whether it allows for a change of spacing, and for the noise after a market's night."""
     shortest: ClassVar[int] = 1
     """The least `min_length`."""
     default_cap: ClassVar[int | None] = None
@@ -50,6 +52,10 @@ class BaseModel(ABC):
     def described(self) -> dict[str, Any]:
         """What a saved fit and a report keep of it."""
         return asdict(self)
+
+    def for_series(self, name: str) -> "BaseModel":
+        """The model of a series for which the one of this name was chosen."""
+        return self
 
     def segment_cap(self, n_obs: int) -> int:
         """The largest count that the prior allows a series of this length."""
@@ -133,4 +139,4 @@ class ForwardModel(BaseModel):
     min_length: int = 3
     expected_changes: float | None = None
 
-    diagnostics = ("num_slots", "merge_error", "log_evidence", "log_bayes_factor")
+    diagnostics: ClassVar[tuple[str, ...]] = ("num_slots", "merge_error", "log_evidence", "log_bayes_factor")

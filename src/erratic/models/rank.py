@@ -2,8 +2,19 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+from jaxtyping import Float, Int
+
 from erratic.models.empirical import EmpiricalSegments
 from erratic.models.interface import ForwardModel
+
+
+class RankSegments(EmpiricalSegments):
+    def log_spectrum(
+        self, segment: Int[np.ndarray, "*batch"], frequency: Float[np.ndarray, "frequency"]
+    ) -> Float[np.ndarray, "*batch frequency"]:
+        """Independent values have a flat one."""
+        return np.maximum(self.log_variance[segment], np.log(1e-30))[..., None] + 0 * frequency
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +32,7 @@ class RankModel(ForwardModel):
 
     name = "rank"
     has_level = True
-    segments = EmpiricalSegments
+    segments = RankSegments
     shortest = 2
 
     @property

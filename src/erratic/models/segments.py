@@ -4,17 +4,22 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from jaxtyping import Float, Int
+from scipy.special import expit, gammainc
 
 from erratic.errors import InputError
 from erratic.models.design import PLAIN, Design
+from erratic.models.noise import log_student
 
 NO_CUT = -1
 """Pads the cuts of a draw."""
 BLOCK_CELLS = 2**21
+STRAY_SHARE, STRAY_WIDTH, WIDE = 0.003, 10.0, 3.0
+"""An outlier is from a rare Cauchy distribution ten scales wide, or its Student noise has thrice the usual
+width."""
 
 Steps = tuple[Int[np.ndarray, "time"], Float[np.ndarray, "time sample"]]
 """Observations in rising order, and each draw's value from there until the next."""
@@ -30,6 +35,15 @@ class Forecast(NamedTuple):
     """0 where the observation is closed, and so known."""
     degrees_of_freedom: float
 
+    def outliers(self) -> Float[np.ndarray, "time"]:
+        error, scale, nu = self
+        z = np.divide(np.abs(error), scale, out=np.zeros(len(error)), where=scale > 0).clip(max=1e50)
+        log_stray = np.log(STRAY_SHARE / STRAY_WIDTH) + log_student(z / STRAY_WIDTH, 1)
+        stray = expit(log_stray - log_student(z, nu))
+        # Student noise is Gaussian with a precision that, given the error, has a gamma distribution.
+        wide = gammainc((nu + 1) / 2, (nu + z**2) / 2 / WIDE**2) if np.isfinite(nu) else 0.0
+        return (stray + (1 - stray) * wide) * (scale > 0)
+
 
 @dataclass(frozen=True)
 class Segments(ABC):
@@ -42,6 +56,8 @@ class Segments(ABC):
     parameters: dict[str, Float[np.ndarray, "segment ..."]]
     shared: dict[str, Float[np.ndarray, "sample"]]
     design: Design = PLAIN
+
+    has_slope: ClassVar[bool] = False
 
     @classmethod
     def from_padded(
@@ -94,9 +110,18 @@ class Segments(ABC):
     def autocorrelation(self) -> Float[np.ndarray, "segment"]:
         """At lag 1."""
 
+    @property
+    def slope(self) -> Float[np.ndarray, "segment"]:
+        """Of the level, in a mean step."""
+        return np.zeros(len(self.start))
+
+    def outliers(self, sample: int) -> Float[np.ndarray, "time"]:
+        """The probability of each observation being one, under this draw."""
+        return self.forecast(sample).outliers()
+
     def forecast(self, sample: int) -> Forecast:
         raise InputError(
-            "This fit's model uses only the order of the values, so it gives them no density to check or "
+            "This series' model uses only the order of the values, so it gives them no density to check or "
             "compare. For predictive checks, fit erratic.RobustModel()."
         )
 

@@ -45,7 +45,9 @@ def date_boxes(together: Synchrony, dates: pd.DataFrame, blocks: Sequence[Sequen
     for name in fit.names:
         x[frame[name].notna()] = times(fit, name)
     shown = dates.groupby("group").head(MAX_DATES)
-    rows = (frame.index.get_indexer(shown[key]) if has_dates(fit) else shown[key] for key in ("start", "end"))
+    rows = (
+        frame.index.searchsorted(shown[key]) if has_dates(fit) else shown[key] for key in ("start", "end")
+    )
     return [
         Box(edges[group - 1], edges[group], x[first], x[last])
         for group, first, last in zip(shown["group"], *rows, strict=True)

@@ -28,7 +28,7 @@ def spectrum(
     times = evenly_spaced if at is None else _observation_numbers(at, len(rows))
     frequencies = np.linspace(0, 0.5, num_frequencies)
     values = log_spectrum_quantiles(series.segments, times, frequencies, band(level))
-    values += 2 * np.log(series.scale)
+    values += 2 * _log_unit(series, times)[:, None]
     if not log:
         if np.abs(values).max() > np.log(np.finfo(float).max):
             message = f"The spectrum of {series.name!r} is beyond floating-point range. Pass log=True."
@@ -43,7 +43,8 @@ def spectrum(
 
 def volatility(series: SeriesView, level: float) -> pd.DataFrame:
     log_variance = step_quantiles(series.segments.log_variance_steps(), len(series.rows), band(level))
-    return pd.DataFrame(series.scale * np.exp(log_variance.T / 2), series.labels, list(BAND))
+    log_unit = _log_unit(series, np.arange(len(series.rows)))
+    return pd.DataFrame(np.exp(log_variance / 2 + log_unit).T, series.labels, list(BAND))
 
 
 def fitted_level(series: SeriesView, level: float, at: Any) -> pd.DataFrame:
@@ -54,7 +55,7 @@ def fitted_level(series: SeriesView, level: float, at: Any) -> pd.DataFrame:
         times = _observation_numbers(at, len(labels))
         values = np.quantile(segments.level(segments.at(times), times[:, None]), band(level), axis=1)
         labels = labels[times]
-    return pd.DataFrame(series.centre + series.scale * values.T, labels, list(BAND))
+    return pd.DataFrame(series.adjusted.shown(values, values[0]).T, labels, list(BAND))
 
 
 def parameter(series: SeriesView, label: str, level: float) -> pd.DataFrame:
@@ -65,7 +66,12 @@ def parameter(series: SeriesView, label: str, level: float) -> pd.DataFrame:
 def seasons(series: SeriesView) -> pd.DataFrame:
     if (found := series.adjusted.seasons) is None:
         return pd.DataFrame(index=series.labels)
-    parts = found.parts(series.observations, fitted_level(series, 0.9, None)["median"].to_numpy())
+    adjusted, (level,) = (
+        series.adjusted,
+        step_quantiles(series.segments.level_steps(), len(series.rows), [0.5]),
+    )
+    values = adjusted.transform.before_seasons(series.observations)
+    parts = found.parts(values, adjusted.restored(level), ~adjusted.is_open)
     return pd.DataFrame(parts.T, series.labels, [own.label for own in found.seasons])
 
 
@@ -89,6 +95,14 @@ def step_quantiles(
         *((times, np.quantile(values, levels, axis=1)) for times, values in steps), strict=True
     )
     return np.repeat(np.concatenate(quantiles, axis=1), np.diff(np.concatenate(times), append=n_obs), axis=1)
+
+
+def _log_unit(series: SeriesView, times: Int[np.ndarray, "time"]) -> Float[np.ndarray, "time"]:
+    """Of the model's unit in the data's. For logarithms it follows the median level."""
+    adjusted, level = series.adjusted, np.zeros(len(times))
+    if adjusted.transform.logs:
+        level = step_quantiles(series.segments.level_steps(), len(series.rows), [0.5])[0, times]
+    return adjusted.log_noise_unit(level)
 
 
 def _observation_numbers(at: Any, n_obs: int) -> Int[np.ndarray, "time"]:

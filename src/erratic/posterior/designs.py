@@ -1,4 +1,4 @@
-"""Uneven times, seasons, floors and covariates in the trace, which holds them only if some series has any."""
+"""How each series was adjusted, and any covariates, in the trace. It holds only what some series has."""
 
 import json
 from collections.abc import Sequence
@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Bool, Float, Int
 
+from erratic.models.adjustment import Adjusted, Season, Seasons, Transform
 from erratic.models.design import PLAIN, Design
-from erratic.seasons.adjustment import Adjusted, Season, Seasons
 
 DIMS = {
     "time": ("row", "series"),
@@ -17,46 +17,61 @@ DIMS = {
     "effect": ("row", "series", "season"),
     "floor": ("series",),
 }
+FLAGS = ("logs", "are_counts", "circle")
+OPTIONAL_DIMS = dict.fromkeys(("offset", "divisor"), ("row", "series"))
+
+
+def encode_choice(series: Adjusted) -> dict[str, Any]:
+    flags = {name: getattr(series.transform, name) for name in FLAGS} | {"is_exact": series.design.is_exact}
+    return {"model": series.model.name, "description": series.description} | flags
 
 
 def encode_designs(
     adjusted: Sequence[Adjusted], observed: Bool[np.ndarray, "row series"]
 ) -> tuple[dict[str, np.ndarray], list[Any]]:
     """The group's arrays, NaN where a series has none, and a description of each series' seasons."""
-    if not any(own.seasons or own.design.floor or own.design.times is not None for own in adjusted):
+    by_row = {
+        "time": [series.design.times for series in adjusted],
+        "precision": [series.design.precision for series in adjusted],
+        **{name: [getattr(series.transform, name) for series in adjusted] for name in OPTIONAL_DIMS},
+    }
+    present = {name for name, columns in by_row.items() if any(each is not None for each in columns)}
+    floor = np.array([series.design.floor * series.scale for series in adjusted])
+    if not (present or floor.any()):
         return {}, []
-    width = max(len(own.seasons.seasons) if own.seasons else 1 for own in adjusted)
-    time, precision = np.full((2, *observed.shape), np.nan)
+    width = max(len(series.seasons.seasons) if series.seasons else 1 for series in adjusted)
+    arrays = {name: np.full(observed.shape, np.nan) for name in by_row if name in {*DIMS, *present}}
     effect, described = np.full((*observed.shape, width), np.nan), list[Any]()
-    for number, (own, rows) in enumerate(zip(adjusted, observed.T, strict=True)):
-        if own.design.times is not None:
-            time[rows, number] = own.design.times
-        if seasons := own.seasons:
-            precision[rows, number] = seasons.precision
+    for number, (series, rows) in enumerate(zip(adjusted, observed.T, strict=True)):
+        for name in present:
+            if (values := by_row[name][number]) is not None:
+                arrays[name][rows, number] = values
+        if seasons := series.seasons:
             effect[rows, number, : len(seasons.effects)] = seasons.effects.T
-        described.append(
-            seasons
-            and {
-                "seasons": [season._asdict() for season in seasons.seasons],
-                "multiplicative": seasons.multiplicative,
-            }
-        )
-    floor = np.array([own.design.floor * own.scale for own in adjusted])
-    return {"time": time, "precision": precision, "effect": effect, "floor": floor}, described
+        listed = seasons and [season._asdict() for season in seasons.seasons]
+        described.append(seasons and {"seasons": listed, "multiplicative": seasons.multiplicative})
+    return arrays | {"effect": effect, "floor": floor}, described
 
 
 def decode_design(
-    tree: xr.DataTree, number: int, rows: Int[np.ndarray, "time"]
-) -> tuple[Design, Seasons | None]:
+    tree: xr.DataTree, number: int, rows: Int[np.ndarray, "time"], choice: dict[str, Any]
+) -> tuple[Design, Seasons | None, Transform]:
+    transform = Transform(**{name: choice[name] for name in FLAGS if name in choice})
+    design = PLAIN._replace(is_exact=choice.get("is_exact", False))
     if "seasons" not in tree.attrs:
-        return PLAIN, None
-    *by_row, floor = (tree["design"].variables[name].values for name in DIMS)
-    time, precision, effect = (own[rows, number] for own in by_row)
-    seasons = None
-    if own := json.loads(tree.attrs["seasons"])[number]:
-        found = tuple(Season(**season) for season in own["seasons"])
-        seasons = Seasons(found, own["multiplicative"], effect.T[: len(found)], precision)
-    return Design(None if np.isnan(time[0]) else time, floor=floor[number]), seasons
+        return design, None, transform
+    variables, seasons = tree["design"].variables, None
+
+    def column(name: str) -> Any:
+        values = variables[name].values[rows, number] if name in variables else None
+        return None if values is None or np.isnan(values.flat[0]) else values
+
+    if described := json.loads(tree.attrs["seasons"])[number]:
+        found = tuple(Season(**season) for season in described["seasons"])
+        seasons = Seasons(found, described["multiplicative"], column("effect").T[: len(found)])
+    floor = variables["floor"].values[number]
+    design = design._replace(times=column("time"), precision=column("precision"), floor=floor)
+    return design, seasons, transform._replace(offset=column("offset"), divisor=column("divisor"))
 
 
 def with_covariates(tree: xr.DataTree, columns: dict[str, Float[np.ndarray, "row"]]) -> xr.DataTree:

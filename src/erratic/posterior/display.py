@@ -7,14 +7,13 @@ import pandas as pd
 
 from erratic.errors import Notice
 from erratic.posterior import tables
-from erratic.posterior.notices import NOTES, by_kind
+from erratic.posterior.notices import NOTES, SEASONS_NOTE, by_kind
 from erratic.posterior.views import PanelView
-from erratic.seasons.adjustment import SEASONS_NOTE
 
 _MAX_ROWS = 30
 _MAX_NAMES = 8
 _FORMATS = {"probability": "{:.2f}".format, "r_hat": "{:.3f}".format, "ess": "{:.0f}".format}
-_FORMATS |= dict.fromkeys(tables.EVIDENCES, "{:.1f}".format)
+_FORMATS |= dict.fromkeys(tables.EVIDENCES, "{:.1f}".format) | dict.fromkeys(tables.COUNTS, "{:.0f}".format)
 
 
 def parts_of(
@@ -50,7 +49,7 @@ def _headline(summary: pd.DataFrame, shape: tuple[int, int]) -> str:
 
 def _shown(summary: pd.DataFrame) -> pd.DataFrame:
     unused = [name for name in ("n_missing", "n_left_out", *tables.EVIDENCES) if not summary[name].any()]
-    return summary.drop(columns=unused)
+    return summary.drop(columns=[*unused, *tables.COUNTS * (not summary["n_spells"].any())])
 
 
 def notice_lines(notices: Sequence[Notice]) -> list[str]:

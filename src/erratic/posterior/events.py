@@ -1,4 +1,4 @@
-"""The distinct changes of one series, over all counts, and what each one changed.
+"""The distinct changes of one series, over all counts, and the segments on each side.
 
 An event is a window of observations in which a draw has one cut or none. It starts where the cuts are
 densest, and takes in those beside it for as long as they are other dates for the same change: that is, while
@@ -32,9 +32,14 @@ class Events(NamedTuple):
 
 
 def find_events(
-    cuts: Int[np.ndarray, "sample changepoint"], n_obs: int, levels: list[float], min_probability: float
+    cuts: Int[np.ndarray, "sample changepoint"],
+    n_obs: int,
+    levels: list[float],
+    min_probability: float,
+    reach: int = 0,
 ) -> Events:
-    sorted_cuts = _SortedCuts(cuts, int(np.clip(n_obs // 50, *MIN_REACH)))
+    """A longer `reach` joins rival dates that lie further apart."""
+    sorted_cuts = _SortedCuts(cuts, max(reach, int(np.clip(n_obs // 50, *MIN_REACH))))
     core_size = max(1, int(min(CORE_SHARE, min_probability) * len(cuts)))
     found = []
     for core in sorted_cuts.cores(core_size):
@@ -50,30 +55,28 @@ def find_events(
     return Events(table[:, :2].astype(int), table[:, 2:-1].astype(int), table[:, -1])
 
 
-def what_changed(
-    segments: Segments, events: Events, centre: float, scale: float
-) -> dict[str, Float[np.ndarray, "event"]]:
-    """Medians on each side, in the data's units, over the draws that have the event."""
-    first, last = events.window.T[:, :, None]
-    sides = np.array([segments.at(first[:, 0] - 1), segments.at(last[:, 0])])
-    edges = np.array([segments.stop[sides[0]] - 1, segments.start[sides[1]]]).clip(first - 1, last)
-    named = {
-        "sd": scale * np.exp(segments.log_variance[sides] / 2),
-        "autocorrelation": segments.autocorrelation[sides],
-        "level": centre + scale * segments.level(sides, edges),
-    } | {name: own[sides] for name, own in segments.extras(scale).items()}
-    values = np.array([*named.values()])
-    medians = np.empty(values.shape[:-1])
-    for event, has_it in enumerate(sides[0] != sides[1]):
-        # Only some draws keep their parameters, and a rare event may be in none of those.
-        medians[..., event] = np.median(
-            values[:, :, event][..., has_it if has_it.any() else ~has_it], axis=-1
+class Sides(NamedTuple):
+    """Each draw's segments before and after each event, and their observations next to it."""
+
+    segment: Int[np.ndarray, "side event sample"]
+    edge: Int[np.ndarray, "side event sample"]
+
+    @classmethod
+    def of(cls, segments: Segments, events: Events) -> "Sides":
+        first, last = events.window.T[:, :, None]
+        sides = np.array([segments.at(first[:, 0] - 1), segments.at(last[:, 0])])
+        return cls(
+            sides, np.array([segments.stop[sides[0]] - 1, segments.start[sides[1]]]).clip(first - 1, last)
         )
-    return {
-        f"{name}_{side}": own
-        for name, both in zip(named, medians, strict=True)
-        for side, own in zip(("before", "after"), both, strict=True)
-    }
+
+    def median(self, values: Float[np.ndarray, "*batch event sample"]) -> Float[np.ndarray, "*batch event"]:
+        """Over the draws that have the event."""
+        has_it = self.segment[0] != self.segment[1]
+        # Only some draws keep their parameters, and a rare event may be in none of those.
+        has_it |= ~has_it.any(axis=1, keepdims=True)
+        ordered, count = np.sort(np.where(has_it, values, np.nan), axis=-1), has_it.sum(axis=1)
+        low, high = (ordered[..., np.arange(len(count)), middle] for middle in ((count - 1) // 2, count // 2))
+        return low / 2 + high / 2
 
 
 class _SortedCuts:

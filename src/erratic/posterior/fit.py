@@ -1,4 +1,4 @@
-"""The result of a fit. It describes each summary, and `tables`, `bands` and `predictive` work them out."""
+"""The result of a fit. It describes each summary, and the modules beside it work them out."""
 
 import os
 from functools import cached_property
@@ -12,7 +12,7 @@ from jaxtyping import Float, Int
 from erratic.data.columns import Name
 from erratic.errors import Notice
 from erratic.models import BaseModel
-from erratic.posterior import bands, display, tables
+from erratic.posterior import bands, changes, display, tables
 from erratic.posterior.hazards import before_pooling
 from erratic.posterior.idata import to_inference_data
 from erratic.posterior.netcdf import write_trace
@@ -69,7 +69,8 @@ class Fit:
         `r_hat` and `ess` are the worst over the count and the locations. `n_obs` values were fitted,
         `n_missing` rows had no value, and `n_left_out` values lay in a halt or outside the common period.
         `log_evidence` is the log density of the series under the model, and `log_bayes_factor` sets any
-        change against none. Both are empty under `Model`.
+        change against none. Both are empty under `Model`. `model` is the one that the series got. Of its
+        likely `events`, `n_lasting` remain once volatility may cluster, and `n_spells` are the others.
         """
         return tables.summary(self._view)
 
@@ -87,6 +88,7 @@ class Fit:
         `changepoint` counts from 1 within a series. `median`, and `lower` and `upper`, the ends of the
         central interval of probability `level`, are always observations of that series.
         """
+        tables.warn_of_tied_counts(self._view)
         return tables.changepoints(self._view, level)
 
     def events(self, *, level: float = 0.9, min_probability: float = 0.1) -> pd.DataFrame:
@@ -100,13 +102,33 @@ class Fit:
             `series`; the median `date` with its interval from `lower` to `upper`, as labels of the data's
             index; the `probability` that there is a change; and `sd`, `autocorrelation` (at lag 1) and
             `level`, each `_before` and `_after`: posterior medians given the change, in the data's units,
-            with any seasons taken out. `RankModel` adds the `mean`, the `median` and the share of `zeros`,
-            and `CustomModel` its own parameters.
+            with any seasons taken out. The robust model adds the `slope`, the rank model the `mean`, the
+            `median` and the share of `zeros`, and `CustomModel` its own parameters. `kind` is what changed
+            the most: "level", "slope", "scale", "memory", "season" or "shape". `lasting` is the probability
+            that the change remains once volatility may cluster.
         """
-        return tables.events(self._view, level, min_probability)
+        return changes.events(self._view, level, min_probability)
+
+    def segments(self) -> pd.DataFrame:
+        """A row for each stretch between the `events` that are more likely than not.
+
+        Returns:
+            `series`; the labels of its first and last observations, `start` and `end`; its number `segment`,
+            from 0; `n_obs`; and what `events` gives on each side of a change, at the stretch's middle.
+        """
+        return changes.segments(self._view)
+
+    def labels(self) -> pd.DataFrame:
+        """Shaped like `data`: the number of each observation's row among its series' `segments`."""
+        return changes.labels(self._view)
+
+    def outliers(self) -> pd.DataFrame:
+        """Shaped like `data`: the probability that an observation's noise is many times its segment's."""
+        return changes.outliers(self._view)
 
     def sets(self) -> dict[Name, UncertainSet]:
         """Each series' change point distributions, given its modal count, on the scale of `positions`."""
+        tables.warn_of_tied_counts(self._view)
         return tables.sets(self._view, self.span)
 
     def overlap(self) -> pd.DataFrame:

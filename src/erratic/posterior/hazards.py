@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from erratic.models.segments import NO_CUT
 from erratic.pooling.panel import Pooling
-from erratic.posterior.trace import DRAW, FORMAT_VERSION, model_of, stack
+from erratic.posterior.trace import DRAW, stack
 
 
 def with_hazard(
@@ -29,7 +29,6 @@ def with_hazard(
     if arrays:
         variables = {name: xr.Variable("row", own, fastpath=True) for name, own in arrays.items()}
         tree["hazards"] = xr.Dataset(variables, {"row": tree["observed_data"].indexes["row"]})
-        tree.attrs |= {"erratic_format": FORMAT_VERSION, "model_name": model_of(tree).name}
     return tree
 
 
@@ -38,5 +37,6 @@ def before_pooling(tree: xr.DataTree) -> xr.DataTree:
     tree, cuts = tree.copy(), tree["changepoints"]["unpooled_cuts"].rename(unpooled_changepoint="changepoint")
     tree["changepoints"] = xr.Dataset({"cuts": cuts})
     tree["posterior"]["n_segments"] = (cuts != NO_CUT).sum("changepoint") + 1.0
+    tree["diagnostics"] = tree["diagnostics"].to_dataset().drop_vars("clustering", errors="ignore")
     del tree.attrs["shared_dates"]
     return tree

@@ -88,7 +88,10 @@ def _parse(stream: BinaryIO, path: str | os.PathLike[str]) -> xr.DataTree:
 def _check_layout(tree: xr.DataTree) -> None:
     """A `Fit` takes series and draws by position, which an edit or damage with no checksum can upset."""
     names = storable_text(json.loads(tree.attrs["series"])["names"]).tolist()
-    groups = schema(model_of(tree)) | ({"design": designs.DIMS} if "seasons" in tree.attrs else {})
+    model = model_of(tree)
+    chosen = (model.for_series(choice["model"]) for choice in json.loads(tree.attrs.get("choices", "[]")))
+    is_mixed = any(each.shared != model.shared for each in chosen)
+    groups = schema(model, is_mixed) | ({"design": designs.DIMS} if "seasons" in tree.attrs else {})
     for group, variables in groups.items():
         for name, dims in variables.items():
             if tree[group][name].dims != dims:

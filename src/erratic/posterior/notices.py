@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from erratic.errors import Notice
 
+SEASONS_NOTE, INPUT_NOTE = "Seasons taken out of", "Input:"
 FAILURES = {"not_converged": "no convergence", "likelihood": "an inexact likelihood"}
 MISFITS = {
     "outliers": "outliers",

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from jaxtyping import Float, Int
-from scipy.special import gammaln
 
 from erratic.data.timeline import in_utc, is_daily
 from erratic.errors import DataWarning, InputError
 from erratic.models.custom.settings import TracedModel
+from erratic.models.noise import log_student
 from erratic.posterior.cuts import spread
 from erratic.posterior.idata import predictive_tree
 from erratic.posterior.parameters import require_function
@@ -47,7 +47,7 @@ def predictive(series: SeriesView, seed: int) -> xr.DataTree:
 
 def _coordinate(index: pd.Index, rows: Int[np.ndarray, "time"]) -> np.ndarray:
     """Labels as ArviZ can take them: unique, and with no time zone."""
-    if isinstance(index, pd.DatetimeIndex):
+    if isinstance(index, pd.DatetimeIndex) and index.is_unique:
         return index.tz_localize(None).to_numpy()[rows] if is_daily(index) else in_utc(index)[rows]
     return index.to_numpy()[rows] if index.is_unique else rows
 
@@ -70,7 +70,7 @@ def _one_step_ahead(
         log_density, replicate = predictions(model, segments, samples, times, seed)
         return log_density, replicate
     rng, observed = np.random.default_rng(seed), series.observations[times]
-    unit = adjusted.scale * adjusted.factor[times]
+    log_unit, values = adjusted.log_units[times], adjusted.values[times]
     log_density, replicate = (np.empty((*samples.shape, len(times))) for _ in range(2))
     for place, sample in np.ndenumerate(samples):
         forecast = segments.forecast(int(sample))
@@ -80,23 +80,15 @@ def _one_step_ahead(
             forecast.degrees_of_freedom,
         )
         with np.errstate(divide="ignore", invalid="ignore"):
-            own = _log_density(error / scale, degrees_of_freedom) - np.log(scale) - np.log(unit)
+            own = log_student(error / scale, degrees_of_freedom) - np.log(scale) - log_unit
         log_density[place] = np.where(scale > 0, own, 0.0)
         noise = (
             rng.standard_normal(len(times))
             if np.isinf(degrees_of_freedom)
             else rng.standard_t(degrees_of_freedom, len(times))
         )
-        replicate[place] = observed + unit * (scale * noise - error)
+        move = adjusted.restored(values + scale * noise - error) - adjusted.restored(values)
+        replicate[place] = observed + adjusted.factor[times] * move
+    if circle := adjusted.transform.circle:
+        replicate = circle[0] + (replicate - circle[0]) % circle[1]
     return log_density, replicate
-
-
-def _log_density(z: Float[np.ndarray, "time"], degrees_of_freedom: float) -> Float[np.ndarray, "time"]:
-    if np.isinf(degrees_of_freedom):
-        return -(z**2 + np.log(2 * np.pi)) / 2
-    constant = (
-        gammaln((degrees_of_freedom + 1) / 2)
-        - gammaln(degrees_of_freedom / 2)
-        - np.log(np.pi * degrees_of_freedom) / 2
-    )
-    return constant - (degrees_of_freedom + 1) / 2 * np.log1p(z**2 / degrees_of_freedom)

@@ -1,19 +1,22 @@
 """The summaries that cover every series of a fit. `Fit` describes each."""
 
-from numbers import Real
+import warnings
 
 import numpy as np
 import pandas as pd
 
-from erratic.data.columns import Name
-from erratic.errors import InputError
+from erratic.data.columns import Name, first_few
+from erratic.errors import ConvergenceWarning, InputError
 from erratic.models.segments import NO_CUT
+from erratic.posterior import changes
 from erratic.posterior.cuts import BAND, band, marginals, neighbour_overlaps
-from erratic.posterior.events import find_events, what_changed
 from erratic.posterior.sets import UncertainSet
 from erratic.posterior.views import PanelView
 
 EVIDENCES = ("log_evidence", "log_bayes_factor")
+COUNTS = ("n_lasting", "n_spells")
+NEAR_TIE, RIVALS_MASS = 0.9, 0.5
+"""The ratio of the two likeliest counts, and their share. Among dozens of likely counts, none is a rival."""
 
 
 def summary(panel: PanelView) -> pd.DataFrame:
@@ -24,7 +27,11 @@ def summary(panel: PanelView) -> pd.DataFrame:
         **{name: panel.array(f"diagnostics/{name}") for name in ("r_hat", "ess", "converged")},
         **{name: panel.array(f"constant_data/{name}") for name in ("n_missing", "n_left_out")},
         **{name: panel.tree["diagnostics"].variables.get(name, np.nan) for name in EVIDENCES},
+        "model": [panel.series(name).description for name in panel.names],
     }
+    columns |= zip(
+        COUNTS, np.transpose([changes.counts(panel.series(name)) for name in panel.names]), strict=True
+    )
     return pd.DataFrame(columns, index=panel.columns.rename("series"))
 
 
@@ -41,6 +48,19 @@ def changepoint_probability(panel: PanelView) -> pd.DataFrame:
     return pd.DataFrame(probability, index=panel.labels, columns=panel.columns, copy=False)
 
 
+def warn_of_tied_counts(panel: PanelView) -> None:
+    """For what takes the modal count as given."""
+    second, best = np.sort(np.pad(panel.counts, ((1, 0), (0, 0))), axis=0)[-2:]
+    if (tied := np.flatnonzero(second >= np.maximum(NEAR_TIE * best, RIVALS_MASS - best))).size:
+        warnings.warn(
+            f"The two likeliest counts are nearly tied in {first_few([panel.names[i] for i in tied])}. "
+            "changepoints() and D rest on the first, and may differ with the seed. events() and "
+            "distance_posterior() use all counts.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+
+
 def changepoints(panel: PanelView, level: float) -> pd.DataFrame:
     levels = band(level)
     rows = [
@@ -53,24 +73,6 @@ def changepoints(panel: PanelView, level: float) -> pd.DataFrame:
         "changepoint": np.concatenate([np.arange(1, size + 1) for size in sizes]),
     }
     return pd.DataFrame(columns | dict(zip(BAND, map(panel.times, np.hstack(rows)), strict=True)))
-
-
-def events(panel: PanelView, level: float, min_probability: float) -> pd.DataFrame:
-    levels = band(level)
-    if not (isinstance(min_probability, Real) and 0 <= min_probability <= 1):
-        raise InputError(f"min_probability={min_probability!r} must be a number from 0 to 1.")
-    rows, numbers = [], []
-    for series in map(panel.series, panel.names):
-        found = find_events(series.cuts, len(series.rows), levels, min_probability)
-        changes = what_changed(series.segments, found, series.centre, series.scale)
-        rows.append(series.rows[found.band].T)
-        numbers.append({"probability": found.probability} | changes)
-    dates = [panel.labels[own] for own in np.hstack(rows)]
-    return pd.DataFrame(
-        {"series": panel.columns.repeat([own.shape[1] for own in rows])}
-        | dict(zip(("date", "lower", "upper"), dates, strict=True))
-        | {key: np.concatenate([own[key] for own in numbers]) for key in numbers[0]}
-    )
 
 
 def sets(panel: PanelView, span: float) -> dict[Name, UncertainSet]:

@@ -14,27 +14,30 @@ from jaxtyping import Float, Shaped
 from erratic.data.panel import Panel
 from erratic.errors import Notice
 from erratic.models import MODELS, Model, RobustModel
+from erratic.models.adjustment import Adjusted
 from erratic.models.custom.settings import TracedModel
 from erratic.models.interface import BaseModel
 from erratic.models.segments import NO_CUT
 from erratic.posterior import designs
 from erratic.posterior.labels import encode_index, encode_title, storable_text
 from erratic.runs.draws import SeriesDraws
-from erratic.seasons.adjustment import Adjusted
 
 FORMAT_VERSION = 4
 """Version 2 adds the attribute `model_name`, 3 more models and the groups `design` and `hazards`, and 4 the
-forward pass's settings and diagnostics. The paper's model is still written as version 1."""
+forward pass's settings and diagnostics, and the attribute `choices`."""
 DRAW = ("chain", "draw", "series")
 DIAGNOSTICS = ("r_hat", "ess", "converged", "num_warmup", "num_iterations")
 
 
-def schema(model: BaseModel) -> dict[str, dict[str, tuple[str, ...]]]:
-    """The dimensions of the variables that every trace of this model has, by group."""
+def schema(model: BaseModel, is_mixed: bool) -> dict[str, dict[str, tuple[str, ...]]]:
+    """The dimensions of the variables that every trace of this model has, by group.
+
+    NaN would spoil ArviZ's diagnostics, so `posterior` has no parameter that some series lack.
+    """
     return {
-        "posterior": dict.fromkeys(("n_segments", "location", *model.shared), DRAW),
+        "posterior": dict.fromkeys(("n_segments", "location", *model.shared * (not is_mixed)), DRAW),
         "sample_stats": {"lp": DRAW},
-        "changepoints": {"cuts": (*DRAW, "changepoint")},
+        "changepoints": {"cuts": (*DRAW, "changepoint")} | dict.fromkeys(model.shared * is_mixed, DRAW),
         "spectra": {name: (*DRAW, "segment", *axes) for name, axes in model.parameters.items()},
         "diagnostics": dict.fromkeys(DIAGNOSTICS, ("series",)),
         "observed_data": {"value": ("row", "series")},
@@ -67,31 +70,52 @@ def build_trace(
     labels, index_description = encode_index(panel.index)
     adjusted = adjusted or [Adjusted.of(model, panel.observations(name)) for name in panel.names]
     constants = _series_constants(panel, adjusted)
-    parameters = [model.name_parameters(own.parameters) for own in draws]
-    shared = [model.name_shared(own.shared) for own in draws]
+    pairs, is_mixed = (
+        [*zip(adjusted, draws, strict=True)],
+        any(x.model.shared != model.shared for x in adjusted),
+    )
+    named = [x.model.name_parameters(own.parameters) | x.model.name_shared(own.shared) for x, own in pairs]
+
+    def stacked(name: str, dtype: type, num_axes: int) -> np.ndarray:
+        """NaN for a series whose model lacks it."""
+        shape = (
+            draws[0].parameters.shape[:2] + (0,) * (num_axes - 2)
+            if num_axes > 2
+            else draws[0].shared.shape[:2]
+        )
+        return stack([each.get(name, np.full(shape, np.nan)) for each in named], dtype)
+
+    shared = {name: stacked(name, np.float64, 2) for name in model.shared}
     arrays = {
         "posterior": {
             "n_segments": stack([own.n_segments for own in draws], np.float64),
             "location": stack(list(map(_location, draws, constants["n_obs"])), np.float64),
-            **{name: stack([own[name] for own in shared], np.float64) for name in model.shared},
         },
         "sample_stats": {"lp": stack([own.log_density for own in draws], np.float64), **_acceptance(draws)},
         "changepoints": {"cuts": stack([own.cuts for own in draws], _cut_dtype(panel), NO_CUT)},
-        "spectra": {name: stack([own[name] for own in parameters], np.float32) for name in model.parameters},
+        "spectra": {
+            name: stacked(name, np.float32, 3 + len(axes)) for name, axes in model.parameters.items()
+        },
         "diagnostics": {name: np.array([getattr(own, name) for own in draws]) for name in DIAGNOSTICS}
         | {name: np.array([own.diagnostics[name] for own in draws]) for name in model.diagnostics},
         "observed_data": {"value": np.stack([*panel.values.values()]).T},
         "constant_data": {"label": labels, **constants},
     }
-    series, dims = storable_text(panel.names), schema(model)
+    series, dims = storable_text(panel.names), schema(model, is_mixed)
+    arrays["changepoints" if is_mixed else "posterior"] |= shared
+    if any(len(own.lasting_cuts) for own in draws):
+        lasting = stack([own.lasting_cuts[None] for own in draws], _cut_dtype(panel), NO_CUT)[0]
+        arrays["changepoints"]["lasting_cuts"] = lasting
+        dims["changepoints"]["lasting_cuts"] = ("lasting_draw", "series", "lasting_changepoint")
     dims["diagnostics"] |= dict.fromkeys(model.diagnostics, ("series",))
     groups = {group: _dataset(variables, dims[group], series) for group, variables in arrays.items()}
     design, seasons = designs.encode_designs(adjusted, panel.observed)
     if design:
-        groups["design"] = _dataset(design, designs.DIMS, series)
+        groups["design"] = _dataset(design, designs.DIMS | designs.OPTIONAL_DIMS, series)
     groups["spectra"] = groups["spectra"].assign_coords(draw=pd.Index(draws[0].parameter_draw, np.int64))
     described = {
         "model": model.described(),
+        "choices": [designs.encode_choice(series) for series in adjusted],
         "settings": settings,
         "notices": [asdict(notice) for notice in dict.fromkeys([*panel.notices, *notices])],
         "notes": panel.notes,
@@ -99,9 +123,8 @@ def build_trace(
         "series": {"names": panel.names, "name": encode_title(panel.columns_name)},
         "index": index_description | {"period": panel.period},
     } | ({"seasons": seasons} if design else {})
-    attrs = {"erratic_format": 1, "erratic_version": version("erratic"), "span": panel.span}
-    if model.name != Model.name:
-        attrs |= {"erratic_format": FORMAT_VERSION, "model_name": model.name}
+    attrs = {"erratic_format": FORMAT_VERSION, "erratic_version": version("erratic"), "span": panel.span}
+    attrs["model_name"] = model.name
     attrs |= {
         key: json.dumps(value, default=lambda number: number.item()) for key, value in described.items()
     }

@@ -15,12 +15,12 @@ from erratic.data.table import name_index
 from erratic.data.timeline import row_positions
 from erratic.errors import InputError
 from erratic.models import BaseModel
+from erratic.models.adjustment import Adjusted
 from erratic.models.segments import Segments
 from erratic.pooling.panel import SharedDate
 from erratic.posterior.cuts import given_count
 from erratic.posterior.designs import decode_covariates, decode_design
 from erratic.posterior.labels import decode_index
-from erratic.seasons.adjustment import Adjusted
 
 COUNTS_SHOWN = 60
 
@@ -35,6 +35,7 @@ class PanelView:
         self.values = self.array("observed_data/value")
         self.frame = pd.DataFrame(self.values, index=self.index, columns=self.columns, copy=False)
         self._numbers = {str(name): number for number, name in enumerate(self.names)}
+        self.found_events: dict[tuple[int, float, float], Any] = {}
 
     def attribute(self, key: str) -> Any:
         return json.loads(self.tree.attrs[key])
@@ -50,6 +51,12 @@ class PanelView:
             raise InputError(f"Series {name!r} was left out of the fit. {reasons[0]}")
         nearest = get_close_matches(str(name), self._numbers) or list(self._numbers)[:5]
         raise InputError(f"The fit has no series {name!r}. Choose from fit.names, such as {nearest}.")
+
+    @cached_property
+    def choices(self) -> list[dict[str, Any]]:
+        """Each series' model, and the form in which that saw it."""
+        usual = {"model": self.model.name, "description": self.model.name}
+        return self.attribute("choices") if "choices" in self.tree.attrs else [usual] * len(self.names)
 
     @cached_property
     def counts(self) -> Float[np.ndarray, "count series"]:
@@ -103,12 +110,19 @@ class SeriesView:
         return self.panel.positions[self.rows]
 
     @property
-    def centre(self) -> float:
-        return self.panel.array("constant_data/centre")[self.number]
+    def description(self) -> str:
+        return self.panel.choices[self.number]["description"]
 
     @property
-    def scale(self) -> float:
-        return self.panel.array("constant_data/scale")[self.number]
+    def clustering(self) -> float:
+        """The probability that its volatility clusters beyond what its model allows; NaN if unknown."""
+        if "clustering" in self.panel.tree["diagnostics"].variables:
+            return self.panel.array("diagnostics/clustering")[self.number]
+        return 0.0 if getattr(self.panel.model, "garch", False) else np.nan
+
+    @property
+    def lasting_cuts(self) -> Int[np.ndarray, "sample changepoint"]:
+        return self.panel.array("changepoints/lasting_cuts")[:, self.number].astype(np.int64)
 
     @property
     def cuts(self) -> Int[np.ndarray, "sample changepoint"]:
@@ -123,12 +137,14 @@ class SeriesView:
     @cached_property
     def adjusted(self) -> Adjusted:
         """The series as its model saw it."""
-        design = decode_design(self.panel.tree, self.number, self.rows)
-        return Adjusted.of(self.panel.model, self.observations, *design)
+        choice = self.panel.choices[self.number]
+        design = decode_design(self.panel.tree, self.number, self.rows, choice)
+        return Adjusted.of(self.panel.model.for_series(choice["model"]), self.observations, *design)
 
     @cached_property
     def segments(self) -> Segments:
-        model, kept = self.panel.model, self.panel.array("spectra/draw")
+        model, kept = self.adjusted.model, self.panel.array("spectra/draw")
+        holder = "posterior" if set(model.shared) <= set(self.panel.tree["posterior"]) else "changepoints"
 
         def samples(path: str, draws: Any = slice(None)) -> np.ndarray:
             return np.concatenate(self.panel.array(path)[:, :, self.number][:, draws])
@@ -137,6 +153,6 @@ class SeriesView:
             self.adjusted.values,
             samples("changepoints/cuts", kept),
             {key: samples(f"spectra/{key}") for key in model.parameters},
-            {key: samples(f"posterior/{key}", kept) for key in model.shared},
+            {key: samples(f"{holder}/{key}", kept) for key in model.shared},
             self.adjusted.design._replace(covariates=decode_covariates(self.panel.tree, self.rows)),
         )

@@ -15,7 +15,8 @@ import pyarrow as pa
 
 from erratic.data import limits
 from erratic.data.alignment import merge_repeats
-from erratic.data.timeline import show_time
+from erratic.data.suspicions.fills import KEPT_NOTE
+from erratic.data.timeline import repeat_numbers, rows_of, show_time
 from erratic.errors import InputError
 from erratic.reading.formats.sources import PathName, list_files, stem
 from erratic.reading.options import SKIP, Columns, Findings, Options, as_lines, as_names, listing
@@ -71,7 +72,7 @@ def read_table(
     Returns:
         Float columns, NaN where a series has no value, on a sorted `DatetimeIndex` if the files have
         dates. `attrs["notes"]` lists the choices made, and `attrs["skipped"]` maps what was left out to
-        the reason.
+        the reason. `attrs["prices"]` has any series whose heading names a price.
 
     Raises:
         InputError: With every fault found, each with its file, line and remedy.
@@ -98,6 +99,9 @@ def read_table(
 
     frame = _frame(series)
     frame.attrs = {"notes": _notes(files), "skipped": {name: " ".join(why) for name, why in faults.items()}}
+    frame.attrs["notes"] += [KEPT_NOTE] * (options.na_values == ())
+    if prices := [one.name for one in series if one.is_price]:
+        frame.attrs["prices"] = prices
     for note in frame.attrs["notes"]:
         logger.info("%s", note)
     for reason in frame.attrs["skipped"].values():
@@ -190,7 +194,13 @@ def _frame(series: list[Series]) -> pd.DataFrame:
             f"Some series have dates and some have none: {undated}. Add dates, or read them apart."
         )
     dates[1:] = [own for last, own in pairwise(dates) if own is not last and own.tobytes() != last.tobytes()]
-    times = np.sort(pd.unique(np.concatenate(dates))) if len(dates) > 1 else next(iter(dates), None)
+    times = next(iter(dates), None)
+    if len(dates) > 1:
+        # A time's second reading needs a second row, and so on.
+        stamps, numbers = np.concatenate(dates), np.concatenate([*map(repeat_numbers, dates)])
+        times = np.sort(
+            np.concatenate([pd.unique(stamps[numbers == n]) for n in range(numbers.max(initial=0) + 1)])
+        )
     length = max(len(one.values) for one in series) if times is None else len(times)
     limits.check_size(length, len(series))
     table = np.full((len(series), length), np.nan)
@@ -198,6 +208,6 @@ def _frame(series: list[Series]) -> pd.DataFrame:
         if times is None or one.times is None or len(one.values) == length:
             row[: len(one.values)] = one.values
         else:
-            row[times.searchsorted(one.times)] = one.values
+            row[rows_of(one.times, times)] = one.values
     index = None if times is None else pd.DatetimeIndex(times, name="date")
     return pd.DataFrame(table.T, index=index, columns=[one.name for one in series], copy=False)

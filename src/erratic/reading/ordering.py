@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int, Shaped
 
-from erratic.data.alignment import merge_repeats
+from erratic.data.alignment import READINGS_NOTE, are_readings, in_order_of_time, merge_repeats
 from erratic.data.daily import fit_the_week
 from erratic.data.timeline import show_time
 from erratic.data.zones import in_repeated_hour
 from erratic.errors import InputError
 from erratic.reading.cells import Cells, Sheet, matches
-from erratic.reading.layout.repeats import remedy_for_repeats
+from erratic.reading.layout.repeats import keys_of_repeats, remedy_for_repeats
 from erratic.reading.layout.roles import Layout
 from erratic.reading.options import NO_DATES, Findings, listing
 from erratic.reading.parsing.dates import all_iso, read_stamps
@@ -37,6 +37,8 @@ class Series:
     rows: Int[np.ndarray, " row"]
     values: Float[np.ndarray, " row"] = field(default_factory=lambda: np.empty(0))
     times: Shaped[np.ndarray, " row"] | None = None
+    is_price: bool = False
+    """By its heading."""
 
     def part_of(self, column: Shaped[np.ndarray, " all"]) -> Shaped[np.ndarray, " row"]:
         """Its rows of a column, with no copy if they are next to each other."""
@@ -49,7 +51,7 @@ def put_in_order(layout: Layout, date: int, series: list[Series]) -> None:
     clock = layout.joined(layout.clock, ":") if layout.clock else None
     times = _resolve_times(_stamps(layout, date, clock), series, layout.findings)
     cells, remedy = cache(lambda: layout.date_cells(date)), cache(lambda: remedy_for_repeats(layout))
-    own = times[:0]
+    own, keys = times[:0], cache(lambda: keys_of_repeats(layout))
     for group in [[one] for one in series] if layout.tickers else [series]:
         rows, part = group[0].rows, group[0].part_of(times)
         own = own if part.tobytes() == own.tobytes() else part  # Most tickers can share their times.
@@ -65,12 +67,21 @@ def put_in_order(layout: Layout, date: int, series: list[Series]) -> None:
             beside = "" if clock is None else f", with the times {clock.cite(faulty)}"
             _refuse_dates(layout, group, cells().cite(faulty) + beside)
         own = _with_both_passes(own, layout.findings)
-        order = np.argsort(own, kind="stable")[: (~np.isnat(own)).sum()]
+        order = (dated := np.flatnonzero(~np.isnat(own)))[in_order_of_time(own[dated])]
+        merged = [merge_repeats(own[order], one.values[order]) for one in group]
+        are_several = [
+            bool(conflicts)
+            and not one.is_price
+            and are_readings(own[dated], one.values, one.name)
+            and not keys()
+            for one, (_, _, conflicts) in zip(group, merged, strict=True)
+        ]
         rows, own = rows[order], own[order]
-        for one in group:
-            one.values[: len(order)] = one.values[order]
-            one.times, one.values, conflicts = merge_repeats(own, one.values[: len(own)])
-            if conflicts:
+        for one, (times_once, values, conflicts), is_several in zip(group, merged, are_several, strict=True):
+            one.times, one.values = (own, one.values[order]) if any(are_several) else (times_once, values)
+            if is_several:
+                layout.findings.note(READINGS_NOTE.lower())
+            elif conflicts:
                 shown = (_conflict(own[c[0]], layout.body.select(rows[c]), one) for c in conflicts[:3])
                 cited = listing(shown, total=len(conflicts))
                 fault = f"has duplicate dates with different values: {cited}. {remedy()}"

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from erratic.data import limits
+from erratic.data.prices import names_a_price
 from erratic.errors import InputError
 from erratic.reading.bulk import WIDEST, NotPlain, read_bulk
 from erratic.reading.cells import Sheet
@@ -92,6 +93,8 @@ def _series(reader: ValueReader, picks: Picks, name: str) -> list[Series]:
     else:
         series = _by_column(layout, picks, name)
     limits.check_size(max((len(one.rows) for one in series), default=0), len(series))
+    for one in series:
+        one.is_price = names_a_price(layout.columns[one.column].name)
     reader.fill(series)
     pa.default_memory_pool().release_unused()
     for date, group in groupby(series if layout.dates else (), lambda one: layout.date_of(one.column)):

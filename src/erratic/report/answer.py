@@ -1,33 +1,19 @@
 """The answer in a few plain sentences, for the top of the report and the end of a run."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import NamedTuple
 
-from erratic.distances.checks import list_names
 from erratic.grouping.together import FALSE_DISCOVERY_RATE
 from erratic.plot.groups import MAX_DATES
 from erratic.posterior.fit import Fit, view_of
 from erratic.posterior.notices import FAILURES, HARMLESS, MISFITS, NOTES, Merged, by_kind
+from erratic.report.changes import changes
 from erratic.report.findings import Findings
-from erratic.report.tables import change_text, time_format
+from erratic.report.sentences import Sentence, joined
+from erratic.report.tables import time_format
 
-MAX_GROUPS, MAX_NAMES = 5, 10
+MAX_GROUPS = 5
 NEARLY_ALL = 0.75
-
-
-class Sentence(NamedTuple):
-    """Words, and the series that they introduce."""
-
-    text: str
-    names: Sequence[Hashable] = ()
-    after: str = ""
-    """What follows the series."""
-    role: str = ""
-    """How the page sets it: "lead", "note", or the class that has a group's colour."""
-
-    def __str__(self) -> str:
-        names = f": {list_names(self.names, MAX_NAMES)}" if self.names else ""
-        return f"{self.text}{names}{self.after}."
 
 
 class Trust(NamedTuple):
@@ -41,8 +27,13 @@ class Trust(NamedTuple):
 
 
 def answer(findings: Findings) -> list[Sentence]:
-    if len(findings.fit.names) == 1:
-        return _changes(findings)
+    """Each series' changes, and then which series share them, if two or more have any."""
+    has_pairs = len(findings.fit.names) - len(findings.together.unchanged) > 1
+    is_pooled = view_of(findings.fit).is_pooled and len(findings.fit.names) > 1
+    return changes(findings) + (_together(findings) if has_pairs or is_pooled else [])
+
+
+def _together(findings: Findings) -> list[Sentence]:
     if view_of(findings.fit).is_pooled:
         alone = "Fitted alone, the series " + ("fall into groups" if findings.groups else "show no group")
         return [
@@ -58,7 +49,7 @@ def answer(findings: Findings) -> list[Sentence]:
 
 
 def trust(fit: Fit) -> Trust:
-    converged = fit.summary()["converged"]
+    converged = view_of(fit).array("diagnostics/converged")
     unconverged: list[Hashable] = [name for name, own in zip(fit.names, converged, strict=True) if not own]
     kinds = [own for own in by_kind(fit.notices) if own.kind not in {"not_converged", *HARMLESS, *NOTES}]
     leads = {
@@ -86,7 +77,7 @@ def _groups(findings: Findings) -> list[Sentence]:
     def dated(number: int) -> str:
         dates = findings.dates[findings.dates["group"] == number].head(MAX_DATES)
         listed = [written(own) for own in dates.sort_values("row")["date"]]
-        return f", above all around {_joined(listed)}" if listed else ""
+        return f", above all around {joined(listed)}" if listed else ""
 
     if len(groups) == 1:
         lead = f"One group of {len(groups[0]):,} series changes together {beyond}"
@@ -109,7 +100,6 @@ def _the_rest(findings: Findings) -> list[Sentence]:
     kinds = {
         "In step with some series, but with no whole group": [name for name, linked in rest if linked],
         "Going their own way": [name for name, linked in rest if not linked],
-        "Probably no change at all": together.unchanged,
     }
     return [Sentence(text, names) for text, names in kinds.items() if names]
 
@@ -121,10 +111,10 @@ def _upheavals(findings: Findings) -> list[Sentence]:
         lead, shown = ("Nearly everything", nearly_all) if len(nearly_all) else ("Most series", widespread)
         dates = [f"{written(row.date)} ({row.share:.0%})" for row in shown.sort_values("row").itertuples()]
         dates[0] = dates[0].removesuffix(")") + " of the series)"
-        return [Sentence(f"{lead} changed around {_joined(dates)}")]
+        return [Sentence(f"{lead} changed around {joined(dates)}")]
     common = findings.common[findings.common["n_series"] > 1].nlargest(MAX_DATES, "n_series")
     dates = [f"{written(row.date)} ({row.n_series:,} series)" for row in common.itertuples()]
-    return [Sentence(f"The most series changed at once around {_joined(dates)}")] if dates else []
+    return [Sentence(f"The most series changed at once around {joined(dates)}")] if dates else []
 
 
 def _shared_dates(findings: Findings) -> list[Sentence]:
@@ -142,31 +132,3 @@ def _shared_dates(findings: Findings) -> list[Sentence]:
         for row in likely.head(MAX_GROUPS).sort_values("row").itertuples()
     ]
     return [Sentence(lead, role="lead"), *dates]
-
-
-def _changes(findings: Findings) -> list[Sentence]:
-    written, events = time_format(findings.fit), findings.events
-    likely = events[events["probability"] >= 0.5]
-    if likely.empty:
-        unsure = "The series probably changes, but no one date is more likely than not"
-        return [
-            Sentence(
-                "The series probably has no change point" if findings.together.unchanged else unsure,
-                role="lead",
-            )
-        ]
-    lead = f"{len(likely)} changes are" if len(likely) > 1 else "One change is"
-    lead += " more likely than not" + (f". These are the {MAX_DATES} surest" * (len(likely) > MAX_DATES))
-    sentences = [Sentence(lead, role="lead")]
-    for event in likely.nlargest(MAX_DATES, "probability").sort_index().to_dict("records"):
-        moves = [
-            f"{words} {change_text(event, key, 'to')}" for key, words in findings.fit.model.quantities.items()
-        ]
-        sentences.append(
-            Sentence(f"Around {written(event['date'])} ({event['probability']:.0%}): {', '.join(moves)}")
-        )
-    return sentences
-
-
-def _joined(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

@@ -8,12 +8,11 @@ import pandas as pd
 
 from erratic.data.columns import Name
 from erratic.distances import DistancePosterior, common_changes, distance_matrix, distance_posterior
-from erratic.errors import ErraticWarning
+from erratic.errors import ConvergenceWarning, ErraticWarning
 from erratic.grouping import Clustering, Synchrony, cluster, synchrony
-from erratic.grouping.caveats import SmallPanelError, require_changing
 from erratic.grouping.dates import dates_table
-from erratic.grouping.together import Beyond, check_beyond, num_support_draws
-from erratic.posterior.fit import Fit, unpooled, view_of
+from erratic.grouping.together import Beyond, check_beyond, num_support_draws, why_no_panel
+from erratic.posterior.fit import Fit, view_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +22,9 @@ class Findings:
     fit: Fit
     p: float
     q: float
+    summary: pd.DataFrame
     events: pd.DataFrame
+    changepoints: pd.DataFrame
     together: Synchrony
     fallback: str
     """Why `together` is beyond chance though the panel was asked for, or ""."""
@@ -41,26 +42,26 @@ class Findings:
     """The periods in which most of the series change, as in `dates`."""
     warnings: list[str]
     """Those of the analysis; the fit keeps its own."""
+    doubts_of_d: list[str]
 
 
-def analyse(fit: Fit, *, p: float, q: float, beyond: Beyond) -> Findings:
+def analyse(fit: Fit, *, p: float, q: float, beyond: Beyond | None) -> Findings:
     """Work out the findings. Their warnings are kept rather than given."""
     check_beyond(beyond)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ErraticWarning)
         posterior = distance_posterior(fit, p=p, num_draws=num_support_draws(len(fit.names)))
-        distances = distance_matrix(fit, p=p, q=q)
-        try:
-            if beyond == "panel":
-                require_changing(unpooled(fit))
-            together, fallback = synchrony(fit, beyond=beyond), ""
-        except SmallPanelError as error:
-            together, fallback = synchrony(fit), error.reason
+        distances, changepoints = distance_matrix(fit, p=p, q=q), fit.changepoints()
+        fallback = "" if beyond == "chance" else why_no_panel(fit)
+        together = synchrony(fit, beyond="chance" if fallback or beyond == "chance" else "panel")
+    said = {str(warning.message): warning.category is ConvergenceWarning for warning in caught}
     return Findings(
         fit=fit,
         p=p,
         q=q,
+        summary=fit.summary(),
         events=fit.events(),
+        changepoints=changepoints,
         together=together,
         fallback=fallback,
         groups=together.groups(),
@@ -71,7 +72,8 @@ def analyse(fit: Fit, *, p: float, q: float, beyond: Beyond) -> Findings:
         ratio_tree=cluster(together),
         common=_labelled(common_changes(fit), fit),
         widespread=_labelled(dates_table(fit, [np.arange(len(fit.names))], beyond_rest=False), fit),
-        warnings=list(dict.fromkeys(str(warning.message) for warning in caught)),
+        warnings=[message for message, is_about_d in said.items() if not is_about_d],
+        doubts_of_d=[message for message, is_about_d in said.items() if is_about_d],
     )
 
 
@@ -79,5 +81,5 @@ def _labelled(periods: pd.DataFrame, fit: Fit) -> pd.DataFrame:
     index, labels = view_of(fit).index, view_of(fit).labels
     is_dated = isinstance(index, pd.DatetimeIndex)
     times = {key: periods[key] for key in ("date", "start", "end", "lower", "upper") if key in periods}
-    rows = {key: index.get_indexer(own) if is_dated else own.to_numpy() for key, own in times.items()}
+    rows = {key: index.searchsorted(own) if is_dated else own.to_numpy() for key, own in times.items()}
     return periods.assign(**{key: labels[own] for key, own in rows.items()}, row=rows["date"])

@@ -11,7 +11,7 @@ from erratic.basics.atomic import atomic_path
 from erratic.distances import matrix_norms, triangle_test
 from erratic.grouping.together import Beyond
 from erratic.posterior.fit import Fit, view_of
-from erratic.posterior.notices import NOTES, by_kind
+from erratic.posterior.notices import INPUT_NOTE, NOTES, SEASONS_NOTE, by_kind
 from erratic.report import pictures
 from erratic.report.answer import answer, trust
 from erratic.report.findings import Findings, analyse
@@ -71,6 +71,8 @@ def render(findings: Findings) -> bytes:
         "settings": fit.settings
         | fit.model.described()
         | {"p": findings.p, "q": findings.q, "beyond": findings.together.beyond},
+        "input_notes": [note for note in fit.notes if note.startswith((INPUT_NOTE, SEASONS_NOTE))],
+        "models": findings.summary["model"].value_counts().to_dict(),
         "answer": answer(findings),
         "trust": trust(fit),
         "warnings": by_kind(notice for notice in fit.notices if notice.kind not in {"skipped", *NOTES}),

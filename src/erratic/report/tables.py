@@ -27,7 +27,7 @@ def time_format(fit: Fit) -> Callable[[Any], str]:
 
 def change_text(event: Row, quantity: str, link: str = "→") -> str:
     """What an event did to one of the model's quantities."""
-    form = {"sd": ".3g", "autocorrelation": "z.2f", "zeros": ".0%"}.get(quantity, ".4g")
+    form = {"sd": ".3g", "slope": "z.3g", "autocorrelation": "z.2f", "zeros": ".0%"}.get(quantity, ".4g")
     return f"{event[f'{quantity}_before']:{form}} {link} {event[f'{quantity}_after']:{form}}"
 
 
@@ -38,7 +38,7 @@ def series_rows(findings: Findings) -> list[Row]:
     events: dict[str, list[Row]] = {str(name): [] for name in fit.names}
     for event in findings.events.to_dict("records"):
         events[str(event["series"])].append(event)
-    rows = fit.summary().to_dict("records")
+    rows = findings.summary.to_dict("records")
     for number, (name, row) in enumerate(zip(fit.names, rows, strict=True)):
         own = counts[:, number]
         row["name"], row["events"], row["overlap"] = name, events[str(name)], overlap.iloc[number]

@@ -1,6 +1,6 @@
 """What an engine hands over for one series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -39,3 +39,5 @@ class SeriesDraws:
     """Why the draws cannot be trusted, to follow the series' name, by the kind of notice."""
     evidences: Evidences | None = None
     """If the job asked for them."""
+    lasting_cuts: Int[np.ndarray, "sample changepoint"] = field(default_factory=lambda: np.zeros((0, 0), int))
+    """Draws in which volatility may cluster, if that is likely at all."""

@@ -10,8 +10,6 @@ from erratic.runs.settings import Job
 
 MASS_AT_CAP = 0.05
 """The probability of the largest allowed count at which the limit shapes the result."""
-NEAR_TIE, RIVALS_MASS = 0.9, 0.5
-"""The ratio of the two likeliest counts, and their share. Among dozens of likely counts, none is a rival."""
 
 
 def sampling_notices(job: Job, draws: SeriesDraws) -> list[Notice]:
@@ -19,7 +17,6 @@ def sampling_notices(job: Job, draws: SeriesDraws) -> list[Notice]:
     found = {
         "not_converged": _not_converged(job, draws),
         "max_segments": _at_cap(job, probability),
-        "tied_count": _tied(probability),
     } | draws.complaints
     return [Notice(kind, f"Series {job.name!r} {text}", job.name) for kind, text in found.items() if text]
 
@@ -56,15 +53,4 @@ def _at_cap(job: Job, probability: np.ndarray) -> str | None:
     return (
         f"presses against max_segments: the largest count allowed, {cap}, has probability "
         f"{probability[cap]:.2f}, so changes may be missed. {remedy}"
-    )
-
-
-def _tied(probability: np.ndarray) -> str | None:
-    best, second = np.argsort(-probability, kind="stable")[:2]
-    if probability[second] < max(NEAR_TIE * probability[best], RIVALS_MASS - probability[best]):
-        return None
-    return (
-        f"has nearly tied counts: {best} segments ({probability[best]:.2f}) and {second} "
-        f"({probability[second]:.2f}). Its change points and distances rest on the first and may differ with "
-        "the seed. changepoint_probability() and distance_posterior() use all counts."
     )

@@ -10,9 +10,10 @@ from scipy.ndimage import maximum_filter1d
 from erratic.basics.periods import Period
 from erratic.basics.scaling import mid_ranks
 from erratic.data.clock import Clock
-from erratic.seasons.segmentation import LONGEST_LAG
+from erratic.seasons.lines import LONGEST_LAG
 
 CALENDAR = tuple(map(Period.of, ("1h", "1D", "7D", "1Y")))
+YEAR = CALENDAR[-1]
 CUSTOMARY = (4, 7, 12, 24, 52, 168)
 """The calendar's periods in observations. A peak at one of these is no accident of the search."""
 MIN_CYCLES, MIN_UNNAMED_CYCLES = 1.95, 4
@@ -20,6 +21,8 @@ MIN_CYCLES, MIN_UNNAMED_CYCLES = 1.95, 4
 UNSCREENED, SCREEN_HEIGHT, SCREENED_HARMONICS = 200, 9.0, 8
 """A longer series needs one of these harmonics at this many times the mean power. One white series in a
 thousand has that."""
+FAINT = 0.005
+"""A harmonic with less of the variance than twice this is not worth a fit, however long the series."""
 PEAK_HEIGHT = 3.0
 """Added to log T, which is about the height of the highest of T peaks in noise."""
 PADDING, BAND = 8, 25
@@ -46,10 +49,11 @@ def shows(values: Float[np.ndarray, "time"], cycles: Float[np.ndarray, "time"]) 
     if len(values) < UNSCREENED:
         return True
     wave, terms = np.exp(2j * np.pi * cycles), _views(values).astype(complex)
+    height = max(SCREEN_HEIGHT, FAINT * len(values))
     for _ in range(SCREENED_HARMONICS):
         terms *= wave
         # Differencing white noise doubles its power at the highest frequency.
-        if np.any(np.abs(terms.sum(axis=1)) ** 2 / len(values) > SCREEN_HEIGHT * np.array([1, 2])):
+        if np.any(np.abs(terms.sum(axis=1)) ** 2 / len(values) > height * np.array([1, 2])):
             return True
     return False
 

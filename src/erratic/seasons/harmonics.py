@@ -1,7 +1,7 @@
 """Weighted least squares of periodic patterns, beside a line in each segment."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,8 +12,8 @@ from scipy.sparse import csr_array
 
 NUM_PHASES = 10_080
 """Phases are rounded to this many, the minutes in a week, which most calendars' cycles divide."""
-MAX_HARMONICS = 96
-"""Enough for every hour of a week."""
+MAX_HARMONICS, SMOOTH_HARMONICS = 96, 26
+"""Enough for every hour of a week; and for the fortnights of a year, where there are few cycles."""
 OBSERVATIONS_PER_HARMONIC = 5
 DEPENDENT = 1e-7
 """A column is dropped if those before it leave less than this share of its square."""
@@ -32,6 +32,10 @@ class Pattern:
     """The whole series' times, in cycles."""
     start: int
     stop: int
+    blocks: int = 0
+    """The equal parts that may each have a level, as a week's days do. Harmonics are slow to build a step."""
+    edge: float = 0.0
+    """The phase at which one of those starts."""
 
     @cached_property
     def slots(self) -> tuple[Float[np.ndarray, "slot"], Int[np.ndarray, "stretch"]]:
@@ -51,11 +55,28 @@ class Pattern:
         return cycles >= MANY_CYCLES or len(self.slots[0]) <= min(2 * MAX_HARMONICS, SLOTS_PER_CYCLE * cycles)
 
     @cached_property
+    def harmonics(self) -> Int[np.ndarray, "column"]:
+        """Those of the blocks, and then those of the phases, each from the lowest."""
+        size = (self.stop - self.start) // OBSERVATIONS_PER_HARMONIC
+        most = MAX_HARMONICS if self.starts_sharp else SMOOTH_HARMONICS
+        size = max(1, min(size, len(self.slots[0]) // 2, most, int(0.501 / self.frequency)))
+        return np.repeat(np.r_[: self.blocks // 2, :size] + 1, 2)
+
+    @cached_property
     def basis(self) -> Float[np.ndarray, "slot column"]:
-        """A cosine and a sine for each harmonic, from the lowest."""
-        phases, size = self.slots[0], (self.stop - self.start) // OBSERVATIONS_PER_HARMONIC
-        size = max(1, min(size, len(phases) // 2, MAX_HARMONICS, int(0.501 / self.frequency)))
-        return np.exp(2j * np.pi * phases[:, None] * np.arange(1, size + 1)).view(float)
+        """A cosine and a sine for each harmonic."""
+        phases, harmonics = self.slots[0][:, None], self.harmonics[::2]
+        block = np.floor((phases - self.edge) * self.blocks + 1e-6) / max(self.blocks, 1)
+        phases = np.where(np.arange(len(harmonics)) < self.blocks // 2, block, phases)
+        return np.exp(2j * np.pi * phases * harmonics).view(float)
+
+    def in_blocks(self, values: Float[np.ndarray, "time"], blocks: int) -> "Pattern":
+        """They start where the series' mean moves differ the most from one to another."""
+        (phases, slot), moves = self.slots, np.diff(values, prepend=values[0])[self.start : self.stop]
+        move = np.bincount(slot, moves) / np.bincount(slot)
+        edges, place = np.unique(np.rint(phases * blocks % 1 * NUM_PHASES), return_inverse=True)
+        differences = np.bincount(place, (move - (np.bincount(place, move) / np.bincount(place))[place]) ** 2)
+        return replace(self, blocks=blocks, edge=edges[differences.argmax()] / NUM_PHASES / blocks)
 
 
 class Lines(NamedTuple):
@@ -110,13 +131,13 @@ def fit_patterns(
     squares, cost = solve_triangular(factor, moments, lower=True) ** 2 * kept, 0.0
     edges = np.cumsum([0, *(own.basis.shape[1] for own in patterns)])
     for own, first, last in zip(patterns, edges, edges[1:], strict=False):
-        harmonic = np.arange(last - first) // 2 + 1
+        harmonic = own.harmonics
         if spectrum is None:
             kept[first:last] &= (harmonic <= FIRST_HARMONICS) | own.starts_sharp
             continue
         signal = squares[first:last] / spectrum(harmonic * own.frequency)
         gain = np.cumsum(signal / 2 - COST_PER_COLUMN * kept[first:last])[1::2]
-        kept[first:last] &= harmonic <= gain.argmax() + 1
+        kept[first:last] &= np.arange(last - first) // 2 <= gain.argmax()
         # As for a normal mean whose prior variance is fitted. A column within the noise gains nothing.
         signal = signal[kept[first:last]]
         cost += np.minimum(signal, 1 + np.log(np.maximum(signal, 1))).sum() / 2
@@ -129,9 +150,9 @@ def fit_patterns(
 
 def _is_new(pattern: Pattern, earlier: Sequence[Pattern]) -> Bool[np.ndarray, "column"]:
     """False for the harmonics that a shorter season has too, as a day has a week's seventh."""
-    harmonic, is_new = np.arange(pattern.basis.shape[1]) // 2 + 1, np.ones(pattern.basis.shape[1], bool)
+    harmonic, is_new = pattern.harmonics, np.ones(len(pattern.harmonics), bool)
     for other in earlier:
         if other.season != pattern.season:
             its_own = harmonic * pattern.cycles[-1] / other.cycles[-1]
-            is_new &= (np.abs(its_own - its_own.round()) > 1e-6) | (its_own > other.basis.shape[1] / 2 + 0.5)
+            is_new &= (np.abs(its_own - its_own.round()) > 1e-6) | (its_own > other.harmonics[-1] + 0.5)
     return is_new

@@ -3,21 +3,21 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from jaxtyping import Float
 
 from erratic.data.columns import first_few
 from erratic.data.halts import in_long_run
 from erratic.errors import Notice
-from erratic.models import BaseModel, Model, RankModel, RobustModel
+from erratic.models import Model, RankModel, RobustModel
+from erratic.models.adjustment import Adjusted
+from erratic.models.interface import ForwardModel
 from erratic.models.segments import NO_CUT
 from erratic.posterior.notices import by_kind
 from erratic.runs.draws import SeriesDraws
-from erratic.seasons.adjustment import Adjusted
-from erratic.suitability import shapes, symptoms
+from erratic.suitability import symptoms
 from erratic.suitability.symptoms import Residuals
 
 ROBUST = "Use model=erratic.RobustModel()."
-CLUSTERING = "For lasting breaks alone, use erratic.RobustModel(garch=True)."
+CLUSTERING = "To tell them from lasting breaks, use erratic.RobustModel(), and see `lasting` in its events."
 IN_FULL = 2
 
 Findings = dict[str, tuple[str | None, str]]
@@ -25,25 +25,28 @@ Findings = dict[str, tuple[str | None, str]]
 
 
 def model_notices(
-    name: str,
-    observed: Float[np.ndarray, "time"],
-    adjusted: Adjusted,
-    model: BaseModel,
-    draws: SeriesDraws,
-    where: Callable[[int], str],
+    name: str, adjusted: Adjusted, draws: SeriesDraws, where: Callable[[int], str]
 ) -> list[Notice]:
-    """`observed` is in the data's units, and `where` names one of its observations."""
-    residuals = _likeliest(adjusted, model, draws, where)
-    margin = symptoms.margin(residuals, np.concatenate(draws.cuts), model.min_length)
-    found: Findings = {
-        "margin": (margin, "Treat the date as a bound until more data come, or lower min_length.")
-    }
+    """`where` names one of the series' observations."""
+    model = adjusted.model
+    has_margin = model.min_length > ForwardModel.min_length
+    # Seasons that were left to the data have been weighed already.
+    if isinstance(model, RobustModel) and model.seasons == "auto" and not has_margin:
+        return []
+    residuals, found = _likeliest(adjusted, draws, where), Findings()
+    margin, has_cuts = None, len(residuals.bounds) > 2
+    if has_margin:
+        margin = symptoms.margin(residuals, np.concatenate(draws.cuts), model.min_length)
+        found["margin"] = margin, "Treat the date as a bound until more data come, or lower min_length."
     if isinstance(model, Model):
         found = _under_the_papers_model(residuals, margin)
-    elif isinstance(model, RobustModel):
-        found |= _under_the_robust_model(residuals, model, observed, adjusted)
-    elif isinstance(model, RankModel):
-        found |= _under_the_rank_model(residuals, model)
+    elif isinstance(model, RobustModel) and has_cuts and model.seasons != "auto":
+        cycle = symptoms.cycle(residuals, longer_than=model.max_order)
+        found["cycle"] = cycle, "Give its period in seasons, or raise max_order to its length."
+    elif isinstance(model, RankModel) and has_cuts:
+        found["dependence"] = symptoms.dependence(residuals), ROBUST
+        is_explained = found["dependence"][0] or adjusted.design.strata is not None
+        found["cycle"] = None if is_explained else symptoms.cycle(residuals), ROBUST
     return [
         Notice(kind, f"The model does not suit series {name!r}: {evidence}. {remedy}", name)
         for kind, (evidence, remedy) in found.items()
@@ -61,43 +64,6 @@ def _under_the_papers_model(residuals: Residuals, margin: str | None) -> Finding
         "margin": (margin, "Lower min_length, or use erratic.RobustModel(), whose margin is 3 rows."),
         **{kind: (evidence, ROBUST) for kind, evidence in found.items()},
         "clustering": (clustering, CLUSTERING),
-    }
-
-
-def _under_the_rank_model(residuals: Residuals, model: RankModel) -> Findings:
-    if dependence := shapes.dependence(residuals):
-        return {"dependence": (dependence, ROBUST)}
-    found: Findings = {"cycle": (symptoms.cycle(residuals), ROBUST)}
-    if spell := shapes.extreme_spell(residuals, model.min_length):
-        remedy = (
-            f"Set min_length={spell.length} and, as so few ranks say little, pool=True if other series "
-            "share it."
-        )
-        found[spell.kind] = spell.evidence, remedy
-    return found
-
-
-def _under_the_robust_model(
-    residuals: Residuals, model: RobustModel, observed: Float[np.ndarray, "time"], adjusted: Adjusted
-) -> Findings:
-    has_cuts, is_open = len(residuals.bounds) > 2, adjusted.design.precision_of(len(observed)) > 0
-    growth = has_cuts and shapes.growth(adjusted.values + adjusted.centre / adjusted.scale, adjusted.design)
-    shape = (
-        shapes.ties(observed[is_open])
-        or shapes.modes(adjusted.values[is_open])
-        or shapes.lopsided(residuals, observed[is_open])
-    )
-    cycle = symptoms.cycle(residuals, longer_than=model.max_order) if has_cuts else None
-    spell = None if shape else shapes.brief_spell(residuals, is_open, model.min_length)
-    return {
-        **({spell.kind: (spell.evidence, f"To date it, set min_length={spell.length}.")} if spell else {}),
-        "growth": (growth or None, "Fit its logarithms instead, as np.log(data)."),
-        "shape": (None if growth else shape, "Use model=erratic.RankModel()."),
-        "cycle": (cycle, "Give its period in seasons, or raise max_order to its length."),
-        "clustering": (
-            None if model.garch or shape or growth else symptoms.clustering(residuals),
-            CLUSTERING,
-        ),
     }
 
 
@@ -129,10 +95,9 @@ def digest(notices: Sequence[Notice], num_series: int) -> str:
     return "\n".join(lines)
 
 
-def _likeliest(
-    adjusted: Adjusted, model: BaseModel, draws: SeriesDraws, where: Callable[[int], str]
-) -> Residuals:
+def _likeliest(adjusted: Adjusted, draws: SeriesDraws, where: Callable[[int], str]) -> Residuals:
     """The kept draw of the modal count with the highest density."""
+    model = adjusted.model
     count, density = (x[:, draws.parameter_draw] for x in (draws.n_segments, draws.log_density))
     is_modal = count == np.bincount(count.ravel()).argmax()
     chain, kept = np.unravel_index(np.where(is_modal, np.nan_to_num(density), -np.inf).argmax(), count.shape)
@@ -141,7 +106,7 @@ def _likeliest(
     series, shared = adjusted.values, model.name_shared(draws.shared[at])
     bounds = np.r_[0, cuts[cuts != NO_CUT], len(series)]
     if not isinstance(model, Model | RobustModel):
-        return Residuals(series, bounds, shapes.normal_scores(series, bounds), where)
+        return Residuals(series, bounds, symptoms.normal_scores(series, bounds), where)
     segments = model.segments.from_padded(series, cuts, parameters, shared, adjusted.design)
     forecast = segments.forecast(0)
     # A constant stretch has no noise whose shape could be judged.

@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import bdtrc, ndtri, stdtr
 
-from erratic.basics.scaling import MAD_TO_SD
+from erratic.basics.scaling import MAD_TO_SD, mid_ranks
 from erratic.models.segments import NO_CUT, Forecast
 
 SIGNIFICANCE = 0.002
@@ -24,6 +24,8 @@ SAME_AUTOCORRELATION = 0.5
 CUSUM_LIMIT = 2.0
 WIDEST_RANGE, WORST_FORECAST = 20.0, 2.0
 """A segment's variance, and the model's innovation variance, over that of an autoregression's errors."""
+HARMFUL_AUTOCORRELATION = 0.15
+"""It inflates the variance of a segment's counts by about a third."""
 MASS_AT_MARGIN = 0.3
 """The probability of a cut in the places next to a margin."""
 
@@ -146,6 +148,27 @@ def clustering(residuals: Residuals) -> str | None:
     if len(residuals.bounds) == 2 or score < 0.5 - ndtri(SIGNIFICANCE):
         return None
     return f"its volatility clusters within segments (z = {score:.1f}), and that alone can make change points"
+
+
+def normal_scores(series: Float[np.ndarray, "time"], bounds: Int[np.ndarray, "boundary"]) -> Forecast:
+    """Each value's rank in its segment, as a normal quantile."""
+    scores = [ndtri(mid_ranks(own) / len(own)) for own in np.split(series, bounds[1:-1])]
+    return Forecast(np.concatenate(scores), np.ones(len(series)), np.inf)
+
+
+def dependence(residuals: Residuals) -> str | None:
+    parts = np.split(residuals.scores, residuals.bounds[1:-1])
+    scores, num_segments = np.concatenate([own - own.mean() for own in parts]), len(parts)
+    products = scores[1:] * scores[:-1]
+    # Taking out each segment's mean lowers the estimate by about one observation's worth.
+    total, squares = products.sum() + num_segments * np.mean(scores**2), scores @ scores
+    # Among sparse counts one pair of neighbours can make a high correlation, so the products set the error.
+    if total <= max(HARMFUL_AUTOCORRELATION * squares, -0.9 * ndtri(SIGNIFICANCE) * np.linalg.norm(products)):
+        return None
+    return (
+        f"its ranks have an autocorrelation of {total / squares:.2f} within segments, where the model takes "
+        "them as independent, so slow swings and trends pass for changes"
+    )
 
 
 def margin(residuals: Residuals, cuts: Int[np.ndarray, "sample changepoint"], min_length: int) -> str | None:

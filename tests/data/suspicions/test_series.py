@@ -50,7 +50,7 @@ def test_a_spike_in_a_level_is_neither_a_split_nor_a_factor(level):
 def test_returns_get_their_notices_under_a_model_with_a_level():
     values = noise()
     values[[50, 100, 200, 201]] = [-999, *np.log([2, 100, 0.01])]
-    assert kinds(values, has_level=True) == kinds(values) == ["factor", "fill", "split"]
+    assert kinds(values, has_level=True) == kinds(values) == ["factor", "split"]
 
 
 @pytest.mark.parametrize("has_level", [False, True])

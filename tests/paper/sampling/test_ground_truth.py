@@ -16,7 +16,14 @@ from erratic.paper.whittle import lag_choice
 from erratic.runs import convergence
 from erratic.runs.settings import Job, Settings
 from tests.paper.whittle import truth
-from tests.samples import QUICK, assert_enumerated_under_a_hazard, assert_mean, assert_same_draws, stepped
+from tests.samples import (
+    QUICK,
+    assert_enumerated_under_a_hazard,
+    assert_mean,
+    assert_same_draws,
+    fit_paper,
+    stepped,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::erratic.ConvergenceWarning")
 
@@ -81,7 +88,7 @@ def test_draws_that_shaped_a_new_grid_are_discarded_as_warm_up(monkeypatch):
 
 def test_defaults_find_the_synthetic_change_points():
     simulated = erratic.simulate.synthetic_series(seed=1)
-    fit = erratic.fit(simulated.data[["x1", "x5"]])
+    fit = fit_paper(simulated.data[["x1", "x5"]])
     assert fit.summary()["converged"].all()
     for name, table in fit.changepoints().groupby("series"):
         assert len(table) == len(simulated.changepoints[name])
@@ -91,7 +98,7 @@ def test_defaults_find_the_synthetic_change_points():
 @pytest.mark.parametrize(("scale", "shift"), [(1e-200, 0), (1e200, 0), (-3, 0), (0.01, 0.002), (1, -500)])
 def test_scale_and_shift_change_nothing(scale, shift):
     values = stepped(0)
-    assert_same_draws(erratic.fit(values, **QUICK), erratic.fit(values * scale + shift, **QUICK))
+    assert_same_draws(fit_paper(values, **QUICK), fit_paper(values * scale + shift, **QUICK))
 
 
 @pytest.mark.arviz

@@ -14,7 +14,7 @@ from erratic.execution import programs
 from erratic.paper.whittle import lag_choice
 from erratic.runs import convergence
 from tests.paper.whittle import truth
-from tests.samples import QUICK, assert_same_draws, panel, stepped
+from tests.samples import QUICK, assert_same_draws, fit_paper, panel, stepped
 
 pytestmark = pytest.mark.filterwarnings("ignore::erratic.ConvergenceWarning")
 
@@ -24,30 +24,30 @@ def kinds(fit):
 
 
 def test_one_seed_gives_one_result_whatever_the_progress_display(capsys):
-    quiet = erratic.fit(panel(), seed=3, **QUICK)
+    quiet = fit_paper(panel(), seed=3, **QUICK)
     assert capsys.readouterr().err == ""
-    shown = erratic.fit(panel(), seed=3, **QUICK | {"progress": True})
+    shown = fit_paper(panel(), seed=3, **QUICK | {"progress": True})
     assert "4/4" in capsys.readouterr().err
     assert_same_draws(quiet, shown)
-    assert not np.array_equal(quiet.cut_draws("s0"), erratic.fit(panel(), seed=4, **QUICK).cut_draws("s0"))
+    assert not np.array_equal(quiet.cut_draws("s0"), fit_paper(panel(), seed=4, **QUICK).cut_draws("s0"))
 
 
 def test_a_series_draws_depend_on_its_name_and_not_on_its_company():
     data = panel()
-    whole = erratic.fit(data, **QUICK)
-    other = erratic.fit(data[["s2", "s0"]].assign(copy=data["s0"]), **QUICK)
+    whole = fit_paper(data, **QUICK)
+    other = fit_paper(data[["s2", "s0"]].assign(copy=data["s0"]), **QUICK)
     assert_same_draws(whole, other, ["s0", "s2"])
     assert not np.array_equal(other.cut_draws("s0"), other.cut_draws("copy"))
 
 
 @pytest.mark.parametrize("wrap", [list, pd.Series, pd.DataFrame])
 def test_every_container_gives_the_same_result(wrap):
-    assert_same_draws(erratic.fit(stepped(0), **QUICK), erratic.fit(wrap(stepped(0)), **QUICK))
+    assert_same_draws(fit_paper(stepped(0), **QUICK), fit_paper(wrap(stepped(0)), **QUICK))
 
 
 def test_an_explicit_length_is_run_exactly():
     with pytest.warns(ConvergenceWarning, match="Series 'a' has not converged after 73 .* Raise num_samples"):
-        fit = erratic.fit({"a": stepped(0)}, num_warmup=0, num_samples=73)
+        fit = fit_paper({"a": stepped(0)}, num_warmup=0, num_samples=73)
     assert fit.idata.posterior.sizes["draw"] == fit.idata.diagnostics["num_iterations"].item() == 73
     assert not fit.summary()["converged"].item()
 
@@ -69,7 +69,7 @@ def test_a_spent_budget_is_reported():
     with pytest.warns(
         ConvergenceWarning, match="Series 'a' has not converged after 3,500 .* Raise max_iterations"
     ):
-        fit = erratic.fit({"a": values}, kernel="paper", max_iterations=3900)
+        fit = fit_paper({"a": values}, kernel="paper", max_iterations=3900)
     assert not fit.summary()["converged"].item()
 
 
@@ -95,18 +95,18 @@ def test_pressing_against_the_cap_is_reported():
 
 def test_lags_rise_until_the_likelihood_is_right(monkeypatch):
     values = np.where(np.arange(480) == 100, 1e5, stepped(0, 480, 480))
-    found = erratic.fit(values, **QUICK).idata.diagnostics
+    found = fit_paper(values, **QUICK).idata.diagnostics
     assert found["num_lags"].item() > 64
     assert found["likelihood_error"].item() <= lag_choice.TOLERANCE
 
     monkeypatch.setattr(lag_choice, "MAX_LAGS", 64)
-    stuck = erratic.fit(values, **QUICK)
+    stuck = fit_paper(values, **QUICK)
     assert "likelihood" in kinds(stuck)
     assert not stuck.summary()["converged"].item()
 
 
 def test_a_similar_series_or_another_model_compiles_nothing():
-    erratic.fit(stepped(0, 1500), **QUICK)
+    fit_paper(stepped(0, 1500), **QUICK)
     compilations = []
 
     def listen(event, *_, **__):
@@ -115,7 +115,7 @@ def test_a_similar_series_or_another_model_compiles_nothing():
 
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
-        erratic.fit(erratic.simulate.piecewise_ar(1700, [], [[0.9]]).data, num_samples=77, seed=5)
+        fit_paper(erratic.simulate.piecewise_ar(1700, [], [[0.9]]).data, num_samples=77, seed=5)
         erratic.fit(stepped(1, 1300), model=Model(min_length=30, max_segments=9), **QUICK)
         assert compilations == []
         programs.Program(lambda x: x + 1)(np.float32(0))
@@ -137,7 +137,7 @@ def test_importing_and_fitting_change_no_global_setting():
         "assert before[1] == after[1]\n"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
-    erratic.fit(stepped(0), **QUICK)
+    fit_paper(stepped(0), **QUICK)
     assert jax.numpy.zeros(1).dtype == np.float32
 
 
@@ -155,7 +155,7 @@ def test_importing_and_fitting_change_no_global_setting():
 )
 def test_impossible_settings_are_refused(options, quoted):
     with pytest.raises(InputError, match=quoted):
-        erratic.fit(stepped(0), **options)
+        fit_paper(stepped(0), **options)
 
 
 def test_chains_that_agree_on_the_count_but_not_the_place_have_not_converged():

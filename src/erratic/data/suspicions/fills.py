@@ -5,8 +5,7 @@ import re
 import numpy as np
 from jaxtyping import Float, Int
 
-from erratic.data.suspicions.observed import Observed, middle
-from erratic.errors import Notice
+from erratic.data.suspicions.observed import middle
 
 _CODE = re.compile(
     r"-?(?:9{2,}(?:\.9+)?|[67]999|8{4,5}|999\.25|3276[78]|6553[56]|214748364[78]|429496729[56]"
@@ -14,7 +13,8 @@ _CODE = re.compile(
 )
 SMALL = 99
 """Codes under this size, such as -1 and -9.99, are everyday values too."""
-_OUT_OF_SCALE, _OUTERMOST = 1e4, 10
+KEPT_NOTE = "Numbers that look like fill codes were kept as values."
+_OUT_OF_SCALE, _OUTERMOST, _MOVING = 1e4, 10, 0.05
 
 
 def as_written(value: float) -> float:
@@ -28,7 +28,7 @@ def _is_code(value: float) -> bool:
 
 
 def plain_codes(values: Float[np.ndarray, "time"]) -> list[float]:
-    """The codes that lie too far out to be values. A reader may drop these, where `find` only suspects."""
+    """The codes that lie too far out to be values. These are what a reader of files drops."""
     if not (_is_code(float(np.fmin.reduce(values))) or _is_code(float(np.fmax.reduce(values)))):
         return []
     seen, counts = np.unique(values[~np.isnan(values)], return_counts=True)
@@ -52,34 +52,25 @@ def plain_codes(values: Float[np.ndarray, "time"]) -> list[float]:
     return found
 
 
-def find(values: Float[np.ndarray, "time"]) -> Int[np.ndarray, "found"]:
-    """Usual fill values far from the other values, and any few values that dwarf all the others."""
-    sizes = np.abs(values)
-    dwarfing = sizes > _largest_in_scale(sizes)
-    large = np.unique(values[sizes >= SMALL])
+def codes(values: Float[np.ndarray, "time"]) -> Int[np.ndarray, "found"]:
+    """The usual fill values that lie far from the others. One plateau among others is no such value."""
+    large = np.unique(values[np.abs(values) >= SMALL])
     outer = [*large[:_OUTERMOST].tolist(), *large[-_OUTERMOST:].tolist()]
     powers = [value for value in outer if abs(value) >= 1e6 and np.log10(abs(value)) % 1 == 0]
     usual = np.isin(values, [*filter(_is_code, outer), *powers])
-    others = values[~(usual | dwarfing)]
-    if not usual.any() or 2 * len(others) < len(values):
-        return np.flatnonzero(dwarfing)
+    others = values[~usual]
+    if (
+        not usual.any()
+        or len(others) < max(len(values) / 2, 2)
+        or np.mean(others[1:] != others[:-1]) < _MOVING
+    ):
+        return np.arange(0)
     centre = middle(others)
-    far = np.abs(values / 2 - centre / 2) > np.abs(others / 2 - centre / 2).max() * 2
-    only_negative = (values < 0) & (others.min() >= 0)
-    return np.flatnonzero(dwarfing | (usual & (far | only_negative)))
-
-
-def notices(series: Observed, found: Int[np.ndarray, "found"]) -> list[Notice]:
-    """One notice for all the series' fill values."""
-    if not found.size:
-        return []
-    others = series.without(found).values
-    text = (
-        f"has the value {series.values[found[0]]:.10g} at {series.place(found[0])}, which looks like a fill "
-        f"value for missing data: the others lie between {others.min():.4g} and {others.max():.4g}."
-        f"{series.likewise(found[1:])} It may cause false change points. Correct it, or replace it with NaN."
+    reach = np.abs(others / 2 - centre / 2)
+    far = (
+        np.abs(values / 2 - centre / 2) > 2 * reach[np.abs(others) <= _largest_in_scale(np.abs(others))].max()
     )
-    return [series.notice("fill", text)]
+    return np.flatnonzero(usual & (far | ((values < 0) & (others.min() >= 0))))
 
 
 def _largest_in_scale(sizes: Float[np.ndarray, "time"]) -> float:

@@ -5,14 +5,13 @@ from jaxtyping import Bool, Float, Int
 from scipy.special import chdtri
 
 from erratic.basics.scaling import standardise
-from erratic.data.sessions import NIGHT
+from erratic.data.sessions import NIGHT, WEEKEND
 from erratic.data.suspicions.observed import Observed
 from erratic.data.timeline import offset_alias
 from erratic.errors import Notice
 
 MIN_RATIO = 2
 _FALSE_ALARM_RATE = 1e-4
-_WEEKEND = 1.5
 
 
 def large_returns(series: Observed, *, ordinary_rows: Int[np.ndarray, "ordinary"]) -> list[Notice]:
@@ -28,7 +27,7 @@ def large_returns(series: Observed, *, ordinary_rows: Int[np.ndarray, "ordinary"
     pauses = np.append(0, steps * breaks)
     within = ordinary & (pauses == 0)
     # Quiet lunch breaks must not dilute the nights, nor quiet nights the weekends.
-    kinds = [np.flatnonzero(ordinary & (pauses > least)) for least in (0, NIGHT, _WEEKEND)]
+    kinds = [np.flatnonzero(ordinary & (pauses > least)) for least in (0, NIGHT, WEEKEND)]
     kinds.append(np.flatnonzero(ordinary & (pauses > 0) & (pauses <= NIGHT)))
     large = next((firsts for firsts in kinds if _stand_out(squares, firsts, within)), None)
     if large is None:

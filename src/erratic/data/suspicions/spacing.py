@@ -25,19 +25,30 @@ class _Stretch(NamedTuple):
     step: float
 
 
-def changes(series: Observed) -> list[Notice]:
+class NewSpacing(NamedTuple):
+    first: int
+    """Its first step."""
+    before: float
+    after: float
+
+
+def new_spacings(series: Observed) -> list[NewSpacing]:
     """Where one regular spacing gives way to another. Weekends, nights and missing rows are no change."""
     steps = np.diff(series.times)
     counted = np.flatnonzero((steps > 0) & ~series.breaks)
     steps = steps[counted]
     if len(steps) < 2 * MIN_STEPS or steps.max() < MIN_RATIO * steps.min():
         return []
-    found = [
-        (counted[number], before.step, after.step)
+    return [
+        NewSpacing(counted[number], before.step, after.step)
         for before, after in pairwise(_stretches(steps))
         if (number := _boundary(steps, before, after)) is not None
     ]
-    if not found:
+
+
+def changes(series: Observed) -> list[Notice]:
+    """For a model that takes all steps as equal."""
+    if not (found := new_spacings(series)):
         return []
     numbers, befores, afters = map(np.array, zip(*found, strict=True))
     text = (

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from jaxtyping import Float
+from scipy.linalg import solve_banded
 
 
 def scale_ratio(nu: Any) -> Any:
@@ -24,6 +25,5 @@ def recent_power(
     shocks: Float[np.ndarray, "time"], decay: float, first: float = 1.0
 ) -> Float[np.ndarray, "time+1"]:
     """The exponentially weighted mean of the squared shocks before each observation."""
-    from scipy.signal import lfilter  # slow to import, and only GARCH needs it
-
-    return np.r_[first, lfilter([1 - decay], [1, -decay], shocks**2, zi=[decay * first])[0]]
+    bands = np.repeat([[1.0], [-decay]], len(shocks) + 1, axis=1)
+    return solve_banded((1, 0), bands, np.r_[first, (1 - decay) * shocks**2], check_finite=False)

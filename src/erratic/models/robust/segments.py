@@ -15,6 +15,8 @@ LARGEST_PACF = 1 - 2.0**-24
 
 
 class RobustSegments(Segments):
+    has_slope = True
+
     def log_spectrum(
         self, segment: Int[np.ndarray, "*batch"], frequency: Float[np.ndarray, "frequency"]
     ) -> Float[np.ndarray, "*batch frequency"]:
@@ -32,6 +34,10 @@ class RobustSegments(Segments):
     @property
     def autocorrelation(self) -> Float[np.ndarray, "segment"]:
         return self._pacf[:, 0]
+
+    @property
+    def slope(self) -> Float[np.ndarray, "segment"]:
+        return self.parameters["slope"]
 
     def level(
         self, segment: Int[np.ndarray, "*batch"], time: Int[np.ndarray, "#*batch"]
@@ -73,6 +79,18 @@ class RobustSegments(Segments):
         precision = self.design.precision_of(n_obs)
         h = np.divide(h, precision, out=np.zeros(n_obs), where=precision > 0)
         return Forecast(error * (precision > 0), np.sqrt(h) * scale_ratio(nu), nu)
+
+    def outliers(self, sample: int) -> Float[np.ndarray, "time"]:
+        """The values after an outlier are badly forecast too, so one must also be a surprise in reverse."""
+        forecast = self.forecast(sample)
+        for segment in self.of_sample(sample):
+            time, pacf = np.arange(self.start[segment], self.stop[segment]), self._pacf[segment]
+            weights = _filters(np.trim_zeros(pacf, "b")[None])[0]
+            if len(time) >= len(weights):
+                reverse = np.correlate(self.series[time] - self.level(segment, time), weights)
+                known = time[: len(reverse)]
+                forecast.error[known] = np.minimum(np.abs(forecast.error[known]), np.abs(reverse))
+        return forecast.outliers()
 
     @cached_property
     def _times(self) -> Float[np.ndarray, "time"]:

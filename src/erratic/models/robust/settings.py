@@ -37,7 +37,8 @@ class RobustModel(ForwardModel):
     seasons: Literal["auto"] | tuple[float | str, ...] = "auto"
 
     name = "robust"
-    has_level = True
+    has_level = weighs_steps = True
+    diagnostics = (*ForwardModel.diagnostics, "clustering")
     shortest = 3
     segments = RobustSegments
 

@@ -27,7 +27,7 @@ class Units(NamedTuple):
         precision = design.precision_of(len(centred))
         centred = centred[precision > 0]
         # A new fit's design has a higher floor for rounding. A saved fit with none was made with this one.
-        least = max(rounding_noise(centred), design.floor)
+        least = max(0.0 if design.is_exact else rounding_noise(centred), design.floor)
         smooth = median_filter(centred, SMOOTHING, mode="mirror")
         spread = max(_typical(centred), float(np.sqrt(np.mean(smooth**2))), least)
         options = [np.diff(centred, order) for order in range(min(3, len(centred) - 1))] or [centred]

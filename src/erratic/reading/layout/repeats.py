@@ -13,7 +13,7 @@ _PARTS_OF_YEAR = {"%G %V": {"week", "wk", 52, 53}, "%Y %j": {"doy", "dayofyear",
 
 def remedy_for_repeats(layout: Layout) -> str:
     """The options that would tell the rows apart, if there are any."""
-    keys, dates = _keys(layout), layout.at(layout.date_parts or layout.dates)
+    keys, dates = keys_of_repeats(layout), layout.at(layout.date_parts or layout.dates)
     if not keys or set(layout.values) <= {column.position for column in keys}:
         return f"Correct the date or the value that is wrong. {NO_DATES}"
     advice = f"The rows differ in {listing(quote(column.name) for column in keys)}."
@@ -31,7 +31,7 @@ def remedy_for_repeats(layout: Layout) -> str:
     return f"{advice} If that names the series, pass {as_ticker}. {NO_DATES}"
 
 
-def _keys(layout: Layout) -> dict[Column, int]:
+def keys_of_repeats(layout: Layout) -> dict[Column, int]:
     """The columns that tell the rows of a date apart with the fewest names, and how many each has."""
     told = paired(number_times(layout), numbered(layout, layout.tickers))
     rows = told <= 20_000 * told.max() // len(told)  # All the rows of some dates.
