@@ -18,7 +18,7 @@ def main():
     warnings.simplefilter("ignore", erratic.ErraticWarning)
     rows = []
     for kind, group in varied(seed).items():
-        fit = erratic.fit(group, seed=seed)
+        fit = erratic.fit(group, model=erratic.Model(), seed=seed)
         with ThreadPoolExecutor(2) as pool:
             truths = pool.map(exact_posterior, [fit.data[name].dropna().to_numpy() for name in group])
         for name, truth in zip(group, truths, strict=True):

@@ -1,4 +1,4 @@
-"""What a default `RobustModel` fit costs and how often it converges, beside another version and the peers.
+"""What `RobustModel()` costs and how often it converges, beside the default, another version and the peers.
 
 Each contender has a warm process of its own, on one core. They take turns, a series at a time.
 """
@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 SETS = ("countries", "turing", "seismograms", "sectors", "garch countries", "garch sectors")
-PEERS = ("ruptures", "Rbeast", "fastcpd")
+PEERS = ("auto", "ruptures", "Rbeast", "fastcpd")
 ONSET_TOLERANCE = 10
 
 
@@ -55,7 +55,8 @@ def analyse(method, name, values, garch, seed):
     import erratic
 
     warnings.simplefilter("ignore", erratic.ErraticWarning)
-    fit = erratic.fit({name: values}, model=erratic.RobustModel(garch=garch), seed=seed, progress=False)
+    model = erratic.AutoModel if method == "auto" else erratic.RobustModel
+    fit = erratic.fit({name: values}, model=model(garch=garch), seed=seed, progress=False)
     return fit.changepoints()["median"].tolist(), bool(fit.summary()["converged"].item())
 
 

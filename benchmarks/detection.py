@@ -18,7 +18,12 @@ from erratic.posterior.notices import MISFITS
 from erratic.simulate import piecewise_ar, sensitivity_series, synthetic_series
 
 LENGTH, TOLERANCE = 1500, 50
-MODELS = {"paper": erratic.Model(), "robust": erratic.RobustModel(), "garch": erratic.RobustModel(garch=True)}
+MODELS = {
+    "auto": erratic.AutoModel(),
+    "paper": erratic.Model(),
+    "robust": erratic.RobustModel(),
+    "garch": erratic.RobustModel(garch=True),
+}
 
 
 def cases(size):

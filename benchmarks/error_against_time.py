@@ -26,11 +26,20 @@ def main():
 
     rows = []
     for kernel, lengths in LENGTHS.items():
-        erratic.fit(returns.iloc[:, :1], kernel=kernel, num_warmup=1, num_samples=4)  # compiles
+        erratic.fit(
+            returns.iloc[:, :1], model=erratic.Model(), kernel=kernel, num_warmup=1, num_samples=4
+        )  # compiles
         for length in lengths:
             warmup = length if kernel == "paper" else None
             start = time.perf_counter()
-            fit = erratic.fit(returns, kernel=kernel, num_warmup=warmup, num_samples=length, progress=False)
+            fit = erratic.fit(
+                returns,
+                model=erratic.Model(),
+                kernel=kernel,
+                num_warmup=warmup,
+                num_samples=length,
+                progress=False,
+            )
             seconds = time.perf_counter() - start
             found = reference_errors(fit, options.reference)
             converged = fit.summary()["converged"].sum()

@@ -23,7 +23,7 @@ from scipy.stats import mannwhitneyu
 import erratic
 from erratic.simulate import SimulatedPanel, planted_groups
 
-MODELS = {"paper": erratic.Model(), "robust": erratic.RobustModel()}
+MODELS = {"auto": erratic.AutoModel(), "paper": erratic.Model(), "robust": erratic.RobustModel()}
 NUM_GROUPS, GROUP_SIZE = 4, 5
 TOLERANCE = 5
 """An event is real if a true change lies in its 99% interval, or within this many observations of it."""

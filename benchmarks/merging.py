@@ -14,7 +14,7 @@ import pandas as pd
 import erratic
 from benchmarks.convergence import load
 from benchmarks.exact import Posterior, errors
-from erratic.forward import run
+from erratic.forward import passes, run
 from erratic.forward.interface import Menu
 
 CASES = {
@@ -28,8 +28,8 @@ CASES = {
 
 def unmerged(values, model):
     num_slots = len(values) // 512 * 512 + 512
-    wide = patch.multiple(run, SHORT_SLOTS=num_slots, SCREENING_SLOTS=64, NEAR=8.0)
-    with wide, patch.object(Menu, "num_slots", num_slots):
+    wide = patch.multiple(run, SLOT_FACTORS={0: 1}, NEAR=8.0)
+    with wide, patch.object(passes, "SCREENING_SLOTS", 64), patch.object(Menu, "num_slots", num_slots):
         fit = erratic.fit({"x": values}, model=model, num_samples=10_000, seed=1)
     return Posterior(fit.count_probability()["x"].to_numpy(), fit.changepoint_probability()["x"].to_numpy())
 

@@ -35,7 +35,7 @@ def market(num_series, watch):
     import erratic
     from benchmarks import series
 
-    fit = erratic.fit(series.market(num_series, 2500), progress=False)
+    fit = erratic.fit(series.market(num_series, 2500), model=erratic.Model(), progress=False)
     watch.lap(f"fit, {fit.summary()['converged'].sum()} converged")
     erratic.distance_matrix(fit)
     watch.lap("distance matrix")

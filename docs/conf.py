@@ -1,10 +1,15 @@
 """The site's settings. `make docs` builds it."""
 
+import shutil
 import sys
 from importlib.metadata import version as installed_version
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parent / "_extensions"))
+HERE = Path(__file__).parent
+sys.path.insert(0, str(HERE / "_extensions"))
+# Sphinx reads only what lies under its own folder.
+shutil.rmtree(HERE / "notebooks", ignore_errors=True)
+shutil.copytree(HERE.parent / "notebooks", HERE / "notebooks")
 
 project, author, release = "erratic", "The erratic contributors", installed_version("erratic")
 extensions = [

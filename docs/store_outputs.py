@@ -23,7 +23,7 @@ def portable(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
 
 
 if __name__ == "__main__":
-    for path in map(Path, sys.argv[1:] or sorted(Path(__file__).parent.glob("notebooks/*.ipynb"))):
+    for path in map(Path, sys.argv[1:] or sorted(Path(__file__).parents[1].glob("notebooks/*.ipynb"))):
         if "ERRATIC_DATA" not in path.read_text(encoding="utf-8"):
             print(path.name, flush=True)
             notebook = nbformat.read(path, as_version=4)

@@ -6,18 +6,26 @@ import pandas as pd
 from erratic.data.columns import Name, first_few
 from erratic.data.prices import POSSIBLY, moves_like_a_price
 from erratic.data.returns import log_returns
+from erratic.data.suspicions.levels import looks_like_prices
 from erratic.posterior.notices import INPUT_NOTE
 
+ENOUGH = 120
+"""With fewer values, many a level wanders as a price does."""
 
-def prices_in(table: pd.DataFrame) -> list[Name]:
-    """By their headings or their moves. Where most series are prices, a doubtful one is too."""
+
+def prices_in(table: pd.DataFrame, *, has_level: bool = True) -> list[Name]:
+    """By their headings or their moves. Where most series are prices, a doubtful one is too.
+
+    A model with a level can take a price as it is, so a doubt goes that way. One with none needs returns.
+    """
     values = {name: column[~np.isnan(column)] for name, column in zip(table, table.to_numpy().T, strict=True)}
     named = [name for name in table.attrs.get("prices", ()) if values[name].min(initial=1) > 0]
     plain = {*named, *(name for name in table if moves_like_a_price(values[name]))}
-    is_market = 2 * len(plain) > len(values)
-    return [
-        name for name in table if name in plain or (is_market and moves_like_a_price(values[name], POSSIBLY))
-    ]
+    if not has_level:
+        plain |= {name for name, x in values.items() if len(x) > 2 and x.min() > 0 and looks_like_prices(x)}
+    if not has_level or 2 * len(plain) > max(len(values), 2):
+        return [name for name in table if name in plain or moves_like_a_price(values[name], POSSIBLY)]
+    return [name for name in table if name in named or (name in plain and len(values[name]) >= ENOUGH)]
 
 
 def with_returns(table: pd.DataFrame, prices: list[Name], *, overnight: bool, on_error: str) -> pd.DataFrame:

@@ -68,7 +68,7 @@ RIVAL_SETTINGS = [
     for clustered, decay, weight in ((0.45, 0.8, 1), (0.65, 0.8, 1), (0.75, 0.9, 1), (0.9, 0.9, 0.3))
 ]
 """Few enough for one screen. They tell lasting changes from spells. The most persistent has less weight,
-since a break passes for such clustering (Lamoureux and Lastrapes 1990)."""
+since a break passes for such clustering."""
 CLUSTERS = 1.5
 """In standard errors: how far large shocks must follow large ones for those settings to be tried."""
 
@@ -84,6 +84,11 @@ class RobustMenu(Menu):
         self._offer(
             PLAIN_SETTINGS + GARCH_SETTINGS * model.garch, self._units.shocks if model.garch else None
         )
+
+    @property
+    def cost_of_lags(self) -> float:
+        """In nats, by the BIC. The evidence takes the whole series' autoregression as known."""
+        return np.count_nonzero(self._usual_lags) * np.log(len(self._series)) / 2
 
     def with_clustering(self) -> "RobustMenu | None":
         """The same series under GARCH, unless that is allowed for already or large shocks do not cluster."""

@@ -4,6 +4,8 @@ The forecaster regresses on an intercept, a drift and lags, and need not be stat
 stationary process about a line, so a draw is carried over to the nearest one.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from jaxtyping import Float
 
@@ -15,11 +17,46 @@ TERMS = dict(zip(("1", "time", "lag 1", "lag 2"), np.eye(4), strict=True))
 TERMS |= {"": np.zeros(4), "step": TERMS["1"]}
 MEANINGS = np.array([[TERMS[name] for name in names] for names in LISTS])
 """Each regressor in terms of the intercept, the drift and two lags."""
-ADRIFT = 4.0
-"""In units of the series' noise. A mean lies apart from 0 beyond about this, or its segment's own spread."""
+ADRIFT, ASTRAY = 3.0, 12.0
+"""A mean lies apart from 0 beyond so many units of noise, or its segment's own spread. A line misses its
+segment if it doubles the squares, and loses half so many nats."""
 LINE_WIDTH, SHRINKING = 1.0, 0.995
 """In spreads: how far a line that the regression leaves open lies from the segment's own. And the factor by
 which the roots of an explosive draw shrink, until it is stationary."""
+
+
+class _Line(NamedTuple):
+    """Each segment's least squares, about its middle."""
+
+    mean: Float[np.ndarray, "segment"]
+    slope: Float[np.ndarray, "segment"]
+    variance: Float[np.ndarray, "segment"]
+    mean_time: Float[np.ndarray, "segment"]
+    time_variance: Float[np.ndarray, "segment"]
+
+    @classmethod
+    def through(
+        cls, values: Float[np.ndarray, "time"], times: Float[np.ndarray, "time"], spans: Spans
+    ) -> "_Line":
+        first, stop = spans.start.min(), spans.stop.max()
+        x, t = values[first:stop], times[first:stop] - times[first]
+        totals = np.pad(np.cumsum([x, t, x * x, t * t, x * t], axis=1), ((0, 0), (1, 0)))
+        sums = totals[:, spans.stop - first] - totals[:, spans.start - first]
+        mean, time, square, time_square, product = sums / (spans.stop - spans.start)
+        time_variance = np.maximum(time_square - time**2, 0.1)
+        slope = (product - mean * time) / time_variance
+        variance = np.maximum(square - mean**2 - slope**2 * time_variance, 0)
+        middle = (times[spans.start] + times[spans.stop - 1]) / 2 - times[first]
+        return cls(mean, slope, variance, time - middle, time_variance)
+
+    @property
+    def level(self) -> Float[np.ndarray, "segment"]:
+        return self.mean - self.slope * self.mean_time
+
+    def misfit(self, level: np.ndarray, slope: np.ndarray) -> Float[np.ndarray, "segment"]:
+        """The mean square about another line."""
+        off = level + slope * self.mean_time - self.mean
+        return self.variance + off**2 + (slope - self.slope) ** 2 * self.time_variance
 
 
 def draw_parameters(
@@ -35,9 +72,9 @@ def draw_parameters(
     log_scale, terms, covariance = _draw_form(state, usual_lags, rng)
     phi, pacf = _stationary(terms[:, PHI], spans.stop - spans.start)
     first, last = times[spans.start], times[spans.stop - 1]
-    duration, powers = last - first + 1, series.clip(-1e3 * spread, 1e3 * spread) ** np.array([[1], [2]])
-    totals = np.pad(np.cumsum(powers, axis=1), ((0, 0), (1, 0)))
-    mean, square = (totals[:, spans.stop] - totals[:, spans.start]) / (spans.stop - spans.start)
+    duration, values = last - first + 1, series.clip(-1e3 * spread, 1e3 * spread)
+    line = _Line.through(values, times, spans)
+    mean = line.mean
 
     # The forecast at the segment's middle stays as it was drawn, and so does the drift.
     intercept = terms[:, INTERCEPT] + terms[:, DRIFT] * (np.asarray(state.duration) - (duration - 1) / 2)
@@ -52,8 +89,13 @@ def draw_parameters(
     doubt = np.exp(2 * log_scale) / duration + kappa**2 * covariance[:, 1] * duration**2
     level = has_level * _solved(delta, intercept - kappa * slope, doubt, mean, spread)
     # Lags or wide noise can follow values that lie nowhere near the level of 0 which their form implies.
-    is_adrift = is_walk | (~has_level & (2 * mean**2 > np.minimum(square, ADRIFT**2)))
-    return np.column_stack([log_scale, np.where(is_adrift, mean, level), slope, pacf])
+    is_adrift = is_walk | (~has_level & (mean**2 > np.minimum(line.misfit(mean, 0 * mean), ADRIFT**2)))
+    level, size = np.where(is_adrift, mean, level), spans.stop - spans.start
+    # So can a root near 1, whatever its line. The segment's own line then says more.
+    is_astray = line.misfit(level, slope) > line.variance * np.maximum(2, np.exp(ASTRAY / size)) + 1
+    doubt = np.sqrt(line.variance / np.maximum(size * (1 - np.abs(pacf[:, 0])) / 2, 1))
+    level = np.where(is_astray, line.level + doubt * rng.standard_normal(len(size)), level)
+    return np.column_stack([log_scale, level, np.where(is_astray, line.slope, slope), pacf])
 
 
 def _draw_form(

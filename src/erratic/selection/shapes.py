@@ -53,7 +53,7 @@ def log_density(
     values: Float[np.ndarray, "time"], groups: Int[np.ndarray, "time"] | None
 ) -> Float[np.ndarray, "time"]:
     """Of each value in its group: from its ties if they are common, or else from the spacing of its
-    neighbours in size (Vasicek 1976)."""
+    neighbours in size."""
     values, exponent = shrink(values)
     groups = np.zeros(len(values), int) if groups is None else groups
     found, resolution = np.empty(len(values)), 2 * half_step(values) + 1e-300
