@@ -11,7 +11,7 @@ FEWEST_MOVES, LONGEST_STRIDE = 20, 20
 LARGEST_USUAL_MOVE = 0.15
 """In logarithms."""
 PLAINLY, POSSIBLY, HIGHEST_RATIO = 0.45, 0.2, 2.5
-"""Variance ratios: two least ones, and the most. A random walk has 1, and noise about a level 1 over the stride."""
+"""Bounds on the variance ratio. A random walk has 1, and noise about a level 1 over the stride."""
 
 
 def names_a_price(heading: object) -> bool:

@@ -57,6 +57,7 @@ def log_density(
     values, exponent = shrink(values)
     groups = np.zeros(len(values), int) if groups is None else groups
     found, resolution = np.empty(len(values)), 2 * half_step(values) + 1e-300
+    finest = np.diff(np.unique(values)).min()
     for group in np.unique(groups):
         members = np.flatnonzero(groups == group)
         _, inverse, counts = np.unique(values[members], return_inverse=True, return_counts=True)
@@ -67,7 +68,7 @@ def log_density(
             members, reach = members[is_rare], max(1 + int(total**0.5 / 3), ties[is_rare].max())
             members, place = members[np.argsort(values[members])], np.arange(len(members))
             low, high = (np.clip(place + side, 0, place[-1]) for side in (-reach, reach))
-            width = np.maximum(values[members[high]] - values[members[low]], resolution)
+            width = np.maximum(values[members[high]] - values[members[low]], finest)
             width = np.where(high > low, width, np.ptp(values))
             found[members] = np.log((high - low).clip(min=1) / total) - np.log(width) - 0.25 / reach
     return found - exponent * np.log(2)
