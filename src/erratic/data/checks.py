@@ -28,7 +28,7 @@ class Needs(NamedTuple):
     min_segments: int
     has_level: bool
     keeps_every_value: bool
-    weighs_steps: bool
+    is_robust: bool
 
 
 def check(table: Table, needs: Needs, *, on_error: str, common_period: bool) -> tuple[list[Notice], int]:
@@ -47,12 +47,12 @@ def check(table: Table, needs: Needs, *, on_error: str, common_period: bool) -> 
     kept = {str(column.name) for column in table.columns}
     notices = [notice for notice in notices if notice.series in kept]
     for column in table.columns:
-        notices += series_notices(
-            Observed.of(column, table.index, positions),
-            has_level=needs.has_level,
-            weighs_steps=needs.weighs_steps,
-            overnight_left_out=LEFT_OUT_NOTE in table.notes,
-        )
+        if not needs.is_robust:
+            notices += series_notices(
+                Observed.of(column, table.index, positions),
+                has_level=needs.has_level,
+                overnight_left_out=LEFT_OUT_NOTE in table.notes,
+            )
         notices += _no_room_for_change(column, needs.min_length)
     if not common_period:
         notices += coverage.different_periods(

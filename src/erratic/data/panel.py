@@ -78,7 +78,7 @@ def prepare(
     common_period: bool = False,
     has_level: bool = False,
     keeps_every_value: bool = False,
-    weighs_steps: bool = False,
+    is_robust: bool = False,
 ) -> Panel:
     """Check the user's data, and raise one `InputError` that lists every fault. It gives no warnings itself.
 
@@ -91,11 +91,11 @@ def prepare(
         has_level: Whether the model has a term for a level, so that levels call for no notice, and a
             constant stretch is data.
         keeps_every_value: Leave in even the runs that filled prices leave, and fill codes.
-        weighs_steps: Whether the model allows for a change of spacing and for nights.
+        is_robust: Whether the model allows for a change of spacing, nights and outliers.
     """
     table = on_timeline(take_in(data, min_length))
     n_missing = {column.name: int(np.isnan(column.values).sum()) for column in table.columns}
-    needs = Needs(min_length, min_segments, has_level, keeps_every_value, weighs_steps)
+    needs = Needs(min_length, min_segments, has_level, keeps_every_value, is_robust)
     notices, num_rows = check(table, needs, on_error=on_error, common_period=common_period)
     return Panel(
         index=table.index,

@@ -50,6 +50,8 @@ class Transform(NamedTuple):
     """Angles are unwrapped and totals divided before any seasons are taken out. Logarithms come after."""
 
     logs: bool = False
+    shift: float = 0.0
+    """Added first, to counts that have zeros."""
     are_counts: bool = False
     """Whether the logarithms' variance is inverse to the level, as the design's precision then has it."""
     circle: tuple[float, float] | None = None
@@ -91,14 +93,16 @@ class Adjusted(NamedTuple):
         if seasons is not None:
             values = without_seasons(values, seasons.effects, seasons.multiplicative)
             values = values[design.last_open(len(values))]
-        values, centre, scale = model.standardise(np.log(values) if transform.logs else values, design)
+        values, centre, scale = model.standardise(
+            np.log(values + transform.shift) if transform.logs else values, design
+        )
         design = design._replace(floor=design.floor / scale)
         return cls(model, values, design, centre, scale, seasons, transform, observed)
 
     @property
     def description(self) -> str:
         """As `Fit.summary` gives it."""
-        logs, _, circle, _, divisor = self.transform
+        logs, circle, divisor = self.transform.logs, self.transform.circle, self.transform.divisor
         form = "logs" if logs else "angles" if circle else "" if divisor is None else "rates"
         return self.model.name + f" on {form}" * bool(form) + " by season" * (self.design.strata is not None)
 
@@ -133,7 +137,7 @@ class Adjusted(NamedTuple):
     def restored(self, level: Float[np.ndarray, "*batch"]) -> Float[np.ndarray, "*batch"]:
         """In the data's units, with the seasons out and any angles still unwrapped."""
         level = self.centre + self.scale * level
-        return np.exp(level.clip(max=700)) if self.transform.logs else level
+        return np.exp(level.clip(max=700)) - self.transform.shift if self.transform.logs else level
 
     def shown(
         self, level: Float[np.ndarray, "*batch"], median: Float[np.ndarray, "#*batch"]

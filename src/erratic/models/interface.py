@@ -34,8 +34,8 @@ class BaseModel(ABC):
     has_level: ClassVar[bool] = False
     keeps_every_value: ClassVar[bool] = False
     """Whether even the runs that filled prices leave are data."""
-    weighs_steps: ClassVar[bool] = False
-    """Whether it allows for a change of spacing, and for the noise after a market's night."""
+    is_robust: ClassVar[bool] = False
+    """Whether it allows for a change of spacing, a market's nights, and the outliers that bad prices make."""
     shortest: ClassVar[int] = 1
     """The least `min_length`."""
     default_cap: ClassVar[int | None] = None

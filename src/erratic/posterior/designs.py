@@ -17,7 +17,7 @@ DIMS = {
     "effect": ("row", "series", "season"),
     "floor": ("series",),
 }
-FLAGS = ("logs", "are_counts", "circle")
+FLAGS = ("logs", "shift", "are_counts", "circle")
 OPTIONAL_DIMS = dict.fromkeys(("offset", "divisor"), ("row", "series"))
 
 

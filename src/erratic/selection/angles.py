@@ -24,7 +24,7 @@ def unwrappings(values: Float[np.ndarray, "time"]) -> Iterator[Transform]:
             # Small counts can fill such a range by chance.
             if not fills_it or np.abs(np.diff(place)).max() < 0.5 or (turn < 100 and not np.any(values % 1)):
                 continue
-            for window in WINDOWS:
-                mean = uniform_filter1d(np.exp(2j * np.pi * place), window)
-                turns = np.round(np.unwrap(np.angle(mean)) / (2 * np.pi) - place)
+            means = [uniform_filter1d(np.exp(2j * np.pi * place), window) for window in WINDOWS]
+            found = np.round(np.unwrap(np.angle(means)) / (2 * np.pi) - place)
+            for turns in np.unique(found - found[:, :1], axis=0):
                 yield Transform(circle=(lowest, turn), offset=turn * turns)

@@ -19,14 +19,15 @@ from erratic.selection import shapes
 from erratic.selection.angles import unwrappings
 from erratic.selection.noise import recurring_precision
 
-LOG_MARGIN = 8.0
-"""In nats: what logarithms must gain over the user's own units. It is about the price of one change."""
+MARGIN = 8.0
+"""In nats: what another form must gain over the user's own values. It is about the price of one change."""
 RANK_MARGIN = 0.08
-"""In nats an observation. Ranks say little of a brief change, so they must describe the noise far better.
+"""In nats an observation. Ranks say little of a brief change, so they must suit the noise far better.
 A few values that recur each have a bin, and need no margin."""
 WIDE_RANGE, WIDE_COUNTS = 1.3, 4.0
 """Over a smaller ratio of values, their logarithms are much the same series; and counts have one noise."""
-SMOOTHING = 15
+MANY, SMOOTHING = 20, 15
+"""Counts that reach the first may have logarithms in spite of their zeros."""
 
 
 class Survey(NamedTuple):
@@ -50,7 +51,7 @@ def suit(survey: Survey) -> Run[Adjusted]:
     design = Design(None if clock.is_even else clock.times, floor=floor, is_exact=is_exact)
     contest = _Contest(Adjusted.of(survey.model.for_series(RobustModel.name), values, design))
     for transform in unwrappings(values) if is_free else ():
-        yield from contest.admit(contest.variant(transform=transform))
+        yield from contest.admit(contest.variant(transform=transform), margin=MARGIN)
     if (spans := survey.spans) is not None:
         # Returns and walks spread with their step, means settle with it, and totals grow with it.
         totals = contest.best.transform._replace(divisor=spans)
@@ -100,28 +101,29 @@ def _take_out_seasons(contest: _Contest, survey: Survey) -> Run[None]:
 
 
 def _try_logs(contest: _Contest) -> Run[None]:
-    best = contest.best
-    values = best.restored(best.values)
+    best, are_whole = contest.best, not np.any(contest.best.observed % 1)
+    shift = 0.5 * (best.observed.min() == 0 and are_whole and np.quantile(best.observed, 0.95) >= MANY)
+    values = best.restored(best.values) + shift
     low, high = np.quantile(values, [0.05, 0.95])
     # Standardising can leave a zero just above 0.
-    if min(values.min(), best.observed.min()) <= 0 or high < WIDE_RANGE * low:
+    if min(values.min(), best.observed.min() + shift) <= 0 or high < WIDE_RANGE * low:
         return
     # Rounding is coarsest among the lowest values, whose ties must not pass for a lack of noise.
-    logs, floor = best.transform._replace(logs=True), best.design.floor * best.scale
+    logs, floor = best.transform._replace(logs=True, shift=float(shift)), best.design.floor * best.scale
     rivals = [contest.variant(transform=logs, floor=floor / low)]
-    if high > WIDE_COUNTS * low and not np.any(best.observed % 1):
+    if high > WIDE_COUNTS * low and are_whole:
         level = median_filter(values, SMOOTHING, mode="nearest") / np.median(values)
         precision = best.design.precision_of(len(values)) * level
         changes = {"floor": floor / np.median(values), "precision": precision}
         rivals.append(contest.variant(transform=logs._replace(are_counts=True), **changes))
     for rival in rivals:
-        yield from contest.admit(rival, margin=LOG_MARGIN)
+        yield from contest.admit(rival, margin=MARGIN)
 
 
 def _try_ranks(contest: _Contest, survey: Survey) -> Run[None]:
     best, values, model = contest.best, survey.series, survey.model.for_series(RankModel.name)
     strata = best.seasons and shapes.strata(best.seasons, best.is_open)
-    margin = RANK_MARGIN * best.is_open.sum() * (not shapes.has_many_ties(values[best.is_open]))
+    margin = (MARGIN + RANK_MARGIN * best.is_open.sum()) * (not shapes.has_many_ties(values[best.is_open]))
     unchanged = shapes.log_density(values, strata)[best.is_open].sum() - margin
     if unchanged < shapes.student_log_density(best):
         return

@@ -37,7 +37,7 @@ class RobustModel(ForwardModel):
     seasons: Literal["auto"] | tuple[float | str, ...] = "auto"
 
     name = "robust"
-    has_level = weighs_steps = True
+    has_level = is_robust = True
     diagnostics = (*ForwardModel.diagnostics, "clustering")
     shortest = 3
     segments = RobustSegments
