@@ -72,17 +72,15 @@ def log_evidences(values):
             usual + np.log1p(-own), betaln(a + 0.5, b + 0.5) - betaln(0.5, 0.5) + np.log(own)
         )
         independent = independent + usual
-    accounts, ordered = [total], np.sort(values)
+    ordered, num_tails = np.sort(values), 0
     for size in np.minimum([3, 4, 6, 9, 14, 21, 32, 48], len(values)):
-        for tail in values <= ordered[size - 1], values >= ordered[-size]:
-            inside, length = (
-                np.abs(np.subtract.outer(*[np.r_[0, np.cumsum(x)]] * 2)) for x in (tail, tail | True)
+        for tail in (x for x in (values <= ordered[size - 1], values >= ordered[-size]) if x.mean() <= 0.25):
+            num_tails, outside = num_tails + 1, np.r_[0, np.cumsum(~tail)]
+            a, b = np.nonzero(outside[:, None] == outside)
+            total[a, b] = np.logaddexp(
+                total[a, b], independent[a, b] - abs(b - a) * log(tail.mean()) - log(64)
             )
-            if tail.mean() <= 0.25:
-                accounts.append(
-                    np.where(inside == length, independent - length * np.log(tail.mean()) - log(64), -np.inf)
-                )
-    return logsumexp(accounts, axis=0) - np.log1p((len(accounts) - 1) / 64)
+    return total - np.log1p(num_tails / 64)
 
 
 def summed(log_evidence, model, log_hazard=None):

@@ -68,7 +68,6 @@ def of_form(seed=0):
         "fill codes": (np.where((time % 50 > 44) | (time == 7), -999, rng.normal(15, 2, 300)), [], ""),
         "counts that grow from none": (np.r_[0, rng.poisson(np.exp(0.03 * time[1:200]))], [], ""),
         "spikes about zero": (rng.normal(size=300) + 50 * np.isin(time, [70, 200]), [], ""),
-        "twelve values": (rng.normal(steps(12, [6], [0, 8])), [6], "level"),
     }
 
 

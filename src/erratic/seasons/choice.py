@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from erratic.basics.periods import Period
@@ -37,6 +37,7 @@ MAX_UNNAMED, MAX_REFITS, SETTLED = 3, 2, 2.0
 STILL = 0.03
 """Of the usual range of a cycle's values."""
 FEW_CYCLES, WIDER_SWING = 6, 1.2
+"""A season of no more cycles may widen the level's swings in any one of them by at most this factor."""
 SLOW = 10
 """In observations. Part of a longer cycle can be a segment."""
 CLIP_LIMIT = 1e3
@@ -113,7 +114,8 @@ class _Search:
             self.periods, self.best = self._shortest_first(periods), found
             if any(self.clock.days is not None and self._is_yearly(period) for period in periods):
                 yield from self._close_holidays()
-            self.best = yield from self._with_breaks(self.best)
+            if not self.series.holidays.any():
+                self.best = yield from self._with_breaks(self.best)
 
     def add_what_the_data_call_for(self) -> Run[None]:
         named = [period for period in candidates.CALENDAR if self.clock.days is not None]
@@ -134,9 +136,8 @@ class _Search:
             known = [self.clock.steps[-1] / self.cycles(period)[-1] for period in self.periods]
             options = candidates.strongest_periods(self._rest(), self.clock, known)
             # With breaks, any line that comes and goes would pass.
-            if not (
-                yield from self._try(options, bool(options) and options[0].length in candidates.CUSTOMARY)
-            ):
+            is_customary = bool(options) and options[0].length in candidates.CUSTOMARY
+            if not (yield from self._try(options, may_break=is_customary)):
                 break
             self.best = yield from self._with_breaks(self.best)
 
@@ -147,9 +148,10 @@ class _Search:
         holidays, self.usual = find_holidays(self._rest(), days, ~self.best.closed, series.floor)
         if holidays.any():
             self.series = series._replace(holidays=holidays)
-            found = yield from self._settled([self.best.patterns] * bool(self.periods))
-            self.best = found or self._plain()
-            self.periods = self.periods if found else []
+            # A break may have stood in for a holiday, so the patterns start afresh.
+            periods, self.periods, self.best = self.periods, [], self._plain()._replace(cuts=self.best.cuts)
+            if periods and (found := (yield from self._settled([self._patterns(periods)]))):
+                self.periods, self.best = periods, (yield from self._with_breaks(found))
 
     def _try(self, options: Sequence[Period], may_break: bool) -> Run[bool]:
         """Add one of these rival periods, if it gains enough. A later one must beat an earlier one too."""
@@ -165,11 +167,9 @@ class _Search:
                 continue
             if may_break:
                 found = yield from self._with_breaks(found, _evidence(rival) + MIN_GAIN)
-            needed = MIN_GAIN + (
-                0
-                if added or period in candidates.CALENDAR
-                else _search_cost(period, self.series.values, found, rival)
-            )
+            needed = MIN_GAIN
+            if not (added or period in candidates.CALENDAR):
+                needed += _search_cost(period, self.series.values, found, rival)
             if _evidence(found) > _evidence(rival) + needed and self._recurs(period, found, rival):
                 self.periods, self.best, added = self._shortest_first([*periods, period]), found, True
         return added
@@ -189,16 +189,12 @@ class _Search:
     def _with_breaks(self, found: Decomposition, to_beat: float = -np.inf) -> Run[Decomposition]:
         """Give a season another pattern from a date on, for as long as that pays."""
         while len(found.patterns) - len(found.effects) < MAX_BREAKS:
-            splits = [
-                [
-                    *found.patterns[:i],
-                    replace(old, stop=place),
-                    replace(old, start=place),
-                    *found.patterns[i + 1 :],
-                ]
-                for i, old in enumerate(found.patterns)
-                for place in likely_breaks(self.series, found, old, thorough=_evidence(found) > to_beat)
-            ]
+            splits, old = [], found.patterns
+            for i, whole in enumerate(old):
+                for at in likely_breaks(self.series, found, whole, thorough=_evidence(found) > to_beat):
+                    splits.append(
+                        [*old[:i], replace(whole, stop=at), replace(whole, start=at), *old[i + 1 :]]
+                    )
             if not (best := (yield from self._settled(splits, found))) or _evidence(best) <= _evidence(found):
                 break
             found = best
@@ -215,25 +211,28 @@ class _Search:
         known = {(pattern.start, pattern.stop, pattern.frequency) for pattern in rival.patterns}
         new = {(x.start, x.stop, x.frequency) for patterns in options for x in patterns} - known
         is_slow = any(frequency < 1 / SLOW for *_, frequency in new)
-        kinds, best = [False, True] if self.series.values.min() >= 0 else [False], None
-        for cuts in [rival.cuts, NO_CUTS][: 1 + (is_slow and len(rival.cuts) > 0)]:
-            fits = (decompose(self.series, patterns, kind, cuts) for patterns in options for kind in kinds)
-            if fitted := max(filter(None, fits), key=_evidence, default=None):
-                found = yield from self._judged(fitted)
-                best = (found, cuts) if best is None or _evidence(found) > _evidence(best[0]) else best
-        if best is None:
+        starts, trials = [rival.cuts, NO_CUTS][: 1 + (is_slow and len(rival.cuts) > 0)], []
+        for cuts in starts:
+            if fitted := self._fitted(options, cuts):
+                trials.append(((yield from self._judged(fitted)), cuts))
+        if not trials:
             return None
-        found, cuts = best
+        found, cuts = max(trials, key=lambda trial: _evidence(trial[0]))
         for _ in range(MAX_REFITS):
-            if np.array_equal(found.cuts, cuts):
+            if np.array_equal(found.cuts, cuts) or not (fitted := self._fitted([found.patterns], found.cuts)):
                 break
-            fits = (decompose(self.series, found.patterns, kind, found.cuts) for kind in kinds)
-            refit = yield from self._judged(max(filter(None, fits), key=_evidence))
-            cuts = (
-                found.cuts if refit.score > found.score + SETTLED else max(found, refit, key=_evidence).cuts
-            )
-            found = max(found, refit, key=_evidence)
+            refit, last, cuts = (yield from self._judged(fitted)), found, found.cuts
+            found = max(last, refit, key=_evidence)
+            if refit.score < last.score + SETTLED:
+                break
         return found
+
+    def _fitted(
+        self, options: Sequence[Sequence[Pattern]], cuts: Int[np.ndarray, "cut"]
+    ) -> Decomposition | None:
+        kinds = [False, True] if self.series.values.min() >= 0 else [False]
+        fits = (decompose(self.series, patterns, kind, cuts) for patterns in options for kind in kinds)
+        return max(filter(None, fits), key=_evidence, default=None)
 
     def _judged(self, found: Decomposition) -> Run[Decomposition]:
         rows, series = np.flatnonzero(found.used), self.series

@@ -114,7 +114,7 @@ def _try_logs(contest: _Contest) -> Run[None]:
     if high > WIDE_COUNTS * low and are_whole:
         level = median_filter(values, SMOOTHING, mode="nearest") / np.median(values)
         precision = best.design.precision_of(len(values)) * level
-        changes = {"floor": floor / np.median(values), "precision": precision}
+        changes = {"floor": floor / np.sqrt(low) / np.sqrt(np.median(values)), "precision": precision}
         rivals.append(contest.variant(transform=logs._replace(are_counts=True), **changes))
     for rival in rivals:
         yield from contest.admit(rival, margin=MARGIN)
