@@ -17,14 +17,13 @@ def log_ways(n_obs, min_length):
     )
 
 
-def weighted_ways(log_hazard, min_length):
-    """As `log_ways`, with each partition counted by the product of its cuts' hazards."""
-    place = np.arange(len(log_hazard) + 1)
-    step = np.where(place - place[:, None] >= min_length, np.r_[log_hazard, 0.0], -np.inf)
-    reached = [step[0]]
-    while len(reached) < len(log_hazard) // min_length:
-        reached.append(logsumexp(reached[-1][:, None] + step, axis=0))
-    return np.array(reached)[:, -1]
+def log_weighted_total(log_hazard, odds, min_length):
+    """For each of the odds: over all partitions, the product of the odds and the hazard at each cut."""
+    starts = np.full((len(log_hazard), len(odds)), -np.inf)
+    starts[0] = 0
+    for place in range(min_length, len(log_hazard) - min_length + 1):
+        starts[place] = logsumexp(starts[: place - min_length + 1], axis=0) + np.log(odds) + log_hazard[place]
+    return logsumexp(starts, axis=0)
 
 
 def count_prior(n_obs, model, log_hazard=None):
@@ -36,8 +35,10 @@ def count_prior(n_obs, model, log_hazard=None):
         return softmax(ways + odds * cuts)
     odds = np.geomspace(0.5 / n_obs, 1 / 6, 16)
     each = np.log(odds)[:, None] * cuts
-    weighted = ways if log_hazard is None else weighted_ways(log_hazard, model.min_length)
-    return odds**-2 @ np.exp(ways + each - logsumexp(weighted + each, axis=1)[:, None]) / np.sum(odds**-2)
+    total = logsumexp(ways + each, axis=1)
+    if log_hazard is not None:
+        total = log_weighted_total(log_hazard, odds, model.min_length)
+    return odds**-2 @ np.exp(ways + each - total[:, None]) / np.sum(odds**-2)
 
 
 def prior_partition(rng, n_obs, model):

@@ -27,7 +27,7 @@ A few values that recur each have a bin, and need no margin."""
 WIDE_RANGE, WIDE_COUNTS = 1.3, 4.0
 """Over a smaller ratio of values, their logarithms are much the same series; and counts have one noise."""
 MANY, SMOOTHING = 20, 15
-"""Counts that reach the first may have logarithms in spite of their zeros."""
+"""Counts that are often below the first, and reach it, may have logarithms in spite of their zeros."""
 
 
 class Survey(NamedTuple):
@@ -102,7 +102,9 @@ def _take_out_seasons(contest: _Contest, survey: Survey) -> Run[None]:
 
 def _try_logs(contest: _Contest) -> Run[None]:
     best, are_whole = contest.best, not np.any(contest.best.observed % 1)
-    shift = 0.5 * (best.observed.min() == 0 and are_whole and np.quantile(best.observed, 0.95) >= MANY)
+    moving = np.r_[best.observed[0], best.observed[1:][np.diff(best.observed) != 0]]
+    spans_counts = are_whole and np.quantile(moving, 0.1) < MANY <= np.quantile(moving, 0.95)
+    shift = 0.5 * (spans_counts and best.observed.min() == 0)
     values = best.restored(best.values) + shift
     low, high = np.quantile(values, [0.05, 0.95])
     # Standardising can leave a zero just above 0.
