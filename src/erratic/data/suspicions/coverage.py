@@ -53,10 +53,10 @@ def _rare_holes(
 
 
 def _among_coarse_rows(steps: Float[np.ndarray, "step"], numbers: Int[np.ndarray, "gap"]) -> np.ndarray:
-    """Whether each of these steps is usual on one side of it, as in the monthly part of a daily series."""
+    """Whether each of these steps is no gap by the steps on one side of it, as in a series' monthly part."""
     sides = sliding_window_view(np.pad(steps, 2 * MIN_STEPS), 2 * MIN_STEPS)
     usual = np.median([sides[numbers], sides[numbers + 2 * MIN_STEPS + 1]], axis=-1).max(axis=0)
-    return steps[numbers] < 2 * usual
+    return steps[numbers] <= GAP_STEPS * usual
 
 
 def different_periods(
