@@ -12,7 +12,7 @@ from erratic.models import RobustModel
 from erratic.models.adjustment import Adjusted
 from erratic.runs.requests import Run
 
-NUM_SLOTS, NUM_DRAWS = 48, 16
+NUM_DRAWS = 16
 MIDDLING_TAILS = 1
 """The setting that stands for all where a partition is wanted."""
 
@@ -27,7 +27,9 @@ def robust_evidence(series: Adjusted) -> Run[float]:
 def robust_partition(series: Adjusted) -> Run[tuple[float, Int[np.ndarray, "cut"]]]:
     """That under one setting, and a likely partition."""
     menu, prior = _menu(series), _prior(series)
-    evidence, graph = yield from passes.record(menu.forecasters[MIDDLING_TAILS], menu.rows, prior, NUM_SLOTS)
+    evidence, graph = yield from passes.record(
+        menu.forecasters[MIDDLING_TAILS], menu.rows, prior, passes.QUICK_SLOTS
+    )
     drawn = draw_partitions(graph, NUM_DRAWS, np.random.default_rng(0))
     cuts = drawn.spans.start[drawn.draw == drawn.log_density.argmax()][1:]
     return evidence.log_total(prior).item() - _charge(series, menu), cuts
@@ -36,7 +38,7 @@ def robust_partition(series: Adjusted) -> Run[tuple[float, Int[np.ndarray, "cut"
 def rank_gain(series: Adjusted) -> Run[float]:
     """What the rank model's segments add to the log density of independent draws from the whole series."""
     menu, prior = RankMenu(series.values, series.design), _prior(series)
-    evidence, _ = yield from passes.record(menu.forecasters[0], menu.rows, prior, NUM_SLOTS)
+    evidence, _ = yield from passes.record(menu.forecasters[0], menu.rows, prior, passes.QUICK_SLOTS)
     counts = np.unique(menu.rows[:, 0], return_counts=True)[1]
     return evidence.log_total(prior).item() - counts @ np.log(counts / counts.sum())
 

@@ -13,6 +13,8 @@ from erratic.forward.scan import CHUNK, LAST, NODE, Record, Slots, Work, advance
 from erratic.runs.requests import Request, Run
 
 SCREENED_AT_ONCE, SCREENING_SLOTS = 8, 8
+QUICK_SLOTS = 48
+"""For a pass that only judges. A short series has as many, so one program serves both."""
 
 
 class Evidence(NamedTuple):

@@ -84,7 +84,7 @@ def run_series(job: Job, menu: Menu, compiled: Compiler) -> Run[SeriesDraws]:
     evidence = Evidence(np.zeros(1), np.zeros(1))
     if len(menu.forecasters) > 1:
         evidence = yield from passes.screen(menu.forecasters, menu.rows, prior)
-    first_slots = num_slots
+    most_slots = num_slots << MAX_DOUBLINGS
     while True:
         graphs = yield from _full_passes(menu, prior, num_slots, evidence)
         drawn = yield from _draw(job, menu, graphs, evidence, rng)
@@ -93,8 +93,7 @@ def run_series(job: Job, menu: Menu, compiled: Compiler) -> Run[SeriesDraws]:
         if is_thin and menu.refine(replayed.spans.chosen(error > MAX_EVIDENCE_ERROR / 2), rng):
             continue
         is_full = (
-            num_slots == first_slots << MAX_DOUBLINGS
-            or 2 * num_slots * len(graphs) * n_obs * BYTES_PER_SLOT > RECORD_BYTES
+            num_slots == most_slots or 2 * num_slots * len(graphs) * n_obs * BYTES_PER_SLOT > RECORD_BYTES
         )
         if is_thin or replayed.merge_error <= MAX_MERGE_ERROR or is_full:
             break
@@ -107,9 +106,7 @@ def run_series(job: Job, menu: Menu, compiled: Compiler) -> Run[SeriesDraws]:
     diagnostics["clustering"], lasting = 0.0, np.zeros((0, 0), int)
     if menu.rival and drawn.cuts.size:
         total = diagnostics["log_evidence"]
-        diagnostics["clustering"], lasting = yield from _under_rival(
-            menu.rival, prior, first_slots, total, rng
-        )
+        diagnostics["clustering"], lasting = yield from _under_rival(menu.rival, prior, total, rng)
     draws = _in_chains(job, menu, drawn, diagnostics, _complaints(replayed, is_thin, menu.remedy), table)
     return replace(draws, lasting_cuts=lasting)
 
@@ -118,8 +115,12 @@ def _first_slots(menu: Menu, n_obs: int, min_length: int) -> int:
     """Enough for most series of this length, since a second pass costs more than a wider first one."""
     factor = max(factor for length, factor in SLOT_FACTORS.items() if n_obs > length)
     room = max(RECORD_BYTES // (n_obs * BYTES_PER_SLOT) // 32 * 32, Menu.num_slots)
-    # The starts that are too young to end a segment cannot merge, so each takes a slot.
-    return min(int(factor * menu.num_slots), room) + (min_length + 16) // 32 * 32
+    return min(int(factor * menu.num_slots), room) + _young_slots(min_length)
+
+
+def _young_slots(min_length: int) -> int:
+    """The starts that are too young to end a segment cannot merge, so each takes a slot."""
+    return (min_length + 16) // 32 * 32
 
 
 def _full_passes(
@@ -182,7 +183,7 @@ def _replay(
 
 
 def _under_rival(
-    rival: Menu, prior: PartitionPrior, num_slots: int, log_evidence: float, rng: np.random.Generator
+    rival: Menu, prior: PartitionPrior, log_evidence: float, rng: np.random.Generator
 ) -> Run[tuple[float, Int[np.ndarray, "sample changepoint"]]]:
     """The rival's probability, from even odds, and draws of the cuts under its best setting."""
     screened = rival.log_prior + (yield from passes.screen(rival.forecasters, rival.rows, prior)).log_total(
@@ -190,6 +191,7 @@ def _under_rival(
     )
     if screened.max() < log_evidence - _margin(rival):
         return 0.0, np.zeros((0, 0), int)
+    num_slots = passes.QUICK_SLOTS + _young_slots(int(prior.layers.min_length))
     evidence, graph = yield from passes.record(
         rival.forecasters[screened.argmax()], rival.rows, prior, num_slots
     )
