@@ -6,6 +6,7 @@ import pytest
 
 import erratic
 from erratic import InputError
+from erratic.data.covariates import on_rows
 from tests.data.samples import checked, noise, prices
 from tests.posterior.fakes import fake_fit
 
@@ -22,7 +23,7 @@ def saved(series, folder):
 @pytest.mark.parametrize("step", [1, -1])
 def test_none_is_lost_or_merged_and_their_order_stays(tmp_path, step, from_file):
     panel = checked(saved(READINGS[::step], tmp_path) if from_file else READINGS[::step], has_level=True)
-    assert panel.index.equals(DATES) and sum("several readings" in note for note in panel.notes) == 1
+    assert list(panel.index) == list(DATES) and sum("several readings" in note for note in panel.notes) == 1
     np.testing.assert_array_equal(panel.observations("load"), READINGS)
 
 
@@ -37,9 +38,9 @@ def test_series_with_other_numbers_of_readings_share_the_rows(tmp_path, from_fil
         for name, series in data.items():
             series.rename(name).to_csv(tmp_path / f"{name}.csv")
     panel = checked(erratic.read_table(tmp_path) if from_file else data, has_level=True)
-    assert panel.index.equals(DATES)
+    assert list(panel.index) == list(DATES)
     for name, series in data.items():
-        assert panel.index[panel.rows(name)].equals(series.index)
+        assert list(panel.index[panel.rows(name)]) == list(series.index)
         np.testing.assert_array_equal(panel.observations(name), series)
 
 
@@ -57,6 +58,13 @@ def test_conflicting_prices_and_stacked_series_are_refused(tmp_path, series):
         checked(series, has_level=True)
     with pytest.raises(InputError, match="duplicate date"):
         saved(series, tmp_path)
+
+
+@pytest.mark.parametrize("unit", ["s", "us", "ns"])
+def test_a_covariate_on_the_same_dates_keeps_its_rows_in_any_unit(tmp_path, unit):
+    panel = checked(saved(READINGS, tmp_path), has_level=True)
+    covariate = pd.Series(np.arange(300.0), DATES.as_unit(unit))
+    np.testing.assert_array_equal(on_rows("x", covariate, panel), covariate)
 
 
 def test_returns_are_never_taken_between_readings():

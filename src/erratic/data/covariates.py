@@ -8,7 +8,7 @@ import pandas as pd
 
 from erratic.data.columns import and_more
 from erratic.data.panel import Panel
-from erratic.data.timeline import as_dates, place
+from erratic.data.timeline import as_dates, place, same_labels
 from erratic.errors import InputError
 
 
@@ -33,7 +33,7 @@ def on_rows(name: str, values: Any, panel: Panel) -> np.ndarray:
                 "rows. Give one value a row, or a Series on the data's index."
             )
         values = pd.Series(np.asarray(values), index)
-    if not values.index.equals(index):
+    if not same_labels(values.index, index):
         dates = as_dates(values.index) if isinstance(index, pd.DatetimeIndex) else None
         values = values if dates is None else values.set_axis(dates)
         if not values.index.is_unique:

@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 
 from erratic.data.columns import and_more
 from erratic.data.panel import Panel
-from erratic.data.timeline import as_dates, in_days, is_daily, show_time
+from erratic.data.timeline import as_dates, in_days, is_daily, same_labels, show_time
 from erratic.errors import InputError, Notice
 
 
@@ -67,7 +67,7 @@ def _rows(
     labels: pd.Index, index: pd.Index, period: str | None
 ) -> tuple[Int[np.ndarray, "label"], np.ndarray]:
     """Each label's row, or −1, and whether it is that row's own."""
-    if labels.equals(index):
+    if same_labels(labels, index):
         return np.arange(len(index)), np.ones(len(index), bool)
     if not isinstance(index, pd.DatetimeIndex):
         first = np.flatnonzero(~index.duplicated())

@@ -77,6 +77,13 @@ def repeat_numbers(times: Any) -> Int[np.ndarray, "row"]:
     return np.arange(len(times)) - times.searchsorted(times)
 
 
+def same_labels(first: pd.Index, second: pd.Index) -> bool:
+    """`Index.equals`, which in pandas 2 tells the same dates apart if their units differ."""
+    if isinstance(first, pd.DatetimeIndex) and isinstance(second, pd.DatetimeIndex):
+        return len(first) == len(second) and str(first.tz) == str(second.tz) and bool((first == second).all())
+    return first.equals(second)
+
+
 def rows_of(times: Any, among: Any) -> Int[np.ndarray, "row"]:
     """Both are sorted. Readings of one time take its rows in their order."""
     return among.searchsorted(times) + repeat_numbers(times)
