@@ -107,14 +107,10 @@ def _file_data(options: Namespace, faults: _Faults) -> pd.DataFrame:
         settings["na_values"] = [mark for marks in options.na_values for mark in re.split(between, marks)]
     table = faults.sift(partial(read_table, options.files, **settings))
     faults.notes = table.attrs["notes"]
-    is_given = options.input == "prices" or (options.input == "auto" and options.no_overnight)
-    prices = (
-        [*table]
-        if is_given
-        else prices_in(table, has_level=_kind(options).has_level)
-        if options.input == "auto"
-        else []
-    )
+    if options.input == "auto" and not options.no_overnight:
+        prices = prices_in(table, has_level=_kind(options).has_level)
+    else:
+        prices = [*table] if options.input in ("auto", "prices") else []
     if options.no_overnight and not prices:
         faults.messages.append(
             "--no-overnight needs prices. Drop each day's first return from the file instead."

@@ -70,10 +70,9 @@ def _sort_and_merge_dates(table: Table, holds_prices: bool) -> None:
         return
     given = in_utc(table.index)
     order = in_order_of_time(given)
-    merged, has_readings = (
-        [merge_repeats(given[order], column.values[order]) for column in table.columns],
-        False,
-    )
+    times = given[order]
+    merged = [merge_repeats(times, column.values[order]) for column in table.columns]
+    has_readings = False
     for column, (_, _, conflicts) in zip(table.columns, merged, strict=True):
         if conflicts and not holds_prices and are_readings(given, column.values, column.name):
             has_readings = True

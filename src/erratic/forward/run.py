@@ -186,18 +186,14 @@ def _under_rival(
     rival: Menu, prior: PartitionPrior, log_evidence: float, rng: np.random.Generator
 ) -> Run[tuple[float, Int[np.ndarray, "sample changepoint"]]]:
     """The rival's probability, from even odds, and draws of the cuts under its best setting."""
-    screened = rival.log_prior + (yield from passes.screen(rival.forecasters, rival.rows, prior)).log_total(
-        prior
-    )
+    screening = yield from passes.screen(rival.forecasters, rival.rows, prior)
+    screened = rival.log_prior + screening.log_total(prior)
+    best = screened.argmax()
     if screened.max() < log_evidence - _margin(rival):
         return 0.0, np.zeros((0, 0), int)
     num_slots = passes.QUICK_SLOTS + _young_slots(int(prior.layers.min_length))
-    evidence, graph = yield from passes.record(
-        rival.forecasters[screened.argmax()], rival.rows, prior, num_slots
-    )
-    total = (
-        log_sum(screened) - screened.max() + rival.log_prior[screened.argmax()] + evidence.log_total(prior)
-    )
+    evidence, graph = yield from passes.record(rival.forecasters[best], rival.rows, prior, num_slots)
+    total = log_sum(screened) - screened.max() + rival.log_prior[best] + evidence.log_total(prior)
     partitions = draw_partitions(graph, NUM_RIVAL_DRAWS, rng)
     return expit(total - log_evidence).item(), _padded(partitions.draw, partitions.spans.start, NO_CUT)[:, 1:]
 

@@ -70,10 +70,8 @@ def build_trace(
     labels, index_description = encode_index(panel.index)
     adjusted = adjusted or [Adjusted.of(model, panel.observations(name)) for name in panel.names]
     constants = _series_constants(panel, adjusted)
-    pairs, is_mixed = (
-        [*zip(adjusted, draws, strict=True)],
-        any(x.model.shared != model.shared for x in adjusted),
-    )
+    pairs = [*zip(adjusted, draws, strict=True)]
+    is_mixed = any(x.model.shared != model.shared for x in adjusted)
     named = [x.model.name_parameters(own.parameters) | x.model.name_shared(own.shared) for x, own in pairs]
 
     def stacked(name: str, dtype: type, num_axes: int) -> np.ndarray:
