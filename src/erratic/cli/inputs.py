@@ -4,15 +4,14 @@ import re
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from erratic.cli.arguments import MODEL_OPTIONS, SAMPLING_OPTIONS, flag_of
+from erratic.cli.hazard_file import read_hazard_file
 from erratic.cli.reader_flags import READER_FLAGS
 from erratic.cli.returns import input_note, prices_in, with_returns
-from erratic.data.hazard import read_hazard
 from erratic.data.panel import Panel, prepare
 from erratic.data.returns import log_returns
 from erratic.distances.checks import check_p, check_q
@@ -39,7 +38,7 @@ def load_inputs(options: Namespace) -> tuple[pd.DataFrame, BaseModel, Panel, pd.
     # Without a model, the faults that do not depend on its settings can still be found.
     needs = needs_of(model) if model else needs_of(_kind(options)) | {"min_length": 1, "min_segments": 1}
     panel = faults.sift(partial(prepare, data, **needs, common_period=options.common_period))
-    hazard = options.hazard and faults.attempt(_hazard, options.hazard, panel)
+    hazard = options.hazard and faults.attempt(read_hazard_file, options.hazard, _reading(options), panel)
     if faults.messages:
         raise faults.as_error()
     return data, model, panel, hazard
@@ -100,12 +99,17 @@ def _model(options: Namespace) -> BaseModel:
     return chosen(**given)
 
 
-def _file_data(options: Namespace, faults: _Faults) -> pd.DataFrame:
-    settings = {name: getattr(options, name) for name in READER_FLAGS}
-    if options.na_values:
+def _reading(options: Namespace) -> dict[str, Any]:
+    """The arguments of `read_table`."""
+    settings = {name: getattr(options, name, None) for name in READER_FLAGS}
+    if settings["na_values"]:
         between = r"(?<!\d),|,(?!\d)" if options.decimal == "," else ","
         settings["na_values"] = [mark for marks in options.na_values for mark in re.split(between, marks)]
-    table = faults.sift(partial(read_table, options.files, **settings))
+    return settings
+
+
+def _file_data(options: Namespace, faults: _Faults) -> pd.DataFrame:
+    table = faults.sift(partial(read_table, options.files, **_reading(options)))
     faults.notes = table.attrs["notes"]
     if options.input == "auto" and not options.no_overnight:
         prices = prices_in(table, has_level=_kind(options).has_level)
@@ -118,16 +122,6 @@ def _file_data(options: Namespace, faults: _Faults) -> pd.DataFrame:
     data = faults.sift(partial(with_returns, table, prices, overnight=not options.no_overnight))
     data.attrs["notes"] = [*data.attrs["notes"], input_note([*table], prices, options.input)]
     return data
-
-
-def _hazard(path: Path, panel: Panel) -> pd.DataFrame:
-    table = read_table(path)
-    if table.shape[1] != 1:
-        raise InputError(
-            f"{path} must have a column of dates and one of weights, and has {list(table.columns)}."
-        )
-    read_hazard(table, panel)
-    return table
 
 
 def _demo_data(stocks: bool) -> pd.DataFrame:
