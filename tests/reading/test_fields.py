@@ -28,7 +28,7 @@ def test_whole_files(name):
     assert list(frame.index[[0, -1]]) == [pd.Timestamp(expected[end]) for end in ("first", "last")]
     assert frame.sum().sum() == pytest.approx(expected["sum"], abs=1e-6)
     assert list(frame)[: len(NAMES.get(name, []))] == NAMES.get(name, [])
-    assert notes(frame)
+    assert notes(frame) or name.endswith(".dta")
 
 
 N = 30

@@ -41,7 +41,7 @@ def since(origin):
         ("Vuosi,Nelj,A", QUARTERS, lambda t: f"{t.year},{t.quarter}"),
         ("Date,HB,A", HOURS, lambda t: f"{t.date()},{t.hour}"),
         ("year,week,A", WEEKS, lambda t: f"{t:%G,%V}"),
-        ("YEAR,DOY,A", TWO_YEARS, lambda t: f"{t.year},{t.day_of_year}"),
+        ("YEAR,Pv,A", TWO_YEARS, lambda t: f"{t.year},{t.day_of_year}"),
     ],
 )
 def test_the_first_advice_gives_the_dates(read, refusal, header, times, spell):

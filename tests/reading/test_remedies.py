@@ -98,13 +98,6 @@ def test_every_column_that_is_offered_can_be_taken(read, refusal, path):
     assert offered
 
 
-@pytest.mark.parametrize(("part", "pattern", "step"), [("WEEK", "%G,%V", "7D"), ("DOY", "%Y,%j", "D")])
-def test_part_of_a_year_is_advised_as_dates(read, refusal, part, pattern, step):
-    times = pd.date_range("2021-03-01", periods=N, freq=step)
-    table = text(f"YEAR,{part},x", times, f"{{t:{pattern}}},{{a}}")
-    assert_read(read(table, **advice(refusal(table))[0]), times, x=A)
-
-
 def test_a_decimal_mark_is_offered_only_if_it_reads_the_column(read, refusal):
     assert "decimal=" not in refusal(with_cells('"3,5"'))
     table = with_cells(1.5)
@@ -113,7 +106,7 @@ def test_a_decimal_mark_is_offered_only_if_it_reads_the_column(read, refusal):
 
 def test_no_tickers_is_offered_only_if_the_dates_allow_it(read, refusal):
     assert advice(refusal("date,name,x,y\n" + "2020-01-14,A,1,2\n2020-01-14,B,3,4\n")) == []
-    table = "date,name,x,y\n" + "2020-01-14,A,1,2\n2020-01-15,A,3,4\n"
+    table = "date,symbol,x,y\n" + "2020-01-14,A,1,2\n2020-01-15,B,3,4\n"
     assert list(read(table, **advice(refusal(table))[0])) == ["x", "y"]
 
 

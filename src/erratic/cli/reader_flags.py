@@ -2,7 +2,7 @@
 
 from argparse import _ArgumentGroup
 
-FORMATS = "CSV, TSV, text, Excel or Parquet"
+FORMATS = "CSV, TSV, text, Excel, Parquet, Feather, Stata or JSON Lines"
 READER_FLAGS = {
     "column": "--column",
     "dayfirst": "--dayfirst or --monthfirst",
@@ -32,7 +32,7 @@ def add_reader_flags(group: _ArgumentGroup) -> None:
     add(
         "--date-format",
         metavar="FORMAT",
-        help="a pattern such as %%d/%%m/%%Y, or a count: excel, stata, unix, ...",
+        help="a pattern such as %%d/%%m/%%Y, or a count: excel, stata, unix, mmwr_weeks, ...",
     )
     add("--ticker", action="append", metavar="COLUMN", help=f"the column that names the series, {columns}")
     add("--header", metavar="LINE", help="the line of the headings, from 1; several with commas; or none")

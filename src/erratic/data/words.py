@@ -105,11 +105,16 @@ DATE = frozenset(
     التاريخ תאריך วันที่ 日付 日付け 年月日 日時 基準日 날짜 일자 日期 交易日期 交易日""")
 )
 TIME = frozenset(_keys("time zeit uhrzeit heure hora ora czas godzina saat время 時刻 時間 时间 시간"))
-YEAR = frozenset(_keys("year yr yy yyyy jahr année año ano anno rok yıl год 年 년"))
+YEAR = frozenset(
+    _keys("year yr yy yyyy iso_year mmwr_year epi_year jahr année año ano anno rok yıl год 年 년")
+)
 MONTH = frozenset(_keys("month mon mth monat mois mes mese miesiąc ay месяц 月 월"))
 DAY = frozenset(_keys("day tag jour día giorno dzień gün день 日 일"))
 QUARTER = frozenset(_keys("quarter qtr quartal trimestre kwartał çeyrek квартал 四半期 季度 분기"))
+WEEK = frozenset(_keys("week wk week_number week_of_year iso_week mmwr_week epi_week woche semaine semana"))
+DAY_OF_YEAR = frozenset(_keys("doy day_of_year jday yday julian_day"))
 HOUR, MINUTE = frozenset(_keys("hour hh hr stunde")), frozenset(_keys("minute minuto"))
+SECOND = frozenset(_keys("second sekunde"))
 ANY_TIME = DATE | TIME | YEAR | QUARTER | MONTH | DAY | {"t", "dt", "ds", "ts", "week", "yyyyq"}
 _TIME = "date|time|stamp|unix|epoch|utc|gmt|datum|fecha|日期|时间|日付"
 _QUALIFIER = "open|close|start|end|trade|trading|bar|event|local|period|in|[mun]?s|sec|seconds|millis"
@@ -131,10 +136,17 @@ SOURCE = re.compile(
 ID = re.compile(rf"{SOURCE.pattern}|\b(?:(?:sou|item|u)?id|fips|zip|gauge|sensor|meter)$")
 END = re.compile(r"\b(?:end|ende|ending|stop|to|until|bis|fin)\b")
 POSITION = re.compile(r"^(?:lat|latitude|lon|long|lng|longitude|elev|elevation|altitude)\b")
-QUALITY = re.compile(r"\b(?:flag|qc|qn|quality code)\b|^q \w")
+QUALITY = re.compile(
+    r"flags?\b|\b(?:q[acfn]|qual|dq|status)\b|^q \w"
+    r"|(?<!air )(?<!water )(?<!sleep )\bquality(?: code| level|$)"
+)
+DURATION = re.compile(r"durat|dauer|duree|pace|\b(?:elapsed|moving|lap|split|length|total|avg|asleep)\b")
+TIME_OF_DAY = re.compile(
+    rf"{END.pattern}|\b(?:start|begin|from|anfang|von|sunrise|sunset|utc|local|time of)\b"
+)
 REMARK = re.compile(
     r"(?:flags?|status|quality|qualifiers?|footnotes?|annotations?|attributes|\bcd|\btz|time ?zone)\b"
-    r"|^(?:comments?|notes?|remarks?|result|events?|alarms?|messages?|final|provisional|preliminary|estimated?|revised|approved)$"
+    r"|^(?:comments?|notes?|remarks?|result|text|events?|alarms?|messages?|final|provisional|preliminary|estimated?|revised|approved)$"
 )
 
 SUMMARY = frozenset(

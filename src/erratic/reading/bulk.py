@@ -75,6 +75,7 @@ def read_bulk(stream: IO[bytes], layout: Layout, taken: Container[int], mark: st
         if (position + 1) % (len(types) // 10 + 1) == 0:  # So that the table is never held twice.
             pa.default_memory_pool().release_unused()
         parsed[position] = _checked(columns.pop())
+    _require(all(layout.columns[position].sample for position in layout.extras))
     constants = (parsed[c.position] for c in layout.at(layout.extras) if len(set(c.sample)) == 1)
     _require(all(np.ptp(values) == 0 for values in constants))  # Another id would be another series.
     return _Parsed(top.text, unknown, unknown, unknown, parsed=parsed)

@@ -22,7 +22,7 @@ from erratic.reading.layout.header import read_headings
 from erratic.reading.layout.plan import find_layout
 from erratic.reading.layout.repeats import hint_without_dates
 from erratic.reading.layout.roles import Layout
-from erratic.reading.layout.tickers import number_times, rows_by_ticker
+from erratic.reading.layout.tickers import number_times, numbered, rows_by_ticker
 from erratic.reading.options import Findings, Options, listing, quote
 from erratic.reading.ordering import Series, put_in_order
 from erratic.reading.values import ValueReader
@@ -74,16 +74,26 @@ def _plan(sheet: Sheet, name: str, options: Options, findings: Findings) -> _Pla
     try:
         picks = chooser.choose(long=bool(layout.tickers))
     except InputError as error:
-        # Without tickers, rows that share a date would be refused in turn.
-        share_dates = layout.dates and number_times(layout).max() + 1 < len(layout.body)
-        if not layout.tickers or options.ticker or share_dates:
+        if not layout.tickers or options.ticker or not has_one_row_a_date(layout):
             raise
-        guess = quote(layout.columns[layout.tickers[0]].name)
-        raise InputError(f"{error} If {guess} names no series, pass ticker=False (--ticker none).") from None
-    if layout.labels and not layout.tickers and None not in picks.values() and layout.options.column is None:
-        labels = (quote(layout.columns[position].name) for position in layout.labels)
-        findings.note(f"left out columns that hold text and no numbers: {listing(labels)}.")
+        if numbered(layout, layout.tickers).any():
+            guess = quote(layout.columns[layout.tickers[0]].name)
+            raise InputError(
+                f"{error} If {guess} names no series, pass ticker=False (--ticker none)."
+            ) from None
+        layout.tickers = []  # The name of one device, beside all that it measured.
+        picks = chooser.choose(long=False)
+    used = {*layout.dates, *layout.clock, *layout.tickers, *layout.values, *layout.explained}
+    used.update(layout.date_parts if layout.dates else ())
+    if rest := [quote(c.name) for c in layout.columns if c.position not in used and (c.sample or c.keys)]:
+        findings.note(
+            f"left out {listing(rest, most=50)}, as holding text, times or row numbers and no series."
+        )
     return reader, picks
+
+
+def has_one_row_a_date(layout: Layout) -> bool:
+    return not layout.dates or number_times(layout).max() + 1 == len(layout.body)
 
 
 def _series(reader: ValueReader, picks: Picks, name: str) -> list[Series]:

@@ -21,8 +21,8 @@ _CRSP_MISSING = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 _INFINITE = rf"{numbers.INFINITE}|[-+]?[\d.]+[eE]\+?\d{{3,}}"
 _ABSENT = (
     r"M{1,2}|T|\*{1,2}|/+|[(\[][A-Za-z]{1,4}[)\]]|(?i:n/e|no[ _-]?(?:data|value|record|reading|sample)"
-    r"|not (?:available|applicable|reported|measured)|un(?:available|known|defined|reliable)|suppressed"
-    r"|withheld|confidential|invalid|bad|err(?:or)?|fault|offline|ice|eqp|trace|[bl]dl|lod)"
+    r"|\[?not (?:available|applicable|reported|measured|supported)\]?|un(?:available|known|defined|reliable)"
+    r"|suppressed|withheld|confidential|invalid|bad|err(?:or)?|fault|offline|ice|eqp|trace|[bl]dl|lod)"
 )
 # The notes, with places for the marks, the count of their cells and the option that names them.
 _STATED = "took {} as missing, as stated ({})."
@@ -130,8 +130,8 @@ class ValueReader:
         """Read a column that has more than bare numbers, and refuse the series whose cells cannot be read."""
         cells = self.layout.body.column(column)
         read = self._read(cells, self._decimal)
-        if read.percent:
-            self.layout.findings.note("divided the values that have a percent sign by 100.")
+        if read.remark:
+            self.layout.findings.note(read.remark)
         flags = [re.sub(r"[-+\d.,' %]", "", cell) for cell in cells.text.take(read.flagged).to_pylist()]
         self._count("kept the numbers beside the flags {} ({}).", [*map(repr, flags)])
         marks = [*map(re.escape, self._marks)]

@@ -175,7 +175,7 @@ def test_what_surrounds_the_data_changes_nothing(read, text):
         ("", ["is empty"]),
         ("Date,A,B\n", ["no rows of numbers"]),
         ("<!DOCTYPE html><p>404</p>", ["web page"]),
-        (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", ["not text"]),
+        (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", ["a picture"]),
     ],
 )
 def test_damage_is_refused_with_its_place(refusal, text, parts):

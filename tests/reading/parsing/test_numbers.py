@@ -78,4 +78,4 @@ def test_a_bad_cell_is_refused_with_its_line(refusal, row, cell):
 
 
 def test_a_column_in_an_unknown_spelling_is_refused(refusal):
-    assert "'3 bp' (line 2)" in refusal("Date,A,B\n2020-01-14,1.5,3 bp\n2020-01-15,2.5,4 bp")
+    assert "'3 1/8' (line 2)" in refusal("Date,A,B\n2020-01-14,1.5,3 1/8\n2020-01-15,2.5,4 1/4")

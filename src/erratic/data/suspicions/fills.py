@@ -23,17 +23,17 @@ def as_written(value: float) -> float:
     return float(str(np.float32(value))) if is_single else value
 
 
-def _is_code(value: float) -> bool:
+def is_code(value: float) -> bool:
     return _CODE.fullmatch(f"{as_written(value):.{15 if abs(value) < 1e15 else 7}g}") is not None
 
 
 def plain_codes(values: Float[np.ndarray, "time"]) -> list[float]:
     """The codes that lie too far out to be values. These are what a reader of files drops."""
-    if not (_is_code(float(np.fmin.reduce(values))) or _is_code(float(np.fmax.reduce(values)))):
+    if not (is_code(float(np.fmin.reduce(values))) or is_code(float(np.fmax.reduce(values)))):
         return []
     seen, counts = np.unique(values[~np.isnan(values)], return_counts=True)
-    start = next((n for n, value in enumerate(seen) if value > 0 or not _is_code(value)), len(seen))
-    stop = max(start, len(seen) - _is_code(seen[-1]))
+    start = next((n for n, value in enumerate(seen) if value > 0 or not is_code(value)), len(seen))
+    stop = max(start, len(seen) - is_code(seen[-1]))
     others, found = seen[start:stop], []
     below, reach = -others.min(initial=0), np.abs(others).max(initial=0)
     for number in (*range(start), *range(stop, len(seen))):
@@ -57,7 +57,7 @@ def codes(values: Float[np.ndarray, "time"]) -> Int[np.ndarray, "found"]:
     large = np.unique(values[np.abs(values) >= SMALL])
     outer = [*large[:_OUTERMOST].tolist(), *large[-_OUTERMOST:].tolist()]
     powers = [value for value in outer if abs(value) >= 1e6 and np.log10(abs(value)) % 1 == 0]
-    usual = np.isin(values, [*filter(_is_code, outer), *powers])
+    usual = np.isin(values, [*filter(is_code, outer), *powers])
     others = values[~usual]
     if (
         not usual.any()

@@ -51,8 +51,8 @@ def refuse_binary(text: str) -> None:
     if control := re.search(r"[\x00-\x08]", text[:_SAMPLE_BYTES]):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(
-            f"is damaged, or is not text, Excel or Parquet: line {line} has the byte {control[0]!r}. "
-            f"Export it again, or name its encoding with {ENCODING}."
+            f"is not text, nor any other format that is read: line {line} has the byte {control[0]!r}. "
+            f"Export it as CSV, or name its encoding with {ENCODING}."
         )
 
 

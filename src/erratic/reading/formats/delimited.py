@@ -17,7 +17,7 @@ from erratic.reading.cells import FIXED, Block, Sheet, in_blocks
 from erratic.reading.formats.decoding import other_encoding, refuse_binary, stated_encoding
 from erratic.reading.formats.fixed import find_widths
 from erratic.reading.formats.separators import ALIGNED, ONE_COLUMN, SPACES, find_separator, split_lines
-from erratic.reading.options import Findings, Options, quote
+from erratic.reading.options import Findings, Options
 from erratic.reading.parsing.kinds import Kind, kind_of
 
 _BLOCK_CHARACTERS = 1 << 18
@@ -41,9 +41,6 @@ def _split(stream: IO[bytes], encoding: str, options: Options, findings: Finding
     text = io.TextIOWrapper(stream, encoding)
     try:
         refuse_binary(top := _next_block(text) + _next_block(text))
-        if re.match(r"\s*(?:<(?i:!doctype|html|\?xml|table|head)|[\[{]\s*[\"{\[])", top):
-            found = f"holds a web page, XML or JSON and not a table: it begins {quote(top.strip()[:80])}"
-            raise InputError(f"{found}. Download or export it as CSV.")
         declared = re.match(r'"?sep=(.)"?[,;]*(?=\n)', top)
         top = top[declared.end() if declared else 0 :]
         blocks: Iterator[str] = chain([top], iter(lambda: _next_block(text), ""))

@@ -25,6 +25,9 @@ def find_widths(lines: list[str], separator: str) -> Callable[[str], str] | None
     touch = re.search(r"\.\d+-\d|\.\d{3,}\.", "\n".join(lines[:300]))
     untitled = lines[max((n + 1 for n, line in enumerate(lines[:30]) if not line), default=0) :] or lines
     is_regular = len({len(line.split()) for line in untitled} - {0}) == 1 and not _VALUE.search(untitled[0])
+    usual = [n for n, line in enumerate(lines) if len(line.split()) == len(lines[len(lines) // 2].split())]
+    if usual[0] and len(usual) > 0.9 * (len(lines) - usual[0] - 1) and _VALUE.search(lines[usual[0]]):
+        is_regular |= bool(_VALUE.search(last := lines[usual[0] - 1]) and _TITLE.search(last))
     if (is_regular and not touch) or max(map(len, lines)) > _LONGEST_LINE:
         return None
     rows = _rows_of_data(lines)

@@ -3,6 +3,7 @@
 import gzip
 import io
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -17,13 +18,38 @@ from erratic.data import limits
 from erratic.errors import InputError
 from erratic.reading.cells import Sheet
 from erratic.reading.formats.delimited import read_text
-from erratic.reading.formats.parquet import read_parquet
+from erratic.reading.formats.frames import read_frame, read_parquet
 from erratic.reading.formats.workbooks import OLD_OFFICE, read_workbook
 from erratic.reading.options import Findings, Options, listing, quote
 
 PathName = str | os.PathLike[str]
 
-_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq")
+_SUFFIXES = (
+    *(".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq"),
+    *(".feather", ".arrow", ".dta", ".jsonl", ".ndjson"),
+)
+# How each format begins.
+_FRAMES = {
+    "Feather": rb"ARROW1\0|FEA1",
+    "Stata": rb"<stata_dta>|[\x66-\x73][\1\2]\x01",
+    "JSON Lines": rb'(\xef\xbb\xbf)?\{\s*"[^\n]*(\}\s*\n\s*\{|[^\n]{900})',
+}
+_OTHERS = {
+    "a web page or XML": rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|table|head)",
+    "JSON": rb'(\xef\xbb\xbf)?\s*[\[{]\s*["{\[]',
+    "HDF5 or netCDF": rb"\x89HDF|CDF[\1\2\5]",
+    "an SPSS file": rb"\$FL[23]",
+    "a SAS file": rb"\0{12}\xc2\xea\x81|HEADER RECORD\*",
+    "an R data file": rb"RD[AX]\d\n|X\n\0",
+    "a MATLAB file": rb"MATLAB \d\.\d MAT",
+    "a NumPy array": rb"\x93NUMPY",
+    "a pickle": rb"\x80[\2-\5]",
+    "an SQLite database": rb"SQLite format",
+    "ORC or Avro": rb"ORC[\0-\x1f]|Obj\x01",
+    "a PDF document": rb"%PDF",
+    "a picture": rb"\x89PNG|\xff\xd8\xff|GIF8",
+    "packed by bzip2, xz, zstd, 7z or RAR": rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc|Rar!",
+}
 _ARCHIVES = (".gz", ".zip")
 _ZIP = b"PK\x03\x04"
 _PREVIEW_BYTES = 1 << 20
@@ -92,6 +118,10 @@ def read_sheets(stream: IO[bytes], options: Options, findings: Findings) -> Iter
         yield read_workbook(b"".join(_blocks(stream)), options.sheet, findings)
     elif opening.startswith(b"PAR1") and b"\0" in opening:
         yield from read_parquet(b"".join(_blocks(stream)), options)
+    elif name := next((name for name, start in _FRAMES.items() if re.match(start, opening)), None):
+        yield read_frame(b"".join(_blocks(stream)), name)
+    elif name := next((name for name, start in _OTHERS.items() if re.match(start, opening)), None):
+        raise InputError(f"is {name}, which is not read. Export or unpack its table as CSV.")
     else:
         lines = sum(map(_count_lines, _blocks(stream)))
         if stream.tell() >= 10 * _PREVIEW_BYTES:
@@ -147,7 +177,7 @@ def _unpacked(stream: Any) -> IO[bytes]:
         archive = zipfile.ZipFile(io.BytesIO(content := b"".join(_blocks(stream))))
         _check_size(sum(member.file_size for member in archive.infolist()))
         names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
-        if "[Content_Types].xml" in names:
+        if "[Content_Types].xml" in names or "mimetype" in names:
             return io.BytesIO(content)
         if len(names) != 1:
             inside = listing(map(quote, names), most=3)

@@ -1,17 +1,23 @@
 """Columns of numbers that are no series: counters, ids, quality codes and the date over again."""
 
 import re
+from collections import Counter
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from erratic.data import words
+from erratic.data.suspicions.fills import is_code
 from erratic.reading.cells import spread
 from erratic.reading.layout.roles import Column, Layout
 from erratic.reading.layout.tickers import is_id, numbered, varies_within
 from erratic.reading.options import COLUMN, listing, quote
 from erratic.reading.parsing.notations import FULL_DATES, YEAR, numeric_form
+from erratic.reading.parsing.numbers import PLAIN
 
-_TIME_PARTS = words.YEAR | words.QUARTER | words.MONTH | words.DAY | words.HOUR | {"week", "doy", "dayofyear"}
+_TIME_PARTS = words.YEAR | words.QUARTER | words.MONTH | words.DAY | words.HOUR | words.MINUTE
+_TIME_PARTS |= words.SECOND | words.WEEK | words.DAY_OF_YEAR | {"weekday", "dayofweek", "dayofmonth"}
 _MIN_ROWS = 5
 _LONG_COUNT = 24
 
@@ -23,18 +29,20 @@ def leave_out_extras(layout: Layout) -> None:
         is_free = len(layout.values) > 1 and words.key(column.name) != words.key(layout.options.column or "")
         if is_free and (use := _use(column, layout)):
             layout.extras += layout.take([column.position])
+            layout.explained.append(column.position)
             found.setdefault(use, []).append(quote(column.name))
     for use, names in found.items():
-        layout.findings.note(f"left out {listing(names)} as {use}. To take one, pass {COLUMN}.")
+        layout.findings.note(f"left out {listing(names, most=50)} as {use}. To take one, pass {COLUMN}.")
 
 
 def _use(column: Column, layout: Layout) -> str:
     if not column.sample:
         among_remarks = column.position > layout.values[0] and column.position - 1 in layout.labels
-        return "empty, among remarks" if among_remarks else ""
+        is_blank = not any(layout.body.column(column.position).text.unique().to_pylist())
+        return "empty" if among_remarks or (is_blank and not words.field_of(column.name)) else ""
     if column.is_whole() and _counts_records(column, layout):
         return "counting the rows"
-    if column.is_whole() and len(set(column.sample)) <= 5 and column.is_called(words.QUALITY):
+    if _holds_quality_codes(column, layout):
         return "quality codes"
     if layout.dates and _repeats_the_date(column, layout):
         return "telling the time again"
@@ -43,6 +51,32 @@ def _use(column: Column, layout: Layout) -> str:
         return ""
     varies = varies_within(numbered(layout, [column.position]), numbered(layout, layout.tickers))
     return "ids or positions" if not varies or is_id(column, layout) else ""
+
+
+def _without_fills(column: Column) -> Column:
+    values = [text for text in column.sample if not (re.fullmatch(PLAIN, text) and is_code(float(text)))]
+    return replace(column, sample=values or ["0"])
+
+
+def _holds_quality_codes(column: Column, layout: Layout) -> bool:
+    """With no headings, such codes are known by following one measurement after another."""
+
+    def are_codes(column: Column) -> bool:
+        counts = Counter((column := _without_fills(column)).sample)
+        in_range = column.is_whole() or all(re.fullmatch(r"[01]|0[.,]\d+|1[.,]0+", text) for text in counts)
+        return in_range and (len(counts) <= 5 or 3 * max(counts.values()) > counts.total())
+
+    def follows_a_value(position: int) -> bool:
+        before, own = (
+            layout.at([position - 1, position]) if 0 < position < len(layout.columns) else (column,) * 2
+        )
+        return (
+            before is not own and _without_fills(own).is_whole(9) and are_codes(own) and not before.is_whole()
+        )
+
+    if column.keys:
+        return column.is_called(words.QUALITY) and are_codes(column)
+    return follows_a_value(column.position) and any(follows_a_value(column.position + n) for n in (-2, 2))
 
 
 def _counts_records(column: Column, layout: Layout) -> bool:
@@ -63,8 +97,13 @@ def _counts_records(column: Column, layout: Layout) -> bool:
 
 def _repeats_the_date(column: Column, layout: Layout) -> bool:
     form = numeric_form(column.sample)
-    if column.is_whole() and column.keys & _TIME_PARTS:
-        return column.is_whole(366) or form == "yyyy"
+    if column.keys & _TIME_PARTS and (known := _without_fills(column)).is_whole():
+        return known.is_whole(366) or numeric_form(known.sample) == "yyyy"
+    if len(layout.clock) > 1 and column.position == layout.clock[-1] + 1:  # Perhaps the hour with a fraction.
+        hour, minute, own = (
+            pd.to_numeric(c.sample, "coerce") for c in [*layout.at(layout.clock[:2]), column]
+        )
+        return len(own) == len(hour) == len(minute) and np.allclose(own, hour + minute / 60, atol=0.02)
     if form not in FULL_DATES and not _is_decimal_year(column, layout):
         return False
     if is_kept := layout.is_bare and not column.is_called(words.END):

@@ -30,7 +30,11 @@ def find_layout(sheet: Sheet, stem: str, options: Options, findings: Findings) -
     start = find_start(sheet, options.header)
     preamble, body = sheet.select(slice(start.row)), find_body(sheet, start, options, findings)
     titles = "\n".join(" ".join(preamble.row(row)) for row in range(len(preamble)))
-    header = read_header(preamble, body, options, findings)
+    if len(preamble) and not start.headed:
+        findings.note(
+            f"has no header. Left out what stands above the data: {preamble.cite(range(len(preamble)))}."
+        )
+    header = read_header(preamble.select(slice(None if start.headed else 0)), body, options, findings)
     layout = classify_columns(body, header, options, findings)
     if calendar := unfolded(layout, titles if re.search(r"\d{4}", titles) else stem):
         layout = calendar

@@ -5,10 +5,7 @@ from erratic.reading.cells import distinct
 from erratic.reading.layout.roles import Column, Layout
 from erratic.reading.layout.tickers import in_blocks_or_turns, number_times, numbered, paired, telling_apart
 from erratic.reading.options import NO_DATES, listing, quote, setting
-from erratic.reading.parsing.kinds import Kind
-
-_PARTS_OF_YEAR = {"%G %V": {"week", "wk", 52, 53}, "%Y %j": {"doy", "dayofyear", 365, 366}}
-"""Each pattern, with the headings and the counts of values that call for it."""
+from erratic.reading.parsing.kinds import Kind, kind_of
 
 
 def remedy_for_repeats(layout: Layout) -> str:
@@ -22,9 +19,10 @@ def remedy_for_repeats(layout: Layout) -> str:
         if column.kind is Kind.DATE:
             return f"{advice} If that is the date, pass {setting('date', column.name)}. {NO_DATES}"
         as_date = setting("date", *(part.name for part in [*dates, column]))
-        for pattern, signs in _PARTS_OF_YEAR.items() if in_years and column.is_whole(366) else ():
-            if signs & column.keys or (count in signs and column.is_whole(count)):
-                return f"{advice} Pass {as_date} with {setting('date_format', pattern)}."
+        if in_years and column.is_whole(count) and count in (52, 53, 365, 366):
+            return (
+                f"{advice} Pass {as_date} with {setting('date_format', 'weeks' if count < 54 else '%Y %j')}."
+            )
         if column.is_whole(count) and count in ((4, 12) if in_years else (24,)):
             advice += f" If that is part of the date, pass {as_date}."
     as_ticker = setting("ticker", *(column.name for column in [*layout.at(layout.tickers), *keys]))
@@ -39,9 +37,9 @@ def keys_of_repeats(layout: Layout) -> dict[Column, int]:
     codes, counts = {}, {}
     for column in (c for c in layout.columns[:50] if c.position not in layout.dates + layout.tickers):
         names, own = distinct(layout.body.column(column.position).text)
-        is_key = column.position in layout.labels or (has_many_repeats and column.is_whole())
-        is_time = column.kind is Kind.DATE or any(signs & column.keys for signs in _PARTS_OF_YEAR.values())
-        if (is_key and 1 < len(names) <= len(told) / 2) or (has_many_repeats and is_time):
+        like_names = column.is_whole() or Kind.TEXT in map(kind_of, column.sample[:1])  # As 10Y is.
+        is_key = column.position in layout.labels or (has_many_repeats and like_names)
+        if (is_key and 1 < len(names) <= len(told) / 2) or (has_many_repeats and column.kind is Kind.DATE):
             codes[column], counts[column] = own[rows], len(names)
     fewest_first = {column: codes[column] for column in sorted(codes, key=counts.__getitem__)}
     return {c: counts[c] for c in sorted(telling_apart(told[rows], fewest_first), key=lambda c: c.position)}

@@ -11,13 +11,13 @@ from erratic.data import words
 from erratic.reading.cells import Cells, Sheet, joined, matches, spread
 from erratic.reading.layout.header import Header
 from erratic.reading.options import Findings, Options
-from erratic.reading.parsing.kinds import Kind, kind_of
+from erratic.reading.parsing.kinds import Kind, is_whole, kind_of
 from erratic.reading.parsing.numbers import DATE_FLAG, MISSING, USUAL_MISSING
 
 _SAMPLE = 40
 # A range, as of ages, and a long hexadecimal id begin with digits too.
 _LIKE_NUMBER = re.compile(
-    r"(?!\d+ ?(?:[-–+]|to|and|year)(?!\d*\.)|[\da-fx-]{20})(?:\S{0,3}?\d+[.,]\d|[-+]?\d)"
+    r"(?!\d+ ?(?:[-–+]|to\b|and|year)(?!\d*\.)|[\da-fx-]{20})(?:\S{0,3}?\d+[.,]\d|[-+]?\d)"
 )
 _ALL_WHOLE = re.compile(r"(?:[0-9]++(?:\.0)?\n)+")
 _ALL_PLAIN = re.compile(r"(?:-?\d++\.?+\d*+\n)+")
@@ -78,6 +78,8 @@ class Layout:
     tickers: list[int] = field(default_factory=list)
     extras: list[int] = field(default_factory=list)
     """Numbers that are no series, such as a site's id."""
+    explained: list[int] = field(default_factory=list)
+    """Columns that were left out with a note of their own."""
     titles: str = ""
     """All the text above the data."""
 
@@ -143,11 +145,16 @@ def _column_kind(sample: list[str], keys: set[str], name: str) -> Kind:
     if not sample:
         return Kind.NUMBER if keys and not words.REMARK.search(words.spaced(name)) else Kind.MISSING
     kinds, half = Counter(map(kind_of, sample)), len(sample) / 2
-    if kinds[Kind.DATE] >= half or kinds[Kind.CLOCK] > half:
+    if kinds[Kind.DATE] >= half or kinds[Kind.CLOCK] >= half:
         return Kind.DATE if kinds[Kind.DATE] >= half else Kind.CLOCK
     numbers, texts = ({text for text in sample if kind_of(text) is kind} for kind in (Kind.NUMBER, Kind.TEXT))
     is_named = keys & {*words.TICKER, *words.NAME}
     if texts and is_named and not re.search("[.,]", "".join(numbers)):
+        return Kind.TEXT
+    # Among free text, 118,118,118 is a list.
+    is_free = words.REMARK.search(words.spaced(name)) or len(texts) > 1 or kinds[Kind.TEXT] > half / 2
+    lists = {text for text in sample if re.fullmatch(r"-?[\d.]+(?:[,;] ?-?[\d.]+){2,}", text)}
+    if is_free and lists and all(map(is_whole, numbers - lists)):
         return Kind.TEXT
     like_numbers = sum(_LIKE_NUMBER.match(text) is not None for text in sample)
     among_names = kinds[Kind.TEXT] > half and (is_named or len(texts) > len(numbers))  # As 3M is.

@@ -22,6 +22,8 @@ class Start:
     row: int
     anchor: int
     dated: bool
+    headed: bool = True
+    """Whether any row above it could be a header."""
 
 
 def find_start(sheet: Sheet, header: tuple[int, ...] | None) -> Start:
@@ -64,6 +66,21 @@ def _first_row(sheet: Sheet, above: list[list[str]], *, may_be_headed: bool = Fa
         row for row in anchored if any(k is Kind.NUMBER and c != anchor for c, k in kinds[row].items())
     ]
     first = with_value[0] if with_value and (written or 2 * len(with_value) >= len(anchored)) else anchored[0]
+    if not (above or any(len(row) == sheet.width for row in rows[:first])):
+        # A line on the station may hold numbers too. One that begins as the data does is data.
+        full = next((row for row in anchored if len(rows[row]) == sheet.width), first)
+        like_data = [
+            row
+            for row in range(full)
+            if re.sub(r"\d", "9", rows[row][0]) == re.sub(r"\d", "9", rows[full][0])
+        ]
+        if (
+            full
+            and sheet.separator
+            and not like_data
+            and not any(_is_header(row, sheet.width) for row in rows[:full])
+        ):
+            return Start(full, anchor, dated, headed=False)
     is_span_of_years = len(rows[first]) == 2 < sheet.width and numeric_form(rows[first]) == "yyyy"
     numbers_periods = words.key(rows[first][0]) in words.ANY_TIME and rows[first][-1] in ("12", "31")
     if (
@@ -75,6 +92,14 @@ def _first_row(sheet: Sheet, above: list[list[str]], *, may_be_headed: bool = Fa
     while first > 0 and _is_data(rows[first - 1], above + rows[: first - 1], rows[first], anchor, dated):
         first -= 1
     return Start(first, anchor, dated)
+
+
+def _is_header(row: list[str], width: int) -> bool:
+    """Whether a row of the wrong width is meant as one: it lacks a corner, or has a heading for the dates."""
+    no_values = not {Kind.NUMBER, Kind.DATE} & set(map(kind_of, row))
+    return (
+        (no_values and abs(len(row) - width) <= 1) or words.key(row[0]) in words.ANY_TIME or len(row) == width
+    )
 
 
 def _kinds(row: list[str]) -> dict[int, Kind]:

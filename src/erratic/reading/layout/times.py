@@ -1,6 +1,8 @@
 """Which columns tell the time: dates, their parts, clock times and counters."""
 
 import re
+from collections.abc import Container
+from dataclasses import replace
 
 import numpy as np
 import pyarrow.compute as pc
@@ -9,12 +11,13 @@ from erratic.data import words
 from erratic.data.dates.spellings import month_of
 from erratic.reading.cells import matches
 from erratic.reading.layout.roles import Column, Layout
+from erratic.reading.layout.tickers import numbered
 from erratic.reading.options import listing, quote
 from erratic.reading.parsing.kinds import Kind, kind_of
 from erratic.reading.parsing.notations import FULL_DATES, YEAR, fits, numeric_form
-from erratic.reading.parsing.numbers import DATE_FLAG
+from erratic.reading.parsing.numbers import DATE_FLAG, DURATION
 
-_MINUTES = words.MINUTE | {"mm", "mn", "min"}
+_MINUTES, _SECONDS = words.MINUTE | {"mm", "mn", "min"}, words.SECOND | {"ss", "sec"}
 _CALENDAR_STEPS = {"serial": (1, 2, 7, 28, 29, 30, 30.5, 31, 91, 92, 365), "yyyy": (1,), "yyyymm": (1, 3)}
 _CALENDAR_STEPS["%Y.%m"] = (0.01, 0.03)
 
@@ -23,6 +26,11 @@ def find_times(layout: Layout) -> None:
     """Take the columns that the user names, or else judge by headings and cells."""
     columns, options = layout.columns, layout.options
     named = layout.take(layout.header.find("date", options.date or (), len(columns)))
+    clocks = [column for column in columns if column.kind is Kind.CLOCK and column.position not in named]
+    times_of_day = [column.position for column in clocks if not _is_duration(column, layout)]
+    layout.values = sorted({*layout.values, *(column.position for column in clocks)} - {*times_of_day})
+    if not (named or layout.dates or options.date == ()):
+        named = _year_and_count(layout)
     if options.date_format and not named:
         free = [c for c in columns[:50] if c.position not in layout.tickers]
         headed = [c for c in free if c.keys & words.ANY_TIME and "%" not in options.date_format]
@@ -44,22 +52,36 @@ def find_times(layout: Layout) -> None:
         _insist_on_dates(layout)
     if len(layout.dates) > 1 and not _in_pairs(layout):
         best, *others = sorted(layout.at(layout.dates), key=_merit_as_dates, reverse=True)
-        layout.dates = [best.position]
+        layout.dates, layout.explained = [best.position], [column.position for column in others]
         layout.findings.note(
             f"took the dates from {quote(best.name)}, and left out {listing(quote(c.name) for c in others)}. "
             "To take others, pass date= (--date)."
         )
     if len(layout.dates) == 1 and not layout.clock:
-        _find_clock(layout)
+        _find_clock(layout, times_of_day)
     if options.date == ():
         layout.counters = (layout.date_parts or layout.dates) + layout.clock or layout.counters
         layout.dates = layout.clock = []
 
 
+def _year_and_count(layout: Layout) -> list[int]:
+    """A year with its weeks or days numbered, and no month."""
+    year, month, week, day = (
+        next((c for c in layout.at(layout.values[:50]) if c.keys & known and c.is_whole(9999)), None)
+        for known in (words.YEAR, words.MONTH, words.WEEK, words.DAY_OF_YEAR)
+    )
+    has_day_of_month = month and any(column.keys & words.DAY for column in layout.columns[:50])
+    if not (year and (count := day or week)) or has_day_of_month:
+        return []
+    likely = "%Y %j" if day else "mmwr_weeks" if count.is_called(re.compile("mmwr|epi")) else "weeks"
+    layout.options = replace(layout.options, date_format=layout.options.date_format or likely)
+    return layout.take([year.position, count.position])
+
+
 def _take_named(layout: Layout, named: list[Column]) -> None:
     is_complete = named[0].kind is Kind.DATE or numeric_form(named[0].sample) in ("yyyymmdd", "serial")
     parts = named[:1] if is_complete else [c for c in named[:3] if c.kind is not Kind.CLOCK] or named
-    if "%" in (layout.options.date_format or ""):
+    if re.search("%|weeks", layout.options.date_format or ""):
         parts = named
     elif len(parts) == 2:
         layout.quarter = next((column.position for column in parts if _numbers_quarters(column)), None)
@@ -84,8 +106,10 @@ def _find_date_parts(layout: Layout) -> None:
         year = year or next((c for c in likely if numeric_form(c.sample) == "yyyy"), None)
         beside = [c for c in free if year and abs(c.position - year.position) == 1]
         month = month or next((c for c in beside if _names_periods(c)), None)
-        month = month or (year and _next_part(layout, year, {*words.MONTH, "mm", "mo", "mn"}, most=12))
-        day = day or (month and _next_part(layout, month, {*words.DAY, "dd", "dy"}, most=31))
+        if year and not month:
+            _pass_over_day_of_year(layout, year)
+            month = _next_part(layout, [year.position], {*words.MONTH, "mm", "mo", "mn"}, most=12)
+        day = day or (month and _next_part(layout, [month.position], {*words.DAY, "dd", "dy"}, most=31))
     if year is None or month is None:
         return
     parts = [year, month, *([day] if day and day.is_whole() else [])]
@@ -104,13 +128,22 @@ def _names_periods(column: Column) -> bool:
     return len(set(months) - {None}) > 2 and 5 * months.count(None) < len(months)
 
 
-def _next_part(layout: Layout, larger: Column, headings: set[str], *, most: int) -> Column | None:
-    """The next column, if it counts within each value of this one under a short heading or none."""
-    for column in layout.columns[larger.position + 1 : -1][:1]:
+def _next_part(layout: Layout, parts: list[int], headings: Container[str], *, most: int) -> Column | None:
+    """The next column, if it counts within each value of these under a short heading or none."""
+    for column in [c for c in layout.columns[parts[-1] + 1 : -1][:2] if c.position not in layout.extras][:1]:
         if column.is_whole(most) and (column.begins(headings) or not column.keys):
-            stays = np.diff(_plain_numbers(layout, larger)) == 0
+            stays = np.diff(numbered(layout, parts)) == 0
             return column if column.keys or 2 * stays.sum() > len(stays) else None
     return None
+
+
+def _pass_over_day_of_year(layout: Layout, year: Column) -> None:
+    """Instruments often write it between the year and the month."""
+    after = [_plain_numbers(layout, c) for c in layout.columns[year.position + 1 :][:3] if c.is_whole(366)]
+    if [*map(len, after)] == [len(layout.body)] * 3:
+        count, month, day = after
+        if (np.abs(count - day - 30.3 * (month - 1)) < 2.5).all():
+            layout.extras += layout.take([year.position + 1])
 
 
 def _holds_numeric_dates(column: Column, layout: Layout) -> bool:
@@ -212,12 +245,42 @@ def _merit_as_dates(column: Column) -> tuple[int, ...]:
     return readable, bool(column.keys & words.DATE), min(len(set(column.sample)), 4), form != "unix"
 
 
-def _find_clock(layout: Layout) -> None:
-    after = layout.columns[max(layout.date_parts + layout.dates) + 1 :][:2]
-    clock = [column.position for column in layout.columns if column.kind is Kind.CLOCK][:1]
+def _find_clock(layout: Layout, times_of_day: list[int]) -> None:
+    parts = layout.date_parts or layout.dates
+    clock, after = times_of_day[:1], layout.columns[max(parts) + 1 :][:1]
     is_hour = after and after[0].is_whole(24) and after[0].begins(words.HOUR)
     if is_hour or (after and after[0].keys & (words.TIME | words.HOUR) and after[0].is_whole(240_000)):
-        minutes = [c.position for c in after[1:] if c.keys & _MINUTES and c.is_whole(59)]
-        clock = layout.take([after[0].position, *minutes])
-    has_own = any(re.search(r"[1-9]\d?:|:\d?[1-9]", text) for text in layout.columns[layout.dates[0]].sample)
-    layout.clock = [] if has_own else clock
+        clock = [after[0].position]
+    elif len(parts) == 3 and not clock and (hour := _next_part(layout, parts, words.HOUR, most=24)):
+        numbers_stations = set(map(float, hour.sample)) in ({*range(1, count)} for count in range(3, 20))
+        clock = [] if numbers_stations else [hour.position]
+    for headings in (_MINUTES, _SECONDS) if clock and clock[0] not in times_of_day else ():
+        part = _next_part(layout, parts + clock, headings, most=59)
+        clock += [part.position] if part else []
+    layout.take(clock)
+    layout.clock = [] if _has_own_time(layout.columns[layout.dates[0]]) else clock
+
+
+def _has_own_time(date: Column) -> bool:
+    return any(re.search(r"[1-9]\d?:|:\d?[1-9]", text) for text in date.sample)
+
+
+def _is_duration(column: Column, layout: Layout) -> bool:
+    """Whether a column of 1:16:22 is a series, and not the time of day."""
+    if 2 * sum(bool(re.fullmatch(DURATION, text)) for text in column.sample) < len(column.sample):
+        return False
+    fits_a_clock = all(re.fullmatch(r"([01]?\d|2[0-4]):\d\d(:.*)?", text) for text in column.sample[:20])
+    is_wanted = words.key(layout.options.column or "") in column.keys
+    if is_wanted or column.is_called(words.DURATION) or not fits_a_clock:
+        return bool(is_wanted or layout.dates or column.position)
+    if not (layout.dates and column.keys) or column.is_called(words.TIME_OF_DAY):
+        return False
+    date = min(layout.at(layout.dates), key=lambda date: abs(date.position - column.position))
+    if _has_own_time(date):
+        return not all(
+            re.sub(r"^\d+", "", time)[:3] in stamp
+            for time, stamp in zip(column.sample, date.sample, strict=False)
+        )
+    return abs(date.position - column.position) > 1 and numbered(layout, [date.position]).max() > 0.8 * len(
+        layout.body
+    )

@@ -57,7 +57,12 @@ def _turned(sheet: Sheet, depth: int, options: Options, findings: Findings) -> S
     one_serves = any(
         len(own - {""}) == len(sheet) - 1 or any(map(words.field_of, own)) for own in names.values()
     )
-    if not (chosen := chosen or [c for c, own in names.items() if len(own) > 1 and not one_serves]):
+    chosen = chosen or [c for c, own in names.items() if len(own) > 1 and not one_serves]
+    if depth > 1:
+        findings.note(
+            f"took no values from {listing(quote(label[0].as_py()) for label in labels)}, left of the dates."
+        )
+    if not chosen:
         return sheet.transposed()
     findings.note(f"named the series by {listing(quote(labels[column][0].as_py()) for column in chosen)}.")
     name = pc.utf8_trim(joined([labels[column] for column in chosen], " "), " ")

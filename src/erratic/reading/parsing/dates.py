@@ -24,6 +24,7 @@ def read_stamps(
     """Read a date column, and the time of day beside it if there is one."""
     text, rows = _starts(cells, options, findings)
     notation = options.date_format or notations.notation_of(text, findings)
+    notation = notations.kind_of_weeks(text, findings) if notation == "weeks" else notation
     try:
         local, offset = notations.read_as(text, notation, options.dayfirst, from_1904=from_1904)
     except DoubtfulDates as doubt:

@@ -4,12 +4,14 @@ import re
 from enum import Enum, auto
 from functools import lru_cache
 
-from erratic.reading.parsing.numbers import DATE_FLAG, FLAGGED, INFINITE, MISSING, NUMBER, UNSAVED, plain
+from erratic.reading.parsing import numbers
 from erratic.reading.parsing.stamps import CLOCK, interval_start, is_date
 
-_MISSING = re.compile(MISSING)
-_NUMBER = re.compile(f"{NUMBER}|{INFINITE}|{UNSAVED}")
-_CLOCK = re.compile(CLOCK)
+_MISSING = re.compile(numbers.MISSING)
+# Only some units make a number of a cell by itself: 10 Yr is a heading.
+_MEASURE = r"-?[\d.,]+ ?(?:°[CF]|[kMGT]i?B|[kMG]?(?:Wh|Hz)|[kM]W|hPa|ms|dBm?|pp[mb]|rpm)|-?\d+[.,]\d+ [WVA]"
+_NUMBER = re.compile("|".join([numbers.NUMBER, numbers.INFINITE, numbers.UNSAVED, _MEASURE]))
+_CLOCK = re.compile(f"{CLOCK}|{numbers.DURATION}")
 
 
 class Kind(Enum):
@@ -25,7 +27,7 @@ class Kind(Enum):
 @lru_cache(maxsize=8192)
 def kind_of(text: str) -> Kind:
     """The sort of a trimmed cell. A date written as one number counts as a number."""
-    text = plain(text)
+    text = numbers.plain(text)
     if text.replace(".", "", 1).isdecimal():  # Most cells, and much quicker than the pattern.
         return Kind.NUMBER
     if _MISSING.fullmatch(text):
@@ -38,9 +40,9 @@ def kind_of(text: str) -> Kind:
         return Kind.CLOCK
     if is_date(text) or re.fullmatch(r"\d{8}[ T:_]\d{4}(\d\d)?", text):
         return Kind.DATE
-    if re.fullmatch(FLAGGED, text):
+    if re.fullmatch(numbers.FLAGGED, text):
         return Kind.NUMBER
-    start = interval_start(re.sub(DATE_FLAG, r"\1", text))
+    start = interval_start(re.sub(numbers.DATE_FLAG, r"\1", text))
     return kind_of(start) if start != text and kind_of(start) in (Kind.DATE, Kind.CLOCK) else Kind.TEXT
 
 

@@ -38,7 +38,9 @@ FULL_DATES = ("yyyymmdd", "yyyymmddhh", "yyyymmddhhmm")
 _DAYS: dict[str, float] = {"excel": 25569, "excel1904": 24107, "stata": 3653, "sas": 3653}
 _DAYS |= {"unix_days": 0, "matlab": 719529, "julian": 2440587.5, "mjd": 40587}
 _MONTHS = {"stata_months": (1, 120), "stata_quarters": (3, 40), "year": (12, 1970)}
-_NAMES = [*_DAYS, *_MONTHS, "unix", "calendar"]
+# Week 1 is the one that holds 4 January, and these are the days on which a week starts.
+_WEEKS = {"iso_weeks": "Mon", "mmwr_weeks": "Sun"}
+_NAMES = [*_DAYS, *_MONTHS, *_WEEKS, "weeks", "unix", "calendar"]
 # Counted from 1960 or 1970, lower numbers reach to 2033. Modified Julian days have been higher since 2000.
 _ONLY_EXCEL = (27_000, 51_544)
 
@@ -123,7 +125,7 @@ def _most_regular(text: pa.Array, form: str, findings: Findings) -> str:
 def _offers(sample: list[str]) -> str:
     """The notations that give likely dates. Of the counts, the one that ends nearest today comes first."""
     in_years = all(re.match(rf"{YEAR}\.", text) for text in sample)
-    counts = [name for name in _NAMES if name not in ("excel1904", "sas", "year", "unix", "calendar")]
+    counts = [name for name in (*_DAYS, *_MONTHS) if name not in ("excel1904", "sas", "year")]
     names = ["%Y.%q", "%Y.%m", "year"] if in_years else ["%Y%q", "%Y%j", *counts]
     days = {name: read_as(pa.array(sample), name)[0].astype("datetime64[D]") for name in names}
     today, earliest = np.datetime64("today"), np.datetime64("1600" if in_years else "1900")
@@ -144,6 +146,8 @@ def read_as(
     if "%" in notation:
         return _by_pattern(text.to_pylist(), notation)
     offset = np.array(0 if notation == "unix" else "NaT", "timedelta64[us]")
+    if notation in _WEEKS:
+        return _week_starts(text, _WEEKS[notation]), offset
     if notation.startswith("yyyy"):
         numbers = _numbers(pc.replace_substring_regex(text, r"^(\d{8})[ T:_]", r"\1"))
         digits = 14 if len(notation) == 12 else len(notation)
@@ -160,6 +164,27 @@ def read_as(
         counts[(counts <= 60) & (notation == "excel")] = np.nan  # Excel has a 29 February 1900.
         micros = np.round((counts - _DAYS.get(notation, np.nan)) * 86_400) * 1e6
     return np.where(np.abs(micros) < 2e16, micros, np.nan).round().astype("datetime64[us]"), offset
+
+
+def kind_of_weeks(text: pa.Array, findings: Findings) -> str:
+    """Only a week 53 tells the two calendars apart, as they have it in different years."""
+    unread = {name: np.isnat(_week_starts(text, day)).sum() for name, day in _WEEKS.items()}
+    if len(set(unread.values())) == 1:
+        offers = ", or ".join(f"{setting('date_format', name)} for {day}day" for name, day in _WEEKS.items())
+        raise InputError(
+            f"its weeks are numbered, and it does not say on which day they start. Pass {offers}."
+        )
+    name = min(unread, key=unread.__getitem__)
+    findings.note(f"took the weeks to start on {_WEEKS[name]}day, as their week 53 shows.")
+    return name
+
+
+def _week_starts(text: pa.Array, first_day: str) -> np.ndarray:
+    year, week = pd.Series(text).str.extract(r"^(\d{4})\D*(\d\d?)$").astype(float).to_numpy().T
+    fourths = (np.array([year, year + 1]) - 1970).astype("datetime64[Y]") + np.timedelta64(3, "D")
+    first, next_first = np.busday_offset(fourths, 0, "backward", first_day)
+    starts = first + (7 * week - 7).astype("timedelta64[D]")
+    return np.where((week > 0) & (starts < next_first), starts, np.datetime64("NaT", "us"))
 
 
 def _start_of(months: np.ndarray) -> np.ndarray:
@@ -183,7 +208,7 @@ def _by_pattern(written: list[str], pattern: str) -> Stamps:
     if pattern == "%Y.%m" and text.str.contains(r"\.0\d$").any():
         text = text.str.replace(r"\.1$", ".10", regex=True)  # As a number, October loses its zero.
     if re.search("%[UVW]", pattern) and not re.search("%[aAuw]", pattern):
-        text, pattern = text + " 1", pattern + " %u"
+        text, pattern = text + (" 0" if "%U" in pattern else " 1"), pattern + " %w"
     parse = partial(pd.to_datetime, format=pattern.replace("%q", "%m"), errors="coerce")
     local = utc = np.array(parse(text, utc=True).dt.tz_localize(None), "datetime64[us]")
     if zoned := "%z" in pattern:  # A column cannot hold several offsets, so each time is parsed alone.

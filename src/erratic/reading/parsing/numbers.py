@@ -1,5 +1,7 @@
 """Text to numbers: decimal and thousands marks, signs, currencies and missing values."""
 
+import re
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -38,13 +40,16 @@ _FLAGGABLE = r"[-+]?\.?\d(?:[\d.,' ]*\d)?%?"
 FLAGGED = (
     rf"({_FLAGGABLE})(?:{_MARK}|(?:{_MARK})?(?:{_LETTERS}))|(?:[*†] ?|[epr] |\([eprEPR]\) ?)({_FLAGGABLE})"
 )
+DURATION = r"-?(?:(?P<hours>\d+):)?(?P<minutes>\d+):(?P<seconds>[0-5]\d(?:[.,]\d+)?)"
+WITH_UNIT = r"([-+]?\.?\d(?:[\d.,']*\d)?(?:[eE][-+]?\d+)?) ?([A-Za-z°µμΩ℃‰][^\s\d]{0,11}(?:\d|/\S+)?)"
 DATE_FLAG = r"(\d)(?: ?(?:\*+|[(\[][a-z][)\]])| [epr])$"
 """As in 2024*. Other letters could be a month."""
 _AMONG_TEXT = r"^(?:[A-Za-z]+\.|\D*[^\d.,])?(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?)(?:[eE][-+]?\d+)?\D*$"
 SPREADSHEET_ERROR = r"#(?:DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?|WERT!|VALEUR!|ЗНАЧ!)"
 MISSING = (
     r"(?i:|\.{1,3}|\*{3,}|…|:?[-–—―－]+:?|:(?: [a-z@]{1,3})?|\?|\$ ?-|n[./]? ?[adc]\.?|-?nan|nat|"
-    rf"null|none|nil|missing|<na>|\\N|k\. ?a\.|s/d|н/д|#n/?[av](?: .*)?|#n/d|#н/д|@na|{SPREADSHEET_ERROR})"
+    r"null|none|nil|missing|<na>|\[n/a\]|\\N|k\. ?a\.|s/d|н/д|#n/?[av](?: .*)?|#n/d|#н/д|@na|"
+    rf"{SPREADSHEET_ERROR})"
 )
 USUAL_MISSING = ("", ".", "-", "NA", "N/A", "#N/A", "NaN", "nan", "null")
 UNSAVED = "=formula"
@@ -78,7 +83,8 @@ class Numbers:
     unread: Int[np.ndarray, " unread"]
     """The rows that hold neither a number nor a usual mark for a missing one."""
     flagged: Int[np.ndarray, " flagged"]
-    percent: bool = False
+    remark: str
+    """What was done to the values, for a note."""
 
 
 def shared_decimal(columns: Iterable[Cells]) -> str | None:
@@ -101,10 +107,8 @@ def read_numbers(cells: Cells, decimal: str | None, *, shared: str | None, europ
     `european` says that the file's other habits leave 1.234 as doubtful as 1,234.
     """
     likely = decimal or shared or (None if european else ".")
-    text = all_plain(cells.text)
-    flagged = np.flatnonzero(matches(text, FLAGGED))
-    # The same letters on every row are a unit.
-    if len(flagged) and not (cells.unit == "line" and matches(text, r".* [a-z]{2,}").all()):
+    text, remark = _without_unit(all_plain(cells.text))
+    if len(flagged := np.flatnonzero(matches(text, FLAGGED))):
         text = pc.replace_substring_regex(text, f"^(?:{FLAGGED})$", r"\1\2")
     bare, values, percent = matches(text, PLAIN), np.full(len(text), np.nan), False
     values[bare] = _floats(text.filter(bare))
@@ -115,9 +119,33 @@ def read_numbers(cells: Cells, decimal: str | None, *, shared: str | None, europ
         parts = pc.extract_regex(spellings, f"^{NUMBER}$").take(which)
         mark = decimal or _resolve_decimal(cells, rows, parts.field("digits"), shared, european)
         values[rows], percent = _dressed(parts, mark)
+    remark = "divided the values that have a percent sign by 100." if percent else remark
+    if (timed := matches(text, DURATION)).sum() > np.count_nonzero(values[np.isfinite(values)]):
+        values[values != 0] = np.nan  # A bare number among durations could be in any unit.
+        values[timed] = _seconds(text.filter(timed))
+        remark = f"read durations as seconds: {text.filter(timed)[0]} is {values[timed][0]:g}."
     unread = ~np.isfinite(values) & (~matches(text, MISSING) | matches(text, SPREADSHEET_ERROR))
     values[unread] = np.nan
-    return Numbers(values, np.flatnonzero(unread), flagged[~unread[flagged]], percent)
+    return Numbers(values, np.flatnonzero(unread), flagged[~unread[flagged]], remark)
+
+
+def _without_unit(text: pa.Array) -> tuple[pa.Array, str]:
+    """Letters on nearly every number are a unit. A cell with other letters is left to be refused."""
+    numerals = text.filter(matches(text, r"[-+]?\.?\d.*"))
+    dressed = numerals.filter(matches(numerals, WITH_UNIT) & ~matches(numerals, NUMBER))
+    if len(dressed) <= len(numerals) / 2:
+        return text, ""
+    [(unit, _)] = Counter(pc.replace_substring_regex(dressed, WITH_UNIT, r"\2").to_pylist()).most_common(1)
+    if re.fullmatch(FLAGGED, f"1 {unit}") and len(dressed) < len(numerals):
+        return text, ""
+    bare = pc.replace_substring_regex(text, rf"([\d.]) ?\Q{unit}\E$", r"\1")
+    return bare, f"took the numbers without their unit {unit!r}."
+
+
+def _seconds(text: pa.Array) -> Float[np.ndarray, " cell"]:
+    parts = pc.extract_regex(pc.replace_substring(text, ",", "."), DURATION)
+    hours, minutes, seconds = (_floats(pc.utf8_lpad(part, 1, "0")) for part in parts.flatten())
+    return np.where(matches(text, "-.*"), -1, 1) * (3600 * hours + 60 * minutes + seconds)
 
 
 def all_bare(text: pa.Array, mark: str | None) -> Float[np.ndarray, " row"] | None:

@@ -1,6 +1,7 @@
-"""Parquet files to a sheet, so that they pass the same checks as text."""
+"""Files that pandas reads as a frame, to a sheet, so that they pass the same checks as text."""
 
 import io
+import json
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -16,7 +17,12 @@ from erratic.reading.formats.width import check_width
 from erratic.reading.options import Options
 from erratic.reading.parsing.notations import numeric_form
 
-_NUMBERS = ("integer", "floating", "decimal")
+_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "timedelta64")
+_READERS = {
+    "Feather": pd.read_feather,
+    "Stata": pd.read_stata,
+    "JSON Lines": lambda file: pd.json_normalize([json.loads(line) for line in file if line.strip()]),
+}
 
 
 def read_parquet(content: bytes, options: Options) -> Iterator[Sheet]:
@@ -38,6 +44,17 @@ def read_parquet(content: bytes, options: Options) -> Iterator[Sheet]:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"is a damaged or cut-off Parquet file ({error}). Export it again.") from error
+
+
+def read_frame(content: bytes, name: str) -> Sheet:
+    """The cells of a Feather, Stata or JSON Lines file."""
+    try:
+        frame = _READERS[name](io.BytesIO(content))
+    except MemoryError:
+        raise
+    except Exception as error:  # Each library has its own.
+        raise InputError(f"cannot be read as {name} ({error}). Export it again, or as CSV.") from error
+    return _sheet(frame)
 
 
 def _sheet(frame: pd.DataFrame) -> Sheet:
@@ -62,6 +79,8 @@ def _only_counts(index: pd.Index) -> bool:
 def _text(labels: tuple, values: pd.Series) -> pa.Array:
     if isinstance(values.dtype, pd.PeriodDtype):
         values = values.dt.start_time  # The name of a fiscal quarter or a week does not say when it starts.
+    if values.dtype.kind == "m":
+        values = values.dt.total_seconds()
     if infer_dtype(values) == "bytes":
         values = values.map(_spelled, na_action="ignore")
     if values.dtype.kind == "f":

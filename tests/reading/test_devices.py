@@ -1,0 +1,206 @@
+"""What watches, loggers and surveillance systems write besides plain numbers."""
+
+import bz2
+import io
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.reading.tables import advice, notes
+from tests.reading.test_fields import DAYS, HOURS, MINUTES, A, B, C, N, assert_read, text
+
+SECONDS = np.arange(N)
+
+
+@pytest.mark.parametrize(
+    ("top", "row", "seconds"),
+    [
+        ("Date,x,Time", "{t:%F},{a},01:16:{n:02}", 4560),
+        ("Date,Time,x", "{t:%F} 07:01,01:16:{n:02},{a}", 4560),
+        ("Date,Duration,x", "{t:%F},1:16:{n:02},{a}", 4560),
+        ("Date,Time,x", "{t:%F},25:{n:02},{a}", 1500),
+        ("Date,x,Best", "{t:%F},{a},5:{n:02}.5", 300.5),
+        ("Date,x,Uptime", "{t:%Y%m%d},{a},125:00:{n:02}", 450_000),
+        ("Date,x,Gap", "{t:%F},{a},-0:00:{n:02}", 0),
+    ],
+)
+def test_durations_are_seconds(read, top, row, seconds):
+    frame = read(text(top, DAYS, row))
+    assert_read(frame[["x"]], DAYS, x=A)
+    assert frame.drop(columns="x").squeeze().tolist() == list(seconds + SECONDS if seconds else -SECONDS)
+    assert "as seconds" in notes(frame)
+
+
+def test_durations_may_be_missing_or_lose_their_hours(read, refusal):
+    table = "Date,Moving time\n2020-01-14,59:30\n2020-01-15,--\n2020-01-16,1:00:30\n2020-01-17,0\n"
+    np.testing.assert_array_equal(read(table).squeeze(), [3570, np.nan, 3630, 0])
+    assert "'45' (line 6)" in refusal(table + "2020-01-18,45")
+
+
+@pytest.mark.parametrize(
+    "unit", [" W", "W", " MiB", "°C", " ms", " m/s", " µg/m³", " m3", " K", " tons", " kg"]
+)
+@pytest.mark.parametrize("mark", ".,")
+def test_a_number_may_carry_its_unit(read, unit, mark):
+    frame = read(text("Date;x;y", DAYS, f"{{t:%F}};{{a}}{unit};{{b}}").replace(".", mark))
+    assert_read(frame, DAYS, x=A, y=B)
+    assert repr(unit.strip()) in notes(frame)
+
+
+def test_another_unit_in_the_column_is_refused(refusal):
+    assert "'1.2 GiB' (line 32)" in refusal(text("Date,x", DAYS, "{t},{a} MiB", foot="1994-03-01,1.2 GiB"))
+
+
+def test_units_with_no_dates(read):
+    frame = read(text("used, draw", DAYS, "{n} MiB, {a} W", foot="30 MiB, [N/A]"))
+    np.testing.assert_array_equal(frame.T, [np.arange(N + 1), [*A, np.nan]])
+
+
+def test_tenors_are_no_values(read, refusal):
+    table = "date,tenor,x\n" + "".join(f"{t},{y}Y,{y}.5\n" for t in DAYS for y in (2, 10))
+    assert list(read(table, **advice(refusal(table))[0])) == ["2Y", "10Y"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("status", ["118,118,118"]),
+        ("field3", ["118,118,118", "boot", "low battery"]),
+        ("log", ["7,12,9", "ok"]),
+    ],
+)
+def test_a_list_among_free_text_is_no_number(read, heading, cells):
+    rows = [f'{t},{A[n]},"{cells[n % len(cells)] if n > 20 else ""}"' for n, t in enumerate(DAYS)]
+    frame = read("\n".join([f"time,x,{heading}", *rows]))
+    assert_read(frame, DAYS, x=A)
+    assert repr(heading) in notes(frame)
+
+
+def test_millions_are_no_list(read):
+    assert read(text("Date,x", DAYS, '{t},"118,118,1{n:02}"'))["x"].iloc[0] == 118_118_100
+
+
+@pytest.mark.parametrize("fill", ["", "-9999", "-999.0"])
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [
+        ("Minute", "{t.minute}"),
+        ("DOY", "{t.day_of_year}"),
+        ("TA_F_QC", "0"),
+        ("Fill Flag", "1"),
+        ("quality", "3"),
+    ],
+)
+def test_parts_of_the_date_and_quality_codes_are_no_series(read, heading, cell, fill):
+    lines = text(f"time,x,{heading}", MINUTES, "{t},{a}," + cell).splitlines()
+    lines[3:9] = [line.rpartition(",")[0] + "," + fill for line in lines[3:9]]
+    frame = read("\n".join(lines))
+    assert_read(frame, MINUTES, x=A)
+    assert repr(heading) in notes(frame)
+
+
+@pytest.mark.parametrize(
+    ("top", "row", "names"),
+    [
+        ("row,Date,x", "{n},{t},{a}", ["row"]),
+        ("Date,ticker,name,close,remark", "{t},A,Acme,{a},fine", ["name", "remark"]),
+        ("Date,Start,End,x", "{t:%F},09:00,17:{n:02},{a}", ["End"]),
+        ("Date,x,field2,latitude", "{t},{a},,", ["field2", "latitude"]),
+        ("Time,x", "10:{n:02}:00,{a}", ["Time"]),
+        ("Date,Year,Month,x", "{t},{t.year},{t.month},{a}", ["Year", "Month"]),
+    ],
+)
+def test_no_column_is_left_out_without_a_note(read, top, row, names):
+    frame = read(text(top, DAYS, row))
+    assert frame.squeeze().tolist() == list(A)
+    assert all(repr(name) in notes(frame) for name in names)
+
+
+@pytest.mark.parametrize("top", ["", " Elmford\n  41.25 101.40 1210 m version 1", "Logger 7\nSerial, 1234"])
+@pytest.mark.parametrize(
+    "row",
+    [
+        "{t:%Y-%m-%d %H:%M}, {a}, {b}, {c}",
+        "{t.value}, {a}, {b}, {c}",
+        "{t:%Y, %m, %d, %H, %M}, {a}, {b}, {c}",
+        " {t:%Y %j %m %d %H %M} {a:7} 0 {b:7} 0 {c:7} 0",
+    ],
+)
+def test_a_table_with_no_header_may_follow_a_preamble(read, top, row):
+    frame = read(text(top, MINUTES, row))
+    assert_read(frame.set_axis([*"xyz"], axis=1), MINUTES, x=A, y=B, z=C)
+    assert ("above the data" in notes(frame)) == bool(top)
+
+
+@pytest.mark.parametrize("top", ["", "x, y", '"x, raw", "y"'])
+@pytest.mark.parametrize("row", ["{a}, {b}", "{a},  {b}", "{n}, {b}"])
+def test_a_comma_and_a_space_are_one_separator(read, top, row):
+    assert read(text(top, DAYS, row)).iloc[:, -1].tolist() == list(B)
+
+
+def numbered_weeks(top, year, last):
+    weeks = [(year, week) for week in range(last - 9, last + 1)] + [(year + 1, 1), (year + 1, 2)]
+    return "\n".join([top, *(f"{y},{week},{week}.5" for y, week in weeks)])
+
+
+@pytest.mark.parametrize(
+    ("top", "year", "last", "end"),
+    [
+        ("YEAR,WEEK,x", 2014, 53, "2015-01-11"),
+        ("YEAR,WEEK,x", 2015, 53, "2016-01-11"),
+        ("MMWR Year,MMWR Week,x", 2020, 53, "2021-01-10"),
+    ],
+)
+def test_a_week_53_or_a_heading_tells_the_calendar(read, top, year, last, end):
+    assert list(read(numbered_weeks(top, year, last)).index) == list(
+        pd.date_range(end=end, periods=12, freq="7D")
+    )
+
+
+def test_weeks_that_fit_both_calendars_are_asked_about(read, refusal):
+    table = numbered_weeks("Year,Week,x", 2020, 53)
+    ends = [read(table, **options).index[-1] for options in advice(refusal(table))]
+    assert ends == [pd.Timestamp("2021-01-11"), pd.Timestamp("2021-01-10")]
+    assert "'2021 53' (line 11)" in refusal(numbered_weeks("Year,Week,x", 2021, 53), date_format="mmwr_weeks")
+
+
+def test_the_weeks_of_strftime(read):
+    sundays = pd.date_range("2017-11-05", periods=N, freq="7D")
+    assert_read(read(text("y,w,x", sundays, "{t:%Y,%U},{a}"), date="y,w", date_format="%Y %U"), sundays, x=A)
+
+
+def test_a_year_its_days_and_their_hours(read):
+    assert_read(read(text("YEAR,DOY,Hour,x", HOURS, "{t:%Y,%j,%H},{a}")), HOURS, x=A)
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda frame, file: frame.to_stata(file, write_index=False),
+        lambda frame, file: frame.to_stata(file, write_index=False, version=118),
+        lambda frame, file: frame.to_feather(file),
+        lambda frame, file: frame.to_json(file, orient="records", lines=True, date_format="iso"),
+    ],
+)
+def test_formats_that_pandas_reads(read, refusal, save):
+    save(pd.DataFrame({"date": HOURS, "x": A, "y": B, "remark": "fine"}), file := io.BytesIO())
+    assert_read(read(file.getvalue()), HOURS, x=A, y=B)
+    assert "cannot be read as" in refusal(file.getvalue()[:-700])
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        (pickle.dumps([1.5]), "a pickle"),
+        (bz2.compress(b"x\n1.5"), "bzip2"),
+        (b"\x89HDF\r\n\x1a\n\0", "HDF5"),
+        (b"$FL2@(#) SPSS DATA FILE\0", "SPSS"),
+        (b'[{"x": 1.5},\n{"x": 2.5}]', "JSON"),
+        (b"\x07\x01\x02\x03", "not text"),
+    ],
+)
+def test_another_format_is_named_and_not_called_damaged(refusal, content, name):
+    assert name in (message := refusal(content))
+    assert "damaged" not in message
