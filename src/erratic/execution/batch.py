@@ -12,6 +12,7 @@ from erratic.execution.devices import usable_devices
 from erratic.execution.outcomes import Failure, Keep, Outcome, Task
 from erratic.execution.programs import compiled, numerics, signature
 from erratic.forecasters.menus import menu_for
+from erratic.forecasters.watching import Watch, follow
 from erratic.forward import run as forward
 from erratic.models import Model
 from erratic.paper.sampling import run as paper
@@ -30,7 +31,9 @@ def default_batch_size(device: jax.Device) -> int:
 
 
 def run_series(job: Task) -> Run[Any]:
-    """A survey, or a fit on the engine that its model has."""
+    """A survey, a watch, or a fit on the engine that its model has."""
+    if isinstance(job, Watch):
+        return (yield from follow(job))
     if isinstance(job, Survey):
         return (yield from suit(job))
     if isinstance(job.model, Model):

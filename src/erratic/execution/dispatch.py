@@ -16,9 +16,12 @@ from erratic.execution.devices import usable_devices
 from erratic.execution.outcomes import Keep, Outcome, Task, poll
 from erratic.execution.progress import Progress
 from erratic.execution.remote import sample_remotely
+from erratic.forecasters.watching import Watch
 from erratic.runs.draws import SeriesDraws
 from erratic.runs.settings import Job
+from erratic.selection.choice import Survey
 
+TITLES = {Survey: "Choosing", Job: "Sampling", Watch: "Filtering"}
 WORKING_BYTES = 4 * 2**30
 """Fewer threads are used when the series in hand would take more memory than this."""
 
@@ -33,12 +36,12 @@ def sample(
 ) -> list[Outcome]:
     """The outcome of each job or survey, in order. Their names differ. Only jobs are checkpointed."""
     results: dict[str, Outcome] = {
-        job.name: draws for job in jobs if checkpoint and (draws := checkpoint.load(job))
+        job.name: draws
+        for job in jobs
+        if checkpoint and isinstance(job, Job) and (draws := checkpoint.load(job))
     }
     waiting = [job for job in jobs if job.name not in results]
-    progress = Progress(
-        len(jobs), len(results), show_progress, "Sampling" if isinstance(jobs[0], Job) else "Choosing"
-    )
+    progress = Progress(len(jobs), len(results), show_progress, TITLES[type(jobs[0])])
 
     def keep(job: Task, outcome: Outcome) -> None:
         if checkpoint and isinstance(job, Job) and isinstance(outcome, SeriesDraws):

@@ -51,6 +51,7 @@ def code_fingerprint(parts: tuple[str, ...]) -> str:
 # Taken on import, since an upgrade changes the files under a running process and leaves its code as it was.
 PROGRAM_FINGERPRINT = code_fingerprint(PROGRAM_CODE)
 DRAW_FINGERPRINT = code_fingerprint(DRAW_CODE)
+FILTER_FINGERPRINT = code_fingerprint((*DRAW_CODE, "online", "data/clock.py"))[:16]
 
 
 def source_is_what_runs() -> bool:

@@ -9,6 +9,7 @@ from typing import Any, Self
 import jax
 
 from erratic.execution import programs
+from erratic.forecasters.watching import Watch, Watched
 from erratic.models.adjustment import Adjusted
 from erratic.runs.draws import SeriesDraws
 from erratic.runs.settings import Job
@@ -50,8 +51,8 @@ def _remedy(error: BaseException) -> str:
     return "Check its values, or leave it out."
 
 
-Task = Survey | Job
-Outcome = Adjusted | SeriesDraws | Failure
+Task = Survey | Job | Watch
+Outcome = Adjusted | SeriesDraws | Watched | Failure
 Keep = Callable[[Task, Outcome], None]
 
 

@@ -1,35 +1,20 @@
 """From the user's data to a `Fit`."""
 
 import os
-import warnings
-from collections.abc import Iterable
 from dataclasses import asdict, replace
-from functools import partial
 from numbers import Integral
 from typing import Any, Literal
 
-from erratic.data.columns import Name
-from erratic.data.panel import Panel
-from erratic.errors import ConvergenceWarning, DataWarning, InputError, ModelWarning, Notice, RunError
+from erratic.errors import DataWarning, InputError
 from erratic.execution.checkpoint import Checkpoint
-from erratic.execution.dispatch import sample
-from erratic.execution.outcomes import Failure
-from erratic.fitting.failures import FULL_MESSAGES, failure_error, how_to_resume, without_failures
 from erratic.fitting.preparation import prepare_for
-from erratic.models import AutoModel, Model, RobustModel
-from erratic.models.adjustment import Adjusted
+from erratic.inference.panel import Runner, trace_of, warn
+from erratic.models import AutoModel, Model
 from erratic.models.interface import BaseModel
-from erratic.pooling.panel import NOT_CONVERGED, learn_hazard
 from erratic.posterior.designs import with_covariates
 from erratic.posterior.fit import Fit
-from erratic.posterior.hazards import with_hazard
-from erratic.posterior.notices import NOTES
-from erratic.posterior.trace import build_trace
-from erratic.runs.draws import SeriesDraws
-from erratic.runs.notices import sampling_notices
-from erratic.runs.settings import Job, Settings
-from erratic.selection.panel import season_notes, seasons_left_out
-from erratic.suitability.notices import digest, model_notices, with_one_note
+from erratic.runs.settings import Settings
+from erratic.selection.panel import seasons_left_out
 
 
 def fit(
@@ -101,101 +86,16 @@ def fit(
         model, data, hazard=hazard, covariates=covariates, on_error=on_error, common_period=common_period
     )
     panel, model = prepared.panel, prepared.model
-    store = None if checkpoint is None else Checkpoint(checkpoint)
-    _warn(panel.notices, DataWarning)
-
-    run = partial(
-        _run,
-        on_error,
-        store,
-        checkpoint=store,
-        executor=executor,
-        batch_size=batch_size,
-        show_progress=progress,
+    runner = Runner(
+        on_error, None if checkpoint is None else Checkpoint(checkpoint), executor, batch_size, progress
     )
+    warn(panel.notices, DataWarning)
     adjusted = prepared.series
     if prepared.surveys:
-        panel, adjusted = run(panel, prepared.surveys, checkpoint=None)
-        _warn(left_out := [x for pair in adjusted.items() for x in seasons_left_out(*pair)], DataWarning)
+        panel, adjusted = runner.run(panel, prepared.surveys)
+        warn(left_out := [x for pair in adjusted.items() for x in seasons_left_out(*pair)], DataWarning)
         panel = replace(panel, notices=(*panel.notices, *left_out))
-    jobs = {
-        name: Job(
-            str(name), x.values, x.model, settings, x.design._replace(hazard=prepared.hazards.get(name)), pool
-        )
-        for name, x in adjusted.items()
-    }
-    panel, draws = run(panel, jobs)
-    pooling, notices = None, []
-    if pool:
-        pooling = learn_hazard(panel, model, {name: job.design for name, job in jobs.items()}, draws)
-        jobs = {
-            name: jobs[name]._replace(design=jobs[name].design._replace(hazard=own), wants_evidences=False)
-            for name, own in pooling.weights.items()
-        }
-        panel, draws = run(panel, jobs)
-        if not pooling.converged:
-            notices.append(Notice("not_converged", NOT_CONVERGED))
-            draws = {name: replace(own, converged=False) for name, own in draws.items()}
-
-    notices += [notice for name, own in draws.items() for notice in sampling_notices(jobs[name], own)]
-    _warn(notices, ConvergenceWarning)
-    kept = {name: adjusted[name] for name in draws}
-    misfits = [
-        x for name in draws for x in model_notices(str(name), kept[name], draws[name], panel.namer(name))
-    ]
-    misfits, notes = with_one_note(misfits, len(panel.names))
-    if misfits:
-        warnings.warn(digest(misfits, len(panel.names)), ModelWarning, stacklevel=2)
     described = asdict(settings) | {"num_warmup": settings.warmup, "common_period": bool(common_period)}
-    tree = build_trace(
-        replace(panel, notes=(*panel.notes, *season_notes(kept))),
-        [_in_units_of_the_data(draws[name], series) for name, series in kept.items()],
-        model=model,
-        settings=described | {"hazard": hazard is not None, "pool": bool(pool)},
-        notices=notices + misfits + notes,
-        adjusted=[*kept.values()],
-    )
-    return Fit(with_hazard(with_covariates(tree, prepared.covariates), prepared.weights, pooling), model)
-
-
-def _run(
-    on_error: str, store: Checkpoint | None, panel: Panel, jobs: dict[Name, Any], **options: Any
-) -> tuple[Panel, dict[Name, Any]]:
-    """The outcomes of the series that finish, and the panel without the others."""
-    try:
-        outcomes = dict(zip(jobs, sample([*jobs.values()], **options), strict=True))
-    except RunError as error:
-        raise RunError(f"{error}\n{how_to_resume(store)}") from error.__cause__
-    failures = {name: own for name, own in outcomes.items() if isinstance(own, Failure)}
-    finished = {name: own for name, own in outcomes.items() if not isinstance(own, Failure)}
-    if failures and (on_error == "raise" or not finished):
-        raise failure_error(failures, store, others_finished=bool(finished))
-    if failures:
-        panel = without_failures(panel, failures)
-        _warn(panel.notices[-len(failures) :], DataWarning, stacklevel=4)
-    return panel, finished
-
-
-def _in_units_of_the_data(draws: SeriesDraws, series: Adjusted) -> SeriesDraws:
-    """Only the robust model gives its evidence as a density of the adjusted series."""
-    if not isinstance(series.model, RobustModel):
-        return draws
-    log_jacobian = series.log_units[series.is_open].sum()
-    return replace(
-        draws,
-        diagnostics=draws.diagnostics | {"log_evidence": draws.diagnostics["log_evidence"] - log_jacobian},
-    )
-
-
-def _warn(notices: Iterable[Notice], category: type[Warning], stacklevel: int = 3) -> None:
-    """One warning for each kind, so that hundreds of series do not flood a notebook."""
-    kinds: dict[str, list[Notice]] = {}
-    for notice in notices:
-        if notice.kind not in NOTES:
-            kinds.setdefault(notice.kind, []).append(notice)
-    for same in kinds.values():
-        lines = [notice.message for notice in same[:FULL_MESSAGES]]
-        if rest := same[FULL_MESSAGES:]:
-            names = ", ".join(dict.fromkeys(repr(notice.series) for notice in rest))
-            lines.append(f"Likewise {names}; Fit.notices has the details.")
-        warnings.warn("\n".join(lines), category, stacklevel=stacklevel)
+    described |= {"hazard": hazard is not None, "pool": bool(pool)}
+    tree = trace_of(panel, model, adjusted, settings, described, prepared.weights, runner)
+    return Fit(with_covariates(tree, prepared.covariates), model)

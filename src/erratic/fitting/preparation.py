@@ -14,7 +14,7 @@ from erratic.data.hazard import check_room, read_hazard
 from erratic.data.panel import Panel, prepare
 from erratic.data.timeline import holds_dates
 from erratic.errors import InputError
-from erratic.fitting.failures import without_series
+from erratic.inference.failures import without_series
 from erratic.models import BaseModel, CustomModel, RobustModel
 from erratic.models.adjustment import Adjusted
 from erratic.models.design import PLAIN, Design, on_observations

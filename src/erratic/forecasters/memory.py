@@ -63,10 +63,12 @@ def _needed_lags(
     return np.linalg.lstsq(roots[0, :, 1 : 1 + usual], roots[0, :, -1])[0]
 
 
-def without_spikes(series: Float[np.ndarray, "time"], floor: float) -> Float[np.ndarray, "time"]:
+def without_spikes(
+    series: Float[np.ndarray, "time"], floor: float, **window: Any
+) -> Float[np.ndarray, "time"]:
     """As a lag, an outlier would spoil the next forecast too, which a cut to white noise would save."""
     moves = np.abs(np.diff(series, prepend=series[0]))
-    usual = np.maximum(percentile_filter(moves, 80, SPIKE_WINDOW, mode="mirror"), 2 * floor)
+    usual = np.maximum(percentile_filter(moves, 80, SPIKE_WINDOW, **window or {"mode": "mirror"}), 2 * floor)
     middle = median_filter(series, 3, mode="nearest")
     return np.where(np.abs(series - middle) > SPIKE * usual, middle, series)
 

@@ -93,17 +93,56 @@ class RankForecaster(NamedTuple):
         after = State(state.lower + is_lower, state.upper + is_upper, odds, tails)
         return after, jnp.log(tree * (1 + sum(tails)) / (1 + sum(state.tails)))
 
+    def mixture(self, state: State, row: Float[Array, "column"]) -> Float[Array, "1 component slot"]:
+        """The probabilities of the bins under the tree, and then those of the tails."""
+        learned = state.lower / (state.lower + state.upper)
+        lower = jnp.where(self.usual < 1, (state.odds * learned + self.usual) / (state.odds + 1), 1.0)
+        bins = lower[:1] ** 0
+        for depth in range(DEPTH):
+            share = lower[2**depth - 1 : 2 ** (depth + 1) - 1]
+            bins = jnp.stack([bins * share, bins * (1 - share)], axis=1).reshape(-1, bins.shape[-1])
+        return (jnp.concatenate([bins, state.tails]) / (1 + state.tails.sum(axis=0))[None])[None]
+
+    def outlook(
+        self, state: State, row: Float[Array, "column"], weight: Float[Array, "slot"]
+    ) -> Float[Array, "component"]:
+        return self.mixture(state, row)[0] @ weight
+
 
 class RankMenu(Menu):
+    """An added value has the row of the nearest in rank that the first fit had."""
+
     def __init__(self, series: Float[np.ndarray, "time"], design: Design = PLAIN) -> None:
-        series = series if design.strata is None else _quantiles_within(series, design.strata)
+        self._series, self._seen = series, series[: design.num_seen]
+        self._strata = np.zeros(len(series), int) if design.strata is None else design.strata
+        series = self._seen
+        series = series if design.strata is None else _quantiles_within(series, design.strata[: len(series)])
         bins, tails = bins_of(series), tails_of(series)
         below = np.r_[0, np.cumsum(counts := np.bincount(bins, minlength=NUM_BINS))]
         usual = (below[MIDDLE] - below[LOW]) / np.maximum(below[HIGH] - below[LOW], 1)
         fields: Any = *np.full((2, len(LOW), 1), 0.5), OWN_SHARE / (1 - OWN_SHARE)
         fields += (TAIL_ODDS * tails.max(axis=0)[:, None],)
         self.rows = np.column_stack([bins, tails * counts[bins, None] / tails.sum(axis=0).clip(min=1)])
+        self._by_rank = self.rows[np.argsort(series)]
+        if design.num_seen:
+            self.rows = np.r_[self.rows, self._rows_at(self._levels()[design.num_seen :])]
         self.forecasters = [RankForecaster(State(*fields), usual[:, None])]
+
+    def _sorted(self, stratum: int) -> Float[np.ndarray, "value"]:
+        return np.sort(self._seen[self._strata[: len(self._seen)] == stratum])
+
+    def _levels(self) -> Float[np.ndarray, "time"]:
+        """Each value's quantile among those seen in its stratum, with ties broken at random."""
+        levels = np.random.default_rng(0).random(len(self._series))
+        for stratum in np.unique(self._strata):
+            seen, members = self._sorted(stratum), self._strata == stratum
+            low, high = (np.searchsorted(seen, self._series[members], side) for side in ("left", "right"))
+            place = np.where(high > low, low + levels[members] * (high - low), low + levels[members] - 0.5)
+            levels[members] = (place / len(seen)).clip(0.25 / len(seen), 1 - 0.25 / len(seen))
+        return levels
+
+    def _rows_at(self, levels: Float[np.ndarray, "some"]) -> Float[np.ndarray, "some column"]:
+        return self._by_rank[(levels * len(self._by_rank)).astype(int)]
 
     def draw_parameters(
         self, setting: int, state: State, spans: Spans, rng: np.random.Generator

@@ -7,6 +7,7 @@ nothing. The model is defined by this recursion, so its evidence is exact.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.lax import optimization_barrier as once
@@ -25,6 +26,9 @@ UNSETTLED = 0.8
 """A log scale with more doubt leaps to a far larger error. Its score is bounded, and so too slow."""
 SLACK = 0.07
 """In the log scale. With none, each wobble would discount the past, and bands would be too wide."""
+HEAVIEST, WIDEST = 0.35, 10.0
+"""Heavy tails have no variance. So in a forecast's sd, no component counts with an inverse ν above the first,
+or with more typical sds than the second."""
 LEAST_WEIGHT, LARGEST_SQUARE, LARGEST_LOG_SCALE = 1e-30, 1e20, 30.0
 """They keep single precision, which is enough for all but the regressions, in range."""
 
@@ -57,8 +61,7 @@ class RobustForecaster(NamedTuple):
 
     def step(self, state: State, row: Float[Array, "column"]) -> tuple[State, Float[Array, "slot"]]:
         duration, is_open = state.duration + row[STEP], row[PRECISION] > 0
-        pairs = zip(state.families, self._data(row, duration), strict=False)
-        forecasts = [forms.regression.forecast(*data) for forms, data in pairs]
+        forecasts = self._forecasts(state, row, duration)
         weighed = [self._observe(*pair, row) for pair in zip(state.families, forecasts, strict=True)]
         total = once(sum(_total(forms.weight) for forms, _ in weighed))
         # The forms share their regressions, so those weigh the observation as the forms do on average.
@@ -76,18 +79,55 @@ class RobustForecaster(NamedTuple):
         assumed = jnp.clip(state.assumed_scale, log_scale, log_scale + SLACK)
         return State(families, duration, assumed), jnp.where(is_open, jnp.log(total), 0.0)
 
-    def _observe(self, forms: Forms, forecast: Forecast, row: Float[Array, "column"]) -> tuple[Forms, Nested]:
-        """The new scales, the weights times the densities, and those times the observation's precision."""
-        inverse_nu, outliers = self.inverse_nu[None, None], self.outliers[None, None]
-        is_open = row[PRECISION] > 0
-        unit = 1 / ((1 + self.inverse_nu) ** 2 * jnp.where(is_open, row[PRECISION], 1.0))
+    def mixture(self, state: State, row: Float[Array, "column"]) -> Float[Array, "field component slot"]:
+        """The weight, mean, scale and inverse degrees of freedom of each form's usual noise and outliers."""
+        parts, outliers = [], self.outliers[None, None]
+        forecasts = self._forecasts(state, row.at[VALUE].set(0), state.duration + row[STEP])
+        for forms, forecast in zip(state.families, forecasts, strict=True):
+            _, inverse, _, tail = self._noise(forms, forecast, row)
+            mean, scale = -forecast.error.astype(float), jax.lax.rsqrt(inverse)
+            parts.append([forms.weight * (1 - outliers), mean, scale, tail])
+            parts.append([forms.weight * outliers, mean, OUTLIER_WIDTH * scale, jnp.ones_like(tail)])
+        return jnp.concatenate(
+            [jnp.stack(part).reshape(4, -1, len(state.duration)) for part in parts], axis=1
+        )
+
+    def outlook(
+        self, state: State, row: Float[Array, "column"], weight: Float[Array, "slot"]
+    ) -> Float[Array, "3"]:
+        """The probability of a lower value, the mean, and a variance that no rare component rules."""
+        share, mean, scale, tail = self.mixture(state, row)
+        share, centre = share * weight[None], jnp.sum(share * weight[None] * mean)
+        share, error, scale, tail = once([x.astype(np.float32) for x in (share, mean - centre, scale, tail)])
+        below = jnp.sum(
+            share * _student_cdf(((row[VALUE] - centre).astype(np.float32) - error) / scale, tail)
+        )
+        square = once(error**2 + scale**2 / (1 - 2 * jnp.minimum(tail, HEAVIEST)))
+        most = WIDEST**2 * jnp.exp(jnp.sum(share * jnp.log(square)))
+        return jnp.stack([below, centre, jnp.sum(share * jnp.minimum(square, most))])
+
+    def _forecasts(
+        self, state: State, row: Float[Array, "column"], duration: Float[Array, "slot"]
+    ) -> list[Forecast]:
+        pairs = zip(state.families, self._data(row, duration), strict=False)
+        return [forms.regression.forecast(*data) for forms, data in pairs]
+
+    def _noise(self, forms: Forms, forecast: Forecast, row: Float[Array, "column"]) -> tuple[Nested, ...]:
+        """The noise's squared scale; the forecast's inverse one, its learned share, and its inverse ν."""
+        unit = 1 / ((1 + self.inverse_nu) ** 2 * jnp.where(row[PRECISION] > 0, row[PRECISION], 1.0))
         known = unit * (self.floor**2 + sum(self.reaction * row[RECENT, None]))
         known = once(known.astype(np.float32))[None, None]
         learned = once(once(unit.astype(np.float32))[None, None] * jnp.exp(2 * forms.log_scale))
         inverse = once(1 / (learned + known + forecast.leverage.astype(np.float32)))
-        square = once(jnp.minimum(forecast.error.astype(np.float32) ** 2 * inverse, LARGEST_SQUARE))
         share = learned * inverse
-        tail = jnp.minimum(inverse_nu + 2 * forms.doubt * share**2, 1)
+        tail = jnp.minimum(self.inverse_nu[None, None] + 2 * forms.doubt * share**2, 1)
+        return learned + known, inverse, share, tail
+
+    def _observe(self, forms: Forms, forecast: Forecast, row: Float[Array, "column"]) -> tuple[Forms, Nested]:
+        """The new scales, the weights times the densities, and those times the observation's precision."""
+        is_open, outliers = row[PRECISION] > 0, self.outliers[None, None]
+        noise, inverse, share, tail = self._noise(forms, forecast, row)
+        square = once(jnp.minimum(forecast.error.astype(np.float32) ** 2 * inverse, LARGEST_SQUARE))
         usual = once((1 - outliers) * _student(square, tail))
         density = once(usual + outliers * OUTLIER_WIDTH / np.pi / (OUTLIER_WIDTH**2 + square))
         weight = once(forms.weight * jnp.where(is_open, density * jnp.sqrt(inverse), 1.0))
@@ -100,7 +140,7 @@ class RobustForecaster(NamedTuple):
             forms.log_scale + forms.doubt * trust * share * score + leap, LARGEST_LOG_SCALE
         )
         doubt = forms.doubt / (1 + forms.doubt * trust * information)
-        precision = weight * trust * (1 + tail) * damping / (learned + known)
+        precision = weight * trust * (1 + tail) * damping / noise
         return Forms(forms.regression, weight, log_scale, doubt), once(precision)
 
     def _data(self, row: Float[Array, "column"], duration: Float[Array, "slot"]) -> list[tuple[Array, Array]]:
@@ -123,3 +163,11 @@ def _student(square: Nested, tail: Nested) -> Nested:
     """With 1 / `tail` degrees of freedom. The constant is a Padé approximant, right to 1e-4 from 1 up."""
     constant = tail * (tail**2 * (1 + 0.664 * tail**2) / (24 + 44.74 * tail**2) - 0.25) - 0.91893853
     return jnp.exp(constant - (0.5 + 0.5 / tail) * jnp.log(1 + tail * square))
+
+
+def _student_cdf(z: Array, tail: Array) -> Array:
+    """By the normal deviate of Hill (1970). It is right to 1e-4 from 2.5 degrees of freedom up."""
+    reduced = 1 / tail - 0.5
+    y, b = reduced * jnp.log1p(tail * jnp.minimum(z**2, LARGEST_SQUARE)), 48 * reduced**2
+    factor = 1 + ((((-0.4 * y - 3.3) * y - 24) * y - 85.5) / (0.8 * y**2 + 100 + b) + y + 3) / b
+    return jax.lax.erfc(-jnp.sign(z) * factor * jnp.sqrt(y / 2)) / 2

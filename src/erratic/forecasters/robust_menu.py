@@ -77,13 +77,22 @@ class RobustMenu(Menu):
     def __init__(self, series: Float[np.ndarray, "time"], model: RobustModel, design: Design) -> None:
         self._series, self._design, self._units = series, design, Units.of(series, design)
         self._max_order, self._is_garch, self._num_shared = model.max_order, model.garch, len(model.shared)
-        self._usual_lags = long_memory(series, self._units, model.max_order)
+        self._seen = series[: design.num_seen]
+        units = self._units._replace(shocks=self._units.shocks[: design.num_seen])
+        self._usual_lags = long_memory(self._seen, units, model.max_order)
         self._num_lags = len(self._usual_lags)
         # A long autoregression takes long to show what its start was worth.
         self.num_slots *= 1 + (self._num_lags > 2)
-        self._offer(
-            PLAIN_SETTINGS + GARCH_SETTINGS * model.garch, self._units.shocks if model.garch else None
+        self._offer(*self._first_offer())
+
+    def _first_offer(self) -> tuple[list[Setting], Float[np.ndarray, "time"] | None]:
+        return (
+            PLAIN_SETTINGS + GARCH_SETTINGS * self._is_garch,
+            self._units.shocks if self._is_garch else None,
         )
+
+    def _as_lags(self) -> Float[np.ndarray, "time"]:
+        return without_spikes(self._series, self._units.floor)
 
     @property
     def cost_of_lags(self) -> float:
@@ -120,14 +129,17 @@ class RobustMenu(Menu):
     def _rows(self, shocks: Float[np.ndarray, "time"] | None) -> Float[np.ndarray, "time column"]:
         series, n_obs = self._series, len(self._series)
         recent = [np.zeros(n_obs) if shocks is None else recent_power(shocks, b)[:-1] for b in DECAYS]
-        usual = without_spikes(series, self._units.floor)
-        past = np.r_[backcast(usual, self._num_lags), usual[:-1]]
+        usual = self._as_lags()
+        # The last value that was seen is judged by the next, so the backcast leaves it out of an open series.
+        past = np.r_[
+            backcast(usual[: self._design.num_seen and len(self._seen) - 1], self._num_lags), usual[:-1]
+        ]
         lags = np.lib.stride_tricks.sliding_window_view(past, self._num_lags)[:, ::-1]
         step = np.diff(self._design.times_of(n_obs), prepend=-1)
         return np.column_stack([series, step, self._design.precision_of(n_obs), *recent, lags])
 
     def _forecaster(self, setting: Setting) -> RobustForecaster:
-        spread, n_obs = self._units.spread, len(self._series)
+        spread, n_obs = self._units.spread, len(self._seen)
         slope = spread / (n_obs / 10 + 3)
         sd = [
             (0, *LAG_SD[:2]),
@@ -144,7 +156,7 @@ class RobustMenu(Menu):
         if setting.changes == "steps":
             families = [(sd, 1e-4 * weight) for sd, weight in families]
             families[0][1][0, 1:3] = STEP_WEIGHTS
-            noise = MAD_TO_SD * np.median(np.abs(np.diff(self._series))) / 2**0.5
+            noise = MAD_TO_SD * np.median(np.abs(np.diff(self._seen))) / 2**0.5
             log_scale = np.log(max(noise, self._units.floor))
         total = sum(weight.sum() for _, weight in families)
 

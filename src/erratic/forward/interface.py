@@ -24,6 +24,18 @@ class Forecaster(Protocol):
         """The segments after one more observation, and the log density that each gave it."""
 
 
+class Predictor(Forecaster, Protocol):
+    """A forecaster that can also say what it expects of a row, whose value it does not look at."""
+
+    def mixture(self, state: State, row: Float[Array, "column"]) -> Float[Array, "field component slot"]:
+        """The components' weights, and then what else a draw from one needs."""
+
+    def outlook(
+        self, state: State, row: Float[Array, "column"], weight: Float[Array, "slot"]
+    ) -> Float[Array, "reading"]:
+        """What a back-test needs of the slots' forecasts, mixed with these weights."""
+
+
 class Spans(NamedTuple):
     start: Int[np.ndarray, "segment"]
     stop: Int[np.ndarray, "segment"]
@@ -61,3 +73,31 @@ class Menu(ABC):
     def refine(self, spans: Spans, rng: np.random.Generator) -> bool:
         """Make the evidences of these segments more precise, or say that they cannot be."""
         return False
+
+
+class OpenMenu(Menu):
+    """Of a series that goes on. No row depends on a later value, and its forecasters are `Predictor`s."""
+
+    filter_slots: int
+    """For each setting, besides those of the starts that are too young to merge."""
+
+    @abstractmethod
+    def scores(self, readings: Float[np.ndarray, "time reading"]) -> Float[np.ndarray, "4 time"]:
+        """Each value's log density and probability transform, and the mean and sd of its forecast."""
+
+    @abstractmethod
+    def draw(
+        self,
+        time: int,
+        rows: Float[np.ndarray, "path column"],
+        component: Int[np.ndarray, "path"],
+        fields: Float[np.ndarray, "field path"],
+        uniform: Float[np.ndarray, "2 path"],
+    ) -> tuple[Float[np.ndarray, "path"], Float[np.ndarray, "path column"]]:
+        """A value from each of these components, and the rows with those values."""
+
+    def following(
+        self, rows: Float[np.ndarray, "path column"], time: int
+    ) -> Float[np.ndarray, "path column"]:
+        """The rows at this time, before their values, on paths that have had these at the time before."""
+        return rows

@@ -4,6 +4,7 @@ The pass keeps a weight for each start in several *layers*, which share their fo
 one value of the odds or, where the count has limits, for one count so far.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,16 @@ class PartitionPrior(NamedTuple):
         if log_hazard.any():
             changed = float(log_sum(_log_mass_changed(layers, log_hazard)))
         return cls(layers, log_hazard, float(allowed[0]), changed, log_by_count)
+
+    @classmethod
+    def without_end(
+        cls, model: ForwardModel, log_hazard: Float[np.ndarray, "boundary"], n_obs: int
+    ) -> "PartitionPrior":
+        """For a filter: the rates that a series of `n_obs` has, with their probabilities as `log_final`."""
+        log_odds, log_weight = _rates(model, n_obs, _log_ways(n_obs, model.min_length))
+        unlimited = replace(model, min_segments=1, max_segments=None)
+        layers = _layers(unlimited, n_obs, log_odds, log_weight, np.zeros(0))
+        return cls(layers, np.where(log_hazard > NEVER, log_hazard, VOID)[:-1], np.nan, np.nan, np.zeros(0))
 
     @property
     def log_mass(self) -> float:

@@ -70,6 +70,11 @@ def record(
     return _evidence(slots, prior), Graph(prior, records.score, records.node, *by_node, records.merged)  # type: ignore[call-arg]
 
 
+def young_slots(min_length: int) -> int:
+    """The starts that are too young to end a segment cannot merge, so each takes a slot."""
+    return (min_length + 16) // 32 * 32
+
+
 def chunk_of(values: np.ndarray, first: int, size: int = CHUNK) -> np.ndarray:
     part = values[first : first + size]
     return np.concatenate([part, np.zeros((size - len(part), *part.shape[1:]), part.dtype)])

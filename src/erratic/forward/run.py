@@ -115,12 +115,7 @@ def _first_slots(menu: Menu, n_obs: int, min_length: int) -> int:
     """Enough for most series of this length, since a second pass costs more than a wider first one."""
     factor = max(factor for length, factor in SLOT_FACTORS.items() if n_obs > length)
     room = max(RECORD_BYTES // (n_obs * BYTES_PER_SLOT) // 32 * 32, Menu.num_slots)
-    return min(int(factor * menu.num_slots), room) + _young_slots(min_length)
-
-
-def _young_slots(min_length: int) -> int:
-    """The starts that are too young to end a segment cannot merge, so each takes a slot."""
-    return (min_length + 16) // 32 * 32
+    return min(int(factor * menu.num_slots), room) + passes.young_slots(min_length)
 
 
 def _full_passes(
@@ -191,7 +186,7 @@ def _under_rival(
     best = screened.argmax()
     if screened.max() < log_evidence - _margin(rival):
         return 0.0, np.zeros((0, 0), int)
-    num_slots = passes.QUICK_SLOTS + _young_slots(int(prior.layers.min_length))
+    num_slots = passes.QUICK_SLOTS + passes.young_slots(int(prior.layers.min_length))
     evidence, graph = yield from passes.record(rival.forecasters[best], rival.rows, prior, num_slots)
     total = log_sum(screened) - screened.max() + rival.log_prior[best] + evidence.log_total(prior)
     partitions = draw_partitions(graph, NUM_RIVAL_DRAWS, rng)

@@ -89,7 +89,7 @@ def advance(work: Work, num_steps: Int[Array, ""]) -> tuple[Slots, State, Record
 
     def open_slots(slots: Slots, number: Array) -> tuple[Slots, Bool[Array, "setting slot"], Record]:
         log_hazard = _at(work.log_hazard, number)
-        each = partial(_open, layers=work.layers, time=work.time + number, log_hazard=log_hazard)
+        each = partial(open_slot, layers=work.layers, time=work.time + number, log_hazard=log_hazard)
         if len(slots.score) > 1:
             return jax.vmap(each)(slots)
         # Vmapped, its slices would become gathers, which are slower.
@@ -110,7 +110,7 @@ def advance(work: Work, num_steps: Int[Array, ""]) -> tuple[Slots, State, Record
     return jax.lax.fori_loop(jnp.int32(0), num_steps, step, (work.slots, work.state, records))
 
 
-def _open(
+def open_slot(
     slots: Slots, layers: Layers, time: Int[Array, ""], log_hazard: Float[Array, ""]
 ) -> tuple[Slots, Bool[Array, "slot"], Record]:
     """Merge two neighbours, keeping the heavier one's forecaster, and start a segment in the free slot."""

@@ -9,6 +9,8 @@ from erratic.models.design import PLAIN, Design
 from erratic.models.interface import BaseModel
 
 HOLIDAYS = "holidays"
+FARTHEST = 1e12
+"""In the first fit's units: an added value is held at this, to keep the recursions in range."""
 
 
 class Season(NamedTuple):
@@ -60,6 +62,8 @@ class Transform(NamedTuple):
     """The whole turns that unwrap each angle."""
     divisor: Float[np.ndarray, "time"] | None = None
     """The number of the latest steps that each total covers."""
+    ranked_by: tuple[str, ...] = ()
+    """The seasons that make the design's strata."""
 
     def before_seasons(self, values: Float[np.ndarray, "time"]) -> Float[np.ndarray, "time"]:
         values = values if self.offset is None else values + self.offset
@@ -93,9 +97,12 @@ class Adjusted(NamedTuple):
         if seasons is not None:
             values = without_seasons(values, seasons.effects, seasons.multiplicative)
             values = values[design.last_open(len(values))]
-        values, centre, scale = model.standardise(
-            np.log(values + transform.shift) if transform.logs else values, design
-        )
+        if transform.logs:
+            # Only an added value can have no logarithm. It counts as half the least that was seen.
+            values = values + transform.shift
+            values = np.log(np.where(values > 0, values, values[: design.num_seen].min() / 2))
+        seen, centre, scale = model.standardise(values[: design.num_seen], design.seen())
+        values = np.r_[seen, (values[len(seen) :] - centre).clip(-FARTHEST * scale, FARTHEST * scale) / scale]
         design = design._replace(floor=design.floor / scale)
         return cls(model, values, design, centre, scale, seasons, transform, observed)
 

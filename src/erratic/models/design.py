@@ -7,6 +7,7 @@ from jaxtyping import Float, Int
 
 NEVER = -1e9
 """The logarithm of a weight of 0. No evidence makes up for it, and sums with it stay finite."""
+BY_TIME = ("times", "precision", "hazard", "covariates", "patterns", "strata")
 
 
 class Design(NamedTuple):
@@ -30,6 +31,13 @@ class Design(NamedTuple):
     """The parts of a season within which values are ranked."""
     is_exact: bool = False
     """Whether equal values are the same, and not merely rounded alike."""
+    num_seen: int | None = None
+    """If rows were added later: the observations of the first fit, from which all units still come."""
+
+    def seen(self) -> "Design":
+        """As the first fit had it."""
+        cut = {name: x[: self.num_seen] for name in BY_TIME if (x := getattr(self, name)) is not None}
+        return self._replace(**cut, num_seen=None)
 
     def log_hazard(self, n_obs: int) -> Float[np.ndarray, "boundary"]:
         """0 at the series' two ends. A change at a closed observation is dated at the next open one."""

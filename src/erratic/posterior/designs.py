@@ -17,8 +17,9 @@ DIMS = {
     "effect": ("row", "series", "season"),
     "floor": ("series",),
 }
-FLAGS = ("logs", "shift", "are_counts", "circle")
-OPTIONAL_DIMS = dict.fromkeys(("offset", "divisor"), ("row", "series"))
+FLAGS = ("logs", "shift", "are_counts", "circle", "ranked_by")
+OPTIONAL_DIMS: dict[str, tuple[str, ...]] = dict.fromkeys(("offset", "divisor", "stratum"), ("row", "series"))
+OPTIONAL_DIMS |= {"pattern_ratio": ("row", "series", "pattern")}
 
 
 def encode_choice(series: Adjusted) -> dict[str, Any]:
@@ -33,14 +34,20 @@ def encode_designs(
     by_row = {
         "time": [series.design.times for series in adjusted],
         "precision": [series.design.precision for series in adjusted],
-        **{name: [getattr(series.transform, name) for series in adjusted] for name in OPTIONAL_DIMS},
+        "offset": [series.transform.offset for series in adjusted],
+        "divisor": [series.transform.divisor for series in adjusted],
+        "stratum": [series.design.strata for series in adjusted],
+        "pattern_ratio": [series.design.patterns for series in adjusted],
     }
-    present = {name for name, columns in by_row.items() if any(each is not None for each in columns)}
+    present = {
+        name: each.shape[1:] for name, columns in by_row.items() for each in columns if each is not None
+    }
     floor = np.array([series.design.floor * series.scale for series in adjusted])
     if not (present or floor.any()):
         return {}, []
     width = max(len(series.seasons.seasons) if series.seasons else 1 for series in adjusted)
-    arrays = {name: np.full(observed.shape, np.nan) for name in by_row if name in {*DIMS, *present}}
+    shapes = {"time": (), "precision": ()} | present
+    arrays = {name: np.full((*observed.shape, *shape), np.nan) for name, shape in shapes.items()}
     effect, described = np.full((*observed.shape, width), np.nan), list[Any]()
     for number, (series, rows) in enumerate(zip(adjusted, observed.T, strict=True)):
         for name in present:
@@ -58,6 +65,8 @@ def decode_design(
 ) -> tuple[Design, Seasons | None, Transform]:
     transform = Transform(**{name: choice[name] for name in FLAGS if name in choice})
     design = PLAIN._replace(is_exact=choice.get("is_exact", False))
+    if "n_seen" in (constants := tree["constant_data"].variables):
+        design = design._replace(num_seen=int(constants["n_seen"].values[number]))
     if "seasons" not in tree.attrs:
         return design, None, transform
     variables, seasons = tree["design"].variables, None
@@ -71,6 +80,10 @@ def decode_design(
         seasons = Seasons(found, described["multiplicative"], column("effect").T[: len(found)])
     floor = variables["floor"].values[number]
     design = design._replace(times=column("time"), precision=column("precision"), floor=floor)
+    strata = column("stratum")
+    design = design._replace(
+        strata=None if strata is None else strata.astype(int), patterns=column("pattern_ratio")
+    )
     return design, seasons, transform._replace(offset=column("offset"), divisor=column("divisor"))
 
 

@@ -1,6 +1,7 @@
 """The result of a fit. It describes each summary, and the modules beside it work them out."""
 
 import os
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,10 +11,10 @@ import xarray as xr
 from jaxtyping import Float, Int
 
 from erratic.data.columns import Name
-from erratic.errors import Notice
 from erratic.models import BaseModel
 from erratic.posterior import bands, changes, display, tables
 from erratic.posterior.hazards import before_pooling
+from erratic.posterior.history import History
 from erratic.posterior.idata import to_inference_data
 from erratic.posterior.netcdf import write_trace
 from erratic.posterior.predictive import predictive
@@ -38,20 +39,33 @@ class Fit:
         span: Days from the panel's first observation to its last, or its number of rows without dates.
     """
 
-    def __init__(self, tree: xr.DataTree, model: BaseModel | None = None) -> None:
-        self.model = model or model_of(tree)
-        self._tree, self._view = tree, PanelView(tree, self.model)
-        self.names: list[Name] = [*self._view.names]
-        self.settings: dict[str, Any] = self._view.attribute("settings")
-        self.notices = tuple(Notice(**fields) for fields in self._view.attribute("notices"))
-        self.notes: tuple[str, ...] = tuple(self._view.attribute("notes"))
-        self.skipped: dict[Name, str] = dict(self._view.attribute("skipped"))
-        self.span = float(tree.attrs["span"])
+    def __init__(self, source: xr.DataTree | History, model: BaseModel | None = None) -> None:
+        history = source if isinstance(source, History) else History.of(source, model or model_of(source))
+        self._history, drawn = history, history.drawn
+        self.model, self.span = drawn.model, history.span
+        self.names: list[Name] = [*drawn.names]
+        self.settings: dict[str, Any] = drawn.attribute("settings")
+        self.notices = history.notices
+        self.notes: tuple[str, ...] = tuple(drawn.attribute("notes"))
+        self.skipped: dict[Name, str] = dict(drawn.attribute("skipped"))
+
+    @property
+    def _view(self) -> PanelView:
+        if self._history.lacks_draws:
+            from erratic.online.updating import redraw
+
+            redraw(self._history)
+            self.notices = self._history.notices
+        return self._history.drawn
+
+    @property
+    def _tree(self) -> xr.DataTree:
+        return self._view.tree
 
     @property
     def data(self) -> pd.DataFrame:
         """The fitted values, with NaN where one was missing or left out."""
-        return self._view.frame.copy()
+        return pd.DataFrame(self._history.values, self._history.index, self._history.drawn.columns, copy=True)
 
     @cached_property
     def idata(self) -> Any:
@@ -60,7 +74,71 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file for `erratic.load`. A failed write leaves an earlier file whole."""
-        write_trace(self._tree, path)
+        write_trace(self._history.as_tree(), path)
+
+    def update(self, rows: Any) -> "Fit":
+        """A new fit, with these rows added. This one stays as it is.
+
+        The first fit's units, seasons and choice of model stay fixed, so nothing that `recent_change`,
+        `backtest` or `forecast` says of a row depends on a later one. Those take only the time that the new
+        rows need. What looks back, such as `events`, draws the posterior again when it is first asked for.
+
+        Args:
+            rows: As `erratic.fit` takes them, or one row of a frame. Series may lack values or be left out.
+                Values that the fit has already are passed over. Rows with no labels follow on.
+
+        Raises:
+            InputError: A value is revised, or earlier than its series' last; a series is unknown; the time
+                zone differs; or the model is `Model` or `CustomModel`.
+        """
+        from erratic.online.updating import updated
+
+        return Fit(updated(self._history, rows))
+
+    def recent_change(self, window: int = 20) -> pd.DataFrame:
+        """Shaped like `data`: the probability of a change within a series' last `window` observations.
+
+        Each row is from the data up to then, so it is the alarm that would have been raised at the time.
+        """
+        from erratic.online.outlook import recent_change
+
+        return recent_change(self._history, window)
+
+    def forecast(
+        self,
+        name: Name,
+        horizon: int = 1,
+        *,
+        quantiles: Sequence[float] = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99),
+        cumulative: bool = False,
+    ) -> pd.DataFrame:
+        """The distribution of a series' next values, with its seasons, clustering and further changes.
+
+        Args:
+            name: The series.
+            horizon: The number of observations ahead, up to 2,000.
+            quantiles: The probabilities of the quantiles. Each labels its column, as in `forecast[0.01]`.
+            cumulative: Describe the sum of the values up to each step. For log returns, its low quantile is
+                a value at risk.
+
+        Returns:
+            A row a step, labelled with its likely time: `mean`, `sd` and the quantiles, in the data's units.
+        """
+        from erratic.online.outlook import forecast
+
+        return forecast(self._history, name, horizon, quantiles, cumulative)
+
+    def backtest(self, name: Name) -> pd.DataFrame:
+        """How each of a series' observations compares with its forecast from those before it.
+
+        Returns:
+            `log_density` in the data's units; `pit`, the forecast's probability of a lower value, which is
+            uniform if forecasts are right; and its `sd`. `seen` marks the rows that the first fit had, and
+            took its units and seasons from: judge by the others. Closed times, such as holidays, have NaN.
+        """
+        from erratic.online.outlook import backtest
+
+        return backtest(self._history, name)
 
     def summary(self) -> pd.DataFrame:
         """A row a series.

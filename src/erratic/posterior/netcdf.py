@@ -92,6 +92,10 @@ def _check_layout(tree: xr.DataTree) -> None:
     chosen = (model.for_series(choice["model"]) for choice in json.loads(tree.attrs.get("choices", "[]")))
     is_mixed = any(each.shared != model.shared for each in chosen)
     groups = schema(model, is_mixed) | ({"design": designs.DIMS} if "seasons" in tree.attrs else {})
+    if not model.parameters and "spectra" not in tree.children:  # ArviZ drops an empty group.
+        tree["spectra"] = xr.Dataset(
+            coords={name: tree["posterior"].indexes[name] for name in ("series", "draw")}
+        )
     for group, variables in groups.items():
         for name, dims in variables.items():
             if tree[group][name].dims != dims:

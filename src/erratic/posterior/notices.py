@@ -18,6 +18,7 @@ MISFITS = {
     "shape": "ties, skew or several modes",
     "dependence": "autocorrelation",
     "max_segments": "more changes than allowed",
+    "drift": "a drift from the first fit",
 }
 """The model does not suit the series."""
 HARMLESS = {"tied_count": "nearly tied counts", "periods": "different periods", "skipped": "faulty data"}

@@ -105,6 +105,9 @@ def build_trace(
         lasting = stack([own.lasting_cuts[None] for own in draws], _cut_dtype(panel), NO_CUT)[0]
         arrays["changepoints"]["lasting_cuts"] = lasting
         dims["changepoints"]["lasting_cuts"] = ("lasting_draw", "series", "lasting_changepoint")
+    if adjusted[0].design.num_seen:
+        arrays["constant_data"]["n_seen"] = np.array([series.design.num_seen for series in adjusted])
+        dims["constant_data"]["n_seen"] = ("series",)
     dims["diagnostics"] |= dict.fromkeys(model.diagnostics, ("series",))
     groups = {group: _dataset(variables, dims[group], series) for group, variables in arrays.items()}
     design, seasons = designs.encode_designs(adjusted, panel.observed)

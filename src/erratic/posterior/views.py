@@ -31,7 +31,7 @@ class PanelView:
         series, index = self.attribute("series"), self.attribute("index")
         self.names: list[Name] = series["names"]
         self.columns = name_index(self.names, series["name"])
-        self.index, self._period = decode_index(self.array("constant_data/label"), index), index["period"]
+        self.index, self.period = decode_index(self.array("constant_data/label"), index), index["period"]
         self.values = self.array("observed_data/value")
         self.frame = pd.DataFrame(self.values, index=self.index, columns=self.columns, copy=False)
         self._numbers = {str(name): number for number, name in enumerate(self.names)}
@@ -69,7 +69,7 @@ class PanelView:
     @cached_property
     def labels(self) -> pd.Index:
         """The rows as the user labelled them, periods included."""
-        return self.index.to_period(self._period) if self._period else self.index
+        return self.index.to_period(self.period) if self.period else self.index
 
     @cached_property
     def positions(self) -> Float[np.ndarray, "row"]:

@@ -37,14 +37,14 @@ def find_holidays(
         is_unusual = sign * (daily - usual) > UNUSUAL * scale
         if (unusual := np.flatnonzero(is_unusual)).size < 2:
             continue
-        recurs = np.any([_recurs(is_unusual, date) for date in _calendars(dates)], axis=0)
+        recurs = np.any([_recurs(is_unusual, date) for date in calendars(dates)], axis=0)
         starts = np.flatnonzero(np.diff(dates[unusual], prepend=-np.inf) > max(BRIDGE, 1.5 * step))
         for spell in np.split(unusual, starts[1:]):
             is_holiday[spell[0] : spell[-1] + 1] |= recurs[spell].mean() >= KNOWN_SHARE
     return np.isin(np.floor(days), dates[is_holiday]), np.interp(days, dates, usual)
 
 
-def _calendars(days: Float[np.ndarray, "day"]) -> list[Int[np.ndarray, "day"]]:
+def calendars(days: Float[np.ndarray, "day"]) -> list[Int[np.ndarray, "day"]]:
     """Each day's place in its year: by date, as a month's nth or last weekday, by week, and from Easter."""
     dates = pd.DatetimeIndex(days.astype(np.int64).astype("datetime64[D]"))
     month, day, weekday = (np.asarray(x, int) for x in (dates.month, dates.day, dates.day_of_week))

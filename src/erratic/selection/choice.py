@@ -10,8 +10,8 @@ from erratic.basics.periods import Period
 from erratic.basics.scaling import half_step, standstill_noise
 from erratic.data.clock import Clock
 from erratic.forecasters.trials import rank_gain, robust_evidence
-from erratic.models import AutoModel, RankModel, RobustModel
-from erratic.models.adjustment import Adjusted
+from erratic.models import AutoModel, BaseModel, RankModel, RobustModel
+from erratic.models.adjustment import Adjusted, Seasons, Transform
 from erratic.models.design import Design
 from erratic.runs.requests import Run
 from erratic.seasons.choice import find_seasons
@@ -129,11 +129,18 @@ def _try_ranks(contest: _Contest, survey: Survey) -> Run[None]:
     unchanged = shapes.log_density(values, strata)[best.is_open].sum() - margin
     if unchanged < shapes.student_log_density(best):
         return
-    rival = Adjusted.of(model, values, Design(strata=strata))
+    rival = _ranked(model, values, best.seasons, strata)
     gain = yield from rank_gain(rival)
     yield from contest.admit(rival, unchanged + gain)
     # Ranks can show a season that the values' shape hid.
     if contest.best is rival and strata is None and survey.periods is None and gain > 0:
         scores = shapes.normal_scores(values)
         if found := (yield from find_seasons(scores, survey.clock, None, best.model)):
-            contest.best = rival._replace(design=Design(strata=shapes.strata(found.seasons, ~found.closed)))
+            contest.best = _ranked(model, values, found.seasons, shapes.strata(found.seasons, ~found.closed))
+
+
+def _ranked(
+    model: BaseModel, values: Float[np.ndarray, "time"], seasons: Seasons | None, strata: Any
+) -> Adjusted:
+    labels = tuple(season.label for season in seasons.seasons) if seasons else ()
+    return Adjusted.of(model, values, Design(strata=strata), transform=Transform(ranked_by=labels))

@@ -74,6 +74,21 @@ def log_density(
     return found - exponent * np.log(2)
 
 
+def log_density_ahead(series: Adjusted) -> Float[np.ndarray, "time"]:
+    """That of the nearest value that the first fit had in the stratum. It falls away beyond their range."""
+    values, num_seen, found = series.observed, series.design.num_seen, np.empty(len(series.observed))
+    groups = np.zeros(len(values), int) if series.design.strata is None else series.design.strata
+    known, width = log_density(values[:num_seen], groups[:num_seen]), values[:num_seen].std()
+    for group in np.unique(groups):
+        members, is_in = groups == group, groups[:num_seen] == group
+        seen, first = np.unique(values[:num_seen][is_in], return_index=True)
+        nearest = np.searchsorted(seen[1:] / 2 + seen[:-1] / 2, values[members])
+        beyond = np.abs(values[members] - values[members].clip(seen[0], seen[-1]))
+        far = -np.log(2 * is_in.sum() * width) - 2 * np.log1p(beyond / width)
+        found[members] = np.where(beyond > 0, far, known[is_in][first][nearest])
+    return found
+
+
 def student_log_density(series: Adjusted) -> float:
     """Of all the open observations, in the data's units, under the best of a few tails.
 

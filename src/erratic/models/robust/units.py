@@ -21,20 +21,27 @@ class Units(NamedTuple):
     """The least noise: that of rounding to the data's resolution."""
     shocks: Float[np.ndarray, "time"]
     """The series or its first or second differences, whichever is the smallest, less its median."""
+    order: int
+    drift: float
+    """Which differences those are, and that median."""
 
     @classmethod
     def of(cls, centred: Float[np.ndarray, "time"], design: Design = PLAIN) -> "Units":
         precision = design.precision_of(len(centred))
         centred = centred[precision > 0]
+        seen = centred[: np.count_nonzero(precision[: design.num_seen])]
         # A new fit's design has a higher floor for rounding. A saved fit with none was made with this one.
-        least = max(0.0 if design.is_exact else rounding_noise(centred), design.floor)
-        smooth = median_filter(centred, SMOOTHING, mode="mirror")
-        spread = max(_typical(centred), float(np.sqrt(np.mean(smooth**2))), least)
-        options = [np.diff(centred, order) for order in range(min(3, len(centred) - 1))] or [centred]
-        shocks = min((option - np.median(option) for option in options), key=_typical)
-        shocks = np.pad(shocks, (len(centred) - len(shocks), 0)) * np.sqrt(precision[precision > 0])
+        least = max(0.0 if design.is_exact else rounding_noise(seen), design.floor)
+        smooth = median_filter(seen, SMOOTHING, mode="mirror")
+        spread = max(_typical(seen), float(np.sqrt(np.mean(smooth**2))), least)
+        options = [np.diff(seen, order) for order in range(min(3, len(seen) - 1))] or [seen]
+        drifts = [float(np.median(option)) for option in options]
+        order = min(range(len(options)), key=lambda order: _typical(options[order] - drifts[order]))
+        shocks = np.pad(np.diff(centred, order) - drifts[order], (order, 0)) * np.sqrt(
+            precision[precision > 0]
+        )
         carried = shocks[np.maximum(np.cumsum(precision > 0) - 1, 0)]
-        return cls(spread, max(least, spread / DYNAMIC_RANGE), carried)
+        return cls(spread, max(least, spread / DYNAMIC_RANGE), carried, order, drifts[order])
 
     @property
     def noise(self) -> float:

@@ -1,0 +1,118 @@
+"""Alarms, back-tests and forecasts: the filter's readings, in the data's units. `Fit` describes each."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from erratic.data.columns import Name
+from erratic.errors import InputError
+from erratic.execution.fingerprint import FILTER_FINGERPRINT
+from erratic.forecasters.watching import Watch
+from erratic.forward.filtering import Filtered
+from erratic.inference.panel import Runner
+from erratic.models import RankModel
+from erratic.models.adjustment import Adjusted
+from erratic.online.calendar import times_ahead, times_of
+from erratic.online.continuation import Continued
+from erratic.online.updating import adjusted, carried_on, require_filter
+from erratic.posterior.history import History
+from erratic.runs.settings import Settings
+from erratic.selection import shapes
+
+MAX_HORIZON = 2000
+TRIMMED = 0.001
+"""Heavy tails have no mean or variance, so those of the paths count this share at each end as its nearest."""
+NUM_OCCASIONS = 5
+"""A closed time, such as a holiday, is forecast from so many of the last like it."""
+
+
+def recent_change(history: History, window: int) -> pd.DataFrame:
+    require_filter(history, "raise alarms")
+    _require_count("window", window)
+    series = {number: adjusted(history, number) for number in range(history.values.shape[1])}
+    alarms = np.full(history.values.shape, np.nan)
+    for number, found in _watched(history, series, int(window)).items():
+        alarms[history.rows(number), number] = found.clip(0, 1)
+    return history.frame(alarms)
+
+
+def backtest(history: History, name: Name) -> pd.DataFrame:
+    require_filter(history, "be back-tested")
+    series = adjusted(history, number := history.drawn.series(name).number)
+    log_density, pit, mean, sd = _watched(history, {number: series}, None)[number]
+    if isinstance(series.model, RankModel):
+        log_density = log_density + shapes.log_density_ahead(series)
+    else:
+        log_density = log_density - series.log_units
+    sd = sd * series.factor * series.scale * np.exp(series.log_stretch(mean))
+    columns = {"log_density": log_density, "pit": pit, "sd": sd}
+    table = pd.DataFrame(columns, history.labelled(history.index[history.rows(number)]))
+    table[~series.is_open] = np.nan
+    return table.assign(seen=np.arange(len(table)) < history.num_seen[number])
+
+
+def forecast(
+    history: History, name: Name, horizon: int, quantiles: Sequence[float], cumulative: bool
+) -> pd.DataFrame:
+    require_filter(history, "forecast")
+    _require_count("horizon", horizon, MAX_HORIZON)
+    levels = np.atleast_1d(quantiles)
+    if levels.ndim > 1 or levels.dtype.kind != "f" or not np.all((levels > 0) & (levels < 1)):
+        raise InputError(f"quantiles={quantiles!r} must be numbers between 0 and 1, such as (0.01, 0.5).")
+    rows = history.rows(number := history.drawn.series(name).number)
+    times, observed = times_of(history.index, rows), history.values[rows, number]
+    ahead = times_ahead(times, horizon)
+    whole = carried_on(history, number, times.append(ahead), np.pad(observed, (0, horizon), "edge"))
+    rng = Settings(history.drawn.attribute("settings")["seed"]).stream(str(name))
+    paths = _watched(history, {number: whole.series}, None, horizon=horizon, rng=rng)[number]
+    paths = _in_units_of_the_data(whole, paths, rng)
+    paths = np.cumsum(paths, axis=0) if cumulative else paths
+    method: Any = "inverted_cdf" if isinstance(whole.series.model, RankModel) else "linear"
+    low, high, *found = np.quantile(paths, [TRIMMED, 1 - TRIMMED, *levels], axis=1, method=method)
+    trimmed = paths if method != "linear" else paths.clip(low[:, None], high[:, None])
+    columns = {"mean": trimmed.mean(axis=1), "sd": trimmed.std(axis=1)}
+    return pd.DataFrame(columns | dict(zip(levels.tolist(), found, strict=True)), history.labelled(ahead))
+
+
+def _in_units_of_the_data(
+    whole: Continued, paths: Float[np.ndarray, "step path"], rng: np.random.Generator
+) -> Float[np.ndarray, "step path"]:
+    series, n_obs = whole.series, len(whole.occasion) - len(paths)
+    values = series.restored(paths) * series.factor[n_obs:, None]
+    if series.seasons and not series.seasons.multiplicative:
+        values += series.seasons.effects[:, n_obs:, None].sum(axis=0)
+    for step in np.flatnonzero(~series.is_open[n_obs:]):
+        like_it = series.observed[:n_obs][whole.occasion[:n_obs] == whole.occasion[n_obs + step]]
+        values[step] = rng.choice(like_it[-NUM_OCCASIONS:], paths.shape[1]) if like_it.size else values[step]
+    if series.transform.circle:
+        lowest, turn = series.transform.circle
+        return values - turn * np.floor((np.median(values, axis=1, keepdims=True) - lowest) / turn)
+    return values.clip(min=0) if series.observed.min() >= 0 else values
+
+
+def _watched(
+    history: History, series: dict[int, Adjusted], window: int | None, **ahead: Any
+) -> dict[int, Any]:
+    """Each filter starts from where this fit, or one that it came from, has left it."""
+    keys = {number: f"{FILTER_FINGERPRINT} {number} {window}" for number in series}
+    watches, known = {}, history.first_filters | history.filters
+    for number, each in series.items():
+        name, start = history.drawn.names[number], known.get(keys[number])
+        watch: Any = str(name), each.values, each.model, each.design, window, start and Filtered(*start)
+        watches[name] = Watch(*watch, **ahead)
+    results = {}
+    for number, (first, latest, result) in zip(series, Runner().outcomes(watches).values(), strict=True):
+        history.filters[keys[number]], results[number] = latest, result
+        history.first_filters |= {keys[number]: first} if first else {}
+    history.filters = {key: x for key, x in history.filters.items() if key.startswith(FILTER_FINGERPRINT)}
+    return results
+
+
+def _require_count(name: str, value: object, most: float = np.inf) -> None:
+    if isinstance(value, bool) or not (isinstance(value, Integral) and 1 <= int(value) <= most):
+        limit = f" and at most {most:,}" * (most < np.inf)
+        raise InputError(f"{name}={value!r} must be a whole number of observations, at least 1{limit}.")

@@ -1,0 +1,170 @@
+"""Joining new rows to a fit's own. What is known stays as it is, and each series only grows at its end."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from erratic.data.alignment import on_timeline
+from erratic.data.columns import and_more, first_few
+from erratic.data.intake import computed, take_in
+from erratic.data.suspicions import fills
+from erratic.data.timeline import is_daily, place
+from erratic.errors import InputError
+from erratic.posterior.history import History
+
+ROUNDING = 1e-9
+"""Of a value and of its series' scale. A trip through a text file moves it by less."""
+
+
+def joined(history: History, rows: Any) -> tuple[pd.Index, Float[np.ndarray, "row series"]]:
+    labels, given = _table(history, computed(rows))
+    index, places, order = _union(history.index, _on_the_clock_of(history, labels, given, rows))
+    values, offered = np.full((2, len(index), given.shape[1]), np.nan)
+    values[: len(history.index)], offered[places] = history.values, given
+    index, values, offered = index[order], values[order], offered[order]
+    counts = np.cumsum(~np.isnan(values), axis=0)
+    last_seen = np.argmax(counts >= history.num_seen, axis=0).max()
+    columns = enumerate(zip(values.T, offered.T, strict=True))
+    if faults := [x for number, pair in columns if (x := _add(history, number, index, last_seen, *pair))]:
+        raise InputError("\n".join(faults[:5]) + and_more(len(faults) - 5))
+    is_kept = (order < len(history.index)) | ~np.isnan(values).all(axis=1)
+    is_kept[np.argmax(order == len(history.index) - 1) :] = True
+    return (index, values) if is_kept.all() else (index[is_kept], values[is_kept])
+
+
+def _table(history: History, rows: Any) -> tuple[pd.Index, Float[np.ndarray, "row series"]]:
+    """With a column for each of the fit's series."""
+    names, numbers = history.drawn.names, {str(name): n for n, name in enumerate(history.drawn.names)}
+    known = {*numbers, *(str(name) for name, _ in history.drawn.attribute("skipped"))}
+    if isinstance(rows, pd.Series) and len(rows) and str(rows.name) not in known and _is_a_row(rows, known):
+        rows = rows.to_frame().T.infer_objects()
+    elif isinstance(rows, pd.Series) and rows.name is None and len(names) == 1:
+        rows = rows.rename(names[0])
+    elif not (_is_labelled(rows) or isinstance(rows, dict | str)) and np.size(rows) and np.ndim(rows) < 2:
+        rows = np.reshape(rows, (-1, 1) if len(known) == 1 else (1, -1))
+    table = on_timeline(take_in(rows))
+    if not (_is_labelled(rows) or isinstance(rows, dict)) and len(table.columns) == len(names):
+        for column, name in zip(table.columns, names, strict=True):
+            column.name = name
+    elif not (_is_labelled(rows) or isinstance(rows, dict)) and len(table.columns) != len(known):
+        raise InputError(
+            f"The rows have {len(table.columns)} columns with no names, and the fit has {len(names)} series. "
+            "Give a column for each, or a DataFrame with the series' names."
+        )
+    columns = [x for x in table.columns if str(x.name) in numbers]
+    faults = table.faults + [x.fault for x in columns if x.fault and not x.is_boolean]
+    if unknown := [x.name for x in table.columns if str(x.name) not in known]:
+        faults.append(
+            f"The fit has no series {first_few(unknown)}; it has {first_few(names)}. Drop or rename that "
+            "column, or fit all the data afresh to take it in."
+        )
+    if faults:
+        raise InputError("\n".join(faults))
+    given = np.full((len(table.index), len(names)), np.nan)
+    for column in columns:
+        given[:, numbers[str(column.name)]] = column.values
+    return table.index, given
+
+
+def _is_labelled(rows: Any) -> bool:
+    return isinstance(rows, pd.Series | pd.DataFrame) or hasattr(rows, "to_pandas")
+
+
+def _is_a_row(series: pd.Series, names: set[str]) -> bool:
+    """As `frame.iloc[-1]` gives it."""
+    return len(series) <= len(names) and set(map(str, series.index)) <= names and series.name is not None
+
+
+def _on_the_clock_of(
+    history: History, labels: pd.Index, given: Float[np.ndarray, "row series"], rows: Any
+) -> pd.Index:
+    known = history.index
+    if not len(labels):
+        return known[:0]
+    is_dated, has_dates = (isinstance(index, pd.DatetimeIndex) for index in (known, labels))
+    if is_dated and has_dates:
+        return _in_the_zone_of(known, labels, history.drawn.period)
+    if known.dtype.kind in "iu" and labels.equals(pd.RangeIndex(len(labels))) and np.all(np.diff(known) == 1):
+        # Rows that are numbered from 0 follow on, unless they tell the known ones again.
+        size = min(len(known), len(labels))
+        same = (given[:size] == history.values[:size])[~np.isnan(given[:size])]
+        is_retold = same.any() and (_is_labelled(rows) or (size == len(known) and same.mean() > 0.5))
+        return labels + (known[0] if is_retold else known[-1] + 1)
+    if is_dated != has_dates or (known.dtype.kind in "iuf") != (labels.dtype.kind in "iuf"):
+        raise InputError(
+            f"The new rows start with the label {labels[0]}, and the fit's end with {known[-1]}. Label them "
+            "alike: give the rows an index that carries on the fit's."
+        )
+    return labels
+
+
+def _in_the_zone_of(known: pd.DatetimeIndex, dates: pd.DatetimeIndex, period: str | None) -> pd.DatetimeIndex:
+    moved = dates.tz_convert(known.tz) if dates.tz else dates
+    if (known.tz is None) != (dates.tz is None) or (moved.tz_localize(None) != dates.tz_localize(None)).any():
+        remedy = f"tz_{'convert' if dates.tz and known.tz else 'localize'}({known.tz and str(known.tz)!r})"
+        raise InputError(
+            f"The new rows have the time zone {dates.tz}, and the fit has {known.tz}. Put them on its clock, "
+            f"as with rows.{remedy}."
+        )
+    if period:
+        return moved.to_period(period).to_timestamp()
+    if is_daily(known) and not is_daily(moved):
+        raise InputError(
+            f"The new rows have times of day, such as {moved[-1]}, and the fit has only dates. If they are "
+            "daily values, label them with rows.index.normalize()."
+        )
+    return moved
+
+
+def _union(
+    known: pd.Index, labels: pd.Index
+) -> tuple[pd.Index, Int[np.ndarray, "new"], Int[np.ndarray, "row"]]:
+    """The known labels and then the others, the place of each new row there, and the order of time."""
+    both = known.append(labels.rename(known.name))
+    codes = pd.factorize(both, use_na_sentinel=False)[0]
+    # Several readings of one time are told apart by their order.
+    repeats = [pd.Series(part).groupby(part).cumcount() for part in np.split(codes, [len(known)])]
+    places = pd.factorize(codes * len(both) + np.concatenate(repeats))[0]
+    index = both[np.unique(places, return_index=True)[1]]
+    is_in_time = known.dtype.kind in "iufmM" and known.is_monotonic_increasing
+    return index, places[len(known) :], index.argsort(kind="stable") if is_in_time else np.arange(len(index))
+
+
+def _add(
+    history: History,
+    number: int,
+    index: pd.Index,
+    last_seen: int,
+    values: Float[np.ndarray, "row"],
+    offered: Float[np.ndarray, "row"],
+) -> str:
+    """Write what is new into `values`, or else say what is wrong."""
+    drawn, is_known = history.drawn, ~np.isnan(values)
+    name, slack = (
+        drawn.names[number],
+        ROUNDING * (np.abs(values) + drawn.array("constant_data/scale")[number]),
+    )
+    if (revised := np.flatnonzero(np.abs(offered / 2 - values / 2) > slack)).size:
+        row = revised[0]
+        return (
+            f"Series {name!r} has a revised value at {place(index, row)}{and_more(revised.size - 1)}: "
+            f"{offered[row]:.10g}, where the fit has {values[row]:.10g}. Give only the new rows, labelled "
+            "to follow the fit's. To use the revision, fit all the data afresh."
+        )
+    new, last = np.flatnonzero(~np.isnan(offered) & ~is_known), np.flatnonzero(is_known)[-1]
+    if drawn.array("constant_data/n_left_out")[number]:
+        new = new[new > last_seen]  # The first fit left the others out, as a halt or as fill codes.
+    values[new] = offered[new]
+    low, high = values[is_known].min(), values[is_known].max()
+    for row in new[(values[new] < low) | (values[new] > high)]:
+        before = np.r_[values[:row][~np.isnan(values[:row])], values[row]]
+        if len(before) - 1 in fills.codes(before) and fills.KEPT_NOTE not in drawn.tree.attrs["notes"]:
+            values[row] = np.nan
+    if (early := new[(new < last) & ~np.isnan(values[new])]).size:
+        return (
+            f"Series {name!r} has a new value at {place(index, early[0])}{and_more(early.size - 1)}, "
+            f"earlier than its last, at {place(index, last)}. Drop that row, or fit all the data afresh."
+        )
+    return ""
