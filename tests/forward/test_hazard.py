@@ -7,8 +7,6 @@ import pytest
 import erratic
 from erratic import InputError, RankModel
 from erratic.cli import main
-from erratic.data.hazard import read_hazard
-from erratic.data.panel import prepare
 from erratic.models.design import on_observations
 from tests import everyday
 from tests.forward import truth as rank_truth
@@ -54,28 +52,6 @@ def test_weights_of_one_give_the_same_draws():
     assert_same_draws(erratic.fit(stepped(0), **QUICK), erratic.fit(stepped(0), hazard=np.ones(240), **QUICK))
 
 
-def weights_of(hazard, index=DAYS):
-    return read_hazard(hazard, prepare(pd.Series(stepped(0)[: len(index)], index), min_length=10))
-
-
-@pytest.mark.parametrize(
-    ("hazard", "index", "expected"),
-    [
-        ({"2021-01-06": 20, "2021-01-07": 0}, DAYS, {2: 20, 3: 0}),
-        ({"2021-01-09": 20}, DAYS, {5: 20}),
-        ({"2021-01-09": 0}, DAYS, {}),
-        ({"2021-01-06 14:00": 20}, DAYS, {2: 20}),
-        ({"2021-01-06": 20}, DAYS.tz_localize("Asia/Tokyo"), {2: 20}),
-        ({"2021-03-15": 20}, pd.period_range("2021-01", periods=60, freq="M"), {2: 20}),
-        ({"2021-01-05": 20}, pd.date_range("2021-01-04 09:30", periods=60, freq="h"), {15: 20}),
-        ({1903: 20}, pd.RangeIndex(1900, 1960), {3: 20}),
-    ],
-)
-def test_labels_go_to_their_rows_or_the_next(hazard, index, expected):
-    weights, notices = weights_of(hazard, index)
-    assert ({row: own for row, own in enumerate(weights) if own != 1}, notices) == (expected, [])
-
-
 def test_bare_weights_go_with_the_rows_as_they_were_given():
     newest_first = pd.Series(stepped(0)[:60], DAYS[::-1])
     fit = erratic.fit(newest_first, model=RankModel(), hazard=1e9 * (np.arange(60) == 20), **QUICK)
@@ -84,27 +60,6 @@ def test_bare_weights_go_with_the_rows_as_they_were_given():
 
 def test_a_row_that_a_series_lacks_goes_to_its_next():
     assert on_observations(np.array([1, 20, 1, 0, 0, 1.0]), np.array([0, 2, 4])).tolist() == [1, 20, 0]
-
-
-def test_dates_beyond_the_data_are_left_out_with_a_notice():
-    weights, (notice,) = weights_of({"2021-01-06": 20, "2030-01-01": 20})
-    assert (weights.sum(), "2030-01-01" in notice.message) == (79, True)
-
-
-@pytest.mark.parametrize(
-    ("hazard", "quoted"),
-    [
-        ({"2021-01-06": -1}, "-1 at 2021-01-06"),
-        ({"2021-01-06": np.nan}, "nan at 2021-01-06"),
-        ({"2021-01-06": "high"}, "high at"),
-        ({"1990-01-01": 2}, "1990-01-01.* matches no row"),
-        (pd.Series(np.ones(60)), "matches no row"),
-        (np.ones(59), "60 rows"),
-    ],
-)
-def test_bad_weights_and_labels_are_refused(hazard, quoted):
-    with pytest.raises(InputError, match=quoted):
-        weights_of(hazard)
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ from erratic.data.columns import Name, and_more
 from erratic.data.daily import restore_local_dates
 from erratic.data.limits import check_size
 from erratic.data.prices import moves_like_a_price, names_a_price
-from erratic.data.table import Table
-from erratic.data.timeline import in_utc, is_daily, place, rows_of
+from erratic.data.table import GivenRows, Table
+from erratic.data.timeline import in_utc, is_daily, place, rows_of, same_labels
 from erratic.errors import InputError
 
 READINGS_NOTE = "Some dates have several readings, which were taken as observations in their order."
@@ -25,28 +25,11 @@ def on_timeline(parts: list[Table]) -> Table:
 def in_time_order(table: Table, *, holds_prices: bool = False) -> Table:
     """The same table, changed in place to have one row a date, or one for each of a date's readings."""
     if isinstance(table.index, pd.DatetimeIndex):
-        _drop_undated_rows(table)
         _sort_and_merge_dates(table, holds_prices)
         restore_local_dates(table)
     if table.unix:
         table.index = table.index.tz_localize(None)
     return table
-
-
-def _drop_undated_rows(table: Table) -> None:
-    """Drop the rows whose date is missing. A value in one is a fault."""
-    undated = np.flatnonzero(table.index.isna())
-    if not undated.size:
-        return
-    for column in table.columns:
-        rows = undated[~np.isnan(column.values[undated])]
-        if rows.size:
-            column.refuse(
-                f"has a value with no date in row {rows[0]}{and_more(rows.size - 1)}. "
-                "Give it a date or drop the row."
-            )
-        column.values = np.delete(column.values, undated)
-    table.index = table.index.delete(undated)
 
 
 def are_readings(times: Shaped[np.ndarray, "row"], values: Float[np.ndarray, "row"], name: object) -> bool:
@@ -65,29 +48,35 @@ def in_order_of_time(times: Shaped[np.ndarray, "row"]) -> Int[np.ndarray, "row"]
 
 
 def _sort_and_merge_dates(table: Table, holds_prices: bool) -> None:
-    """Sort the rows, and make one row of a repeated date unless it has several readings."""
+    """Sort the dated rows, and make one row of a repeated date unless it has several readings."""
     if table.index.is_monotonic_increasing and table.index.is_unique:
         return
-    given = in_utc(table.index)
-    order = in_order_of_time(given)
-    times = given[order]
-    merged = [merge_repeats(times, column.values[order]) for column in table.columns]
-    has_readings = False
-    for column, (_, _, conflicts) in zip(table.columns, merged, strict=True):
-        if conflicts and not holds_prices and are_readings(given, column.values, column.name):
+    given, dated = in_utc(table.index), np.flatnonzero(table.index.notna())
+    order = dated[in_order_of_time(given[dated])]
+    merged, has_readings = [], False
+    for column in table.columns:
+        if (undated := np.flatnonzero(np.isnat(given) & ~np.isnan(column.values))).size:
+            column.refuse(
+                f"has a value with no date in row {undated[0]}{and_more(undated.size - 1)}. "
+                "Give it a date or drop the row."
+            )
+        _, values, conflicts = merge_repeats(given[order], column.values[order])
+        merged.append(values)
+        if conflicts and not holds_prices and are_readings(given[dated], column.values[dated], column.name):
             has_readings = True
         elif conflicts:
-            values = column.values[order]
-            low, high = np.nanmin(values[conflicts[0]]), np.nanmax(values[conflicts[0]])
+            values = column.values[rows := order[conflicts[0]]]
             column.refuse(
-                f"has different values, {low} and {high}, for the duplicate date "
-                f"{place(table.index, order[conflicts[0][0]])}{and_more(len(conflicts) - 1)}. "
+                f"has different values, {np.nanmin(values)} and {np.nanmax(values)}, for the duplicate date "
+                f"{place(table.index, rows[0])}{and_more(len(conflicts) - 1)}. "
                 "Keep one value for each date. Only readings that are no prices, and that follow each other "
                 "in the rows, can share one."
             )
-    for column, (_, values, _) in zip(table.columns, merged, strict=True):
+    for column, values in zip(table.columns, merged, strict=True):
         column.values = column.values[order] if has_readings else values
-    table.index = table.index[order if has_readings else order[~table.index[order].duplicated()]]
+    is_kept, places = has_readings | ~table.index[order].duplicated(), np.full(len(given), -1)
+    places[order] = np.cumsum(is_kept) - 1
+    table.move_rows(table.index[order[is_kept]], places)
     table.notes += [READINGS_NOTE] * (has_readings and READINGS_NOTE.lower() not in " ".join(table.notes))
 
 
@@ -124,13 +113,21 @@ def join(parts: list[Table]) -> Table:
         table.faults.append(str(error))
         indexes = {number: pd.RangeIndex(len(index)) for number, index in indexes.items()}
     for number, index in enumerate(indexes.values()):
-        table.index = table.index.union(index) if number and not index.equals(table.index) else index
+        table.index = table.index.union(index) if number and not same_labels(index, table.index) else index
         check_size(len(table.index), len(parts))
     for number, column in enumerate(table.columns):
         own, column.values = column.values, np.full(len(table.index), np.nan)
         if number in indexes:
-            whole = indexes[number].equals(table.index)
-            column.values[slice(None) if whole else rows_of(indexes[number], table.index)] = own
+            is_whole = same_labels(indexes[number], table.index)
+            column.values[slice(None) if is_whole else rows_of(indexes[number], table.index)] = own
+    orders = [part.given for number, part in enumerate(parts) if number in indexes and part.given]
+    if orders and all(
+        len(index) == len(table.index) and given.rows.equals(orders[0].rows)
+        for index, given in zip(indexes.values(), orders, strict=True)
+    ):
+        table.given = orders[0]
+    elif all(given.rows.equals(pd.RangeIndex(len(given.rows))) for given in orders):
+        table.given = GivenRows(table.index, pd.RangeIndex(len(table.index)))
     return table
 
 
@@ -138,9 +135,11 @@ def _comparable(indexes: dict[int, pd.Index], names: list[Name]) -> dict[int, pd
     """Indexes that can be merged: dates on one clock, rising numbers, or else row numbers."""
     dated = {number: index for number, index in indexes.items() if isinstance(index, pd.DatetimeIndex)}
     if not dated:
-        first = next(iter(indexes.values()), None)
-        if all(index.equals(first) for index in indexes.values()) or all(
-            index.dtype.kind in "iuf" and index.is_monotonic_increasing and index.is_unique
+        first = next(iter(indexes.values()), pd.RangeIndex(0))
+        if all(same_labels(index, first) for index in indexes.values()) or all(
+            index.dtype.kind in ("m" if first.dtype.kind == "m" else "iuf")
+            and index.is_monotonic_increasing
+            and index.is_unique
             for index in indexes.values()
         ):
             return indexes

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from erratic.data.columns import and_more
+from erratic.data.date_column import index_by_dates
+from erratic.data.matching import by_label, labelled
 from erratic.data.panel import Panel
-from erratic.data.timeline import as_dates, place, same_labels
+from erratic.data.timeline import as_dates, in_days, place
 from erratic.errors import InputError
 
 
-def named_covariates(given: Any) -> dict[str, Any]:
+def named_covariates(given: Any, panel: Panel) -> dict[str, Any]:
     if isinstance(given, pd.Series) and given.name is not None:
         given = given.to_frame()
     if not isinstance(given, pd.DataFrame | Mapping):
@@ -20,35 +22,33 @@ def named_covariates(given: Any) -> dict[str, Any]:
             "covariates must be a DataFrame or a dict, whose names are arguments of the model's function, "
             f"and is a {type(given).__name__}."
         )
+    if isinstance(given, pd.DataFrame) and given.shape[1] > 1 and isinstance(panel.index, pd.DatetimeIndex):
+        given = given.set_axis(index_by_dates(given).frame.index)
     return {str(name): values for name, values in given.items()}
 
 
-def on_rows(name: str, values: Any, panel: Panel) -> np.ndarray:
-    """By label if it has any, and otherwise in order of time. It must have a value wherever a series does."""
-    index = panel.index
-    if not isinstance(values, pd.Series):
-        if np.shape(values) != (len(index),):
+def on_rows(name: str, given: Any, panel: Panel) -> np.ndarray:
+    """It must have one value wherever a series has one. Dates are days since 1970, and durations days."""
+    what, needed = f"The covariate {name!r}", panel.observed
+    numbers = _as_numbers(labelled(what, given, panel))
+    low, high = (by_label(what, numbers, panel, how) for how in ("min", "max"))
+    for is_faulty, fault, remedy in (
+        (~np.isfinite(high), "no finite number", "fill it in or leave those rows out of the data"),
+        (low != high, "different values", "keep one value for each row"),
+    ):
+        if (rows := np.flatnonzero(is_faulty & needed.any(axis=1))).size:
             raise InputError(
-                f"The covariate {name!r} has the shape {np.shape(values)}, and the data has {len(index):,} "
-                "rows. Give one value a row, or a Series on the data's index."
+                f"{what} has {fault} at {place(panel.index, rows[0])}{and_more(rows.size - 1)}, where series "
+                f"{panel.names[needed[rows[0]].argmax()]!r} has a value. Index it as the data is indexed, "
+                f"and {remedy}."
             )
-        values = pd.Series(np.asarray(values), index)
-    if not same_labels(values.index, index):
-        dates = as_dates(values.index) if isinstance(index, pd.DatetimeIndex) else None
-        values = values if dates is None else values.set_axis(dates)
-        if not values.index.is_unique:
-            raise InputError(
-                f"The covariate {name!r} has the label {values.index[values.index.duplicated()][0]} twice. "
-                "Keep one."
-            )
-        values = values.reindex(index)
-    numbers = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
-    needed = panel.observed
-    if (missing := np.flatnonzero(needed.any(axis=1) & ~np.isfinite(numbers))).size:
-        raise InputError(
-            f"The covariate {name!r} has no finite number at "
-            f"{place(index, missing[0])}{and_more(missing.size - 1)}, where series "
-            f"{panel.names[needed[missing[0]].argmax()]!r} has a value. Index it as the data is indexed, and "
-            "fill it in or leave those rows out of the data."
-        )
-    return numbers
+    return high
+
+
+def _as_numbers(values: pd.Series) -> pd.Series:
+    cells = pd.Index(values, dtype=object if values.dtype.kind == "O" else None).infer_objects()
+    if cells.dtype.kind == "m":
+        cells = cells / pd.Timedelta(days=1)
+    elif cells.dtype.kind in "MO" and (dates := as_dates(cells)) is not None:
+        cells = pd.Index(in_days(dates))
+    return pd.Series(pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan), values.index)

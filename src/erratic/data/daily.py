@@ -49,21 +49,24 @@ def restore_local_dates(table: Table) -> None:
         return
 
     days = np.unique(np.concatenate(own_dates))
-    values = [column.values[own] for column, own in zip(columns, rows, strict=True)]
+    values, places = (
+        [column.values[own] for column, own in zip(columns, rows, strict=True)],
+        np.full(len(index), -1),
+    )
     for column in table.columns:
         column.values = np.full(len(days), np.nan)
     table.notes.append("The rows are daily bars, so each was given its local date without the time of day.")
     for column, own_rows, own, own_values in zip(columns, rows, own_dates, values, strict=True):
         is_new = np.append(True, own[1:] > own[:-1])
-        column.values[np.searchsorted(days, own[is_new])] = own_values[is_new]
+        places[own_rows[is_new]] = np.searchsorted(days, own[is_new])
+        column.values[places[own_rows[is_new]]] = own_values[is_new]
         if not is_new[-1]:
             table.notes.append(
                 f"The last row of {column.name!r}, {place(index, own_rows[-1])}, was left out: "
                 "that day has a bar already."
             )
-    table.index = pd.DatetimeIndex(days.astype(clock.dtype), name=index.name)
-    if on_own_clock:
-        table.index = _in_zone(table.index, index)
+    local = pd.DatetimeIndex(days.astype(clock.dtype), name=index.name)
+    table.move_rows(_in_zone(local, index) if on_own_clock else local, places)
 
 
 def _about_a_day_apart(times: Shaped[np.ndarray, "time"]) -> bool:

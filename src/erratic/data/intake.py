@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from erratic.data.columns import Column, Name, plain_name, to_column
 from erratic.data.date_column import index_by_dates
 from erratic.data.layouts import one_column_advice, refuse_other_layouts, refuse_transposed
 from erratic.data.limits import check_size
-from erratic.data.table import Table, name_index
+from erratic.data.table import GivenRows, Table, name_index
+from erratic.data.timeline import same_labels
 from erratic.data.words import may_name_time
 from erratic.errors import InputError
 
@@ -76,7 +78,7 @@ def _spelled_frame(data: Mapping[Hashable, Any]) -> Table | None:
         return None
     try:
         parts = [as_frame(values) for values in data.values()]
-        if not all(part.shape[1] == 1 and part.index.equals(parts[0].index) for part in parts):
+        if not all(part.shape[1] == 1 and same_labels(part.index, parts[0].index) for part in parts):
             return None
         frame = pd.concat(parts, axis=1).set_axis(name_index(list(map(plain_name, data))), axis=1)
         table = _from_frame(frame.infer_objects())
@@ -108,7 +110,9 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     check_size(*frame.shape)
     refuse_other_layouts(frame)
     notes, skipped = frame.attrs.get("notes"), frame.attrs.get("skipped")
-    table = Table(frame.index, [], frame.columns.name)
+    table = Table(
+        frame.index, [], frame.columns.name, given=GivenRows(frame.index, pd.RangeIndex(len(frame)))
+    )
     if isinstance(frame.index, pd.PeriodIndex):
         table.period = frame.index.freqstr
     if isinstance(notes, list):
@@ -141,7 +145,7 @@ def _from_entry(label: Hashable, values: Any) -> Table:
     except InputError as error:
         failed.refuse(f"cannot be read. {error}")
         return Table(pd.RangeIndex(0), [failed])
-    return Table(part.index, part.columns, period=part.period, unix=part.unix, notes=part.notes)
+    return replace(part, columns_name=None, skipped={})
 
 
 def _repeated_names(names: list[Name]) -> list[str]:

@@ -13,6 +13,7 @@ from erratic.data.checks import Needs, check
 from erratic.data.columns import Column, Name
 from erratic.data.intake import take_in
 from erratic.data.suspicions.observed import Observed
+from erratic.data.table import GivenRows
 from erratic.data.timeline import place, row_positions
 from erratic.errors import Notice
 
@@ -36,6 +37,7 @@ class Panel:
     notes: tuple[str, ...]
     """How the input was read. Unlike notices, these call for no action."""
     skipped: dict[Name, str]
+    given: GivenRows | None = None
 
     @property
     def names(self) -> list[Name]:
@@ -107,4 +109,5 @@ def prepare(
         notices=tuple(notices),
         notes=tuple(table.notes),
         skipped=table.skipped,
+        given=table.given,
     )

@@ -2,12 +2,22 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Int
 
 from erratic.data.columns import Column, Name
 from erratic.errors import InputError
+
+
+class GivenRows(NamedTuple):
+    """The input's rows in the order in which they came."""
+
+    labels: pd.Index
+    rows: pd.Index
+    """Where each is now, or −1 if it was dropped."""
 
 
 @dataclass
@@ -25,6 +35,13 @@ class Table:
     """Faults of the whole table, which leaving out a series does not mend."""
     notes: list[str] = field(default_factory=list)
     skipped: dict[Name, str] = field(default_factory=dict)
+    given: GivenRows | None = None
+    """None if the series came in different orders."""
+
+    def move_rows(self, index: pd.Index, rows: Int[np.ndarray, "row"]) -> None:
+        """Take a new index, in which each row has this place, or −1 for none."""
+        self.index = index
+        self.given = self.given and self.given._replace(rows=pd.Index(np.r_[rows, -1][self.given.rows]))
 
     def raise_or_skip(self, on_error: str) -> None:
         """Raise all the faults as one error, or move the faulty series to `skipped`."""

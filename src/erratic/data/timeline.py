@@ -36,7 +36,7 @@ def as_dates(labels: pd.Index) -> pd.DatetimeIndex | None:
         return None
     kind = infer_dtype(present)
     if kind == "period":
-        return pd.PeriodIndex(labels).to_timestamp()
+        return pd.DatetimeIndex(labels.map(lambda period: period.start_time, na_action="ignore"))
     if kind in ("date", "datetime", "datetime64"):
         return _from_stamps(labels)
     sample = present[:: max(1, len(present) // 50)]
@@ -79,8 +79,9 @@ def repeat_numbers(times: Any) -> Int[np.ndarray, "row"]:
 
 def same_labels(first: pd.Index, second: pd.Index) -> bool:
     """`Index.equals`, which in pandas 2 tells the same dates apart if their units differ."""
-    if isinstance(first, pd.DatetimeIndex) and isinstance(second, pd.DatetimeIndex):
-        return len(first) == len(second) and str(first.tz) == str(second.tz) and bool((first == second).all())
+    if first.dtype.kind in "mM" and first.dtype.kind == second.dtype.kind and len(first) == len(second):
+        is_zone_alike = str(getattr(first, "tz", None)) == str(getattr(second, "tz", None))
+        return is_zone_alike and bool(((first == second) | (first.isna() & second.isna())).all())
     return first.equals(second)
 
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from jaxtyping import Float
 
 from erratic.data.checks import Needs
@@ -12,7 +11,6 @@ from erratic.data.columns import Name
 from erratic.data.covariates import named_covariates
 from erratic.data.hazard import check_room, read_hazard
 from erratic.data.panel import Panel, prepare
-from erratic.data.timeline import holds_dates
 from erratic.errors import InputError
 from erratic.inference.failures import without_series
 from erratic.models import BaseModel, CustomModel, RobustModel
@@ -48,15 +46,13 @@ def prepare_for(
             "them out."
         )
     panel = prepare(data, **needs_of(model), on_error=on_error, common_period=common_period)
-    weights, notices = (None, []) if hazard is None else read_hazard(_labelled(hazard, data), panel)
+    weights, notices = (None, []) if hazard is None else read_hazard(hazard, panel)
     designs, columns = dict[Name, Design](), dict[str, np.ndarray]()
     if isinstance(model, CustomModel):
         from erratic.fitting.custom import prepare_custom  # NumPyro is slow to import
 
-        given = {} if covariates is None else named_covariates(covariates)
-        model, designs, columns, faults = prepare_custom(
-            model, panel, {key: _labelled(own, data) for key, own in given.items()}
-        )
+        given = {} if covariates is None else named_covariates(covariates, panel)
+        model, designs, columns, faults = prepare_custom(model, panel, given)
         if faults and (on_error == "raise" or not designs):
             raise InputError("\n".join(faults.values()))
         panel = without_series(panel, faults)
@@ -72,11 +68,3 @@ def prepare_for(
             check_room(name, hazards[name], model.min_length, model.min_segments)
     panel = replace(panel, notices=(*panel.notices, *notices))
     return Prepared(panel, model, series, surveys, hazards, weights, columns)
-
-
-def _labelled(values: Any, data: Any) -> Any:
-    """A bare array goes with the data's rows as they were given, which the panel may have sorted."""
-    is_dated = isinstance(data, pd.DataFrame | pd.Series) and holds_dates(data.index)
-    if is_dated and isinstance(values, np.ndarray | list | tuple) and np.shape(values) == (len(data),):
-        return pd.Series(values, data.index)
-    return values
