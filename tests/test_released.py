@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import erratic
+import erratic.correlation
 import erratic.grouping
 from erratic.cli.arguments import build_parser
 from tests.posterior.fakes import fake_fit

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from erratic import plot, report, simulate
+    from erratic.correlation import correlation_changes
     from erratic.data.returns import log_returns
     from erratic.distances import (
         affinity,
@@ -54,6 +55,7 @@ __all__ = [
     "cluster",
     "common_changes",
     "compare_collections",
+    "correlation_changes",
     "distance_matrix",
     "distance_posterior",
     "fit",
@@ -76,6 +78,7 @@ __all__ = [
 
 _HOMES = {
     "grouping": "cluster synchrony",
+    "correlation": "correlation_changes",
     "reading": "read_table",
     "data.returns": "log_returns",
     "distances": "affinity classical_measures common_changes compare_collections distance_matrix "

@@ -1,0 +1,56 @@
+"""Correlation matrices of some rows of scores, in which NaN is missing."""
+
+import numpy as np
+from jaxtyping import Float
+from scipy.optimize import isotonic_regression
+
+Scores = Float[np.ndarray, "time series"]
+Matrix = Float[np.ndarray, "series series"]
+
+NUM_FOLDS = 5
+TARGET_ROWS = 10
+"""What a target counts for, at least, against the data."""
+
+
+def pairwise(scores: Scores) -> tuple[Matrix, Matrix]:
+    """Each pair's correlation over the rows that it shares, or 0 with none, and the number of those."""
+    present, values = 1.0 - np.isnan(scores), np.nan_to_num(scores)
+    squares = (values**2).T @ present
+    return values.T @ values / np.sqrt(squares * squares.T).clip(min=1e-12), present.T @ present
+
+
+def filled(scores: Scores, target: Matrix) -> Matrix:
+    """The same, leaning on a target where a pair shares few of the rows."""
+    correlation, count = pairwise(scores)
+    lacking = TARGET_ROWS * (1 - count / len(scores))
+    return (count * correlation + lacking * target) / (count + lacking)
+
+
+def equicorrelation(scores: Scores) -> Matrix:
+    """The mean correlation for every pair, or none if that is negative."""
+    correlation, count = pairwise(scores)
+    weight = count * (1 - np.eye(len(count)))
+    mean = np.sum(weight * correlation) / weight.sum()
+    return np.where(np.eye(len(count)), 1.0, max(mean, 0.0))
+
+
+def shrunk(scores: Scores, target: Matrix) -> Matrix:
+    """Positive definite, with those departures from the target that hold in rows left out.
+
+    In units in which the target is the identity, each eigenvalue is replaced by the variance that the
+    eigenvectors of that rank have in cross-validation. So noise is flattened, and a real departure is kept.
+    """
+    variances, axes = np.linalg.eigh(target)
+    whiten, colour = axes / np.sqrt(variances), axes * np.sqrt(variances)
+
+    def eigenvectors(rows: Scores) -> Matrix:
+        return np.linalg.eigh(whiten.T @ filled(rows, target) @ whiten)[1]
+
+    held_out = np.zeros(len(target))
+    for fold in np.array_split(np.arange(len(scores)), NUM_FOLDS):
+        portfolios = whiten @ eigenvectors(np.delete(scores, fold, axis=0))
+        held_out += len(fold) * np.sum(portfolios * (filled(scores[fold], target) @ portfolios), axis=0)
+    kept = (isotonic_regression(held_out).x.clip(min=0) + TARGET_ROWS) / (len(scores) + TARGET_ROWS)
+    factors = colour @ eigenvectors(scores) * np.sqrt(kept)
+    factors /= np.linalg.norm(factors, axis=1, keepdims=True)
+    return factors @ factors.T
