@@ -5,7 +5,7 @@ import pandas as pd
 from jaxtyping import Int
 
 from erratic.data.clock import MEAN_MONTH, SHORTEST_MONTH, Clock
-from erratic.data.timeline import is_daily, row_positions
+from erratic.data.timeline import in_days, is_daily
 
 WEEK, NUM_WEEKS, USUALLY = pd.Timedelta(days=7), 8, 0.6
 """A time of the week is expected again if it had a value in this share of so many last weeks."""
@@ -22,11 +22,12 @@ def continued_clock(times: pd.Index, num_seen: int) -> Clock:
     """An added gap counts as the nearest in length did in the first fit, so a weekend is still one step."""
     seen, whole = (Clock.of(times, np.arange(size)) for size in (num_seen, len(times)))
     old, new = np.split(np.diff(_positions(times)), [num_seen - 1])
-    lengths, firsts = np.unique(old, return_index=True)
-    nearest = firsts[np.searchsorted((lengths[1:] + lengths[:-1]) / 2, new)]
-    steps = np.diff(seen.steps)[nearest] * np.divide(new, old[nearest], where=old[nearest] > 0, out=0 * new)
+    lengths, first, kind = np.unique(old, return_index=True, return_inverse=True)
+    nearest = np.searchsorted((lengths[1:] + lengths[:-1]) / 2, new)
+    steps = (np.bincount(kind, np.diff(seen.steps)) / np.bincount(kind))[nearest]
+    steps *= np.divide(new, lengths[nearest], where=new * lengths[nearest] > 0, out=np.ones(len(new)))
     steps = steps if np.any(seen.steps % 1) else steps.round().clip(min=1)
-    pauses = None if seen.pauses is None else np.r_[seen.pauses, seen.pauses[nearest + 1]]
+    pauses = None if seen.pauses is None else np.r_[seen.pauses, seen.pauses[first[nearest] + 1]]
     is_monthly = seen.months is not None and seen.pauses is None
     months = np.floor(whole.months) if is_monthly and whole.months is not None else whole.months
     return Clock(np.r_[seen.steps, seen.steps[-1] + np.cumsum(steps)], whole.days, months, pauses)
@@ -63,4 +64,4 @@ def times_ahead(times: pd.Index, horizon: int) -> pd.Index:
 def _positions(times: pd.Index) -> np.ndarray:
     if isinstance(times, pd.TimedeltaIndex):
         return times.total_seconds().to_numpy()
-    return row_positions(times) if isinstance(times, pd.DatetimeIndex) else times.to_numpy(float)
+    return in_days(times) if isinstance(times, pd.DatetimeIndex) else times.to_numpy(float)

@@ -11,6 +11,7 @@ from jaxtyping import Float
 from erratic.data.columns import Name
 from erratic.errors import InputError
 from erratic.execution.fingerprint import FILTER_FINGERPRINT
+from erratic.forecasters.robust import WIDEST
 from erratic.forecasters.watching import Watch
 from erratic.forward.filtering import Filtered
 from erratic.inference.panel import Runner
@@ -24,8 +25,8 @@ from erratic.runs.settings import Settings
 from erratic.selection import shapes
 
 MAX_HORIZON = 2000
-TRIMMED = 0.001
-"""Heavy tails have no mean or variance, so those of the paths count this share at each end as its nearest."""
+MARKS = (0.01, 0.16, 0.5, 0.84, 0.99)
+"""Heavy tails have no mean or variance, so paths count in those only up to `WIDEST` sds of their middle."""
 NUM_OCCASIONS = 5
 """A closed time, such as a holiday, is forecast from so many of the last like it."""
 
@@ -48,8 +49,11 @@ def backtest(history: History, name: Name) -> pd.DataFrame:
         log_density = log_density + shapes.log_density_ahead(series)
     else:
         log_density = log_density - series.log_units
-    sd = sd * series.factor * series.scale * np.exp(series.log_stretch(mean))
-    columns = {"log_density": log_density, "pit": pit, "sd": sd}
+    sd = sd * series.scale
+    if series.transform.logs:
+        variance = np.minimum(sd**2, np.log(WIDEST))
+        sd = np.exp(series.log_stretch(mean) + variance / 2) * np.sqrt(np.expm1(variance))
+    columns = {"log_density": log_density, "pit": pit, "sd": sd * series.factor}
     table = pd.DataFrame(columns, history.labelled(history.index[history.rows(number)]))
     table[~series.is_open] = np.nan
     return table.assign(seen=np.arange(len(table)) < history.num_seen[number])
@@ -71,10 +75,14 @@ def forecast(
     paths = _watched(history, {number: whole.series}, None, horizon=horizon, rng=rng)[number]
     paths = _in_units_of_the_data(whole, paths, rng)
     paths = np.cumsum(paths, axis=0) if cumulative else paths
-    method: Any = "inverted_cdf" if isinstance(whole.series.model, RankModel) else "linear"
-    low, high, *found = np.quantile(paths, [TRIMMED, 1 - TRIMMED, *levels], axis=1, method=method)
-    trimmed = paths if method != "linear" else paths.clip(low[:, None], high[:, None])
-    columns = {"mean": trimmed.mean(axis=1), "sd": trimmed.std(axis=1)}
+    is_ranked = isinstance(whole.series.model, RankModel)
+    method: Any = "inverted_cdf" if is_ranked else "linear"
+    *marks, found = np.split(np.quantile(paths, [*MARKS, *levels], axis=1, method=method), range(1, 6))
+    if not is_ranked:
+        lowest, low, middle, high, highest = (mark.T for mark in marks)
+        reach = np.maximum(WIDEST * (high - low) / 2, highest - lowest)
+        paths = paths.clip(middle - reach, middle + reach)
+    columns = {"mean": paths.mean(axis=1), "sd": paths.std(axis=1)}
     return pd.DataFrame(columns | dict(zip(levels.tolist(), found, strict=True)), history.labelled(ahead))
 
 

@@ -20,7 +20,13 @@ ROUNDING = 1e-9
 
 def joined(history: History, rows: Any) -> tuple[pd.Index, Float[np.ndarray, "row series"]]:
     labels, given = _table(history, computed(rows))
-    index, places, order = _union(history.index, _on_the_clock_of(history, labels, given, rows))
+    labels = _on_the_clock_of(history, labels, given, rows)
+    # More readings of the last date follow its known ones, unless they start by telling those again.
+    is_last = history.index == history.index[-1]
+    follows = not history.index.is_unique and not np.any(given[:1] == history.values[is_last][:1])
+    index, places, order = _union(
+        history.index, labels, is_last.sum() * (follows and history.index[-1] in labels[:1])
+    )
     values, offered = np.full((2, len(index), given.shape[1]), np.nan)
     values[: len(history.index)], offered[places] = history.values, given
     index, values, offered = index[order], values[order], offered[order]
@@ -119,13 +125,14 @@ def _in_the_zone_of(known: pd.DatetimeIndex, dates: pd.DatetimeIndex, period: st
 
 
 def _union(
-    known: pd.Index, labels: pd.Index
+    known: pd.Index, labels: pd.Index, num_passed: int
 ) -> tuple[pd.Index, Int[np.ndarray, "new"], Int[np.ndarray, "row"]]:
     """The known labels and then the others, the place of each new row there, and the order of time."""
     both = known.append(labels.rename(known.name))
     codes = pd.factorize(both, use_na_sentinel=False)[0]
     # Several readings of one time are told apart by their order.
     repeats = [pd.Series(part).groupby(part).cumcount() for part in np.split(codes, [len(known)])]
+    repeats[1] += num_passed * (codes[len(known) :] == codes[len(known) - 1])
     places = pd.factorize(codes * len(both) + np.concatenate(repeats))[0]
     index = both[np.unique(places, return_index=True)[1]]
     is_in_time = known.dtype.kind in "iufmM" and known.is_monotonic_increasing

@@ -33,7 +33,7 @@ class Units(NamedTuple):
         # A new fit's design has a higher floor for rounding. A saved fit with none was made with this one.
         least = max(0.0 if design.is_exact else rounding_noise(seen), design.floor)
         smooth = median_filter(seen, SMOOTHING, mode="mirror")
-        spread = max(_typical(seen), float(np.sqrt(np.mean(smooth**2))), least)
+        spread = max(_typical(seen), float(np.sqrt(np.mean(smooth**2))), least) or float(seen.std())
         options = [np.diff(seen, order) for order in range(min(3, len(seen) - 1))] or [seen]
         drifts = [float(np.median(option)) for option in options]
         order = min(range(len(options)), key=lambda order: _typical(options[order] - drifts[order]))
