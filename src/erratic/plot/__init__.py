@@ -10,6 +10,7 @@ from erratic.plot.count_bars import counts
 from erratic.plot.cycles import seasons
 from erratic.plot.hazards import hazard
 from erratic.plot.matrices import classical, heatmap
+from erratic.plot.outlook import forecast, recent_change
 from erratic.plot.spectra import parameter, spectrogram, volatility
 from erratic.plot.tree import dendrogram
 from erratic.plot.triples import triangle
@@ -18,10 +19,12 @@ __all__ = [
     "classical",
     "counts",
     "dendrogram",
+    "forecast",
     "hazard",
     "heatmap",
     "parameter",
     "raster",
+    "recent_change",
     "seasons",
     "series",
     "spectrogram",

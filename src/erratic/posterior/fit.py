@@ -321,6 +321,11 @@ def view_of(fit: Fit) -> PanelView:
     return fit._view
 
 
+def index_of(fit: Fit) -> pd.Index:
+    """That of `data`. Unlike the view, it needs no new draws after an update."""
+    return fit._history.index
+
+
 def unpooled(fit: Fit) -> Fit:
     """The change points of each series fitted alone."""
     return Fit(before_pooling(fit._tree)) if fit._view.is_pooled else fit
