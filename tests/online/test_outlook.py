@@ -109,3 +109,10 @@ def test_the_plots_show_the_new_rows_and_draw_no_posterior(monkeypatch):
     past, median = plot.forecast(fit, "visits", 7).lines
     assert past.get_ydata()[-1] == data()["visits"].iloc[-1]
     np.testing.assert_array_equal(median.get_ydata()[-7:], fit.forecast("visits", 7)[0.5])
+
+
+def test_a_few_bad_days_are_not_taken_for_a_trend_in_returns():
+    fall = pd.Series([-0.02, -0.035, -0.03, -0.04, -0.045], data().index[FIRST : FIRST + 5], name="returns")
+    risk = first().update(fall).forecast("returns", 16, cumulative=True)[0.01]
+    # No worse than sixteen days that are each at their own 1% quantile.
+    assert risk.iloc[-1] > 16 * risk.iloc[0]

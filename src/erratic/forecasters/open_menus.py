@@ -9,7 +9,7 @@ from scipy.ndimage import median_filter
 from erratic.forecasters.memory import SPIKE_WINDOW, without_spikes
 from erratic.forecasters.rank import NUM_BINS, RankMenu
 from erratic.forecasters.robust import LAGS, PRECISION, RECENT, VALUE
-from erratic.forecasters.robust_menu import DECAYS, PLAIN_SETTINGS, RobustMenu, Setting
+from erratic.forecasters.robust_menu import DECAYS, PLAIN_SETTINGS, WEIGHTS, RobustMenu, Setting
 from erratic.forward.interface import OpenMenu
 from erratic.models.design import Design
 from erratic.models.robust.settings import RobustModel
@@ -25,6 +25,10 @@ FORECAST_SETTINGS = [
     for nu in (4.5, 8)
     for clustered, decay in ((0.45, 0.8), (0.75, 0.8), (0.75, 0.9), (0.9, 0.9))
 ]
+BLOCK = 10
+WHITE_WEIGHTS = WEIGHTS * 0.01 ** np.transpose([(0, 1, 3), (1, 3, 3), (1, 3, 3), (3, 3, 3)])
+"""For a series such as returns, whose sums of `BLOCK` values spread as those of independent ones do. It seldom
+gains a level or a lag, and hardly ever a trend. A few bad days would otherwise promise a month of worse ones."""
 
 
 class OpenRobustMenu(RobustMenu, OpenMenu):
@@ -36,6 +40,8 @@ class OpenRobustMenu(RobustMenu, OpenMenu):
         self, series: Float[np.ndarray, "time"], model: RobustModel, design: Design, forecasts: bool
     ) -> None:
         self._forecasts = forecasts
+        if forecasts and _is_white(series[: design.num_seen]):
+            self._weights = WHITE_WEIGHTS
         super().__init__(series, model, design)
         if forecasts:
             # Whether the last value was a spike shows only in the value that is to be forecast.
@@ -86,6 +92,14 @@ class OpenRobustMenu(RobustMenu, OpenMenu):
             square = np.minimum(shock**2, (OUTLYING / 2) ** 2 * rows[:, RECENT][:, -1]) + units.floor**2
             after[:, RECENT] = decay * rows[:, RECENT] + (1 - decay) * square[:, None]
         return after
+
+
+def _is_white(values: Float[np.ndarray, "time"]) -> bool:
+    values = values.clip(*np.quantile(values, [0.01, 0.99]))
+    return (
+        len(values) >= 10 * BLOCK
+        and np.convolve(values, np.ones(BLOCK), "valid").var() < 2 * BLOCK * values.var()
+    )
 
 
 class OpenRankMenu(RankMenu, OpenMenu):

@@ -74,6 +74,8 @@ CLUSTERS = 1.5
 
 
 class RobustMenu(Menu):
+    _weights = WEIGHTS
+
     def __init__(self, series: Float[np.ndarray, "time"], model: RobustModel, design: Design) -> None:
         self._series, self._design, self._units = series, design, Units.of(series, design)
         self._max_order, self._is_garch, self._num_shared = model.max_order, model.garch, len(model.shared)
@@ -147,7 +149,7 @@ class RobustMenu(Menu):
             (FAR * spread, slope, LAG_SD[0]),
             (0, max(1, spread / n_obs), slope),
         ]
-        families = [(np.transpose(sd), WEIGHTS * (self._max_order >= ORDERS))]
+        families = [(np.transpose(sd), self._weights * (self._max_order >= ORDERS))]
         if self._num_lags > 2:
             order = np.arange(1, self._num_lags + 1)[:, None]
             lag_sd = np.take(LAG_SD, order - 1, mode="clip").astype(np.float32)

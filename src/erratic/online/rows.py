@@ -1,69 +1,81 @@
-"""Joining new rows to a fit's own. What is known stays as it is, and each series only grows at its end."""
+"""Joining new rows to known ones. What is known stays as it is, and each series only grows at its end."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
 from erratic.data.alignment import on_timeline
-from erratic.data.columns import and_more, first_few
+from erratic.data.columns import Name, and_more, first_few
 from erratic.data.intake import computed, take_in
 from erratic.data.suspicions import fills
 from erratic.data.timeline import is_daily, place
 from erratic.errors import InputError
-from erratic.posterior.history import History
 
 ROUNDING = 1e-9
-"""Of a value and of its series' scale. A trip through a text file moves it by less."""
+"""Of a value and of its series' range. A trip through a text file moves it by less."""
 
 
-def joined(history: History, rows: Any) -> tuple[pd.Index, Float[np.ndarray, "row series"]]:
-    labels, given = _table(history, computed(rows))
-    labels = _on_the_clock_of(history, labels, given, rows)
+class Known(NamedTuple):
+    index: pd.Index
+    values: Float[np.ndarray, "row series"]
+    names: Sequence[Name]
+    skipped: Sequence[Name]
+    """Their rows are passed over."""
+    notes: Sequence[str]
+    period: str | None = None
+    left_out_to: Mapping[int, int] = {}
+    """By a series' number, the row up to which its gaps are values that the first fit left out, as in a halt."""
+
+
+def joined(known: Known, rows: Any) -> tuple[pd.Index, Float[np.ndarray, "row series"]]:
+    labels, given = _table(known, computed(rows))
+    labels = _on_the_clock_of(known, labels, given, rows)
     # More readings of the last date follow its known ones, unless they start by telling those again.
-    is_last = history.index == history.index[-1]
-    follows = not history.index.is_unique and not np.any(given[:1] == history.values[is_last][:1])
-    index, places, order = _union(
-        history.index, labels, is_last.sum() * (follows and history.index[-1] in labels[:1])
-    )
+    is_last = known.index == known.index[-1]
+    follows = not known.index.is_unique and not np.any(given[:1] == known.values[is_last][:1])
+    num_passed = is_last.sum() * (follows and known.index[-1] in labels[:1])
+    index, places, order = _union(known.index, labels, num_passed)
     values, offered = np.full((2, len(index), given.shape[1]), np.nan)
-    values[: len(history.index)], offered[places] = history.values, given
+    values[: len(known.index)], offered[places] = known.values, given
     index, values, offered = index[order], values[order], offered[order]
-    counts = np.cumsum(~np.isnan(values), axis=0)
-    last_seen = np.argmax(counts >= history.num_seen, axis=0).max()
-    columns = enumerate(zip(values.T, offered.T, strict=True))
-    if faults := [x for number, pair in columns if (x := _add(history, number, index, last_seen, *pair))]:
+    for number, row in known.left_out_to.items():
+        settled = slice(np.argmax(order == row) + 1)
+        offered[settled, number][np.isnan(values[settled, number])] = np.nan
+    columns = zip(known.names, values.T, offered.T, strict=True)
+    if faults := [x for column in columns if (x := _add(*column, index, fills.KEPT_NOTE in known.notes))]:
         raise InputError("\n".join(faults[:5]) + and_more(len(faults) - 5))
-    is_kept = (order < len(history.index)) | ~np.isnan(values).all(axis=1)
-    is_kept[np.argmax(order == len(history.index) - 1) :] = True
+    is_kept = (order < len(known.index)) | ~np.isnan(values).all(axis=1)
+    is_kept[np.argmax(order == len(known.index) - 1) :] = True
     return (index, values) if is_kept.all() else (index[is_kept], values[is_kept])
 
 
-def _table(history: History, rows: Any) -> tuple[pd.Index, Float[np.ndarray, "row series"]]:
-    """With a column for each of the fit's series."""
-    names, numbers = history.drawn.names, {str(name): n for n, name in enumerate(history.drawn.names)}
-    known = {*numbers, *(str(name) for name, _ in history.drawn.attribute("skipped"))}
-    if isinstance(rows, pd.Series) and len(rows) and str(rows.name) not in known and _is_a_row(rows, known):
+def _table(known: Known, rows: Any) -> tuple[pd.Index, Float[np.ndarray, "row series"]]:
+    """With a column for each of the known series."""
+    names, numbers = known.names, {str(name): n for n, name in enumerate(known.names)}
+    named = {*numbers, *map(str, known.skipped)}
+    if isinstance(rows, pd.Series) and len(rows) and str(rows.name) not in named and _is_a_row(rows, named):
         rows = rows.to_frame().T.infer_objects()
     elif isinstance(rows, pd.Series) and rows.name is None and len(names) == 1:
         rows = rows.rename(names[0])
     elif not (_is_labelled(rows) or isinstance(rows, dict | str)) and np.size(rows) and np.ndim(rows) < 2:
-        rows = np.reshape(rows, (-1, 1) if len(known) == 1 else (1, -1))
+        rows = np.reshape(rows, (-1, 1) if len(named) == 1 else (1, -1))
     table = on_timeline(take_in(rows))
     if not (_is_labelled(rows) or isinstance(rows, dict)) and len(table.columns) == len(names):
         for column, name in zip(table.columns, names, strict=True):
             column.name = name
-    elif not (_is_labelled(rows) or isinstance(rows, dict)) and len(table.columns) != len(known):
+    elif not (_is_labelled(rows) or isinstance(rows, dict)) and len(table.columns) != len(named):
         raise InputError(
             f"The rows have {len(table.columns)} columns with no names, and the fit has {len(names)} series. "
             "Give a column for each, or a DataFrame with the series' names."
         )
     columns = [x for x in table.columns if str(x.name) in numbers]
     faults = table.faults + [x.fault for x in columns if x.fault and not x.is_boolean]
-    if unknown := [x.name for x in table.columns if str(x.name) not in known]:
+    if unknown := [x.name for x in table.columns if str(x.name) not in named]:
         faults.append(
-            f"The fit has no series {first_few(unknown)}; it has {first_few(names)}. Drop or rename that "
+            f"The fit has no series {first_few(unknown)}; it has {first_few([*names])}. Drop or rename that "
             "column, or fit all the data afresh to take it in."
         )
     if faults:
@@ -84,18 +96,18 @@ def _is_a_row(series: pd.Series, names: set[str]) -> bool:
 
 
 def _on_the_clock_of(
-    history: History, labels: pd.Index, given: Float[np.ndarray, "row series"], rows: Any
+    old: Known, labels: pd.Index, given: Float[np.ndarray, "row series"], rows: Any
 ) -> pd.Index:
-    known = history.index
+    known = old.index
     if not len(labels):
         return known[:0]
     is_dated, has_dates = (isinstance(index, pd.DatetimeIndex) for index in (known, labels))
     if is_dated and has_dates:
-        return _in_the_zone_of(known, labels, history.drawn.period)
+        return _in_the_zone_of(known, labels, old.period)
     if known.dtype.kind in "iu" and labels.equals(pd.RangeIndex(len(labels))) and np.all(np.diff(known) == 1):
         # Rows that are numbered from 0 follow on, unless they tell the known ones again.
         size = min(len(known), len(labels))
-        same = (given[:size] == history.values[:size])[~np.isnan(given[:size])]
+        same = (given[:size] == old.values[:size])[~np.isnan(given[:size])]
         is_retold = same.any() and (_is_labelled(rows) or (size == len(known) and same.mean() > 0.5))
         return labels + (known[0] if is_retold else known[-1] + 1)
     if is_dated != has_dates or (known.dtype.kind in "iuf") != (labels.dtype.kind in "iuf"):
@@ -140,19 +152,16 @@ def _union(
 
 
 def _add(
-    history: History,
-    number: int,
-    index: pd.Index,
-    last_seen: int,
+    name: Name,
     values: Float[np.ndarray, "row"],
     offered: Float[np.ndarray, "row"],
+    index: pd.Index,
+    keeps_codes: bool,
 ) -> str:
     """Write what is new into `values`, or else say what is wrong."""
-    drawn, is_known = history.drawn, ~np.isnan(values)
-    name, slack = (
-        drawn.names[number],
-        ROUNDING * (np.abs(values) + drawn.array("constant_data/scale")[number]),
-    )
+    is_known = ~np.isnan(values)
+    low, high = values[is_known].min(), values[is_known].max()
+    slack = ROUNDING * (np.abs(values) + (high / 2 - low / 2))
     if (revised := np.flatnonzero(np.abs(offered / 2 - values / 2) > slack)).size:
         row = revised[0]
         return (
@@ -161,13 +170,10 @@ def _add(
             "to follow the fit's. To use the revision, fit all the data afresh."
         )
     new, last = np.flatnonzero(~np.isnan(offered) & ~is_known), np.flatnonzero(is_known)[-1]
-    if drawn.array("constant_data/n_left_out")[number]:
-        new = new[new > last_seen]  # The first fit left the others out, as a halt or as fill codes.
     values[new] = offered[new]
-    low, high = values[is_known].min(), values[is_known].max()
     for row in new[(values[new] < low) | (values[new] > high)]:
         before = np.r_[values[:row][~np.isnan(values[:row])], values[row]]
-        if len(before) - 1 in fills.codes(before) and fills.KEPT_NOTE not in drawn.tree.attrs["notes"]:
+        if len(before) - 1 in fills.codes(before) and not keeps_codes:
             values[row] = np.nan
     if (early := new[(new < last) & ~np.isnan(values[new])]).size:
         return (

@@ -15,7 +15,7 @@ from erratic.models.design import on_observations
 from erratic.online.calendar import times_of
 from erratic.online.continuation import Continued, continued
 from erratic.online.drift import drift_notices
-from erratic.online.rows import joined
+from erratic.online.rows import Known, joined
 from erratic.posterior.history import History
 from erratic.posterior.notices import DATA_DOUBTS, HARMLESS, SEASONS_NOTE
 from erratic.posterior.views import PanelView
@@ -37,7 +37,7 @@ def require_filter(history: History, wish: str) -> None:
 
 def updated(history: History, rows: Any) -> History:
     require_filter(history, "be updated")
-    index, values = joined(history, rows)
+    index, values = joined(_known(history), rows)
     if np.array_equal(values, history.values, equal_nan=True):
         return history
     later = History(history.drawn, index, values, (), dict(history.filters), history.first_filters)
@@ -48,6 +48,14 @@ def updated(history: History, rows: Any) -> History:
     warned = {notice.series for notice in history.notices if notice.kind == "drift"}
     warn([notice for notice in later.drifts if notice.series not in warned], ModelWarning)
     return later
+
+
+def _known(history: History) -> Known:
+    drawn, left_out = history.drawn, np.flatnonzero(history.drawn.array("constant_data/n_left_out"))
+    last_seen = np.argmax(np.cumsum(~np.isnan(history.values), axis=0) >= history.num_seen, axis=0).max()
+    skipped, notes = [name for name, _ in drawn.attribute("skipped")], drawn.attribute("notes")
+    settled = dict.fromkeys(left_out.tolist(), last_seen)
+    return Known(history.index, history.values, drawn.names, skipped, notes, drawn.period, settled)
 
 
 def adjusted(history: History, number: int) -> Adjusted:
