@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from erratic.data.alignment import in_time_order, join
+from erratic.data.alignment import in_time_order, join, on_timeline
 from erratic.data.columns import Column, Name, and_more, plain_name
 from erratic.data.halts import in_long_run
 from erratic.data.intake import as_frame, computed, take_in
@@ -55,6 +55,19 @@ def log_returns(prices: Any, *, overnight: bool = True, on_error: str = "raise")
         return {key: frame[plain_name(key)].dropna() for key in prices if plain_name(key) in kept}
     entries = zip(prices.items(), parts, names, strict=True)
     return {key: _entry_like(computed(given), part) for (key, given), part, name in entries if name in kept}
+
+
+def logs_of_simple_returns(returns: Any) -> pd.DataFrame:
+    table = on_timeline(take_in(returns))
+    for column in table.columns:
+        if (bad := np.flatnonzero(column.values <= -1)).size:
+            column.refuse(
+                f"has a return of {column.values[bad[0]]:g} at {place(table.index, bad[0])}"
+                f"{and_more(bad.size - 1)}, a loss of everything or more. Give simple returns as fractions, "
+                "such as -0.02 for a fall of 2%."
+            )
+    table.raise_or_skip("raise")
+    return np.log1p(table.to_frame())
 
 
 def _is_labelled(prices: Any) -> bool:

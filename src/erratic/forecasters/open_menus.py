@@ -27,8 +27,8 @@ FORECAST_SETTINGS = [
 ]
 BLOCK = 10
 WHITE_WEIGHTS = WEIGHTS * 0.01 ** np.transpose([(0, 1, 3), (1, 3, 3), (1, 3, 3), (3, 3, 3)])
-"""For a series such as returns, whose sums of `BLOCK` values spread as those of independent ones do. It seldom
-gains a level or a lag, and hardly ever a trend. A few bad days would otherwise promise a month of worse ones."""
+"""For a series such as returns, whose sums of `BLOCK` values spread as those of independent ones do. It
+seldom gains a level or a lag, and hardly ever a trend. A few bad days would otherwise promise worse ones."""
 
 
 class OpenRobustMenu(RobustMenu, OpenMenu):

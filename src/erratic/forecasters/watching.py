@@ -26,6 +26,7 @@ class Watch(NamedTuple):
     """Of alarms. None asks for forecasts."""
     known: Filtered | None
     horizon: int = 0
+    num_paths: int = 0
     rng: np.random.Generator | None = None
 
 
@@ -38,7 +39,7 @@ class Watched(NamedTuple):
 
 
 def follow(watch: Watch) -> Run[Watched]:
-    _, series, model, design, window, known, horizon, rng = watch
+    _, series, model, design, window, known, horizon, num_paths, rng = watch
     assert design.num_seen
     menu: OpenMenu = (
         OpenRobustMenu(series, model, design, window is None)
@@ -50,5 +51,5 @@ def follow(watch: Watch) -> Run[Watched]:
         known = first = yield from catch_up(menu, prior, window, None, design.num_seen)
     latest = yield from catch_up(menu, prior, window, known, len(series) - horizon)
     if rng:
-        return Watched(first, latest, (yield from draw_paths(menu, prior, latest, rng)))
+        return Watched(first, latest, (yield from draw_paths(menu, prior, latest, num_paths, rng)))
     return Watched(first, latest, latest.readings[:, 0] if window else menu.scores(latest.readings))

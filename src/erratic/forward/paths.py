@@ -14,8 +14,10 @@ from erratic.forward.partitions import PartitionPrior
 from erratic.forward.scan import restart
 from erratic.runs.requests import Request, Run
 
-NUM_PATHS, LATTICE = 10946, np.array([1, 6765, 3001, 4783])
-"""Each step's uniform numbers are the points of this lattice, shifted and shuffled. Its first two axes are
+MANY_PATHS, FEW_PATHS = 10946, 987
+"""For quantiles in the tails, and for a variance."""
+LATTICES = {MANY_PATHS: np.array([1, 6765, 3001, 4783]), FEW_PATHS: np.array([1, 610, 271, 431])}
+"""Each step's uniform numbers are the points of a lattice, shifted and shuffled. Its first two axes are
 Fibonacci's, and make the noise. So a quantile of one step has little Monte Carlo error."""
 
 
@@ -45,21 +47,21 @@ def extend(paths: Paths, num_learned: Int[Array, ""]) -> tuple[State, Int[Array,
 
 
 def draw_paths(
-    menu: OpenMenu, prior: PartitionPrior, filtered: Filtered, rng: np.random.Generator
+    menu: OpenMenu, prior: PartitionPrior, filtered: Filtered, num_paths: int, rng: np.random.Generator
 ) -> Run[Float[np.ndarray, "step path"]]:
     """Values for those of the menu's rows that the filter has not had."""
     work, blank = blank_work(menu, prior)
     (slots, state, start), n_obs = belief_of(filtered, blank), len(filtered.readings)
     weight = softmax(slots.offset + slots.score[..., None])
-    levels = (rng.permutation(NUM_PATHS) + rng.random()) / NUM_PATHS
+    levels = (rng.permutation(num_paths) + rng.random()) / num_paths
     slot, layer = np.divmod(np.searchsorted(np.cumsum(weight)[:-1], levels), weight.shape[-1])
     forecaster, state = jax.device_put(
         jax.tree.map(lambda x: x.take(slot, axis=-1, mode="wrap"), (work.forecaster, state))
     )
-    began, rows, values = np.ravel(start)[slot], np.tile(menu.rows[n_obs], (NUM_PATHS, 1)), []
+    began, rows, values = np.ravel(start)[slot], np.tile(menu.rows[n_obs], (num_paths, 1)), []
     previous = rows
     for time in range(n_obs, len(menu.rows)):
-        points = (rng.permutation(NUM_PATHS)[:, None] * LATTICE / NUM_PATHS + rng.random(len(LATTICE))) % 1
+        points = (rng.permutation(num_paths)[:, None] * LATTICES[num_paths] / num_paths + rng.random(4)) % 1
         chance = expit(prior.layers.log_staying[layer] + prior.log_hazard[time])
         is_new = (points[:, 2] < chance) & (time - began >= prior.layers.min_length)
         began = np.where(is_new, time, began)

@@ -32,6 +32,8 @@ class BaseModel(ABC):
     """As in `--model` and in a saved fit."""
     segments: ClassVar[type[Segments]]
     has_level: ClassVar[bool] = False
+    why_no_filter: ClassVar[str] = ""
+    """If the model cannot take one row at a time."""
     keeps_every_value: ClassVar[bool] = False
     """Whether even the runs that filled prices leave are data."""
     is_robust: ClassVar[bool] = False

@@ -1,8 +1,8 @@
 """Alarms, back-tests and forecasts: the filter's readings, in the data's units. `Fit` describes each."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from erratic.execution.fingerprint import FILTER_FINGERPRINT
 from erratic.forecasters.robust import WIDEST
 from erratic.forecasters.watching import Watch
 from erratic.forward.filtering import Filtered
+from erratic.forward.paths import FEW_PATHS, MANY_PATHS
 from erratic.inference.panel import Runner
 from erratic.models import RankModel
 from erratic.models.adjustment import Adjusted
@@ -32,7 +33,7 @@ NUM_OCCASIONS = 5
 
 
 def recent_change(history: History, window: int) -> pd.DataFrame:
-    require_filter(history, "raise alarms")
+    require_filter(history.drawn.model, "raise alarms")
     _require_count("window", window)
     series = {number: adjusted(history, number) for number in range(history.values.shape[1])}
     alarms = np.full(history.values.shape, np.nan)
@@ -42,7 +43,7 @@ def recent_change(history: History, window: int) -> pd.DataFrame:
 
 
 def backtest(history: History, name: Name) -> pd.DataFrame:
-    require_filter(history, "be back-tested")
+    require_filter(history.drawn.model, "be back-tested")
     series = adjusted(history, number := history.drawn.series(name).number)
     log_density, pit, mean, sd = _watched(history, {number: series}, None)[number]
     if isinstance(series.model, RankModel):
@@ -62,28 +63,56 @@ def backtest(history: History, name: Name) -> pd.DataFrame:
 def forecast(
     history: History, name: Name, horizon: int, quantiles: Sequence[float], cumulative: bool
 ) -> pd.DataFrame:
-    require_filter(history, "forecast")
-    _require_count("horizon", horizon, MAX_HORIZON)
     levels = np.atleast_1d(quantiles)
     if levels.ndim > 1 or levels.dtype.kind != "f" or not np.all((levels > 0) & (levels < 1)):
         raise InputError(f"quantiles={quantiles!r} must be numbers between 0 and 1, such as (0.01, 0.5).")
-    rows = history.rows(number := history.drawn.series(name).number)
-    times, observed = times_of(history.index, rows), history.values[rows, number]
-    ahead = times_ahead(times, horizon)
-    whole = carried_on(history, number, times.append(ahead), np.pad(observed, (0, horizon), "edge"))
-    rng = Settings(history.drawn.attribute("settings")["seed"]).stream(str(name))
-    paths = _watched(history, {number: whole.series}, None, horizon=horizon, rng=rng)[number]
-    paths = _in_units_of_the_data(whole, paths, rng)
+    [(times, paths, is_ranked)] = _futures(history, [history.drawn.series(name).number], horizon, MANY_PATHS)
     paths = np.cumsum(paths, axis=0) if cumulative else paths
-    is_ranked = isinstance(whole.series.model, RankModel)
-    method: Any = "inverted_cdf" if is_ranked else "linear"
-    *marks, found = np.split(np.quantile(paths, [*MARKS, *levels], axis=1, method=method), range(1, 6))
-    if not is_ranked:
-        lowest, low, middle, high, highest = (mark.T for mark in marks)
-        reach = np.maximum(WIDEST * (high - low) / 2, highest - lowest)
-        paths = paths.clip(middle - reach, middle + reach)
+    found = np.quantile(paths, levels, axis=1, method="inverted_cdf" if is_ranked else "linear")
+    paths = paths if is_ranked else _bounded(paths)
     columns = {"mean": paths.mean(axis=1), "sd": paths.std(axis=1)}
-    return pd.DataFrame(columns | dict(zip(levels.tolist(), found, strict=True)), history.labelled(ahead))
+    return pd.DataFrame(columns | dict(zip(levels.tolist(), found, strict=True)), history.labelled(times))
+
+
+def variances_ahead(history: History, horizon: int) -> Float[np.ndarray, "series"]:
+    """The mean square of `forecast`'s sd, for all the series at once."""
+    futures = _futures(history, range(history.values.shape[1]), horizon, FEW_PATHS)
+    return np.array([(x.paths if x.is_ranked else _bounded(x.paths)).var(axis=1).mean() for x in futures])
+
+
+class _Future(NamedTuple):
+    times: pd.Index
+    paths: Float[np.ndarray, "step path"]
+    is_ranked: bool
+
+
+def _futures(history: History, numbers: Iterable[int], horizon: int, num_paths: int) -> list[_Future]:
+    require_filter(history.drawn.model, "forecast")
+    _require_count("horizon", horizon, MAX_HORIZON)
+    wholes, aheads, settings = {}, {}, Settings(history.drawn.attribute("settings")["seed"])
+    for number in numbers:
+        times = times_of(history.index, rows := history.rows(number))
+        aheads[number], observed = times_ahead(times, horizon), history.values[rows, number]
+        wholes[number] = carried_on(
+            history, number, times.append(aheads[number]), np.pad(observed, (0, horizon), "edge")
+        )
+    streams = {number: settings.stream(str(history.drawn.names[number])) for number in wholes}
+    series = {number: whole.series for number, whole in wholes.items()}
+    drawn = _watched(history, series, None, horizon, num_paths, streams)
+    return [
+        _Future(
+            aheads[number],
+            _in_units_of_the_data(whole, drawn[number], streams[number]),
+            isinstance(whole.series.model, RankModel),
+        )
+        for number, whole in wholes.items()
+    ]
+
+
+def _bounded(paths: Float[np.ndarray, "step path"]) -> Float[np.ndarray, "step path"]:
+    lowest, low, middle, high, highest = np.quantile(paths, MARKS, axis=1, keepdims=True)
+    reach = np.maximum(WIDEST * (high - low) / 2, highest - lowest)
+    return paths.clip(middle - reach, middle + reach)
 
 
 def _in_units_of_the_data(
@@ -103,7 +132,12 @@ def _in_units_of_the_data(
 
 
 def _watched(
-    history: History, series: dict[int, Adjusted], window: int | None, **ahead: Any
+    history: History,
+    series: dict[int, Adjusted],
+    window: int | None,
+    horizon: int = 0,
+    num_paths: int = 0,
+    streams: dict[int, np.random.Generator] | None = None,
 ) -> dict[int, Any]:
     """Each filter starts from where this fit, or one that it came from, has left it."""
     keys = {number: f"{FILTER_FINGERPRINT} {number} {window}" for number in series}
@@ -111,7 +145,7 @@ def _watched(
     for number, each in series.items():
         name, start = history.drawn.names[number], known.get(keys[number])
         watch: Any = str(name), each.values, each.model, each.design, window, start and Filtered(*start)
-        watches[name] = Watch(*watch, **ahead)
+        watches[name] = Watch(*watch, horizon, num_paths, streams and streams[number])  # type: ignore[call-arg]
     results = {}
     for number, (first, latest, result) in zip(series, Runner().outcomes(watches).values(), strict=True):
         history.filters[keys[number]], results[number] = latest, result

@@ -27,7 +27,7 @@ class Known(NamedTuple):
     notes: Sequence[str]
     period: str | None = None
     left_out_to: Mapping[int, int] = {}
-    """By a series' number, the row up to which its gaps are values that the first fit left out, as in a halt."""
+    """By a series' number, the row up to which the first fit left values out, as in a halt."""
 
 
 def joined(known: Known, rows: Any) -> tuple[pd.Index, Float[np.ndarray, "row series"]]:

@@ -10,6 +10,7 @@ from jaxtyping import Float
 from erratic.data.panel import Panel
 from erratic.errors import InputError, ModelWarning
 from erratic.inference.panel import Runner, trace_of, warn
+from erratic.models import BaseModel
 from erratic.models.adjustment import Adjusted
 from erratic.models.design import on_observations
 from erratic.online.calendar import times_of
@@ -21,14 +22,9 @@ from erratic.posterior.notices import DATA_DOUBTS, HARMLESS, SEASONS_NOTE
 from erratic.posterior.views import PanelView
 from erratic.runs.settings import Settings
 
-REASONS = {
-    "paper": "Model() judges each segment as a whole",
-    "custom": "a CustomModel draws its parameters with the whole series in hand",
-}
 
-
-def require_filter(history: History, wish: str) -> None:
-    if reason := REASONS.get(history.drawn.model.name):
+def require_filter(model: BaseModel, wish: str) -> None:
+    if reason := model.why_no_filter:
         raise InputError(
             f"This fit cannot {wish}: {reason}, and so cannot take one row at a time. Use the default "
             "model, RobustModel() or RankModel(). To keep this model, fit all the rows afresh."
@@ -36,7 +32,7 @@ def require_filter(history: History, wish: str) -> None:
 
 
 def updated(history: History, rows: Any) -> History:
-    require_filter(history, "be updated")
+    require_filter(history.drawn.model, "be updated")
     index, values = joined(_known(history), rows)
     if np.array_equal(values, history.values, equal_nan=True):
         return history

@@ -16,7 +16,7 @@ from erratic.models.segments import NO_CUT
 from erratic.plot.canvas import inches
 from erratic.plot.far_dates import FarDateLocator, are_far
 from erratic.plot.labels import shortened
-from erratic.posterior.fit import Fit, index_of
+from erratic.posterior.fit import Fit, history_of
 
 # A bin is two pixels wide at 100 dots an inch, so neither the layout nor a coarser screen can drop it.
 BINS_PER_INCH = 50
@@ -27,12 +27,12 @@ LABEL_LETTERS = 16
 
 def has_dates(fit: Fit) -> bool:
     """Whether the fit's positions are days, rather than row numbers."""
-    return isinstance(index_of(fit), pd.DatetimeIndex)
+    return isinstance(history_of(fit).index, pd.DatetimeIndex)
 
 
 def has_scale(fit: Fit) -> bool:
     """Whether the labels are rising numbers, such as years, and so can be the x axis themselves."""
-    index = index_of(fit)
+    index = history_of(fit).index
     if index.dtype.kind not in "iuf":
         return False
     numbers = index.to_numpy(float)
@@ -45,13 +45,13 @@ def times(fit: Fit, name: Name) -> Float[np.ndarray, "time"]:
 
 
 def row_times(fit: Fit) -> Float[np.ndarray, "row"]:
-    return _on_axis(fit, row_positions(index_of(fit)))
+    return _on_axis(fit, row_positions(history_of(fit).index))
 
 
 def _on_axis(fit: Fit, positions: Float[np.ndarray, "time"]) -> Float[np.ndarray, "time"]:
     if has_dates(fit):
         return positions + mdates.date2num(np.datetime64("1970-01-01"))
-    return index_of(fit).to_numpy(float)[positions.astype(int)] if has_scale(fit) else positions
+    return history_of(fit).index.to_numpy(float)[positions.astype(int)] if has_scale(fit) else positions
 
 
 def margins(x: Float[np.ndarray, "time"], min_length: int) -> list[tuple[float, float]]:
@@ -63,7 +63,7 @@ def margins(x: Float[np.ndarray, "time"], min_length: int) -> list[tuple[float, 
 
 def format_time_axis(ax: Axes, fit: Fit) -> None:
     """Tick the x axis with dates in the data's time zone, or with the index's own labels."""
-    index = index_of(fit)
+    index = history_of(fit).index
     if has_dates(fit):
         ax.xaxis_date(_zone(index))
     elif _is_row_numbers(index):
@@ -76,7 +76,7 @@ def format_time_axis(ax: Axes, fit: Fit) -> None:
 
 def tickers(fit: Fit, count: int) -> tuple[Locator, Formatter]:
     """Where about `count` ticks go, and how they read."""
-    index = index_of(fit)
+    index = history_of(fit).index
     if has_dates(fit) and are_far(index):
         # The zone's offset at the first row, unless the positions are on the local clock already.
         far = FarDateLocator(count, (row_positions(index[:1].tz_localize(None)) - row_positions(index)[0])[0])
@@ -167,7 +167,9 @@ class Bins:
         """A bin's width in words, such as "14 days"."""
         units = [("day", 1.0), ("hour", 1 / 24), ("minute", 1 / 1440), ("second", 1 / 86400)]
         if not has_dates(fit):
-            units = [("observation", float(np.median(np.diff(index_of(fit)))) if has_scale(fit) else 1.0)]
+            units = [
+                ("observation", float(np.median(np.diff(history_of(fit).index))) if has_scale(fit) else 1.0)
+            ]
         unit, length = next((pair for pair in units if self.width > 0.999 * pair[1]), units[-1])
         amount = self.width / length
         text = f"{amount:,.0f}" if amount >= 10 else f"{amount:.2g}"

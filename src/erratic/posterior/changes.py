@@ -1,7 +1,7 @@
 """The tables of distinct changes, of the segments between them, and of outliers. `Fit` describes each."""
 
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,10 +19,17 @@ LIKELY, LISTED, LEVEL = 0.5, 0.1, 0.9
 OUTLIER_DRAWS = 24
 
 
+class _Event(NamedTuple):
+    row: int
+    probability: float
+    lower: int
+    upper: int
+    series: int
+
+
 def events(panel: PanelView, level: float, min_probability: float) -> pd.DataFrame:
     band(level)
-    if not (isinstance(min_probability, Real) and 0 <= min_probability <= 1):
-        raise InputError(f"min_probability={min_probability!r} must be a number from 0 to 1.")
+    check_min_probability(min_probability)
     rows, columns = [], []
     for series in map(panel.series, panel.names):
         found, lasting = _events(series, level, min_probability)
@@ -38,6 +45,31 @@ def events(panel: PanelView, level: float, min_probability: float) -> pd.DataFra
             }
         )
     return _table(panel, ("date", "lower", "upper"), rows, columns)
+
+
+def check_min_probability(value: object) -> None:
+    if not (isinstance(value, Real) and 0 <= float(value) <= 1):
+        raise InputError(f"min_probability={value!r} must be a number from 0 to 1.")
+
+
+def panel_events(panel: PanelView, min_probability: float) -> pd.DataFrame:
+    """The `row` and `probability` of the changes in any series.
+
+    Where the intervals of two series' events meet, they are one change, and the surer stands for both.
+    """
+    check_min_probability(min_probability)
+    found, kept = list[_Event](), list[_Event]()
+    for series in map(panel.series, panel.names):
+        events = _events(series, LEVEL, min_probability)[0]
+        pairs = zip(series.rows[events.band], events.probability, strict=True)
+        found += [_Event(row, p, lower, upper, series.number) for (row, lower, upper), p in pairs]
+    for new in sorted(found, key=lambda x: (-round(x.probability, 1), x.upper - x.lower)):
+        if not any(
+            x.series != new.series and x.lower <= new.upper + 1 and new.lower <= x.upper + 1 for x in kept
+        ):
+            kept.append(new)
+    table = pd.DataFrame(sorted(kept), columns=_Event._fields)[["row", "probability"]]
+    return table.astype({"row": np.int64, "probability": float})
 
 
 def counts(series: SeriesView) -> tuple[float, float]:

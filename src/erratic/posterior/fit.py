@@ -321,9 +321,9 @@ def view_of(fit: Fit) -> PanelView:
     return fit._view
 
 
-def index_of(fit: Fit) -> pd.Index:
-    """That of `data`. Unlike the view, it needs no new draws after an update."""
-    return fit._history.index
+def history_of(fit: Fit) -> History:
+    """Unlike the view, it needs no new draws after an update."""
+    return fit._history
 
 
 def unpooled(fit: Fit) -> Fit:

@@ -43,6 +43,7 @@ class CustomModel(ForwardModel):
 
     name = "custom"
     has_level = True
+    why_no_filter = "a CustomModel draws its parameters with the whole series in hand"
     keeps_every_value = True
     segments = CustomSegments
     shortest = 2

@@ -33,6 +33,7 @@ class Model(BaseModel):
     tau2_max: float = 1e4
 
     name = "paper"
+    why_no_filter = "Model() judges each segment as a whole"
     kernels = ("auto", "paper")
     default_cap = 60
     diagnostics = ("num_lags", "likelihood_error")
