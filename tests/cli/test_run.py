@@ -24,6 +24,7 @@ FILES = {
     "groups.csv",
     "group_dates.csv",
     "common_changes.csv",
+    "correlation_changes.csv",
 }
 
 pytestmark = pytest.mark.usefixtures("prices", "sampler")

@@ -70,7 +70,7 @@ def page(path):
 
 
 def test_sections_come_in_order(page):
-    order = ["head", "together", "common", "distances", "convergence", "series", "settings"]
+    order = ["head", "together", "common", "correlation", "distances", "convergence", "series", "settings"]
     assert list(page.text) == order
 
 
@@ -193,7 +193,7 @@ def test_names_stay_text_in_the_page_and_its_pictures(page):
 
 
 def test_the_page_refers_to_nothing_outside_itself(page):
-    assert [address[:11] for address in page.values("src")] == ["data:image/"] * 9
+    assert [address[:11] for address in page.values("src")] == ["data:image/"] * 10
     assert {link.removeprefix("#") for link in page.values("href")} <= set(page.values("id"))
     assert not re.search(r"https?:|url\(|@import", page.source)
 

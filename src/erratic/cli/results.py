@@ -24,6 +24,7 @@ FILES = (
     "groups.csv",
     "group_dates.csv",
     "common_changes.csv",
+    "correlation_changes.csv",
     "fit.nc",
     "report.html",
 )
@@ -51,6 +52,7 @@ def write_results(findings: Findings, folder: Path) -> None:
         write_csv(_membership(findings), stage / "groups.csv", index=False)
         write_csv(_dates(findings.dates), stage / "group_dates.csv", index=False)
         write_csv(_dates(findings.common), stage / "common_changes.csv", index=False)
+        write_csv(_listed(findings.dependence.events), stage / "correlation_changes.csv", index=False)
         fit.save(stage / "fit.nc")
         (stage / "report.html").write_bytes(render(findings))
 
@@ -62,8 +64,13 @@ def _membership(findings: Findings) -> pd.DataFrame:
 
 
 def _dates(periods: pd.DataFrame) -> pd.DataFrame:
-    listed = [", ".join(map(str, names)) for names in periods["series"]]
-    return periods.drop(columns="row").assign(series=listed)
+    return _listed(periods.drop(columns="row"))
+
+
+def _listed(table: pd.DataFrame) -> pd.DataFrame:
+    """With each cell of several names as text."""
+    keys = table.columns.intersection(["series", "pair"])
+    return table.assign(**{key: [", ".join(map(str, names)) for names in table[key]] for key in keys})
 
 
 def describe(findings: Findings, folder: Path) -> str:

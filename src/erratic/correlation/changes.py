@@ -28,6 +28,8 @@ MATRIX_DRAWS, MOST_NAMED = 8, 5
 DEPARTURES = np.geomspace(0.01, 1, 9)[:, None] ** 2
 """The variances that a pair's Fisher transform may have about what the panel's cohesion implies."""
 NEARLY_ONE = 1 - 1e-9
+COLUMNS = ["date", "lower", "upper", "probability", "correlation_before", "correlation_after"]
+COLUMNS += ["series", "pair", "pair_before", "pair_after"]
 
 
 def correlation_changes(fit: Fit, names: Iterable[Name] | None = None) -> "CorrelationChanges":
@@ -114,10 +116,8 @@ class CorrelationChanges:
             stop = np.median(np.where(having > last, having, n_obs).min(axis=1))
             moves.append(self._moved(self._scores[int(start) : date], self._scores[date : int(stop)]))
         dates = {key: self._labels[found.band[:, i]] for i, key in enumerate(("date", "lower", "upper"))}
-        described = ["correlation_before", "correlation_after", "series", "pair", "pair_before", "pair_after"]
-        return pd.DataFrame(dates | {"probability": found.probability}).join(
-            pd.DataFrame(moves, columns=described)
-        )
+        table = pd.DataFrame(dates | {"probability": found.probability})
+        return table.join(pd.DataFrame(moves, columns=COLUMNS[4:]))
 
     def correlation(
         self, a: Name | None = None, b: Name | None = None, *, level: float = 0.9

@@ -27,11 +27,11 @@ def filled(scores: Scores, target: Matrix) -> Matrix:
 
 
 def equicorrelation(scores: Scores) -> Matrix:
-    """The mean correlation for every pair, or none if that is negative."""
+    """The mean correlation for every pair, within limits that keep the matrix positive definite."""
     correlation, count = pairwise(scores)
     weight = count * (1 - np.eye(len(count)))
     mean = np.sum(weight * correlation) / weight.sum()
-    return np.where(np.eye(len(count)), 1.0, max(mean, 0.0))
+    return np.where(np.eye(len(count)), 1.0, np.clip(mean, 0, 0.99))
 
 
 def shrunk(scores: Scores, target: Matrix) -> Matrix:

@@ -13,6 +13,7 @@ from erratic.grouping import Clustering, Synchrony, cluster, synchrony
 from erratic.grouping.dates import dates_table
 from erratic.grouping.together import Beyond, check_beyond, num_support_draws, why_no_panel
 from erratic.posterior.fit import Fit, view_of
+from erratic.report.dependence import Dependence
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,7 @@ class Findings:
     """`common_changes`, with the index's own labels for dates, as in `events`, and each date's `row`."""
     widespread: pd.DataFrame
     """The periods in which most of the series change, as in `dates`."""
+    dependence: Dependence
     warnings: list[str]
     """Those of the analysis; the fit keeps its own."""
     doubts_of_d: list[str]
@@ -55,6 +57,7 @@ def analyse(fit: Fit, *, p: float, q: float, beyond: Beyond | None) -> Findings:
         fallback = "" if beyond == "chance" else why_no_panel(fit)
         together = synchrony(fit, beyond="chance" if fallback or beyond == "chance" else "panel")
     said = {str(warning.message): warning.category is ConvergenceWarning for warning in caught}
+    dependence = Dependence.of(fit)
     return Findings(
         fit=fit,
         p=p,
@@ -72,7 +75,8 @@ def analyse(fit: Fit, *, p: float, q: float, beyond: Beyond | None) -> Findings:
         ratio_tree=cluster(together),
         common=_labelled(common_changes(fit), fit),
         widespread=_labelled(dates_table(fit, [np.arange(len(fit.names))], beyond_rest=False), fit),
-        warnings=[message for message, is_about_d in said.items() if not is_about_d],
+        dependence=dependence,
+        warnings=[message for message, is_about_d in said.items() if not is_about_d] + dependence.doubts,
         doubts_of_d=[message for message, is_about_d in said.items() if is_about_d],
     )
 

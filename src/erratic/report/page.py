@@ -94,6 +94,7 @@ def render(findings: Findings) -> bytes:
             "norms": matrix_norms(findings.distances),
             "triangles": triangle_test(findings.distances),
             "hazard": pictures.hazard(timeline) if view_of(fit).is_pooled else None,
+            "correlation": pictures.correlation(findings.dependence, timeline),
             "common": findings.common.head(MAX_ROWS).to_dict("records"),
         }
     return environment.get_template("report.html").render(context).encode("utf-8", "backslashreplace")

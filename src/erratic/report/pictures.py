@@ -26,6 +26,7 @@ from erratic.plot.groups import BOX_ROOM, blocks_of, date_boxes
 from erratic.plot.time_axis import Bins, margins, row_times, tickers, times
 from erratic.plot.tree import SUPPORT_COLOURS, forks_of
 from erratic.posterior.fit import Fit, view_of
+from erratic.report.dependence import Dependence
 from erratic.report.findings import Findings
 
 Parts = dict[str, Any]
@@ -98,6 +99,24 @@ def hazard(timeline: Timeline) -> Parts:
     high = max(total.max(), 0.05)
     edges = np.repeat(np.linspace(0, 1, bins.count + 1), 2)[1:-1]
     return {"line": _path(edges, 0.98 - 0.95 * np.repeat(total, 2) / high), "high": high}
+
+
+def correlation(dependence: Dependence, timeline: Timeline) -> Parts | None:
+    """The mean correlation with its band, over the probability of a change."""
+    if not (joint := dependence.joint):
+        return None
+    bins, x = timeline.bins, row_times(timeline.fit)[joint.rows]
+    shown = np.unique(np.linspace(0, len(x) - 1, SIDE).round().astype(int))
+    across, band = (x[shown] - bins.start) / (bins.stop - bins.start), joint.correlation().to_numpy()[shown].T
+    low, high = np.floor(10 * min(band.min(), 0)) / 10, np.ceil(10 * max(band.max(), 0.1)) / 10
+    median, lower, upper = (high - band) / (high - low)
+    return {
+        "shading": _bitmap(bins.change_probability(x, joint.cuts)[None] ** SHADE_POWER, SHADES),
+        "line": _path(across, median),
+        "band": _path(np.r_[across, across[::-1]], np.r_[lower, upper[::-1]]),
+        "low": low,
+        "high": high,
+    }
 
 
 def raster(findings: Findings, timeline: Timeline) -> Parts:
