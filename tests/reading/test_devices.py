@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.reading.tables import advice, notes
+from tests.reading.tables import advice, contents, notes
 from tests.reading.test_fields import DAYS, HOURS, MINUTES, A, B, C, N, assert_read, text
 
 SECONDS = np.arange(N)
@@ -23,6 +23,9 @@ SECONDS = np.arange(N)
         ("Date,Time,x", "{t:%F},25:{n:02},{a}", 1500),
         ("Date,x,Best", "{t:%F},{a},5:{n:02}.5", 300.5),
         ("Date,x,Uptime", "{t:%Y%m%d},{a},125:00:{n:02}", 450_000),
+        ("Date,x,Sleep", "{t:%F},{a},7h 5m {n}s", 25_500),
+        ("Date,x,Wait", "{t:%F},{a},1 days 00:00:{n:02}", 86_400),
+        ("Date,x,Trip", "{t:%F},{a},PT2M{n}S", 120),
         ("Date,x,Gap", "{t:%F},{a},-0:00:{n:02}", 0),
     ],
 )
@@ -40,7 +43,20 @@ def test_durations_may_be_missing_or_lose_their_hours(read, refusal):
 
 
 @pytest.mark.parametrize(
-    "unit", [" W", "W", " MiB", "°C", " ms", " m/s", " µg/m³", " m3", " K", " tons", " kg"]
+    ("heading", "cells", "seconds"),
+    [
+        ("Time", ["0:24:25", "0:23:59"], [1465, 1439]),
+        ("Duration (hh:mm)", ["7:30", "0:45"], [27_000, 2700]),
+        ("Sleep", ["1h 30m", "45m"], [5400, 2700]),
+    ],
+)
+def test_a_duration_may_be_the_only_series(read, heading, cells, seconds):
+    assert read(f"Date,{heading}\n2020-01-14,{cells[0]}\n2020-01-15,{cells[1]}")[heading].tolist() == seconds
+
+
+@pytest.mark.parametrize(
+    "unit",
+    ["'C", " deg C", " m3/s", " W", "W", " MiB", "°C", " ms", " m/s", " µg/m³", " m3", " K", " tons", " kg"],
 )
 @pytest.mark.parametrize("mark", ".,")
 def test_a_number_may_carry_its_unit(read, unit, mark):
@@ -69,6 +85,8 @@ def test_tenors_are_no_values(read, refusal):
         ("status", ["118,118,118"]),
         ("field3", ["118,118,118", "boot", "low battery"]),
         ("log", ["7,12,9", "ok"]),
+        ("tags", ["118,119,118"] * 5 + ["boot"]),
+        ("notes", ["118,118", "cuff loose", "12"]),
     ],
 )
 def test_a_list_among_free_text_is_no_number(read, heading, cells):
@@ -80,6 +98,17 @@ def test_a_list_among_free_text_is_no_number(read, heading, cells):
 
 def test_millions_are_no_list(read):
     assert read(text("Date,x", DAYS, '{t},"118,118,1{n:02}"'))["x"].iloc[0] == 118_118_100
+    gaps = "1994-03-01,Withheld\n1994-03-02,Suppressed"
+    assert (
+        read(text("Date,x", DAYS, '{t},"5,118,1{n:02}"', foot=gaps + '\n1994-03-03,"5,000"')).count()["x"]
+        == N + 1
+    )
+
+
+def test_devices_that_are_polled_in_turn_are_several_series(read):
+    row = "{t:%F %T}.1, 0, {a} W\n{t:%F %T}.2, 1, {b} W"
+    frame = read(text("timestamp, index, power.draw [W]", MINUTES, row))
+    assert [frame[name].dropna().tolist() for name in "01"] == [list(A), list(B)]
 
 
 @pytest.mark.parametrize("fill", ["", "-9999", "-999.0"])
@@ -108,6 +137,9 @@ def test_parts_of_the_date_and_quality_codes_are_no_series(read, heading, cell, 
         ("Date,ticker,name,close,remark", "{t},A,Acme,{a},fine", ["name", "remark"]),
         ("Date,Start,End,x", "{t:%F},09:00,17:{n:02},{a}", ["End"]),
         ("Date,x,field2,latitude", "{t},{a},,", ["field2", "latitude"]),
+        ("Date,x,Wake time", "{t:%F},{a},06:{n:02}", ["Wake time"]),
+        ("Date,Description,x", "{t},5000m row,{a}", ["Description"]),
+        ("Date,hr,mn,x", "{t:%F} 09:{n:02},9,{n},{a}", ["hr", "mn"]),
         ("Time,x", "10:{n:02}:00,{a}", ["Time"]),
         ("Date,Year,Month,x", "{t},{t.year},{t.month},{a}", ["Year", "Month"]),
     ],
@@ -118,7 +150,9 @@ def test_no_column_is_left_out_without_a_note(read, top, row, names):
     assert all(repr(name) in notes(frame) for name in names)
 
 
-@pytest.mark.parametrize("top", ["", " Elmford\n  41.25 101.40 1210 m version 1", "Logger 7\nSerial, 1234"])
+@pytest.mark.parametrize(
+    "top", ["", " Elmford\n  41.25 101.40 1210 m version 1", "Logger 7\nSerial, 1234", "Lat: 41.2"]
+)
 @pytest.mark.parametrize(
     "row",
     [
@@ -150,13 +184,26 @@ def numbered_weeks(top, year, last):
     [
         ("YEAR,WEEK,x", 2014, 53, "2015-01-11"),
         ("YEAR,WEEK,x", 2015, 53, "2016-01-11"),
-        ("MMWR Year,MMWR Week,x", 2020, 53, "2021-01-10"),
+        ("Current MMWR Year,MMWR Week,x", 2020, 53, "2021-01-10"),
     ],
 )
 def test_a_week_53_or_a_heading_tells_the_calendar(read, top, year, last, end):
     assert list(read(numbered_weeks(top, year, last)).index) == list(
         pd.date_range(end=end, periods=12, freq="7D")
     )
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "last"),
+    [
+        ("epiweek", ["202053", "202101"], "2021-01-03"),
+        ("week", ["2014-53", "2015-01"], "2015-01-04"),
+        ("period", ["2020-W53", "2021-W01"], "2021-01-04"),
+    ],
+)
+def test_a_year_and_its_week_in_one_cell(read, heading, cells, last):
+    frame = read(f"{heading},x\n{cells[0]},1.5\n{cells[1]},2.5")
+    assert list(frame.index) == list(pd.date_range(end=last, periods=2, freq="7D"))
 
 
 def test_weeks_that_fit_both_calendars_are_asked_about(read, refusal):
@@ -198,9 +245,31 @@ def test_formats_that_pandas_reads(read, refusal, save):
         (b"\x89HDF\r\n\x1a\n\0", "HDF5"),
         (b"$FL2@(#) SPSS DATA FILE\0", "SPSS"),
         (b'[{"x": 1.5},\n{"x": 2.5}]', "JSON"),
+        (b"\xd0\xcf\x11\xe0" + "WordDocument".encode("utf-16-le"), "Word"),
+        (b"RIFF\x24\0\0\0WAVEfmt ", "sound"),
         (b"\x07\x01\x02\x03", "not text"),
     ],
 )
 def test_another_format_is_named_and_not_called_damaged(refusal, content, name):
     assert name in (message := refusal(content))
     assert "damaged" not in message
+
+
+@pytest.mark.parametrize(
+    ("table", "expected"),
+    [
+        ("Date,x,y\n2022-03-14,1.5,2", {"x": {"2022-03-14": 1.5}, "y": {"2022-03-14": 2}}),
+        ("time,x\n2022-03-14 09:00,7", {"x": {"2022-03-14 09:00:00": 7}}),
+        (
+            "time,x\n2022-03-14 23:00,7\n2022-03-15 00:00,8",
+            {"x": {"2022-03-14 23:00:00": 7, "2022-03-15": 8}},
+        ),
+        ("timestamp,x\n1647248400,7", {"x": {"2022-03-14 09:00:00": 7}}),
+        ("Date;x\n14.03.2022;1,5", {"x": {"2022-03-14": 1.5}}),
+        ("date,shop,x\n2022-03-14,a,5\n2022-03-14,b,6", {"a": {"2022-03-14": 5}, "b": {"2022-03-14": 6}}),
+        ('{"date": "2022-03-14", "x": 1.5}\n', {"x": {"2022-03-14": 1.5}}),
+        ("x\n5", {"x": {"0": 5}}),
+    ],
+)
+def test_a_file_of_the_newest_rows(read, table, expected):
+    assert contents(read(table)) == expected

@@ -6,12 +6,7 @@ MAX_FILE_BYTES = 2 * 1024**3
 MAX_SERIES = 20_000
 MAX_LENGTH = 5_000_000
 MAX_CELLS = 250_000_000
-MAX_PARQUET_CELLS = MAX_FILE_BYTES // 8
-
-
-def within(num_rows: int, num_series: int) -> bool:
-    """Whether a table of this shape is accepted."""
-    return num_series <= MAX_SERIES and num_rows <= MAX_LENGTH and num_rows * num_series <= MAX_CELLS
+MAX_FILE_CELLS = MAX_FILE_BYTES // 8
 
 
 def check_size(num_rows: int, num_series: int) -> None:

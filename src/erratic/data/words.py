@@ -108,10 +108,12 @@ TIME = frozenset(_keys("time zeit uhrzeit heure hora ora czas godzina saat вр�
 YEAR = frozenset(
     _keys("year yr yy yyyy iso_year mmwr_year epi_year jahr année año ano anno rok yıl год 年 년")
 )
-MONTH = frozenset(_keys("month mon mth monat mois mes mese miesiąc ay месяц 月 월"))
+MONTH = frozenset(_keys("month mon mth mnth monat mois mes mese miesiąc ay месяц 月 월"))
 DAY = frozenset(_keys("day tag jour día giorno dzień gün день 日 일"))
 QUARTER = frozenset(_keys("quarter qtr quartal trimestre kwartał çeyrek квартал 四半期 季度 분기"))
-WEEK = frozenset(_keys("week wk week_number week_of_year iso_week mmwr_week epi_week woche semaine semana"))
+WEEK = frozenset(
+    _keys("week wk week_number week_of_year year_week iso_week mmwr_week epi_week woche semaine semana")
+)
 DAY_OF_YEAR = frozenset(_keys("doy day_of_year jday yday julian_day"))
 HOUR, MINUTE = frozenset(_keys("hour hh hr stunde")), frozenset(_keys("minute minuto"))
 SECOND = frozenset(_keys("second sekunde"))
@@ -142,11 +144,13 @@ QUALITY = re.compile(
 )
 DURATION = re.compile(r"durat|dauer|duree|pace|\b(?:elapsed|moving|lap|split|length|total|avg|asleep)\b")
 TIME_OF_DAY = re.compile(
-    rf"{END.pattern}|\b(?:start|begin|from|anfang|von|sunrise|sunset|utc|local|time of)\b"
+    rf"{END.pattern}|\b(?:start|begin|from|anfang|von|utc|local|time of)\b"
+    r"|rise|set\b|wake|bedtime|arriv|depart"
 )
 REMARK = re.compile(
     r"(?:flags?|status|quality|qualifiers?|footnotes?|annotations?|attributes|\bcd|\btz|time ?zone)\b"
-    r"|^(?:comments?|notes?|remarks?|result|text|events?|alarms?|messages?|final|provisional|preliminary|estimated?|revised|approved)$"
+    r"|^(?:comments?|notes?|remarks?|result|text|title|description|events?|alarms?|messages?|final"
+    r"|provisional|preliminary|estimated?|revised|approved)$"
 )
 
 SUMMARY = frozenset(

@@ -3,8 +3,7 @@
 `formats` turns bytes into cells, `layout` finds what each row and column is for, and `parsing` turns text
 into numbers and dates. The first two ask `parsing` what a cell looks like, so imports run from `layout` and
 `formats` to `parsing`, and from all three to `cells` and `options`. What frames need too is in
-`data`: the words of headings, calendar dates, repeated dates and fill codes. `bulk` is a shortcut for large
-plain tables, which gives way to these stages at anything odd.
+`data`: the words of headings, calendar dates, repeated dates and fill codes.
 """
 
 from erratic.reading.frame import read_table

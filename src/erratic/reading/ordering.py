@@ -117,8 +117,8 @@ def _rises(times: Shaped[np.ndarray, " row"]) -> bool:
 def _stamps(layout: Layout, date: int, clock: Cells | None) -> Stamps:
     options = layout.options
     may_be_iso = clock is None and len(layout.date_parts) < 2 and not options.date_format
-    if may_be_iso and (iso := layout.body.parse([date], all_iso, "datetime64[us]")) is not None:
-        return iso[0], np.array([NO_OFFSET])
+    if may_be_iso and (iso := all_iso(layout.body.column(date).text)) is not None:
+        return iso, np.array([NO_OFFSET])
     return read_stamps(
         layout.date_cells(date), clock, options, layout.findings, from_1904=layout.body.from_1904
     )
@@ -156,7 +156,9 @@ def _resolve_times(stamps: Stamps, series: list[Series], findings: Findings) -> 
     # A few repeated days are faults in a daily series, to be found as duplicates.
     observed = (local[one.rows[:_MAX_DAYS][~np.isnan(one.values[:_MAX_DAYS])]] for one in series)
     offsets = offset if len(offset) == 1 else offset[~np.isnat(local)]
-    if all(len(pd.unique(_days(own))) >= 0.9 * len(pd.unique(own)) for own in observed):
+    if all(len(pd.unique(_days(own))) >= 0.9 * len(pd.unique(own)) for own in observed) and _spans_days(
+        local
+    ):
         in_utc = (offsets == np.timedelta64(0)).all()
         return _eastern_days(local, series, findings) if in_utc else _days(local)
     if not np.isnat(offsets).any():
@@ -165,6 +167,11 @@ def _resolve_times(stamps: Stamps, series: list[Series], findings: Findings) -> 
     if not np.isnat(offsets).all():
         findings.file_faults.append("some times have a time zone and some have none. Give all of them one.")
     return local
+
+
+def _spans_days(times: np.ndarray) -> bool:
+    """One row, or two on either side of midnight, do not show that the bars are daily."""
+    return bool(np.fmax.reduce(times) - np.fmin.reduce(times) > np.timedelta64(12, "h"))
 
 
 def _eastern_days(utc: np.ndarray, series: list[Series], findings: Findings) -> np.ndarray:

@@ -2,11 +2,13 @@
 
 import re
 from collections import Counter
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
+import pyarrow.compute as pc
 from jaxtyping import Float, Int
 
+from erratic.data.prices import names_a_price
 from erratic.data.suspicions import fills
 from erratic.errors import InputError
 from erratic.reading.cells import Cells, matches, spread
@@ -58,10 +60,9 @@ class ValueReader:
         self._crsp = any("permno" in layout.columns[ticker].keys for ticker in layout.tickers)
         dotted = any(re.match(r"\d\d?\.\d\d?\.\d", t) for d in layout.dates for t in layout.columns[d].sample)
         self._european = body.separator == ";" or (dotted and body.separator != ",")
-        thinned = body.select(spread(len(body), 2000))
-        columns = (thinned.column(layout.values[i]) for i in spread(len(layout.values), 50))
-        self._shared = numbers.shared_decimal(columns)
-        self.mark = self._decimal or self._shared or (None if self._european else ".")
+        some = np.array(layout.values)[spread(len(layout.values), 50), None]
+        self._shared = numbers.shared_decimal(body.cells(spread(len(body), 2000), some).written)
+        self._mark = self._decimal or self._shared or (None if self._european else ".")
         self._judged: dict[str, Counter[str]] = {}
 
     def _read(self, cells: Cells, decimal: str | None) -> numbers.Numbers:
@@ -69,43 +70,40 @@ class ValueReader:
 
     def peek(self, column: int) -> Float[np.ndarray, " row"]:
         """Values to judge a column by. A doubtful mark is refused only if the column is then taken."""
-        cells = self.layout.body.select(spread(len(self.layout.body), 50_000)).column(column)
+        cells = self.layout.body.cells(spread(len(self.layout.body), 50_000), column)
+        if (values := numbers.all_bare(cells, self._mark)) is not None:
+            return values
         try:
             return self._read(cells, self._decimal).values
         except InputError:
             return self._read(cells, ".").values
 
-    def fill(self, series: list[Series]) -> None:
-        """Give each series its values. Columns of bare numbers are read many at a time."""
-        by_column: dict[int, list[Series]] = {}
+    def fill(self, column: int, series: list[Series]) -> None:
+        """Give the series of one column their values."""
+        cells, heading = self.layout.body.column(column), self.layout.columns[column]
+        is_crsp_return = self._crsp and not heading.keys.isdisjoint(_CRSP_RETURNS)
+        if re.search(r"(?i)\bhh?:mm?\b(?!:)", heading.name):  # Otherwise 7:30 is minutes and seconds.
+            cells = replace(cells, written=pc.replace_substring_regex(cells.written, r"^\d+:\d+$", r"\0:00"))
+        # A mark such as -9,99 is known by its spelling, so its column is read as text.
+        values = numbers.all_bare(cells, None if any("," in mark for mark in self._marks) else self._mark)
+        if values is None:
+            values = self._from_text(
+                cells, series, [*map(re.escape, self._marks), *["[A-E]"] * is_crsp_return]
+            )
+        codes = [*self._codes, *_CRSP_MISSING * is_crsp_return]
+        if self._crsp and heading.keys & {*CRSP_PRICES} and (values <= 0).any():
+            self.layout.findings.note("took CRSP's negative prices as midpoints of bid and ask.")
+            values, codes = np.abs(values), [*codes, 0.0]
         for one in series:
-            by_column.setdefault(one.column, []).append(one)
-        columns = list(by_column)
-        for first in range(0, len(columns), 100):
-            self._fill_columns(columns[first : first + 100], by_column)
+            one.values, one.is_price = one.part_of(values), names_a_price(heading.name)
+            self._drop_codes(one.values, codes)
+
+    def note_judgements(self) -> None:
+        """One note for each way in which cells were judged, over all the columns."""
         for judgement, cells in self._judged.items():
             count = f"{cells.total():,} cell{'s' * (cells.total() > 1)}"
             remedy = setting("na_values", *(self.layout.options.na_values or ()), *cells)
             self.layout.findings.note(judgement.format(listing(cells), count, remedy))
-
-    def _fill_columns(self, columns: list[int], series: dict[int, list[Series]]) -> None:
-        # A mark such as -9,99 is known by its spelling, so its column is read as text.
-        mark = None if any("," in mark for mark in self._marks) else self.mark
-        table = self.layout.body.parse(columns, partial(numbers.all_bare, mark=mark), "float64")
-        for number, column in enumerate(columns):
-            if table is None and len(columns) > 1:
-                self._fill_columns([column], series)
-                continue
-            values = self._from_text(column, series[column]) if table is None else table[number]
-            codes = self._codes
-            if self._crsp and not self.layout.columns[column].keys.isdisjoint(_CRSP_RETURNS):
-                codes = [*codes, *_CRSP_MISSING]
-            elif self._crsp and self.layout.columns[column].keys & {*CRSP_PRICES} and (values <= 0).any():
-                self.layout.findings.note("took CRSP's negative prices as midpoints of bid and ask.")
-                values, codes = np.abs(values), [*codes, 0.0]
-            for one in series[column]:
-                one.values = one.part_of(values)
-                self._drop_codes(one.values, codes)
 
     def _count(self, judgement: str, cells: list[str]) -> None:
         if cells:
@@ -126,17 +124,13 @@ class ValueReader:
             else:
                 drop(code, _FILLED)
 
-    def _from_text(self, column: int, series: list[Series]) -> Float[np.ndarray, " row"]:
+    def _from_text(self, cells: Cells, series: list[Series], marks: list[str]) -> Float[np.ndarray, " row"]:
         """Read a column that has more than bare numbers, and refuse the series whose cells cannot be read."""
-        cells = self.layout.body.column(column)
         read = self._read(cells, self._decimal)
         if read.remark:
             self.layout.findings.note(read.remark)
         flags = [re.sub(r"[-+\d.,' %]", "", cell) for cell in cells.text.take(read.flagged).to_pylist()]
         self._count("kept the numbers beside the flags {} ({}).", [*map(repr, flags)])
-        marks = [*map(re.escape, self._marks)]
-        if self._crsp and not self.layout.columns[column].keys.isdisjoint(_CRSP_RETURNS):
-            marks.append("[A-E]")
         stated = matches(cells.text, "|".join(marks)) if marks else np.zeros(len(read.values), bool)
         read.values[stated] = np.nan
         self._count(_STATED, [*map(repr, cells.text.filter(stated).to_pylist())])

@@ -2,8 +2,7 @@ import pandas as pd
 import pytest
 
 from erratic.data import limits
-from erratic.reading import cells, series
-from erratic.reading.formats import delimited, sources
+from erratic.reading.formats import delimited
 from tests.reading.tables import contents
 
 DAYS = [str(day.date()) for day in pd.date_range("2020-01-01", periods=200)]
@@ -27,69 +26,67 @@ def test_columns_aligned_by_spaces_and_tabs(read, text):
     assert frame.columns[0] == "A"
 
 
-@pytest.fixture
-def small_pieces(monkeypatch):
-    """Make a short file pass through many blocks and tiles, as a large one does."""
-    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 100)
-    monkeypatch.setattr(cells, "_TILE", 100)
-    monkeypatch.setattr(sources, "_PREVIEW_BYTES", 200)
-
-
 @pytest.mark.parametrize(
     "row",
-    ['"{}","150.5","150.25"', "{}, 150.5 ,150.25", '# a "b,c" d\n{},150.5,150.25', "\n{},1.505e2,$150.25"],
+    [
+        *(
+            '"{}","150.5","150.25"',
+            '{}, "150.5" ,150.25',
+            '# a "b,c" d\n{},150.5,150.25',
+            "\n{},1.505e2,$150.25",
+        ),
+        *('="{}",="150.5",150.25', "{},150.5,150.25,,"),
+    ],
 )
-def test_blocks_and_tiles_change_no_value(read, row, request):
-    expected = contents(read(TABLE))
-    request.getfixturevalue("small_pieces")
-    assert contents(read(TABLE.replace(ROWS[150], row.format(DAYS[150])))) == expected
+def test_one_row_may_be_written_in_another_way(read, row):
+    assert contents(read(TABLE.replace(ROWS[150], row.format(DAYS[150])))) == contents(read(TABLE))
 
 
+@pytest.mark.parametrize("heading", ["A", '"A\n(mean)"'])
 @pytest.mark.parametrize("row", ["{},x,1", "{},1.5", '{},"1.5,1', "{}x,1,1", "{},inf,1"])
-def test_blocks_and_tiles_change_no_message(refusal, row, request):
-    text = TABLE.replace(ROWS[150], row.format(DAYS[150]))
-    expected = refusal(text)
-    request.getfixturevalue("small_pieces")
-    assert refusal(text) == expected
-    assert "line 152" in expected
+def test_a_fault_is_cited_by_its_line(refusal, heading, row):
+    text = TABLE.replace(ROWS[150], row.format(DAYS[150])).replace(",A,", f",{heading},")
+    assert f"line {151 + len(heading.splitlines())}" in refusal(text)
+
+
+def test_a_file_of_several_blocks(read, refusal):
+    minutes = pd.date_range("2020-01-01", periods=60_000, freq="min")
+    rows = [
+        "Logger",
+        "",
+        "time,A,remark",
+        *(f"{t},{n}.5,{'x' * 60}" for n, t in enumerate(minutes.astype(str))),
+    ]
+    assert read("\n".join([*rows, "The end"]))["A"].equals(
+        pd.Series(range(60_000), minutes.as_unit("us")) + 0.5
+    )
+    assert "line 60004" in refusal("\n".join([*rows, "2021-01-01"]))
 
 
 @pytest.mark.parametrize(("limit", "size"), [("MAX_LENGTH", 200), ("MAX_SERIES", 2), ("MAX_CELLS", 400)])
-@pytest.mark.parametrize("end", ["\n", "\r\n", "\n\n"])
-def test_a_table_past_a_limit_is_refused_from_its_first_rows(
-    read, refusal, small_pieces, monkeypatch, limit, size, end
-):
-    text = (TABLE + "\n").replace("\n", end)
+def test_a_table_past_a_limit_is_refused(read, refusal, monkeypatch, limit, size):
     monkeypatch.setattr(limits, limit, size)
-    assert read(text).shape == (200, 2)
+    assert read(TABLE).shape == (200, 2)
     monkeypatch.setattr(limits, limit, size - 1)
-    # Loading the whole file would find the stray quote first.
-    assert f"limit of {size - 1}" in refusal(text.replace(DAYS[150], '"x'))
+    assert f"limit of {size - 1}" in refusal(TABLE)
 
 
-def test_the_limit_on_rows_holds_for_each_series_of_a_long_table(read, small_pieces, monkeypatch):
+def test_the_limit_on_rows_holds_for_each_series_of_a_long_table(read, monkeypatch):
     monkeypatch.setattr(limits, "MAX_LENGTH", 200)
     rows = [f"{code},{day},1.5" for code in (1001, 1002) for day in DAYS]
     assert read("\n".join(["x,date,y", *rows])).shape == (200, 2)
-
-
-def test_too_many_series_with_dates_across_are_refused_from_the_first_rows(
-    refusal, small_pieces, monkeypatch
-):
-    monkeypatch.setattr(limits, "MAX_SERIES", 199)
-    monkeypatch.setattr(limits, "MAX_CELLS", 500)
-    rows = [f"Name,{','.join(DAYS[:3])}", *(f"S{row},1.5,2.5,3.5" for row in range(200))]
-    assert "200 series" in refusal("\n".join(rows).replace("S150", '"x'))
 
 
 def many_columns(names):
     return "\n".join([",".join(["Date", *names]), *(day + ",1.5" * len(names) for day in DAYS[:12])])
 
 
-def test_far_too_many_columns_are_refused_from_the_first_lines(refusal, small_pieces, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_SERIES", 50)
-    monkeypatch.setattr(series, "find_layout", None)
-    assert "100 series" in refusal(many_columns([f"S{number}" for number in range(100)]))
+def test_far_too_many_columns_or_cells_are_refused_before_they_are_split(refusal, monkeypatch):
+    monkeypatch.setattr(delimited, "_blocks", None)
+    monkeypatch.setattr(limits, "MAX_SERIES", 10)
+    assert "101 columns" in refusal(many_columns([f"S{number}" for number in range(100)]))
+    monkeypatch.setattr(limits, "MAX_FILE_CELLS", 600)
+    assert "603 cells" in refusal(TABLE)
 
 
 def test_many_columns_may_hold_few_series(read, monkeypatch):

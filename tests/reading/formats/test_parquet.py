@@ -31,7 +31,7 @@ def test_a_range_index_is_kept_if_it_tells_the_time(read, index, places):
     assert contents(frame) == {"A": dict(zip(places, [1.5, 2.5], strict=True))}
 
 
-@pytest.mark.parametrize("limit", ["MAX_LENGTH", "MAX_PARQUET_CELLS"])
+@pytest.mark.parametrize("limit", ["MAX_LENGTH", "MAX_FILE_CELLS"])
 def test_limits(refusal, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 1500)
     assert "1,501" in refusal(pd.DataFrame({"A": [1.5] * 1501}).to_parquet())

@@ -96,5 +96,5 @@ def test_a_cut_off_binary_file(tmp_path, name):
     path, frame = tmp_path / name, pd.DataFrame({"A": range(100)})
     {".xlsx": frame.to_excel, ".parquet": frame.to_parquet, ".gz": frame.to_csv}[path.suffix](path)
     path.write_bytes(path.read_bytes()[:-30])
-    with pytest.raises(InputError, match="damaged"):
+    with pytest.raises(InputError, match=r"damaged|cannot be read as Parquet"):
         read_table(path)

@@ -82,7 +82,7 @@ def test_one_late_row_settles_the_order(read):
         (["31/12/01", "31/12/02", "31/12/03"], {}, "the day or the year"),
         (["Jan 02", "Jan 03", "Jan 06"], {}, "no year"),
         (["2020-11-01", "2020-12-01", "13/01/2020", "14/01/2020"], {}, "swapped day and month"),
-        (["2020-W01", "2020-W02"], {}, "'2020-W01' (line 2)"),
+        (["2021-W52", "2021-W53"], {}, "'2021-W53' (line 3)"),
     ],
 )
 def test_doubtful_columns_are_refused(refusal, written, options, part):

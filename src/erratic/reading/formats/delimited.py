@@ -1,136 +1,98 @@
 """Text to a sheet: splitting the lines at their separator."""
 
-import csv
-import io
 import re
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
-from itertools import chain, islice
-from typing import IO
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
+from jaxtyping import Int
+from pyarrow import csv
 
 from erratic.errors import InputError
-from erratic.reading.cells import FIXED, Block, Sheet, in_blocks
-from erratic.reading.formats.decoding import other_encoding, refuse_binary, stated_encoding
+from erratic.reading.cells import FIXED, Cells, Sheet, check_shape
 from erratic.reading.formats.fixed import find_widths
-from erratic.reading.formats.separators import ALIGNED, ONE_COLUMN, SPACES, find_separator, split_lines
+from erratic.reading.formats.separators import ONE_COLUMN, SPACES, WIDE_GAPS, find_separator, split
 from erratic.reading.options import Findings, Options
 from erratic.reading.parsing.kinds import Kind, kind_of
 
-_BLOCK_CHARACTERS = 1 << 18
-_UNCLOSED = "line {} opens a quote that is never closed. The file is cut off, or the quote is a stray one."
 _WRAPPED = r'(?m)^"((?:[^"\n]|"")*+)"$'
+_NEITHER = bytes(set(range(256)) - set(b'"\n'))
 
 
-def read_text(stream: IO[bytes], options: Options, findings: Findings) -> Sheet:
-    """Split CSV, TSV or space-aligned text into cells, a block at a time."""
-    stream.seek(0)
-    stated = stated_encoding(stream.read(2000), options.encoding)
-    try:
-        return _split(stream, stated or "utf-8", options, findings)
-    except UnicodeError:
-        stream.seek(0)
-        return _split(stream, other_encoding(stream.read(), stated, findings), options, findings)
-
-
-def _split(stream: IO[bytes], encoding: str, options: Options, findings: Findings) -> Sheet:
-    stream.seek(0)
-    text = io.TextIOWrapper(stream, encoding)
-    try:
-        refuse_binary(top := _next_block(text) + _next_block(text))
-        declared = re.match(r'"?sep=(.)"?[,;]*(?=\n)', top)
-        top = top[declared.end() if declared else 0 :]
-        blocks: Iterator[str] = chain([top], iter(lambda: _next_block(text), ""))
-        if _is_wrapped(top):
-            top, blocks = _unwrapped(top), map(_unwrapped, blocks)
-        from_header = top.split("\n")[options.header[0] - 1 if options.header else 0 :]
-        separator = declared[1] if declared else find_separator(from_header, options.decimal)
-        if separator in (SPACES, *ALIGNED) and (tabbed := find_widths(from_header, separator)):
+def read_text(content: bytes, options: Options, findings: Findings) -> Sheet:
+    """The cells of CSV, TSV or space-aligned text in UTF-8."""
+    if b"\r" in content:
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"`" in content:
+        content = re.sub(rb"(?m)^```.*", b"", content)
+    if declared := re.match(rb'"?sep=([\t ,;|:~^])"?[,;]*(?=\n)', content):
+        content = content[declared.end() :]
+    if _is_wrapped(content[:100_000].decode(errors="ignore")):
+        content = re.sub(_WRAPPED.encode(), lambda line: line[1].replace(b'""', b'"'), content)
+    top = content[: max(content.find(b"\n", 500_000), 0) or None].decode().split("\n")
+    top = top[options.header[0] - 1 if options.header else 0 :]
+    separator = mark = declared[1].decode() if declared else find_separator(top, options.decimal)
+    if separator in (SPACES, WIDE_GAPS):
+        mark = "\t" if (tabbed := find_widths(top, separator)) or separator == WIDE_GAPS else SPACES
+        rows = map(tabbed or (lambda line: mark.join(split(line, separator))), content.decode().split("\n"))
+        content = "\n".join(rows).rstrip("\t ").encode()  # A file that is cut off has no blank cells.
+        if tabbed:
             findings.note("took the columns by their places on the line.")
-            return replace(Sheet.from_blocks(_cells(map(tabbed, blocks), "\t")), separator=FIXED)
-        return replace(Sheet.from_blocks(_cells(blocks, separator)), separator=separator)
-    finally:
-        text.detach()
-
-
-def _next_block(text: IO[str]) -> str:
-    """Whole lines, which end outside quotes unless a quote is a stray one."""
-    block = text.read(_BLOCK_CHARACTERS) + text.readline()
-    if '"' in block and block.count('"') % 2:
-        for line in islice(text, 1000):
-            block += line
-            if line.count('"') % 2:
-                break
-    return block
+            separator = FIXED
+    if re.search(rb'[ =]"', content[:500_000]):  # Arrow sees no quote after a space, or after Excel's =.
+        content = re.sub(rb'(?<![^\n%b])(?: +|=)"' % re.escape(mark.encode()), b'"', content)
+    lines = _first_lines(content := content if content.endswith(b"\n") else content + b"\n", mark)
+    widths = Counter(re.sub(r'"[^"]*"', "", line).count(mark) + 1 for line in top[-50:] if line)
+    check_shape(len(lines), width := max(widths, key=widths.__getitem__, default=1))
+    try:
+        return Sheet.of(_blocks(content, mark, width, lines), separator=separator)
+    except pa.ArrowInvalid:
+        raise InputError("has a line too long to be a row of its table. Export it again as CSV.") from None
 
 
 def _is_wrapped(text: str) -> bool:
     """A spreadsheet that expected another separator saves each whole line as one quoted cell."""
-    lines = [re.fullmatch(_WRAPPED, line) for line in text[:100_000].splitlines()[:3]]
+    lines = [re.fullmatch(_WRAPPED, line) for line in text.splitlines()[:3]]
     return all(line and re.search("[,;\t]", line[1]) and kind_of(line[1]) is Kind.TEXT for line in lines)
 
 
-def _unwrapped(text: str) -> str:
-    return re.sub(_WRAPPED, lambda line: line[1].replace('""', '"'), text)
+def _first_lines(content: bytes, mark: str) -> Int[np.ndarray, " row"]:
+    """The line on which each row begins. Refuses a stray quote, which would swallow the rows after it."""
+    lines = np.arange(1, content.count(b"\n") + 1, dtype=np.int32)
+    if b'"' not in content or b'"' not in content.translate(None, _NEITHER).replace(b'""', b""):
+        return lines
+    ends, within = np.flatnonzero(np.frombuffer(content, np.uint8) == ord("\n")), list[int]()
+    for cell in re.finditer(rb'(?<![^\n%b])"((?:[^"]|"")*+)("?)' % re.escape(mark.encode()), content):
+        if later := [line.split(mark) for line in cell[1].decode().split("\n")[1:]]:
+            within += range(first := int(ends.searchsorted(cell.start())) + 1, first + len(later))
+            pieces = (piece.strip() for row in later if len(row) > 1 or mark == ONE_COLUMN for piece in row)
+            if not cell[2] or any(kind_of(piece) in (Kind.NUMBER, Kind.DATE) for piece in pieces):
+                raise InputError(
+                    f"line {first} opens a quote that is never closed. It is stray, or the file is cut off."
+                )
+    return np.delete(lines, within)
 
 
-def _cells(blocks: Iterator[str], separator: str) -> Iterator[Block]:
-    first = 1
-    for block in blocks:
-        if (rows := _split_at_once(block, separator)) is None:
-            yield from in_blocks(_checked_rows(block, separator, first))
-        else:
-            yield *rows, first + np.arange(len(rows[1]))
-        first += block.count("\n") if rows is None else len(rows[1])
+def _blocks(content: bytes, mark: str, width: int, lines: Int[np.ndarray, " row"]) -> Iterator[tuple]:
+    """Arrow reads rows of one width, so it is given the others again, each width in turn."""
+    names, others = [*map(str, range(width))], dict[int, dict[int, str]]()
 
+    def set_aside(row: csv.InvalidRow) -> str:
+        others.setdefault(row.actual_columns, {})[row.number - 1] = row.text
+        return "skip"
 
-def _split_at_once(text: str, separator: str) -> tuple[pa.Array, np.ndarray] | None:
-    """The common case: no quotes but round whole cells that hold no separator."""
-    block = text.encode(errors="replace")
-    if separator in ALIGNED or not separator.isascii() or b"`" in block:
-        return None
-    if separator == SPACES:
-        block = b"\n".join(b" ".join(line.split()) for line in block.split(b"\n"))
-    codes = np.frombuffer(b"\n" + block + b"\n" * (not block.endswith(b"\n")), np.uint8)
-    marks = np.flatnonzero((codes == ord(separator)) | (codes == ord("\n")))
-    ends = (marks - np.arange(len(marks))).astype(np.int32)
-    data = pa.py_buffer(block.translate(None, b"\n" + separator.encode()))
-    cells = pa.Array.from_buffers(pa.string(), len(ends) - 1, [None, pa.py_buffer(ends), data])
-    if b'"' in block:
-        is_quote = codes == ord('"')
-        quoted = is_quote[marks[:-1] + 1] & is_quote[marks[1:] - 1] & (np.diff(ends) > 1)
-        if 2 * np.count_nonzero(quoted) != np.count_nonzero(is_quote):
-            return None
-        cells = pc.ascii_trim(cells, '"')
-    return cells, np.diff(np.flatnonzero(codes[marks] == ord("\n")))
-
-
-def _checked_rows(block: str, separator: str, first: int) -> Iterator[tuple[int, list[str]]]:
-    """Rows with their line numbers, refusing a stray quote that would swallow the rows after it."""
-    reader, line, row = split_lines(io.StringIO(block), separator), first, [""]
-    try:
-        for row in reader:
-            spans_lines = first + reader.line_num > line + 1
-            if spans_lines and any(_holds_rows(cell, separator) for cell in row):
-                raise InputError(_UNCLOSED.format(line))
-            if not (row and row[0].startswith("```")):
-                yield line, row
-            line = first + reader.line_num
-    except csv.Error:
-        fault = f"line {line} has a cell too long to be data"
-        raise InputError(f"{fault}. Look for a stray quote, or export the file as CSV.") from None
-    if block.rpartition("\n")[2].count('"') % 2 and any(kind_of(c.strip()) is not Kind.TEXT for c in row):
-        raise InputError(_UNCLOSED.format(line - 1))
-
-
-def _holds_rows(cell: str, separator: str) -> bool:
-    later_lines = [line.split(separator) for line in cell.split("\n")[1:]]
-    return any(
-        kind_of(piece.strip()) in (Kind.NUMBER, Kind.DATE)
-        for pieces in later_lines
-        if len(pieces) > 1 or separator == ONE_COLUMN
-        for piece in pieces
-    )
+    batches = csv.read_csv(
+        pa.BufferReader(content),
+        csv.ReadOptions(column_names=names, use_threads=False, block_size=max(1 << 22, 2000 * width)),
+        csv.ParseOptions(
+            delimiter=mark, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
+        ),
+        csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+    ).to_batches()
+    usual = np.delete(lines, [row for rows in others.values() for row in rows])
+    while batches:
+        first, usual = np.split(usual, [len(batches[0])])
+        yield [*map(Cells, batches.pop(0).columns)], first
+    for count, rows in others.items():
+        yield from _blocks("\n".join([*rows.values(), ""]).encode(), mark, count, lines[[*rows]])

@@ -7,7 +7,7 @@ from itertools import dropwhile, pairwise, takewhile
 
 import numpy as np
 
-from erratic.reading.formats.separators import ALIGNED, split_lines
+from erratic.reading.formats.separators import WIDE_GAPS, split
 from erratic.reading.parsing.kinds import Kind, kind_of
 from erratic.reading.parsing.stamps import shape
 
@@ -23,16 +23,13 @@ _Spans = list[tuple[int, int]]
 def find_widths(lines: list[str], separator: str) -> Callable[[str], str] | None:
     """What puts tabs between the cells of such lines. None if they have no fixed widths, or spaces serve."""
     touch = re.search(r"\.\d+-\d|\.\d{3,}\.", "\n".join(lines[:300]))
-    untitled = lines[max((n + 1 for n, line in enumerate(lines[:30]) if not line), default=0) :] or lines
-    is_regular = len({len(line.split()) for line in untitled} - {0}) == 1 and not _VALUE.search(untitled[0])
-    usual = [n for n, line in enumerate(lines) if len(line.split()) == len(lines[len(lines) // 2].split())]
-    if usual[0] and len(usual) > 0.9 * (len(lines) - usual[0] - 1) and _VALUE.search(lines[usual[0]]):
-        is_regular |= bool(_VALUE.search(last := lines[usual[0] - 1]) and _TITLE.search(last))
-    if (is_regular and not touch) or max(map(len, lines)) > _LONGEST_LINE:
+    if (len({len(line.split()) for line in lines} - {0}) == 1 and not touch) or max(
+        map(len, lines)
+    ) > _LONGEST_LINE:
         return None
     rows = _rows_of_data(lines)
     data = [_blanked(lines[row]) for row in rows]
-    if len(data) < 3 or re.search(r'[\t"]', joined := "\n".join(data)) or not (touch or "  " in joined):
+    if len(data) < 2 or re.search(r'[\t"]', joined := "\n".join(data)) or not (touch or "  " in joined):
         return None
     above = [*dropwhile(lambda line: not line.strip(), lines[: rows[0]][::-1])][:6] or [""]
     if len(spans := _spans(data, above[0])) < 2:
@@ -41,17 +38,18 @@ def find_widths(lines: list[str], separator: str) -> Callable[[str], str] | None
     headings = dict(takewhile(lambda heading: heading[1], placed))
     if not headings and not _is_comment(above[0]) and "  " in above[0].strip():
         return None  # Headings that cannot be placed must not pass for a title.
-    cells = list(split_lines((lines[row] for row in rows), separator))
-    if separator == ALIGNED[0] and not touch and _spaces_are_within(cells, len(spans)):
+    cells = [split(lines[row], separator) for row in rows]
+    if separator == WIDE_GAPS and not touch and _spaces_are_within(cells, len(spans)):
         return None
-    cells += split_lines((line.lstrip("#% ").replace('"', "") for line in headings), separator)
+    cells += (split(line.lstrip("#% "), separator) for line in headings)
     return None if {*map(len, cells)} == {len(spans)} else partial(_tabbed, spans=spans, headings=headings)
 
 
 def _spaces_are_within(rows: list[list[str]], stretches: int) -> bool:
     """Whether wide gaps give every row the same cells, and a single space belongs to one, as in 12 345."""
-    pairs = (cell for row in rows[:100] for cell in row if _PAIR.match(cell))
-    return max(map(len, rows)) == min(map(len, rows)) < stretches and {*map(kind_of, pairs)} <= {Kind.NUMBER}
+    pairs, widths = [cell for row in rows[:100] for cell in row if _PAIR.match(cell)], {*map(len, rows)}
+    is_plain = len(widths) == 1 or any(re.search(r" \d{3}[.,]", pair) for pair in pairs)
+    return is_plain and max(widths) < stretches and {*map(kind_of, pairs)} <= {Kind.NUMBER}
 
 
 def _rows_of_data(lines: list[str]) -> list[int]:
@@ -59,6 +57,13 @@ def _rows_of_data(lines: list[str]) -> list[int]:
     counts = [0 if _is_comment(line) else len(_VALUE.findall(line)) for line in lines]
     usual = np.median([count for count in counts if count] or [0])
     full = {n for n, count in enumerate(counts) if 2 * count > usual and 3 * count >= len(lines[n].split())}
+    for first, second in pairwise(sorted(full)[:10]):  # A line on the station may be mostly numbers too.
+        begins_alike = shape(lines[first].split()[0]) == shape(lines[second].split()[0])
+        if not _TITLE.search(lines[first]) or (
+            second == first + 1 and (begins_alike or _TITLE.search(lines[second]))
+        ):
+            break
+        full.remove(first)
     openings = {shape(lines[n].split()[0]) for n in sorted(full)[:20]}
     sparse = (n for n in set(range(max(full, default=0))) - full if counts[n] and not _TITLE.search(lines[n]))
     return sorted(full.union(n for n in sparse if shape(lines[n].split()[0]) in openings))
@@ -106,6 +111,8 @@ def _over_columns(line: str, spans: _Spans, *, lowest: bool) -> str:
     spare, as_split = len(line.split()) - len(cells), "\t".join(line.split())
     if not spare and (lowest or "  " in line.strip()):
         return as_split
+    if lowest and spare < -1 and 2 * len(_VALUE.findall(line)) >= len(line.split()):
+        return ""
     for phrase in _PHRASE.finditer(line):
         for name in [phrase] if len(under(phrase)) == 1 else _WORD.finditer(line, *phrase.span()):
             if any(cells[column] for column in under(name)):
@@ -115,18 +122,11 @@ def _over_columns(line: str, spans: _Spans, *, lowest: bool) -> str:
     return "\t".join(cells) if any(cells[1:]) and re.search(r"[^\d\s]", line) else ""
 
 
-def _tabbed(block: str, spans: _Spans, headings: dict[str, str]) -> str:
-    places = list(pairwise([0, *(end for _, end in spans[:-1]), None]))
-    gaps = [end for (_, end), (start, _) in pairwise(spans) if end < start]
-
-    def cut(line: str) -> str:
-        if line in headings or _is_comment(line) or not _VALUE.search(line):
-            return headings.get(line, line)
-        line = _blanked(line)
-        if not any(line[gap : gap + 1].strip() and line[gap - 1] != " " for gap in gaps):
-            return "\t".join(line[start:end].strip() for start, end in places)
+def _tabbed(line: str, spans: _Spans, headings: dict[str, str]) -> str:
+    if line in headings or _is_comment(line) or not _VALUE.search(line):
+        return headings.get(line, line)
+    line, gaps = _blanked(line), [end for (_, end), (start, _) in pairwise(spans) if end < start]
+    if any(line[gap : gap + 1].strip() and line[gap - 1] != " " for gap in gaps):
         # A row that has slipped is whole if it has a word for each column. Anything else is left in one cell.
         return "\t".join(line.split()) if len(line.split()) == len(spans) else line
-
-    *lines, unfinished = map(cut, block.split("\n"))
-    return "\n".join([*lines, unfinished.rstrip("\t")])  # A file that is cut off has no blank cells.
+    return "\t".join(line[start:end] for start, end in pairwise([0, *(end for _, end in spans[:-1]), None]))

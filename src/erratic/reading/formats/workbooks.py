@@ -6,14 +6,16 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from datetime import datetime, time
+from datetime import datetime, time, timedelta
 from functools import partial
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from erratic.errors import InputError
-from erratic.reading.cells import Sheet, in_blocks
+from erratic.reading.cells import Cells, Sheet
 from erratic.reading.options import SHEET, Findings, listing, quote
 from erratic.reading.parsing.kinds import Kind, kind_of
 from erratic.reading.parsing.numbers import UNSAVED
@@ -46,6 +48,8 @@ def read_workbook(content: bytes, choice: str | int | None, findings: Findings) 
     except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # Damage raises whatever the zip or XML layer does, or a panic in Rust.
+        if re.search(rb"(word/document|ppt/presentation)\.xml|W\0o\0r\0d\0D\0o\0c", content):
+            raise InputError("is a Word or PowerPoint document. Export its table as CSV.") from None
         raise InputError(f"is a damaged or locked workbook ({error}). Save it again as xlsx.") from error
     tables = [title for title, sheet in sheets.items() if _holds_table(sheet)] or list(sheets)[:1]
     if not tables:
@@ -118,24 +122,28 @@ def _chosen(pages: list[_Page], choice: str | int | None) -> list[_Page]:
 
 
 def _sheet(rows: Iterable[Any]) -> Sheet:
-    typed = bytearray()
-
-    def numbered() -> Iterator[tuple[int, list[str]]]:
-        for number, row in enumerate(rows, 1):
-            typed.extend(type(value) in (int, float) for value in row)
-            yield number, [_text(value) for value in row]
-
-    return replace(Sheet.from_blocks(in_blocks(numbered())), typed=np.array([*typed, 0], bool), unit="row")
+    columns = []
+    for values in zip_longest(*rows):
+        # Whole numbers are as good as text, having no decimal mark.
+        stored = [value if isinstance(value, float) and value % 1 > 0 else np.nan for value in values]
+        text = [
+            "" if value is None or value is number else _text(value)
+            for value, number in zip(values, stored, strict=True)
+        ]
+        columns.append(Cells(pa.array(text, pa.string()), np.array(stored)))
+    return Sheet.of([(columns, np.arange(len(columns and columns[0].written)) + 1)], unit="row")
 
 
 def _text(value: object) -> str:
+    if isinstance(value, timedelta):
+        return f"{value // timedelta(hours=1)}:{datetime.min + value % timedelta(hours=1):%M:%S.%f}"
     if isinstance(value, datetime) and value.time() == time():
         return value.date().isoformat()
-    return "" if value is None else str(value).removesuffix(".0" if isinstance(value, float) else "")
+    return str(value).removesuffix(".0" if isinstance(value, float) else "")
 
 
 def _holds_table(sheet: Sheet) -> bool:
     """A cover sheet has a number here and there; a table has rows of them that start with no label."""
-    rows = [[kind_of(cell) for cell in sheet.row(row)[:50]] for row in range(min(len(sheet), 200))]
+    rows = [[kind_of(cell) for cell in row[:50]] for row in sheet.top(200)]
     of_values = (row for row in rows if Kind.DATE in row or row.count(Kind.NUMBER) > row.count(Kind.TEXT))
     return sum(Kind.NUMBER in row for row in of_values) >= 2

@@ -24,10 +24,9 @@ def find_body(sheet: Sheet, start: Start, options: Options, findings: Findings) 
     if sheet.header_rows is not None:
         return body
     preamble = [sheet.row(row) for row in range(start.row)]
-    unusual = body.unlike_a_date(start.anchor)
-    anchors = body.select(unusual).column(start.anchor).text
-    spelled = ~matches(anchors, r"[-+]?\d[-+\d.,:/ TZe]*")
-    unusual, (texts, which) = unusual[spelled], distinct(anchors.filter(spelled))
+    anchors = body.column(start.anchor).text
+    unusual = np.flatnonzero(~matches(anchors, r"[-+]?\d[-+\d.,:/ TZe]*"))
+    texts, which = distinct(anchors.take(unusual))
     odd = unusual[np.array([kind_of(text) not in _VALUES for text in texts.to_pylist()], bool)[which]]
     end, keep = _footer_start(body, set(odd.tolist()), start), np.ones(len(body), bool)
     prose = np.array([row for row in odd if row < end and _is_prose(body.row(row))])

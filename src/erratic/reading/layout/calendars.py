@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from erratic.data.dates.spellings import month_of
 from erratic.errors import InputError
+from erratic.reading.cells import Cells
 from erratic.reading.layout.body import whole_rows
 from erratic.reading.layout.header import Header
 from erratic.reading.layout.roles import Layout, classify_columns
@@ -52,7 +53,7 @@ def unfolded(layout: Layout, titles: str) -> Layout | None:
 
     kept = [column for column in side if column not in (year, other)]
     cells = [body.column(c.position) for c in kept] + [body.column(np.array([*across])[columns])]
-    body = body.with_columns([(dates, False), *((c.text, c.typed) for c in cells)], body.lines)
+    body = body.with_columns([Cells(dates), *cells])
     rest = listing(quote(c.name) for c in layout.columns[max(across) + 1 :] if c.sample)
     layout.findings.note(f"read the table as a calendar of one series{rest and f', without {rest}'}.")
     header = Header([["date", *(column.name for column in kept), "value"]], None, None)

@@ -18,6 +18,7 @@ from erratic.reading.parsing.numbers import PLAIN
 
 _TIME_PARTS = words.YEAR | words.QUARTER | words.MONTH | words.DAY | words.HOUR | words.MINUTE
 _TIME_PARTS |= words.SECOND | words.WEEK | words.DAY_OF_YEAR | {"weekday", "dayofweek", "dayofmonth"}
+_SHORT_PARTS = _TIME_PARTS | {"mo", "mm", "dy", "dd", "jd", "dow", "mn", "min", "ss", "sec"}
 _MIN_ROWS = 5
 _LONG_COUNT = 24
 
@@ -29,7 +30,6 @@ def leave_out_extras(layout: Layout) -> None:
         is_free = len(layout.values) > 1 and words.key(column.name) != words.key(layout.options.column or "")
         if is_free and (use := _use(column, layout)):
             layout.extras += layout.take([column.position])
-            layout.explained.append(column.position)
             found.setdefault(use, []).append(quote(column.name))
     for use, names in found.items():
         layout.findings.note(f"left out {listing(names, most=50)} as {use}. To take one, pass {COLUMN}.")
@@ -47,7 +47,7 @@ def _use(column: Column, layout: Layout) -> str:
     if layout.dates and _repeats_the_date(column, layout):
         return "telling the time again"
     leads = column.position < min(layout.dates, default=0) or re.fullmatch(r"0\d+", column.sample[0])
-    if not (leads or column.is_called(words.ID) or column.is_called(words.POSITION)):
+    if not (leads or column.is_called(words.ID) or column.is_called(words.POSITION) or is_id(column, layout)):
         return ""
     varies = varies_within(numbered(layout, [column.position]), numbered(layout, layout.tickers))
     return "ids or positions" if not varies or is_id(column, layout) else ""
@@ -97,7 +97,11 @@ def _counts_records(column: Column, layout: Layout) -> bool:
 
 def _repeats_the_date(column: Column, layout: Layout) -> bool:
     form = numeric_form(column.sample)
-    if column.keys & _TIME_PARTS and (known := _without_fills(column)).is_whole():
+    follows_a_part = column.position and layout.columns[column.position - 1].keys & _SHORT_PARTS
+    if (
+        column.keys & (_SHORT_PARTS if follows_a_part else _TIME_PARTS)
+        and (known := _without_fills(column)).is_whole()
+    ):
         return known.is_whole(366) or numeric_form(known.sample) == "yyyy"
     if len(layout.clock) > 1 and column.position == layout.clock[-1] + 1:  # Perhaps the hour with a fraction.
         hour, minute, own = (

@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Container
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pyarrow.compute as pc
 
 from erratic.data import words
 from erratic.reading.cells import Cells, Sheet, joined, matches, spread
 from erratic.reading.layout.header import Header
 from erratic.reading.options import Findings, Options
-from erratic.reading.parsing.kinds import Kind, is_whole, kind_of
+from erratic.reading.parsing.kinds import Kind, kind_of
 from erratic.reading.parsing.numbers import DATE_FLAG, MISSING, USUAL_MISSING
 
 _SAMPLE = 40
@@ -77,9 +78,7 @@ class Layout:
     """Columns that count time or rows and give no date."""
     tickers: list[int] = field(default_factory=list)
     extras: list[int] = field(default_factory=list)
-    """Numbers that are no series, such as a site's id."""
-    explained: list[int] = field(default_factory=list)
-    """Columns that were left out with a note of their own."""
+    """Columns that were left out with a note of their own, such as a site's id."""
     titles: str = ""
     """All the text above the data."""
 
@@ -105,7 +104,7 @@ class Layout:
     def joined(self, positions: list[int], joint: str = " ") -> Cells:
         """Several columns as one."""
         columns = [self.body.column(position) for position in positions]
-        return replace(columns[0], text=joined([cells.text for cells in columns], joint))
+        return replace(columns[0], written=joined([cells.text for cells in columns], joint), stored=None)
 
     def date_cells(self, date: int) -> Cells:
         """A date column's cells, joined with the other parts of the date if they stand apart."""
@@ -120,15 +119,15 @@ class Layout:
         once = matches(parts[0], "") & ~matches(parts[1], "")
         if once.mean() > 0.5:
             parts[0] = pc.fill_null_forward(pc.if_else(once, None, parts[0])).fill_null("")
-        return replace(cells, text=pc.utf8_trim(joined(parts, " "), " "))
+        return replace(cells, written=pc.utf8_trim(joined(parts, " "), " "), stored=None)
 
 
 def classify_columns(body: Sheet, header: Header, options: Options, findings: Findings) -> Layout:
     """Sort the columns into dates, labels and values by what a sample of their cells looks like."""
     width, columns = int(body.widths.max()), []
     missing = "|".join([MISSING, *map(re.escape, options.na_values or ())])
-    thinned = body.select(spread(len(body), _SAMPLE)).columns(range(width)).to_numpy(zero_copy_only=False)
-    for position, cells in enumerate(thinned.reshape(-1, width).T.tolist()):
+    thinned = body.cells(spread(len(body), _SAMPLE), np.arange(width)[:, None]).text
+    for position, cells in enumerate(thinned.to_numpy(zero_copy_only=False).reshape(width, -1).tolist()):
         sample, keys = [cell for cell in cells if cell not in USUAL_MISSING], header.keys(position)
         if not (plain := _ALL_PLAIN.fullmatch("\n".join([*sample, ""]))):
             sample = [re.sub(DATE_FLAG, r"\1", cell) for cell in body.sample(position, _SAMPLE, missing)]
@@ -151,11 +150,20 @@ def _column_kind(sample: list[str], keys: set[str], name: str) -> Kind:
     is_named = keys & {*words.TICKER, *words.NAME}
     if texts and is_named and not re.search("[.,]", "".join(numbers)):
         return Kind.TEXT
-    # Among free text, 118,118,118 is a list.
-    is_free = words.REMARK.search(words.spaced(name)) or len(texts) > 1 or kinds[Kind.TEXT] > half / 2
-    lists = {text for text in sample if re.fullmatch(r"-?[\d.]+(?:[,;] ?-?[\d.]+){2,}", text)}
-    if is_free and lists and all(map(is_whole, numbers - lists)):
+    if not any("." in text for text in numbers) and _is_free_text(sample, kinds[Kind.TEXT] > half / 2, name):
         return Kind.TEXT
     like_numbers = sum(_LIKE_NUMBER.match(text) is not None for text in sample)
     among_names = kinds[Kind.TEXT] > half and (is_named or len(texts) > len(numbers))  # As 3M is.
     return Kind.NUMBER if (numbers and not among_names) or like_numbers > half else Kind.TEXT
+
+
+def _is_free_text(sample: list[str], has_many_words: bool, name: str) -> bool:
+    """Among remarks, or like values in lists of several lengths, 118,119,118 is no number of millions."""
+    is_remark = words.REMARK.search(words.spaced(name)) is not None
+    lists = [
+        re.findall(r"\d+", text) for text in sample if re.fullmatch(r"-?[\d.]+(?:[,;] ?-?[\d.]+){2,}", text)
+    ]
+    if not lists:
+        return is_remark and has_many_words
+    are_alike = all(max(map(int, items)) < 1.5 * min(map(int, items)) for items in lists)
+    return is_remark or has_many_words or (are_alike and len({text.count(",") for text in sample}) > 1)

@@ -41,7 +41,7 @@ def find_start(sheet: Sheet, header: tuple[int, ...] | None) -> Start:
 
 
 def _first_row(sheet: Sheet, above: list[list[str]], *, may_be_headed: bool = False) -> Start:
-    rows = [sheet.row(row) for row in range(min(len(sheet), 300 if sheet.width < 500 else 40))]
+    rows = sheet.top(300 if sheet.width < 500 else 40)
     kinds = [_kinds(row) for row in rows]
     valued = sum(Kind.NUMBER in row.values() or Kind.DATE in row.values() for row in kinds)
     if not valued or len(sheet) == sheet.header_rows:
@@ -66,21 +66,12 @@ def _first_row(sheet: Sheet, above: list[list[str]], *, may_be_headed: bool = Fa
         row for row in anchored if any(k is Kind.NUMBER and c != anchor for c, k in kinds[row].items())
     ]
     first = with_value[0] if with_value and (written or 2 * len(with_value) >= len(anchored)) else anchored[0]
-    if not (above or any(len(row) == sheet.width for row in rows[:first])):
-        # A line on the station may hold numbers too. One that begins as the data does is data.
-        full = next((row for row in anchored if len(rows[row]) == sheet.width), first)
-        like_data = [
-            row
-            for row in range(full)
-            if re.sub(r"\d", "9", rows[row][0]) == re.sub(r"\d", "9", rows[full][0])
-        ]
-        if (
-            full
-            and sheet.separator
-            and not like_data
-            and not any(_is_header(row, sheet.width) for row in rows[:full])
-        ):
-            return Start(full, anchor, dated, headed=False)
+    # A line on the station may hold numbers too. One that begins as the data does is data.
+    full = next((row for row in anchored if row >= first and len(rows[row]) == sheet.width), first)
+    *openings, own = (re.sub(r"\d", "9", row[0]) for row in rows[: full + 1])
+    is_headed = above or own in openings or any(_may_be_header(row, sheet.width, full) for row in rows[:full])
+    if full and sheet.separator and not is_headed:
+        return Start(full, anchor, dated, headed=False)
     is_span_of_years = len(rows[first]) == 2 < sheet.width and numeric_form(rows[first]) == "yyyy"
     numbers_periods = words.key(rows[first][0]) in words.ANY_TIME and rows[first][-1] in ("12", "31")
     if (
@@ -94,12 +85,14 @@ def _first_row(sheet: Sheet, above: list[list[str]], *, may_be_headed: bool = Fa
     return Start(first, anchor, dated)
 
 
-def _is_header(row: list[str], width: int) -> bool:
-    """Whether a row of the wrong width is meant as one: it lacks a corner, or has a heading for the dates."""
-    no_values = not {Kind.NUMBER, Kind.DATE} & set(map(kind_of, row))
-    return (
-        (no_values and abs(len(row) - width) <= 1) or words.key(row[0]) in words.ANY_TIME or len(row) == width
-    )
+def _may_be_header(row: list[str], width: int, depth: int) -> bool:
+    """A header has the table's width, or lacks a corner. One of several lines like Serial,1234 is none."""
+    has_value = not {Kind.NUMBER, Kind.DATE}.isdisjoint(map(kind_of, row))
+    if words.is_known(row[0]) and (len(row) == width or words.key(row[0]) in words.ANY_TIME):
+        return True
+    if len(row) == width:
+        return not (has_value and width == 2 and depth > 1 and row[0])
+    return abs(len(row) - width) == 1 and not (has_value or row[0].endswith(":"))
 
 
 def _kinds(row: list[str]) -> dict[int, Kind]:

@@ -49,10 +49,11 @@ def find_tickers(layout: Layout) -> list[int]:
 
 def is_id(column: Column, layout: Layout) -> bool:
     """Whether a few whole numbers come in blocks or in turn, under a heading such as site_no."""
-    if not (column.is_whole() and column.is_called(words.ID)):
+    if not (column.is_whole() and (column.is_called(words.ID) or column.keys & {"index", "gpu"})):
         return False
     codes = numbered(layout, [column.position])
-    return bool(10 * codes.max() < len(codes)) and in_blocks_or_turns(codes)
+    is_ordered = in_blocks_or_turns if column.is_called(words.ID) else _in_turns
+    return bool(10 * codes.max() < len(codes)) and is_ordered(codes)
 
 
 def telling_apart(told: Int[np.ndarray, " row"], codes: dict[Column, np.ndarray]) -> list[Column]:
@@ -82,10 +83,11 @@ def _end_to_end(
     for column, own in codes.items():
         finer = paired(series, own)
         in_blocks = np.count_nonzero(np.diff(finer[np.argsort(series, kind="stable")])) == finer.max()
-        if finer.max() == series.max() or not in_blocks or column.is_remark:
+        take_turns = (column.is_whole() or column.is_called(words.ID)) and _in_turns(own)  # Polled devices.
+        if finer.max() == series.max() or not (in_blocks or take_turns) or column.is_remark:
             continue
         are_names = is_tidy and min(map(len, column.sample), default=0) > 1 and np.bincount(finer).min() > 2
-        if are_names or column.is_called(words.SOURCE):
+        if are_names or take_turns or column.is_called(words.SOURCE):
             found, series = [*found, column], finer
         elif first:
             remedy = setting("ticker", *(c.name for c in [*layout.at(first), *found, column]))
@@ -137,7 +139,7 @@ def _first_ticker(layout: Layout) -> list[int]:
             # Under an unknown heading, a column must explain many repeated dates; a few are faults.
             repeats, left = (length - 1 - told.max() for told in (times(), paired(times(), codes)))
             splits = few and repeats >= 2 and left <= (repeats / 2 if stacked() else 0)
-            splits = splits and (stacked() or not column.is_remark)
+            splits = (splits and (stacked() or not column.is_remark)) or (not left and not times().any())
         else:
             splits = few and (len(values) == 1 or in_blocks_or_turns(codes))
         if splits:
@@ -147,7 +149,11 @@ def _first_ticker(layout: Layout) -> list[int]:
 
 def in_blocks_or_turns(codes: Int[np.ndarray, " row"]) -> bool:
     """Whether names, numbered as they appear, are ordered as the tickers of a long table are."""
-    return bool((np.diff(codes) >= 0).all() or (codes == np.arange(len(codes)) % (codes.max() + 1)).all())
+    return bool((np.diff(codes) >= 0).all()) or _in_turns(codes)
+
+
+def _in_turns(codes: Int[np.ndarray, " row"]) -> bool:
+    return bool((codes == np.arange(len(codes)) % (codes.max() + 1)).all())
 
 
 def _rank(column: Column) -> int:

@@ -29,7 +29,8 @@ def find_times(layout: Layout) -> None:
     clocks = [column for column in columns if column.kind is Kind.CLOCK and column.position not in named]
     times_of_day = [column.position for column in clocks if not _is_duration(column, layout)]
     layout.values = sorted({*layout.values, *(column.position for column in clocks)} - {*times_of_day})
-    if not (named or layout.dates or options.date == ()):
+    is_dated = any(not column.keys & words.WEEK for column in layout.at(layout.dates))
+    if not (named or is_dated or options.date == ()):
         named = _year_and_count(layout)
     if options.date_format and not named:
         free = [c for c in columns[:50] if c.position not in layout.tickers]
@@ -52,7 +53,7 @@ def find_times(layout: Layout) -> None:
         _insist_on_dates(layout)
     if len(layout.dates) > 1 and not _in_pairs(layout):
         best, *others = sorted(layout.at(layout.dates), key=_merit_as_dates, reverse=True)
-        layout.dates, layout.explained = [best.position], [column.position for column in others]
+        layout.dates, layout.extras = [best.position], [column.position for column in others]
         layout.findings.note(
             f"took the dates from {quote(best.name)}, and left out {listing(quote(c.name) for c in others)}. "
             "To take others, pass date= (--date)."
@@ -61,21 +62,26 @@ def find_times(layout: Layout) -> None:
         _find_clock(layout, times_of_day)
     if options.date == ():
         layout.counters = (layout.date_parts or layout.dates) + layout.clock or layout.counters
-        layout.dates = layout.clock = []
+        layout.dates = layout.date_parts = layout.clock = []
 
 
 def _year_and_count(layout: Layout) -> list[int]:
-    """A year with its weeks or days numbered, and no month."""
+    """A year with its weeks or days numbered, in two columns or one, and no month."""
+    whole = [column for column in layout.at(layout.values[:50]) if column.is_whole(9999)]
     year, month, week, day = (
-        next((c for c in layout.at(layout.values[:50]) if c.keys & known and c.is_whole(9999)), None)
+        next((c for c in whole if c.keys & known), None)
         for known in (words.YEAR, words.MONTH, words.WEEK, words.DAY_OF_YEAR)
     )
+    year = year or next((c for c in whole if c.is_called(re.compile("year$")) and not c.is_whole(999)), None)
+    for column in (c for c in layout.columns[:50] if c.keys & words.WEEK and c.sample):
+        if all(re.fullmatch(rf"{YEAR}[-_ ]?[0-5]\d", text) for text in column.sample):
+            year = week = column
     has_day_of_month = month and any(column.keys & words.DAY for column in layout.columns[:50])
     if not (year and (count := day or week)) or has_day_of_month:
         return []
     likely = "%Y %j" if day else "mmwr_weeks" if count.is_called(re.compile("mmwr|epi")) else "weeks"
     layout.options = replace(layout.options, date_format=layout.options.date_format or likely)
-    return layout.take([year.position, count.position])
+    return layout.take([*dict.fromkeys([year.position, count.position])])
 
 
 def _take_named(layout: Layout, named: list[Column]) -> None:
@@ -130,7 +136,9 @@ def _names_periods(column: Column) -> bool:
 
 def _next_part(layout: Layout, parts: list[int], headings: Container[str], *, most: int) -> Column | None:
     """The next column, if it counts within each value of these under a short heading or none."""
-    for column in [c for c in layout.columns[parts[-1] + 1 : -1][:2] if c.position not in layout.extras][:1]:
+    for column in [c for c in layout.columns[parts[-1] + 1 : -1][:2] if c.position not in layout.counters][
+        :1
+    ]:
         if column.is_whole(most) and (column.begins(headings) or not column.keys):
             stays = np.diff(numbered(layout, parts)) == 0
             return column if column.keys or 2 * stays.sum() > len(stays) else None
@@ -143,7 +151,7 @@ def _pass_over_day_of_year(layout: Layout, year: Column) -> None:
     if [*map(len, after)] == [len(layout.body)] * 3:
         count, month, day = after
         if (np.abs(count - day - 30.3 * (month - 1)) < 2.5).all():
-            layout.extras += layout.take([year.position + 1])
+            layout.counters += layout.take([year.position + 1])
 
 
 def _holds_numeric_dates(column: Column, layout: Layout) -> bool:
@@ -271,16 +279,14 @@ def _is_duration(column: Column, layout: Layout) -> bool:
         return False
     fits_a_clock = all(re.fullmatch(r"([01]?\d|2[0-4]):\d\d(:.*)?", text) for text in column.sample[:20])
     is_wanted = words.key(layout.options.column or "") in column.keys
+    is_wanted |= column.position == len(layout.columns) - 1 > 0 and not layout.values
     if is_wanted or column.is_called(words.DURATION) or not fits_a_clock:
         return bool(is_wanted or layout.dates or column.position)
     if not (layout.dates and column.keys) or column.is_called(words.TIME_OF_DAY):
         return False
     date = min(layout.at(layout.dates), key=lambda date: abs(date.position - column.position))
     if _has_own_time(date):
-        return not all(
-            re.sub(r"^\d+", "", time)[:3] in stamp
-            for time, stamp in zip(column.sample, date.sample, strict=False)
-        )
-    return abs(date.position - column.position) > 1 and numbered(layout, [date.position]).max() > 0.8 * len(
-        layout.body
-    )
+        minutes = (re.sub(r"^\d+", "", time)[:3] for time in column.sample)
+        return not all(map(str.__contains__, date.sample, minutes))
+    is_daily = numbered(layout, [date.position]).max() > 0.8 * len(layout.body)
+    return is_daily and abs(date.position - column.position) > 1

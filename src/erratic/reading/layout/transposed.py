@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from erratic.data import words
-from erratic.reading.cells import Sheet, joined
+from erratic.reading.cells import Cells, Sheet, joined
 from erratic.reading.layout.header import Header
 from erratic.reading.options import Findings, Options, listing, quote
 from erratic.reading.parsing.kinds import Kind, is_whole, kind_of
@@ -66,6 +66,7 @@ def _turned(sheet: Sheet, depth: int, options: Options, findings: Findings) -> S
         return sheet.transposed()
     findings.note(f"named the series by {listing(quote(labels[column][0].as_py()) for column in chosen)}.")
     name = pc.utf8_trim(joined([labels[column] for column in chosen], " "), " ")
-    values = [(cells.text, cells.typed) for cells in map(sheet.column, range(depth, sheet.widths.max()))]
-    turned = sheet.with_columns([(name, False), *values], sheet.lines).transposed()
+    turned = sheet.with_columns(
+        [Cells(name), *map(sheet.column, range(depth, sheet.widths.max()))]
+    ).transposed()
     return replace(turned, lines=turned.lines + depth - 1)

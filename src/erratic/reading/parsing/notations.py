@@ -79,6 +79,8 @@ def notation_of(text: pa.Array, findings: Findings) -> str | None:
     """How a column of numbers stands for dates, if it does. A count whose origin is in doubt is refused."""
     text = text.filter(pc.not_equal(text, ""))
     sample = text.take(spread(len(text), 200)).to_pylist()
+    if sample and all(re.fullmatch(r"\d{4}-?W\d\d?", text) for text in sample):
+        return "iso_weeks"
     form = numeric_form(sample)
     if form in ("yyyymmddhh", "unix"):
         return _most_regular(text[:2000], form, findings)
@@ -105,12 +107,11 @@ def _most_regular(text: pa.Array, form: str, findings: Findings) -> str:
     first = text[0].as_py().removesuffix(".0")
     short_year = {10: ["%y%m%d%H%M"], 12: ["%y%m%d%H%M%S"]}.get(len(first), [])
     readings = {name: np.unique(read_as(text, name)[0]) for name in (form, *short_year, "unix")}
-    steps = {
-        n: np.diff(t[~np.isnat(t)]).astype(float) for n, t in readings.items() if len(t) > 0.9 * len(text)
-    }
+    readings = {name: times[~np.isnat(times)] for name, times in readings.items()}
+    steps = {name: np.diff(t).astype(float) for name, t in readings.items() if len(t) > 0.9 * len(text)}
     evenness = {name: min(np.median(own) / own.mean(), 1) if len(own) else 1 for name, own in steps.items()}
     if len(evenness) < 2:
-        return form
+        return next(iter(evenness), form)
     best = [name for name in evenness if evenness[name] > 0.9 * max(evenness.values())]
     if len(best) > 1:
         names = {name: name.replace("yyyymmddhh", "%Y%m%d%H") for name in best}

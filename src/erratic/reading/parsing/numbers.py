@@ -2,11 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from jaxtyping import Bool, Float, Int
@@ -40,8 +40,12 @@ _FLAGGABLE = r"[-+]?\.?\d(?:[\d.,' ]*\d)?%?"
 FLAGGED = (
     rf"({_FLAGGABLE})(?:{_MARK}|(?:{_MARK})?(?:{_LETTERS}))|(?:[*†] ?|[epr] |\([eprEPR]\) ?)({_FLAGGABLE})"
 )
-DURATION = r"-?(?:(?P<hours>\d+):)?(?P<minutes>\d+):(?P<seconds>[0-5]\d(?:[.,]\d+)?)"
-WITH_UNIT = r"([-+]?\.?\d(?:[\d.,']*\d)?(?:[eE][-+]?\d+)?) ?([A-Za-z°µμΩ℃‰][^\s\d]{0,11}(?:\d|/\S+)?)"
+_SPAN = r"\d+(?:\.\d+)? ?(?:days?|h|hrs?|hours?|m|mins?|minutes?|s|secs?|seconds?) ?"
+DURATION = (
+    rf"-?(?:\d+ days?,? )?(?:\d+:){{1,2}}[0-5]\d(?:[.,]\d+)?|(?:{_SPAN}){{2,}}|P(?:\d+D)?T(?:\d+[HMS]){{2,}}"
+)
+_UNIT = r"'?[A-Za-z°µμΩ℃‰][^\s\d]{0,11}\d?(?:/\S+| [A-Z][a-z]?)?"
+_WITH_UNIT = rf"({_FLAGGABLE}(?:[eE][-+]?\d+)?) ?({_UNIT})"
 DATE_FLAG = r"(\d)(?: ?(?:\*+|[(\[][a-z][)\]])| [epr])$"
 """As in 2024*. Other letters could be a month."""
 _AMONG_TEXT = r"^(?:[A-Za-z]+\.|\D*[^\d.,])?(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?)(?:[eE][-+]?\d+)?\D*$"
@@ -52,6 +56,7 @@ MISSING = (
     rf"{SPREADSHEET_ERROR})"
 )
 USUAL_MISSING = ("", ".", "-", "NA", "N/A", "#N/A", "NaN", "nan", "null")
+_USUAL_MISSING = pa.array(USUAL_MISSING)
 UNSAVED = "=formula"
 """Stands for a workbook's formula that has no stored value."""
 INFINITE = r"(?i:[-+]?(?:inf|infinity|∞))"
@@ -87,11 +92,9 @@ class Numbers:
     """What was done to the values, for a note."""
 
 
-def shared_decimal(columns: Iterable[Cells]) -> str | None:
-    """The decimal mark that a file's columns agree on, if they show one."""
-    written = [replace(cells, text=cells.text.filter(~cells.typed)) for cells in columns]
-    size = min(200, 2000 // len(written))
-    sample = all_plain(pa.array([cell for cells in written for cell in cells.sample(size)], pa.string()))
+def shared_decimal(written: pa.Array) -> str | None:
+    """The decimal mark that cells from all of a file's columns agree on, if they show one."""
+    sample = all_plain(pa.array(Cells(written).sample(2000), pa.string()))
     point, comma = _fits(pc.extract_regex(sample, _AMONG_TEXT).drop_null().field("digits"))
     votes = {".": (point & ~comma).sum(), ",": (comma & ~point).sum()}
     return next((mark for mark in votes if votes[mark] > 0.9 * sum(votes.values())), None)
@@ -107,35 +110,37 @@ def read_numbers(cells: Cells, decimal: str | None, *, shared: str | None, europ
     `european` says that the file's other habits leave 1.234 as doubtful as 1,234.
     """
     likely = decimal or shared or (None if european else ".")
-    text, remark = _without_unit(all_plain(cells.text))
+    if (timed := matches(text := all_plain(cells.written), DURATION)).any():
+        timed |= matches(text, rf"{_SPAN}|PT\d+[HMS]")  # By itself, 45m could be a length.
+    text, remark = (text, "") if timed.mean() > 0.5 else _without_unit(text)
     if len(flagged := np.flatnonzero(matches(text, FLAGGED))):
         text = pc.replace_substring_regex(text, f"^(?:{FLAGGED})$", r"\1\2")
     bare, values, percent = matches(text, PLAIN), np.full(len(text), np.nan), False
     values[bare] = _floats(text.filter(bare))
-    dressed = ~bare & ~cells.typed & matches(text, NUMBER)
-    rows = np.flatnonzero((bare | dressed) & ~cells.typed)
+    dressed = ~bare & matches(text, NUMBER)
+    rows = np.flatnonzero(bare | dressed)
     if len(rows) and (likely != "." or dressed.any()):
         spellings, which = distinct(text.take(rows))
         parts = pc.extract_regex(spellings, f"^{NUMBER}$").take(which)
         mark = decimal or _resolve_decimal(cells, rows, parts.field("digits"), shared, european)
         values[rows], percent = _dressed(parts, mark)
     remark = "divided the values that have a percent sign by 100." if percent else remark
-    if (timed := matches(text, DURATION)).sum() > np.count_nonzero(values[np.isfinite(values)]):
+    if timed.sum() > np.count_nonzero(values[np.isfinite(values)]):
         values[values != 0] = np.nan  # A bare number among durations could be in any unit.
         values[timed] = _seconds(text.filter(timed))
         remark = f"read durations as seconds: {text.filter(timed)[0]} is {values[timed][0]:g}."
     unread = ~np.isfinite(values) & (~matches(text, MISSING) | matches(text, SPREADSHEET_ERROR))
-    values[unread] = np.nan
+    values = np.where(unread, np.nan, values if cells.stored is None else np.fmax(values, cells.stored))
     return Numbers(values, np.flatnonzero(unread), flagged[~unread[flagged]], remark)
 
 
 def _without_unit(text: pa.Array) -> tuple[pa.Array, str]:
     """Letters on nearly every number are a unit. A cell with other letters is left to be refused."""
     numerals = text.filter(matches(text, r"[-+]?\.?\d.*"))
-    dressed = numerals.filter(matches(numerals, WITH_UNIT) & ~matches(numerals, NUMBER))
+    dressed = numerals.filter(matches(numerals, _WITH_UNIT) & ~matches(numerals, NUMBER))
     if len(dressed) <= len(numerals) / 2:
         return text, ""
-    [(unit, _)] = Counter(pc.replace_substring_regex(dressed, WITH_UNIT, r"\2").to_pylist()).most_common(1)
+    [(unit, _)] = Counter(pc.replace_substring_regex(dressed, _WITH_UNIT, r"\2").to_pylist()).most_common(1)
     if re.fullmatch(FLAGGED, f"1 {unit}") and len(dressed) < len(numerals):
         return text, ""
     bare = pc.replace_substring_regex(text, rf"([\d.]) ?\Q{unit}\E$", r"\1")
@@ -143,22 +148,22 @@ def _without_unit(text: pa.Array) -> tuple[pa.Array, str]:
 
 
 def _seconds(text: pa.Array) -> Float[np.ndarray, " cell"]:
-    parts = pc.extract_regex(pc.replace_substring(text, ",", "."), DURATION)
-    hours, minutes, seconds = (_floats(pc.utf8_lpad(part, 1, "0")) for part in parts.flatten())
-    return np.where(matches(text, "-.*"), -1, 1) * (3600 * hours + 60 * minutes + seconds)
+    for written, usual in ((r"^(-?)(\d+:[^:]*)$", r"\10:\2"), (r"(\d),", r"\1."), (r"(hr|min|sec)s", r"\1")):
+        text = pc.replace_substring_regex(text, written, usual)
+    return pd.to_timedelta(text.to_pylist(), errors="coerce").total_seconds().to_numpy()
 
 
-def all_bare(text: pa.Array, mark: str | None) -> Float[np.ndarray, " row"] | None:
+def all_bare(cells: Cells, mark: str | None) -> Float[np.ndarray, " row"] | None:
     """The common case, left to Arrow: nothing but bare numbers and the usual marks for a missing one."""
+    text = cells.written
     if mark is None or (mark == "," and pc.any(pc.match_substring(text, ".")).as_py()):
         return None
     text = pc.replace_substring(text, ",", ".") if mark == "," else text
-    for only_empty in (True, False):  # Looking for the other marks takes a third as long as the parsing.
-        missing = pc.equal(text, "") if only_empty else pc.is_in(text, pa.array(USUAL_MISSING))
-        with suppress(pa.ArrowInvalid):
-            values = _floats(pc.if_else(missing, None, text) if missing.true_count else text)
-            if np.count_nonzero(np.isfinite(values)) == missing.false_count:
-                return values
+    missing = pc.is_in(text, _USUAL_MISSING)
+    with suppress(pa.ArrowInvalid):
+        values = _floats(pc.if_else(missing, None, text) if missing.true_count else text)
+        if np.count_nonzero(np.isfinite(values)) == missing.false_count:
+            return np.array(values) if cells.stored is None else np.fmax(values, cells.stored)
     return None
 
 

@@ -1,6 +1,7 @@
 """Dates written with their clock times and time zones."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +20,7 @@ _ZONE_HOURS = {
     **{"Z": 0, "UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "MSK": 3, "JST": 9},
     **{"EST": -5, "EDT": -4, "PST": -8, "PDT": -7, "KST": 9, "HKT": 8},
 }
+_ONES = str.maketrans("023456789", "1" * 9)
 NO_OFFSET = np.timedelta64("NaT", "us")
 
 Stamps = tuple[Shaped[np.ndarray, " row"], Shaped[np.ndarray, " #row"]]
@@ -27,6 +29,11 @@ Stamps = tuple[Shaped[np.ndarray, " row"], Shaped[np.ndarray, " #row"]]
 
 def is_date(text: str) -> bool:
     """Whether the text is spelled like a date, with or without a time."""
+    return _is_shaped_like_a_date(text.translate(_ONES))
+
+
+@lru_cache(maxsize=1024)
+def _is_shaped_like_a_date(text: str) -> bool:
     stamp = re.fullmatch(_STAMP, text, re.DOTALL) if len(text) < 80 else None
     if stamp is None:
         return False
