@@ -25,6 +25,7 @@ FILES = {
     "group_dates.csv",
     "common_changes.csv",
     "correlation_changes.csv",
+    "input.parquet",
 }
 
 pytestmark = pytest.mark.usefixtures("prices", "sampler")
@@ -35,7 +36,7 @@ def test_the_files_hold_the_fit(sampler, prices, capsys):
     assert main([*RUN, "-p", "2", "-q", "3"]) == 0
     fit = sampler.fit
     assert np.allclose(sampler.calls[0]["data"], np.log(prices).diff().iloc[1:])
-    assert {path.name for path in Path("out").iterdir()} == FILES | {"checkpoint"}
+    assert {path.name for path in Path("out").iterdir()} == FILES | {"checkpoint", ".lock"}
     pd.testing.assert_frame_equal(pd.read_csv("out/summary.csv", index_col=0), fit.summary())
     pd.testing.assert_frame_equal(erratic.load("out/fit.nc").summary(), fit.summary())
     assert np.allclose(pd.read_csv("out/distances.csv", index_col=0), erratic.distance_matrix(fit, p=2, q=3))

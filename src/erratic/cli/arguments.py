@@ -33,7 +33,7 @@ SAMPLING_OPTIONS = ("seed", "kernel", "num_chains", *LENGTH_OPTIONS)
 
 
 def build_parser() -> ArgumentParser:
-    """The parser of `erratic run` and `erratic demo`."""
+    """The parser of `erratic run`, `update` and `demo`."""
     parser = ArgumentParser(
         prog="erratic", description="Find which time series go through their upheavals at the same times."
     )
@@ -46,13 +46,16 @@ def build_parser() -> ArgumentParser:
     run.add_argument("--out", required=True, type=_path, metavar="DIR", help="the folder for the results")
     _add_data_options(run)
 
+    about = "Add new rows to the results of a run, and say which series probably just changed."
+    _add_update_options(commands.add_parser("update", help=about, description=about, allow_abbrev=False))
+
     about = "Run the same job on six synthetic series, or on 20 US stocks."
     demo = commands.add_parser("demo", help=about, description=about, allow_abbrev=False)
     demo.add_argument(
         "--out", type=_path, default=Path("erratic-demo"), metavar="DIR", help="default: %(default)s"
     )
     demo.add_argument("--stocks", action="store_true", help="use the stocks; needs the `examples` extra")
-    demo.set_defaults(files=[], skip_bad=False, common_period=False)
+    demo.set_defaults(files=[], input="auto", no_overnight=False, skip_bad=False, common_period=False)
 
     for command in (run, demo):
         _add_model_options(command)
@@ -113,6 +116,17 @@ def _add_data_options(parser: ArgumentParser) -> None:
     add("--no-overnight", action="store_true", help="leave out the returns across nights in intraday prices")
     add("--skip-bad", action="store_true", help="leave out and list bad series instead of stopping")
     add("--common-period", action="store_true", help="keep only the period that all series cover")
+
+
+def _add_update_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("out", type=_path, metavar="DIR", help="the folder of an earlier run's results")
+    add("files", nargs="+", type=_path, metavar="FILE", help="the new rows, with or without known ones")
+    add("--window", type=int, default=20, metavar="N", help="the observations that are recent (default: 20)")
+    add("--threshold", type=float, default=0.9, metavar="P", help="an alarm's probability (default: 0.9)")
+    add("--exit-code", action="store_true", help="exit with status 3 if a series probably just changed")
+    add("--quiet", action="store_true", help="print only alarms, warnings and errors")
+    add_reader_flags(parser.add_argument_group("data, if the files differ from the first run's"))
 
 
 def _add_model_options(parser: ArgumentParser) -> None:

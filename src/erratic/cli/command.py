@@ -8,6 +8,7 @@ from erratic.errors import InputError, RunError
 
 FAILED = 1
 BAD_INPUT = 2
+CHANGED = 3
 INTERRUPTED = 130
 
 
@@ -22,9 +23,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         # Imported late, so that --help answers at once and Ctrl-C during the import is handled.
         from erratic.cli.job import run_job
+        from erratic.cli.update import update_job
 
         with console.showing_warnings():
-            run_job(options, console)
+            if options.command != "update":
+                run_job(options, console)
+            elif update_job(options, console) and options.exit_code:
+                return CHANGED
     except InputError as error:
         console.alert(f"error: {error}{flag_hint(str(error))}")
         return BAD_INPUT
@@ -32,7 +37,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         console.alert(f"error: {error}\nEarlier results in {options.out} are unchanged.")
         return FAILED
     except KeyboardInterrupt:
-        if options.no_checkpoint:
+        if options.command == "update":
+            console.alert("Interrupted. The results are whole, and the same command can be given again.")
+        elif options.no_checkpoint:
             console.alert("Interrupted. With --no-checkpoint, the same command starts afresh.")
         else:
             console.alert("Interrupted. Finished series are kept: the same command resumes the run.")

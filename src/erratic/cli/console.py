@@ -21,9 +21,9 @@ class Console:
         self._quiet = quiet
         self._warned: set[str] = set()
 
-    def say(self, text: str) -> None:
-        """Print something that a quiet run can do without."""
-        if not self._quiet:
+    def say(self, text: str, *, always: bool = False) -> None:
+        """Print a result. A quiet run can do without most."""
+        if always or not self._quiet:
             _print(text, sys.stdout)
 
     def alert(self, text: str) -> None:

@@ -4,7 +4,7 @@ import re
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -12,8 +12,9 @@ from erratic.cli.arguments import MODEL_OPTIONS, SAMPLING_OPTIONS, flag_of
 from erratic.cli.hazard_file import read_hazard_file
 from erratic.cli.reader_flags import READER_FLAGS
 from erratic.cli.returns import input_note, prices_in, with_returns
+from erratic.cli.source import Source
+from erratic.data.columns import Name
 from erratic.data.panel import Panel, prepare
-from erratic.data.returns import log_returns
 from erratic.distances.checks import check_p, check_q
 from erratic.errors import InputError
 from erratic.fitting.preparation import needs_of
@@ -25,8 +26,17 @@ from erratic.simulate import synthetic_series
 STOCKS_FROM = "2005"
 
 
-def load_inputs(options: Namespace) -> tuple[pd.DataFrame, BaseModel, Panel, pd.DataFrame | None]:
-    """The data, the model, what the checks found, and any hazard. One `InputError` lists every fault."""
+class Inputs(NamedTuple):
+    data: pd.DataFrame
+    model: BaseModel
+    panel: Panel
+    """What the checks found."""
+    hazard: pd.DataFrame | None
+    source: Source
+
+
+def load_inputs(options: Namespace) -> Inputs:
+    """One `InputError` lists every fault."""
     faults = _Faults(skip_bad=options.skip_bad)
     faults.attempt(check_p, options.p)
     faults.attempt(check_q, options.q)
@@ -34,14 +44,20 @@ def load_inputs(options: Namespace) -> tuple[pd.DataFrame, BaseModel, Panel, pd.
     model = faults.attempt(_model, options)
     if settings and model:
         faults.attempt(settings.check_for, model, hazard=bool(options.hazard), pool=options.pool)
-    data = _demo_data(options.stocks) if options.command == "demo" else _file_data(options, faults)
+    table, prices = _demo_table(options.stocks) if options.command == "demo" else _file_table(options, faults)
+    data = faults.sift(partial(with_returns, table, prices, overnight=not options.no_overnight))
+    if prices or options.files:
+        data.attrs["notes"] = [*data.attrs.get("notes", ()), input_note([*table], prices, options.input)]
     # Without a model, the faults that do not depend on its settings can still be found.
     needs = needs_of(model) if model else needs_of(_kind(options)) | {"min_length": 1, "min_segments": 1}
     panel = faults.sift(partial(prepare, data, **needs, common_period=options.common_period))
     hazard = options.hazard and faults.attempt(read_hazard_file, options.hazard, _reading(options), panel)
     if faults.messages:
         raise faults.as_error()
-    return data, model, panel, hazard
+    reading = table.attrs.get("settled", {}) | given_reader_arguments(options)
+    analysis = {name: getattr(options, name) for name in ("p", "q", "beyond")}
+    source = Source(table, prices, not options.no_overnight, reading, analysis)
+    return Inputs(data, model, panel, hazard, source)
 
 
 class _Faults:
@@ -108,7 +124,12 @@ def _reading(options: Namespace) -> dict[str, Any]:
     return settings
 
 
-def _file_data(options: Namespace, faults: _Faults) -> pd.DataFrame:
+def given_reader_arguments(options: Namespace) -> dict[str, Any]:
+    return {name: value for name, value in _reading(options).items() if value is not None}
+
+
+def _file_table(options: Namespace, faults: _Faults) -> tuple[pd.DataFrame, list[Name]]:
+    """And which of its series are prices."""
     table = faults.sift(partial(read_table, options.files, **_reading(options)))
     faults.notes = table.attrs["notes"]
     if options.input == "auto" and not options.no_overnight:
@@ -119,20 +140,17 @@ def _file_data(options: Namespace, faults: _Faults) -> pd.DataFrame:
         faults.messages.append(
             "--no-overnight needs prices. Drop each day's first return from the file instead."
         )
-    data = faults.sift(partial(with_returns, table, prices, overnight=not options.no_overnight))
-    data.attrs["notes"] = [*data.attrs["notes"], input_note([*table], prices, options.input)]
-    return data
+    return table, prices
 
 
-def _demo_data(stocks: bool) -> pd.DataFrame:
+def _demo_table(stocks: bool) -> tuple[pd.DataFrame, list[Name]]:
     if not stocks:
-        return synthetic_series().data
+        return synthetic_series().data, []
     try:
         from skfolio.datasets import load_sp500_dataset
     except ImportError:
         raise InputError(
             "--stocks needs skfolio's prices, from erratic's `examples` extra: pip install skfolio"
         ) from None
-    returns = log_returns(load_sp500_dataset().loc[STOCKS_FROM:])
-    returns.attrs["notes"] = [input_note([*returns], [*returns], "prices")]
-    return returns
+    table = load_sp500_dataset().loc[STOCKS_FROM:]
+    return table, [*table]

@@ -8,6 +8,7 @@ from erratic.cli.compute import executor_at
 from erratic.cli.console import Console
 from erratic.cli.inputs import load_inputs
 from erratic.cli.results import check_folder, describe, write_results
+from erratic.cli.staging import locked
 from erratic.data.columns import first_few
 from erratic.fitting.fit import fit
 from erratic.grouping.caveats import require_enough_series
@@ -18,7 +19,7 @@ from erratic.report.findings import analyse
 
 def run_job(options: Namespace, console: Console) -> None:
     """Check everything, fit, and write the results."""
-    data, model, panel, hazard = load_inputs(options)
+    data, model, panel, hazard, source = load_inputs(options)
     if options.beyond == "panel":
         require_enough_series(len(panel.names))
     check_folder(options.out, options.files)
@@ -55,8 +56,9 @@ def run_job(options: Namespace, console: Console) -> None:
     for line in notice_lines([notice for notice in result.notices if notice.kind in NOTES]):
         console.say(f"note: {line.removeprefix('Note: ')}{flag_hint(line)}")
     console.say("Working out the distances and the report.")
-    findings = analyse(result, p=options.p, q=options.q, beyond=options.beyond)
+    findings = analyse(result, **source.analysis)
     for message in findings.warnings:
         console.warn(message)
-    write_results(findings, options.out)
+    with locked(options.out, console):
+        write_results(findings, source, options.out)
     console.say(describe(findings, options.out))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from erratic.basics.atomic import writable_directory
+from erratic.cli.source import SOURCE_FILE, Source
 from erratic.cli.staging import staging
 from erratic.cli.tables import write_csv
 from erratic.distances.checks import list_names
@@ -25,6 +26,7 @@ FILES = (
     "group_dates.csv",
     "common_changes.csv",
     "correlation_changes.csv",
+    SOURCE_FILE,
     "fit.nc",
     "report.html",
 )
@@ -40,7 +42,7 @@ def check_folder(folder: Path, inputs: Sequence[Path]) -> None:
             raise InputError(f"The results would overwrite the input {path}. Choose another --out.")
 
 
-def write_results(findings: Findings, folder: Path) -> None:
+def write_results(findings: Findings, source: Source, folder: Path) -> None:
     """Replace all the files, or none."""
     fit = findings.fit
     with staging(folder) as stage:
@@ -53,6 +55,7 @@ def write_results(findings: Findings, folder: Path) -> None:
         write_csv(_dates(findings.dates), stage / "group_dates.csv", index=False)
         write_csv(_dates(findings.common), stage / "common_changes.csv", index=False)
         write_csv(_listed(findings.dependence.events), stage / "correlation_changes.csv", index=False)
+        source.save(stage)
         fit.save(stage / "fit.nc")
         (stage / "report.html").write_bytes(render(findings))
 

@@ -1,4 +1,4 @@
-"""Replacing several files of a folder together."""
+"""Replacing several files of a folder together, one command at a time."""
 
 import os
 import secrets
@@ -8,6 +8,23 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from erratic.cli.console import Console
+
+
+@contextmanager
+def locked(folder: Path, console: Console) -> Iterator[None]:
+    """Only one command at a time may write there. The lock ends with its process, however that ends."""
+    lock = FileLock(folder / ".lock")
+    try:
+        held = lock.acquire(blocking=False)
+    except Timeout:
+        console.say(f"Waiting for another command to finish with {folder}.")
+        held = lock.acquire()
+    with held:
+        yield
 
 
 @contextmanager

@@ -83,6 +83,8 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     file_faults: list[str] = field(default_factory=list)
     series_faults: dict[str, list[str]] = field(default_factory=dict)
+    settled: dict[str, str | bool] = field(default_factory=dict)
+    """The options that the cells themselves settled. A few more rows might leave them open."""
 
     def note(self, text: str) -> None:
         """Record a choice that the user should know of, once."""

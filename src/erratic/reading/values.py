@@ -62,6 +62,7 @@ class ValueReader:
         self._european = body.separator == ";" or (dotted and body.separator != ",")
         some = np.array(layout.values)[spread(len(layout.values), 50), None]
         self._shared = numbers.shared_decimal(body.cells(spread(len(body), 2000), some).written)
+        layout.findings.settled |= {"decimal": self._shared} if self._shared else {}
         self._mark = self._decimal or self._shared or (None if self._european else ".")
         self._judged: dict[str, Counter[str]] = {}
 

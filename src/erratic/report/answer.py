@@ -27,11 +27,12 @@ class Trust(NamedTuple):
 
 
 def answer(findings: Findings) -> list[Sentence]:
-    """Each series' changes, which series share them if two or more have any, and changes in correlation."""
+    """What just changed, each series' changes, which series share them, and changes in correlation."""
     has_pairs = len(findings.fit.names) - len(findings.together.unchanged) > 1
     is_pooled = view_of(findings.fit).is_pooled and len(findings.fit.names) > 1
     together = _together(findings) if has_pairs or is_pooled else []
-    return changes(findings) + together + findings.dependence.sentences(time_format(findings.fit))
+    recent = [findings.recent.sentence()] if findings.recent.probability else []
+    return recent + changes(findings) + together + findings.dependence.sentences(time_format(findings.fit))
 
 
 def _together(findings: Findings) -> list[Sentence]:

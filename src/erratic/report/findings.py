@@ -14,6 +14,7 @@ from erratic.grouping.dates import dates_table
 from erratic.grouping.together import Beyond, check_beyond, num_support_draws, why_no_panel
 from erratic.posterior.fit import Fit, view_of
 from erratic.report.dependence import Dependence
+from erratic.report.recent import Recent, recent_changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +43,13 @@ class Findings:
     widespread: pd.DataFrame
     """The periods in which most of the series change, as in `dates`."""
     dependence: Dependence
+    recent: Recent
     warnings: list[str]
     """Those of the analysis; the fit keeps its own."""
     doubts_of_d: list[str]
 
 
-def analyse(fit: Fit, *, p: float, q: float, beyond: Beyond | None) -> Findings:
+def analyse(fit: Fit, *, p: float, q: float, beyond: Beyond | None, recent: Recent | None = None) -> Findings:
     """Work out the findings. Their warnings are kept rather than given."""
     check_beyond(beyond)
     with warnings.catch_warnings(record=True) as caught:
@@ -76,6 +78,7 @@ def analyse(fit: Fit, *, p: float, q: float, beyond: Beyond | None) -> Findings:
         common=_labelled(common_changes(fit), fit),
         widespread=_labelled(dates_table(fit, [np.arange(len(fit.names))], beyond_rest=False), fit),
         dependence=dependence,
+        recent=recent or recent_changes(fit),
         warnings=[message for message, is_about_d in said.items() if not is_about_d] + dependence.doubts,
         doubts_of_d=[message for message, is_about_d in said.items() if is_about_d],
     )

@@ -1,0 +1,117 @@
+import shutil
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+from filelock import FileLock
+
+import erratic
+from erratic.cli import main, results
+from tests.everyday import steps
+
+DAYS, FIRST = pd.bdate_range("2020-01-01", periods=340, name="Date"), 305
+"""The first new day is 3 March 2021."""
+GERMAN = {"sep": ";", "decimal": ",", "date_format": "%d/%m/%Y"}
+
+
+def table():
+    """A price whose volatility leaps ten days before the end, a quiet price, and a level."""
+    noise = np.random.default_rng(0).normal(size=(3, len(DAYS)))
+    moves = 0.01 * noise[:2] * [steps(len(DAYS), [330], [1, 8]), np.ones(len(DAYS))]
+    wild, calm = 100 * np.exp(moves.cumsum(axis=1))
+    return pd.DataFrame({"wild": wild, "calm": calm, "level": 20 + noise[2]}, DAYS).round(3)
+
+
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("first")
+    table()[:FIRST].to_csv(folder / "old.csv", **GERMAN)
+    assert main(["run", str(folder / "old.csv"), "--out", str(folder / "out"), "-p", "inf", "--quiet"]) == 0
+    return folder / "out"
+
+
+@pytest.fixture
+def out(first_run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(results, "render", lambda findings: f"p={findings.p}".encode())
+    return shutil.copytree(first_run, tmp_path / "out")
+
+
+def update(rows, *flags, **spelling):
+    rows.to_csv("new.csv", **(spelling or GERMAN))
+    return main(["update", "out", "new.csv", *flags])
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.glob("[!.]*.*")}
+
+
+def test_rows_are_read_as_at_first_and_prices_carry_on(out, capsys):
+    # Alone, 04/03/2021 could be in April, and 101,234 a hundred thousand.
+    for rows in (slice(FIRST, FIRST + 1), slice(FIRST + 1, FIRST + 2), slice(FIRST - 3, 320)):
+        assert update(table()[rows], "--exit-code") == 0
+    expected = np.log(table()).diff().assign(level=table()["level"])[:320]
+    np.testing.assert_allclose(erratic.load(out / "fit.nc").data, expected, atol=1e-12)
+    assert pd.read_csv(out / "summary.csv")["n_obs"].tolist() == [319, 319, 320]
+    assert "No series changed" in capsys.readouterr().out and (out / "report.html").read_text() == "p=inf"
+
+
+def test_an_alarm_is_printed_even_if_quiet_opens_the_report_and_can_set_the_status(out, monkeypatch, capsys):
+    monkeypatch.setattr(results, "render", erratic.report.page.render)
+    assert update(table(), "--quiet") == 0
+    assert capsys.readouterr().out.splitlines()[1:] == ["  1.00  wild"]
+    opening = (out / "report.html").read_text().split('id="answer">')[1].split("</p>")[0]
+    assert "Just changed" in opening and "wild" in opening and "calm" not in opening
+    written = contents(out)
+    assert update(table(), "--exit-code") == 3
+    assert "No value is new" in capsys.readouterr().out and contents(out) == written
+
+
+@pytest.mark.parametrize(
+    ("spoil", "quoted"),
+    [
+        (lambda x: x[FIRST - 1 :] + 1, "'wild' has a revised value at 2021-03-02"),
+        (lambda x: x[FIRST:].assign(gold=x["calm"] + 1), "no series 'gold'"),
+        (lambda x: x[FIRST:].assign(calm=x["calm"].mask(x.index == DAYS[-1], 0)), "'calm' has a price at or"),
+    ],
+)
+def test_bad_rows_leave_the_results_as_they_were(out, capsys, spoil, quoted):
+    before = contents(out)
+    assert update(spoil(table())) == 2
+    assert quoted in capsys.readouterr().err and contents(out) == before
+
+
+def test_a_failed_write_leaves_the_results_as_they_were(out, monkeypatch):
+    def full_disk(findings):
+        raise OSError("No space left on device")
+
+    before = contents(out)
+    monkeypatch.setattr(results, "render", full_disk)
+    assert update(table()) == 1 and contents(out) == before
+
+
+def test_a_flag_reads_a_file_that_differs_from_the_first(out):
+    assert update(table()[FIRST:310], "--decimal", ".", "--monthfirst", date_format="%m/%d/%Y") == 0
+    assert erratic.load(out / "fit.nc").data["level"][DAYS[309]] == table()["level"].iloc[309]
+
+
+def test_results_that_cannot_go_on_say_what_to_do(out, capsys):
+    (out / "input.parquet").unlink()
+    assert update(table()) == 2 and "erratic run FILE --out out" in capsys.readouterr().err
+    assert main(["update", "new.csv", "out"]) == 2 and "no folder" in capsys.readouterr().err
+
+
+def test_a_command_waits_for_another_that_has_the_folder(out, monkeypatch):
+    before, seen, is_waiting = contents(out), [], threading.Event()
+    monkeypatch.setattr("erratic.cli.console._print", lambda text, _: "Waiting" in text and is_waiting.set())
+    is_held = threading.Event()
+
+    def other_command():
+        with FileLock(out / ".lock"):
+            is_held.set()
+            seen.extend([is_waiting.wait(60), contents(out) == before])
+
+    threading.Thread(target=other_command).start()
+    is_held.wait(60)
+    assert update(table()[FIRST:310]) == 0 and seen == [True, True] and contents(out) != before
