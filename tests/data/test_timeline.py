@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from erratic.data.clock import Clock
 from erratic.data.timeline import row_positions
 from erratic.errors import InputError
 from tests.data.samples import DAYS, checked, frame
@@ -76,3 +77,11 @@ def test_a_clock_change_moves_neither_daily_nor_hourly_positions():
     np.testing.assert_array_equal(row_positions(DAYS.tz_localize("Europe/Berlin")), row_positions(DAYS))
     hours = pd.date_range("2020-10-24", periods=72, freq="h", tz="Europe/Berlin")
     np.testing.assert_allclose(np.diff(row_positions(hours)), 1 / 24)
+
+
+@pytest.mark.parametrize(
+    "step", ["4W", "5W", "6W", "13W", "30D", "31D", "45D", "365D", "MS", "BME", "QE", "YS"]
+)
+def test_even_steps_are_even_whether_or_not_they_are_months(step):
+    dates, rows = pd.date_range("2000", periods=120, freq=step), np.delete(np.arange(120), 50)
+    assert Clock.of(dates, rows).steps.tolist() == rows.tolist()

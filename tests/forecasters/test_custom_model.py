@@ -1,24 +1,29 @@
 """A user's model against an exact sum over partitions, and as a full citizen of a `Fit`."""
 
+import importlib
 import pickle
+import sys
 from concurrent.futures import Future
 from functools import cache
 from types import SimpleNamespace
 
 import arviz as az
+import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
+from numpyro import handlers
+from numpyro.contrib.control_flow import cond, scan
 from scipy import stats
 from scipy.special import gammaln
 
 import erratic
 from erratic import CustomModel, InputError
-from erratic.custom.checks import traced
-from erratic.custom.tracing import Signature
+from erratic.custom.checks import independence_check, traced
+from erratic.custom.tracing import Signature, tracing_mode
 from erratic.data.panel import prepare
 from erratic.models.design import Design
 from erratic.runs.settings import Job, Settings
@@ -175,14 +180,88 @@ def test_a_saved_fit_reads_without_the_function(tmp_path):
             call()
 
 
-def test_a_local_function_reaches_a_worker_by_plain_pickle():
+def worker(on_arrival=lambda: None):
+    """An executor that gets its tasks by plain pickle."""
+
     def submit(*task):
-        function, *arguments = pickle.loads(pickle.dumps(task))
-        (future := Future()).set_result(function(*arguments))
+        sent, future = pickle.dumps(task), Future()
+        on_arrival()
+        function, *arguments = pickle.loads(sent)
+        try:
+            future.set_result(function(*arguments))
+        except InputError as error:
+            future.set_exception(error)
         return future
 
-    remote = erratic.fit(COUNTS, model=poisson(), executor=SimpleNamespace(submit=submit), **QUICK)
+    return SimpleNamespace(submit=submit)
+
+
+def test_a_local_function_reaches_a_worker():
+    remote = erratic.fit(COUNTS, model=poisson(), executor=worker(), **QUICK)
     assert_same_draws(remote, erratic.fit(COUNTS, model=poisson(), **QUICK))
+
+
+@pytest.mark.parametrize("can_travel", [True, False])
+def test_a_function_takes_along_the_modules_that_a_worker_lacks(tmp_path, monkeypatch, can_travel):
+    (tmp_path / "my_priors.py").write_text(
+        "import threading, numpyro.distributions as dist\n"
+        f"lock = {'None' if can_travel else 'threading.Lock()'}\n"
+        "def rate(): return dist.Gamma(2.0, 3.0)"
+    )
+    (tmp_path / "my_model.py").write_text(
+        "import my_priors, numpyro, numpyro.distributions as dist\n"
+        "def segment(x): numpyro.sample('x', dist.Poisson(numpyro.sample('rate', my_priors.rate())), obs=x)"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    model = CustomModel(importlib.import_module("my_model").segment, max_segments=12)
+
+    def forget():
+        sys.path.remove(str(tmp_path))
+        del sys.modules["my_model"], sys.modules["my_priors"]
+
+    if can_travel:
+        remote = erratic.fit(COUNTS, model=model, executor=worker(forget), **QUICK)
+        assert_same_draws(remote, erratic.fit(COUNTS, model=poisson(), **QUICK))
+    else:
+        with pytest.raises(InputError, match=r"No module named 'my_model'.*every worker"):
+            erratic.fit(COUNTS, model=model, executor=worker(forget), **QUICK)
+
+
+def test_settings_for_debugging_leave_the_function_what_it_was():
+    with numpyro.validation_enabled(False), jax.disable_jit(), jax.default_prng_impl("rbg"):
+        sent = pickle.dumps(before := traced_as(poisson().segment, is_validated=False))
+        assert np.isfinite(counts_fit().predictive(0)["log_likelihood"]["value"]).all()
+    assert pickle.loads(sent) == before
+
+
+def test_a_print_for_debugging_is_no_callback_to_refuse():
+    def segment(x):
+        jax.debug.print("{}", level := normal())
+        observe(x, level)
+
+    assert traced_as(segment).shapes == {"m": []}
+
+
+def traced_as(segment, covariates=(), **settings):
+    with tracing_mode(signature := Signature(segment, covariates, 0, **settings)):
+        return traced(signature)[0]
+
+
+def binomial(x, trials):
+    numpyro.sample("x", dist.Binomial(trials, numpyro.sample("share", dist.Beta(2, 2))), obs=x)
+
+
+def test_last_values_are_a_surprise_only_given_their_covariates():
+    trials, rng = np.geomspace(20, 2000, 200).round(), np.random.default_rng(0)
+    counts = {name: rng.binomial(trials.astype(int), 0.3) for name in ("steady", "late")}
+    # Four standard deviations to each side in turn, which no change of the share can explain.
+    counts["late"][-5:] = 0.3 * trials[-5:] + [80, -80, 80, -80, 80]
+    model = CustomModel(binomial, min_length=30)
+    fit = erratic.fit(counts, model=model, covariates={"trials": trials}, **QUICK)
+    (notice,) = (notice for notice in fit.notices if notice.kind == "margin")
+    assert "'late': its values from row 19" in notice.message
+    replicates = fit.predictive("steady")["posterior_predictive"]["value"]
+    assert replicates[..., -1].mean() == pytest.approx(600, abs=10)
 
 
 def test_an_edited_value_reuses_no_program_and_no_checkpoint(tmp_path):
@@ -208,9 +287,9 @@ def test_an_array_that_is_changed_in_place_changes_the_fingerprint():
     def segment(x):
         observe(x, numpyro.sample("m", dist.Normal(0, scales).to_event(1)).sum())
 
-    before, again = (traced(Signature(segment, (), 0))[0] for _ in range(2))
+    before, again = (traced_as(segment) for _ in range(2))
     scales[11] += 1e-12
-    assert before == again != traced(Signature(segment, (), 0))[0]
+    assert before == again != traced_as(segment)
 
 
 def test_a_series_outside_the_support_can_be_skipped():
@@ -256,6 +335,25 @@ REFUSED = {
         lambda x: observe(x, numpyro.sample("z", dist.Normal(x.mean(), 1))),
         "'z' depends on",
     ),
+    "long": (lambda x: observe(x, normal() + (len(x) > 100)), "'x' depends on"),
+    "scaled": (handlers.scale(lambda x: observe(x, normal()), 0.5), "'m' has its prior scaled"),
+    "fixed": (handlers.substitute(lambda x: observe(x, normal()), {"m": 1.0}), "'m' has no proper prior"),
+    "callback": (
+        lambda x: observe(x, normal() + jax.pure_callback(np.sin, x, x, vmap_method="expand_dims")),
+        "pure_callback",
+    ),
+    "scan": (
+        lambda x: observe(x, scan(lambda last, _: (last + normal(), None), 0.0, None, length=3)[0]),
+        "'m' is sampled inside scan",
+    ),
+    "cond": (
+        lambda x: observe(x, cond(x[0] > 0, lambda _: normal(), lambda _: normal(), None)),
+        "'m' is sampled inside scan or cond",
+    ),
+    "sphere": (
+        lambda x: observe(x, numpyro.sample("z", dist.ProjectedNormal(jnp.ones(2)))[0]),
+        "'z' has a prior that NumPyro cannot",
+    ),
     "python": (lambda x: observe(x, normal() if x[0] > 0 else 0.0), "jnp.where"),
     "argument": (lambda x, market: observe(x, normal() * market), "covariates={'market'"),
     "name": (lambda x: observe(x, normal("draw")), "'draw' has a name"),
@@ -275,6 +373,29 @@ REFUSED = {
 def test_what_cannot_be_done_is_refused_before_sampling(segment, quoted):
     with pytest.raises(InputError, match=quoted), unoptimised():
         erratic.fit(COUNTS, model=CustomModel(segment))
+
+
+@pytest.mark.parametrize("size", [1e-8, 1e8, 1e12])
+def test_a_trend_needs_a_covariate_at_any_size_and_rounding_is_no_dependence(size):
+    def trend(x, time):
+        level = numpyro.sample("level", dist.Normal(0, size).expand([2]).to_event(1))
+        observe(x, jnp.stack([jnp.ones(len(x)), time / 1e4], axis=1) @ level, size * 1e-9)
+
+    rows = np.column_stack([size * (1 + np.arange(200) / 1e4), np.arange(200)])
+    sound, unsound = (traced_as(f, ("time",)) for f in (trend, lambda x, time: trend(x, jnp.arange(len(x)))))
+    with tracing_mode(sound.signature), unoptimised():
+        independence_check(sound, rows)(np.full((1, 2), size))
+        with pytest.raises(InputError, match="'x' depends on"):
+            independence_check(unsound, rows)(np.full((1, 2), size))
+
+
+def test_a_trend_in_large_data_is_refused():
+    def segment(x):
+        level, slope = (numpyro.sample(name, dist.Normal(0, 1e8)) for name in ("level", "slope"))
+        observe(x, level + slope * jnp.arange(len(x)), 1e7)
+
+    with pytest.raises(InputError, match="'x' depends on"), unoptimised():
+        erratic.fit(1e8 * (10.0 + COUNTS), model=CustomModel(segment))
 
 
 @pytest.mark.parametrize(

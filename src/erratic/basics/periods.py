@@ -5,6 +5,8 @@ import re
 from numbers import Real
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from erratic.errors import InputError
 
 Unit = Literal["steps", "days", "months"]
@@ -48,11 +50,15 @@ def plain_periods(seasons: Any) -> Literal["auto"] | tuple[float | str, ...]:
         return "auto"
     if seasons is None or isinstance(seasons, bool):
         raise InputError(f"seasons={seasons!r} must be 'auto', () for none, or periods such as (7, '1Y').")
-    is_several = hasattr(seasons, "__iter__") and not isinstance(seasons, str)
+    is_several = np.iterable(seasons) and not isinstance(seasons, str)
     return tuple(dict.fromkeys(map(_plain, seasons if is_several else [seasons])))
 
 
 def _plain(period: Any) -> float | str:
+    period = period[()] if isinstance(period, np.ndarray) else getattr(period, "freqstr", period)
+    if isinstance(period, np.timedelta64):
+        is_months = np.datetime_data(period.dtype)[0] in ("M", "Y")
+        period = f"{period.astype('m8[M]').item()}M" if is_months else period.astype("m8[us]").item()
     if hasattr(period, "total_seconds"):
         seconds = period.total_seconds()
         units = [("D", 86_400), ("h", 3600), ("min", 60), ("s", 1)]

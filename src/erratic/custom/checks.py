@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import jax
@@ -10,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 from jaxtyping import Array, Float
+from numpyro.distributions.transforms import biject_to
 
 from erratic.custom.tracing import (
     Signature,
@@ -26,7 +28,9 @@ from erratic.models.custom.settings import LAGS
 
 PROBE, OTHER_PROBE = 37, 41
 """Lengths of segments that no site is likely to have for another reason."""
-MAX_PARAMETERS = 30
+MAX_PARAMETERS, MAX_ROWS = 30, 20_000
+TOLERANCE, NUDGE = 1e-9, 1e-12
+"""Relative. Terms may also differ by as much as a nudge to the parameters moves them, which is rounding."""
 RESERVED = ("chain", "draw", "series", "segment", "spectra")
 OWN_PAST = "For earlier values use CustomModel(segment, lags=1), and for time or anything else, covariates."
 
@@ -62,7 +66,7 @@ def signature_of(function: Callable[..., Any], covariates: Sequence[str], num_la
             f"The model's function has no argument named as a covariate is: {list(covariates)}. Add one for "
             "each."
         )
-    return Signature(function, used, num_lags)
+    return Signature(function, used, num_lags, is_validated=dist.Distribution._validate_args)
 
 
 def traced(signature: Signature) -> tuple[Traced, list[str]]:
@@ -97,12 +101,11 @@ def traced(signature: Signature) -> tuple[Traced, list[str]]:
     return Traced(signature._replace(is_discrete=is_discrete), shapes), along
 
 
-def check_independence(
-    model: Traced, point: Float[np.ndarray, "unconstrained"], rows: Float[np.ndarray, "time column"]
-) -> None:
-    """The function on a whole segment must agree with its programs, which saw one observation at a time."""
-    order = np.argsort(rows[:, 0], kind="stable")[np.linspace(0, len(rows) - 1, PROBE).astype(int)]
-    probe = rows[np.random.default_rng(0).permutation(order)]
+def independence_check(
+    model: Traced, rows: Float[np.ndarray, "time column"]
+) -> Callable[[Float[np.ndarray, "point unconstrained"]], None]:
+    """The function on a whole series must agree with its programs, which saw one observation at a time."""
+    rows = rows[:: -(-len(rows) // MAX_ROWS)]
 
     def by_site(point: Array, rows: Array) -> dict[str, Array]:
         _, _, sites = model.prior_given(point, rows)
@@ -113,33 +116,42 @@ def check_independence(
             if site["type"] == "sample"
         }
 
-    def both(point: Array, rows: Array) -> tuple[dict[str, Array], dict[str, Array]]:
-        return by_site(point, rows), jax.vmap(lambda row: by_site(point, row[None]))(rows)
+    whole = jax.jit(jax.vmap(by_site, (0, None)))
+    singly = jax.jit(jax.vmap(jax.vmap(by_site, (None, 0)), (0, None)))
 
-    whole, singly = jax.jit(both)(point, probe)
-    for name in [*model.shapes, *whole]:
-        one_by_one = np.asarray(singly[name]) if name in model.shapes else np.asarray(singly[name])[:, 0]
-        if not np.allclose(whole[name], one_by_one, rtol=1e-6, atol=1e-8, equal_nan=True):
-            what = (
-                "the segment's observations or its length"
-                if name in model.shapes
-                else "the segment's other observations, or their number or order"
-            )
-            raise InputError(
-                f"The site {name!r} depends on {what}. Priors may not use the data, and each observation "
-                f"needs a likelihood of its own. {OWN_PAST}"
-            )
+    @np.errstate(all="ignore")
+    def check(points: Float[np.ndarray, "point unconstrained"]) -> None:
+        nudged = points * (1 + NUDGE * np.random.default_rng(0).standard_normal(points.shape))
+        found, moved, expected = whole(points, rows), whole(nudged, rows), singly(points, rows[:, None])
+        for name in [*model.shapes, *found]:
+            shape = len(points), *((1, -1) if name in model.shapes else (-1, 1))
+            terms, near = (np.reshape(each[name], shape) for each in (found, moved))
+            rounding = np.nan_to_num(np.abs(terms - near), posinf=0).max(axis=(1, 2), keepdims=True)
+            if not np.allclose(terms, expected[name], TOLERANCE, TOLERANCE + rounding, equal_nan=True):
+                what = (
+                    "the segment's observations or its length"
+                    if name in model.shapes
+                    else "the segment's other observations, or their number or order"
+                )
+                raise InputError(
+                    f"The site {name!r} depends on {what}. Priors may not use the data, and each observation "
+                    f"needs a likelihood of its own. {OWN_PAST}"
+                )
+
+    return check
 
 
 def _outline(signature: Signature, length: int) -> dict[str, Site]:
     """Each site's kind and shape, with nothing computed."""
-    found: dict[str, Site] = {}
+    found, is_fixed = dict[str, Site](), dict[str, bool]()
 
     def stand_in(site: Site) -> Array | None:
         if not is_latent(site):
             return None
-        own = site["fn"]
-        return jnp.zeros(own.shape(site["kwargs"]["sample_shape"]), int if own.support.is_discrete else float)
+        prior, is_fixed[site["name"]] = site["fn"], site["value"] is not None
+        return jnp.zeros(
+            prior.shape(site["kwargs"]["sample_shape"]), int if prior.support.is_discrete else float
+        )
 
     def run(rows: Array) -> None:
         for name, site in signature.sites(rows, stand_in).items():
@@ -148,25 +160,45 @@ def _outline(signature: Signature, length: int) -> dict[str, Site]:
                 inner = elementwise(site)
                 inner = inner.base_dist if isinstance(inner, dist.ExpandedDistribution) else inner
                 own |= {"is_observed": site["is_observed"], "is_discrete": inner.support.is_discrete}
-                own["is_improper"] = isinstance(
-                    inner, dist.ImproperUniform | dist.MaskedDistribution | dist.Delta
-                )
                 if site["is_observed"]:
                     own["shape"] = jnp.broadcast_shapes(
                         inner.batch_shape,
                         elementwise(site).batch_shape,
                         own["shape"][: len(own["shape"]) - inner.event_dim],
                     )
+                else:
+                    own["prior_fault"] = _prior_fault(site, is_fixed.get(name, True))
 
-    try:
-        jax.eval_shape(run, np.zeros((length, signature.width)))
-    except Exception as error:
-        first_line = str(error).partition("\n")[0]
-        raise InputError(
-            f"The model's function failed when JAX traced it ({type(error).__name__}: {first_line}). It must "
-            "run under jax.jit: use jax.numpy, and jnp.where in place of `if`."
-        ) from error
+    jax.eval_shape(run, np.zeros((length, signature.width)))
     return found
+
+
+def _prior_fault(site: Site, is_fixed: bool) -> str:
+    """`is_fixed` if a handler of the user's gave the latent site its value."""
+    if site.get("_control_flow_done"):
+        return "is sampled inside scan or cond. Sample it before, as a vector if need be, and pass it in."
+    if is_fixed or _is_improper(site["fn"]):
+        return (
+            "has no proper prior density, and the number of segments cannot be judged without one. Give it a "
+            "wide prior, such as dist.Normal(0, 100), or make a fixed value a plain number."
+        )
+    if not (site["scale"] is None or (np.isscalar(site["scale"]) and site["scale"] == 1)):
+        return (
+            "has its prior scaled, by handlers.scale or a subsample, which would multiply the odds of every "
+            "change. Scale the observed sites alone."
+        )
+    with suppress(NotImplementedError):
+        biject_to(site["fn"].support), site["fn"].sample(jax.random.key(0))
+        return ""
+    return (
+        "has a prior that NumPyro cannot draw from, or cannot map to free coordinates. Sample another, "
+        "such as a Normal vector in place of a ProjectedNormal, and transform it in the function."
+    )
+
+
+def _is_improper(prior: dist.Distribution | None) -> bool:
+    is_flat = isinstance(prior, dist.ImproperUniform | dist.MaskedDistribution | dist.Delta)
+    return is_flat or (prior is not None and _is_improper(getattr(prior, "base_dist", None)))
 
 
 def _fault(site: Site, varies: bool) -> str:
@@ -193,9 +225,4 @@ def _fault(site: Site, varies: bool) -> str:
             "has a latent value for each observation. Integrate it out, as a Student or a negative "
             "binomial does."
         )
-    if site["is_improper"]:
-        return (
-            "has no proper prior density, and the number of segments cannot be judged without one. Give it a "
-            "wide prior, such as dist.Normal(0, 100), or make a fixed value a plain number."
-        )
-    return ""
+    return site["prior_fault"]

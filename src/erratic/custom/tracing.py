@@ -6,6 +6,7 @@ closed over at that moment, and what they compute is the fingerprint by which ca
 
 import hashlib
 import math
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -16,12 +17,14 @@ import cloudpickle
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro
 import numpyro.distributions as dist
 from jax.extend.core import jaxpr_as_fun
 from jaxtyping import Array, Float, Int
 from numpyro import handlers
 from numpyro.distributions.transforms import biject_to
 
+from erratic.custom.travel import pickled_by_value
 from erratic.errors import InputError
 from erratic.models.custom.settings import LAGS
 from erratic.models.design import Design
@@ -38,6 +41,8 @@ class Signature(NamedTuple):
     covariates: tuple[str, ...]
     num_lags: int
     is_discrete: bool = False
+    is_validated: bool = True
+    """NumPyro's setting when the fit began. It changes what the function computes."""
 
     @property
     def width(self) -> int:
@@ -50,10 +55,9 @@ class Signature(NamedTuple):
         model = handlers.seed(self.function, key)
         if values is not None:
             model = handlers.substitute(model, substitute_fn=values)
-        with jax.numpy_rank_promotion("allow"):
-            return handlers.trace(model).get_trace(
-                rows[:, 0].astype(int if self.is_discrete else float), **arguments
-            )
+        return handlers.trace(model).get_trace(
+            rows[:, 0].astype(int if self.is_discrete else float), **arguments
+        )
 
 
 def is_latent(site: Site) -> bool:
@@ -75,11 +79,10 @@ def elementwise(site: Site) -> dist.Distribution:
 def site_terms(site: Site) -> Array:
     """The log density of each of its values. NumPyro's own can be finite outside the support."""
     own = elementwise(site)
-    with jax.numpy_rank_promotion("allow"):
-        terms = own.log_prob(site["value"])
-        if not isinstance(own, dist.Unit | dist.MaskedDistribution):
-            terms = jnp.where(own.support(site["value"]), terms, -jnp.inf)
-        return terms if site["scale"] is None else site["scale"] * terms
+    terms = own.log_prob(site["value"])
+    if not isinstance(own, dist.Unit | dist.MaskedDistribution):
+        terms = jnp.where(own.support(site["value"]), terms, -jnp.inf)
+    return terms if site["scale"] is None else site["scale"] * terms
 
 
 def log_terms(sites: dict[str, Site], n_obs: int) -> Float[Array, "time"]:
@@ -97,7 +100,7 @@ class Traced:
         """`shapes` are those of the sites that are kept for each segment."""
         self.signature, self.shapes, row = signature, shapes, np.zeros(signature.width)
         self.num_values = sum(map(math.prod, shapes.values()))
-        with tracing_mode():
+        with tracing_mode(signature):
             self._draw = jax.make_jaxpr(
                 lambda seed: self.unconstrained_draw(jax.random.key(seed), jnp.asarray(row))
             )(0)
@@ -109,6 +112,11 @@ class Traced:
             self._term = jax.make_jaxpr(
                 lambda values, own: log_terms(self.sites_at(values, own[None]), 1)[0]
             )(np.zeros(self.num_values), row)
+            if found := re.search(r"\b((?!debug)\w+_callback)\[", f"{self._draw}{self._prior}{self._term}"):
+                raise InputError(
+                    f"The model's function calls back to Python, by JAX's {found[1]}, so what it computes "
+                    "cannot be known. Write that step in jax.numpy, or work it out first as a covariate."
+                )
             digest = hashlib.sha256(ascii((shapes, signature[1:])).encode())
             for program in self._prior, self._term:
                 blanks = [np.zeros(own.shape) for own in program.in_avals]
@@ -157,8 +165,7 @@ class Traced:
             return value
 
         sites = self.signature.sites(rows, constrain)
-        with jax.numpy_rank_promotion("allow"):
-            log_density += sum(site_terms(site).sum() for site in sites.values() if is_latent(site))
+        log_density += sum(site_terms(site).sum() for site in sites.values() if is_latent(site))
         return (
             log_density,
             jnp.concatenate([jnp.ravel(sites[name]["value"]).astype(float) for name in self.shapes]),
@@ -177,10 +184,9 @@ class Traced:
 
     def unconstrained_draw(self, key: Array, row: Float[Array, "column"]) -> Float[Array, "unconstrained"]:
         sites = filter(is_latent, self.signature.sites(jnp.asarray(row)[None], key=key).values())
-        with jax.numpy_rank_promotion("allow"):
-            return jnp.concatenate(
-                [jnp.ravel(biject_to(site["fn"].support).inv(site["value"])) for site in sites]
-            )
+        return jnp.concatenate(
+            [jnp.ravel(biject_to(site["fn"].support).inv(site["value"])) for site in sites]
+        )
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
         return self.signature.function(*arguments, **named)
@@ -196,7 +202,22 @@ class Traced:
 
     def __reduce__(self) -> tuple:
         """By value, so that a function from a notebook reaches any worker."""
-        return _traced_again, (cloudpickle.dumps((self.signature, self.shapes)), self.fingerprint)
+        with _TRACING:
+            pickled = pickled_by_value((self.signature, self.shapes), self.signature.function)
+        return _arrived, (pickled, self.fingerprint)
+
+
+def _arrived(pickled: bytes, fingerprint: str) -> Traced | InputError:
+    """A fault stands in for the function until that is needed, since one while unpickling kills a worker."""
+    try:
+        return _traced_again(pickled, fingerprint)
+    except InputError as fault:
+        return fault
+    except Exception as error:
+        return InputError(
+            f"The model's function could not be loaded in another process ({type(error).__name__}: {error}). "
+            "Install what it imports on every worker."
+        )
 
 
 @lru_cache(maxsize=16)
@@ -206,13 +227,29 @@ def _traced_again(pickled: bytes, fingerprint: str) -> Traced:
 
 
 @contextmanager
-def tracing_mode() -> Iterator[None]:
-    """The same in every process, whatever the caller's settings, so that fingerprints agree."""
+def tracing_mode(signature: Signature) -> Iterator[None]:
+    """Every call of the function is made in it, so that fingerprints agree whatever the caller's settings."""
     with (
         _TRACING,
+        numpyro.validation_enabled(signature.is_validated),
         jax.enable_x64(True),
         jax.default_matmul_precision("highest"),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
+        jax.default_prng_impl("threefry2x32"),
+        jax.threefry_partitionable(True),
+        jax.disable_jit(False),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.transfer_guard("allow"),
     ):
-        yield
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            first_line = str(error).partition("\n")[0]
+            raise InputError(
+                f"The model's function failed when JAX traced it ({type(error).__name__}: {first_line}). It "
+                "must run under jax.jit and jax.jacfwd: use jax.numpy, and jnp.where in place of `if`."
+            ) from error

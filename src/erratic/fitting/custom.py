@@ -40,12 +40,11 @@ def prepare_custom(model: CustomModel, panel: Panel, covariates: dict[str, Any])
     columns = {name: on_rows(name, covariates[name], panel) for name in signature.covariates}
     table = np.reshape([*columns.values()], (-1, len(panel.index))).T
     designs = {name: Design(covariates=table[panel.rows(name)]) for name in panel.names}
-    faults, first = {}, panel.names[0]
-    with numerics():
-        with tracing_mode():
-            traced, along = checks.traced(signature)
-            starts, rows = _starts(traced), traced.data_rows(panel.observations(first), designs[first])
-            checks.check_independence(traced, starts[1], rows)
+    faults, longest = {}, max(panel.names, key=lambda name: len(panel.rows(name)))
+    with numerics(), tracing_mode(signature):
+        traced, along = checks.traced(signature)
+        starts, rows = _starts(traced), traced.data_rows(panel.observations(longest), designs[longest])
+        (check := checks.independence_check(traced, rows))(starts)
         for name in panel.names:
             try:
                 designs[name] = designs[name]._replace(
@@ -54,6 +53,8 @@ def prepare_custom(model: CustomModel, panel: Panel, covariates: dict[str, Any])
             except InputError as fault:
                 faults[name] = str(fault)
                 del designs[name]
+        if longest in designs:  # The data may lie far from where the priors do.
+            check(designs[longest].start + starts)
     limits = {key: getattr(model, key) for key in ("min_segments", "max_segments", "min_length", "lags")}
     known: dict[str, Any] = {
         "fingerprint": traced.fingerprint,
@@ -123,9 +124,7 @@ def _unusable(
             for key, site in sites.items()
         }
 
-    with tracing_mode():
-        found = jax.jit(jax.vmap(faults))(starts)
-    for site, (outside, infinite) in found.items():
+    for site, (outside, infinite) in jax.jit(jax.vmap(faults))(starts).items():
         bad = np.all(outside, axis=0) if broken is None else broken
         why = (
             "lies outside the support of",

@@ -27,7 +27,6 @@ class Prepared(NamedTuple):
     series: dict[Name, Adjusted]
     surveys: dict[Name, Survey]
     """In place of `series`, for a model that is suited to each."""
-    hazards: dict[Name, Float[np.ndarray, "time"]]
     weights: Float[np.ndarray, "row"] | None
     covariates: dict[str, Float[np.ndarray, "row"]]
 
@@ -57,14 +56,13 @@ def prepare_for(
             raise InputError("\n".join(faults.values()))
         panel = without_series(panel, faults)
 
-    series, surveys, hazards = {}, {}, {}
+    series, surveys = {}, {}
     for name in panel.names:
         if isinstance(model, RobustModel):
             surveys[name] = survey(panel, name, model)
         else:
             series[name] = Adjusted.of(model, panel.observations(name), designs.get(name, PLAIN))
         if weights is not None:
-            hazards[name] = on_observations(weights, panel.rows(name))
-            check_room(name, hazards[name], model.min_length, model.min_segments)
+            check_room(name, on_observations(weights, panel.rows(name)), model.min_length, model.min_segments)
     panel = replace(panel, notices=(*panel.notices, *notices))
-    return Prepared(panel, model, series, surveys, hazards, weights, columns)
+    return Prepared(panel, model, series, surveys, weights, columns)

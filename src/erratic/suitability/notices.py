@@ -1,16 +1,20 @@
 """Telling the user when a model does not suit a series, and what to do about it."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
+from scipy.special import ndtri
 
+from erratic.basics.scaling import MAD_TO_SD
 from erratic.data.columns import first_few
 from erratic.data.halts import in_long_run
-from erratic.errors import Notice
+from erratic.errors import InputError, Notice
 from erratic.models import Model, RankModel, RobustModel
 from erratic.models.adjustment import Adjusted
+from erratic.models.custom.settings import TracedModel
 from erratic.models.interface import ForwardModel
-from erratic.models.segments import NO_CUT
+from erratic.models.segments import NO_CUT, Forecast
 from erratic.posterior.notices import by_kind
 from erratic.runs.draws import SeriesDraws
 from erratic.suitability import symptoms
@@ -31,7 +35,8 @@ def model_notices(
     model = adjusted.model
     has_margin = model.min_length > ForwardModel.min_length
     # Seasons that were left to the data have been weighed already.
-    if isinstance(model, RobustModel) and model.seasons == "auto" and not has_margin:
+    has_weighed_seasons = isinstance(model, RobustModel) and model.seasons == "auto"
+    if not has_margin and (has_weighed_seasons or isinstance(model, TracedModel)):
         return []
     residuals, found = _likeliest(adjusted, draws, where), Findings()
     margin, has_cuts = None, len(residuals.bounds) > 2
@@ -105,9 +110,25 @@ def _likeliest(adjusted: Adjusted, draws: SeriesDraws, where: Callable[[int], st
     cuts, parameters = draws.cuts[at], model.name_parameters(draws.parameters[at[0], kept])
     series, shared = adjusted.values, model.name_shared(draws.shared[at])
     bounds = np.r_[0, cuts[cuts != NO_CUT], len(series)]
+    if isinstance(model, TracedModel) and (model.covariates or model.lags):
+        last = _last_scores(model, adjusted, draws.parameters[chain, kept, len(bounds) - 2], bounds[-2])
+        return Residuals(series, bounds, last, where)
     if not isinstance(model, Model | RobustModel):
         return Residuals(series, bounds, symptoms.normal_scores(series, bounds), where)
     segments = model.segments.from_padded(series, cuts, parameters, shared, adjusted.design)
     forecast = segments.forecast(0)
     # A constant stretch has no noise whose shape could be judged.
     return Residuals(series, bounds, forecast._replace(scale=forecast.scale * ~in_long_run(series)), where)
+
+
+def _last_scores(model: TracedModel, adjusted: Adjusted, values: np.ndarray, start: int) -> Forecast:
+    """Covariates and lags move the values within a segment, so each is judged by its own replicates."""
+    from erratic.custom.evaluation import quantiles  # NumPyro is slow to import
+
+    scores = np.zeros(len(adjusted.values))
+    with suppress(InputError):  # With no replicates, nothing is a surprise.
+        recent = ndtri(quantiles(model, values, adjusted.values, adjusted.design)[start - len(scores) :])
+        # Data that are more spread than the model allows are so throughout, which is no news.
+        recent -= np.median(recent)
+        scores[-len(recent) :] = recent / max(1, MAD_TO_SD * np.median(np.abs(recent)))
+    return Forecast(scores, np.ones(len(scores)), np.inf)
