@@ -1,6 +1,6 @@
 """Centring and scaling that neither overflow nor underflow, and the least noise that values can show."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -46,6 +46,12 @@ def run_lengths(values: Float[np.ndarray, "time"]) -> Int[np.ndarray, "time"]:
     """The length of the run of equal values that each belongs to."""
     lengths = np.diff(np.flatnonzero(values[1:] != values[:-1]) + 1, prepend=0, append=len(values))
     return np.repeat(lengths, lengths)
+
+
+def repeat_numbers(values: Any) -> Int[np.ndarray, "item"]:
+    """Each one's place, from 0, in its run of equal values."""
+    places = np.arange(len(values))
+    return places - np.maximum.accumulate(places * np.r_[True, values[1:] != values[:-1]])
 
 
 def rounding_noise(values: Float[np.ndarray, "time"], *, common: bool = True) -> float:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from erratic.basics.scaling import repeat_numbers
 from erratic.custom.tracing import Traced
 from erratic.forward.interface import Spans
 from erratic.runs.requests import Compiler
@@ -80,7 +81,7 @@ def _expand(
     """Each segment's log posterior density, with its gradient and its Hessian."""
     num_pieces = -(-(spans.stop - spans.start) // WIDTH)
     segment = np.repeat(np.arange(len(point)), num_pieces)
-    number = np.arange(len(segment)) - (np.cumsum(num_pieces) - num_pieces)[segment]
+    number = repeat_numbers(segment)
     totals = [np.zeros((len(point), *[model.size] * order)) for order in range(3)]
     for first in range(0, len(segment), NUM_PIECES):
         piece = np.arange(first, first + NUM_PIECES).clip(max=len(segment) - 1)

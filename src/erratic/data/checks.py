@@ -7,7 +7,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from erratic.basics.scaling import LONG_RUN, standardise
-from erratic.data.columns import Column, Name, and_more
+from erratic.data.columns import Column, Name, places
 from erratic.data.halts import in_long_run, remove_halts
 from erratic.data.sessions import LEFT_OUT_NOTE
 from erratic.data.suspicions import coverage, fills
@@ -25,10 +25,13 @@ class Needs(NamedTuple):
     """What a model asks of a series."""
 
     min_length: int
-    min_segments: int
-    has_level: bool
-    keeps_every_value: bool
-    is_robust: bool
+    min_segments: int = 1
+    has_level: bool = False
+    """Then levels call for no notice, and a constant stretch is data."""
+    keeps_every_value: bool = False
+    """Even fill codes, and the runs that filled prices leave."""
+    is_robust: bool = False
+    """To a change of spacing, nights and outliers."""
 
 
 def check(table: Table, needs: Needs, *, on_error: str, common_period: bool) -> tuple[list[Notice], int]:
@@ -86,17 +89,17 @@ def _check_series(
 
 
 def _remove_fill_codes(column: Column, table: Table) -> None:
-    rows = np.flatnonzero(~np.isnan(column.values))
+    rows = column.rows
     if (rows := rows[fills.codes(column.values[rows])]).size:
         table.notes.append(
             f"Took {column.values[rows[0]]:.10g} in {column.name!r} as a code for a missing value, at "
-            f"{place(table.index, rows[0])}{and_more(rows.size - 1)}."
+            f"{places(table.index, rows)}."
         )
         column.values[rows] = np.nan
 
 
 def _check_usable(column: Column, needs: Needs, where: str = "") -> None:
-    values, (min_length, min_segments) = column.values[~np.isnan(column.values)], needs[:2]
+    values, (min_length, min_segments) = column.values[column.rows], needs[:2]
     if column.fault:
         return
     if not values.size:
@@ -115,8 +118,7 @@ def _check_usable(column: Column, needs: Needs, where: str = "") -> None:
 
 def _check_not_swamped(column: Column, index: pd.Index) -> None:
     """A huge value, such as a fill value of 1e20, can round all the others to one number on centring."""
-    rows = np.flatnonzero(~np.isnan(column.values))
-    standardised = standardise(column.values[rows]).values
+    standardised = standardise(column.values[rows := column.rows]).values
     if np.any(in_long_run(standardised)[1:] & (np.diff(standardised) == 0) & _differs(column.values[rows])):
         row = rows[np.abs(standardised).argmax()]
         column.refuse(
@@ -145,8 +147,7 @@ def _keep_common_period(table: Table) -> tuple[int, str]:
 
 
 def _no_room_for_change(column: Column, min_length: int) -> list[Notice]:
-    n_obs = np.count_nonzero(~np.isnan(column.values))
-    if n_obs >= 2 * min_length:
+    if (n_obs := len(column.rows)) >= 2 * min_length:
         return []
     message = (
         f"Series {column.name!r} is too short to hold a change point: it has {n_obs} observations, and two "

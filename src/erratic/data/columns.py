@@ -7,7 +7,7 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from pandas.api.types import infer_dtype
 
 from erratic.data.timeline import place
@@ -25,6 +25,11 @@ class Column:
     """Why the series cannot be used: a message that names it, the place and the remedy."""
     is_boolean: bool = False
     """Then `values` holds 0 and 1, and the fault stands unless the model can take such data."""
+
+    @property
+    def rows(self) -> Int[np.ndarray, "time"]:
+        """Those that have an observation."""
+        return np.flatnonzero(~np.isnan(self.values))
 
     def refuse(self, reason: str) -> None:
         """Record a fault. The first is kept, as later ones tend to follow from it."""
@@ -47,22 +52,18 @@ def to_column(label: Hashable, series: pd.Series) -> Column:
         series = series.astype(object)
         if problem := _first_non_number(series):
             column.refuse(problem)
-            if infer_dtype(series, skipna=True) == "boolean":
-                column.values, column.is_boolean = (
-                    series.where(series.notna(), np.nan).to_numpy(float, copy=True),
-                    True,
-                )
-            return column
+            column.is_boolean = infer_dtype(series, skipna=True) == "boolean"
+            if not column.is_boolean:
+                return column
         series = series.where(series.notna(), np.nan)
     try:
         with np.errstate(over="ignore"):
             column.values = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
     except OverflowError:
         column.refuse("has a value too large for a floating-point number. Rescale the series.")
-    infinite = np.flatnonzero(np.isinf(column.values))
-    if infinite.size:
+    if (infinite := np.flatnonzero(np.isinf(column.values))).size:
         column.refuse(
-            f"has an infinite value at {place(series.index, infinite[0])}{and_more(infinite.size - 1)}. "
+            f"has an infinite value at {places(series.index, infinite)}. "
             "Correct it, or replace it with NaN to leave it out."
         )
     return column
@@ -71,6 +72,11 @@ def to_column(label: Hashable, series: pd.Series) -> Column:
 def and_more(count: int) -> str:
     """The tail of a message that names only the first of several places."""
     return f" (and {count:,} more)" if count > 0 else ""
+
+
+def places(index: pd.Index, rows: Int[np.ndarray, "found"]) -> str:
+    """The first of these rows as a message names it, and how many more there are."""
+    return place(index, rows[0]) + and_more(len(rows) - 1)
 
 
 def _first_non_number(series: pd.Series) -> str:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from erratic.data.columns import and_more
+from erratic.data.columns import places
 from erratic.data.date_column import index_by_dates
 from erratic.data.matching import by_label, labelled
 from erratic.data.panel import Panel
-from erratic.data.timeline import as_dates, in_days, place
+from erratic.data.timeline import as_dates, in_days
 from erratic.errors import InputError
 
 
@@ -38,7 +38,7 @@ def on_rows(name: str, given: Any, panel: Panel) -> np.ndarray:
     ):
         if (rows := np.flatnonzero(is_faulty & needed.any(axis=1))).size:
             raise InputError(
-                f"{what} has {fault} at {place(panel.index, rows[0])}{and_more(rows.size - 1)}, where series "
+                f"{what} has {fault} at {places(panel.index, rows)}, where series "
                 f"{panel.names[needed[rows[0]].argmax()]!r} has a value. Index it as the data is indexed, "
                 f"and {remedy}."
             )

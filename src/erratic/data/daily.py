@@ -35,9 +35,8 @@ def restore_local_dates(table: Table) -> None:
     index = table.index
     if not isinstance(index, pd.DatetimeIndex) or is_daily(index):
         return
-    columns = [column for column in table.columns if not np.isnan(column.values).all()]
-    rows = [np.flatnonzero(~np.isnan(column.values)) for column in columns]
-    utc = in_utc(index)
+    columns = [column for column in table.columns if column.rows.size]
+    rows, utc = [column.rows for column in columns], in_utc(index)
     if not rows or not all(_about_a_day_apart(utc[own]) for own in rows):
         return
     clock = index.tz_localize(None).to_numpy()
@@ -48,11 +47,8 @@ def restore_local_dates(table: Table) -> None:
     if len(own_dates) < len(columns):
         return
 
-    days = np.unique(np.concatenate(own_dates))
-    values, places = (
-        [column.values[own] for column, own in zip(columns, rows, strict=True)],
-        np.full(len(index), -1),
-    )
+    days, places = np.unique(np.concatenate(own_dates)), np.full(len(index), -1)
+    values = [column.values[column.rows] for column in columns]
     for column in table.columns:
         column.values = np.full(len(days), np.nan)
     table.notes.append("The rows are daily bars, so each was given its local date without the time of day.")

@@ -21,7 +21,7 @@ LARGEST_MOVE = 10
 
 def remove_halts(column: Column, index: pd.Index, *, every_run: bool) -> list[Notice]:
     """Replace long runs with NaN, and say so: `every_run`, or only those that filled prices leave."""
-    rows = np.flatnonzero(~np.isnan(column.values))
+    rows = column.rows
     halted = np.zeros(len(rows), dtype=bool)
     find = in_long_run if every_run else _from_filled_prices
     # Taking out a run can join two short ones.
@@ -70,7 +70,7 @@ def _is_signed_noise(values: Float[np.ndarray, "time"]) -> bool:
 
 def _kept_zeros(column: Column, index: pd.Index) -> list[Notice]:
     """Returns in percent look like any other noise about zero, so only the user can tell."""
-    values = column.values[~np.isnan(column.values)]
+    values = column.values[column.rows]
     zeros = in_long_run(values) & (values == 0)
     if not (zeros.any() and _is_signed_noise(values[~zeros])):
         return []
@@ -82,11 +82,8 @@ def _kept_zeros(column: Column, index: pd.Index) -> list[Notice]:
 
 
 def _repeats(column: Column, index: pd.Index, in_run: Bool[np.ndarray, "time"]) -> str:
-    rows, edges = (
-        np.flatnonzero(~np.isnan(column.values)),
-        np.flatnonzero(np.diff(in_run, prepend=False, append=False)),
-    )
-    first, last = rows[edges[0]], rows[edges[1] - 1]
+    edges = np.flatnonzero(np.diff(in_run, prepend=False, append=False))
+    first, last = column.rows[[edges[0], edges[1] - 1]]
     return (
         f"repeats the value {column.values[first]:g} from {place(index, first)} to {place(index, last)}"
         f"{and_more(len(edges) // 2 - 1)}"

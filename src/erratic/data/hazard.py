@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Shaped
 
+from erratic.basics.scaling import repeat_numbers
 from erratic.data.clock import Clock
 from erratic.data.columns import and_more
 from erratic.data.matching import by_label, dates_among, labelled, on_one_clock, row_for_row
 from erratic.data.panel import Panel
-from erratic.data.timeline import is_daily, repeat_numbers, show_time
+from erratic.data.timeline import is_daily, show_time
 from erratic.errors import InputError, Notice
 
 TICK, DAY = np.timedelta64(1, "us"), np.timedelta64(1, "D")

@@ -71,34 +71,11 @@ class Panel:
         return lambda observation: place(self.index, rows[observation])
 
 
-def prepare(
-    data: Any,
-    *,
-    min_length: int,
-    min_segments: int = 1,
-    on_error: str = "raise",
-    common_period: bool = False,
-    has_level: bool = False,
-    keeps_every_value: bool = False,
-    is_robust: bool = False,
-) -> Panel:
-    """Check the user's data, and raise one `InputError` that lists every fault. It gives no warnings itself.
-
-    Args:
-        data: A DataFrame, a Series, a dict of series, or a list or array with time first.
-        min_length: The fewest observations in a segment.
-        min_segments: The fewest segments that every series must be able to hold.
-        on_error: "skip" leaves out faulty series, as long as one remains.
-        common_period: Keep only the period that all the series cover.
-        has_level: Whether the model has a term for a level, so that levels call for no notice, and a
-            constant stretch is data.
-        keeps_every_value: Leave in even the runs that filled prices leave, and fill codes.
-        is_robust: Whether the model allows for a change of spacing, nights and outliers.
-    """
-    table = on_timeline(take_in(data, min_length))
-    n_missing = {column.name: int(np.isnan(column.values).sum()) for column in table.columns}
-    needs = Needs(min_length, min_segments, has_level, keeps_every_value, is_robust)
-    notices, num_rows = check(table, needs, on_error=on_error, common_period=common_period)
+def prepare(data: Any, *, on_error: str = "raise", common_period: bool = False, **needs: Any) -> Panel:
+    """Check the user's data against a model's `Needs`. One `InputError` lists every fault."""
+    table = on_timeline(take_in(data, needs["min_length"]))
+    n_missing = {column.name: len(table.index) - len(column.rows) for column in table.columns}
+    notices, num_rows = check(table, Needs(**needs), on_error=on_error, common_period=common_period)
     return Panel(
         index=table.index,
         values={column.name: column.values for column in table.columns},

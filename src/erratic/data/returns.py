@@ -9,12 +9,12 @@ import pandas as pd
 from jaxtyping import Float
 
 from erratic.data.alignment import in_time_order, join, on_timeline
-from erratic.data.columns import Column, Name, and_more, plain_name
+from erratic.data.columns import Column, Name, places, plain_name
 from erratic.data.halts import in_long_run
 from erratic.data.intake import as_frame, computed, take_in
 from erratic.data.sessions import LEFT_OUT_NOTE, session_breaks
 from erratic.data.table import Table
-from erratic.data.timeline import place, row_positions
+from erratic.data.timeline import row_positions
 from erratic.errors import DataWarning
 
 
@@ -62,9 +62,8 @@ def logs_of_simple_returns(returns: Any) -> pd.DataFrame:
     for column in table.columns:
         if (bad := np.flatnonzero(column.values <= -1)).size:
             column.refuse(
-                f"has a return of {column.values[bad[0]]:g} at {place(table.index, bad[0])}"
-                f"{and_more(bad.size - 1)}, a loss of everything or more. Give simple returns as fractions, "
-                "such as -0.02 for a fall of 2%."
+                f"has a return of {column.values[bad[0]]:g} at {places(table.index, bad)}, a loss of "
+                "everything or more. Give simple returns as fractions, such as -0.02 for a fall of 2%."
             )
     table.raise_or_skip("raise")
     return np.log1p(table.to_frame())
@@ -121,15 +120,13 @@ def _keeps_overnight(overnight: object, table: Table) -> bool:
 
 def _difference_logs(column: Column, index: pd.Index, times: Float[np.ndarray, "row"] | None) -> None:
     """Prices become returns in place. With `times`, those across a break are left out."""
-    bad = np.flatnonzero(column.values <= 0)
-    if bad.size:
+    if (bad := np.flatnonzero(column.values <= 0)).size:
         column.refuse(
-            f"has a price at or below zero, {column.values[bad[0]]:g} at {place(index, bad[0])}"
-            f"{and_more(bad.size - 1)}. Correct it or replace it with NaN. If the values are returns "
-            "already, fit them as they are (--input returns)."
+            f"has a price at or below zero, {column.values[bad[0]]:g} at {places(index, bad)}. Correct it or "
+            "replace it with NaN. If the values are returns already, fit them as they are (--input returns)."
         )
     if not column.fault:
-        rows = np.flatnonzero(~np.isnan(column.values))
+        rows = column.rows
         column.values[rows[1:]] = np.diff(np.log(column.values[rows]))
         column.values[rows[:1]] = np.nan
         if times is not None and rows.size:

@@ -9,6 +9,7 @@ from jaxtyping import Float, Int, Shaped
 from pandas.api.types import infer_dtype, is_integer_dtype
 from pandas.tseries.api import guess_datetime_format
 
+from erratic.basics.scaling import repeat_numbers
 from erratic.data.dates.numeric import from_compact
 from erratic.data.dates.spellings import DoubtfulDates, read_days
 from erratic.errors import InputError
@@ -70,11 +71,6 @@ def row_positions(index: pd.Index) -> Float[np.ndarray, "row"]:
         return days
     count = np.searchsorted(days, days, "right") - np.searchsorted(days, days)
     return days + np.diff(distinct).min() * repeat_numbers(days) / count
-
-
-def repeat_numbers(times: Any) -> Int[np.ndarray, "row"]:
-    """How many rows before each of these sorted ones have its time."""
-    return np.arange(len(times)) - times.searchsorted(times)
 
 
 def same_labels(first: pd.Index, second: pd.Index) -> bool:

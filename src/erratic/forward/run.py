@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import expit, softmax
 
+from erratic.basics.scaling import repeat_numbers
 from erratic.forward import passes, replay
 from erratic.forward.backward import Partitions, cut_probability, draw_partitions
 from erratic.forward.interface import Menu, Spans, State
@@ -199,8 +200,7 @@ def _margin(menu: Menu) -> float:
 
 def _padded(draw: Int[np.ndarray, "segment"], values: np.ndarray, fill: float) -> np.ndarray:
     """A row a draw, from segments that lie side by side with the others of their draw."""
-    firsts = np.flatnonzero(np.diff(draw, prepend=-1))
-    place = np.arange(len(draw)) - np.repeat(firsts, np.diff(firsts, append=len(draw)))
+    place = repeat_numbers(draw)
     table = np.full((draw.max() + 1, place.max() + 1, *values.shape[1:]), fill, values.dtype)
     table[draw, place] = values
     return table

@@ -13,10 +13,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from erratic.basics.scaling import repeat_numbers
 from erratic.data import limits
 from erratic.data.alignment import merge_repeats
 from erratic.data.suspicions.fills import KEPT_NOTE
-from erratic.data.timeline import repeat_numbers, rows_of, show_time
+from erratic.data.timeline import rows_of, show_time
 from erratic.errors import InputError
 from erratic.reading.formats.sources import PathName, list_files, stem
 from erratic.reading.options import SKIP, Columns, Findings, Options, as_lines, as_names, listing
