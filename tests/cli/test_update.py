@@ -1,5 +1,6 @@
 import shutil
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,13 @@ from filelock import FileLock
 
 import erratic
 from erratic.cli import main, results
+from erratic.cli.more_rows import read_more
+from erratic.cli.source import Source
 from tests.everyday import steps
 
 DAYS, FIRST = pd.bdate_range("2020-01-01", periods=340, name="Date"), 305
 """The first new day is 3 March 2021."""
+COUNTING = "\n".join(f"2021-02-{day:02},{day + 3},{day * 7 % 5}" for day in range(1, 13))
 GERMAN = {"sep": ";", "decimal": ",", "date_format": "%d/%m/%Y"}
 
 
@@ -94,6 +98,25 @@ def test_a_failed_write_leaves_the_results_as_they_were(out, monkeypatch):
 def test_a_flag_reads_a_file_that_differs_from_the_first(out):
     assert update(table()[FIRST:310], "--decimal", ".", "--monthfirst", date_format="%m/%d/%Y") == 0
     assert erratic.load(out / "fit.nc").data["level"][DAYS[309]] == table()["level"].iloc[309]
+
+
+@pytest.mark.parametrize(
+    ("first", "new", "expected"),
+    [
+        ("day,n,z\n2021-01-01,3,5\n2021-01-02,0,7", "day,n,z\n" + COUNTING, {"n": 12, "z": 12}),
+        (",a,b\n0,1.5,2.5\n1,3.5,0.5\n2,2.5,1.5\n3,0.5,4.5", ",a,b\n4,1.5,3.5", {"a": 1, "b": 1}),
+        ("Date,Open,Close\n20210104,1.5,2.5", "Date,Open,Close\n20210105,2.5,3.5", {"old": 1}),
+        ("d,site,x\n2021-01-01,A,1.5\n2021-01-01,B,2.5", "d,site,x\n2021-01-02,B,0.5", {"B": 1}),
+    ],
+    ids=["counts that rise by one", "row numbers", "named by its file", "one series of a long table"],
+)
+def test_a_few_rows_give_the_series_that_the_first_file_gave(tmp_path, first, new, expected):
+    (tmp_path / "old.csv").write_text(first + "\n")
+    (tmp_path / "new.csv").write_text(new + "\n")
+    old = erratic.read_table(tmp_path / "old.csv")
+    source = Source(old, [], True, old.attrs["settled"], old.attrs["unused"], {})
+    found = read_more([tmp_path / "new.csv"], {}, source, SimpleNamespace(names=[*old], skipped={}))
+    assert found.count().to_dict() == expected
 
 
 def test_results_that_cannot_go_on_say_what_to_do(out, capsys):

@@ -9,11 +9,13 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import erratic
 from erratic.errors import InputError, Notice
 from erratic.models import Model, RobustModel
 from erratic.posterior.storage import load
 from erratic.posterior.trace import FORMAT_VERSION, schema
 from tests.posterior.fakes import fake_fit, fake_returns, fit_from_cuts
+from tests.samples import stepped
 
 pytestmark = pytest.mark.arviz
 
@@ -228,3 +230,10 @@ def test_the_pinned_default_file_reads_as_when_it_was_written():
     assert fit.summary()["model"].tolist() == ["robust on logs", "robust on angles", "rank"]
     assert fit.level("growth")["median"].iloc[[0, -1]].tolist() == pytest.approx([1, np.exp(5.9)], rel=0.05)
     assert fit.segments()["level"].iloc[1:3].tolist() == pytest.approx([350, 20], abs=2)
+
+
+@pytest.mark.arviz
+def test_a_rank_fit_that_arviz_saved_again_opens(tmp_path):
+    fit = erratic.fit(stepped(0), model=erratic.RankModel())
+    fit.idata.to_netcdf(tmp_path / "again.nc")
+    pd.testing.assert_frame_equal(load(tmp_path / "again.nc").events(), fit.events())

@@ -56,7 +56,7 @@ def load_inputs(options: Namespace) -> Inputs:
         raise faults.as_error()
     reading = table.attrs.get("settled", {}) | given_reader_arguments(options)
     analysis = {name: getattr(options, name) for name in ("p", "q", "beyond")}
-    source = Source(table, prices, not options.no_overnight, reading, analysis)
+    source = Source(table, prices, not options.no_overnight, reading, table.attrs.get("unused", []), analysis)
     return Inputs(data, model, panel, hazard, source)
 
 

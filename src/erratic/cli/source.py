@@ -17,6 +17,8 @@ class Source(NamedTuple):
     overnight: bool
     reading: dict[str, Any]
     """The arguments of `read_table`, with what the files themselves settled."""
+    unused: list[str]
+    """The headings that were no series."""
     analysis: dict[str, Any]
     """The report's `p`, `q` and `beyond`."""
 

@@ -1,25 +1,22 @@
 """The job behind `erratic update`."""
 
 from argparse import Namespace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from erratic.cli.console import Console
 from erratic.cli.inputs import given_reader_arguments
+from erratic.cli.more_rows import read_more
 from erratic.cli.results import FILES, check_folder, write_results
 from erratic.cli.returns import with_returns
 from erratic.cli.source import Source
 from erratic.cli.staging import locked
-from erratic.data.columns import Name
 from erratic.errors import InputError
 from erratic.online.rows import Known, joined
 from erratic.online.updating import require_filter
 from erratic.posterior.fit import Fit
 from erratic.posterior.storage import load
-from erratic.reading import read_table
-from erratic.reading.formats.sources import list_files, stem
 from erratic.report.findings import analyse
 from erratic.report.recent import recent_changes
 
@@ -37,7 +34,9 @@ def update_job(options: Namespace, console: Console) -> bool:
     with locked(folder, console):
         source, before = Source.load(folder), load(folder / "fit.nc")
         require_filter(before.model, "be updated")
-        source, rows = _extended(source, before, _read(options, source, before.names))
+        source, rows = _extended(
+            source, before, read_more(options.files, given_reader_arguments(options), source, before)
+        )
         fit = before.update(rows) if len(rows) else before
         recent = recent_changes(fit, options.window, options.threshold)
         added = fit.data.count() - before.data.count()
@@ -51,24 +50,6 @@ def update_job(options: Namespace, console: Console) -> bool:
     alarms = [f"  {probability:.2f}  {name}" for name, probability in recent.probability.items()]
     console.say("\n".join([recent.sentence().text + (":" if alarms else "."), *alarms]), always=bool(alarms))
     return bool(recent.probability)
-
-
-def _read(options: Namespace, source: Source, names: list[Name]) -> pd.DataFrame:
-    """As the first run read its files, but for any flag that is given now."""
-    table = read_table(options.files, **source.reading | given_reader_arguments(options), on_error="skip")
-    known = {*source.table} - {*names}
-    if faults := [why for name, why in table.attrs["skipped"].items() if name not in known]:
-        raise InputError("\n".join(faults))
-    if table.shape[1] == 1 and table.columns[0] not in source.table:
-        table.columns = [_lone_name(table.columns[0], list_files(options.files)[0], source)]
-    return table
-
-
-def _lone_name(name: str, path: Path, source: Source) -> str:
-    """A file of one instrument names it, and a file of new rows may well be called otherwise."""
-    if stem(path) in source.table:
-        return stem(path)
-    return source.table.columns[0] if name == stem(path) and source.table.shape[1] == 1 else name
 
 
 def _extended(source: Source, fit: Fit, new: pd.DataFrame) -> tuple[Source, pd.DataFrame]:

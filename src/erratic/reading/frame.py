@@ -73,8 +73,9 @@ def read_table(
     Returns:
         Float columns, NaN where a series has no value, on a sorted `DatetimeIndex` if the files have
         dates. `attrs["notes"]` lists the choices made, and `attrs["skipped"]` maps what was left out to
-        the reason. `attrs["prices"]` has any series whose heading names a price, and `attrs["settled"]` any
-        of these arguments that the cells settled, for reading more rows like them.
+        the reason. `attrs["prices"]` has any series whose heading names a price. For reading more
+        such rows, `attrs["settled"]` has the arguments that the cells of all the files settled alike, and
+        `attrs["unused"]` the headings that were no series.
 
     Raises:
         InputError: With every fault found, each with its file, line and remedy.
@@ -104,9 +105,10 @@ def read_table(
     frame.attrs["notes"] += [KEPT_NOTE] * (options.na_values == ())
     if prices := [one.name for one in series if one.is_price]:
         frame.attrs["prices"] = prices
-    choices = {pair for file in files for pair in file.findings.settled.items()}
-    if agreed := {key: value for key, value in choices if sum(key == other for other, _ in choices) == 1}:
-        frame.attrs["settled"] = agreed
+    frame.attrs["settled"] = dict(
+        set.intersection(*({*x.findings.settled.items()} for x in files if x.series))
+    )
+    frame.attrs["unused"] = sorted({name for file in files for name in file.findings.unused})
     for note in frame.attrs["notes"]:
         logger.info("%s", note)
     for reason in frame.attrs["skipped"].values():

@@ -83,8 +83,10 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     file_faults: list[str] = field(default_factory=list)
     series_faults: dict[str, list[str]] = field(default_factory=dict)
-    settled: dict[str, str | bool] = field(default_factory=dict)
+    settled: dict[str, object] = field(default_factory=dict)
     """The options that the cells themselves settled. A few more rows might leave them open."""
+    unused: list[str] = field(default_factory=list)
+    """The headings of the columns that are no series. In a few rows, some might pass for one."""
 
     def note(self, text: str) -> None:
         """Record a choice that the user should know of, once."""

@@ -37,6 +37,7 @@ def read_series(path: Path, options: Options, findings: Findings) -> list[Series
     for date, group in groupby(series if layout.dates else (), lambda one: layout.date_of(one.column)):
         put_in_order(layout, date, list(group))
     _note_unused(layout, series)
+    findings.unused = [column.name for column in layout.columns if column.position not in picks]
     if not layout.dates:
         hint = hint_without_dates(layout) if layout.options.date is None else ""
         findings.note(f"has no dates, so the rows are taken in the file's order.{hint}")
@@ -58,6 +59,7 @@ def _choose(layout: Layout, reader: ValueReader) -> Picks:
                 f"{error} If {guess} names no series, pass ticker=False (--ticker none)."
             ) from None
         layout.tickers = []  # The name of one device, beside all that it measured.
+        layout.findings.settled["ticker"] = ("none",)
         picks = chooser.choose(long=False)
     return picks
 

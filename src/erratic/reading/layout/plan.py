@@ -24,7 +24,7 @@ from erratic.reading.options import Findings, Options
 
 def find_layout(sheet: Sheet, stem: str, options: Options, findings: Findings) -> Layout:
     """The use of each row and column."""
-    sheet, options = upright(sheet, options, findings)
+    given, (sheet, options) = sheet, upright(sheet, options, findings)
     if sheet.header_rows is not None:
         options = replace(options, header=None)
     start = find_start(sheet, options.header)
@@ -51,7 +51,15 @@ def find_layout(sheet: Sheet, stem: str, options: Options, findings: Findings) -
     if not layout.values:
         advice = "Check the export, or pass date= (--date) or header= (--header) if it was misread"
         raise InputError(f"has no column of numbers; the data begins with {body.cite([0])}. {advice}.")
+    if sheet is given and not calendar and len(preamble) == start.headed and len(layout.dates) < 2:
+        times = layout.date_parts or layout.dates
+        findings.settled |= {"header": 1 if start.headed else "none"}
+        findings.settled |= {"date": _as_option(layout, times), "ticker": _as_option(layout, layout.tickers)}
     return layout
+
+
+def _as_option(layout: Layout, positions: list[int]) -> tuple[str, ...]:
+    return tuple(column.name for column in layout.at(positions)) or ("none",)
 
 
 def _keep_one_field(layout: Layout) -> None:

@@ -31,7 +31,7 @@ def read_stamps(
         offers = " or ".join(setting("date_format", pattern) for pattern in doubt.patterns)
         offers = DAY_ORDER if doubt.of_order else offers
         raise InputError(f"{doubt} {f'Pass {offers}. ' if offers else ''}{NO_DATES}") from None
-    findings.settled |= {"date_format": notation} if notation else _day_order(text, local)
+    findings.settled |= {"date_format": notation} if notation in notations.NAMES else _day_order(text, local)
     if clock is not None:
         days, (text, rows) = local.astype("datetime64[D]")[rows], _starts(clock, options, findings)
         time, offset = read_clock(text)
@@ -39,7 +39,7 @@ def read_stamps(
     return local[rows] if clock is None else days + time[rows], offset.ravel()[:1] if alike else offset[rows]
 
 
-def _day_order(text: pa.Array, local: Shaped[np.ndarray, " text"]) -> dict[str, str | bool]:
+def _day_order(text: pa.Array, local: Shaped[np.ndarray, " text"]) -> dict[str, object]:
     for row in spread(len(text), 100):
         parts, day = re.match(r"(\d\d?)\W(\d\d?)\W\d", text[row].as_py()), str(local[row])[8:10]
         if parts and day.isdigit() and [*map(int, parts.groups())].count(int(day)) == 1:

@@ -40,14 +40,14 @@ _DAYS |= {"unix_days": 0, "matlab": 719529, "julian": 2440587.5, "mjd": 40587}
 _MONTHS = {"stata_months": (1, 120), "stata_quarters": (3, 40), "year": (12, 1970)}
 # Week 1 is the one that holds 4 January, and these are the days on which a week starts.
 _WEEKS = {"iso_weeks": "Mon", "mmwr_weeks": "Sun"}
-_NAMES = [*_DAYS, *_MONTHS, *_WEEKS, "weeks", "unix", "calendar"]
+NAMES = [*_DAYS, *_MONTHS, *_WEEKS, "weeks", "unix", "calendar"]
 # Counted from 1960 or 1970, lower numbers reach to 2033. Modified Julian days have been higher since 2000.
 _ONLY_EXCEL = (27_000, 51_544)
 
 
 def as_notation(given: object) -> str | None:
     """Check what the user gave as `date_format=`."""
-    if given is None or (name := str(given).lower().replace("-", "_")) in _NAMES:
+    if given is None or (name := str(given).lower().replace("-", "_")) in NAMES:
         return None if given is None else name
     try:
         if isinstance(given, str) and re.search("%[YyG]", given):
@@ -55,7 +55,7 @@ def as_notation(given: object) -> str | None:
             return given
     except (ValueError, re.error):
         pass
-    choices = f"a strftime pattern with a year, such as '%d/%m/%Y', or one of {listing(_NAMES, most=20)}"
+    choices = f"a strftime pattern with a year, such as '%d/%m/%Y', or one of {listing(NAMES, most=20)}"
     raise InputError(f"date_format= (--date-format) takes {choices}; not {given!r}.")
 
 
