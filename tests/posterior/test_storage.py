@@ -236,4 +236,8 @@ def test_the_pinned_default_file_reads_as_when_it_was_written():
 def test_a_rank_fit_that_arviz_saved_again_opens(tmp_path):
     fit = erratic.fit(stepped(0), model=erratic.RankModel())
     fit.idata.to_netcdf(tmp_path / "again.nc")
-    pd.testing.assert_frame_equal(load(tmp_path / "again.nc").events(), fit.events())
+    again = load(tmp_path / "again.nc")
+    np.testing.assert_array_equal(again.cut_draws(0), fit.cut_draws(0))
+    # The dropped group only said which draws describe the segments, so now all of them do.
+    pd.testing.assert_frame_equal(again.events().iloc[:, :5], fit.events().iloc[:, :5])
+    assert again.segments()["sd"].to_numpy() == pytest.approx(fit.segments()["sd"].to_numpy(), rel=0.05)
