@@ -1,8 +1,12 @@
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from erratic.cli import main
+from erratic.data.hazard import read_hazard
+from erratic.data.panel import prepare
 
 pytestmark = pytest.mark.usefixtures("prices")
 
@@ -43,3 +47,14 @@ def test_the_remedy_for_ambiguous_dates_works(run, capsys):
 )
 def test_the_file_is_read_as_the_flags_say(run, rows, flags, expected):
     assert run(rows, *flags) == expected
+
+
+@pytest.mark.parametrize("zone", [None, "America/New_York"])
+def test_events_on_different_days_keep_their_times_against_intraday_data(sampler, prices, zone):
+    hours = pd.date_range("2021-01-04", periods=len(prices), freq="h", tz=zone, name="time")
+    prices.set_axis(hours).to_csv("hours.csv")
+    pd.Series(20, hours[[14, 62]], name="weight").to_csv("hazard.csv")
+    assert main(["run", "hours.csv", "--out", "out", "--hazard", "hazard.csv"]) == 0
+    panel = prepare(sampler.calls[0]["data"], min_length=5)
+    weights, _ = read_hazard(sampler.calls[0]["hazard"], panel)
+    assert (np.flatnonzero(weights > 1) + len(prices) - len(weights)).tolist() == [14, 62]

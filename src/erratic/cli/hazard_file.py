@@ -1,6 +1,8 @@
 """The file of `--hazard`."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +10,7 @@ import pandas as pd
 
 from erratic.data.hazard import read_hazard
 from erratic.data.panel import Panel
+from erratic.data.timeline import is_daily
 from erratic.errors import InputError
 from erratic.reading import read_table
 
@@ -18,7 +21,9 @@ SPELLING = ("dayfirst", "decimal", "encoding", "date_format")
 def read_hazard_file(path: Path, reading: dict[str, Any], panel: Panel) -> pd.DataFrame:
     """No weight is taken for a fill code. A row that `--na-values` marks has no weight, and so keeps 1."""
     marks = [mark for mark in reading["na_values"] or () if mark.lower() != "none"]
-    table = _read(path, {name: reading[name] for name in SPELLING}, marks)
+    is_intraday = isinstance(panel.index, pd.DatetimeIndex) and not is_daily(panel.index)
+    read = partial(read_table, path, keep_times=is_intraday)
+    table = _read(read, {name: reading[name] for name in SPELLING}, marks)
     if table.shape[1] != 1:
         raise InputError(
             f"{path} must have a column of dates and one of weights, and has {list(table.columns)}."
@@ -29,9 +34,9 @@ def read_hazard_file(path: Path, reading: dict[str, Any], panel: Panel) -> pd.Da
     return table
 
 
-def _read(path: Path, spelling: dict[str, Any], marks: list[str]) -> pd.DataFrame:
+def _read(read: Callable[..., pd.DataFrame], spelling: dict[str, Any], marks: list[str]) -> pd.DataFrame:
     # The flags may be meant for the data alone, so a file that belies them is read without them.
     for flags in (spelling, {}):
         with suppress(InputError):
-            return read_table(path, **flags, na_values=False)
-    return read_table(path, **spelling, na_values=marks or False)
+            return read(**flags, na_values=False)
+    return read(**spelling, na_values=marks or False)

@@ -48,6 +48,7 @@ def read_table(
     ticker: Columns = None,
     header: int | Sequence[int] | None = None,
     na_values: str | float | Sequence[str | float] | None = None,
+    keep_times: bool = False,
     on_error: Literal["raise", "skip"] = "raise",
 ) -> pd.DataFrame:
     """Read CSV, TSV, text, Excel or Parquet files into one table with a column a series.
@@ -68,6 +69,7 @@ def read_table(
         header: The line of the headings, counted from 1, or a list of lines; False for none.
         na_values: Further words and numbers that mark a missing value; False to take no number for a fill
             code unless the file says so.
+        keep_times: Keep the time of day even if there is only one row a day, as in a list of events.
         on_error: "skip" leaves out a faulty series or file and lists it, in place of raising.
 
     Returns:
@@ -82,7 +84,14 @@ def read_table(
     """
     layout = as_names("date", date), as_notation(date_format), as_names("ticker", ticker), as_lines(header)
     options = Options(
-        column, dayfirst, decimal, encoding, sheet, *layout, as_names("na_values", na_values, Real)
+        column,
+        dayfirst,
+        decimal,
+        encoding,
+        sheet,
+        *layout,
+        as_names("na_values", na_values, Real),
+        keep_times,
     )
     if on_error not in ("raise", "skip"):
         raise InputError(f'Pass on_error="raise" or {SKIP}, not on_error={on_error!r}.')

@@ -49,7 +49,7 @@ class Series:
 def put_in_order(layout: Layout, date: int, series: list[Series]) -> None:
     """Give the series of one date column their times, refusing those that cannot be read or that conflict."""
     clock = layout.joined(layout.clock, ":") if layout.clock else None
-    times = _resolve_times(_stamps(layout, date, clock), series, layout.findings)
+    times = _resolve_times(_stamps(layout, date, clock), series, layout)
     cells, remedy = cache(lambda: layout.date_cells(date)), cache(lambda: remedy_for_repeats(layout))
     own, keys = times[:0], cache(lambda: keys_of_repeats(layout))
     for group in [[one] for one in series] if layout.tickers else [series]:
@@ -146,9 +146,9 @@ def _days(times: np.ndarray) -> np.ndarray:
     return times.astype("datetime64[D]").astype("datetime64[us]")
 
 
-def _resolve_times(stamps: Stamps, series: list[Series], findings: Findings) -> Shaped[np.ndarray, " row"]:
+def _resolve_times(stamps: Stamps, series: list[Series], layout: Layout) -> Shaped[np.ndarray, " row"]:
     """Daily bars keep their local date and lose the time; finer ones with a time zone go to UTC."""
-    local, offset = stamps
+    (local, offset), findings = stamps, layout.findings
     if not any(
         np.any(part.view(np.int64) % _DAY, where=~np.isnat(part)) for part in np.array_split(local, 50)
     ):
@@ -156,9 +156,8 @@ def _resolve_times(stamps: Stamps, series: list[Series], findings: Findings) -> 
     # A few repeated days are faults in a daily series, to be found as duplicates.
     observed = (local[one.rows[:_MAX_DAYS][~np.isnan(one.values[:_MAX_DAYS])]] for one in series)
     offsets = offset if len(offset) == 1 else offset[~np.isnat(local)]
-    if all(len(pd.unique(_days(own))) >= 0.9 * len(pd.unique(own)) for own in observed) and _spans_days(
-        local
-    ):
+    may_be_daily = not layout.options.keep_times and _spans_days(local)
+    if may_be_daily and all(len(pd.unique(_days(own))) >= 0.9 * len(pd.unique(own)) for own in observed):
         in_utc = (offsets == np.timedelta64(0)).all()
         return _eastern_days(local, series, findings) if in_utc else _days(local)
     if not np.isnat(offsets).any():
