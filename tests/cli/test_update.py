@@ -47,6 +47,12 @@ def update(rows, *flags, **spelling):
     return main(["update", "out", "new.csv", *flags])
 
 
+def read_after(folder):
+    old = erratic.read_table(folder / "old.csv")
+    source = Source(old, [], True, old.attrs["settled"], old.attrs["unused"], {})
+    return read_more([folder / "new.csv"], {}, source, SimpleNamespace(names=[*old], skipped={}))
+
+
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.glob("[!.]*.*")}
 
@@ -113,10 +119,26 @@ def test_a_flag_reads_a_file_that_differs_from_the_first(out):
 def test_a_few_rows_give_the_series_that_the_first_file_gave(tmp_path, first, new, expected):
     (tmp_path / "old.csv").write_text(first + "\n")
     (tmp_path / "new.csv").write_text(new + "\n")
-    old = erratic.read_table(tmp_path / "old.csv")
-    source = Source(old, [], True, old.attrs["settled"], old.attrs["unused"], {})
-    found = read_more([tmp_path / "new.csv"], {}, source, SimpleNamespace(names=[*old], skipped={}))
-    assert found.count().to_dict() == expected
+    assert read_after(tmp_path).count().to_dict() == expected
+
+
+@pytest.mark.parametrize(
+    ("step", "new", "expected"),
+    [
+        ("1D", ["2021-03-01 16:00-05:00"], ["2021-03-01"]),
+        (
+            "1h",
+            ["2021-03-01 16:00-05:00", "2021-03-02 10:00-05:00"],
+            ["2021-03-01 21:00", "2021-03-02 15:00"],
+        ),
+        ("1h", ["2021-03-01 00:00-05:00"], ["2021-03-01 05:00"]),
+    ],
+)
+def test_a_few_rows_keep_their_times_only_if_the_first_file_did(tmp_path, step, new, expected):
+    times = pd.date_range("2021-01-04 16:00-05:00", periods=40, freq=step, name="time")
+    pd.Series(np.sin(np.arange(40)), times, name="x").to_csv(tmp_path / "old.csv")
+    (tmp_path / "new.csv").write_text("time,x\n" + "".join(f"{time},0.5\n" for time in new))
+    assert read_after(tmp_path).index.tolist() == [*map(pd.Timestamp, expected)]
 
 
 def test_results_that_cannot_go_on_say_what_to_do(out, capsys):

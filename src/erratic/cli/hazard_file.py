@@ -22,7 +22,7 @@ def read_hazard_file(path: Path, reading: dict[str, Any], panel: Panel) -> pd.Da
     """No weight is taken for a fill code. A row that `--na-values` marks has no weight, and so keeps 1."""
     marks = [mark for mark in reading["na_values"] or () if mark.lower() != "none"]
     is_intraday = isinstance(panel.index, pd.DatetimeIndex) and not is_daily(panel.index)
-    read = partial(read_table, path, keep_times=is_intraday)
+    read = partial(read_table, path, keep_times=is_intraday or None)
     table = _read(read, {name: reading[name] for name in SPELLING}, marks)
     if table.shape[1] != 1:
         raise InputError(

@@ -48,7 +48,7 @@ def read_table(
     ticker: Columns = None,
     header: int | Sequence[int] | None = None,
     na_values: str | float | Sequence[str | float] | None = None,
-    keep_times: bool = False,
+    keep_times: bool | None = None,
     on_error: Literal["raise", "skip"] = "raise",
 ) -> pd.DataFrame:
     """Read CSV, TSV, text, Excel or Parquet files into one table with a column a series.
@@ -69,7 +69,7 @@ def read_table(
         header: The line of the headings, counted from 1, or a list of lines; False for none.
         na_values: Further words and numbers that mark a missing value; False to take no number for a fill
             code unless the file says so.
-        keep_times: Keep the time of day even if there is only one row a day, as in a list of events.
+        keep_times: Whether to keep the time of day. By default it is dropped where there is one row a day.
         on_error: "skip" leaves out a faulty series or file and lists it, in place of raising.
 
     Returns:

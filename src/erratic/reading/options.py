@@ -34,7 +34,7 @@ class Options:
     ticker: tuple[str, ...] | None = None
     header: tuple[int, ...] | None = None
     na_values: tuple[str, ...] | None = None
-    keep_times: bool = False
+    keep_times: bool | None = None
 
     def __post_init__(self) -> None:
         if self.column is not None and not isinstance(self.column, str):

@@ -149,15 +149,18 @@ def _days(times: np.ndarray) -> np.ndarray:
 def _resolve_times(stamps: Stamps, series: list[Series], layout: Layout) -> Shaped[np.ndarray, " row"]:
     """Daily bars keep their local date and lose the time; finer ones with a time zone go to UTC."""
     (local, offset), findings = stamps, layout.findings
-    if not any(
+    keeps = layout.options.keep_times
+    if not keeps and not any(
         np.any(part.view(np.int64) % _DAY, where=~np.isnat(part)) for part in np.array_split(local, 50)
     ):
         return local
     # A few repeated days are faults in a daily series, to be found as duplicates.
     observed = (local[one.rows[:_MAX_DAYS][~np.isnan(one.values[:_MAX_DAYS])]] for one in series)
     offsets = offset if len(offset) == 1 else offset[~np.isnat(local)]
-    may_be_daily = not layout.options.keep_times and _spans_days(local)
-    if may_be_daily and all(len(pd.unique(_days(own))) >= 0.9 * len(pd.unique(own)) for own in observed):
+    if keeps is None:
+        one_a_day = (len(pd.unique(_days(own))) >= 0.9 * len(pd.unique(own)) for own in observed)
+        findings.settled["keep_times"] = keeps = not (_spans_days(local) and all(one_a_day))
+    if not keeps:
         in_utc = (offsets == np.timedelta64(0)).all()
         return _eastern_days(local, series, findings) if in_utc else _days(local)
     if not np.isnat(offsets).any():
