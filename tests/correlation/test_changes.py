@@ -84,7 +84,7 @@ def test_gaps_late_listings_and_other_calendars_hide_no_change_and_make_none():
         return data.assign(c=data["c"].where(DAYS.dayofweek < 4))
 
     joint = correlation_changes(unchanged(with_gaps(panel(equal(4, 0.1), equal(4, 0.7)))))
-    assert_dated(likely(joint).squeeze())
+    assert_dated(likely(joint).squeeze(), 30)
     assert (
         DAYS[150] <= joint.correlation("a", "b").index[0] < joint.correlation("a", "b").index[-1] < DAYS[-120]
     )
@@ -117,8 +117,26 @@ def test_a_duplicate_has_no_change_with_its_twin_and_hides_none_of_the_others(si
     fit = unchanged(data)
     twins, joint = correlation_changes(fit, ["a", "twin"]), correlation_changes(fit)
     assert twins.events().empty and (sign * twins.correlation("a", "twin") > 0.98).all(axis=None)
-    assert_dated(likely(joint).squeeze())
+    assert_dated(joint.events(min_probability=0.9).squeeze())
     assert np.linalg.eigvalsh(joint.matrix()).min() > 1e-4 and sign * joint.matrix().loc["a", "twin"] > 0.95
+
+
+def test_a_total_beside_its_parts_makes_no_change():
+    for seed in range(5):
+        data = panel(equal(2, 0.5), equal(2, 0.5), seed).assign(total=lambda own: own["a"] + 3 * own["b"])
+        assert likely(correlation_changes(unchanged(data))).empty
+
+
+def test_a_volatility_that_all_share_makes_no_change_even_if_the_fit_missed_it():
+    swell = np.exp(np.sin(np.arange(N_OBS) / 15))[:, None]
+    assert likely(correlation_changes(unchanged(swell * panel(equal(4, 0.8), equal(4, 0.8))))).empty
+
+
+def test_holidays_that_are_filled_in_for_a_while_make_no_change():
+    data = panel(equal(2, 0.0), equal(2, 0.0)) + 0.1
+    data.iloc[CHANGE::3] = 0.0
+    joint = correlation_changes(unchanged(data))
+    assert likely(joint).empty and len(joint.rows) == N_OBS - 100
 
 
 def test_a_stretch_of_constant_values_is_no_change():

@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy import stats
 
 from erratic.correlation.engine import CorrelationModel, draw_changes
 from erratic.correlation.matrices import equicorrelation, filled
 from erratic.execution.batch import finish
-from erratic.forecasters.correlation import FLOOR, GRID, MOST_COMPONENTS, NU, STRENGTHS, CorrelationMenu
+from erratic.forecasters.correlation import FLOOR, GRID, MOST_COMPONENTS, STRENGTHS, CorrelationMenu
 from erratic.forward.interface import Spans
 from erratic.forward.replay import replay
 from tests.forward import truth
@@ -38,17 +37,15 @@ def log_densities(scores, usual, strength):
         count, blur = len(value), view @ blur @ view.T
 
         each = rest + cohesions[:, None, None] * np.outer(loading, loading)
-        totals = (np.einsum("gcc,c->g", each, variances[:size]) + variances[size:].sum()) / variances.sum()
-        shapes = (reader @ each @ reader.T + blur) / totals[:, None, None]
+        shapes = reader @ each @ reader.T + blur
         squares = np.linalg.inv(shapes) @ value @ value
-        density = stats.multivariate_t.pdf(np.zeros(count), df=NU, shape=np.eye(count))
-        density *= np.linalg.det(shapes) ** -0.5 * (1 + squares / NU) ** (-(NU + count) / 2)
+        density = np.linalg.det(shapes) ** -0.5 * squares ** (-count / 2)
         yield np.log(weight @ density)
 
         covariance = rest + np.outer(loading, loading) / np.sum(weight / cohesions)
         gain = covariance @ reader.T @ np.linalg.inv(reader @ covariance @ reader.T + blur)
         weight = weight * density / (weight @ density)
-        precision = weight @ (totals * (NU + count) / (NU + squares))
+        precision = weight @ (count / squares)
         scatter = scatter + covariance - gain @ reader @ covariance
         scatter += precision * np.outer(gain @ value, gain @ value)
 
@@ -56,7 +53,7 @@ def log_densities(scores, usual, strength):
 @pytest.mark.parametrize("size", [2, 4, 12])
 def test_the_evidence_is_that_of_the_documented_recursion(size):
     rng = np.random.default_rng(size)
-    scores = rng.standard_t(NU, (60, size)) + rng.normal(size=(60, 1)) * rng.normal(size=size)
+    scores = rng.standard_t(5, (60, size)) + rng.normal(size=(60, 1)) * rng.normal(size=size)
     scores[:, 2:][rng.random((60, size - 2)) < 0.3] = np.nan
     usual = filled(scores, equicorrelation(scores))
     menu = CorrelationMenu(scores, usual)
@@ -65,12 +62,22 @@ def test_the_evidence_is_that_of_the_documented_recursion(size):
         np.testing.assert_allclose(found, np.cumsum([*log_densities(scores[10:], usual, strength)]), 1e-8)
 
 
+def test_the_density_is_that_of_a_direction_whatever_the_length():
+    angles = np.linspace(0, 2 * np.pi, 4000, endpoint=False)
+    circle, usual = np.column_stack([np.cos(angles), np.sin(angles)]), np.array([[1, 0.3], [0.3, 1]])
+    for length in 1, 7:
+        menu = CorrelationMenu(length * circle, usual)
+        alone = Spans(np.arange(4000), np.arange(4000) + 1)
+        density = np.exp(finish(replay(menu.forecasters[0], menu.rows, alone))) * length**2
+        assert density.mean() == pytest.approx(1)
+
+
 def test_the_draws_are_those_of_the_sum_over_all_partitions():
     first, own = np.random.default_rng(3).normal(size=(2, 64))
-    rho = np.where(np.arange(64) < 30, 0.7, -0.2)
-    values = np.column_stack([first, rho * first + np.sqrt(1 - rho**2) * own])
-    scores, draws = draw_changes(stats.norm.cdf(values), 0)
+    rho = np.where(np.arange(64) < 30, 0.8, -0.4)
+    scores = np.column_stack([first, rho * first + np.sqrt(1 - rho**2) * own])
     usual, table = filled(scores, equicorrelation(scores)), np.zeros((65, 65))
+    draws = draw_changes(scores, usual, 0)
     for start in [0, *range(10, 55)]:
         table[start, start + 1 :] = np.cumsum([*log_densities(scores[start:], usual, STRENGTHS[0])])
     count, cut = truth.summed(table, CorrelationModel())

@@ -1,9 +1,11 @@
-"""The correlation segment: a panel's leading principal components, under a multivariate Student.
+"""The correlation segment: the direction in which a panel's leading principal components point.
+
+Only a row's direction is scored, under the angular Gaussian (Tyler 1987). That is the same for every
+elliptical distribution, so neither heavy tails nor a volatility that the series share can pass for a change.
 
 The first component's variance against the rest's is the panel's *cohesion*. It has a loose prior on a grid,
-and for a pair it is the correlation itself. All else, the rest's regression on the first and their
-covariance, is the segment's scatter shrunk to the whole sample's. The total variance is held at that of
-standardised series, so it tells of no change. The model is defined by this recursion, and so is exact.
+and for a pair it fixes the correlation. All else, the rest's regression on the first and their covariance,
+is the segment's scatter shrunk to the whole sample's. The model is defined by this recursion, so it is exact.
 """
 
 from typing import Any, NamedTuple
@@ -13,18 +15,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax.lax import optimization_barrier as once
 from jaxtyping import Array, Float
-from scipy.special import gammaln
 
 from erratic.forward.interface import Menu, Spans
+from erratic.models.segments import in_blocks
 
-NU, MOST_COMPONENTS = 8, 10
+MOST_COMPONENTS = 10
 GRID = np.linspace(-2.8, 2.8, 41)
 """The log cohesion is the hyperbolic sine of these, with a standard Cauchy prior. 0 is the whole sample's."""
 STRENGTHS = (1e12, 200.0, 16.0)
 """The settings: how many observations the whole sample's scatter counts for."""
-FLOOR = 0.005
-"""The least variance in any direction. Below it, errors of standardising would pass for changes."""
-LEAST_WEIGHT = 1e-200
+FLOOR, FAINT = 0.005, 0.03
+"""The least variance in any direction, and of any component beyond the second. What is left of a duplicate,
+or of a total beside its parts, is the error of standardising, which would pass for changes."""
+LEAST_WEIGHT, LEAST_SQUARE = 1e-200, 1e-12
 
 
 class State(NamedTuple):
@@ -36,36 +39,31 @@ class State(NamedTuple):
 class CorrelationForecaster(NamedTuple):
     prior: State
     cohesion: Float[Array, "cohesion #slot"]
-    shares: Float[Array, "component #slot"]
-    """Of the whole sample's variance."""
 
     def step(self, state: State, row: Float[Array, "column"]) -> tuple[State, Float[Array, "slot"]]:
-        """The row has the number of readings, Student's constant, and the readings of `_rows`."""
-        scatter, size, count = state.scatter, len(self.shares), row[0]
+        """The density is that of the row's direction, but for a factor that all segments share."""
+        scatter, size, count = state.scatter, len(state.scatter), row[0]
         loading = once(scatter[0] / scatter[0, :1])
         rest = once(scatter - loading[:, None] * scatter[:1])
-        diagonal = once(jnp.sum(rest * np.eye(size)[..., None], axis=0))
-        unit = once((size - 1) / diagonal.sum(axis=0, keepdims=True))
+        unit = once((size - 1) / jnp.sum(rest * np.eye(size)[..., None], axis=(0, 1)))
         usual = once(1 / jnp.sum(state.weight / self.cohesion, axis=0, keepdims=True))
-        covariance = unit[None] * rest + usual[None] * loading[:, None] * loading[None]
-        mean, doubt, sums = _condition(covariance, loading, row[2:].reshape(size, -1))
+        covariance = unit[None, None] * rest + usual[None] * loading[:, None] * loading[None]
+        mean, doubt, sums = _condition(covariance, loading, row[1:].reshape(size, -1))
 
         # Another cohesion is a change of rank one, so the same sums serve the whole grid.
         squares, products, leverage, determinant = sums[:, None]
-        first = once(jnp.sum(self.shares * loading**2, axis=0, keepdims=True))
-        others = once(1 + jnp.sum(self.shares * (unit * diagonal - 1), axis=0, keepdims=True))
-        total, excess = others + self.cohesion * first, self.cohesion - usual
+        excess = self.cohesion - usual
         widening = 1 + excess * leverage
-        spread = once(1 + total * (squares - excess * products**2 / widening) / NU)
-        density = jnp.exp(count / 2 * jnp.log(total / spread)) / (spread ** (NU // 2) * jnp.sqrt(widening))
+        square = once(jnp.maximum(squares - excess * products**2 / widening, LEAST_SQUARE))
+        density = jnp.exp(-count / 2 * jnp.log(square)) / jnp.sqrt(widening)
         weight = once(state.weight * density)
         evidence = once(weight.sum(axis=0, keepdims=True))
-        precision = once((1 + count / NU) * jnp.sum(weight * total / spread, axis=0) / evidence[0])
+        precision = once(count * jnp.sum(weight / square, axis=0) / evidence[0])
         after = State(
             scatter + doubt + precision[None, None] * mean[:, None] * mean[None],
             jnp.maximum(weight / evidence, LEAST_WEIGHT),
         )
-        return after, row[1] + jnp.log(evidence[0] / jnp.sqrt(determinant[0]))
+        return after, jnp.log(evidence[0] / jnp.sqrt(determinant[0]))
 
 
 def _condition(
@@ -96,18 +94,20 @@ class CorrelationMenu(Menu):
     num_slots = 64
 
     def __init__(self, scores: Float[np.ndarray, "time series"], usual: Float[np.ndarray, "series series"]):
-        """The scores are Student with a scale of 1, or NaN. `usual` is the whole sample's correlation."""
+        """The scores are standardised, or NaN. `usual` is the whole sample's correlation."""
         variances, axes = (x[..., ::-1] for x in np.linalg.eigh(usual))
-        variances, size = np.maximum(variances - FLOOR, FLOOR), min(len(usual), MOST_COMPONENTS)
+        size = np.clip(np.sum(variances > FAINT), 2, MOST_COMPONENTS)
+        variances = np.maximum(variances - FLOOR, FLOOR)
         remainder = variances[size:].sum() / max(len(usual) - size, 1)
-        self.rows = _rows(scores, axes[:, :size], variances[:size], remainder)
+        self.rows = np.empty((len(scores), 1 + size * (size + 2)))
+        for times in in_blocks(np.arange(len(scores)), self.rows.shape[1]):
+            self.rows[times] = _rows(scores[times], axes[:, :size], variances[:size], remainder)
         self._most = 1 + variances[1:].mean() / FLOOR
         cohesion, weight = np.minimum(np.exp(np.sinh(GRID)), self._most)[:, None], 1 / np.cosh(GRID)[:, None]
         # In a pair, all but the cohesion is the series' own variances.
         strengths = STRENGTHS if size > 2 else STRENGTHS[:1]
         priors: Any = [(each * np.eye(size)[..., None], weight / weight.sum()) for each in strengths]
-        shares = variances[:size, None] / variances.sum()
-        self.forecasters = [CorrelationForecaster(State(*prior), cohesion, shares) for prior in priors]
+        self.forecasters = [CorrelationForecaster(State(*prior), cohesion) for prior in priors]
         self.log_prior = np.full(len(strengths), -np.log(len(strengths)))
         self.shared = np.zeros((len(strengths), 0))
 
@@ -126,9 +126,10 @@ def _rows(
     variances: Float[np.ndarray, "component"],
     remainder: float,
 ) -> Float[np.ndarray, "time column"]:
-    """What the series present say of the components: independent readings, each a direction, value and noise.
+    """What the series present say of the components: a number of independent readings, and those.
 
-    A direction that they see only in part is blurred by the components left out, and one unseen is blank.
+    Each has a direction, a value and a noise. A direction that the series see only in part is blurred by the
+    components left out, and one unseen is blank.
     """
     size, products = len(variances), axes[:, :, None] * axes[:, None]
     seen, directions = np.linalg.eigh(np.tensordot(~np.isnan(scores), products, 1))
@@ -137,6 +138,4 @@ def _rows(
     values = np.einsum("tc,tcr->tr", np.nan_to_num(scores) @ axes, directions) * is_read / root.clip(1e-4)
     noise = np.where(is_read, FLOOR + remainder * (1 - seen), 1.0)
     readings = np.dstack([root[..., None] * directions.swapaxes(1, 2) * np.sqrt(variances), values, noise])
-    count = is_read.sum(axis=1)
-    constant = gammaln((NU + count) / 2) - gammaln(NU / 2) - count / 2 * np.log(NU * np.pi)
-    return np.column_stack([count, constant, readings.reshape(-1, size * (size + 2))])
+    return np.column_stack([is_read.sum(axis=1), readings.reshape(-1, size * (size + 2))])

@@ -53,7 +53,7 @@ class Dependence(NamedTuple):
         subject = f"The correlation of {names[0]} and {names[1]}" if self.is_pair else "The correlations"
         if likely.empty:
             if (self.joint.cuts >= 0).any(axis=1).mean() > LIKELY:
-                return [Sentence(f"{subject} probably changed, but no one date is more likely than not")]
+                return [Sentence(f"{subject} may have changed, but no one date is more likely than not")]
             return [Sentence(f"{subject} probably did not change")]
         lead = f"{subject} changed {'once' if len(likely) == 1 else f'{len(likely):,} times'}"
         lead += f". These are the {MAX_TOLD} largest changes" * (len(likely) > MAX_TOLD)
