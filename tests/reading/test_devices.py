@@ -26,6 +26,7 @@ SECONDS = np.arange(N)
         ("Date,x,Sleep", "{t:%F},{a},7h 5m {n}s", 25_500),
         ("Date,x,Wait", "{t:%F},{a},1 days 00:00:{n:02}", 86_400),
         ("Date,x,Trip", "{t:%F},{a},PT2M{n}S", 120),
+        ("Date,x,Time", "{t:%Y%m%d},{a},01:16:{n:02}", 4560),
         ("Date,x,Gap", "{t:%F},{a},-0:00:{n:02}", 0),
     ],
 )

@@ -133,9 +133,8 @@ class Sheet:
 
     def select(self, rows: np.ndarray | slice) -> "Sheet":
         """The sheet of these rows."""
-        return replace(
-            self, **{by: getattr(self, by)[rows] for by in ("starts", "strides", "widths", "lines")}
-        )
+        places = {by: getattr(self, by)[rows] for by in ("starts", "strides", "widths", "lines")}
+        return replace(self, **places)
 
     def cells(self, rows: Any, columns: Any) -> Cells:
         """Those at these places, as NumPy broadcasts them. They are empty where a row is too short."""
@@ -171,7 +170,5 @@ class Sheet:
     def transposed(self) -> "Sheet":
         """The sheet with its columns as rows."""
         columns = np.arange(self.widths.max())
-        rows = [self.cells(row, columns) for row in range(len(self))]
-        return Sheet.of(
-            [(rows, columns + 1)], unit="column", separator=self.separator, from_1904=self.from_1904
-        )
+        block = [self.cells(row, columns) for row in range(len(self))], columns + 1
+        return Sheet.of([block], unit="column", from_1904=self.from_1904, separator=self.separator)

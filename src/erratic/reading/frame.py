@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from itertools import pairwise
 from numbers import Real
 from pathlib import Path
@@ -51,7 +52,7 @@ def read_table(
     keep_times: bool | None = None,
     on_error: Literal["raise", "skip"] = "raise",
 ) -> pd.DataFrame:
-    """Read CSV, TSV, text, Excel or Parquet files into one table with a column a series.
+    """Read text, Excel, Parquet, Feather, Stata or JSON Lines files into one table with a column a series.
 
     A table may be wide, long (date, ticker, value) or about one instrument. Of open, high, low, close
     and volume, the adjusted close is taken, or else the close. What a file leaves ambiguous is refused.
@@ -83,16 +84,8 @@ def read_table(
         InputError: With every fault found, each with its file, line and remedy.
     """
     layout = as_names("date", date), as_notation(date_format), as_names("ticker", ticker), as_lines(header)
-    options = Options(
-        column,
-        dayfirst,
-        decimal,
-        encoding,
-        sheet,
-        *layout,
-        as_names("na_values", na_values, Real),
-        keep_times,
-    )
+    marks = as_names("na_values", na_values, Real)
+    options = Options(column, dayfirst, decimal, encoding, sheet, *layout, marks, keep_times)
     if on_error not in ("raise", "skip"):
         raise InputError(f'Pass on_error="raise" or {SKIP}, not on_error={on_error!r}.')
     files = [_read_file(path, options) for path in list_files(paths)]
@@ -114,9 +107,8 @@ def read_table(
     frame.attrs["notes"] += [KEPT_NOTE] * (options.na_values == ())
     if prices := [one.name for one in series if one.is_price]:
         frame.attrs["prices"] = prices
-    frame.attrs["settled"] = dict(
-        set.intersection(*({*x.findings.settled.items()} for x in files if x.series))
-    )
+    settled = [{*file.findings.settled.items()} for file in files if file.series]
+    frame.attrs["settled"] = dict(set.intersection(*settled))
     frame.attrs["unused"] = sorted({name for file in files for name in file.findings.unused})
     for note in frame.attrs["notes"]:
         logger.info("%s", note)
@@ -210,13 +202,8 @@ def _frame(series: list[Series]) -> pd.DataFrame:
             f"Some series have dates and some have none: {undated}. Add dates, or read them apart."
         )
     dates[1:] = [own for last, own in pairwise(dates) if own is not last and own.tobytes() != last.tobytes()]
-    times = next(iter(dates), None)
-    if len(dates) > 1:
-        # A time's second reading needs a second row, and so on.
-        stamps, numbers = np.concatenate(dates), np.concatenate([*map(repeat_numbers, dates)])
-        times = np.sort(
-            np.concatenate([pd.unique(stamps[numbers == n]) for n in range(numbers.max(initial=0) + 1)])
-        )
+    # A union has each time as often as any series has it.
+    times = reduce(pd.Index.union, map(pd.Index, dates)).to_numpy() if dates else None
     length = max(len(one.values) for one in series) if times is None else len(times)
     limits.check_size(length, len(series))
     table = np.full((len(series), length), np.nan)

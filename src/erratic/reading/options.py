@@ -9,6 +9,7 @@ from numbers import Integral
 from erratic.errors import InputError
 
 COLUMN = "column= (--column)"
+DATE = "date= (--date)"
 DAY_ORDER = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
 DECIMAL = 'decimal="," (--decimal ,) or decimal="." (--decimal .)'
 ENCODING = "encoding= (--encoding)"

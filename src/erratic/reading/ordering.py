@@ -12,13 +12,13 @@ from erratic.data.daily import fit_the_week
 from erratic.data.timeline import show_time
 from erratic.data.zones import in_repeated_hour
 from erratic.errors import InputError
-from erratic.reading.cells import Cells, Sheet, matches
+from erratic.reading.cells import Sheet, matches
 from erratic.reading.layout.repeats import keys_of_repeats, remedy_for_repeats
 from erratic.reading.layout.roles import Layout
 from erratic.reading.options import NO_DATES, Findings, listing
-from erratic.reading.parsing.dates import all_iso, read_stamps
+from erratic.reading.parsing.dates import read_stamps
 from erratic.reading.parsing.numbers import MISSING
-from erratic.reading.parsing.stamps import NO_OFFSET, Stamps
+from erratic.reading.parsing.stamps import Stamps
 
 _FLAGS = {True: "--dayfirst", False: "--monthfirst"}
 _DAY = 86_400_000_000  # microseconds
@@ -49,9 +49,10 @@ class Series:
 def put_in_order(layout: Layout, date: int, series: list[Series]) -> None:
     """Give the series of one date column their times, refusing those that cannot be read or that conflict."""
     clock = layout.joined(layout.clock, ":") if layout.clock else None
-    times = _resolve_times(_stamps(layout, date, clock), series, layout)
-    cells, remedy = cache(lambda: layout.date_cells(date)), cache(lambda: remedy_for_repeats(layout))
-    own, keys = times[:0], cache(lambda: keys_of_repeats(layout))
+    cells = layout.date_cells(date)
+    stamps = read_stamps(cells, clock, layout.options, layout.findings, layout.body.from_1904)
+    times = own = _resolve_times(stamps, series, layout)
+    keys, remedy = cache(lambda: keys_of_repeats(layout)), cache(lambda: remedy_for_repeats(layout))
     for group in [[one] for one in series] if layout.tickers else [series]:
         rows, part = group[0].rows, group[0].part_of(times)
         own = own if part.tobytes() == own.tobytes() else part  # Most tickers can share their times.
@@ -62,10 +63,10 @@ def put_in_order(layout: Layout, date: int, series: list[Series]) -> None:
         if (bad := np.isnat(own)).any():
             # A row with neither a date nor a value is padding, as under the shorter of two series.
             observed = np.any([~np.isnan(one.values) for one in group], axis=0)
-            bad &= observed | ~matches(cells().text.take(rows), MISSING)
+            bad &= observed | ~matches(cells.text.take(rows), MISSING)
         if len(faulty := np.union1d(rows[bad], rows[_stray_rows(own)])):
             beside = "" if clock is None else f", with the times {clock.cite(faulty)}"
-            _refuse_dates(layout, group, cells().cite(faulty) + beside)
+            _refuse_dates(layout, group, cells.cite(faulty) + beside)
         own = _with_both_passes(own, layout.findings)
         order = (dated := np.flatnonzero(~np.isnat(own)))[in_order_of_time(own[dated])]
         merged = [merge_repeats(own[order], one.values[order]) for one in group]
@@ -114,16 +115,6 @@ def _rises(times: Shaped[np.ndarray, " row"]) -> bool:
     return bool((ticks[1:] > ticks[:-1]).all()) and not np.isnat(times[:1]).any()
 
 
-def _stamps(layout: Layout, date: int, clock: Cells | None) -> Stamps:
-    options = layout.options
-    may_be_iso = clock is None and len(layout.date_parts) < 2 and not options.date_format
-    if may_be_iso and (iso := all_iso(layout.body.column(date).text)) is not None:
-        return iso, np.array([NO_OFFSET])
-    return read_stamps(
-        layout.date_cells(date), clock, options, layout.findings, from_1904=layout.body.from_1904
-    )
-
-
 def _conflict(time: np.datetime64, rows: Sheet, series: Series) -> str:
     cells = rows.column(series.column)
     return f"{show_time(time)} has " + " and ".join(cells.cite([row]) for row in range(min(len(rows), 3)))
@@ -148,18 +139,17 @@ def _days(times: np.ndarray) -> np.ndarray:
 
 def _resolve_times(stamps: Stamps, series: list[Series], layout: Layout) -> Shaped[np.ndarray, " row"]:
     """Daily bars keep their local date and lose the time; finer ones with a time zone go to UTC."""
-    (local, offset), findings = stamps, layout.findings
-    keeps = layout.options.keep_times
-    if not keeps and not any(
-        np.any(part.view(np.int64) % _DAY, where=~np.isnat(part)) for part in np.array_split(local, 50)
-    ):
+    (local, offset), findings, keeps = stamps, layout.findings, layout.options.keep_times
+    if not (keeps or np.any(local.view(np.int64) % _DAY, where=~np.isnat(local))):
         return local
     # A few repeated days are faults in a daily series, to be found as duplicates.
     observed = (local[one.rows[:_MAX_DAYS][~np.isnan(one.values[:_MAX_DAYS])]] for one in series)
     offsets = offset if len(offset) == 1 else offset[~np.isnat(local)]
     if keeps is None:
+        # One row, or two on either side of midnight, do not show that the bars are daily.
+        spans_days = np.fmax.reduce(local) - np.fmin.reduce(local) > np.timedelta64(12, "h")
         one_a_day = (len(pd.unique(_days(own))) >= 0.9 * len(pd.unique(own)) for own in observed)
-        findings.settled["keep_times"] = keeps = not (_spans_days(local) and all(one_a_day))
+        findings.settled["keep_times"] = keeps = not (spans_days and all(one_a_day))
     if not keeps:
         in_utc = (offsets == np.timedelta64(0)).all()
         return _eastern_days(local, series, findings) if in_utc else _days(local)
@@ -169,11 +159,6 @@ def _resolve_times(stamps: Stamps, series: list[Series], layout: Layout) -> Shap
     if not np.isnat(offsets).all():
         findings.file_faults.append("some times have a time zone and some have none. Give all of them one.")
     return local
-
-
-def _spans_days(times: np.ndarray) -> bool:
-    """One row, or two on either side of midnight, do not show that the bars are daily."""
-    return bool(np.fmax.reduce(times) - np.fmin.reduce(times) > np.timedelta64(12, "h"))
 
 
 def _eastern_days(utc: np.ndarray, series: list[Series], findings: Findings) -> np.ndarray:

@@ -88,9 +88,8 @@ class ValueReader:
         # A mark such as -9,99 is known by its spelling, so its column is read as text.
         values = numbers.all_bare(cells, None if any("," in mark for mark in self._marks) else self._mark)
         if values is None:
-            values = self._from_text(
-                cells, series, [*map(re.escape, self._marks), *["[A-E]"] * is_crsp_return]
-            )
+            marks = [*map(re.escape, self._marks), *["[A-E]"] * is_crsp_return]
+            values = self._from_text(cells, series, marks)
         codes = [*self._codes, *_CRSP_MISSING * is_crsp_return]
         if self._crsp and heading.keys & {*CRSP_PRICES} and (values <= 0).any():
             self.layout.findings.note("took CRSP's negative prices as midpoints of bid and ask.")

@@ -9,9 +9,8 @@ from erratic.data.dates.spellings import calendar_days
 def from_compact(numbers: Float[np.ndarray, " row"], digits: int) -> Shaped[np.ndarray, " row"]:
     """A year, and as much of month, day, hour, minute and second as the digits hold. NaT for no such time."""
     fits = (numbers >= 10 ** (digits - 1)) & (numbers < 10**digits) & (numbers == np.floor(numbers))
-    rest = np.where(fits, numbers, 0).astype(np.int64) * 10 ** (14 - digits) + 101_000_000 % 10 ** (
-        14 - digits
-    )
+    lacking = 10 ** (14 - digits)
+    rest = np.where(fits, numbers, 0).astype(np.int64) * lacking + 101_000_000 % lacking
     month, day, hour, minute, second = (rest // 10**place % 100 for place in (8, 6, 4, 2, 0))
     times = calendar_days(rest // 10**10, month, day) + (3600 * hour + 60 * minute + second).astype("m8[s]")
     return np.where((hour <= 24) & (minute < 60) & (second < 61), times, np.datetime64("NaT", "us"))

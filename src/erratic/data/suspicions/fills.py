@@ -59,17 +59,12 @@ def codes(values: Float[np.ndarray, "time"]) -> Int[np.ndarray, "found"]:
     powers = [value for value in outer if abs(value) >= 1e6 and np.log10(abs(value)) % 1 == 0]
     usual = np.isin(values, [*filter(is_code, outer), *powers])
     others = values[~usual]
-    if (
-        not usual.any()
-        or len(others) < max(len(values) / 2, 2)
-        or np.mean(others[1:] != others[:-1]) < _MOVING
-    ):
+    is_outnumbered = usual.any() and len(others) >= max(len(values) / 2, 2)
+    if not is_outnumbered or np.mean(others[1:] != others[:-1]) < _MOVING:
         return np.arange(0)
     centre = middle(others)
-    reach = np.abs(others / 2 - centre / 2)
-    far = (
-        np.abs(values / 2 - centre / 2) > 2 * reach[np.abs(others) <= _largest_in_scale(np.abs(others))].max()
-    )
+    reach, in_scale = np.abs(others / 2 - centre / 2), np.abs(others) <= _largest_in_scale(np.abs(others))
+    far = np.abs(values / 2 - centre / 2) > 2 * reach[in_scale].max()
     return np.flatnonzero(usual & (far | ((values < 0) & (others.min() >= 0))))
 
 

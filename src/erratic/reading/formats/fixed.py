@@ -23,9 +23,8 @@ _Spans = list[tuple[int, int]]
 def find_widths(lines: list[str], separator: str) -> Callable[[str], str] | None:
     """What puts tabs between the cells of such lines. None if they have no fixed widths, or spaces serve."""
     touch = re.search(r"\.\d+-\d|\.\d{3,}\.", "\n".join(lines[:300]))
-    if (len({len(line.split()) for line in lines} - {0}) == 1 and not touch) or max(
-        map(len, lines)
-    ) > _LONGEST_LINE:
+    is_regular = len({len(line.split()) for line in lines} - {0}) == 1
+    if (is_regular and not touch) or max(map(len, lines)) > _LONGEST_LINE:
         return None
     rows = _rows_of_data(lines)
     data = [_blanked(lines[row]) for row in rows]
@@ -59,9 +58,8 @@ def _rows_of_data(lines: list[str]) -> list[int]:
     full = {n for n, count in enumerate(counts) if 2 * count > usual and 3 * count >= len(lines[n].split())}
     for first, second in pairwise(sorted(full)[:10]):  # A line on the station may be mostly numbers too.
         begins_alike = shape(lines[first].split()[0]) == shape(lines[second].split()[0])
-        if not _TITLE.search(lines[first]) or (
-            second == first + 1 and (begins_alike or _TITLE.search(lines[second]))
-        ):
+        goes_on = second == first + 1 and (begins_alike or _TITLE.search(lines[second]))
+        if goes_on or not _TITLE.search(lines[first]):
             break
         full.remove(first)
     openings = {shape(lines[n].split()[0]) for n in sorted(full)[:20]}

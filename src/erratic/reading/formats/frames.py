@@ -50,9 +50,8 @@ def _only_counts(index: pd.Index) -> bool:
 def _cells(labels: tuple, values: pd.Series) -> Cells:
     header, kind = pa.array(map(str, labels), pa.string()), infer_dtype(values)
     if kind in ("floating", "mixed-integer-float", "decimal", "timedelta64"):
-        numbers = (values.dt.total_seconds() if kind == "timedelta64" else values).to_numpy(
-            float, na_value=np.nan
-        )
+        values = values.dt.total_seconds() if kind == "timedelta64" else values
+        numbers = values.to_numpy(float, na_value=np.nan)
         # The text keeps an empty row in its place, and has an infinity refused.
         text = pa.array(["", "nan", "inf"]).take(np.isnan(numbers) + 2 * np.isinf(numbers))
         stored = np.r_[[np.nan] * len(labels), np.where(np.isinf(numbers), np.nan, numbers)]

@@ -25,9 +25,7 @@ def split(line: str, separator: str) -> list[str]:
     """At every separator, in quotes or not."""
     if separator == WIDE_GAPS:
         return re.split(r"[ \t]{2,}|\t", line.strip())
-    return (
-        [*filter(None, line.replace("\t", " ").split(" "))] if separator == SPACES else line.split(separator)
-    )
+    return re.findall(r"[^ \t]+", line) if separator == SPACES else line.split(separator)
 
 
 def find_separator(lines: list[str], decimal: str | None) -> str:

@@ -76,10 +76,8 @@ def _footer_start(body: Sheet, odd: set[int], start: Start) -> int:
     while first > 1:
         kinds = set(map(kind_of, row := body.row(first - 1)))
         is_fill_code = start.dated and len(row) == 1 < body.width and row[0].startswith("-9")
-        is_data = first - 1 not in odd or (
-            Kind.TEXT not in kinds and (Kind.NUMBER in kinds or not start.dated)
-        )
-        if is_data and not is_fill_code:
+        only_numbers = Kind.TEXT not in kinds and (Kind.NUMBER in kinds or not start.dated)
+        if (first - 1 not in odd or only_numbers) and not is_fill_code:
             break
         first -= 1
     return next((row for row in range(first, len(body)) if _opens_footer(body, row, start)), len(body))

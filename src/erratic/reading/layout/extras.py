@@ -67,12 +67,10 @@ def _holds_quality_codes(column: Column, layout: Layout) -> bool:
         return in_range and (len(counts) <= 5 or 3 * max(counts.values()) > counts.total())
 
     def follows_a_value(position: int) -> bool:
-        before, own = (
-            layout.at([position - 1, position]) if 0 < position < len(layout.columns) else (column,) * 2
-        )
-        return (
-            before is not own and _without_fills(own).is_whole(9) and are_codes(own) and not before.is_whole()
-        )
+        if not 0 < position < len(layout.columns):
+            return False
+        before, own = layout.at([position - 1, position])
+        return _without_fills(own).is_whole(9) and are_codes(own) and not before.is_whole()
 
     if column.keys:
         return column.is_called(words.QUALITY) and are_codes(column)
@@ -89,24 +87,19 @@ def _counts_records(column: Column, layout: Layout) -> bool:
     if by_ones < 1 or len(cells) < _LONG_COUNT or column.position != layout.values[0]:
         return False
     # Where all the columns rise in step, none stands out as a counter.
-    return any(
-        c.sample != sorted(c.sample, key=lambda cell: (len(cell), cell))
-        for c in layout.at(layout.values[:20])
-    )
+    samples = (other.sample for other in layout.at(layout.values[:20]))
+    return any(sample != sorted(sample, key=lambda cell: (len(cell), cell)) for sample in samples)
 
 
 def _repeats_the_date(column: Column, layout: Layout) -> bool:
     form = numeric_form(column.sample)
     follows_a_part = column.position and layout.columns[column.position - 1].keys & _SHORT_PARTS
-    if (
-        column.keys & (_SHORT_PARTS if follows_a_part else _TIME_PARTS)
-        and (known := _without_fills(column)).is_whole()
-    ):
+    headings = _SHORT_PARTS if follows_a_part else _TIME_PARTS
+    if column.keys & headings and (known := _without_fills(column)).is_whole():
         return known.is_whole(366) or numeric_form(known.sample) == "yyyy"
     if len(layout.clock) > 1 and column.position == layout.clock[-1] + 1:  # Perhaps the hour with a fraction.
-        hour, minute, own = (
-            pd.to_numeric(c.sample, "coerce") for c in [*layout.at(layout.clock[:2]), column]
-        )
+        columns = [*layout.at(layout.clock[:2]), column]
+        hour, minute, own = (pd.to_numeric(part.sample, "coerce") for part in columns)
         return len(own) == len(hour) == len(minute) and np.allclose(own, hour + minute / 60, atol=0.02)
     if form not in FULL_DATES and not _is_decimal_year(column, layout):
         return False

@@ -31,9 +31,8 @@ def find_layout(sheet: Sheet, stem: str, options: Options, findings: Findings) -
     preamble, body = sheet.select(slice(start.row)), find_body(sheet, start, options, findings)
     titles = "\n".join(" ".join(preamble.row(row)) for row in range(len(preamble)))
     if len(preamble) and not start.headed:
-        findings.note(
-            f"has no header. Left out what stands above the data: {preamble.cite(range(len(preamble)))}."
-        )
+        cited = preamble.cite(range(len(preamble)))
+        findings.note(f"has no header. Left out what stands above the data: {cited}.")
     header = read_header(preamble.select(slice(None if start.headed else 0)), body, options, findings)
     layout = classify_columns(body, header, options, findings)
     if calendar := unfolded(layout, titles if re.search(r"\d{4}", titles) else stem):

@@ -20,9 +20,8 @@ def remedy_for_repeats(layout: Layout) -> str:
             return f"{advice} If that is the date, pass {setting('date', column.name)}. {NO_DATES}"
         as_date = setting("date", *(part.name for part in [*dates, column]))
         if in_years and column.is_whole(count) and count in (52, 53, 365, 366):
-            return (
-                f"{advice} Pass {as_date} with {setting('date_format', 'weeks' if count < 54 else '%Y %j')}."
-            )
+            notation = setting("date_format", "weeks" if count < 54 else "%Y %j")
+            return f"{advice} Pass {as_date} with {notation}."
         if column.is_whole(count) and count in ((4, 12) if in_years else (24,)):
             advice += f" If that is part of the date, pass {as_date}."
     as_ticker = setting("ticker", *(column.name for column in [*layout.at(layout.tickers), *keys]))
@@ -60,6 +59,5 @@ def _is_like_key(column: Column, layout: Layout) -> bool:
     if not column.is_whole():
         return False
     names, codes = distinct(layout.body.column(column.position).text)
-    return 1 < len(names) <= len(codes) / 2 and bool(
-        column.keys & words.ANY_TIME or in_blocks_or_turns(codes)
-    )
+    is_ordered = bool(column.keys & words.ANY_TIME) or in_blocks_or_turns(codes)
+    return is_ordered and 1 < len(names) <= len(codes) / 2

@@ -16,10 +16,11 @@ from erratic.reading.parsing.kinds import Kind, kind_of
 from erratic.reading.parsing.numbers import DATE_FLAG, MISSING, USUAL_MISSING
 
 _SAMPLE = 40
-# A range, as of ages, and a long hexadecimal id begin with digits too.
+# A range, as of ages, a rank and a long hexadecimal id begin with digits too.
 _LIKE_NUMBER = re.compile(
-    r"(?!\d+ ?(?:[-–+]|to\b|and|year)(?!\d*\.)|[\da-fx-]{20})(?:\S{0,3}?\d+[.,]\d|[-+]?\d)"
+    r"(?!\d+ ?(?:[-–+]|(?:to|st|nd|rd|th)\b|and|year)(?!\d*\.)|[\da-fx-]{20})(?:\S{0,3}?\d+[.,]\d|[-+]?\d)"
 )
+_LIST = re.compile(r"-?[\d.]+(?:[,;] ?-?[\d.]+){2,}")
 _ALL_WHOLE = re.compile(r"(?:[0-9]++(?:\.0)?\n)+")
 _ALL_PLAIN = re.compile(r"(?:-?\d++\.?+\d*+\n)+")
 
@@ -160,9 +161,7 @@ def _column_kind(sample: list[str], keys: set[str], name: str) -> Kind:
 def _is_free_text(sample: list[str], has_many_words: bool, name: str) -> bool:
     """Among remarks, or like values in lists of several lengths, 118,119,118 is no number of millions."""
     is_remark = words.REMARK.search(words.spaced(name)) is not None
-    lists = [
-        re.findall(r"\d+", text) for text in sample if re.fullmatch(r"-?[\d.]+(?:[,;] ?-?[\d.]+){2,}", text)
-    ]
+    lists = [re.findall(r"\d+", text) for text in sample if _LIST.fullmatch(text)]
     if not lists:
         return is_remark and has_many_words
     are_alike = all(max(map(int, items)) < 1.5 * min(map(int, items)) for items in lists)

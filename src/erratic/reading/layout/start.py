@@ -48,10 +48,8 @@ def _first_row(sheet: Sheet, above: list[list[str]], *, may_be_headed: bool = Fa
         advice = "Check the export, or give the line of the headings as header= (--header)"
         raise InputError(f"has no rows of numbers. It begins with {sheet.cite([0])}. {advice}.")
 
-    dates, numbers = (
-        Counter(column for row in kinds for column, kind in row.items() if kind is wanted)
-        for wanted in (Kind.DATE, Kind.NUMBER)
-    )
+    dates = Counter(column for row in kinds for column, kind in row.items() if kind is Kind.DATE)
+    numbers = Counter(column for row in kinds for column, kind in row.items() if kind is Kind.NUMBER)
     written = bool(dates) and (2 * max(dates.values()) >= valued or not numbers)
     counts, wanted = (dates, Kind.DATE) if written else (numbers, Kind.NUMBER)
     anchor = min(column for column, count in counts.items() if count >= 0.8 * max(counts.values()))
@@ -62,9 +60,7 @@ def _first_row(sheet: Sheet, above: list[list[str]], *, may_be_headed: bool = Fa
         return Start(sheet.header_rows, anchor, dated)
 
     # "Start,2020-01-01" above the header has a date in the right column, but no value beside it.
-    with_value = [
-        row for row in anchored if any(k is Kind.NUMBER and c != anchor for c, k in kinds[row].items())
-    ]
+    with_value = [row for row in anchored if Kind.NUMBER in (kinds[row] | {anchor: None}).values()]
     first = with_value[0] if with_value and (written or 2 * len(with_value) >= len(anchored)) else anchored[0]
     # A line on the station may hold numbers too. One that begins as the data does is data.
     full = next((row for row in anchored if row >= first and len(rows[row]) == sheet.width), first)
@@ -74,11 +70,8 @@ def _first_row(sheet: Sheet, above: list[list[str]], *, may_be_headed: bool = Fa
         return Start(full, anchor, dated, headed=False)
     is_span_of_years = len(rows[first]) == 2 < sheet.width and numeric_form(rows[first]) == "yyyy"
     numbers_periods = words.key(rows[first][0]) in words.ANY_TIME and rows[first][-1] in ("12", "31")
-    if (
-        is_span_of_years
-        or numbers_periods
-        or (may_be_headed and not written and _is_numeric_header(rows[first:]))
-    ):
+    has_codes = may_be_headed and not written and _is_numeric_header(rows[first:])
+    if is_span_of_years or numbers_periods or has_codes:
         return Start(first + 1, anchor, dated)
     while first > 0 and _is_data(rows[first - 1], above + rows[: first - 1], rows[first], anchor, dated):
         first -= 1
@@ -133,10 +126,8 @@ def _is_data(row: list[str], above: list[list[str]], below: list[str], anchor: i
     if words.is_known(label):
         return False
     if dated:
-        names_a_value = any(
-            kind is Kind.TEXT and column != anchor and kind_of(cell) is Kind.NUMBER
-            for column, (kind, cell) in enumerate(zip(kinds, below, strict=False))
-        )
+        pairs = [*zip(kinds, map(kind_of, below), strict=False)]
+        names_a_value = (Kind.TEXT, Kind.NUMBER) in pairs[:anchor] + pairs[anchor + 1 :]
         holds_values = has_number and not names_a_value and (fractions > 0 or under_date_heading)
         return under_header and holds_values
     if not has_text:

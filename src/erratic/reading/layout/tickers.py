@@ -91,9 +91,8 @@ def _end_to_end(
             found, series = [*found, column], finer
         elif first:
             remedy = setting("ticker", *(c.name for c in [*layout.at(first), *found, column]))
-            layout.findings.note(
-                f"{quote(column.name)} changes within a series. To part it there, pass {remedy}."
-            )
+            change = f"{quote(column.name)} changes within a series"
+            layout.findings.note(f"{change}. To part it there, pass {remedy}.")
     return found
 
 
@@ -209,10 +208,8 @@ def rows_by_ticker(layout: Layout) -> dict[str, Int[np.ndarray, " row"]]:
     firsts = codes.searchsorted(np.arange(1, len(names), dtype=codes.dtype), sorter=order)
     rows = dict(zip(names, np.split(order, firsts), strict=True))
     if "" in rows:
-        advice = "Fill it in, or name another column with ticker= (--ticker)"
-        layout.findings.file_faults.append(
-            f"rows have no ticker: {layout.body.cite(rows.pop(''))}. {advice}."
-        )
+        fault = f"rows have no ticker: {layout.body.cite(rows.pop(''))}. Fill it in"
+        layout.findings.file_faults.append(f"{fault}, or name another column with ticker= (--ticker).")
     alike: dict[str, list[str]] = {}
     for name in rows if layout.dates else ():
         alike.setdefault(" ".join(words.fold(name).strip(".*").split()), []).append(name)

@@ -12,7 +12,7 @@ from erratic.data.dates.spellings import month_of
 from erratic.reading.cells import matches
 from erratic.reading.layout.roles import Column, Layout
 from erratic.reading.layout.tickers import numbered
-from erratic.reading.options import listing, quote
+from erratic.reading.options import DATE, listing, quote
 from erratic.reading.parsing.kinds import Kind, kind_of
 from erratic.reading.parsing.notations import FULL_DATES, YEAR, fits, numeric_form
 from erratic.reading.parsing.numbers import DATE_FLAG, DURATION
@@ -56,7 +56,7 @@ def find_times(layout: Layout) -> None:
         layout.dates, layout.extras = [best.position], [column.position for column in others]
         layout.findings.note(
             f"took the dates from {quote(best.name)}, and left out {listing(quote(c.name) for c in others)}. "
-            "To take others, pass date= (--date)."
+            f"To take others, pass {DATE}."
         )
     if len(layout.dates) == 1 and not layout.clock:
         _find_clock(layout, times_of_day)
@@ -124,9 +124,7 @@ def _find_date_parts(layout: Layout) -> None:
         _take_named(layout, parts)
         if not (year.keys & words.YEAR and month.keys & (words.MONTH | words.QUARTER)):
             named = listing(quote(column.name) for column in parts)
-            layout.findings.note(
-                f"took the date from the columns {named}. To change it, pass date= (--date)."
-            )
+            layout.findings.note(f"took the date from the columns {named}. To change it, pass {DATE}.")
 
 
 def _names_periods(column: Column) -> bool:
@@ -136,9 +134,8 @@ def _names_periods(column: Column) -> bool:
 
 def _next_part(layout: Layout, parts: list[int], headings: Container[str], *, most: int) -> Column | None:
     """The next column, if it counts within each value of these under a short heading or none."""
-    for column in [c for c in layout.columns[parts[-1] + 1 : -1][:2] if c.position not in layout.counters][
-        :1
-    ]:
+    following = [c for c in layout.columns[parts[-1] + 1 : -1][:2] if c.position not in layout.counters]
+    for column in following[:1]:
         if column.is_whole(most) and (column.begins(headings) or not column.keys):
             stays = np.diff(numbered(layout, parts)) == 0
             return column if column.keys or 2 * stays.sum() > len(stays) else None
@@ -222,13 +219,11 @@ def _insist_on_dates(layout: Layout) -> None:
     for column in layout.at(sorted(layout.labels + layout.values)):
         first = column.position == 0 and len(layout.columns) > 1 and column.keys.isdisjoint(words.TICKER)
         texts = [text for text in column.sample if first and kind_of(text) is Kind.TEXT]
-        spelled_like_dates = 2 * len({t for t in texts if len(re.findall(r"\d", t)) >= 4}) > len(
-            column.sample
-        )
+        like_dates = {text for text in texts if len(re.findall(r"\d", text)) >= 4}
         garbled = column.kind is Kind.NUMBER and texts and texts == column.sample
         names_time = column.keys & (words.ANY_TIME if garbled or layout.options.date_format else words.DATE)
         is_first_count = layout.options.date_format and [column.position] == layout.values[:1]
-        if names_time or spelled_like_dates or is_first_count:
+        if names_time or 2 * len(like_dates) > len(column.sample) or is_first_count:
             layout.dates = layout.take([column.position])
             return
 
@@ -280,11 +275,12 @@ def _is_duration(column: Column, layout: Layout) -> bool:
     fits_a_clock = all(re.fullmatch(r"([01]?\d|2[0-4]):\d\d(:.*)?", text) for text in column.sample[:20])
     is_wanted = words.key(layout.options.column or "") in column.keys
     is_wanted |= column.position == len(layout.columns) - 1 > 0 and not layout.values
+    dates = layout.at(layout.dates) or [c for c in layout.at(layout.values[:50]) if c.keys & words.DATE]
     if is_wanted or column.is_called(words.DURATION) or not fits_a_clock:
-        return bool(is_wanted or layout.dates or column.position)
-    if not (layout.dates and column.keys) or column.is_called(words.TIME_OF_DAY):
+        return bool(is_wanted or dates or column.position)
+    if not (dates and column.keys) or column.is_called(words.TIME_OF_DAY):
         return False
-    date = min(layout.at(layout.dates), key=lambda date: abs(date.position - column.position))
+    date = min(dates, key=lambda date: abs(date.position - column.position))
     if _has_own_time(date):
         minutes = (re.sub(r"^\d+", "", time)[:3] for time in column.sample)
         return not all(map(str.__contains__, date.sample, minutes))

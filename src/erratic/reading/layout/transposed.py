@@ -54,19 +54,16 @@ def _turned(sheet: Sheet, depth: int, options: Options, findings: Findings) -> S
     chosen = Header([sheet.row(0)], None, None).find("ticker", options.ticker or (), depth)
     names = {c: set(labels[c][1:].to_pylist()) for c in range(depth)}
     names = {c: own for c, own in names.items() if Kind.TEXT in map(kind_of, own)}
-    one_serves = any(
-        len(own - {""}) == len(sheet) - 1 or any(map(words.field_of, own)) for own in names.values()
-    )
+    are_unique = any(len(own - {""}) == len(sheet) - 1 for own in names.values())
+    one_serves = are_unique or any(words.field_of(name) for own in names.values() for name in own)
     chosen = chosen or [c for c, own in names.items() if len(own) > 1 and not one_serves]
     if depth > 1:
-        findings.note(
-            f"took no values from {listing(quote(label[0].as_py()) for label in labels)}, left of the dates."
-        )
+        headings = listing(quote(label[0].as_py()) for label in labels)
+        findings.note(f"took no values from {headings}, left of the dates.")
     if not chosen:
         return sheet.transposed()
     findings.note(f"named the series by {listing(quote(labels[column][0].as_py()) for column in chosen)}.")
     name = pc.utf8_trim(joined([labels[column] for column in chosen], " "), " ")
-    turned = sheet.with_columns(
-        [Cells(name), *map(sheet.column, range(depth, sheet.widths.max()))]
-    ).transposed()
+    values = map(sheet.column, range(depth, sheet.widths.max()))
+    turned = sheet.with_columns([Cells(name), *values]).transposed()
     return replace(turned, lines=turned.lines + depth - 1)

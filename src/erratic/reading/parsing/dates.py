@@ -1,6 +1,7 @@
 """A file's column of dates, with any column of clock times beside it."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -13,15 +14,17 @@ from erratic.reading.cells import Cells, distinct, spread
 from erratic.reading.options import DAY_ORDER, NO_DATES, Findings, Options, quote, setting
 from erratic.reading.parsing import notations
 from erratic.reading.parsing.numbers import DATE_FLAG, all_plain
-from erratic.reading.parsing.stamps import Stamps, interval_start, read_clock
-
-EARLIEST_ISO = np.datetime64("1000", "us")
+from erratic.reading.parsing.stamps import NO_OFFSET, Stamps, interval_start, read_clock
 
 
 def read_stamps(
-    cells: Cells, clock: Cells | None, options: Options, findings: Findings, *, from_1904: bool
+    cells: Cells, clock: Cells | None, options: Options, findings: Findings, from_1904: bool
 ) -> Stamps:
     """Read a date column, and the time of day beside it if there is one."""
+    if clock is None and not options.date_format:
+        with suppress(pa.ArrowInvalid):  # Arrow reads ISO dates, and gives up at any other.
+            if (iso := cells.text.cast(pa.timestamp("us")).to_numpy()).min() >= np.datetime64("1000"):
+                return iso, np.array([NO_OFFSET])
     text, rows = _starts(cells, options, findings)
     notation = options.date_format or notations.notation_of(text, findings)
     notation = notations.kind_of_weeks(text, findings) if notation == "weeks" else notation
@@ -31,7 +34,8 @@ def read_stamps(
         offers = " or ".join(setting("date_format", pattern) for pattern in doubt.patterns)
         offers = DAY_ORDER if doubt.of_order else offers
         raise InputError(f"{doubt} {f'Pass {offers}. ' if offers else ''}{NO_DATES}") from None
-    findings.settled |= {"date_format": notation} if notation in notations.NAMES else _day_order(text, local)
+    is_named = notation in notations.NAMES or options.date_format
+    findings.settled |= {"date_format": notation} if is_named else _day_order(text, local)
     if clock is not None:
         days, (text, rows) = local.astype("datetime64[D]")[rows], _starts(clock, options, findings)
         time, offset = read_clock(text)
@@ -70,12 +74,3 @@ def _end_an_interval(sample: list[str]) -> bool:
     """In 09:00-10:00 the second time is no offset from UTC if it keeps pace with the first."""
     hours = re.findall(r"(?m)(\d\d?):\d\d-(\d\d?):\d\d$", "\n".join(sample))
     return len({end for _, end in hours}) > 2 >= len({(int(end) - int(start)) % 24 for start, end in hours})
-
-
-def all_iso(text: pa.Array) -> Shaped[np.ndarray, " row"] | None:
-    """The common case, left to Arrow, which gives up at any other spelling or a day the calendar lacks."""
-    try:
-        local = text.cast(pa.timestamp("us")).to_numpy()
-    except pa.ArrowInvalid:
-        return None
-    return local if local.min() >= EARLIEST_ISO else None

@@ -114,10 +114,8 @@ def _most_regular(text: pa.Array, form: str, findings: Findings) -> str:
         return next(iter(evenness), form)
     best = [name for name in evenness if evenness[name] > 0.9 * max(evenness.values())]
     if len(best) > 1:
-        names = {name: name.replace("yyyymmddhh", "%Y%m%d%H") for name in best}
-        offers = ", or ".join(
-            f"{setting('date_format', names[n])} for {show_time(readings[n][0])}" for n in best
-        )
+        shown = {name.replace("yyyymmddhh", "%Y%m%d%H"): show_time(readings[name][0]) for name in best}
+        offers = ", or ".join(f"{setting('date_format', name)} for {time}" for name, time in shown.items())
         raise InputError(f"dates such as {quote(first)} step evenly in more than one reading. Pass {offers}.")
     findings.note(f"read dates such as {first} as {best[0]}, under which their steps are the most even.")
     return best[0]

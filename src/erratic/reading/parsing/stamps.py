@@ -63,9 +63,8 @@ def shape(text: str) -> str:
 def read_written(text: pa.Array, dayfirst: bool | None) -> Stamps:
     """Dates in any spelling, each with or without a time."""
     parts = pc.extract_regex(text, f"(?s)^{_STAMP}$")
-    days = pc.replace_substring_regex(
-        parts.field("day"), r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3"
-    ).dictionary_encode()
+    days = pc.replace_substring_regex(parts.field("day"), r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3")
+    days = days.dictionary_encode()
     time, offset = _clock(parts)
     return read_days(days.dictionary.to_pylist(), dayfirst)[days.indices] + time, offset
 
@@ -81,10 +80,8 @@ def read_clock(text: pa.Array) -> Stamps:
 
 def _clock(parts: pa.StructArray) -> Stamps:
     """Time since midnight and offset from UTC, from the groups of `CLOCK`."""
-    hour, minute, second = (
-        pc.cast(pc.utf8_lpad(pc.replace_substring(parts.field(name), ",", "."), 1, "0"), "float64").to_numpy()
-        for name in ("hour", "minute", "second")
-    )
+    digits = (pc.replace_substring(parts.field(name), ",", ".") for name in ("hour", "minute", "second"))
+    hour, minute, second = (pc.utf8_lpad(part, 1, "0").cast("float64").to_numpy() for part in digits)
     half = pc.if_else(pc.equal(parts.field("half"), ""), parts.field("meridiem"), parts.field("half"))
     morning, afternoon = (np.array(pc.match_substring_regex(half, p)) for p in ("[Aa전上前]", "[Pp후下後]"))
     valid = parts.is_valid().to_numpy(zero_copy_only=False) & (hour <= 24) & (minute < 60) & (second < 61)
