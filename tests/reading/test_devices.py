@@ -27,6 +27,7 @@ SECONDS = np.arange(N)
         ("Date,x,Wait", "{t:%F},{a},1 days 00:00:{n:02}", 86_400),
         ("Date,x,Trip", "{t:%F},{a},PT2M{n}S", 120),
         ("Date,x,Time", "{t:%Y%m%d},{a},01:16:{n:02}", 4560),
+        ("Date,Talk Time,x", "{t:%F},01:16:{n:02},{a}", 4560),
         ("Date,x,Gap", "{t:%F},{a},-0:00:{n:02}", 0),
     ],
 )
@@ -35,6 +36,18 @@ def test_durations_are_seconds(read, top, row, seconds):
     assert_read(frame[["x"]], DAYS, x=A)
     assert frame.drop(columns="x").squeeze().tolist() == list(seconds + SECONDS if seconds else -SECONDS)
     assert "as seconds" in notes(frame)
+
+
+def test_a_winning_time_for_each_year(read):
+    frame = read(
+        "Year,Winner,Time\n" + "".join(f"{1990 + n},{'AB'[n % 3 > 0]},2:0{n}:30\n" for n in range(6))
+    )
+    assert contents(frame) == {"Time": {f"{1990 + n}-01-01": 7230 + 60 * n for n in range(6)}}
+
+
+def test_fourteen_columns_of_one_year_are_no_calendar(read):
+    frame = read(text("", MINUTES + pd.Timedelta(days=50), "{t:%Y %j %m %d %H %M} {a} 0 {b} 0 {c} 0 {a} 0"))
+    assert frame.iloc[0].tolist() == [A[0], B[0], C[0], A[0]]
 
 
 def test_durations_may_be_missing_or_lose_their_hours(read, refusal):
@@ -184,6 +197,8 @@ def numbered_weeks(top, year, last):
     ("top", "year", "last", "end"),
     [
         ("YEAR,WEEK,x", 2014, 53, "2015-01-11"),
+        ("ISO_YEAR,ISO_WEEK,x", 2020, 53, "2021-01-11"),
+        ("ano,semana_epi,x", 2020, 53, "2021-01-10"),
         ("YEAR,WEEK,x", 2015, 53, "2016-01-11"),
         ("Current MMWR Year,MMWR Week,x", 2020, 53, "2021-01-10"),
     ],
@@ -199,6 +214,7 @@ def test_a_week_53_or_a_heading_tells_the_calendar(read, top, year, last, end):
     [
         ("epiweek", ["202053", "202101"], "2021-01-03"),
         ("week", ["2014-53", "2015-01"], "2015-01-04"),
+        ("epi_week", ["2014-W53", "2015-W01"], "2015-01-04"),
         ("period", ["2020-W53", "2021-W01"], "2021-01-04"),
     ],
 )

@@ -142,7 +142,10 @@ QUALITY = re.compile(
     r"flags?\b|\b(?:q[acfn]|qual|dq|status)\b|^q \w"
     r"|(?<!air )(?<!water )(?<!sleep )\bquality(?: code| level|$)"
 )
-DURATION = re.compile(r"durat|dauer|duree|pace|\b(?:elapsed|moving|lap|split|length|total|avg|asleep)\b")
+DURATION = re.compile(
+    r"durat|dauer|duree|pace|\b(?:elapsed|moving|lap|split|length|total|avg|asleep)\b"
+    r"|\b(?:run|up|down|talk|wait|screen|watch|response) ?time|^time (?:in bed|on|spent)\b"
+)
 TIME_OF_DAY = re.compile(
     rf"{END.pattern}|\b(?:start|begin|from|anfang|von|utc|local|time of)\b"
     r"|rise|set\b|wake|bedtime|arriv|depart"

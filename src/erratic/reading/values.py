@@ -34,7 +34,7 @@ _KEPT = "kept {} ({}). If they are fill codes, pass {}."
 # What a cell with no number matches, and what it is called where that makes it a gap.
 _GAPS = {
     numbers.SPREADSHEET_ERROR: "spreadsheet errors",
-    r"[<>≤≥]=? ?(?:[-+]?[\d.,]+%?|[A-Za-z]{2,3})": "values known only to be beyond a limit",
+    r"[<>≤≥]=? ?(?:[-+]?[\d.,:]+%?|[A-Za-z]{2,3})": "values known only to be beyond a limit",
     _ABSENT: "words",
 }
 # What any other matches, its fault and the remedy. The first that matches applies.

@@ -77,7 +77,10 @@ def _periods_across(layout: Layout) -> dict[int, int]:
     numbered = {position: int(name) for position, name in enumerate(names) if is_whole(name) and position}
     if [*numbered.values()] in ([*range(1, 13)], [*range(1, 32)]):
         return numbered
-    year_and_twelve = len(names) in (13, 14) and numeric_form(layout.columns[0].sample[:3]) == "yyyy"
+    years = layout.columns[0].sample[:3]
+    year_and_twelve = (
+        len(names) in (13, 14) and numeric_form(years) == "yyyy" and len(set(years)) == len(years)
+    )
     if any(names[2:]) or not year_and_twelve or layout.columns[1].is_whole(12):
         return {}
     if layout.options.date_format != "calendar" and layout.options.date is None:

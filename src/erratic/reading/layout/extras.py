@@ -13,6 +13,7 @@ from erratic.reading.cells import spread
 from erratic.reading.layout.roles import Column, Layout
 from erratic.reading.layout.tickers import is_id, numbered, varies_within
 from erratic.reading.options import COLUMN, listing, quote
+from erratic.reading.parsing.kinds import is_whole
 from erratic.reading.parsing.notations import FULL_DATES, YEAR, numeric_form
 from erratic.reading.parsing.numbers import PLAIN
 
@@ -70,7 +71,7 @@ def _holds_quality_codes(column: Column, layout: Layout) -> bool:
         if not 0 < position < len(layout.columns):
             return False
         before, own = layout.at([position - 1, position])
-        return _without_fills(own).is_whole(9) and are_codes(own) and not before.is_whole()
+        return _without_fills(own).is_whole(9) and are_codes(own) and not all(map(is_whole, before.sample))
 
     if column.keys:
         return column.is_called(words.QUALITY) and are_codes(column)

@@ -29,7 +29,7 @@ def find_times(layout: Layout) -> None:
     clocks = [column for column in columns if column.kind is Kind.CLOCK and column.position not in named]
     times_of_day = [column.position for column in clocks if not _is_duration(column, layout)]
     layout.values = sorted({*layout.values, *(column.position for column in clocks)} - {*times_of_day})
-    is_dated = any(not column.keys & words.WEEK for column in layout.at(layout.dates))
+    is_dated = any(not column.keys & {*words.WEEK, "season"} for column in layout.at(layout.dates))
     if not (named or is_dated or options.date == ()):
         named = _year_and_count(layout)
     if options.date_format and not named:
@@ -73,13 +73,16 @@ def _year_and_count(layout: Layout) -> list[int]:
         for known in (words.YEAR, words.MONTH, words.WEEK, words.DAY_OF_YEAR)
     )
     year = year or next((c for c in whole if c.is_called(re.compile("year$")) and not c.is_whole(999)), None)
+    beside = (c for c in whole if year and c.position == year.position + 1 and c.is_whole(53))
+    week = week or next((c for c in beside if c.begins(words.WEEK)), None)
     for column in (c for c in layout.columns[:50] if c.keys & words.WEEK and c.sample):
-        if all(re.fullmatch(rf"{YEAR}[-_ ]?[0-5]\d", text) for text in column.sample):
+        if all(re.fullmatch(rf"{YEAR}[-_ ]?W?[0-5]\d", text) for text in column.sample):
             year = week = column
     has_day_of_month = month and any(column.keys & words.DAY for column in layout.columns[:50])
     if not (year and (count := day or week)) or has_day_of_month:
         return []
-    likely = "%Y %j" if day else "mmwr_weeks" if count.is_called(re.compile("mmwr|epi")) else "weeks"
+    weeks = "iso_weeks" if count.begins({"iso"}) or "W" in count.sample[0] else "weeks"
+    likely = "%Y %j" if day else "mmwr_weeks" if count.is_called(re.compile("mmwr|epi")) else weeks
     layout.options = replace(layout.options, date_format=layout.options.date_format or likely)
     return layout.take([*dict.fromkeys([year.position, count.position])])
 
@@ -275,7 +278,7 @@ def _is_duration(column: Column, layout: Layout) -> bool:
     fits_a_clock = all(re.fullmatch(r"([01]?\d|2[0-4]):\d\d(:.*)?", text) for text in column.sample[:20])
     is_wanted = words.key(layout.options.column or "") in column.keys
     is_wanted |= column.position == len(layout.columns) - 1 > 0 and not layout.values
-    dates = layout.at(layout.dates) or [c for c in layout.at(layout.values[:50]) if c.keys & words.DATE]
+    dates = layout.at(layout.dates) or [c for c in layout.at(layout.values[:50]) if c.keys & words.ANY_TIME]
     if is_wanted or column.is_called(words.DURATION) or not fits_a_clock:
         return bool(is_wanted or dates or column.position)
     if not (dates and column.keys) or column.is_called(words.TIME_OF_DAY):
@@ -285,4 +288,4 @@ def _is_duration(column: Column, layout: Layout) -> bool:
         minutes = (re.sub(r"^\d+", "", time)[:3] for time in column.sample)
         return not all(map(str.__contains__, date.sample, minutes))
     is_daily = numbered(layout, [date.position]).max() > 0.8 * len(layout.body)
-    return is_daily and abs(date.position - column.position) > 1
+    return is_daily and (abs(date.position - column.position) > 1 or bool(date.keys & words.YEAR))

@@ -11,7 +11,7 @@ _MISSING = re.compile(numbers.MISSING)
 # Only some units make a number of a cell by itself: 10 Yr is a heading.
 _MEASURE = r"-?[\d.,]+ ?(?:°[CF]|[kMGT]i?B|[kMG]?(?:Wh|Hz)|[kM]W|hPa|ms|dBm?|pp[mb]|rpm)|-?\d+[.,]\d+ [WVA]"
 _NUMBER = re.compile("|".join([numbers.NUMBER, numbers.INFINITE, numbers.UNSAVED, _MEASURE]))
-_CLOCK = re.compile(f"{CLOCK}|{numbers.DURATION}")
+_CLOCK = re.compile(rf"{CLOCK}|{numbers.DURATION}|\d\d?:\d\d?:\d\d?\.\d+")
 
 
 class Kind(Enum):
