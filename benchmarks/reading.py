@@ -25,12 +25,12 @@ from erratic import InputError, read_table
 def peak():
     return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 
-before, start, refusal = peak(), time.perf_counter(), ""
+before, start, refusal = peak(), time.process_time(), ""
 try:
     {"erratic": read_table, "pandas": pandas.read_csv}[sys.argv[1]](sys.argv[2])
 except InputError as error:
     refusal = str(error)
-seconds = time.perf_counter() - start
+seconds = time.process_time() - start
 print(json.dumps({"seconds": seconds, "peak": peak(), "before": before, "refusal": refusal}))
 """
 
@@ -41,7 +41,7 @@ def main():
     part = parser.parse_args().part
     with tempfile.TemporaryDirectory() as folder:
         if part != "limits":
-            print(f"Best of {ROUNDS}; memory is the process's peak, imports included:")
+            print(f"CPU seconds, the best of {ROUNDS}; memory is the process's peak, imports included:")
             print(speed(Path(folder) / "table.csv").round(2).to_string())
         if part != "speed":
             print(refusals(Path(folder) / "table.csv").round(2).to_string())

@@ -290,3 +290,17 @@ def test_another_format_is_named_and_not_called_damaged(refusal, content, name):
 )
 def test_a_file_of_the_newest_rows(read, table, expected):
     assert contents(read(table)) == expected
+
+
+@pytest.mark.parametrize(
+    ("top", "row"),
+    [
+        ("YEAR,DOY,Hour,x", "{t:%Y,%j,%H},{a}"),
+        ("Year,Month,Day,Hour,x", "{t:%Y,%m,%d,%H},{a}"),
+        ("Date,Time,x", "{t:%d/%m/%Y,%H:%M},{a}"),
+    ],
+)
+def test_what_a_file_settled_reads_one_more_row(read, top, row):
+    settled = read(text(top, HOURS, row)).attrs["settled"]
+    later = pd.date_range("1995-01-05 07:00", periods=1)
+    assert contents(read(text(top, later, row), **settled)) == {"x": {str(later[0]): A[0]}}

@@ -47,7 +47,8 @@ def check_shape(rows: int, columns: int) -> None:
         raise InputError(
             f"has {columns:,} columns, above the limit of {most:,}. Keep only those that you need."
         )
-    if rows * columns > (most := limits.MAX_FILE_CELLS):
+    most = limits.MAX_CELLS if (rows - 1) * (columns - 1) > limits.MAX_CELLS else limits.MAX_FILE_CELLS
+    if rows * columns > most:
         raise InputError(f"holds {rows * columns:,} cells, above the limit of {most:,}. Split it up.")
 
 

@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from erratic.basics.scaling import repeat_numbers
 from erratic.data import limits
 from erratic.data.alignment import merge_repeats
 from erratic.data.suspicions.fills import KEPT_NOTE

@@ -8,7 +8,6 @@ import zipfile
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from erratic.data import limits
 from erratic.errors import InputError
@@ -100,7 +99,10 @@ def read_sheet(path: Path, options: Options, findings: Findings) -> Sheet:
     try:
         with path.open("rb") as file:
             _check_size(path.stat().st_size)
-            content = _unpacked(_all_of(file))
+            packed = io.BytesIO()
+            while packed.write(file.read(1 << 22)):  # A pipe does not tell its size beforehand.
+                _check_size(packed.tell())
+        content = _unpacked(packed.getvalue())
     except FileNotFoundError:
         raise InputError("there is no such file. Check the path.") from None
     except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
@@ -125,17 +127,10 @@ def _check_size(size: int) -> None:
         )
 
 
-def _all_of(stream: Any) -> bytes:
-    """Pipes and gzip do not tell their size beforehand."""
-    content = io.BytesIO()
-    while content.write(stream.read(1 << 22)):
-        _check_size(content.tell())
-    return content.getvalue()
-
-
 def _unpacked(content: bytes) -> bytes:
     if content.startswith(b"\x1f\x8b"):
-        content = _all_of(gzip.GzipFile(fileobj=io.BytesIO(content)))
+        _check_size(gzip.GzipFile(fileobj=io.BytesIO(content)).seek(limits.MAX_FILE_BYTES + 1))
+        content = gzip.decompress(content)
     if not content.startswith(_ZIP):
         return content
     archive = zipfile.ZipFile(io.BytesIO(content))
