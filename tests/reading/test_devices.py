@@ -302,5 +302,5 @@ def test_a_file_of_the_newest_rows(read, table, expected):
 )
 def test_what_a_file_settled_reads_one_more_row(read, top, row):
     settled = read(text(top, HOURS, row)).attrs["settled"]
-    later = pd.date_range("1995-01-05 07:00", periods=1)
-    assert contents(read(text(top, later, row), **settled)) == {"x": {str(later[0]): A[0]}}
+    later = f"{top}\n" + row.format(t=pd.Timestamp("1995-01-05 07:00"), a=1.5)
+    assert contents(read(later, **settled)) == {"x": {"1995-01-05 07:00:00": 1.5}}
