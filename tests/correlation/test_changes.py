@@ -50,6 +50,7 @@ def test_a_flip_is_found_and_changes_of_scale_and_level_are_not():
     joint = correlation_changes(flip()[1])
     (event,) = likely(joint).to_dict("records")
     assert_dated(event, 3)
+    assert repr(joint) == "<Correlations of 2 series, with 1 likely change>"
     assert event["lower"] <= DAYS[CHANGE] <= event["upper"] and event["pair"] == ("a", "b")
     assert [event["correlation_before"], event["correlation_after"]] == pytest.approx([0.8, -0.8], abs=0.07)
     path = joint.correlation("b", "a")
@@ -66,7 +67,8 @@ def test_a_loaded_fit_gives_the_same_and_an_updated_one_sees_the_new_rows(tmp_pa
     expected = correlation_changes(fit).events()
     pd.testing.assert_frame_equal(correlation_changes(erratic.load(tmp_path / "fit.nc")).events(), expected)
     earlier = erratic.fit(data[:290], progress=False)
-    assert likely(correlation_changes(earlier)).empty
+    none = likely(correlation_changes(earlier))
+    assert none.empty and none.dtypes.equals(expected.dtypes)
     later = correlation_changes(earlier.update(data[290:400]))
     assert_dated(likely(later).squeeze(), 3)
     assert later.matrix().loc["a", "b"] < -0.65

@@ -232,4 +232,4 @@ def test_chromium_shows_every_picture(path, tmp_path):
         f"--user-data-dir={tmp_path / 'profile'}",
     ]
     done = subprocess.run([*command, (tmp_path / "probe.html").as_uri()], capture_output=True, timeout=120)
-    assert b"<title>pictures 9, scripts 0</title>" in done.stdout
+    assert b"<title>pictures 10, scripts 0</title>" in done.stdout

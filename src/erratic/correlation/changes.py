@@ -114,8 +114,10 @@ class CorrelationChanges:
         found = find_events(self.cuts, len(self.rows), band(level), min_probability)
         with _one_thread():
             table = pd.DataFrame(moves(self.scores, self.cuts, found), columns=Move._fields)
+        table = table.astype(dict.fromkeys(table.columns.drop(["series", "pair"]), float))
         for key, kind in ("series", list), ("pair", tuple):
-            table[key] = [kind(self.names[number] for number in numbers) for numbers in table[key]]
+            named = [kind(self.names[number] for number in numbers) for numbers in table[key]]
+            table[key] = pd.Series(named, dtype=object)
         dates = {key: self._labels[rows] for key, rows in zip(COLUMNS, found.band.T, strict=False)}
         return table.assign(**dates, probability=found.probability)[COLUMNS]
 
@@ -127,17 +129,18 @@ class CorrelationChanges:
         The columns are `median`, and `lower` and `upper` for a pointwise band of probability `level`. A
         pair's path runs from the first time that the two share to the last.
         """
-        levels = band(level)
-        chosen = [*range(len(self.names))] if a is None and b is None else [self._column(a), self._column(b)]
-        if len({*chosen}) < 2:
-            raise InputError(f"Series {a!r} was named twice. Name two different series.")
-        shared = np.flatnonzero(np.sum(~np.isnan(self.scores[:, chosen]), axis=1) > 1)
+        levels, span = band(level), self.span(a, b)
+        with _one_thread():
+            drawn = self._estimates.mean_among(self._chosen(a, b))
+        path = step_quantiles(self._segments.steps(drawn), len(self.rows), levels)
+        return pd.DataFrame(path.T, self._labels, list(BAND)).iloc[span]
+
+    def span(self, a: Name | None = None, b: Name | None = None) -> slice:
+        """The places in `rows` that `correlation` covers."""
+        shared = np.flatnonzero(np.sum(~np.isnan(self.scores[:, self._chosen(a, b)]), axis=1) > 1)
         if not shared.size:
             raise InputError(f"Series {a!r} and {b!r} share no time. Choose two that overlap.")
-        with _one_thread():
-            drawn = self._estimates.mean_among(chosen)
-        path = step_quantiles(self._segments.steps(drawn), len(self.rows), levels)
-        return pd.DataFrame(path.T, self._labels, list(BAND)).iloc[shared[0] : shared[-1] + 1]
+        return slice(shared[0], shared[-1] + 1)
 
     def matrix(self, time: Any = None) -> pd.DataFrame:
         """The posterior mean of the correlation matrix. It is positive definite.
@@ -150,7 +153,7 @@ class CorrelationChanges:
             return pd.DataFrame(self._estimates.matrix(place), self._columns, self._columns)
 
     def __repr__(self) -> str:
-        count = np.count_nonzero(find_events(self.cuts, len(self.rows), [0.5], 0.1).probability > LIKELY)
+        count = int(np.sum(find_events(self.cuts, len(self.rows), [0.5], 0.1).probability > LIKELY))
         changes = f"{count} likely change{'s' * (count != 1)}"
         return f"<Correlations of {len(self.names):,} series, with {changes}>"
 
@@ -158,25 +161,27 @@ class CorrelationChanges:
     def _estimates(self) -> Estimates:
         return Estimates.of(self.scores, self._usual, self._segments)
 
-    def _column(self, name: Name | None) -> int:
-        by_text = {str(each): number for number, each in enumerate(self.names)}
-        if str(name) not in by_text:
-            raise InputError(
-                f"These correlations have no series {name!r}. Name two of {first_few(self.names)}."
-            )
-        return by_text[str(name)]
+    def _chosen(self, a: Name | None, b: Name | None) -> list[int]:
+        by_text = {str(name): number for number, name in enumerate(self.names)}
+        if a is None and b is None:
+            return [*by_text.values()]
+        for name in a, b:
+            if str(name) not in by_text:
+                choices = first_few(self.names)
+                raise InputError(f"These correlations have no series {name!r}. Name two of {choices}.")
+        if str(a) == str(b):
+            raise InputError(f"Series {a!r} was named twice. Name two different series.")
+        return [by_text[str(a)], by_text[str(b)]]
 
     def _place(self, time: Any) -> int:
         """The last of `rows` at or before a time."""
         labels = view_of(self.fit).labels
         try:
             row = labels.slice_locs(end=time)[1] - 1
-        except (KeyError, TypeError, ValueError):
+        except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
             row = -1
         if row < 0:
-            raise InputError(
-                f"time={time!r} is not among the data's. Give one from {labels[0]} to {labels[-1]}."
-            )
+            raise InputError(f"time={time!r} fixes no row. Give one from {labels[0]} to {labels[-1]}.")
         return max(int(np.searchsorted(self.rows, row, "right")) - 1, 0)
 
 

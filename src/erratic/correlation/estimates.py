@@ -56,13 +56,14 @@ class Estimates:
 
     def mean_among(self, chosen: list[int]) -> Float[np.ndarray, "segment"]:
         """A draw of these series' mean correlation. The evidence chooses how far data may move it."""
-        implied = _fisher(self._implied(chosen))
-        observed, count = self._observed(chosen)
-        gap, noise = _fisher(observed) - implied, HEAVY_TAILS / (count - 3).clip(min=1e-9)
+        implied, (observed, count), size = self._implied(chosen), self._observed(chosen), len(chosen)
+        # The variance of an intraclass correlation's transform, over that of one pair's.
+        share = 2 / size / (size - 1) * (1 + (size - 2) * np.abs(implied) / (1 + np.abs(implied))) ** 2
+        gap, noise = _fisher(observed) - _fisher(implied), HEAVY_TAILS * share / (count - 3).clip(min=1e-9)
         evidence = -np.sum(gap**2 / (noise + DEPARTURES) + np.log(noise + DEPARTURES), axis=1)
         trust = 1 / (1 + noise / DEPARTURES[evidence.argmax()])
         error = np.sqrt(trust * noise) * np.random.default_rng(0).standard_normal(len(gap))
-        return np.tanh(implied + trust * gap + error)
+        return np.tanh(_fisher(implied) + trust * gap + error)
 
     def _implied(self, chosen: list[int]) -> Float[np.ndarray, "segment"]:
         cohesion, size = self.segments.parameters["cohesion"], len(chosen)

@@ -19,8 +19,16 @@ def pairwise(scores: Scores) -> tuple[Matrix, Matrix]:
     return values.T @ values / np.sqrt(squares * squares.T).clip(min=1e-12), present.T @ present
 
 
+def with_the_rest(scores: Scores) -> Float[np.ndarray, "series"]:
+    """Each series' mean correlation with the others, or NaN if it shares no row with them."""
+    correlation, count = pairwise(scores)
+    weight = count * (1 - np.eye(len(count)))
+    total = weight.sum(axis=1)
+    return np.sum(weight * correlation, axis=1) / np.where(total > 0, total, np.nan)
+
+
 def filled(scores: Scores, target: Matrix) -> Matrix:
-    """The same, leaning on a target where a pair shares few of the rows."""
+    """The correlations, leaning on a target where a pair shares few of the rows."""
     correlation, count = pairwise(scores)
     lacking = TARGET_ROWS * (1 - count / len(scores))
     return (count * correlation + lacking * target) / (count + lacking)

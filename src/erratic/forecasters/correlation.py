@@ -1,7 +1,7 @@
 """The correlation segment: the direction in which a panel's leading principal components point.
 
-Only a row's direction is scored, under the angular Gaussian (Tyler 1987). That is the same for every
-elliptical distribution, so neither heavy tails nor a volatility that the series share can pass for a change.
+Only a row's direction is scored, under the angular Gaussian. That is the same for every elliptical
+distribution, so neither heavy tails nor a volatility that the series share can pass for a change.
 
 The first component's variance against the rest's is the panel's *cohesion*. It has a loose prior on a grid,
 and for a pair it fixes the correlation. All else, the rest's regression on the first and their covariance,

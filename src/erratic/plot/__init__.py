@@ -8,6 +8,7 @@ Matplotlib's settings.
 from erratic.plot.changes import raster, series
 from erratic.plot.count_bars import counts
 from erratic.plot.cycles import seasons
+from erratic.plot.dependence import correlation, correlation_events
 from erratic.plot.hazards import hazard
 from erratic.plot.matrices import classical, heatmap
 from erratic.plot.outlook import forecast, recent_change
@@ -17,6 +18,8 @@ from erratic.plot.triples import triangle
 
 __all__ = [
     "classical",
+    "correlation",
+    "correlation_events",
     "counts",
     "dendrogram",
     "forecast",
