@@ -95,3 +95,20 @@ def test_many_columns_may_hold_few_series(read, monkeypatch):
     bars = [f"S{number}.{field}" for field in ("Open", "Close") for number in range(50)]
     assert read(many_columns(bars)).shape == (12, 50)
     assert read("\n".join([",".join(["Name", *DAYS]), "A" + ",1.5" * 200])).shape == (200, 1)
+
+
+@pytest.mark.parametrize("title", ["", "Elmford\n  41.25  101.40 1210 m version 1\n"])
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Date;Temp, C;B\nMar 14, 2021;1,5;2,25\nMar 15, 2021;3,5;4,25",
+        "Date\tTemp, C\tB\nMar 14, 2021\t1,5\t2,25\nMar 15, 2021\t3,5\t4,25",
+        'Date "Temp, C" B\n2021-03-14 1.5 2.25\n2021-03-15 3.5 4.25',
+        "Date           Temp, C     B\n14 March 2021      1,5  2,25\n15 March 2021      3,5  4,25",
+    ],
+)
+def test_a_comma_in_names_dates_or_numbers_is_no_separator(read, title, table):
+    assert contents(read(title + table)) == {
+        "Temp, C": {"2021-03-14": 1.5, "2021-03-15": 3.5},
+        "B": {"2021-03-14": 2.25, "2021-03-15": 4.25},
+    }

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ READERS = {
     "Parquet": pd.read_parquet,
     "Feather": pd.read_feather,
     "Stata": pd.read_stata,
-    "JSON Lines": lambda file: pd.json_normalize([json.loads(line) for line in file if line.strip()]),
+    "JSON Lines": lambda file: pd.json_normalize([*map(json.loads, re.findall(rb"\S[^\r\n]*", file.read()))]),
 }
 
 

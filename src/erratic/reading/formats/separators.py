@@ -35,12 +35,8 @@ def find_separator(lines: list[str], decimal: str | None) -> str:
     lines = [re.sub(r'"([^"]*)"', lambda cell: _as_one(cell[1]), line) for line in lines]
     fits = {way: _fit(lines, way) for way in (*"\t;|,", ONE_COLUMN, WIDE_GAPS, SPACES)}
     # Spaces also part the digits from names such as S&P 500, so they count only where no mark serves.
-    spaced = max(fits[WIDE_GAPS], fits[SPACES])
-    if (
-        max(fits[";"].digits, fits["|"].digits) > 0.3 * spaced.digits
-        or fits["\t"].headed
-        or fits[","] > spaced
-    ):
+    spaced, by_rare_mark = max(fits[WIDE_GAPS], fits[SPACES]), max(fits[";"].digits, fits["|"].digits)
+    if by_rare_mark > 0.3 * spaced.digits or fits["\t"].headed or fits[","] > spaced:
         del fits[WIDE_GAPS], fits[SPACES]
     most = max(fit.digits for fit in fits.values())
     best = max((way for way in fits if fits[way].digits >= 0.9 * most), key=fits.__getitem__)
