@@ -21,27 +21,30 @@ little cost, but would double the value at risk of a month of Gaussian noise."""
 FORECAST_SETTINGS = [
     each._replace(outliers=RARE) if each.outliers < 0.01 else each for each in PLAIN_SETTINGS
 ] + [
-    Setting("any", nu, 0.125, RARE, clustered, decay)
+    Setting("any", nu, 0.125, RARE, *clustering)
     for nu in (4.5, 8)
-    for clustered, decay in ((0.45, 0.8), (0.75, 0.8), (0.75, 0.9), (0.9, 0.9))
+    for clustering in ((0.15, 0.8, 0.75), (0.35, 0.8, 0.55), (0.6, 0.9, 0.3), (0.75, 0.8, 0.0))
 ]
+"""Most have a slow component beside the fast one. Without it, a month would follow the last few days."""
 BLOCK = 10
-WHITE_WEIGHTS = WEIGHTS * 0.01 ** np.transpose([(0, 1, 3), (1, 3, 3), (1, 3, 3), (3, 3, 3)])
+WHITE_WEIGHTS = WEIGHTS * np.transpose([(1, 1, 1), (1e-2,) * 3, (1e-2, 1e-6, 1e-6), (1e-6,) * 3])
+WHITE_LAG_SD = (0.15, 0.1, 0.1)
 """For a series such as returns, whose sums of `BLOCK` values spread as those of independent ones do. It
-seldom gains a level or a lag, and hardly ever a trend. A few bad days would otherwise promise worse ones."""
+seldom gains a level or much memory, and hardly ever a trend. A few bad days would else promise worse ones."""
 
 
 class OpenRobustMenu(RobustMenu, OpenMenu):
     """For alarms it has the fit's own settings. For forecasts, volatility may also cluster."""
 
     filter_slots = 9
+    _decays = (*DECAYS[:2], 0.985)
 
     def __init__(
         self, series: Float[np.ndarray, "time"], model: RobustModel, design: Design, forecasts: bool
     ) -> None:
         self._forecasts = forecasts
         if forecasts and _is_white(series[: design.num_seen]):
-            self._weights = WHITE_WEIGHTS
+            self._weights, self._lag_sd = WHITE_WEIGHTS, WHITE_LAG_SD
         super().__init__(series, model, design)
         if forecasts:
             # Whether the last value was a spike shows only in the value that is to be forecast.
@@ -83,7 +86,7 @@ class OpenRobustMenu(RobustMenu, OpenMenu):
     def following(
         self, rows: Float[np.ndarray, "path column"], time: int
     ) -> Float[np.ndarray, "path column"]:
-        after, units, decay = np.tile(self.rows[time], (len(rows), 1)), self._units, np.array(DECAYS)
+        after, units, decay = np.tile(self.rows[time], (len(rows), 1)), self._units, np.array(self._decays)
         latest = np.column_stack([rows[:, VALUE], rows[:, LAGS]])
         after[:, LAGS], after[:, RECENT] = latest[:, :-1], rows[:, RECENT]
         if precision := rows[0, PRECISION]:

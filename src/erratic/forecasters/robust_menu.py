@@ -39,6 +39,8 @@ class Setting(NamedTuple):
     clustered: float = 0.0
     """GARCH's γ, as `decay` is its b."""
     decay: float = DECAYS[1]
+    slow: float = 0.0
+    """The share of the variance that follows the slowest of the powers as well."""
 
 
 PLAIN_SETTINGS = [
@@ -74,7 +76,7 @@ CLUSTERS = 1.5
 
 
 class RobustMenu(Menu):
-    _weights = WEIGHTS
+    _weights, _lag_sd, _decays = WEIGHTS, LAG_SD, DECAYS
 
     def __init__(self, series: Float[np.ndarray, "time"], model: RobustModel, design: Design) -> None:
         self._series, self._design, self._units = series, design, Units.of(series, design)
@@ -115,7 +117,7 @@ class RobustMenu(Menu):
 
     def _offer(self, settings: list[Setting], shocks: Float[np.ndarray, "time"] | None) -> None:
         self.forecasters = [self._forecaster(setting) for setting in settings]
-        _, nu, weight, _, clustered, decay = map(np.array, zip(*settings, strict=True))
+        _, nu, weight, _, clustered, decay, _ = map(np.array, zip(*settings, strict=True))
         self.rows, self._clustered = self._rows(shocks), clustered
         self.log_prior = np.log(weight / weight.sum())
         self.shared = np.column_stack([nu, clustered * (1 - decay), decay])[:, : self._num_shared]
@@ -130,7 +132,7 @@ class RobustMenu(Menu):
 
     def _rows(self, shocks: Float[np.ndarray, "time"] | None) -> Float[np.ndarray, "time column"]:
         series, n_obs = self._series, len(self._series)
-        recent = [np.zeros(n_obs) if shocks is None else recent_power(shocks, b)[:-1] for b in DECAYS]
+        recent = [np.zeros(n_obs) if shocks is None else recent_power(shocks, b)[:-1] for b in self._decays]
         usual = self._as_lags()
         # The last value that was seen is judged by the next, so the backcast leaves it out of an open series.
         past = np.r_[
@@ -144,17 +146,17 @@ class RobustMenu(Menu):
         spread, n_obs = self._units.spread, len(self._seen)
         slope = spread / (n_obs / 10 + 3)
         sd = [
-            (0, *LAG_SD[:2]),
-            (spread, *LAG_SD[:2]),
-            (FAR * spread, slope, LAG_SD[0]),
+            (0, *self._lag_sd[:2]),
+            (spread, *self._lag_sd[:2]),
+            (FAR * spread, slope, self._lag_sd[0]),
             (0, max(1, spread / n_obs), slope),
         ]
         families = [(np.transpose(sd), self._weights * (self._max_order >= ORDERS))]
         if self._num_lags > 2:
             order = np.arange(1, self._num_lags + 1)[:, None]
-            lag_sd = np.take(LAG_SD, order - 1, mode="clip").astype(np.float32)
+            lag_sd = np.take(self._lag_sd, order - 1, mode="clip").astype(np.float32)
             families.append((lag_sd, LONG_WEIGHT / np.maximum(order, 3) ** 2))
-        log_scale = np.log1p(-setting.clustered) / 2
+        log_scale = np.log1p(-setting.clustered - setting.slow) / 2
         if setting.changes == "steps":
             families = [(sd, 1e-4 * weight) for sd, weight in families]
             families[0][1][0, 1:3] = STEP_WEIGHTS
@@ -166,7 +168,8 @@ class RobustMenu(Menu):
             rest = np.broadcast_arrays(weight / total, log_scale, SCALE_DOUBT[setting.changes])
             return Forms(Regression.with_prior(sd), *np.array(rest, np.float32)[..., None])
 
-        reaction = setting.clustered / variance_ratio(setting.nu) * np.equal(DECAYS, setting.decay)
+        shares = setting.clustered * np.equal(self._decays, setting.decay) + [0, 0, setting.slow]
+        reaction = shares / variance_ratio(setting.nu)
         state: Any = [forms(*family) for family in families], np.zeros(1), np.full(1, log_scale, np.float32)
         fields = *np.array([1 / setting.nu, setting.outliers], np.float32), self._units.floor, reaction
         columns: Any = [np.expand_dims(field, -1) for field in (*fields, self._usual_lags)]
