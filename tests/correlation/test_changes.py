@@ -1,4 +1,5 @@
 from functools import cache
+from string import ascii_letters, digits
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ def panel(before, after, seed=0):
     rng = np.random.default_rng(seed)
     halves = [rng.multivariate_normal(np.zeros(len(before)), own, CHANGE) for own in (before, after)]
     values = np.vstack(halves) / np.sqrt(rng.chisquare(6, (N_OBS, 1)))
-    return pd.DataFrame(values, DAYS, [*"abcdefghijkl"][: len(before)])
+    return pd.DataFrame(values, DAYS, [*(ascii_letters + digits)[: len(before)]])
 
 
 def unchanged(data):
@@ -111,6 +112,16 @@ def test_the_matrix_keeps_sectors_and_its_inverse_is_nearer_the_truth_than_the_s
     errors = [np.linalg.norm(np.linalg.inv(own) - np.linalg.inv(sectors)) for own in (found, sample)]
     assert errors[0] < errors[1]
     assert np.abs(found - sectors).max(axis=None) < 0.2
+
+
+def test_sectors_that_tighten_in_a_wide_panel_are_found_and_leave_the_market_as_it_was():
+    before, after = (0.3 + np.kron(np.eye(10), equal(6, within) - 0.3) for within in (0.45, 0.9))
+    data = panel(before, after)[: CHANGE + 100]
+    joint, sample = correlation_changes(unchanged(data)), data[CHANGE:].corr().to_numpy()
+    assert_dated(likely(joint).squeeze())
+    found, is_within = joint.matrix().to_numpy(), np.isclose(after, 0.9)
+    assert found[is_within].mean() > 0.75
+    assert found[after == 0.3].mean() == pytest.approx(sample[after == 0.3].mean(), abs=0.04)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -6,7 +6,7 @@ import pytest
 from erratic.correlation.engine import CorrelationModel, draw_changes
 from erratic.correlation.matrices import equicorrelation, filled
 from erratic.execution.batch import finish
-from erratic.forecasters.correlation import FLOOR, GRID, MOST_COMPONENTS, STRENGTHS, CorrelationMenu
+from erratic.forecasters.correlation import FLOOR, GRID, STRENGTHS, CorrelationMenu, followed
 from erratic.forward.interface import Spans
 from erratic.forward.replay import replay
 from tests.forward import truth
@@ -18,7 +18,9 @@ pytestmark = pytest.mark.usefixtures("kernel_numerics")
 def log_densities(scores, usual, strength):
     """Of each row given those before it, with whole matrices and no shortcut."""
     variances, axes = (x[..., ::-1] for x in np.linalg.eigh(usual))
-    variances, size = np.maximum(variances - FLOOR, FLOOR), min(len(usual), MOST_COMPONENTS)
+    ranks = followed(variances)
+    order, size = np.r_[ranks, np.delete(np.arange(len(usual)), ranks)], len(ranks)
+    variances, axes = np.maximum(variances - FLOOR, FLOOR)[order], axes[:, order]
     kept, left_out = axes[:, :size], axes[:, size:]
     mixing = kept * np.sqrt(variances[:size])
     noise = FLOOR * np.eye(len(usual)) + left_out @ left_out.T * variances[size:].sum() / max(
@@ -50,7 +52,7 @@ def log_densities(scores, usual, strength):
         scatter += precision * np.outer(gain @ value, gain @ value)
 
 
-@pytest.mark.parametrize("size", [2, 4, 12])
+@pytest.mark.parametrize("size", [2, 4, 30])
 def test_the_evidence_is_that_of_the_documented_recursion(size):
     rng = np.random.default_rng(size)
     scores = rng.standard_t(5, (60, size)) + rng.normal(size=(60, 1)) * rng.normal(size=size)
@@ -77,7 +79,7 @@ def test_the_draws_are_those_of_the_sum_over_all_partitions():
     rho = np.where(np.arange(64) < 30, 0.8, -0.4)
     scores = np.column_stack([first, rho * first + np.sqrt(1 - rho**2) * own])
     usual, table = filled(scores, equicorrelation(scores)), np.zeros((65, 65))
-    draws = draw_changes(scores, usual, 0)
+    draws, _ = draw_changes(scores, 0)
     for start in [0, *range(10, 55)]:
         table[start, start + 1 :] = np.cumsum([*log_densities(scores[start:], usual, STRENGTHS[0])])
     count, cut = truth.summed(table, CorrelationModel())

@@ -12,7 +12,7 @@ from jaxtyping import Int
 from threadpoolctl import threadpool_limits
 
 from erratic.correlation.estimates import CorrelationSegments, Estimates
-from erratic.correlation.matrices import Matrix, Scores, equicorrelation, filled
+from erratic.correlation.matrices import Axes, Scores
 from erratic.correlation.moves import Move, moves
 from erratic.correlation.residuals import scores_of
 from erratic.data.columns import Name, first_few
@@ -60,13 +60,12 @@ def correlation_changes(fit: Fit, names: Iterable[Name] | None = None) -> "Corre
     from erratic.correlation.engine import draw_changes  # JAX is slow to import
 
     with _one_thread():
-        usual = filled(scores, equicorrelation(scores))
-        draws = draw_changes(scores, usual, fit.settings["seed"])
+        draws, axes = draw_changes(scores, fit.settings["seed"])
     if not draws.converged:
         error = draws.diagnostics["merge_error"]
         message = f"The probabilities of changes in correlation can be off by {error:.2f}. Try fewer series."
         warnings.warn(message, ConvergenceWarning, 2)
-    return CorrelationChanges(fit, panel.columns[np.compress(is_kept, numbers)], rows, scores, usual, draws)
+    return CorrelationChanges(fit, panel.columns[np.compress(is_kept, numbers)], rows, scores, axes, draws)
 
 
 class CorrelationChanges:
@@ -86,13 +85,13 @@ class CorrelationChanges:
         columns: pd.Index,
         rows: Int[np.ndarray, "time"],
         scores: Scores,
-        usual: Matrix,
+        axes: Axes,
         draws: SeriesDraws,
     ) -> None:
         self.fit, self.rows, self.scores = fit, rows, scores
         self.names: list[Name] = [*columns]
         self.cuts = np.concatenate(draws.cuts).astype(np.int64)
-        self._columns, self._labels, self._usual = columns, view_of(fit).labels[rows], usual
+        self._columns, self._labels, self._axes = columns, view_of(fit).labels[rows], axes
         kept, cohesion = np.concatenate(draws.cuts[:, draws.parameter_draw]), np.concatenate(draws.parameters)
         self._segments = CorrelationSegments.from_padded(rows, kept, {"cohesion": cohesion[..., 0]}, {})
 
@@ -159,7 +158,7 @@ class CorrelationChanges:
 
     @cached_property
     def _estimates(self) -> Estimates:
-        return Estimates.of(self.scores, self._usual, self._segments)
+        return Estimates.of(self.scores, self._axes, self._segments)
 
     def _chosen(self, a: Name | None, b: Name | None) -> list[int]:
         by_text = {str(name): number for number, name in enumerate(self.names)}

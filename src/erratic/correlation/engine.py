@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import jax
 
-from erratic.correlation.matrices import Matrix, Scores
+from erratic.correlation.matrices import Axes, Scores, equicorrelation, filled
 from erratic.execution.batch import finish
 from erratic.execution.devices import usable_devices
 from erratic.execution.programs import compiled, numerics
@@ -24,8 +24,9 @@ class CorrelationModel(ForwardModel):
         return {"cohesion": {}}
 
 
-def draw_changes(scores: Scores, usual: Matrix, seed: int) -> SeriesDraws:
-    menu = CorrelationMenu(scores, usual)
+def draw_changes(scores: Scores, seed: int) -> tuple[SeriesDraws, Axes]:
+    """The draws, and the components that they are of."""
+    menu = CorrelationMenu(scores, filled(scores, equicorrelation(scores)))
     job = Job("correlation", menu.rows[:, 0], CorrelationModel(), Settings(seed))
     with numerics(), jax.default_device(usable_devices()[0]):
-        return finish(run_series(job, menu, compiled))
+        return finish(run_series(job, menu, compiled)), menu.axes

@@ -1,6 +1,6 @@
 """The correlations within the drawn segments: what their cohesion implies, moved by their own data.
 
-The pass follows only the leading components. These estimates bring back each pair, given the cuts.
+The pass follows only a few components. These estimates bring back each pair, given the cuts.
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from jaxtyping import Float
 
-from erratic.correlation.matrices import Matrix, Scores, equicorrelation, shrunk
+from erratic.correlation.matrices import Axes, Matrix, Scores, equicorrelation, filled, shrunk
 from erratic.models.segments import Segments
 
 MATRIX_DRAWS = 8
@@ -17,7 +17,7 @@ DEPARTURES = np.geomspace(0.01, 1, 9)[:, None] ** 2
 """The variances that a Fisher transform may have about what the cohesion implies."""
 HEAVY_TAILS = 1.5
 """A Fisher transform's variance among Student scores, over that among normal ones."""
-NEARLY_ONE = 1 - 1e-9
+NEARLY_ONE, LEAST_VARIANCE = 1 - 1e-9, 0.01
 
 
 class CorrelationSegments(Segments):
@@ -29,6 +29,7 @@ class CorrelationSegments(Segments):
 @dataclass(frozen=True, eq=False)
 class Estimates:
     scores: Scores
+    axes: Axes
     segments: CorrelationSegments
     first: Float[np.ndarray, "series"]
     """The whole sample's loadings on the first component."""
@@ -36,22 +37,26 @@ class Estimates:
     """What those leave of the whole sample's matrix."""
 
     @classmethod
-    def of(cls, scores: Scores, usual: Matrix, segments: CorrelationSegments) -> Self:
-        """The first component is that of `usual`, as in the pass. Shrinking could turn or flatten it."""
-        axis, whole = np.linalg.eigh(usual)[1][:, -1], shrunk(scores, equicorrelation(scores))
+    def of(cls, scores: Scores, axes: Axes, segments: CorrelationSegments) -> Self:
+        """The first component is the pass's. Shrinking could turn or flatten it."""
+        axis, whole = axes[:, 0], shrunk(scores, equicorrelation(scores))
         first = whole @ axis / np.sqrt(axis @ whole @ axis)
-        return cls(scores, segments, first, whole - np.outer(first, first))
+        return cls(scores, axes, segments, first, whole - np.outer(first, first))
 
     def matrix(self, time: int) -> Matrix:
         """The mean over draws, by one segment from each of a few strata of starts."""
         segments, total = self.segments, np.zeros(self.rest.shape)
         holding = segments.at(np.array([time]))[0]
         holding = holding[np.lexsort((segments.stop[holding], segments.start[holding]))]
+        usual_share = self._followed_share(self.scores)
         for alike in np.array_split(holding, MATRIX_DRAWS):
             middle, cohesion = alike[len(alike) // 2], np.median(segments.parameters["cohesion"][alike])
+            scores = self.scores[segments.start[middle] : segments.stop[middle]]
+            # The pass sets the first component against those that it follows, and the target against all.
+            cohesion *= self._followed_share(scores) / usual_share
             target = self.rest + cohesion * np.outer(self.first, self.first)
             target /= np.sqrt(np.outer(np.diag(target), np.diag(target)))
-            total += shrunk(self.scores[segments.start[middle] : segments.stop[middle]], target)
+            total += shrunk(scores, target)
         return np.where(np.eye(len(total)), 1.0, (total + total.T) / (2 * MATRIX_DRAWS))
 
     def mean_among(self, chosen: list[int]) -> Float[np.ndarray, "segment"]:
@@ -64,6 +69,12 @@ class Estimates:
         trust = 1 / (1 + noise / DEPARTURES[evidence.argmax()])
         error = np.sqrt(trust * noise) * np.random.default_rng(0).standard_normal(len(gap))
         return np.tanh(_fisher(implied) + trust * gap + error)
+
+    def _followed_share(self, scores: Scores) -> float:
+        """Of the variance that the first component leaves, what the pass's other components hold."""
+        matrix = filled(scores, self.rest + np.outer(self.first, self.first))
+        variances = np.sum(self.axes * (matrix @ self.axes), axis=0)
+        return max(variances[1:].sum(), LEAST_VARIANCE) / max(len(matrix) - variances[0], LEAST_VARIANCE)
 
     def _implied(self, chosen: list[int]) -> Float[np.ndarray, "segment"]:
         cohesion, size = self.segments.parameters["cohesion"], len(chosen)

@@ -6,6 +6,7 @@ from scipy.optimize import isotonic_regression
 
 Scores = Float[np.ndarray, "time series"]
 Matrix = Float[np.ndarray, "series series"]
+Axes = Float[np.ndarray, "series component"]
 
 NUM_FOLDS = 5
 TARGET_ROWS = 10

@@ -1,4 +1,4 @@
-"""The correlation segment: the direction in which a panel's leading principal components point.
+"""The correlation segment: the direction in which up to ten of a panel's principal components point.
 
 Only a row's direction is scored, under the angular Gaussian. That is the same for every elliptical
 distribution, so neither heavy tails nor a volatility that the series share can pass for a change.
@@ -14,12 +14,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.lax import optimization_barrier as once
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from erratic.forward.interface import Menu, Spans
 from erratic.models.segments import in_blocks
 
-MOST_COMPONENTS = 10
+MOST_COMPONENTS, NUM_LEADING = 10, 7
+"""The others are spread down to the median. They show when the leading ones grow against the bulk."""
 GRID = np.linspace(-2.8, 2.8, 41)
 """The log cohesion is the hyperbolic sine of these, with a standard Cauchy prior. 0 is the whole sample's."""
 STRENGTHS = (1e12, 200.0, 16.0)
@@ -96,12 +97,12 @@ class CorrelationMenu(Menu):
     def __init__(self, scores: Float[np.ndarray, "time series"], usual: Float[np.ndarray, "series series"]):
         """The scores are standardised, or NaN. `usual` is the whole sample's correlation."""
         variances, axes = (x[..., ::-1] for x in np.linalg.eigh(usual))
-        size = np.clip(np.sum(variances > FAINT), 2, MOST_COMPONENTS)
-        variances = np.maximum(variances - FLOOR, FLOOR)
-        remainder = variances[size:].sum() / max(len(usual) - size, 1)
+        ranks, variances = followed(variances), np.maximum(variances - FLOOR, FLOOR)
+        size, self.axes = len(ranks), axes[:, ranks]
+        remainder = np.delete(variances, ranks).sum() / max(len(usual) - size, 1)
         self.rows = np.empty((len(scores), 1 + size * (size + 2)))
         for times in in_blocks(np.arange(len(scores)), self.rows.shape[1]):
-            self.rows[times] = _rows(scores[times], axes[:, :size], variances[:size], remainder)
+            self.rows[times] = _rows(scores[times], self.axes, variances[ranks], remainder)
         self._most = 1 + variances[1:].mean() / FLOOR
         cohesion, weight = np.minimum(np.exp(np.sinh(GRID)), self._most)[:, None], 1 / np.cosh(GRID)[:, None]
         # In a pair, all but the cohesion is the series' own variances.
@@ -118,6 +119,14 @@ class CorrelationMenu(Menu):
         cell = np.sum(np.cumsum(state.weight, axis=0)[:-1] < rng.random(len(spans.start)), axis=0)
         place = GRID[cell] + (GRID[1] - GRID[0]) * (rng.random(len(cell)) - 0.5)
         return np.minimum(np.exp(np.sinh(place)), self._most)[:, None]
+
+
+def followed(variances: Float[np.ndarray, "series"]) -> Int[np.ndarray, "component"]:
+    """The ranks of the components that the forecaster follows."""
+    count = max(int(np.sum(variances > FAINT)), 2)
+    last = max(count // 2, MOST_COMPONENTS)
+    spread = np.linspace(NUM_LEADING, last, MOST_COMPONENTS - NUM_LEADING + 1).round().astype(int) - 1
+    return np.r_[: NUM_LEADING - 1, spread][:count]
 
 
 def _rows(
