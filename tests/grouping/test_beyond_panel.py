@@ -3,9 +3,12 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from erratic.errors import DataWarning, InputError
 from erratic.grouping import cluster, synchrony
+from erratic.grouping.beyond_panel import BeyondPanel
+from erratic.grouping.curves import SWAY
 from erratic.simulate import planted_groups
 from tests.posterior.fakes import BANKS, CRISES, MARKET, OIL, fake_market, fake_returns, fit_from_cuts
 
@@ -48,11 +51,49 @@ def test_groups_stand_out_where_chance_sees_one_crowd():
 def test_the_ratio_is_a_partial_correlation_of_the_square_roots(monkeypatch):
     monkeypatch.setattr("erratic.grouping.beyond_panel.WIDTHS", (0,))
     fit = fake_market(MARKET, spread=0, dates=False)
-    curves = np.sqrt(fit.changepoint_probability().to_numpy()[10:-9])
-    design = np.column_stack([np.ones(len(curves)), curves.mean(axis=1)])
-    residuals = curves - design @ np.linalg.lstsq(design, curves)[0]
-    expected = (1 - np.corrcoef(residuals.T)) * 11 / 12
+    changes = fit.changepoint_probability().to_numpy()
+    # Each series' scale rises at its first change, falls at its second, and so on.
+    signed = changes * (-1) ** (1 + changes.cumsum(axis=0))
+
+    def correlation(curves):
+        design = np.column_stack([np.ones(len(curves)), curves.mean(axis=1)])
+        return np.corrcoef((curves - design @ np.linalg.lstsq(design, curves)[0]).T)
+
+    plain, signed = correlation(changes[10:-9]), correlation(signed[10:-9])
+    expected = (1 - signed.clip(plain - SWAY, plain + SWAY)) * 11 / 12
     np.testing.assert_allclose(synchrony(fit, beyond="panel").ratio, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("beyond", ["chance", "panel"])
+@pytest.mark.parametrize("moves", ["level", "scale"])
+def test_series_that_go_opposite_ways_are_one_group_and_a_little_further_apart(moves, beyond):
+    changes = {name: sorted({*cuts} - {*CRISES}) for name, cuts in MARKET.items()}
+    is_high = pd.DataFrame(
+        {name: np.searchsorted(cuts, np.arange(1500), "right") % 2 for name, cuts in changes.items()}
+    )
+    is_high["bank 3"] = 1 - is_high["bank 3"]
+    noise = np.random.default_rng(0).normal(size=is_high.shape)
+    data = noise + 3 * is_high if moves == "level" else noise * 3**is_high
+    together = synchrony(fake_market(changes, data=data, spread=0), beyond=beyond)
+    assert together.groups()[0] == GROUPS[0]
+    assert together.direction.loc["bank 1", ["bank 2", "bank 3", "oil 1"]].tolist() == pytest.approx(
+        [1, -1, 0], abs=0.25
+    )
+    assert together.pairs()["direction"].min() == together.direction.at["bank 2", "bank 3"]
+    gap = together.ratio.at["bank 1", "bank 3"] - together.ratio.at["bank 1", "bank 2"]
+    assert gap == pytest.approx(SWAY * (beyond == "panel"), abs=0.01)
+
+
+def test_synchrony_keeps_to_one_blas_thread_and_gives_the_others_back(monkeypatch):
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    seen, ratios = [], BeyondPanel.ratios
+    monkeypatch.setattr(BeyondPanel, "ratios", lambda self: seen.append(threads()) or ratios(self))
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        beyond_panel(MARKET)
+        assert (seen, threads()) == ([{1}], before)
 
 
 def test_the_tree_has_support_and_the_result_can_be_pickled():
@@ -85,7 +126,7 @@ def test_crises_alone_make_no_groups_however_often_each_series_changes():
 
 
 def test_one_shared_date_is_a_crisis_that_hit_some():
-    changes = MARKET | {f"bank {n}": sorted([*CRISES, 450, 20 * n + 850]) for n in (1, 2, 3)}
+    changes = MARKET | {f"bank {n}": sorted([*CRISES, 450, 40 * n + 850]) for n in (1, 2, 3)}
     assert beyond_panel(changes).groups() == GROUPS[1:]
 
 

@@ -1,12 +1,11 @@
 """How alike two series' changes are, once the changes of the whole panel are taken out.
 
-The panel's mean curve is regressed out of each series' curve (see `curves.py`), and a pair's distance is 1
-less the correlation of what remains. The test sets it against shuffled panels (see `shuffling.py`), each of
-which goes through the same regression.
+The panel's mean curve is regressed out of each series' curve, signed or plain (see `curves.py`). A pair's
+distance is 1 less the correlation of what remains. The test sets it against shuffled panels (see
+`shuffling.py`), each of which goes through the same regression and the same choice of curve.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -17,7 +16,7 @@ from scipy.stats import false_discovery_control
 
 from erratic.grouping.clock import Clocked, common_stride
 from erratic.grouping.comparison import LIKELY, ROUNDING, Comparison, Overlap
-from erratic.grouping.curves import CurveGrid, Curves, Pairs
+from erratic.grouping.curves import WIDEST, CurveGrid, Curves, Pairs, signed_rates
 from erratic.grouping.shuffling import shuffles
 from erratic.posterior.cuts import spread
 
@@ -26,7 +25,7 @@ MIN_SERIES = 8
 MIN_AT_ONCE = 4
 """At any time, a pair must not outnumber the rest."""
 MAX_TICKS = 2**13
-WIDTHS, USUAL_WIDTH = (0, 2, 4, 8), 4
+WIDTHS, USUAL_WIDTH = (0, 2, 4, WIDEST), 4
 """The standard deviations of the smoothing to choose from, in typical steps."""
 MIN_CONTRAST = 1.5
 """The contrast that a width needs to replace the usual one. Picking among chance results flatters them."""
@@ -47,7 +46,7 @@ class BeyondPanel:
     """The ratios of a panel, of its shuffles and of its posterior draws."""
 
     def __init__(self, series: Sequence[Clocked]) -> None:
-        self._series, self._cover = series, panel_cover(series)
+        self._series, self._cover, self._rates = series, panel_cover(series), signed_rates(series)
         self._overlap = Overlap.of(series, self._cover)
         self._compared = squareform(self._overlap.compared, checks=False)
         # The residuals of n series add up to nothing, so two unrelated ones correlate at −1 / (n − 1).
@@ -78,12 +77,13 @@ class BeyondPanel:
 
         Two draws of one change seldom fall on the same day, so they get the widest smoothing.
         """
-        grid = CurveGrid(self._series, self._cover, max(WIDTHS))
+        grid = CurveGrid(self._series, self._cover, WIDEST)
         samples = spread(len(self._series[0].cuts), num_draws)
         draws = np.empty((len(samples), len(self._series), len(self._series)), np.float32)
         for draw, sample in zip(draws, samples, strict=True):
-            partitions = [replace(own, cuts=own.cuts[[sample]]) for own in self._series]
-            draw[:] = squareform(self._ratio(grid.distances(grid.curves(partitions))))
+            draw[:] = squareform(
+                self._ratio(grid.distances(grid.curves(signed_rates(self._series, [sample]))))
+            )
         return draws
 
     def _ratio(self, distances: Pairs) -> Pairs:
@@ -91,7 +91,7 @@ class BeyondPanel:
 
     def _ratios_at(self, width: int, num_shuffles: int) -> Float[np.ndarray, "panel pair"]:
         grid = CurveGrid(self._series, self._cover, width)
-        curves, shortest = grid.curves(self._series), BLOCK * common_stride(self._series) / grid.step
+        curves, shortest = grid.curves(self._rates), BLOCK * common_stride(self._series) / grid.step
         ratios = np.empty((num_shuffles + 1, len(self._compared)), np.float32)
         for row, own in zip(
             ratios, chain([curves], _shuffled(curves, grid.cover, shortest, num_shuffles)), strict=True
@@ -109,18 +109,19 @@ def _contrast(ratios: Float[np.ndarray, "panel pair"]) -> float:
 def _shuffled(
     curves: Curves, cover: Bool[np.ndarray, "series point"], shortest: float, count: int
 ) -> Iterator[Curves]:
-    points, starts = np.arange(curves.shape[1]), _block_starts(curves, shortest)
+    plain = curves[0]
+    points, starts = np.arange(plain.shape[1]), _block_starts(plain, shortest)
     lengths = np.diff(starts, append=len(points))
-    changes = np.add.reduceat(np.square(curves), starts, axis=1) >= LIKELY
+    changes = np.add.reduceat(np.square(plain), starts, axis=1) >= LIKELY
     movable = np.logical_and.reduceat(cover, starts, axis=1)
     # The same series get the same random numbers, whatever their order and names.
-    order = np.argsort((curves * points).sum(axis=1), kind="stable")
+    order = np.argsort((plain * points).sum(axis=1), kind="stable")
     for source in shuffles(changes[order], movable[order], count):
         rows = order[source[order.argsort()]]
-        yield curves.take(np.repeat(rows * len(points), lengths, axis=1) + points)
+        yield curves.reshape(2, -1).take(np.repeat(rows * len(points), lengths, axis=1) + points, axis=1)
 
 
-def _block_starts(curves: Curves, shortest: float) -> Int[np.ndarray, "block"]:
+def _block_starts(curves: Float[np.ndarray, "series point"], shortest: float) -> Int[np.ndarray, "block"]:
     """At the panel's quietest moments, so that few changes lie across two blocks."""
     activity = ndimage.gaussian_filter1d(np.square(curves).sum(axis=0, dtype=float), shortest / 8).round(6)
     return np.r_[0, signal.find_peaks(-activity, distance=shortest)[0]]

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from erratic.grouping.directions import rises
 from erratic.models.segments import NO_CUT
-from erratic.posterior.fit import Fit
+from erratic.posterior.fit import Fit, view_of
+from erratic.posterior.views import SeriesView
 
 LONG_GAP = 12
 """In a series' own typical steps. Weekends and holidays are shorter."""
@@ -29,6 +32,11 @@ class Clocked:
     """The ticks in one of its typical steps."""
     ticks: Int[np.ndarray, "observation"]
     positions: Float[np.ndarray, "observation"]
+    view: SeriesView
+
+    @cached_property
+    def rises(self) -> Bool[np.ndarray, "sample changepoint"]:
+        return rises(self.view.adjusted.values, self.view.cuts)
 
     @property
     def rate(self) -> Float[np.ndarray, "tick"]:
@@ -55,6 +63,7 @@ def on_one_clock(fit: Fit, most_ticks: int) -> list[Clocked]:
                 max(1, round(step / min(steps) / width)),
                 own_ticks,
                 own,
+                view_of(fit).series(name),
             )
         )
     return series

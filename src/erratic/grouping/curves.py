@@ -1,7 +1,8 @@
-"""Each series' changes as a curve over time, and how alike two curves are beyond the panel's mean.
+"""Each series' changes as two curves over time, and how alike two series' curves are.
 
-A curve is the square root of the smoothed probability of a change. That gives every change a sum of squares
-of 1, however sharply it is dated, and evens out the noise between busy and quiet times.
+The plain curve is the square root of the smoothed probability of a change. That gives every change a sum of
+squares of 1, however sharply it is dated, and evens out the noise between busy and quiet times. The signed
+curve is that of the rises less that of the falls.
 """
 
 from collections.abc import Sequence
@@ -12,10 +13,28 @@ from scipy import ndimage
 from scipy.spatial.distance import squareform
 
 from erratic.grouping.clock import Clocked, common_stride
+from erratic.models.segments import NO_CUT
 
-Curves = Float[np.ndarray, "series point"]
+SWAY = 0.03
+"""The most by which directions move a pair's correlation, so that series that go opposite ways stay near."""
+WIDEST = 8
+"""Of the smoothing, in typical steps."""
+
+Rates = Float[np.ndarray, "rise_fall series tick"]
+Curves = Float[np.ndarray, "plain_signed series point"]
 Pairs = Float[np.ndarray, "pair"]
 """In the order of SciPy's condensed matrices."""
+
+
+def signed_rates(series: Sequence[Clocked], samples: slice | list[int] = slice(None)) -> Rates:
+    """A change is spread over the ticks since the observation before, or shared holidays would show."""
+    rates = np.empty((2, len(series), len(series[0].cover)), np.float32)
+    for number, one in enumerate(series):
+        cuts, rises = one.cuts[samples], one.rises[samples]
+        for rate, chosen in zip(rates[:, number], (rises, ~rises), strict=True):
+            total = np.bincount(cuts[chosen & (cuts != NO_CUT)], minlength=len(rate)).cumsum() / len(cuts)
+            rate[:] = np.diff(np.interp(np.arange(len(rate)), one.ticks, total[one.ticks]), prepend=0)
+    return rates.clip(min=0)
 
 
 class CurveGrid:
@@ -23,7 +42,7 @@ class CurveGrid:
 
     def __init__(self, series: Sequence[Clocked], cover: Bool[np.ndarray, "series tick"], width: int) -> None:
         # Any finer than a series' steps, and all series with those steps would look alike.
-        self.width = max(width * common_stride(series), max(own.stride for own in series) // 2)
+        self.width = max(width * common_stride(series), max(one.stride for one in series) // 2)
         self.step = max(self.width // 2, 1)
         self._points = np.flatnonzero(cover.any(axis=0))[:: self.step]
         self.cover = cover[:, self._points].copy(order="C")
@@ -32,21 +51,18 @@ class CurveGrid:
         periods, period_of = np.unique(self.cover, axis=0, return_inverse=True)
         self._periods, self._period_of = periods.astype(np.float32), period_of.ravel()
 
-    def curves(self, series: Sequence[Clocked]) -> Curves:
-        rates = _rates(series)
+    def curves(self, rates: Rates) -> Curves:
         if self.width:
-            rates = ndimage.gaussian_filter1d(rates, self.width, axis=1, mode="constant")
-        return np.sqrt(self.step * rates.take(self._points, axis=1)) * self._weights
+            rates = ndimage.gaussian_filter1d(rates, self.width, mode="constant")
+        rise, fall = self.step * rates.take(self._points, axis=-1) * self._weights
+        return np.array([np.sqrt(rise + fall), np.sqrt(rise) - np.sqrt(fall)])
 
     def distances(self, curves: Curves) -> Pairs:
-        """1 less the correlation of the residuals, on each pair's shared period."""
-        residuals = self._residuals(curves)
-        # A residual of less than one change is mostly the panel's mean, upside down. Scaled up, all such
-        # residuals would look alike.
-        size = np.sqrt((np.square(residuals) @ self._periods.T).clip(min=1))[:, self._period_of]
-        return (1 - squareform(residuals @ residuals.T / (size * size.T), checks=False)).clip(min=0)
+        """1 less the signed curves' correlation beyond the panel, held near that of the plain ones."""
+        plain, signed = (self._correlations(self.residuals(curve)) for curve in curves)
+        return (1 - signed.clip(plain - SWAY, plain + SWAY)).clip(min=0)
 
-    def _residuals(self, curves: Curves) -> Curves:
+    def residuals(self, curves: Float[np.ndarray, "series point"]) -> Float[np.ndarray, "series point"]:
         """Of each curve's regression, over its own period, on the mean of the curves that are there."""
         mean = curves.sum(axis=0) / self._num_covering
         design = np.array([np.ones_like(mean), mean - mean.mean()])
@@ -56,11 +72,19 @@ class CurveGrid:
         coefficients = (inverses @ (curves @ design.T)[..., None])[..., 0]
         return (curves - coefficients @ design) * self._weights
 
+    def _correlations(self, residuals: Float[np.ndarray, "series point"]) -> Pairs:
+        """On each pair's shared period."""
+        # A residual of less than one change is mostly the panel's mean, upside down. Scaled up, all such
+        # residuals would look alike.
+        size = np.sqrt((np.square(residuals) @ self._periods.T).clip(min=1))[:, self._period_of]
+        return squareform(residuals @ residuals.T / (size * size.T), checks=False)
 
-def _rates(series: Sequence[Clocked]) -> Float[np.ndarray, "series tick"]:
-    """A change is spread over the ticks since the observation before, or shared holidays would show."""
-    rates = np.empty((len(series), len(series[0].cover)), np.float32)
-    for row, own in zip(rates, series, strict=True):
-        total = np.interp(np.arange(len(row)), own.ticks, own.rate.cumsum()[own.ticks])
-        row[:] = np.diff(total, prepend=0).clip(min=0)
-    return rates
+
+def agreement(series: Sequence[Clocked], *, beyond_panel: bool) -> Float[np.ndarray, "series series"]:
+    """Where two series' signed curves meet: from 1 if they always have one sign, to −1 if they never do."""
+    grid = CurveGrid(series, np.array([one.cover for one in series]), WIDEST)
+    plain, signed = grid.curves(signed_rates(series))
+    if beyond_panel:  # A change counts as far as it is not the panel's.
+        signed *= (grid.residuals(plain) / (plain + 1e-9)).clip(0, 1)
+    # Less than one change in common says little, so it fades to 0.
+    return signed @ signed.T / (np.abs(signed) @ np.abs(signed).T).clip(min=1)

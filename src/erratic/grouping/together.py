@@ -12,6 +12,7 @@ import pandas as pd
 from jaxtyping import Bool, Float
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
+from threadpoolctl import threadpool_limits
 
 from erratic.data.columns import Name
 from erratic.data.table import name_index
@@ -32,6 +33,7 @@ from erratic.grouping.caveats import (
 from erratic.grouping.chance import against_chance, ratio_draws
 from erratic.grouping.clock import on_one_clock
 from erratic.grouping.comparison import Comparison
+from erratic.grouping.curves import agreement
 from erratic.grouping.dates import GroupDates, Members, dates_table
 from erratic.posterior.fit import Fit, unpooled
 
@@ -42,6 +44,8 @@ FALSE_DISCOVERY_RATE = 0.05
 _TICK_BUDGET, _MIN_TICKS, _MAX_TICKS = 2**27, 2**10, 2**16
 # Small enough that the ratio only orders links that are otherwise equal.
 _TIE_BREAK = 1e-6
+# The products are small and many, so further threads would only spin between them.
+_one_thread = partial(threadpool_limits, 1, "blas")
 
 
 def num_support_draws(num_series: int) -> int:
@@ -71,7 +75,15 @@ class Synchrony:
     @cached_property
     def draws(self) -> Float[np.ndarray, "draw series series"]:
         """The ratio in 200 posterior draws, or 100 above 100 series, as [draw, series, series]."""
-        return self._draw(num_support_draws(len(self.ratio)))
+        with _one_thread():
+            return self._draw(num_support_draws(len(self.ratio)))
+
+    @cached_property
+    def direction(self) -> pd.DataFrame:
+        """Where a pair changes at once: 1 if both rise or both fall, and −1 if they go opposite ways."""
+        with _one_thread():
+            found = agreement(on_one_clock(self._fit, MAX_TICKS), beyond_panel=self.beyond == "panel")
+        return pd.DataFrame(found.astype(float).round(4), index=self.ratio.index, columns=self.ratio.index)
 
     def groups(self, *, fdr: float = FALSE_DISCOVERY_RATE) -> list[list[Name]]:
         """The groups of two or more series that are in step, largest first. The other series are in none.
@@ -95,8 +107,8 @@ class Synchrony:
     def pairs(self, *, fdr: float = FALSE_DISCOVERY_RATE) -> pd.DataFrame:
         """A row a pair, the surest first.
 
-        The columns are `series_a`, `series_b`, `ratio`, `p_value`, `q_value`, `compared` and `group`: the
-        place in `groups`, from 1, of the group that holds both, or 0.
+        The columns are `series_a`, `series_b`, `ratio`, `p_value`, `q_value`, `compared`, `group` and
+        `direction`. The group is the place in `groups`, from 1, of the one that holds both, or 0.
         """
         names = self.ratio.index
         a, b = np.triu_indices(len(names), 1)
@@ -109,6 +121,7 @@ class Synchrony:
             **{key: getattr(self, key).to_numpy()[a, b] for key in ("ratio", "p_value", "q_value")},
             "compared": self._compared[a, b],
             "group": np.where(group[a] == group[b], group[a], 0),
+            "direction": self.direction.to_numpy()[a, b],
         }
         return pd.DataFrame(columns).sort_values(["q_value", "p_value", "ratio"], ignore_index=True)
 
@@ -159,19 +172,20 @@ def synchrony(fit: Fit, *, beyond: Beyond | None = None) -> Synchrony:
     fit, beyond = unpooled(fit), beyond or ("chance" if why_no_panel(fit) else "panel")
     draw: Callable[[int], np.ndarray]
     find_groups: Callable[[float], list[Members]]
-    if beyond == "chance":
-        num_pairs = max(len(fit.names) * (len(fit.names) - 1) // 2, 1)
-        series = on_one_clock(fit, min(max(_TICK_BUDGET // num_pairs, _MIN_TICKS), _MAX_TICKS))
-        found, caveats = against_chance(series), []
-        draw, find_groups = partial(ratio_draws, series, found.overlap.compared), partial(_linked, found)
-    else:
-        series = on_one_clock(fit, MAX_TICKS)
-        require_panel(series)
-        panel = BeyondPanel(series)
-        ratios = panel.ratios()
-        found, test = panel.comparison(ratios), BranchTest(ratios, GroupDates(series, beyond_rest=True))
-        draw, find_groups = panel.draws, test
-        caveats = panel_caveats(fit, series, test.majority(FALSE_DISCOVERY_RATE))
+    with _one_thread():
+        if beyond == "chance":
+            num_pairs = max(len(fit.names) * (len(fit.names) - 1) // 2, 1)
+            series = on_one_clock(fit, min(max(_TICK_BUDGET // num_pairs, _MIN_TICKS), _MAX_TICKS))
+            found, caveats = against_chance(series), []
+            draw, find_groups = partial(ratio_draws, series, found.overlap.compared), partial(_linked, found)
+        else:
+            series = on_one_clock(fit, MAX_TICKS)
+            require_panel(series)
+            panel = BeyondPanel(series)
+            ratios = panel.ratios()
+            found, test = panel.comparison(ratios), BranchTest(ratios, GroupDates(series, beyond_rest=True))
+            draw, find_groups = panel.draws, test
+            caveats = panel_caveats(fit, series, test.majority(FALSE_DISCOVERY_RATE))
     for message in (
         not_compared(fit.names, found.overlap) + caveats + [GIVEN_HAZARD] * fit.settings.get("hazard", False)
     ):
