@@ -12,7 +12,7 @@ import erratic
 from erratic import InputError, RankModel
 from erratic.cli import main
 from erratic.pooling import dates
-from erratic.pooling.member import KERNEL, Member
+from erratic.pooling.member import KERNEL, OFFSETS, Member
 from erratic.runs.evidences import Evidences
 from erratic.simulate import shared_dates
 from tests import everyday
@@ -44,27 +44,51 @@ def near(fit, day):
     return fit.changepoint_probability().loc[DAYS[day - 10] : DAYS[day + 10]].sum()
 
 
-def test_a_series_likelihood_under_a_date_is_that_of_enumeration():
-    rng, n_obs = np.random.default_rng(0), 30
+def small_member(rng, n_obs, min_length, spread):
+    """With its partitions' weights, as a function of the extra odds of a cut at each place."""
     place = np.arange(n_obs + 1)
-    table = np.where(place - place[:, None] >= 7, rng.normal(0, 2, (n_obs + 1,) * 2), -np.inf)
-    member = Member(
-        Evidences(np.arange(n_obs + 2), table, 0.0 * place, -3.0 + 0 * place), 7, 0.0 * place, place[:-1]
-    )
+    table = np.where(place - place[:, None] >= min_length, rng.normal(0, spread, (n_obs + 1,) * 2), -np.inf)
+    evidences = Evidences(np.arange(n_obs + 2), table, 0.0 * place, -3.0 + 0 * place)
+    inner = range(min_length, n_obs - min_length + 1)
+    options = [[*cuts] for count in range(n_obs // min_length) for cuts in combinations(inner, count)]
+    weights = np.exp([sum(table[pair] for pair in pairwise([0, *cuts, n_obs])) for cuts in options])
+    has_cut = np.array([np.isin(place, cuts) for cuts in options])[weights > 0]
 
-    def evidence(shares):
-        odds = np.full(n_obs + 1, np.exp(-3.0))
-        for time, share in shares.items():
-            odds[time - 3 : time + 4] += share / (1 - share) * KERNEL
-        options = [(0, *cuts, n_obs) for count in range(4) for cuts in combinations(range(7, 24), count)]
-        total = sum(
-            np.exp(sum(table[pair] for pair in pairwise(own))) * odds[[*own[1:-1]]].prod() for own in options
-        )
-        return total * np.prod([1 - share for share in shares.values()])
+    def evidence(odds):
+        return np.where(has_cut, np.exp(-3.0) + odds[..., None, :], 1).prod(axis=-1) @ weights[weights > 0]
 
-    log_likelihood, factors = member.evaluate(1.5 * (place[:-1] == 11))
-    assert log_likelihood == pytest.approx(np.log(evidence({11: 0.6}) / evidence({})))
-    assert 0.7 + 0.3 * factors[19] == pytest.approx(evidence({11: 0.6, 19: 0.3}) / evidence({11: 0.6}))
+    return Member(evidences, min_length, 0.0 * place, place[:-1]), evidence
+
+
+def test_a_series_bayes_factor_is_that_of_enumeration():
+    member, evidence = small_member(np.random.default_rng(0), 30, 7, 2)
+    given, one_more = 1.5 * np.eye(31)[11], np.eye(31)[16:23]
+    expected = KERNEL @ (evidence(given + one_more) / evidence(given) - 1)
+    assert member.on_dates(member.factors(given))[19] == pytest.approx(expected)
+
+
+def test_the_dates_are_those_of_importance_sampling_from_their_prior():
+    """A segment here is shorter than a date's reach, so one date must not account for two cuts."""
+    rng, n_obs, size = np.random.default_rng(1), 14, 20_000
+    members, evidences = zip(*(small_member(rng, n_obs, 3, 0.7) for _ in range(3)), strict=True)
+    present = np.arange(n_obs) < rng.geometric(0.5, (size, 1)) - 1
+    times = rng.integers(n_obs, size=present.shape)
+    shares = rng.choice(dates.SHARES, present.shape, p=dates.SHARE_PRIOR) * present
+    weights = np.ones(size)
+    for evidence in evidences:
+        places = times + rng.choice(OFFSETS, present.shape, p=KERNEL)
+        open_shares = shares * ((places >= 3) & (places <= n_obs - 3) & (times > 0))
+        odds = np.zeros((size, n_obs + 1))
+        np.add.at(odds, (np.arange(size)[:, None], places.clip(0, n_obs)), open_shares / (1 - open_shares))
+        weights *= evidence(odds) * (1 - open_shares).prod(axis=1)
+    expected = [np.average(own.sum(axis=1), weights=weights) for own in (present, shares)]
+
+    seats, sums = {}, np.zeros((2000, 2))
+    for row in sums:
+        for date in dates._sweep(members, seats, rng):
+            row += 1, dates.SHARES @ date.probability.sum(axis=1)
+    batches = sums.reshape(20, -1, 2).mean(axis=1)
+    assert np.all(np.abs(batches.mean(axis=0) - expected) < 4 * batches.std(axis=0) / np.sqrt(20))
 
 
 def test_series_borrow_strength_and_keep_their_own_changes():
@@ -94,10 +118,19 @@ def test_correlated_noise_makes_no_date():
     assert fit.idata["hazards"]["date_probability"].sum() < 0.5
 
 
-def test_both_ends_of_a_short_outbreak_are_found_though_neither_has_evidence_alone():
-    counts = np.random.default_rng(0).poisson(everyday.steps(400, [200, 210], [0.15, 0.9, 0.15]), (14, 400)).T
-    table = erratic.common_changes(erratic.fit(counts, model=RankModel(), pool=True, **QUICK))
-    assert sorted(table.query("probability > 0.9")["date"]) == pytest.approx([200, 210], abs=3)
+@pytest.mark.parametrize(("stop", "rate"), [(210, 0.9), (204, 3.0)])
+def test_a_short_outbreak_has_two_ends_and_spares_a_series_with_no_case(stop, rate):
+    """Neither end has evidence alone."""
+    counts = (
+        np.random.default_rng(0).poisson(everyday.steps(400, [200, stop], [0.15, rate, 0.15]), (14, 400)).T
+    )
+    counts[200:stop, 0] = 0
+    fit = erratic.fit(counts, model=RankModel(), pool=True, **QUICK)
+    table = erratic.common_changes(fit).query("probability > 0.9")
+    assert sorted(table["date"]) == pytest.approx([200, stop], abs=3)
+    assert all(len(names) >= 8 and fit.names[0] not in names for names in table["series"])
+    assert (abs(fit.cut_draws(fit.names[0]) - 205) <= 15).any(axis=1).mean() < 0.5
+    assert fit.names[0] not in set(fit.changepoints()["series"])
 
 
 def test_a_given_hazard_is_no_evidence_of_a_date():
@@ -138,12 +171,6 @@ def test_executors_and_checkpoints_give_the_same_draws(tmp_path, monkeypatch):
     assert_same_draws(remote, erratic.fit(data, **options))
     monkeypatch.delattr("erratic.execution.dispatch.sample_batch")
     assert_same_draws(remote, erratic.fit(data, checkpoint=tmp_path, **options))
-
-
-def test_a_hazard_that_does_not_settle_is_no_convergence(monkeypatch):
-    monkeypatch.setattr(dates, "MAX_SWEEPS", 0)
-    with pytest.warns(erratic.ConvergenceWarning, match="hazard has not converged"):
-        assert not erratic.fit(panel().iloc[:, :2], model=RankModel(), pool=True).summary()["converged"].any()
 
 
 @pytest.mark.arviz

@@ -23,7 +23,7 @@ from erratic.models import RobustModel
 from erratic.models.adjustment import Adjusted
 from erratic.models.design import on_observations
 from erratic.models.interface import BaseModel
-from erratic.pooling.panel import NOT_CONVERGED, learn_hazard
+from erratic.pooling.panel import learn_hazard
 from erratic.posterior.hazards import with_hazard
 from erratic.posterior.notices import NOTES
 from erratic.posterior.trace import build_trace
@@ -84,7 +84,7 @@ def trace_of(
         design = series.design._replace(hazard=hazard)
         jobs[name] = Job(str(name), series.values, series.model, settings, design, pool)
     panel, draws = runner.run(panel, jobs)
-    pooling, notices = None, []
+    pooling = None
     if pool:
         pooling = learn_hazard(panel, model, {name: job.design for name, job in jobs.items()}, draws)
         jobs = {
@@ -92,11 +92,8 @@ def trace_of(
             for name, own in pooling.weights.items()
         }
         panel, draws = runner.run(panel, jobs)
-        if not pooling.converged:
-            notices.append(Notice("not_converged", NOT_CONVERGED))
-            draws = {name: replace(own, converged=False) for name, own in draws.items()}
 
-    notices += [notice for name, own in draws.items() for notice in sampling_notices(jobs[name], own)]
+    notices = [notice for name, own in draws.items() for notice in sampling_notices(jobs[name], own)]
     warn(notices, ConvergenceWarning)
     kept = {name: adjusted[name] for name in draws}
     misfits = [

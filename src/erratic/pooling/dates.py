@@ -1,199 +1,151 @@
-"""The dates that series share.
+"""The dates that series share, by Gibbs sampling.
 
 Any time may be a date, and each date has a share, uniform on (0, 1). Each series takes part in it with that
 probability, by changing within a few observations of it, and keeps its usual odds of changes of its own.
 
-The posterior is approximated about its mode. EM on a free hazard suggests dates, since it finds the two ends
-of a short spell, neither of which has evidence alone. Each date then moves to its best time and share given
-the others, and dates are added and dropped, until nothing changes. A date's distribution is its conditional
-one, and its probability allows for the absence of its nearest neighbour too.
+The sampler has a seat for each time that could be a date, and most are empty. A step empties one seat and
+draws it again given the rest: no date, or any time with any share, and then the place near it at which each
+series may change. Whether it does is summed out with its partitions, so the likelihood is linear in each
+series' odds and one sum serves all times. The results are means of those conditional distributions.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
-from scipy.special import logit, logsumexp
+from jaxtyping import Float, Int
+from scipy import ndimage, signal
+from scipy.special import expit
 
-from erratic.pooling.member import MAX_OFFSET, Member
+from erratic.models.segments import NO_CUT
+from erratic.pooling.member import KERNEL, MAX_OFFSET, ByBoundary, Member
 
 SHARE_EDGES = np.r_[0, 0.02, 0.05, np.linspace(0.1, 1, 10)]
-SHARES, LOG_SHARE_PRIOR = (SHARE_EDGES[1:] + SHARE_EDGES[:-1]) / 2, np.log(np.diff(SHARE_EDGES))
-EM_ROUNDS, MIN_SERIES = 30, 1.5
-"""A peak of EM's hazard is tried as a date if this many series change at it."""
-MAX_SWEEPS, MIN_GAIN = 12, 0.1
-"""A date moves only to gain this many nats, so that the search ends."""
-REACH = 0.1
-"""Of the panel's period: how far a date's distribution is followed on each side."""
-MIN_PROBABILITY = 0.02
-TEMPERING = 0.7
-"""Widens a date's distribution, which takes the other dates and the priors on a segment as right."""
-
-Dates = dict[int, int]
-"""The number of each date's share, by its time."""
-Factors = Float[np.ndarray, "series time"]
+SHARES, SHARE_PRIOR = (SHARE_EDGES[1:] + SHARE_EDGES[:-1]) / 2, np.diff(SHARE_EDGES)
+EM_ROUNDS = 30
+WARMUP, MIN_SWEEPS, MIN_STEPS = 4, 8, 300
+"""In sweeps; and in steps that give a date, with one more for each sweep."""
+DRAWS_A_SWEEP = 40
+SLIGHT_CHANGES = 2
+"""Multiplies a series' odds of taking part. The priors on a segment expect large changes, so the evidence
+understates the slight ones that need pooling."""
+OWN_EVIDENCE = 3
+"""Times its usual Bayes factor: what a series needs, however many others change, to be said to change too."""
 
 
-class Date(NamedTuple):
-    first: int
-    density: Float[np.ndarray, "time"]
-    """From the time `first` on. It sums to the probability that there is such a date."""
+class Dates(NamedTuple):
+    draws: Int[np.ndarray, "sample date"]
+    """Padded with `NO_CUT`."""
+    probability: Float[np.ndarray, "share time"]
+    odds: Float[np.ndarray, "series time"]
+    """Of each series taking part, as the others tell it."""
 
 
-class Pooled(NamedTuple):
-    dates: list[Date]
-    hazard: Float[np.ndarray, "time"]
-    """The expected share of the series that take part in a date at each time."""
-    weights: list[Float[np.ndarray, "observation"]]
-    """Each series' hazard, given the others."""
-    converged: bool
+class Seated(NamedTuple):
+    odds: float
+    places: list[int]
+    """Where each series has those odds of a change."""
 
 
-def pool(members: Sequence[Member], num_times: int) -> Pooled:
-    panel = _Panel(members, num_times)
-    dates, converged = panel.suggested(), False
-    for _ in range(MAX_SWEEPS):
-        before, dates = dates, panel.improved(dates)
-        if converged := dates == before:
-            break
-    return panel.summary(dates, converged)
+class Conditional:
+    """The distribution of a date, given the others."""
+
+    def __init__(self, members: Sequence[Member], others: Sequence[Seated]) -> None:
+        self._members, odds = members, [date.odds for date in others]
+        places = np.array([date.places for date in others], int).reshape(-1, len(members)).T
+        self._by_place: list[ByBoundary] = [
+            member.factors(np.bincount(at, odds, member.n_obs + 1))
+            for member, at in zip(members, places, strict=True)
+        ]
+        self.factors = np.array([*map(Member.on_dates, members, self._by_place)], np.float32)
+        logs = np.array([np.log(1 - share + share * self.factors).sum(0, float) for share in SHARES.tolist()])
+        weights = np.exp(logs - logs.max()) * SHARE_PRIOR[:, None]
+        self.probability: Float[np.ndarray, "share time"] = weights / weights.sum()
+        # Of there being such a date. The number of dates is geometric with a mean of 1.
+        self.log_odds: float = logs.max() + np.log(weights.sum(axis=0).mean() * (len(others) + 1) / 2)
+
+    def draw(self, rng: np.random.Generator) -> Seated:
+        cell = rng.choice(self.probability.size, p=self.probability.ravel())
+        number, time = divmod(cell, self.probability.shape[1])
+        share, pairs = SHARES[number], zip(self._members, self._by_place, strict=True)
+        places = [member.draw_place(factors, time, share, rng) for member, factors in pairs]
+        return Seated(share / (1 - share), places)
+
+    def odds(self) -> Float[np.ndarray, "series time"]:
+        """Of each series taking part, with its own likelihood divided out so that it counts once."""
+        odds, apart = np.zeros(self.factors.shape), np.zeros(len(self.factors))
+        for share, probability in zip(SHARES, self.probability, strict=True):
+            times = np.flatnonzero(probability > 1e-12)
+            by_others = probability[times] / (1 - share + share * self.factors[:, times])
+            odds[:, times] += share * by_others
+            apart += (1 - share) * by_others.sum(axis=1)
+        return odds / (expit(-self.log_odds) + expit(self.log_odds) * apart)[:, None]
+
+    def usual_factors(self) -> Float[np.ndarray, "series"]:
+        """Each series' lower quartile over its times, which a faint change of its own hardly moves."""
+        pairs = zip(self._members, self.factors, strict=True)
+        observed = (factors[member.is_observed] for member, factors in pairs)
+        return np.array([np.quantile(factors, 0.25) if factors.size else 1.0 for factors in observed])
 
 
-class _Panel:
-    def __init__(self, members: Sequence[Member], num_times: int) -> None:
-        self.members, self.num_times = members, num_times
-
-    def odds(self, dates: Dates) -> Float[np.ndarray, "time"]:
-        odds = np.zeros(self.num_times)
-        odds[list(dates)] = (SHARES / (1 - SHARES))[list(dates.values())]
-        return odds
-
-    def evaluate(self, odds: Float[np.ndarray, "time"]) -> tuple[float, Factors]:
-        log_likelihoods, factors = zip(*(own.evaluate(odds) for own in self.members), strict=True)
-        return sum(log_likelihoods), np.array(factors)
-
-    def log_odds(self, factors: Factors, num_others: int) -> Float[np.ndarray, "time share"]:
-        """Of one more date at each time, with each share."""
-        gain = [np.log1p(share * (factors - 1)).sum(axis=0) for share in SHARES]
-        return np.transpose(gain) + LOG_SHARE_PRIOR + self.log_prior(num_others)
-
-    def log_prior(self, num_others: int) -> float:
-        """The number of dates is geometric with a mean of 1, and their times are uniform."""
-        return float(np.log((num_others + 1) / (2 * self.num_times)))
-
-    def suggested(self) -> Dates:
-        odds = np.full(self.num_times, 1 / self.num_times)
-        for _ in range(EM_ROUNDS):
-            odds *= self.evaluate(odds)[1].mean(axis=0)
-        mass, dates = np.convolve(odds, np.ones(2 * MAX_OFFSET + 1))[MAX_OFFSET:-MAX_OFFSET], Dates()
-        for time in np.argsort(-odds)[: np.count_nonzero(odds * len(self.members) > 0.1)].tolist():
-            if mass[time] * len(self.members) >= MIN_SERIES and self._is_clear(dates)[time]:
-                dates[time] = int(np.abs(SHARES - mass[time]).argmin())
-        return dates
-
-    def improved(self, dates: Dates) -> Dates:
-        for time in sorted(dates):
-            others, zone = _without(dates, time), self._zone(dates, time)
-            log_odds = self.log_odds(self.evaluate(self.odds(others))[1][:, zone], len(others))
-            best = np.unravel_index(log_odds.argmax(), log_odds.shape)
-            if logsumexp(log_odds) < -MIN_GAIN:
-                dates = others
-            elif log_odds.max() > log_odds[time - zone.start, dates[time]] + MIN_GAIN:
-                dates = others | {zone.start + int(best[0]): int(best[1])}
-        while new := next(iter(self._further(dates, least=MIN_GAIN)), None):
-            dates = dates | {new[0]: new[1]}
-        return dates
-
-    def summary(self, dates: Dates, converged: bool) -> Pooled:
-        found, hazard = [], np.zeros(self.num_times)
-        extra = np.zeros((len(self.members), self.num_times))
-        given_all = self.evaluate(self.odds(dates))[1]
-        usual = np.array([np.median(own[own != 1]) if np.any(own != 1) else 1.0 for own in given_all])
-        scans = [(self._zone(dates, time), time) for time in dates]
-        for zone, time in [
-            *scans,
-            *((zone, None) for *_, zone in self._further(dates, np.log(MIN_PROBABILITY))),
-        ]:
-            others = _without(dates, time)
-            factors = (given_all if time is None else self.evaluate(self.odds(others))[1])[:, zone]
-            log_odds = self.log_odds(factors, len(others))
-            if time is not None and others:
-                log_odds += self._neighbour_correction(dates, time, log_odds)
-            posterior = np.exp(log_odds - (total := np.logaddexp(0, logsumexp(log_odds))))
-            by_time = posterior.sum(axis=1, keepdims=True) + 1e-300
-            posterior *= by_time ** (TEMPERING - 1) * by_time.sum() / np.sum(by_time**TEMPERING)
-            share = float(posterior.sum(axis=0) @ SHARES / posterior.sum())
-            counted = (
-                share if time is None else max(share, _storey_share(factors[:, time - zone.start], usual))
-            )
-            hazard[zone] += posterior @ SHARES * counted / share
-            found.append(Date(zone.start, posterior.sum(axis=1)))
-            is_shared = (factors != 1).sum(axis=0) > 1
-            for own, factor in zip(extra, factors, strict=True):
-                # A series is given the date as the others alone know it, so its own evidence counts once.
-                cavity = posterior / (1 + SHARES * (factor[:, None] - 1))
-                odds = cavity @ SHARES / (np.exp(-total) + cavity.sum(axis=0) @ (1 - SHARES))
-                own[zone] += is_shared * odds * np.exp(logit(counted) - logit(share))
-        weights = [own.weights(odds) for own, odds in zip(self.members, extra, strict=True)]
-        return Pooled(sorted(found, key=lambda own: own.first), hazard, weights, converged)
-
-    def _further(self, dates: Dates, least: float) -> list[tuple[int, int, slice]]:
-        """The time, share and zone of each further date whose log odds pass `least`, the likeliest first."""
-        log_odds = self.log_odds(self.evaluate(self.odds(dates))[1], len(dates))
-        by_time, found = np.where(self._is_clear(dates), logsumexp(log_odds, axis=1), -np.inf), []
-        while by_time.max() > least - np.log(2 * REACH * self.num_times + 1):
-            time = int(by_time.argmax())
-            zone = self._zone(dates | {time: 0}, time)
-            free = np.flatnonzero(np.isinf(np.r_[-np.inf, by_time, -np.inf]))
-            after = np.searchsorted(free, time + 1)
-            zone = slice(max(zone.start, free[after - 1]), min(zone.stop, free[after] - 1))
-            if logsumexp(by_time[zone]) > least:
-                found.append((time, int(log_odds[time].argmax()), zone))
-            by_time[zone] = -np.inf
-        return found
-
-    def _neighbour_correction(
-        self, dates: Dates, time: int, log_odds: Float[np.ndarray, "time share"]
-    ) -> float:
-        """What a date's log odds lose or gain if its nearest neighbour, too, may be absent."""
-        other = min(_without(dates, time), key=lambda own: abs(own - time))
-        neither, zones = (
-            _without(_without(dates, time), other),
-            [self._zone(dates, own) for own in (time, other)],
-        )
-        base, factors = self.evaluate(self.odds(neither))
-        alone, other_alone = (logsumexp(self.log_odds(factors[:, zone], len(neither))) for zone in zones)
-        # Chib's identity: the odds of both are those at their mode, over each one's density there.
-        with_one, factors = self.evaluate(self.odds(_without(dates, other)))
-        both = with_one - base + LOG_SHARE_PRIOR[dates[time]] + self.log_prior(len(neither))
-        both += logsumexp(self.log_odds(factors[:, zones[1]], len(neither) + 1))
-        both += logsumexp(log_odds) - log_odds[time - zones[0].start, dates[time]]
-        return float(np.logaddexp(both, alone) - np.logaddexp(0, other_alone) - logsumexp(log_odds))
-
-    def _zone(self, dates: Dates, time: int) -> slice:
-        """The times that are this date's to take: those nearer to it than to any other."""
-        reach = int(REACH * self.num_times) + MAX_OFFSET
-        first = max([time - reach, 0, *((own + time) // 2 + 1 for own in dates if own < time)])
-        last = min([time + reach, self.num_times - 1, *((own + time) // 2 for own in dates if own > time)])
-        return slice(first, last + 1)
-
-    def _is_clear(self, dates: Dates) -> np.ndarray:
-        """The times too far from every date to be the same one."""
-        return (
-            np.convolve(self.odds(dates), np.ones(4 * MAX_OFFSET + 1))[2 * MAX_OFFSET : -2 * MAX_OFFSET] == 0
-        )
+def sample_dates(members: Sequence[Member]) -> Dates:
+    """The random numbers are fixed, so the same tables give the same dates."""
+    rng, seats, num_times = np.random.default_rng(0), dict(enumerate(_start(members))), len(members[0].place)
+    for _ in range(WARMUP):
+        for _ in _sweep(members, seats, rng):
+            pass
+    usual = Conditional(members, [*seats.values()]).usual_factors()
+    probability, odds = np.zeros((len(SHARES), num_times)), np.zeros((len(members), num_times))
+    sweeps: list[list[np.ndarray]] = []
+    while len(sweeps) < MIN_SWEEPS or len(sweeps) + sum(map(len, sweeps)) < MIN_STEPS:
+        sweeps.append([])
+        for date in _sweep(members, seats, rng):
+            probability += date.probability
+            odds += _capped(SLIGHT_CHANGES * date.odds(), date.factors, usual)
+            sweeps[-1].append(rng.choice(num_times, DRAWS_A_SWEEP, p=date.probability.sum(axis=0)))
+    draws = np.full((len(sweeps), max(map(len, sweeps)), DRAWS_A_SWEEP), NO_CUT)
+    for padded, times in zip(draws, sweeps, strict=True):
+        padded[: len(times)] = np.reshape(times, (-1, DRAWS_A_SWEEP))
+    return Dates(np.hstack([*draws]).T, probability / len(sweeps), odds / len(sweeps))
 
 
-def _storey_share(factors: Float[np.ndarray, "series"], usual: Float[np.ndarray, "series"]) -> float:
-    """Storey's (2002) estimate: half of the series that take no part have less evidence than they usually do.
+def _capped(
+    odds: Float[np.ndarray, "series time"],
+    factors: Float[np.ndarray, "series time"],
+    usual: Float[np.ndarray, "series"],
+) -> Float[np.ndarray, "series time"]:
+    """At most the odds that are even at `OWN_EVIDENCE`, and none with no more evidence than usual."""
+    total, usual = odds.sum(axis=1) + 1e-100, usual + 1e-100
+    evidence = (odds * factors).sum(axis=1) / total / usual
+    most = (evidence - 1).clip(0, 1) / (OWN_EVIDENCE * usual)
+    return odds * np.minimum(most / total, 1)[:, None]
 
-    The likelihood understates the share where changes are smaller than the priors on a segment expect, and
-    those are the changes that need pooling. This count assumes nothing of their size.
+
+def _start(members: Sequence[Member]) -> list[Seated]:
+    """The peaks that EM finds if every time has odds of its own.
+
+    Those include the two ends of a short spell. Neither has evidence alone, so steps would not find them.
     """
-    is_observed = factors != 1
-    return 1 - 2 * (np.sum((factors < usual) & is_observed) + 1) / (is_observed.sum() + 2)
+    odds = np.full(members[0].place.shape, 1 / len(members[0].place))
+    for _ in range(EM_ROUNDS):
+        factors = [member.on_dates(member.factors(member.around_dates(odds))) for member in members]
+        odds *= np.mean(factors, axis=0)
+    mass = ndimage.convolve1d(odds, np.ones_like(KERNEL), mode="constant")
+    peaks = signal.find_peaks(odds, distance=MAX_OFFSET + 1)[0]
+    return [
+        Seated(mass[time], [member.place[time] for member in members])
+        for time in peaks[mass[peaks] * len(members) > 1]
+    ]
 
 
-def _without(dates: Dates, time: int | None) -> Dates:
-    return {own: share for own, share in dates.items() if own != time}
+def _sweep(
+    members: Sequence[Member], seats: dict[int, Seated], rng: np.random.Generator
+) -> Iterator[Conditional]:
+    """Draw every seat again, and give the distribution of each date that is drawn."""
+    date, num_seats = None, len(members[0].place)
+    for seat, noise in enumerate(rng.logistic(size=num_seats).tolist()):
+        if seats.pop(seat, None) or date is None:
+            date = Conditional(members, [*seats.values()])
+        if noise < date.log_odds - np.log(num_seats - len(seats)):  # Any empty seat could hold it.
+            yield date
+            seats[seat], date = date.draw(rng), None

@@ -1,44 +1,25 @@
 """From the series' own runs to the panel's dates, and to each series' hazard given the others."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Int
+from threadpoolctl import threadpool_limits
 
 from erratic.data.columns import Name
 from erratic.data.panel import Panel
 from erratic.models.design import Design
 from erratic.models.interface import BaseModel
-from erratic.pooling.dates import pool
+from erratic.pooling.dates import SHARES, Dates, sample_dates
 from erratic.pooling.member import Member
+from erratic.posterior.changes import LEVEL, LIKELY, LISTED
+from erratic.posterior.cuts import band
+from erratic.posterior.events import find_events
+from erratic.posterior.hazards import Pooling, SharedDate
 from erratic.runs.draws import SeriesDraws
 
-LIKELY, INTERVAL = 0.5, (0.5, 0.05, 0.95)
-NOT_CONVERGED = (
-    "The panel's hazard has not converged: its dates were still moving when their search ended, so no series "
-    "counts as converged. Try another seed, or pool fewer series or a shorter period."
-)
-
-
-class SharedDate(NamedTuple):
-    """Its median and its 90% interval are rows of the panel."""
-
-    row: int
-    lower: int
-    upper: int
-    probability: float
-
-
-class Pooling(NamedTuple):
-    hazard: Float[np.ndarray, "row"]
-    date_probability: Float[np.ndarray, "row"]
-    dates: list[SharedDate]
-    """Those that are more likely than not."""
-    converged: bool
-    unpooled_cuts: dict[Name, Int[np.ndarray, "chain draw changepoint"]]
-    weights: dict[Name, Float[np.ndarray, "time"]]
-    """Each series' hazard, with any that was given."""
+STRETCH = 2
+"""Of a date's interval. The likelihood takes the series' noise as independent, so it is too sure."""
 
 
 def learn_hazard(
@@ -49,20 +30,28 @@ def learn_hazard(
     # Series that each have stamps of their own would make the cost grow with the square of their number.
     rows = rows[:: -(-len(rows) // (2 * observed.sum(axis=0).max()))]
     members = []
-    for name, own in zip(panel.names, observed.T, strict=True):
-        table, place = draws[name].evidences, np.searchsorted(np.flatnonzero(own), rows)
+    for name, is_observed in zip(panel.names, observed.T, strict=True):
+        table, place = draws[name].evidences, np.searchsorted(np.flatnonzero(is_observed), rows)
         assert table is not None
-        log_hazard = designs[name].log_hazard(own.sum())
-        members.append(Member(table, model.min_length, log_hazard, place))
-    found = pool(members, len(rows))
+        members.append(Member(table, model.min_length, designs[name].log_hazard(is_observed.sum()), place))
+    with threadpool_limits(1, "blas"):
+        dates = sample_dates(members)
 
-    hazard, date_probability, dates = np.zeros(len(observed)), np.zeros(len(observed)), []
-    hazard[rows] = found.hazard
-    for first, density in found.dates:
-        date_probability[rows[first : first + len(density)]] += density
-        if (probability := min(float(density.sum()), 1.0)) >= LIKELY:
-            band = rows[first + np.searchsorted(np.cumsum(density) / density.sum(), INTERVAL)]
-            dates.append(SharedDate(*band.tolist(), probability=probability))  # type: ignore[misc]
+    hazard, date_probability = np.zeros((2, len(observed)))
+    hazard[rows], date_probability[rows] = SHARES @ dates.probability, dates.probability.sum(axis=0)
+    is_shared = np.sum([member.is_observed for member in members], axis=0) > 1
+    weights = dict(zip(panel.names, map(Member.hazard, members, dates.odds * is_shared), strict=True))
     cuts = {name: draws[name].cuts for name in panel.names}
-    weights = dict(zip(panel.names, found.weights, strict=True))
-    return Pooling(hazard, date_probability, dates, found.converged, cuts, weights)
+    return Pooling(hazard, date_probability, _likely(dates, rows), cuts, weights)
+
+
+def _likely(dates: Dates, rows: Int[np.ndarray, "time"]) -> list[SharedDate]:
+    _, bands, probabilities = find_events(dates.draws, len(rows), band(LEVEL), LISTED)
+    bands, probabilities = bands[probabilities >= LIKELY], probabilities[probabilities >= LIKELY].tolist()
+    median = bands[:, :1]
+    halfway = np.r_[0, (median[1:, 0] + median[:-1, 0]) // 2, len(rows) - 1][: len(bands) + 1, None]
+    stretched = (median + STRETCH * (bands - median)).clip(halfway[:-1], halfway[1:])
+    return [
+        SharedDate(row, lower, upper, probability)
+        for (row, lower, upper), probability in zip(rows[stretched].tolist(), probabilities, strict=True)
+    ]

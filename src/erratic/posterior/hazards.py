@@ -1,14 +1,34 @@
 """A given or a learned hazard in the trace, and the draws that a pooled fit had before it was pooled."""
 
 import json
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
+from erratic.data.columns import Name
 from erratic.models.segments import NO_CUT
-from erratic.pooling.panel import Pooling
 from erratic.posterior.trace import DRAW, stack
+
+
+class SharedDate(NamedTuple):
+    """Its median and its 90% interval are rows of the panel."""
+
+    row: int
+    lower: int
+    upper: int
+    probability: float
+
+
+class Pooling(NamedTuple):
+    hazard: Float[np.ndarray, "row"]
+    date_probability: Float[np.ndarray, "row"]
+    dates: list[SharedDate]
+    """Those that are more likely than not."""
+    unpooled_cuts: dict[Name, Int[np.ndarray, "chain draw changepoint"]]
+    weights: dict[Name, Float[np.ndarray, "time"]]
+    """Each series' hazard, with any that was given."""
 
 
 def with_hazard(

@@ -17,9 +17,9 @@ from erratic.errors import InputError
 from erratic.models import BaseModel
 from erratic.models.adjustment import Adjusted
 from erratic.models.segments import Segments
-from erratic.pooling.panel import SharedDate
 from erratic.posterior.cuts import given_count
 from erratic.posterior.designs import decode_covariates, decode_design
+from erratic.posterior.hazards import SharedDate
 from erratic.posterior.labels import decode_index
 
 COUNTS_SHOWN = 60
