@@ -15,7 +15,7 @@ from erratic.data.panel import prepare
 from erratic.execution.dispatch import sample
 from erratic.models.design import PLAIN
 from erratic.pooling.panel import learn_hazard
-from erratic.posterior.fit import unpooled
+from erratic.result.fit import unpooled
 from erratic.runs.settings import Job, Settings
 from erratic.simulate import shared_dates
 

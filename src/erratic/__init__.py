@@ -31,10 +31,10 @@ if TYPE_CHECKING:
     from erratic.fitting.numpyro_api import AdaptSPEC, partition_model
     from erratic.grouping import cluster, synchrony
     from erratic.models import AutoModel, CustomModel, Model, RankModel, RobustModel
-    from erratic.posterior.fit import Fit
     from erratic.posterior.sets import UncertainSet
-    from erratic.posterior.storage import load
     from erratic.reading import read_table
+    from erratic.result.fit import Fit
+    from erratic.result.storage import load
 
 __all__ = [
     "AdaptSPEC",
@@ -86,8 +86,8 @@ _HOMES = {
     "errors": "ConvergenceWarning DataWarning ErraticWarning InputError ModelWarning",
     "fitting.fit": "fit",
     "models": "AutoModel CustomModel Model RankModel RobustModel",
-    "posterior.fit": "Fit",
-    "posterior.storage": "load",
+    "result.fit": "Fit",
+    "result.storage": "load",
     "fitting.numpyro_api": "AdaptSPEC partition_model",
     "posterior.sets": "UncertainSet",
 }

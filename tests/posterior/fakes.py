@@ -11,8 +11,8 @@ from erratic.data.panel import prepare
 from erratic.fitting.preparation import needs_of
 from erratic.models.paper.settings import Model
 from erratic.models.segments import NO_CUT
-from erratic.posterior.fit import Fit
 from erratic.posterior.trace import build_trace
+from erratic.result.fit import Fit
 from erratic.runs.draws import SeriesDraws
 
 CHANGES = {"north": [150, 400], "south": [160, 390], "east": [300], "west": [100, 250, 480]}

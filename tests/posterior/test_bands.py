@@ -9,8 +9,8 @@ from erratic.data.panel import prepare
 from erratic.errors import DataWarning
 from erratic.models import segments
 from erratic.models.paper.settings import Model
-from erratic.posterior.fit import Fit
 from erratic.posterior.trace import build_trace
+from erratic.result.fit import Fit
 from tests.posterior.fakes import fake_draws, fake_fit, fake_returns, scattered_cuts
 
 

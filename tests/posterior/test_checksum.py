@@ -17,7 +17,7 @@ import xarray as xr
 
 from erratic.errors import InputError
 from erratic.posterior.checksum import append_checksum, fails_checksum
-from erratic.posterior.storage import load
+from erratic.result.storage import load
 from tests.posterior.fakes import fake_fit
 
 pytestmark = pytest.mark.arviz

@@ -140,7 +140,7 @@ def test_summaries_need_neither_arviz_nor_jax():
     script = (
         "import importlib.util as u, sys;"
         "sys.modules['erratic'] = u.module_from_spec(u.find_spec('erratic'));"
-        "import erratic.posterior.storage; assert not {'arviz', 'jax'} & set(sys.modules)"
+        "import erratic.result.storage; assert not {'arviz', 'jax'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
 

@@ -12,8 +12,8 @@ import xarray as xr
 import erratic
 from erratic.errors import InputError, Notice
 from erratic.models import Model, RobustModel
-from erratic.posterior.storage import load
 from erratic.posterior.trace import FORMAT_VERSION, schema
+from erratic.result.storage import load
 from tests.posterior.fakes import fake_fit, fake_returns, fit_from_cuts
 from tests.samples import stepped
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from erratic.cli.source import Source
 from erratic.errors import InputError
-from erratic.posterior.fit import Fit
 from erratic.reading import read_table
 from erratic.reading.formats.sources import list_files, stem
+from erratic.result.fit import Fit
 
 
 def read_more(files: list[Path], given: dict[str, Any], source: Source, fit: Fit) -> pd.DataFrame:

@@ -15,10 +15,10 @@ from erratic.cli.staging import locked
 from erratic.errors import InputError
 from erratic.online.rows import Known, joined
 from erratic.online.updating import require_filter
-from erratic.posterior.fit import Fit
-from erratic.posterior.storage import load
 from erratic.report.findings import analyse
 from erratic.report.recent import recent_changes
+from erratic.result.fit import Fit
+from erratic.result.storage import load
 
 
 def update_job(options: Namespace, console: Console) -> bool:

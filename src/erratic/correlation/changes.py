@@ -21,7 +21,7 @@ from erratic.posterior.bands import step_quantiles
 from erratic.posterior.changes import LIKELY
 from erratic.posterior.cuts import BAND, band
 from erratic.posterior.events import find_events
-from erratic.posterior.fit import Fit, view_of
+from erratic.result.fit import Fit, view_of
 from erratic.runs.draws import SeriesDraws
 
 MIN_OVERLAP = 30

@@ -5,7 +5,7 @@ import pandas as pd
 
 from erratic.correlation.changes import correlation_changes
 from erratic.online.outlook import variances_ahead
-from erratic.posterior.fit import Fit, history_of
+from erratic.result.fit import Fit, history_of
 
 
 def forecast_covariance(fit: Fit, horizon: int) -> pd.DataFrame:

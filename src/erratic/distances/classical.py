@@ -12,7 +12,7 @@ from erratic.data.alignment import on_timeline
 from erratic.data.intake import take_in
 from erratic.distances.checks import check_matrix, list_names
 from erratic.errors import DataWarning, InputError
-from erratic.posterior.fit import Fit
+from erratic.result.fit import Fit
 
 _GAPS_AT_ONCE = 2**16
 

@@ -12,8 +12,8 @@ from jaxtyping import Float
 from erratic.distances.checks import list_names
 from erratic.distances.pairwise import SetLike, as_set
 from erratic.errors import DataWarning, InputError
-from erratic.posterior.fit import Fit, view_of
 from erratic.posterior.sets import Duration, UncertainSet, as_length
+from erratic.result.fit import Fit, view_of
 
 Collection = Fit | Mapping[Any, SetLike]
 

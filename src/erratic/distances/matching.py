@@ -17,8 +17,8 @@ from erratic.distances.collection import (
 from erratic.distances.means import both_ways, power_means
 from erratic.distances.nearest import nearest_costs
 from erratic.errors import InputError
-from erratic.posterior.fit import Fit
 from erratic.posterior.sets import Duration, UncertainSet, as_date
+from erratic.result.fit import Fit
 
 _COLUMNS = [
     "series",

@@ -15,7 +15,7 @@ from erratic.distances.means import both_ways, power_means
 from erratic.distances.pairwise import gaps_to_nearest
 from erratic.models.segments import NO_CUT
 from erratic.posterior.cuts import spread
-from erratic.posterior.fit import Fit
+from erratic.result.fit import Fit
 
 _MAX_DRAWS, _MIN_DRAWS = 1000, 100
 _ENTRY_BUDGET = 50_000_000

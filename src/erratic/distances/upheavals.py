@@ -11,8 +11,8 @@ from erratic.distances.checks import check_count
 from erratic.distances.collection import length_in, require_fit, times_at
 from erratic.models.segments import NO_CUT
 from erratic.pooling.member import MAX_OFFSET
-from erratic.posterior.fit import Fit, view_of
 from erratic.posterior.sets import Duration
+from erratic.result.fit import Fit, view_of
 
 _DEFAULT_STEPS = 7
 _COLUMNS = ["date", "start", "end", "expected", "share", "n_series", "series"]

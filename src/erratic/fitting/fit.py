@@ -12,7 +12,7 @@ from erratic.inference.panel import Runner, trace_of, warn
 from erratic.models import AutoModel, Model
 from erratic.models.interface import BaseModel
 from erratic.posterior.designs import with_covariates
-from erratic.posterior.fit import Fit
+from erratic.result.fit import Fit
 from erratic.runs.settings import Settings
 from erratic.selection.panel import seasons_left_out
 

@@ -12,7 +12,7 @@ from erratic.grouping.clock import COARSE, Clocked
 from erratic.grouping.comparison import LIKELY, Overlap
 from erratic.grouping.dates import Members
 from erratic.models.segments import NO_CUT
-from erratic.posterior.fit import Fit
+from erratic.result.fit import Fit
 
 CHANCE_INSTEAD = 'To count those too, use beyond="chance".'
 GIVEN_HAZARD = (

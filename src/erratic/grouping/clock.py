@@ -9,8 +9,8 @@ from jaxtyping import Bool, Float, Int
 
 from erratic.grouping.directions import rises
 from erratic.models.segments import NO_CUT
-from erratic.posterior.fit import Fit, view_of
 from erratic.posterior.views import SeriesView
+from erratic.result.fit import Fit, view_of
 
 LONG_GAP = 12
 """In a series' own typical steps. Weekends and holidays are shorter."""

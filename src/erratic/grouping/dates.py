@@ -14,7 +14,7 @@ from erratic.distances.upheavals import peaks, within_reach
 from erratic.grouping.beyond_panel import MAX_TICKS
 from erratic.grouping.clock import Clocked, common_stride, on_one_clock
 from erratic.grouping.comparison import LIKELY
-from erratic.posterior.fit import Fit
+from erratic.result.fit import Fit
 
 REACH = 10
 """Of a period to each side of its centre, in typical steps."""

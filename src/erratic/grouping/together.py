@@ -35,7 +35,7 @@ from erratic.grouping.clock import on_one_clock
 from erratic.grouping.comparison import Comparison
 from erratic.grouping.curves import agreement
 from erratic.grouping.dates import GroupDates, Members, dates_table
-from erratic.posterior.fit import Fit, unpooled
+from erratic.result.fit import Fit, unpooled
 
 Beyond = Literal["chance", "panel"]
 

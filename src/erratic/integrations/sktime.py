@@ -14,7 +14,7 @@ except ImportError as error:
 from erratic.fitting.fit import fit
 from erratic.models import BaseModel, RankModel
 from erratic.posterior.changes import panel_events
-from erratic.posterior.fit import Fit, view_of
+from erratic.result.fit import Fit, view_of
 
 __all__ = ["ErraticDetector"]
 

@@ -19,7 +19,7 @@ from erratic.plot.labels import label_rows, set_title
 from erratic.plot.sizes import WIDE, rows_size
 from erratic.plot.sources import check_fit, matrix_of, series_name
 from erratic.plot.time_axis import Bins, format_time_axis, long_gaps, margins, times
-from erratic.posterior.fit import Fit, view_of
+from erratic.result.fit import Fit, view_of
 
 SHADES = LinearSegmentedColormap.from_list("change", ["white", "#f6a36b", RED]).with_extremes(bad=NO_DATA)
 # The square root keeps a change visible when its probability is spread over many bins.

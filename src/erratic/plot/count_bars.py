@@ -10,7 +10,7 @@ from erratic.plot.canvas import BLUE, PALE_BLUE, axes_for, colorbar
 from erratic.plot.labels import label_rows, set_title
 from erratic.plot.sizes import rows_size
 from erratic.plot.sources import check_fit, series_name
-from erratic.posterior.fit import Fit
+from erratic.result.fit import Fit
 
 
 def counts(fit: Fit, name: Name | None = None, *, ax: Axes | None = None) -> Axes:

@@ -10,7 +10,7 @@ from erratic.plot.labels import set_title
 from erratic.plot.sizes import WIDE
 from erratic.plot.sources import series_name
 from erratic.plot.time_axis import format_time_axis, times
-from erratic.posterior.fit import Fit, view_of
+from erratic.result.fit import Fit, view_of
 
 NUM_CYCLES, MAX_MARKERS = 3, 100
 

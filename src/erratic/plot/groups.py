@@ -10,7 +10,7 @@ from erratic.data.columns import Name
 from erratic.grouping import Synchrony, cluster
 from erratic.grouping.together import fit_of
 from erratic.plot.time_axis import has_dates, times
-from erratic.posterior.fit import view_of
+from erratic.result.fit import view_of
 
 MAX_DATES = 3
 """Of each group, its strongest."""

@@ -7,7 +7,7 @@ from erratic.plot.canvas import BLUE, PALE_BLUE, axes_for
 from erratic.plot.sizes import WIDE
 from erratic.plot.sources import check_fit
 from erratic.plot.time_axis import format_time_axis, row_times
-from erratic.posterior.fit import Fit, view_of
+from erratic.result.fit import Fit, view_of
 
 
 def hazard(fit: Fit, *, ax: Axes | None = None) -> Axes:

@@ -15,7 +15,7 @@ from erratic.plot.canvas import NO_DATA, axes_for, colorbar, inches, new_figure
 from erratic.plot.labels import label_square
 from erratic.plot.sizes import square_size
 from erratic.plot.sources import RATIO_LABEL, matrix_of
-from erratic.posterior.fit import Fit
+from erratic.result.fit import Fit
 
 # In inches: the smallest cell that holds its value as text.
 NUMBERED_CELL = 0.4

@@ -12,7 +12,7 @@ from erratic.plot.labels import label_rows, set_title
 from erratic.plot.sizes import WIDE, rows_size
 from erratic.plot.sources import check_fit, series_name
 from erratic.plot.time_axis import Bins, format_time_axis, has_dates, row_times
-from erratic.posterior.fit import Fit
+from erratic.result.fit import Fit
 
 FAN = {0.98: 0.15, 0.9: 0.3, 0.5: 0.5}
 """The opacity of each central interval."""

@@ -8,7 +8,7 @@ from erratic.distances import distance_matrix
 from erratic.distances.checks import list_names
 from erratic.errors import InputError
 from erratic.grouping import Synchrony
-from erratic.posterior.fit import Fit
+from erratic.result.fit import Fit
 
 RATIO_LABEL = "Distance over chance"
 

@@ -14,7 +14,7 @@ from erratic.plot.sizes import WIDE
 from erratic.plot.sources import series_name
 from erratic.plot.time_axis import Bins, format_time_axis, long_gaps, times
 from erratic.posterior.cuts import given_count
-from erratic.posterior.fit import Fit
+from erratic.result.fit import Fit
 
 
 def spectrogram(fit: Fit, name: Name | None = None, *, ax: Axes | None = None) -> Axes:

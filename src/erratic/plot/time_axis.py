@@ -16,7 +16,7 @@ from erratic.models.segments import NO_CUT
 from erratic.plot.canvas import inches
 from erratic.plot.far_dates import FarDateLocator, are_far
 from erratic.plot.labels import shortened
-from erratic.posterior.fit import Fit, history_of
+from erratic.result.fit import Fit, history_of
 
 # A bin is two pixels wide at 100 dots an inch, so neither the layout nor a coarser screen can drop it.
 BINS_PER_INCH = 50

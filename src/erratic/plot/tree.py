@@ -16,7 +16,7 @@ from erratic.plot.canvas import BLUE, INK, NO_DATA, axes_for, colorbar
 from erratic.plot.labels import label_rows
 from erratic.plot.sizes import tree_size
 from erratic.plot.sources import RATIO_LABEL, matrix_of
-from erratic.posterior.fit import Fit
+from erratic.result.fit import Fit
 
 SUPPORT_COLOURS = LinearSegmentedColormap.from_list("support", ["#c3c8ce", BLUE, "#081d45"])
 # In larger trees, only the branches that are more likely than not get a number.

@@ -17,7 +17,7 @@ from erratic.plot.canvas import PALE_BLUE, RED, axes_for, new_figure
 from erratic.plot.labels import label_square
 from erratic.plot.sizes import square_size
 from erratic.plot.sources import matrix_of
-from erratic.posterior.fit import Fit
+from erratic.result.fit import Fit
 
 CLASSES = {"Holds": PALE_BLUE, "Ratio up to 2": "#f2b701", "Ratio above 2": RED}
 COLOURS = ListedColormap(list(CLASSES.values()))

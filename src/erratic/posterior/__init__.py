@@ -1,4 +1,4 @@
-"""The trace, the `Fit` that summarises it, and its saved form.
+"""The trace, its saved form, and the summaries behind `Fit`.
 
-In: a `Panel` and its `SeriesDraws`, or a saved file. Out: a `Fit`. Read `fit.py` first, then `trace.py`.
+In: a `Panel` and its `SeriesDraws`, or a saved file. Out: tables. Read `trace.py` first, then `views.py`.
 """

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from erratic.grouping.together import FALSE_DISCOVERY_RATE
 from erratic.plot.groups import MAX_DATES
-from erratic.posterior.fit import Fit, view_of
 from erratic.posterior.notices import FAILURES, HARMLESS, MISFITS, NOTES, Merged, by_kind
 from erratic.report.changes import changes
 from erratic.report.findings import Findings
 from erratic.report.sentences import Sentence, joined
 from erratic.report.tables import time_format
+from erratic.result.fit import Fit, view_of
 
 MAX_GROUPS = 5
 NEARLY_ALL = 0.75

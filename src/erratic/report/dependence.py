@@ -9,8 +9,8 @@ import pandas as pd
 from erratic.correlation.changes import COLUMNS, CorrelationChanges, correlation_changes
 from erratic.errors import ConvergenceWarning, DataWarning, ErraticWarning, InputError
 from erratic.posterior.changes import LIKELY
-from erratic.posterior.fit import Fit
 from erratic.report.sentences import Sentence
+from erratic.result.fit import Fit
 
 MAX_TOLD, SURE = 3, 0.9
 

@@ -12,9 +12,9 @@ from erratic.errors import ConvergenceWarning, ErraticWarning
 from erratic.grouping import Clustering, Synchrony, cluster, synchrony
 from erratic.grouping.dates import dates_table
 from erratic.grouping.together import Beyond, check_beyond, num_support_draws, why_no_panel
-from erratic.posterior.fit import Fit, view_of
 from erratic.report.dependence import Dependence
 from erratic.report.recent import Recent, recent_changes
+from erratic.result.fit import Fit, view_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,6 @@ from markupsafe import Markup, escape
 from erratic.basics.atomic import atomic_path
 from erratic.distances import matrix_norms, triangle_test
 from erratic.grouping.together import Beyond
-from erratic.posterior.fit import Fit, view_of
 from erratic.posterior.notices import INPUT_NOTE, NOTES, SEASONS_NOTE, by_kind
 from erratic.report import pictures
 from erratic.report.answer import answer, trust
@@ -23,6 +22,7 @@ from erratic.report.tables import (
     series_rows,
     time_format,
 )
+from erratic.result.fit import Fit, view_of
 
 MAX_ROWS = 15
 

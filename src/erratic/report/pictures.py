@@ -25,9 +25,9 @@ from erratic.plot.changes import SHADE_POWER, SHADES, fitted_level, outline
 from erratic.plot.groups import BOX_ROOM, blocks_of, date_boxes
 from erratic.plot.time_axis import Bins, margins, row_times, tickers, times
 from erratic.plot.tree import SUPPORT_COLOURS, forks_of
-from erratic.posterior.fit import Fit, view_of
 from erratic.report.dependence import Dependence
 from erratic.report.findings import Findings
+from erratic.result.fit import Fit, view_of
 
 Parts = dict[str, Any]
 

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from erratic.data.columns import Name
-from erratic.posterior.fit import Fit
 from erratic.report.sentences import Sentence
+from erratic.result.fit import Fit
 
 WINDOW, THRESHOLD = 20, 0.9
 

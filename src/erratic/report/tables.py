@@ -10,8 +10,8 @@ from erratic.data.timeline import is_daily
 from erratic.grouping import Clustering
 from erratic.grouping.together import FALSE_DISCOVERY_RATE
 from erratic.plot.far_dates import date_text
-from erratic.posterior.fit import Fit, view_of
 from erratic.report.findings import Findings
+from erratic.result.fit import Fit, view_of
 
 Row = dict[str, Any]
 

@@ -2,8 +2,8 @@
 
 import os
 
-from erratic.posterior.fit import Fit
 from erratic.posterior.netcdf import damaged, read_trace
+from erratic.result.fit import Fit
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

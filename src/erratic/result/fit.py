@@ -1,4 +1,4 @@
-"""The result of a fit. It describes each summary, and the modules beside it work them out."""
+"""The result of a fit. It describes each summary, and `posterior` and `online` work them out."""
 
 import os
 from collections.abc import Sequence
