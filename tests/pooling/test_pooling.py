@@ -133,6 +133,13 @@ def test_a_short_outbreak_has_two_ends_and_spares_a_series_with_no_case(stop, ra
     assert fit.names[0] not in set(fit.changepoints()["series"])
 
 
+def test_a_change_in_the_last_rows_is_not_put_on_the_series_that_lack_it():
+    data = np.random.default_rng(0).normal(size=(400, 20))
+    data[395:, :15] += 4
+    fit = erratic.fit(data, model=RankModel(), pool=True, **QUICK)
+    assert (fit.changepoint_probability().iloc[385:].sum() > 0.5).tolist() == [True] * 15 + [False] * 5
+
+
 def test_a_given_hazard_is_no_evidence_of_a_date():
     data, weights = np.random.default_rng(0).normal(size=(300, 12)), np.where(np.arange(300) == 150, 100.0, 1)
     fit = erratic.fit(data, model=RankModel(), hazard=weights, pool=True, **QUICK)

@@ -52,10 +52,10 @@ class Conditional:
 
     def __init__(self, members: Sequence[Member], others: Sequence[Seated]) -> None:
         self._members, odds = members, [date.odds for date in others]
-        places = np.array([date.places for date in others], int).reshape(-1, len(members)).T
+        self._places = np.array([date.places for date in others], int).reshape(-1, len(members)).T
         self._by_place: list[ByBoundary] = [
             member.factors(np.bincount(at, odds, member.n_obs + 1))
-            for member, at in zip(members, places, strict=True)
+            for member, at in zip(members, self._places, strict=True)
         ]
         self.factors = np.array([*map(Member.on_dates, members, self._by_place)], np.float32)
         logs = np.array([np.log(1 - share + share * self.factors).sum(0, float) for share in SHARES.tolist()])
@@ -81,6 +81,14 @@ class Conditional:
             apart += (1 - share) * by_others.sum(axis=1)
         return odds / (expit(-self.log_odds) + expit(self.log_odds) * apart)[:, None]
 
+    def room(self) -> Float[np.ndarray, "series"]:
+        """Up to 1: the log of the distance to the next date or end, over that of a typical distance."""
+        time = self.probability.sum(axis=0).argmax()
+        place, n_obs = np.transpose([(member.place[time], member.n_obs) for member in self._members])
+        distance = np.abs(np.c_[0 * n_obs, self._places, n_obs] - place[:, None]).min(axis=1)
+        typical = n_obs / (self._places.shape[1] + 1) / 4
+        return (np.log(distance.clip(min=1)) / np.log(typical.clip(min=2))).clip(max=1)
+
     def usual_factors(self) -> Float[np.ndarray, "series"]:
         """Each series' lower quartile over its times, which a faint change of its own hardly moves."""
         pairs = zip(self._members, self.factors, strict=True)
@@ -101,7 +109,8 @@ def sample_dates(members: Sequence[Member]) -> Dates:
         sweeps.append([])
         for date in _sweep(members, seats, rng):
             probability += date.probability
-            odds += _capped(SLIGHT_CHANGES * date.odds(), date.factors, usual)
+            # A short segment tells little either way, so its usual factor is nearer to 1.
+            odds += _capped(SLIGHT_CHANGES * date.odds(), date.factors, usual ** date.room())
             sweeps[-1].append(rng.choice(num_times, DRAWS_A_SWEEP, p=date.probability.sum(axis=0)))
     draws = np.full((len(sweeps), max(map(len, sweeps)), DRAWS_A_SWEEP), NO_CUT)
     for padded, times in zip(draws, sweeps, strict=True):
