@@ -19,6 +19,7 @@ from erratic.inference.panel import Runner
 from erratic.models import RankModel
 from erratic.models.adjustment import Adjusted
 from erratic.online.calendar import times_ahead, times_of
+from erratic.online.closures import NOISE, closed_forecasts
 from erratic.online.continuation import Continued
 from erratic.online.updating import adjusted, carried_on, require_filter
 from erratic.posterior.history import History
@@ -28,8 +29,6 @@ from erratic.selection import shapes
 MAX_HORIZON = 2000
 MARKS = (0.01, 0.16, 0.5, 0.84, 0.99)
 """Heavy tails have no mean or variance, so paths count in those only up to `WIDEST` sds of their middle."""
-NUM_OCCASIONS = 5
-"""A closed time, such as a holiday, is forecast from so many of the last like it."""
 
 
 def recent_change(history: History, window: int) -> pd.DataFrame:
@@ -44,7 +43,9 @@ def recent_change(history: History, window: int) -> pd.DataFrame:
 
 def backtest(history: History, name: Name) -> pd.DataFrame:
     require_filter(history.drawn.model, "be back-tested")
-    series = adjusted(history, number := history.drawn.series(name).number)
+    rows = history.rows(number := history.drawn.series(name).number)
+    whole = carried_on(history, number, times_of(history.index, rows), history.values[rows, number])
+    series = whole.series
     log_density, pit, mean, sd = _watched(history, {number: series}, None)[number]
     if isinstance(series.model, RankModel):
         log_density = log_density + shapes.log_density_ahead(series)
@@ -55,8 +56,11 @@ def backtest(history: History, name: Name) -> pd.DataFrame:
         variance = np.minimum(sd**2, np.log(WIDEST))
         sd = np.exp(series.log_stretch(mean) + variance / 2) * np.sqrt(np.expm1(variance))
     columns = {"log_density": log_density, "pit": pit, "sd": sd * series.factor}
-    table = pd.DataFrame(columns, history.labelled(history.index[history.rows(number)]))
-    table[~series.is_open] = np.nan
+    table = pd.DataFrame(columns, history.labelled(history.index[rows]))
+    centre, scale = closed_forecasts(whole, len(rows))[:, ~series.is_open]
+    scale = np.where(scale > 0, scale, np.nan)
+    error = (series.observed[~series.is_open] - centre) / scale
+    table[~series.is_open] = np.c_[NOISE.logpdf(error) - np.log(scale), NOISE.cdf(error), NOISE.std() * scale]
     return table.assign(seen=np.arange(len(table)) < history.num_seen[number])
 
 
@@ -122,9 +126,9 @@ def _in_units_of_the_data(
     values = series.restored(paths) * series.factor[n_obs:, None]
     if series.seasons and not series.seasons.multiplicative:
         values += series.seasons.effects[:, n_obs:, None].sum(axis=0)
-    for step in np.flatnonzero(~series.is_open[n_obs:]):
-        like_it = series.observed[:n_obs][whole.occasion[:n_obs] == whole.occasion[n_obs + step]]
-        values[step] = rng.choice(like_it[-NUM_OCCASIONS:], paths.shape[1]) if like_it.size else values[step]
+    centre, scale = closed_forecasts(whole, n_obs)[:, n_obs:]
+    for step in np.flatnonzero(~np.isnan(centre)):
+        values[step] = centre[step] + scale[step] * NOISE.rvs(paths.shape[1], random_state=rng)
     if series.transform.circle:
         lowest, turn = series.transform.circle
         return values - turn * np.floor((np.median(values, axis=1, keepdims=True) - lowest) / turn)

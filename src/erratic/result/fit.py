@@ -134,7 +134,7 @@ class Fit:
         Returns:
             `log_density` in the data's units; `pit`, the forecast's probability of a lower value, which is
             uniform if forecasts are right; and its `sd`. `seen` marks the rows that the first fit had, and
-            took its units and seasons from: judge by the others. Closed times, such as holidays, have NaN.
+            took its units and seasons from: judge by the others. A shut shop's fixed 0 has NaN.
         """
         from erratic.online.outlook import backtest
 
