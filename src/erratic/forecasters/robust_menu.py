@@ -27,7 +27,7 @@ LONG_WEIGHT = 0.1
 LAG_SD, FAR = (0.7, 0.5, 0.4), 4.0
 """Of the first, the second and any later lag's coefficient; and of a far level, in spreads."""
 DECAYS = (0.8, 0.9, 0.95)
-SCALE_DOUBT = {"any": 1.0, "slight": 0.25, "steps": 0.01}
+SCALE_DOUBT = {"any": 1.0, "slight": 0.25, "faint": 0.06, "steps": 0.01}
 """The prior variance of a segment's log scale, by kind of change. Under "steps" only the level moves."""
 
 
@@ -53,6 +53,8 @@ PLAIN_SETTINGS = [
     Setting("steps", 6, 0.05, outliers=0.03),
     Setting("steps", 40, 0.05),
 ]
+POOLED_SETTINGS = [Setting("faint", 5, 0.1), Setting("faint", 15, 0.1)]
+"""A series alone cannot show such changes, and so is spared their cost."""
 CLUSTERING = [(0.25, 0.35, DECAYS[0])] + [
     (clustered, width / 3, decay)
     for clustered, width in ((0.45, 0.2), (0.65, 0.18), (0.8, 0.12), (0.9, 0.09), (0.97, 0.06))
@@ -91,7 +93,7 @@ class RobustMenu(Menu):
 
     def _first_offer(self) -> tuple[list[Setting], Float[np.ndarray, "time"] | None]:
         return (
-            PLAIN_SETTINGS + GARCH_SETTINGS * self._is_garch,
+            PLAIN_SETTINGS + POOLED_SETTINGS * self._design.is_pooled + GARCH_SETTINGS * self._is_garch,
             self._units.shocks if self._is_garch else None,
         )
 

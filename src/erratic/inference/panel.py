@@ -81,7 +81,7 @@ def trace_of(
     jobs, pool = {}, described.get("pool", False)
     for name, series in adjusted.items():
         hazard = None if weights is None else on_observations(weights, panel.rows(name))
-        design = series.design._replace(hazard=hazard)
+        design = series.design._replace(hazard=hazard, is_pooled=pool)
         jobs[name] = Job(str(name), series.values, series.model, settings, design, pool)
     panel, draws = runner.run(panel, jobs)
     pooling = None

@@ -31,6 +31,8 @@ class Design(NamedTuple):
     """The parts of a season within which values are ranked."""
     is_exact: bool = False
     """Whether equal values are the same, and not merely rounded alike."""
+    is_pooled: bool = False
+    """Whether other series will lend it strength, so that even faint changes can be found."""
     num_seen: int | None = None
     """If rows were added later: the observations of the first fit, from which all units still come."""
 

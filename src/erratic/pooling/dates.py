@@ -26,9 +26,6 @@ EM_ROUNDS = 30
 WARMUP, MIN_SWEEPS, MIN_STEPS = 4, 8, 300
 """In sweeps; and in steps that give a date, with one more for each sweep."""
 DRAWS_A_SWEEP = 40
-SLIGHT_CHANGES = 2
-"""Multiplies a series' odds of taking part. The priors on a segment expect large changes, so the evidence
-understates the slight ones that need pooling."""
 OWN_EVIDENCE = 3
 """Times its usual Bayes factor: what a series needs, however many others change, to be said to change too."""
 
@@ -110,7 +107,7 @@ def sample_dates(members: Sequence[Member]) -> Dates:
         for date in _sweep(members, seats, rng):
             probability += date.probability
             # A short segment tells little either way, so its usual factor is nearer to 1.
-            odds += _capped(SLIGHT_CHANGES * date.odds(), date.factors, usual ** date.room())
+            odds += _capped(date.odds(), date.factors, usual ** date.room())
             sweeps[-1].append(rng.choice(num_times, DRAWS_A_SWEEP, p=date.probability.sum(axis=0)))
     draws = np.full((len(sweeps), max(map(len, sweeps)), DRAWS_A_SWEEP), NO_CUT)
     for padded, times in zip(draws, sweeps, strict=True):
