@@ -1,6 +1,10 @@
 """The errors and warnings that users see."""
 
+import sys
+import warnings
 from dataclasses import dataclass
+from itertools import takewhile
+from traceback import walk_stack
 
 
 class InputError(ValueError):
@@ -37,3 +41,11 @@ class Notice:
     """Complete on its own: it names the series and the remedy."""
     series: str = ""
     """The series' name as text, or "" when the notice is about the whole panel."""
+
+
+def warn_the_caller(message: str, category: type[Warning]) -> None:
+    """At the first line outside this package."""
+    packages = (
+        frame.f_globals.get("__name__", "").partition(".")[0] for frame, _ in walk_stack(sys._getframe())
+    )
+    warnings.warn(message, category, stacklevel=1 + len([*takewhile("erratic".__eq__, packages)]))

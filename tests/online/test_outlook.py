@@ -59,14 +59,18 @@ def test_a_forecast_has_its_season_back_and_a_rank_models_has_its_values():
 def test_holidays_are_forecast_with_their_own_errors_and_a_closed_day_exactly():
     days, rng = pd.date_range("2016-01-01", "2020-12-31"), np.random.default_rng(0)
     is_holiday = (days.month == 8) & (days.day <= 20)
-    values = rng.normal(np.where(is_holiday, 400, 1000), np.where(is_holiday, 60, 20)) * (days.day_of_week < 6)
+    values = rng.normal(np.where(is_holiday, 400, 1000), np.where(is_holiday, 60, 20)) * (
+        days.day_of_week < 6
+    )
     series = pd.Series(values, days, name="shop")
     fit = erratic.fit(series[:"2019"]).update(series["2020":"2020-07"])
     august = fit.forecast("shop", 20, quantiles=(0.05, 0.95))
     assert series[august.index].between(august[0.05], august[0.95]).mean() > 0.7
     assert (august[0.95][august.index.day_of_week == 6] == 0).all()
     pit = fit.update(series).backtest("shop")["pit"][august.index]
-    assert pit.isna().tolist() == (august.index.day_of_week == 6).tolist() and pit.between(0.01, 0.99).sum() > 14
+    assert (
+        pit.isna().tolist() == (august.index.day_of_week == 6).tolist() and pit.between(0.01, 0.99).sum() > 14
+    )
 
 
 def test_the_sum_of_independent_values_spreads_as_a_square_root():

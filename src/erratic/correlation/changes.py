@@ -1,6 +1,5 @@
 """The way in, and the result."""
 
-import warnings
 from collections.abc import Iterable
 from functools import cached_property
 from numbers import Real
@@ -16,7 +15,7 @@ from erratic.correlation.matrices import Axes, Scores
 from erratic.correlation.moves import Move, moves
 from erratic.correlation.residuals import scores_of
 from erratic.data.columns import Name, first_few
-from erratic.errors import ConvergenceWarning, DataWarning, InputError
+from erratic.errors import ConvergenceWarning, DataWarning, InputError, warn_the_caller
 from erratic.posterior.bands import step_quantiles
 from erratic.posterior.changes import LIKELY
 from erratic.posterior.cuts import BAND, band
@@ -54,7 +53,7 @@ def correlation_changes(fit: Fit, names: Iterable[Name] | None = None) -> "Corre
         remedy = "Put the series on the same times, or give a longer stretch."
         if names is not None or not is_kept.any():
             raise InputError(f"{fault} A correlation needs that many. {remedy}")
-        warnings.warn(f"{fault} The correlations leave out any such series. {remedy}", DataWarning, 2)
+        warn_the_caller(f"{fault} The correlations leave out any such series. {remedy}", DataWarning)
     rows = np.flatnonzero(present[:, is_kept].sum(axis=1) > 1)
     scores = scores[np.ix_(rows, is_kept)]
     from erratic.correlation.engine import draw_changes  # JAX is slow to import
@@ -64,7 +63,7 @@ def correlation_changes(fit: Fit, names: Iterable[Name] | None = None) -> "Corre
     if not draws.converged:
         error = draws.diagnostics["merge_error"]
         message = f"The probabilities of changes in correlation can be off by {error:.2f}. Try fewer series."
-        warnings.warn(message, ConvergenceWarning, 2)
+        warn_the_caller(message, ConvergenceWarning)
     return CorrelationChanges(fit, panel.columns[np.compress(is_kept, numbers)], rows, scores, axes, draws)
 
 

@@ -1,6 +1,5 @@
 """From prices to log returns."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,7 +14,7 @@ from erratic.data.intake import as_frame, computed, take_in
 from erratic.data.sessions import LEFT_OUT_NOTE, session_breaks
 from erratic.data.table import Table
 from erratic.data.timeline import row_positions
-from erratic.errors import DataWarning
+from erratic.errors import DataWarning, warn_the_caller
 
 
 def log_returns(prices: Any, *, overnight: bool = True, on_error: str = "raise") -> Any:
@@ -46,7 +45,7 @@ def log_returns(prices: Any, *, overnight: bool = True, on_error: str = "raise")
     table.raise_or_skip(on_error)
     if not _is_labelled(prices):
         for reason in table.skipped.values():
-            warnings.warn(f"Left out: {reason}", DataWarning, stacklevel=2)
+            warn_the_caller(f"Left out: {reason}", DataWarning)
     if not isinstance(prices, Mapping):
         return _like(prices, table, names)
     kept = {column.name for column in table.columns}

@@ -1,6 +1,5 @@
 """The five classical measures that the paper sets beside its own."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 from erratic.data.alignment import on_timeline
 from erratic.data.intake import take_in
 from erratic.distances.checks import check_matrix, list_names
-from erratic.errors import DataWarning, InputError
+from erratic.errors import DataWarning, InputError, warn_the_caller
 from erratic.result.fit import Fit
 
 _GAPS_AT_ONCE = 2**16
@@ -46,11 +45,10 @@ def classical_measures(data: Any) -> dict[str, pd.DataFrame]:
     undefined = np.argwhere(np.triu(np.isnan(matrices["correlation"]), 1))
     if len(undefined):
         pairs = list_names(zip(names[undefined[:, 0]], names[undefined[:, 1]], strict=True), 5)
-        warnings.warn(
+        warn_the_caller(
             f"Some classical measures are NaN for {pairs}: the two share too few dates, or one is constant "
             "on them. Check that their dates and times line up, or leave one out.",
             DataWarning,
-            stacklevel=2,
         )
     return {key: pd.DataFrame(matrix, index=names, columns=names) for key, matrix in matrices.items()}
 

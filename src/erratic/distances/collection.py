@@ -1,7 +1,6 @@
 """Named sets and their span, from a fit or from the user."""
 
 import datetime
-import warnings
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -11,7 +10,7 @@ from jaxtyping import Float
 
 from erratic.distances.checks import list_names
 from erratic.distances.pairwise import SetLike, as_set
-from erratic.errors import DataWarning, InputError
+from erratic.errors import DataWarning, InputError, warn_the_caller
 from erratic.posterior.sets import Duration, UncertainSet, as_length
 from erratic.result.fit import Fit, view_of
 
@@ -36,11 +35,10 @@ def choose_span(source: Collection, sets: Mapping[Hashable, UncertainSet], span:
         length = length_in(source, span, "span")
         ends = [member.positions[side] for one in sets.values() for member in one for side in (0, -1)]
         if length != 1 and ends and np.ptp(ends) > length:
-            warnings.warn(
+            warn_the_caller(
                 f"span={length:g} is shorter than the {np.ptp(ends):g} over which the change points lie. "
                 "Give it in the units of the positions: calendar days, where there are dates.",
                 DataWarning,
-                stacklevel=3,
             )
         return length
     if isinstance(source, Fit):
@@ -55,11 +53,10 @@ def choose_span(source: Collection, sets: Mapping[Hashable, UncertainSet], span:
         raise InputError(
             f"No change point in {list_names(empty)}: the distance to an empty set is one span. {remedy}."
         )
-    warnings.warn(
+    warn_the_caller(
         "These sets have no span, so the distances are in the units of their positions and cannot be "
         f"compared with those of a fit. {remedy}, or span=1 to keep these units.",
         DataWarning,
-        stacklevel=3,
     )
     return 1.0
 

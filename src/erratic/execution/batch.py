@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from erratic.errors import InputError
 from erratic.execution.devices import usable_devices
 from erratic.execution.outcomes import Failure, Keep, Outcome, Task
 from erratic.execution.programs import compiled, numerics, signature
@@ -72,6 +73,8 @@ def sample_batch(
 
     `on_chunk` gets the steps about to be made. It and `on_done` may raise to stop the whole batch.
     """
+    if isinstance(fault := getattr(jobs[0].model, "segment", None), InputError):
+        raise fault  # A custom model's function did not reach this worker.
     with numerics(), jax.default_device(device or usable_devices()[0]):
         runs = {index: run_series(job) for index, job in enumerate(jobs)}
         answers: dict[int, Answer | Failure | None] = dict.fromkeys(runs)

@@ -6,13 +6,12 @@ Those of `Client.get_executor()` never do if a cancellation or a restart comes w
 import asyncio
 import math
 import time
-import warnings
 from collections.abc import Callable
 from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
 from typing import Any, Self
 
-from erratic.errors import ErraticWarning, InputError
+from erratic.errors import ErraticWarning, InputError, warn_the_caller
 
 COUNT_SECONDS = 2.0
 """How often the workers are counted."""
@@ -78,7 +77,7 @@ class Cluster:
             when, self._warn_at = "yet" if self._warn_at == -math.inf else "left", math.inf
             command = f"dask worker {self._client.scheduler.address}"
             message = f"The scheduler has no workers {when}. Waiting for `{command}`."
-            warnings.warn(message, ErraticWarning, stacklevel=8)
+            warn_the_caller(message, ErraticWarning)
 
     async def _count(self) -> int:
         return len(await self._client.nthreads())

@@ -70,8 +70,6 @@ def sample_for_client(
             "A worker has other code for the sampler than this process has. "
             "Install the same version of erratic on every worker, and restart them."
         )
-    if isinstance(fault := getattr(jobs[0].model, "segment", None), InputError):
-        raise fault  # A custom model's function did not arrive.
     devices = devices or usable_devices()
     return sample_batch(jobs, devices[number % len(devices)])
 

@@ -1,6 +1,5 @@
 """The engines and the model in NumPyro's own terms."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple
 
@@ -11,7 +10,7 @@ from jaxtyping import Array
 from numpyro.infer.mcmc import MCMCKernel
 
 from erratic.data.panel import prepare
-from erratic.errors import DataWarning, InputError
+from erratic.errors import DataWarning, InputError, warn_the_caller
 from erratic.execution.batch import finish, run_series
 from erratic.execution.programs import compiled, numerics
 from erratic.fitting.preparation import needs_of
@@ -155,7 +154,7 @@ def _one_series(series: Any, model: BaseModel) -> Adjusted:
         with numerics():
             adjusted = finish(run_series(survey(panel, name, model)))
     for notice in (*panel.notices, *seasons_left_out(name, adjusted)):
-        warnings.warn(notice.message, DataWarning, stacklevel=3)
+        warn_the_caller(notice.message, DataWarning)
     return adjusted
 
 

@@ -1,6 +1,5 @@
 """Which series change together: beyond chance, or beyond what the whole panel shares."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -18,7 +17,7 @@ from erratic.data.columns import Name
 from erratic.data.table import name_index
 from erratic.distances.checks import list_names
 from erratic.distances.collection import require_fit
-from erratic.errors import DataWarning, InputError
+from erratic.errors import DataWarning, InputError, warn_the_caller
 from erratic.grouping.beyond_panel import MAX_TICKS, BeyondPanel
 from erratic.grouping.branches import BranchTest
 from erratic.grouping.caveats import (
@@ -189,7 +188,7 @@ def synchrony(fit: Fit, *, beyond: Beyond | None = None) -> Synchrony:
     for message in (
         not_compared(fit.names, found.overlap) + caveats + [GIVEN_HAZARD] * fit.settings.get("hazard", False)
     ):
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn_the_caller(message, DataWarning)
     names = name_index(fit.names)
     ratio, p_value, q_value = (pd.DataFrame(own, index=names, columns=names) for own in found[:3])
     unchanged = names[~found.overlap.changing].tolist()

@@ -1,11 +1,7 @@
 """Sampling every series of a panel, checking the draws, and gathering them."""
 
-import sys
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import takewhile
-from traceback import walk_stack
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +10,7 @@ from jaxtyping import Float
 
 from erratic.data.columns import Name
 from erratic.data.panel import Panel
-from erratic.errors import ConvergenceWarning, DataWarning, ModelWarning, Notice, RunError
+from erratic.errors import ConvergenceWarning, DataWarning, ModelWarning, Notice, RunError, warn_the_caller
 from erratic.execution.checkpoint import Checkpoint
 from erratic.execution.dispatch import sample
 from erratic.execution.outcomes import Failure
@@ -101,7 +97,7 @@ def trace_of(
     ]
     misfits, notes = with_one_note(misfits, len(panel.names))
     if misfits:
-        _warn_the_caller(digest(misfits, len(panel.names)), ModelWarning)
+        warn_the_caller(digest(misfits, len(panel.names)), ModelWarning)
     tree = build_trace(
         replace(panel, notes=(*panel.notes, *season_notes(kept))),
         [_in_units_of_the_data(draws[name], series) for name, series in kept.items()],
@@ -135,14 +131,4 @@ def warn(notices: Iterable[Notice], category: type[Warning]) -> None:
         if rest := same[FULL_MESSAGES:]:
             names = ", ".join(dict.fromkeys(repr(notice.series) for notice in rest))
             lines.append(f"Likewise {names}; Fit.notices has the details.")
-        _warn_the_caller("\n".join(lines), category)
-
-
-def _warn_the_caller(message: str, category: type[Warning]) -> None:
-    """At the first line outside this package."""
-    modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(sys._getframe()))
-    warnings.warn(message, category, stacklevel=1 + len([*takewhile(_is_ours, modules)]))
-
-
-def _is_ours(module: str) -> bool:
-    return module.partition(".")[0] == "erratic"
+        warn_the_caller("\n".join(lines), category)

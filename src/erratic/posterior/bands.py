@@ -1,6 +1,5 @@
 """What varies along one series, with pointwise credible bands. `Fit` describes each."""
 
-import warnings
 from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
@@ -10,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float, Int
 
-from erratic.errors import DataWarning, InputError
+from erratic.errors import DataWarning, InputError, warn_the_caller
 from erratic.models.segments import Segments, Steps, in_blocks
 from erratic.posterior.cuts import BAND, band
 from erratic.posterior.parameters import parameter_steps
@@ -32,7 +31,7 @@ def spectrum(
     if not log:
         if np.abs(values).max() > np.log(np.finfo(float).max):
             message = f"The spectrum of {series.name!r} is beyond floating-point range. Pass log=True."
-            warnings.warn(message, DataWarning, stacklevel=3)
+            warn_the_caller(message, DataWarning)
         with np.errstate(over="ignore"):
             values = np.exp(values)
     return xr.Dataset(

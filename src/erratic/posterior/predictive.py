@@ -1,6 +1,5 @@
 """Each observation of one series given its past: its log density, and a replicate, under each kept draw."""
 
-import warnings
 from numbers import Integral
 
 import numpy as np
@@ -9,7 +8,7 @@ import xarray as xr
 from jaxtyping import Float, Int
 
 from erratic.data.timeline import in_utc, is_daily
-from erratic.errors import DataWarning, InputError
+from erratic.errors import DataWarning, InputError, warn_the_caller
 from erratic.models.custom.settings import TracedModel
 from erratic.models.noise import log_student
 from erratic.posterior.cuts import spread
@@ -33,7 +32,7 @@ def predictive(series: SeriesView, seed: int) -> xr.DataTree:
             f"Series {series.name!r} is long, so only {len(times):,} of its {len(rows):,} observations are "
             "given, evenly spaced. Sums such as elpd_loo are over those alone, whatever the model."
         )
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn_the_caller(message, DataWarning)
     posterior = panel.tree["posterior"].to_dataset().isel(series=series.number, drop=True)
     chains = np.arange(posterior.sizes["chain"])
     draws = spread(len(kept), max(MAX_CELLS // (len(chains) * len(times)), 1))

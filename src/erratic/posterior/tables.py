@@ -1,12 +1,11 @@
 """The summaries that cover every series of a fit. `Fit` describes each."""
 
-import warnings
 
 import numpy as np
 import pandas as pd
 
 from erratic.data.columns import Name, first_few
-from erratic.errors import ConvergenceWarning, InputError
+from erratic.errors import ConvergenceWarning, InputError, warn_the_caller
 from erratic.models.segments import NO_CUT
 from erratic.posterior import changes
 from erratic.posterior.cuts import BAND, band, marginals, neighbour_overlaps
@@ -52,12 +51,11 @@ def warn_of_tied_counts(panel: PanelView) -> None:
     """For what takes the modal count as given."""
     second, best = np.sort(np.pad(panel.counts, ((1, 0), (0, 0))), axis=0)[-2:]
     if (tied := np.flatnonzero(second >= np.maximum(NEAR_TIE * best, RIVALS_MASS - best))).size:
-        warnings.warn(
+        warn_the_caller(
             f"The two likeliest counts are nearly tied in {first_few([panel.names[i] for i in tied])}. "
             "changepoints() and D rest on the first, and may differ with the seed. events() and "
             "distance_posterior() use all counts.",
             ConvergenceWarning,
-            stacklevel=3,
         )
 
 
