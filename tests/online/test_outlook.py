@@ -128,6 +128,24 @@ def test_the_plots_show_the_new_rows_and_draw_no_posterior(monkeypatch):
     np.testing.assert_array_equal(median.get_ydata()[-7:], fit.forecast("visits", 7)[0.5])
 
 
+def test_a_fall_raises_the_risk_more_than_a_rise_where_it_always_has():
+    rng, variance, values = np.random.default_rng(1), 1.0, []
+    for noise in rng.normal(size=1000):
+        values.append(np.sqrt(variance) * noise)
+        variance = 0.05 + 0.25 * min(values[-1], 0) ** 2 + 0.82 * variance
+    fit = erratic.fit(np.array(values))
+    fall, rise = (fit.update([move * variance**0.5]).forecast(0)["sd"].item() for move in (-3.0, 3.0))
+    assert fall / rise > 1.3
+
+
+def test_the_sum_of_skewed_values_follows_their_mean_and_not_their_median():
+    values = -np.random.default_rng(0).gamma(4, size=1000)
+    total = erratic.fit(values, model=erratic.RobustModel()).forecast(0, 10, cumulative=True)
+    assert total["mean"].iloc[-1] / 10 == pytest.approx(
+        values.mean(), abs=(np.median(values) - values.mean()) / 2
+    )
+
+
 def test_a_few_bad_days_are_not_taken_for_a_trend_in_returns():
     fall = pd.Series([-0.02, -0.035, -0.03, -0.04, -0.045], data().index[FIRST : FIRST + 5], name="returns")
     risk = first().update(fall).forecast("returns", 16, cumulative=True)[0.01]

@@ -5,13 +5,15 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Float, Int
 from scipy.ndimage import median_filter
+from scipy.special import softmax
 
 from erratic.forecasters.memory import SPIKE_WINDOW, without_spikes
 from erratic.forecasters.rank import NUM_BINS, RankMenu
-from erratic.forecasters.robust import LAGS, PRECISION, RECENT, VALUE
+from erratic.forecasters.robust import LAGS, PRECISION, RECENT, VALUE, WIDEST
 from erratic.forecasters.robust_menu import DECAYS, PLAIN_SETTINGS, WEIGHTS, RobustMenu, Setting
 from erratic.forward.interface import OpenMenu
 from erratic.models.design import Design
+from erratic.models.robust.innovations import recent_power
 from erratic.models.robust.settings import RobustModel
 from erratic.models.robust.units import OUTLYING, SMOOTHING
 
@@ -26,6 +28,7 @@ FORECAST_SETTINGS = [
     for clustering in ((0.15, 0.8, 0.75), (0.35, 0.8, 0.55), (0.6, 0.9, 0.3), (0.75, 0.8, 0.0))
 ]
 """Most have a slow component beside the fast one. Without it, a month would follow the last few days."""
+LEVERAGES = np.linspace(-0.9, 0.9, 7)
 BLOCK = 10
 WHITE_WEIGHTS = WEIGHTS * np.transpose([(1, 1, 1), (1e-2,) * 3, (1e-2, 1e-6, 1e-6), (1e-6,) * 3])
 WHITE_LAG_SD = (0.15, 0.1, 0.1)
@@ -42,9 +45,12 @@ class OpenRobustMenu(RobustMenu, OpenMenu):
     def __init__(
         self, series: Float[np.ndarray, "time"], model: RobustModel, design: Design, forecasts: bool
     ) -> None:
-        self._forecasts = forecasts
+        self._forecasts, self._mean, self._leverage = forecasts, 0.0, 0.0
         if forecasts and _is_white(series[: design.num_seen]):
             self._weights, self._lag_sd = WHITE_WEIGHTS, WHITE_LAG_SD
+            # The fit centres a series on its median, but sums follow the mean.
+            self._mean = float(series[: design.num_seen].clip(-WIDEST, WIDEST).mean())
+            series = series - self._mean
         super().__init__(series, model, design)
         if forecasts:
             # Whether the last value was a spike shows only in the value that is to be forecast.
@@ -53,7 +59,13 @@ class OpenRobustMenu(RobustMenu, OpenMenu):
     def _first_offer(self) -> tuple[list[Setting], Float[np.ndarray, "time"] | None]:
         if not (self._forecasts or self._is_garch):
             return PLAIN_SETTINGS, None
-        return FORECAST_SETTINGS, np.minimum(np.hypot(self._units.shocks, self._units.floor), self._bound)
+        sizes, seen = (
+            np.minimum(np.hypot(self._units.shocks, self._units.floor), self._bound),
+            len(self._seen),
+        )
+        signs = np.sign(self._units.shocks)
+        self._leverage = _leverage(sizes[:seen], signs[:seen])
+        return FORECAST_SETTINGS, sizes * np.sqrt(1 - self._leverage * signs)
 
     def _as_lags(self) -> Float[np.ndarray, "time"]:
         window = {"origin": SPIKE_WINDOW // 2, "mode": "constant", "cval": 2.0}
@@ -67,7 +79,7 @@ class OpenRobustMenu(RobustMenu, OpenMenu):
 
     def scores(self, readings: Float[np.ndarray, "time reading"]) -> Float[np.ndarray, "4 time"]:
         log_density, below, mean, variance = readings.T
-        return np.array([log_density, below.clip(0, 1), mean, np.sqrt(variance)])
+        return np.array([log_density, below.clip(0, 1), mean + self._mean, np.sqrt(variance)])
 
     def draw(
         self,
@@ -81,7 +93,7 @@ class OpenRobustMenu(RobustMenu, OpenMenu):
         (mean, scale, tail), rows = fields, rows.copy()
         noise = np.sqrt(np.expm1(-2 * tail * np.log1p(-uniform[0])) / tail) * np.cos(2 * np.pi * uniform[1])
         rows[:, VALUE] = mean + scale * noise if self.rows[time, PRECISION] else rows[:, LAGS.start]
-        return rows[:, VALUE], rows
+        return rows[:, VALUE] + self._mean, rows
 
     def following(
         self, rows: Float[np.ndarray, "path column"], time: int
@@ -93,6 +105,7 @@ class OpenRobustMenu(RobustMenu, OpenMenu):
             shock = (np.diff(latest[:, 2::-1], units.order)[:, -1] - units.drift) * np.sqrt(precision)
             # A path keeps no median of its sizes, so its slowest power stands in for that.
             square = np.minimum(shock**2, (OUTLYING / 2) ** 2 * rows[:, RECENT][:, -1]) + units.floor**2
+            square *= 1 - self._leverage * np.sign(shock)
             after[:, RECENT] = decay * rows[:, RECENT] + (1 - decay) * square[:, None]
         return after
 
@@ -103,6 +116,16 @@ def _is_white(values: Float[np.ndarray, "time"]) -> bool:
         len(values) >= 10 * BLOCK
         and np.convolve(values, np.ones(BLOCK), "valid").var() < 2 * BLOCK * values.var()
     )
+
+
+def _leverage(sizes: Float[np.ndarray, "time"], signs: Float[np.ndarray, "time"]) -> float:
+    """How much more a fall raises the variance than a rise does, by the likelihood of a plain GARCH."""
+
+    def log_likelihood(leverage: float) -> float:
+        variance = 0.1 + 0.8 * recent_power(sizes * np.sqrt(1 - leverage * signs), DECAYS[1])[:-1]
+        return -np.sum(np.log(variance) / 2 + 3.5 * np.log1p(sizes**2 / (5 * variance)))
+
+    return float(LEVERAGES @ softmax([log_likelihood(each) for each in LEVERAGES]))
 
 
 class OpenRankMenu(RankMenu, OpenMenu):

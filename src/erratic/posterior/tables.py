@@ -1,6 +1,5 @@
 """The summaries that cover every series of a fit. `Fit` describes each."""
 
-
 import numpy as np
 import pandas as pd
 
