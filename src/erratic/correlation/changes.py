@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from erratic.correlation.residuals import scores_of
 from erratic.data.columns import Name, first_few
 from erratic.errors import ConvergenceWarning, DataWarning, InputError, warn_the_caller
 from erratic.posterior.bands import step_quantiles
-from erratic.posterior.changes import LIKELY
+from erratic.posterior.changes import LIKELY, check_min_probability
 from erratic.posterior.cuts import BAND, band
 from erratic.posterior.events import find_events
 from erratic.result.fit import Fit, view_of
@@ -107,8 +106,7 @@ class CorrelationChanges:
             those whose correlations moved most, the first foremost. `pair` moved most of all the pairs,
             from `pair_before` to `pair_after`.
         """
-        if not (isinstance(min_probability, Real) and 0 <= min_probability <= 1):
-            raise InputError(f"min_probability={min_probability!r} must be a number from 0 to 1.")
+        check_min_probability(min_probability)
         found = find_events(self.cuts, len(self.rows), band(level), min_probability)
         with _one_thread():
             table = pd.DataFrame(moves(self.scores, self.cuts, found), columns=Move._fields)
