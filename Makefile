@@ -21,12 +21,12 @@ test: $(VENV)/.installed-test
 quick: $(VENV)/.installed-test
 	$(BIN)/pytest -q $(QUICK)
 
-# In a new environment each time, with every dependency at the floor that pyproject.toml gives it.
+# In a new environment each time, with every dependency at the floor that pyproject.toml gives it. skfolio needs later ones.
 lowest:
 	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
 	$(PYTHON) -m venv "$$scratch" && \
 	$(PYTHON) .ci/lowest.py > "$$scratch/floors.txt" && \
-	"$$scratch/bin/pip" install --quiet --disable-pip-version-check --constraint "$$scratch/floors.txt" --editable ".[test]" && \
+	"$$scratch/bin/pip" install --quiet --disable-pip-version-check --constraint "$$scratch/floors.txt" --editable ".[dask]" pytest pytest-xdist && \
 	"$$scratch/bin/pytest" -q -n 2 $(LOWEST)
 
 lint: $(VENV)/.installed-dev
