@@ -59,10 +59,10 @@ class OpenRobustMenu(RobustMenu, OpenMenu):
     def _first_offer(self) -> tuple[list[Setting], Float[np.ndarray, "time"] | None]:
         if not (self._forecasts or self._is_garch):
             return PLAIN_SETTINGS, None
-        sizes, seen = (
-            np.minimum(np.hypot(self._units.shocks, self._units.floor), self._bound),
-            len(self._seen),
-        )
+        sizes, seen = np.hypot(self._units.shocks, self._units.floor), len(self._seen)
+        # GARCH reacts to a shock only up to a bound, which comes from those up to it.
+        usual = median_filter(sizes, 2 * SMOOTHING + 1, origin=SMOOTHING, mode="constant", cval=1.0)
+        sizes = np.minimum(sizes, OUTLYING * usual)
         signs = np.sign(self._units.shocks)
         self._leverage = _leverage(sizes[:seen], signs[:seen])
         return FORECAST_SETTINGS, sizes * np.sqrt(1 - self._leverage * signs)
@@ -70,12 +70,6 @@ class OpenRobustMenu(RobustMenu, OpenMenu):
     def _as_lags(self) -> Float[np.ndarray, "time"]:
         window = {"origin": SPIKE_WINDOW // 2, "mode": "constant", "cval": 2.0}
         return without_spikes(self._series, self._units.floor, **window)
-
-    @cached_property
-    def _bound(self) -> Float[np.ndarray, "time"]:
-        """On the shocks that GARCH reacts to, from those up to each."""
-        sizes = np.hypot(self._units.shocks, self._units.floor)
-        return OUTLYING * median_filter(sizes, 2 * SMOOTHING + 1, origin=SMOOTHING, mode="constant", cval=1.0)
 
     def scores(self, readings: Float[np.ndarray, "time reading"]) -> Float[np.ndarray, "4 time"]:
         log_density, below, mean, variance = readings.T
