@@ -1,1 +1,1 @@
-"""What every room may use: safe writes, centring and scaling, and the lengths of seasons."""
+"""What every room may use: safe writes, centring and scaling, the lengths of seasons, and one BLAS thread."""

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from jaxtyping import Int
-from threadpoolctl import threadpool_limits
 
+from erratic.basics.blas import one_blas_thread
 from erratic.correlation.estimates import CorrelationSegments, Estimates
 from erratic.correlation.matrices import Axes, Scores
 from erratic.correlation.moves import Move, moves
@@ -57,7 +57,7 @@ def correlation_changes(fit: Fit, names: Iterable[Name] | None = None) -> "Corre
     scores = scores[np.ix_(rows, is_kept)]
     from erratic.correlation.engine import draw_changes  # JAX is slow to import
 
-    with _one_thread():
+    with one_blas_thread():
         draws, axes = draw_changes(scores, fit.settings["seed"])
     if not draws.converged:
         error = draws.diagnostics["merge_error"]
@@ -108,7 +108,7 @@ class CorrelationChanges:
         """
         check_min_probability(min_probability)
         found = find_events(self.cuts, len(self.rows), band(level), min_probability)
-        with _one_thread():
+        with one_blas_thread():
             table = pd.DataFrame(moves(self.scores, self.cuts, found), columns=Move._fields)
         table = table.astype(dict.fromkeys(table.columns.drop(["series", "pair"]), float))
         for key, kind in ("series", list), ("pair", tuple):
@@ -126,7 +126,7 @@ class CorrelationChanges:
         pair's path runs from the first time that the two share to the last.
         """
         levels, span = band(level), self.span(a, b)
-        with _one_thread():
+        with one_blas_thread():
             drawn = self._estimates.mean_among(self._chosen(a, b))
         path = step_quantiles(self._segments.steps(drawn), len(self.rows), levels)
         return pd.DataFrame(path.T, self._labels, list(BAND)).iloc[span]
@@ -145,7 +145,7 @@ class CorrelationChanges:
             time: A label of the data's index, or any time after the first. The default is the last.
         """
         place = self._place(time)
-        with _one_thread():
+        with one_blas_thread():
             return pd.DataFrame(self._estimates.matrix(place), self._columns, self._columns)
 
     def __repr__(self) -> str:
@@ -179,8 +179,3 @@ class CorrelationChanges:
         if row < 0:
             raise InputError(f"time={time!r} fixes no row. Give one from {labels[0]} to {labels[-1]}.")
         return max(int(np.searchsorted(self.rows, row, "right")) - 1, 0)
-
-
-def _one_thread() -> threadpool_limits:
-    """The matrices are small, and BLAS's idle threads would only spin."""
-    return threadpool_limits(1, "blas")

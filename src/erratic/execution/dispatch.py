@@ -8,8 +8,8 @@ from threading import Event
 from typing import Any
 
 import jax
-from threadpoolctl import threadpool_limits
 
+from erratic.basics.blas import one_blas_thread
 from erratic.execution.batch import default_batch_size, make_batches, sample_batch, working_bytes
 from erratic.execution.checkpoint import Checkpoint
 from erratic.execution.devices import usable_devices
@@ -85,8 +85,7 @@ def _sample_locally(
             sample_batch(batch, devices[number % len(devices)], on_chunk, keep)
 
     num_threads = _num_threads(batches, devices)
-    # The matrices are small, and BLAS's idle threads would spin on the cores that the other series need.
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(num_threads, thread_name_prefix="erratic") as pool:
+    with one_blas_thread(), ThreadPoolExecutor(num_threads, thread_name_prefix="erratic") as pool:
         try:
             working = {pool.submit(work, number) for number in range(num_threads)}
             while working:

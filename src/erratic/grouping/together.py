@@ -11,8 +11,8 @@ import pandas as pd
 from jaxtyping import Bool, Float
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
-from threadpoolctl import threadpool_limits
 
+from erratic.basics.blas import one_blas_thread
 from erratic.data.columns import Name
 from erratic.data.table import name_index
 from erratic.distances.checks import list_names
@@ -43,8 +43,6 @@ FALSE_DISCOVERY_RATE = 0.05
 _TICK_BUDGET, _MIN_TICKS, _MAX_TICKS = 2**27, 2**10, 2**16
 # Small enough that the ratio only orders links that are otherwise equal.
 _TIE_BREAK = 1e-6
-# The products are small and many, so further threads would only spin between them.
-_one_thread = partial(threadpool_limits, 1, "blas")
 
 
 def num_support_draws(num_series: int) -> int:
@@ -74,13 +72,13 @@ class Synchrony:
     @cached_property
     def draws(self) -> Float[np.ndarray, "draw series series"]:
         """The ratio in 200 posterior draws, or 100 above 100 series, as [draw, series, series]."""
-        with _one_thread():
+        with one_blas_thread():
             return self._draw(num_support_draws(len(self.ratio)))
 
     @cached_property
     def direction(self) -> pd.DataFrame:
         """Where a pair changes at once: 1 if both rise or both fall, and −1 if they go opposite ways."""
-        with _one_thread():
+        with one_blas_thread():
             found = agreement(on_one_clock(self._fit, MAX_TICKS), beyond_panel=self.beyond == "panel")
         return pd.DataFrame(found.astype(float).round(4), index=self.ratio.index, columns=self.ratio.index)
 
@@ -171,7 +169,7 @@ def synchrony(fit: Fit, *, beyond: Beyond | None = None) -> Synchrony:
     fit, beyond = unpooled(fit), beyond or ("chance" if why_no_panel(fit) else "panel")
     draw: Callable[[int], np.ndarray]
     find_groups: Callable[[float], list[Members]]
-    with _one_thread():
+    with one_blas_thread():
         if beyond == "chance":
             num_pairs = max(len(fit.names) * (len(fit.names) - 1) // 2, 1)
             series = on_one_clock(fit, min(max(_TICK_BUDGET // num_pairs, _MIN_TICKS), _MAX_TICKS))

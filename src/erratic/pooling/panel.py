@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 from jaxtyping import Int
-from threadpoolctl import threadpool_limits
 
+from erratic.basics.blas import one_blas_thread
 from erratic.data.columns import Name
 from erratic.data.panel import Panel
 from erratic.models.design import Design
@@ -34,7 +34,7 @@ def learn_hazard(
         table, place = draws[name].evidences, np.searchsorted(np.flatnonzero(is_observed), rows)
         assert table is not None
         members.append(Member(table, model.min_length, designs[name].log_hazard(is_observed.sum()), place))
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         dates = sample_dates(members)
 
     hazard, date_probability = np.zeros((2, len(observed)))
