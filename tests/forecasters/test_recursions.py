@@ -68,7 +68,7 @@ def test_the_truth_has_a_uniform_rank_among_the_draws(name):
 def test_long_lags_are_for_a_long_memory_and_not_for_changes_in_a_short_one():
     def lags(cuts, coefficients):
         values = piecewise_ar(4000, cuts, coefficients, seed=0).data
-        return long_memory(values, Units.of(values), 13)
+        return long_memory(values, Units.of(values), 13).usual
 
     assert len(lags([1000, 2000, 3000], [[0.6], [-0.4], [0.6], [0.0]])) == 2
     assert len(lags([3700], [[0.0], [0, 0, 0, 0, 0.7]])) == 13

@@ -26,7 +26,7 @@ class Segment:
     """One segment, with a forecaster's priors. Its regressions are Gentleman's rotations, one at a time."""
 
     def __init__(self, forecaster):
-        self.tail, self.outliers, self.floor, self.reaction, self.usual = (
+        self.tail, self.outliers, self.floor, self.reaction, self.filters = (
             np.squeeze(x, -1) for x in forecaster[1:]
         )
         families = forecaster.prior.families
@@ -37,7 +37,8 @@ class Segment:
             np.concatenate([family[field][..., 0].T.ravel() for family in families]).astype(float)
             for field in (1, 2, 3)
         )
-        self.duration, self.assumed = 0.0, self.log_scale[0]
+        self.duration, self.assumed = 0.0, np.full(len(families), self.log_scale[0])
+        self.family = np.repeat(np.arange(len(families)), [family.weight.size for family in families])
 
     def forecast(self, row):
         """Of each form: the error, its variance, the noise's, the form's own share, and the tail."""
@@ -47,7 +48,7 @@ class Segment:
             [1, lags[0], lags[1], value],
             [1, self.duration + step, lags[0], value],
             [0, step, step, value - lags[0]],
-            [*lags, value - self.usual @ lags],
+            [*self.filters[1:] @ lags, value - self.filters[0] @ lags],
         ]
         self.stages, errors, leverages = [], [], []
         for rest, rotations, variance in zip(lists, self.rotations, self.variances, strict=False):
@@ -88,11 +89,15 @@ class Segment:
         leap = np.where(self.doubt > 0.8, np.log1p(tail * square) / 2 - self.doubt, 0).clip(min=0)
         self.log_scale = self.log_scale + self.doubt * trust * share * (pull * square - 1) + leap
         self.doubt = 1 / (1 / self.doubt + 2 * trust * share**2 * pull**2 * square / (1 + tail))
-        rise = np.exp(2 * max(self.weight @ self.log_scale - self.assumed, 0))
-        for stages, rotations, variance, prior in zip(
-            self.stages, self.rotations, self.variances, self.priors, strict=True
+        level, weights = (
+            np.bincount(self.family, self.weight * values) / np.bincount(self.family, self.weight)
+            for values in (self.log_scale, trust * pull / noise)
+        )
+        rises = np.exp(2 * np.maximum(level - self.assumed, 0))
+        for stages, rotations, variance, prior, family in zip(
+            self.stages, self.rotations, self.variances, self.priors, (0, 0, 0, 0, 1), strict=False
         ):
-            weight = self.weight @ (trust * pull / noise)
+            weight, rise = weights[family], rises[family]
             for number in np.flatnonzero(prior):
                 regressor = stages[number, number]
                 information = 1 / variance[number] + weight * regressor**2
@@ -104,7 +109,7 @@ class Segment:
                 rotations[number, -1] *= variance[number] * information / rise
         self.weight = np.maximum(self.weight, 1e-30)
         self.duration += row[1]
-        self.assumed = np.clip(self.assumed, *self.weight @ self.log_scale + np.array([0, 0.07]))
+        self.assumed = np.clip(self.assumed, level, level + 0.07)
         return np.log(evidence)
 
 

@@ -31,7 +31,7 @@ FORECAST_SETTINGS = [
 LEVERAGES = np.linspace(-0.9, 0.9, 7)
 BLOCK = 10
 WHITE_WEIGHTS = WEIGHTS * np.transpose([(1, 1, 1), (1e-2,) * 3, (1e-2, 1e-6, 1e-6), (1e-6,) * 3])
-WHITE_LAG_SD = (0.15, 0.1, 0.1)
+WHITE_LAG_SD = (0.15, 0.1)
 """For a series such as returns, whose sums of `BLOCK` values spread as those of independent ones do. It
 seldom gains a level or much memory, and hardly ever a trend. A few bad days would else promise worse ones."""
 

@@ -39,13 +39,13 @@ class Forms(NamedTuple):
     log_scale: Nested
     doubt: Nested
     """The variance of the log scale."""
+    assumed_scale: Float[Array, "slot"]
+    """The log scale that the regression allows for: the forms' mean, or up to `SLACK` above it."""
 
 
 class State(NamedTuple):
     families: list[Forms]
     duration: Float[Array, "slot"]
-    assumed_scale: Float[Array, "slot"]
-    """The log scale that the regressions allow for: the forms' mean, or up to `SLACK` above it."""
 
 
 class RobustForecaster(NamedTuple):
@@ -56,28 +56,32 @@ class RobustForecaster(NamedTuple):
     floor: Float[Array, "#slot"]
     reaction: Float[Array, "decay #slot"]
     """What each recent power adds to the variance."""
-    usual_lags: Float[Array, "lag #slot"]
-    """The whole series' autoregression, from which the second family's forms depart."""
+    filters: Float[Array, "filter lag #slot"]
+    """The whole series' autoregression, and then the second family's departures from it."""
 
     def step(self, state: State, row: Float[Array, "column"]) -> tuple[State, Float[Array, "slot"]]:
         duration, is_open = state.duration + row[STEP], row[PRECISION] > 0
         forecasts = self._forecasts(state, row, duration)
         weighed = [self._observe(*pair, row) for pair in zip(state.families, forecasts, strict=True)]
-        total = once(sum(_total(forms.weight) for forms, _ in weighed))
-        # The forms share their regressions, so those weigh the observation as the forms do on average.
-        noise = once(1 / (sum(_total(precision) for _, precision in weighed) / total + LEAST_WEIGHT))
-        log_scale = once(sum(_total(forms.weight * forms.log_scale) for forms, _ in weighed) / total)
-        # A scale that rises shows that the regressions trusted the earlier observations too much.
-        ratio = once(jnp.exp(2 * jnp.maximum(log_scale - state.assumed_scale, 0)))
-        families = [
-            forms._replace(
-                regression=forms.regression.update(forecast, noise).rescaled(prior.regression, ratio),
-                weight=jnp.maximum(forms.weight / total[None, None], LEAST_WEIGHT),
+        shares = [once(_total(forms.weight)) for forms, _ in weighed]
+        total, families = once(sum(shares)), []
+        for (forms, precision), share, forecast, prior in zip(
+            weighed, shares, forecasts, self.prior.families, strict=True
+        ):
+            # A family's forms share its regression, which weighs the observation as they do on average.
+            share += np.finfo(np.float32).tiny
+            noise = once(1 / (_total(precision) / share + LEAST_WEIGHT))
+            log_scale = once(_total(forms.weight * forms.log_scale) / share)
+            # A scale that rises shows that the regression trusted the earlier observations too much.
+            ratio = once(jnp.exp(2 * jnp.maximum(log_scale - forms.assumed_scale, 0)))
+            families.append(
+                forms._replace(
+                    regression=forms.regression.update(forecast, noise).rescaled(prior.regression, ratio),
+                    weight=jnp.maximum(forms.weight / total[None, None], LEAST_WEIGHT),
+                    assumed_scale=jnp.clip(forms.assumed_scale, log_scale, log_scale + SLACK),
+                )
             )
-            for (forms, _), forecast, prior in zip(weighed, forecasts, self.prior.families, strict=True)
-        ]
-        assumed = jnp.clip(state.assumed_scale, log_scale, log_scale + SLACK)
-        return State(families, duration, assumed), jnp.where(is_open, jnp.log(total), 0.0)
+        return State(families, duration), jnp.where(is_open, jnp.log(total), 0.0)
 
     def mixture(self, state: State, row: Float[Array, "column"]) -> Float[Array, "field component slot"]:
         """The weight, mean, scale and inverse degrees of freedom of each form's usual noise and outliers."""
@@ -141,7 +145,7 @@ class RobustForecaster(NamedTuple):
         )
         doubt = forms.doubt / (1 + forms.doubt * trust * information)
         precision = weight * trust * (1 + tail) * damping / noise
-        return Forms(forms.regression, weight, log_scale, doubt), once(precision)
+        return forms._replace(weight=weight, log_scale=log_scale, doubt=doubt), once(precision)
 
     def _data(self, row: Float[Array, "column"], duration: Float[Array, "slot"]) -> list[tuple[Array, Array]]:
         """Each family's regressors and targets."""
@@ -149,9 +153,11 @@ class RobustForecaster(NamedTuple):
         known = {"1": 1.0, "lag 1": lags[0], "lag 2": lags[1], "step": row[STEP]}
         plain = once(sum((names == name) * term for name, term in known.items()))
         plain = plain[..., None] + (names == "time")[..., None] * duration[None, None]
+        # The settings share the filters. Their terms can nearly cancel, so the sums are in double precision.
+        filtered = once(jnp.sum(self.filters[..., 0] * lags[None], axis=1))
         return [
             (plain, once(value - (names[1] == "step") * lags[0])[:, None]),
-            (lags[:, None, None], once((value - sum(self.usual_lags * lags[:, None]))[None])),
+            (filtered[1:, None, None], (value - filtered[0])[None, None]),
         ]
 
 

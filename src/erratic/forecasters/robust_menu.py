@@ -11,7 +11,7 @@ from erratic.forecasters.memory import backcast, long_memory, without_spikes
 from erratic.forecasters.regression import Regression
 from erratic.forecasters.robust import Forms, RobustForecaster, State
 from erratic.forecasters.robust_parameters import draw_parameters
-from erratic.forward.interface import Menu, Spans
+from erratic.forward.interface import Menu, OpenMenu, Spans
 from erratic.models.design import Design
 from erratic.models.robust.innovations import recent_power, variance_ratio
 from erratic.models.robust.settings import RobustModel
@@ -23,9 +23,9 @@ ORDERS = np.transpose([(0, 1, 2), (0, 1, 2), (0, 0, 1), (1, 1, 1)])
 STEP_WEIGHTS = 0.04, 0.1
 """Of a level and a far one, under "steps". Near levels alone would make needless cuts cheap."""
 LONG_WEIGHT = 0.1
-"""Over p², or over 9 if that is more: the weight of a long autoregression with p lags of its own."""
-LAG_SD, FAR = (0.7, 0.5, 0.4), 4.0
-"""Of the first, the second and any later lag's coefficient; and of a far level, in spreads."""
+"""Over p², or over 9 if that is more: the weight of a long autoregression that departs in p directions."""
+LAG_SD, FAR = (0.7, 0.5), 4.0
+"""Of the first and the second lag's coefficient; and of a far level, in spreads."""
 DECAYS = (0.8, 0.9, 0.95)
 SCALE_DOUBT = {"any": 1.0, "slight": 0.25, "faint": 0.06, "steps": 0.01}
 """The prior variance of a segment's log scale, by kind of change. Under "steps" only the level moves."""
@@ -85,10 +85,8 @@ class RobustMenu(Menu):
         self._max_order, self._is_garch, self._num_shared = model.max_order, model.garch, len(model.shared)
         self._seen = series[: design.num_seen]
         units = self._units._replace(shocks=self._units.shocks[: design.num_seen])
-        self._usual_lags = long_memory(self._seen, units, model.max_order)
-        self._num_lags = len(self._usual_lags)
-        # A long autoregression takes long to show what its start was worth.
-        self.num_slots *= 1 + (self._num_lags > 2)
+        self._memory = long_memory(self._seen, units, model.max_order, isinstance(self, OpenMenu))
+        self._num_lags = len(self._memory.usual)
         self._offer(*self._first_offer())
 
     def _first_offer(self) -> tuple[list[Setting], Float[np.ndarray, "time"] | None]:
@@ -103,7 +101,7 @@ class RobustMenu(Menu):
     @property
     def cost_of_lags(self) -> float:
         """In nats, by the BIC. The evidence takes the whole series' autoregression as known."""
-        return np.count_nonzero(self._usual_lags) * np.log(len(self._series)) / 2
+        return np.count_nonzero(self._memory.usual) * np.log(len(self._series)) / 2
 
     def with_clustering(self) -> "RobustMenu | None":
         """The same series under GARCH, unless that is allowed for already or large shocks do not cluster."""
@@ -128,7 +126,7 @@ class RobustMenu(Menu):
         self, setting: int, state: State, spans: Spans, rng: np.random.Generator
     ) -> Float[np.ndarray, "segment parameter"]:
         times = self._design.times_of(len(self._series))
-        rows = draw_parameters(state, spans, self._usual_lags, self._series, times, self._units.spread, rng)
+        rows = draw_parameters(state, spans, self._memory, self._series, times, self._units.spread, rng)
         rows[:, 0] -= np.log1p(-self._clustered[setting]) / 2
         return np.pad(rows[:, : 3 + self._max_order], ((0, 0), (0, max(self._max_order - self._num_lags, 0))))
 
@@ -148,16 +146,15 @@ class RobustMenu(Menu):
         spread, n_obs = self._units.spread, len(self._seen)
         slope = spread / (n_obs / 10 + 3)
         sd = [
-            (0, *self._lag_sd[:2]),
-            (spread, *self._lag_sd[:2]),
+            (0, *self._lag_sd),
+            (spread, *self._lag_sd),
             (FAR * spread, slope, self._lag_sd[0]),
             (0, max(1, spread / n_obs), slope),
         ]
         families = [(np.transpose(sd), self._weights * (self._max_order >= ORDERS))]
         if self._num_lags > 2:
-            order = np.arange(1, self._num_lags + 1)[:, None]
-            lag_sd = np.take(self._lag_sd, order - 1, mode="clip").astype(np.float32)
-            families.append((lag_sd, LONG_WEIGHT / np.maximum(order, 3) ** 2))
+            number = np.arange(1, len(self._memory.departures) + 1)[:, None]
+            families.append((np.ones(number.shape, np.float32), LONG_WEIGHT / np.maximum(number, 3) ** 2))
         log_scale = np.log1p(-setting.clustered - setting.slow) / 2
         if setting.changes == "steps":
             families = [(sd, 1e-4 * weight) for sd, weight in families]
@@ -167,12 +164,13 @@ class RobustMenu(Menu):
         total = sum(weight.sum() for _, weight in families)
 
         def forms(sd: np.ndarray, weight: np.ndarray) -> Forms:
-            rest = np.broadcast_arrays(weight / total, log_scale, SCALE_DOUBT[setting.changes])
-            return Forms(Regression.with_prior(sd), *np.array(rest, np.float32)[..., None])
+            each = np.array(np.broadcast_arrays(weight / total, log_scale, SCALE_DOUBT[setting.changes]))
+            beliefs: Any = [x.astype(np.float32) for x in (*each[..., None], np.full(1, log_scale))]
+            return Forms(Regression.with_prior(sd), *beliefs)
 
         shares = setting.clustered * np.equal(self._decays, setting.decay) + [0, 0, setting.slow]
         reaction = shares / variance_ratio(setting.nu)
-        state: Any = [forms(*family) for family in families], np.zeros(1), np.full(1, log_scale, np.float32)
+        state: Any = [forms(*family) for family in families], np.zeros(1)
         fields = *np.array([1 / setting.nu, setting.outliers], np.float32), self._units.floor, reaction
-        columns: Any = [np.expand_dims(field, -1) for field in (*fields, self._usual_lags)]
+        columns: Any = [np.expand_dims(field, -1) for field in (*fields, np.vstack(self._memory))]
         return RobustForecaster(State(*state), *columns)

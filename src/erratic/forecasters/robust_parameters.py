@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from erratic.forecasters.memory import Memory
 from erratic.forecasters.robust import LISTS, State
 from erratic.forward.interface import Spans
 
@@ -62,14 +63,14 @@ class _Line(NamedTuple):
 def draw_parameters(
     state: State,
     spans: Spans,
-    usual_lags: Float[np.ndarray, "lag"],
+    memory: Memory,
     series: Float[np.ndarray, "time"],
     times: Float[np.ndarray, "time"],
     spread: float,
     rng: np.random.Generator,
 ) -> Float[np.ndarray, "segment parameter"]:
     """The log scale, the level at the segment's middle, the slope, and the partial autocorrelations."""
-    log_scale, terms, covariance = _draw_form(state, usual_lags, rng)
+    log_scale, terms, covariance = _draw_form(state, memory, rng)
     phi, pacf = _stationary(terms[:, PHI], spans.stop - spans.start)
     first, last = times[spans.start], times[spans.stop - 1]
     duration, values = last - first + 1, series.clip(-1e3 * spread, 1e3 * spread)
@@ -99,15 +100,16 @@ def draw_parameters(
 
 
 def _draw_form(
-    state: State, usual_lags: Float[np.ndarray, "lag"], rng: np.random.Generator
+    state: State, memory: Memory, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each segment's log scale, its terms, and the variances of the intercept and the drift."""
-    size, num_lags = len(state.duration), len(usual_lags)
+    size, num_lags = len(state.duration), len(memory.usual)
     weights = np.cumsum(np.concatenate([here.weight.reshape(-1, size) for here in state.families]), axis=0)
     form = np.sum(weights < rng.random(size) * weights[-1], axis=0)
     log_scale, terms, variance = np.zeros(size), np.zeros((size, 2 + num_lags)), np.zeros((size, 2))
     short = np.pad(MEANINGS, ((0, 0), (0, 0), (0, num_lags - 2)))
-    for family, meaning in zip(state.families, (short, np.eye(num_lags + 2)[None, 2:]), strict=False):
+    long = np.pad(memory.departures, ((0, 0), (PHI.start, 0)))[None]
+    for family, meaning in zip(state.families, (short, long), strict=False):
         depth, num_lists = family.weight.shape[:2]
         (here,) = np.nonzero((form >= 0) & (form < depth * num_lists))
         last, which = np.divmod(form[here], num_lists)
@@ -115,7 +117,7 @@ def _draw_form(
         basis = (basis @ meaning[which]) * (np.arange(depth) <= last[:, None])[..., None]
         terms[here] = np.einsum("sj,sjt->st", mean + np.sqrt(spread) * rng.standard_normal(mean.shape), basis)
         is_walk = which == len(LISTS) - 1
-        terms[here, PHI] += usual_lags if num_lists == 1 else np.outer(is_walk, np.eye(num_lags)[0])
+        terms[here, PHI] += memory.usual if num_lists == 1 else np.outer(is_walk, np.eye(num_lags)[0])
         variance[here] = np.einsum("sj,sjt->st", spread, basis[..., : PHI.start] ** 2)
         at = last, which, here
         log_scale[here] = family.log_scale[at] + np.sqrt(family.doubt[at]) * rng.standard_normal(len(here))
