@@ -14,7 +14,7 @@ from jax.lax import optimization_barrier as once
 from jaxtyping import Array, Float
 
 Nested = Float[Array, "size list slot"]
-UNROLLED = 3
+UNROLLED = 8
 """A longer list is updated in a loop. Written out, its cost would grow with the cube of its length."""
 _at = partial(jax.lax.dynamic_index_in_dim, allow_negative_indices=False)
 _put = partial(jax.lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)

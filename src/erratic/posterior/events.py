@@ -117,16 +117,19 @@ class _SortedCuts:
 
     def _extend(self, present: Bool[np.ndarray, "sample"], end: int, place: int, reach: int) -> int:
         """Move one end of a window by as much of `reach` as holds the same change, and update `present`."""
-        target = int(np.searchsorted(self.place, place + reach, "right" if reach > 0 else "left"))
-        outwards = np.arange(end, target) if reach > 0 else np.arange(end - 1, target - 1, -1)
-        outwards = outwards[np.logical_and.accumulate(self.free[outwards])]
-        if not outwards.size:
+        target = int(self.place.searchsorted(place + reach, "right" if reach > 0 else "left"))
+        way = 1 if reach > 0 else -1
+        beyond = slice(min(end, target), max(end, target))
+        size = np.count_nonzero(np.logical_and.accumulate(self.free[beyond][::way]))
+        if not size:
             return end
-        draws, step = self.draw[outwards], np.arange(len(outwards))
-        first_step = np.where(present, -1, len(outwards))
+        draws, places = self.draw[beyond][::way][:size], self.place[beyond][::way][:size]
+        first_step, step = np.where(present, -1, size), np.arange(size)
         np.minimum.at(first_step, draws, step)
-        evidence = np.cumsum(EXCLUSIVE * present.mean() - (first_step[draws] < step))
-        ends_a_place = np.diff(self.place[outwards], append=-1) != 0
-        taken = int(np.argmax(np.concatenate([[0], evidence * ends_a_place])))
+        evidence = (
+            EXCLUSIVE * np.count_nonzero(present) / len(present) - (first_step[draws] < step)
+        ).cumsum()
+        evidence[:-1] *= places[1:] != places[:-1]
+        taken = int(evidence.argmax()) + 1 if evidence.max() > 0 else 0
         present[draws[:taken]] = True
-        return end + taken if reach > 0 else end - taken
+        return end + way * taken

@@ -36,7 +36,8 @@ class History:
 
     @classmethod
     def of(cls, tree: xr.DataTree, model: BaseModel) -> "History":
-        drawn = PanelView(tree.drop_nodes(["updated", "filters"], errors="ignore"), model)
+        later = {"updated", "filters"} & tree.children.keys()
+        drawn = PanelView(tree.drop_nodes(later) if later else tree, model)
         history = cls(drawn, drawn.index, drawn.values)
         if "updated" in tree.children:
             group = tree["updated"]

@@ -190,6 +190,7 @@ def _dataset(
 ) -> xr.Dataset:
     # xarray checks whether a bare array is Dask's, and importing Dask takes as long as a small fit.
     wrapped = {name: xr.Variable(dims.get(name, DRAW), own, fastpath=True) for name, own in variables.items()}
-    dataset, first = xr.Dataset(wrapped), {"changepoint": 1, "segment": 1, "basis": 1, "lag": 1}
-    coords = {dim: pd.Index(np.arange(size) + first.get(str(dim), 0)) for dim, size in dataset.sizes.items()}
-    return dataset.assign_coords(coords | {"series": pd.Index(series, dtype=object)})
+    sizes = {dim: size for variable in wrapped.values() for dim, size in variable.sizes.items()}
+    first = dict.fromkeys(("changepoint", "segment", "basis", "lag"), 1)
+    coords = {dim: pd.Index(np.arange(size) + first.get(str(dim), 0)) for dim, size in sizes.items()}
+    return xr.Dataset(wrapped, coords | {"series": pd.Index(series, dtype=object)})
