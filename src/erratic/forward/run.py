@@ -27,11 +27,11 @@ from erratic.runs.evidences import Cells, Evidences
 from erratic.runs.requests import Compiler, Run
 from erratic.runs.settings import Job
 
-NEAR, SCREENING_ERROR = 3.0, 0.06
-"""A setting gets a full pass if it is within so many nats of the best that has had one, plus the second times
-the root of the series' length."""
+NEAR, SCREENING_ERROR = 4.0, 0.05
+"""A setting gets a full pass if it is within so many nats of the best, plus the second times the root of the
+series' length."""
 NUM_REPLAYED, NUM_RIVAL_DRAWS = 128, 200
-SLOT_FACTORS = {0: 0.5, 512: 1, 2**15: 3}
+SLOT_FACTORS = {0: 0.5, 512: 1, 2**15: 2}
 """Of the menu's slots, for a series of more than so many observations."""
 MAX_MERGE_ERROR, MAX_EVIDENCE_ERROR = 0.09, 0.15
 MAX_DOUBLINGS, RECORD_BYTES, BYTES_PER_SLOT = 4, 2**31, 12
@@ -126,7 +126,8 @@ def _full_passes(
     graphs, best = {}, -np.inf
     screened = menu.log_prior + evidence.log_total(prior)
     for setting in np.argsort(-screened).tolist():
-        if screened[setting] < best - _margin(menu):
+        # Screening tends to lose evidence under every setting alike, so a full pass must not raise the bar.
+        if screened[setting] < min(best, screened.max()) - _margin(menu):
             break
         found, graphs[setting] = yield from passes.record(
             menu.forecasters[setting], menu.rows, prior, num_slots

@@ -20,9 +20,9 @@ from erratic.forward.partitions import VOID, Layers
 
 CHUNK = 512
 """The observations in one call, whatever the series' length."""
-WEIGHT_POWER, AGE_POWER, NEGLIGIBLE = 0.6, 0.7, -1e4
-"""A merge costs the run's width, times a power of its lighter weight, over a power of its age. A light start
-may yet win, and old neighbours forecast alike. All log weights below the last count the same."""
+LIGHTER_POWER, HEAVIER_POWER, AGE_POWER, NEAR_THE_PEAK = 6.0, 1.5, 0.8, 3.0
+"""A merge costs the run's width, over powers of its age and of how far its two sides lie below the peak, in
+nats beyond the last number. Old neighbours forecast alike, and a start that lies far below may yet win."""
 NODE, FIRST, LAST, YOUNGER = range(4)
 """A run's node, its first and last starts, and the slot of the next run, which for the newest is its own.
 Node 0 is the series' start and 1 is none. Time t adds 2t + 2 for its start, and 2t + 3 for its merge."""
@@ -124,9 +124,10 @@ def open_slot(
 
     importance = once(relative.max(axis=1))
     age, width = time - _at(last, younger), _at(last, younger) - first + 1
-    lighter = jnp.minimum(importance, _at(importance, younger)).clip(min=NEGLIGIBLE)
+    depth = once(jnp.log(NEAR_THE_PEAK - importance))
+    lighter, heavier = (extreme(depth, _at(depth, younger)) for extreme in (jnp.maximum, jnp.minimum))
     log_width, log_age = jnp.log(width.astype(np.float32)), jnp.log(age.astype(np.float32))
-    cost = WEIGHT_POWER * lighter + log_width - AGE_POWER * log_age
+    cost = log_width - AGE_POWER * log_age - LIGHTER_POWER * lighter - HEAVIER_POWER * heavier
     may_merge = (index > 0) & (younger != index) & (age >= layers.min_length)
     older = once(jax.lax.argmin(once(jnp.where(may_merge, cost, np.inf)), 0, np.int32))
     is_second = np.arange(2) == 1
