@@ -28,7 +28,7 @@ CASES = {
 
 def unmerged(values, model):
     num_slots = len(values) // 512 * 512 + 512
-    wide = patch.multiple(run, SLOT_FACTORS={0: 1}, NEAR=8.0)
+    wide = patch.object(run, "NEAR", 8.0)
     with wide, patch.object(passes, "SCREENING_SLOTS", 64), patch.object(Menu, "num_slots", num_slots):
         fit = erratic.fit({"x": values}, model=model, num_samples=10_000, seed=1)
     return Posterior(fit.count_probability()["x"].to_numpy(), fit.changepoint_probability()["x"].to_numpy())

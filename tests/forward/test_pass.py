@@ -14,7 +14,7 @@ from erratic import RankModel
 from erratic.execution.batch import finish
 from erratic.forward import passes, run
 from erratic.forward.backward import cut_probability, draw_partitions
-from erratic.forward.interface import Spans
+from erratic.forward.interface import Menu, Spans
 from erratic.forward.partitions import PartitionPrior
 from erratic.forward.replay import replay
 from erratic.models.design import Design
@@ -157,7 +157,7 @@ def test_a_replay_gives_each_segment_its_own_evidence_and_state():
 
 def test_too_few_slots_are_doubled_and_else_are_no_convergence(monkeypatch):
     values = np.random.default_rng(3).gamma(everyday.steps(300, [90, 130, 220], [1, 2.4, 0.8, 1.4]))
-    monkeypatch.setattr(run, "SLOT_FACTORS", {0: 1 / 8})
+    monkeypatch.setattr(Menu, "num_slots", 12)
     fit = erratic.fit(values, model=RankModel())
     _, cut = truth.summed(truth.log_evidences(values), RankModel())
     assert fit.idata.diagnostics["num_slots"].item() > 12 and fit.summary()["converged"].item()
@@ -165,6 +165,20 @@ def test_too_few_slots_are_doubled_and_else_are_no_convergence(monkeypatch):
     monkeypatch.setattr(run, "MAX_DOUBLINGS", 0)
     with pytest.warns(erratic.ConvergenceWarning, match="slots"):
         assert not erratic.fit(values, model=RankModel()).summary()["converged"].item()
+
+
+def test_a_screen_that_loses_evidence_under_every_setting_leaves_none_out(monkeypatch):
+    values, screen = np.random.default_rng(0).standard_t(10, 600), passes.screen
+    model = erratic.RobustModel(seasons=())
+
+    def lossy(*arguments):
+        return passes.Evidence(*(part - 30 for part in (yield from screen(*arguments))))
+
+    expected = erratic.fit(values, model=model)
+    monkeypatch.setattr(passes, "screen", lossy)
+    drawn = [fit.idata.posterior["nu"].values for fit in (expected, erratic.fit(values, model=model))]
+    assert len(np.unique(drawn[0])) > 2
+    np.testing.assert_array_equal(*drawn)
 
 
 def test_the_summary_sets_any_change_against_none_and_the_trace_has_each_draws_density():

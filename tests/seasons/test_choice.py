@@ -116,7 +116,7 @@ def clock(index):
 def test_trading_days_sessions_and_months_are_evenly_spaced():
     days = pd.bdate_range("2020-01-01", periods=600).delete([20, 21, 100, 101, 102, 103, 104, 400])
     bars = pd.date_range("2020-01-01", periods=5000, freq="30min")
-    bars = bars[(bars.weekday < 5) & (bars.hour >= 10) & (bars.hour < 16)]
+    bars = bars[(bars.day_of_week < 5) & (bars.hour >= 10) & (bars.hour < 16)]
     months = pd.date_range("2000-01-01", periods=100, freq="BME")
     assert all(clock(index).is_even for index in (days, bars, months, pd.Index(np.arange(1900, 2000))))
 

@@ -14,7 +14,7 @@ from erratic.runs.requests import Request, Run
 
 SCREENED_AT_ONCE, SCREENING_SLOTS = 8, 8
 QUICK_SLOTS = 48
-"""For a pass that only judges. A short series has as many, so one program serves both."""
+"""For a pass that only judges."""
 
 
 class Evidence(NamedTuple):

@@ -31,10 +31,10 @@ NEAR, SCREENING_ERROR = 4.0, 0.05
 """A setting gets a full pass if it is within so many nats of the best, plus the second times the root of the
 series' length."""
 NUM_REPLAYED, NUM_RIVAL_DRAWS = 128, 200
-SLOT_FACTORS = {0: 0.5, 512: 1, 2**15: 2}
-"""Of the menu's slots, for a series of more than so many observations."""
+LONG = 2**15
+"""A longer series starts with twice the menu's slots."""
 MAX_MERGE_ERROR, MAX_EVIDENCE_ERROR = 0.09, 0.15
-MAX_DOUBLINGS, RECORD_BYTES, BYTES_PER_SLOT = 4, 2**31, 12
+MAX_DOUBLINGS, RECORD_BYTES, BYTES_PER_SLOT = 4, 3 * 2**29, 12
 """The slots double at most so often, and only while a series' records stay within these bytes."""
 
 
@@ -114,9 +114,8 @@ def run_series(job: Job, menu: Menu, compiled: Compiler) -> Run[SeriesDraws]:
 
 def _first_slots(menu: Menu, n_obs: int, min_length: int) -> int:
     """Enough for most series of this length, since a second pass costs more than a wider first one."""
-    factor = max(factor for length, factor in SLOT_FACTORS.items() if n_obs > length)
     room = max(RECORD_BYTES // (n_obs * BYTES_PER_SLOT) // 32 * 32, Menu.num_slots)
-    return min(int(factor * menu.num_slots), room) + passes.young_slots(min_length)
+    return min(menu.num_slots * (1 + (n_obs > LONG)), room) + passes.young_slots(min_length)
 
 
 def _full_passes(
