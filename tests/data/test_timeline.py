@@ -1,12 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from babel.dates import get_month_names
 
 from erratic.data.clock import Clock
 from erratic.data.timeline import row_positions
 from erratic.errors import InputError
 from tests.data.samples import DAYS, checked, frame
 
+MONTHS = get_month_names(locale="es")
 SPELLINGS = {
     "dates": pd.Index(DAYS.date),
     "datetimes": pd.Index(DAYS.to_pydatetime(), dtype=object),
@@ -18,6 +20,9 @@ SPELLINGS = {
     "month names": DAYS.strftime("%b %d, %Y"),
     "short years": DAYS.strftime("%d-%b-%y"),
     "with hours": DAYS.strftime("%d %b %Y at %Hh%M"),
+    "weekdays": DAYS.strftime("%A, %B %d, %Y %H:%M"),
+    "spanish": pd.Index([f"{day.day} de {MONTHS[day.month]} de {day.year}" for day in DAYS]),
+    "korean": pd.Index([f"{day.year}년 {day.month}월 {day.day}일" for day in DAYS]),
     "compact text": DAYS.strftime("%Y%m%d"),
     "compact numbers": DAYS.strftime("%Y%m%d").astype(int),
     "changing offsets": DAYS.tz_localize("Europe/Berlin").astype(str),

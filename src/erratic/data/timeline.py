@@ -11,7 +11,7 @@ from pandas.tseries.api import guess_datetime_format
 
 from erratic.basics.scaling import repeat_numbers
 from erratic.data.dates.numeric import from_compact
-from erratic.data.dates.spellings import DoubtfulDates, read_days
+from erratic.data.dates.spellings import DoubtfulDates, read_days, spell
 from erratic.errors import InputError
 
 _DATE_LIKE = re.compile(
@@ -19,6 +19,7 @@ _DATE_LIKE = re.compile(
     r"|(\d{1,2}[-/ ])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/ .]+\d)",
     re.IGNORECASE,
 )
+_DAY_AND_TIME = r"(?s)(.*[日일]|[^:]*?[^\W\d]{3}[^:]*?\b\d{4}\b|\w+\W+\w+\W+\d+|.*)(.*)"
 
 
 def as_dates(labels: pd.Index) -> pd.DatetimeIndex | None:
@@ -41,7 +42,7 @@ def as_dates(labels: pd.Index) -> pd.DatetimeIndex | None:
     if kind in ("date", "datetime", "datetime64"):
         return _from_stamps(labels)
     sample = present[:: max(1, len(present) // 50)]
-    if np.mean([_DATE_LIKE.match(str(label)) is not None for label in sample]) <= 0.5:
+    if np.mean([_is_date_like(str(label)) for label in sample]) <= 0.5:
         return None
     return _from_text(labels.map(lambda label: str(label).strip(), na_action="ignore"))
 
@@ -132,6 +133,14 @@ def from_compact_numbers(labels: pd.Index) -> pd.DatetimeIndex | None:
     return dates if dates.year.isin(range(1800, 2100)).sum() == len(present) else None
 
 
+def _is_date_like(text: str) -> bool:
+    """In any language if it has a day and a whole year. In some, "set 12" is a month too."""
+    if _DATE_LIKE.match(text):
+        return True
+    day = spell(re.sub(r",? \d\d?:\d\d.*", "", text)) if re.search(r"\d{4}", text) else None
+    return day is not None and day.has_day and len(re.findall(r"\d+|[^\W\d]{2,}", text)) > 2
+
+
 def _from_stamps(labels: pd.Index) -> pd.DatetimeIndex:
     try:
         return pd.DatetimeIndex(labels)
@@ -151,7 +160,7 @@ def _from_stamps(labels: pd.Index) -> pd.DatetimeIndex:
 
 def _from_text(labels: pd.Index) -> pd.DatetimeIndex:
     first = labels.dropna()[0]
-    has_offset = re.search(r":\d\d(\.\d+)?\s*(Z|UTC|[-+]\d\d(:?\d\d)?)$", first)
+    has_offset = re.search(r":\d\d(\.\d+)?\s*(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$", first)
     iso = labels if (is_iso := re.match(r"\d{4}(-\d\d|\d{4})", first)) else _with_iso_days(labels)
     layout = None if is_iso else guess_datetime_format(iso.dropna()[0])
     dates = pd.to_datetime(iso, format=layout or "ISO8601", errors="coerce", utc=True)
@@ -168,7 +177,7 @@ def _from_text(labels: pd.Index) -> pd.DatetimeIndex:
 
 def _with_iso_days(labels: pd.Index) -> pd.Index:
     """The labels with their days respelled, so that pandas has only the times of day to read."""
-    days, times = labels.str.extract(r"(?s)(\w+\W+\w+\W+\d+|.*)(.*)").fillna("").to_numpy(object).T
+    days, times = labels.str.extract(_DAY_AND_TIME).fillna("").to_numpy(object).T
     rows, spelled = pd.factorize(days)
     try:
         iso = read_days(spelled, None).astype(str).astype(object)
