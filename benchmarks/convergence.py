@@ -29,7 +29,7 @@ def load(data, name):
         onsets = pd.read_csv(data / "labelled/seismogram_onsets.csv", index_col="series")
         table = pd.read_csv(data / "labelled/seismograms.csv.gz")[onsets.index]
     else:
-        prices = pd.read_csv(data / f"{name.removeprefix('garch ')}.csv", index_col=0)
+        prices = pd.read_csv(next(data.glob(f"{name.removeprefix('garch ')}.csv*")), index_col=0)
         table = prices.apply(lambda own: np.log(own.dropna()).diff())
     return {key: table[key].dropna().tolist() for key in table}
 

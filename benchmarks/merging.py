@@ -19,6 +19,7 @@ from erratic.forward.interface import Menu
 
 CASES = {
     "returns": ("countries", erratic.RobustModel()),
+    "stocks": ("stocks", erratic.RobustModel()),
     "garch": ("countries", erratic.RobustModel(garch=True)),
     "rank": ("countries", erratic.RankModel()),
     "turing": ("turing", erratic.RobustModel()),
@@ -36,7 +37,7 @@ def unmerged(values, model):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="holds countries.csv and labelled/")
+    parser.add_argument("data", type=Path, help="holds countries.csv, stocks.csv.gz and labelled/")
     parser.add_argument("--cases", nargs="+", default=list(CASES), choices=CASES)
     parser.add_argument("--every", type=int, default=1, help="take only every so-manyth series")
     parser.add_argument("--length", type=int, default=2500, help="the last so many observations")

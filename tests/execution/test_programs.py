@@ -271,3 +271,9 @@ def test_the_users_guards_do_not_reach_a_run_and_stay_set(name, value):
             assert fresh.submit(run).result() == ([0, 2, 5, 9], value)
         finally:
             jax.config.update(name, own)
+
+
+def test_a_fit_needs_none_of_the_modules_that_are_slow_to_import():
+    slow = {"arviz", "dask", "matplotlib", "numpyro", "scipy.optimize", "scipy.stats"}
+    code = f"import sys, erratic.fitting.fit; assert not {slow} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -8,8 +8,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # It imports `optimize` on first use.
 from jaxtyping import Float, Int
-from scipy.optimize import brentq
 from scipy.special import gammaln, log_softmax, softmax
 
 from erratic.models.design import NEVER
@@ -104,7 +104,8 @@ def _rates(
         return float(softmax(log_ways + log_odds * cuts) @ cuts)
 
     wanted = np.clip(model.expected_changes, mean_cuts(limits[0]), mean_cuts(limits[1]))
-    return np.array([brentq(lambda log_odds: mean_cuts(log_odds) - wanted, *limits)]), np.zeros(1)
+    found = scipy.optimize.brentq(lambda log_odds: mean_cuts(log_odds) - wanted, *limits)
+    return np.array([found]), np.zeros(1)
 
 
 def _layers(

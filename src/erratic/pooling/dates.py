@@ -13,8 +13,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # It imports `signal` on first use, which takes as long as a fit.
 from jaxtyping import Float, Int
-from scipy import ndimage, signal
 from scipy.special import expit
 
 from erratic.models.segments import NO_CUT
@@ -136,8 +136,8 @@ def _start(members: Sequence[Member]) -> list[Seated]:
     for _ in range(EM_ROUNDS):
         factors = [member.on_dates(member.factors(member.around_dates(odds))) for member in members]
         odds *= np.mean(factors, axis=0)
-    mass = ndimage.convolve1d(odds, np.ones_like(KERNEL), mode="constant")
-    peaks = signal.find_peaks(odds, distance=MAX_OFFSET + 1)[0]
+    mass = scipy.ndimage.convolve1d(odds, np.ones_like(KERNEL), mode="constant")
+    peaks = scipy.signal.find_peaks(odds, distance=MAX_OFFSET + 1)[0]
     return [
         Seated(mass[time], [member.place[time] for member in members])
         for time in peaks[mass[peaks] * len(members) > 1]
