@@ -32,7 +32,9 @@ def unmerged(values, model):
     wide = patch.object(run, "NEAR", 8.0)
     with wide, patch.object(passes, "SCREENING_SLOTS", 64), patch.object(Menu, "num_slots", num_slots):
         fit = erratic.fit({"x": values}, model=model, num_samples=10_000, seed=1)
-    return Posterior(fit.count_probability()["x"].to_numpy(), fit.changepoint_probability()["x"].to_numpy())
+    return Posterior(
+        fit.count_probability()["x"].to_numpy(), fit.changepoint_probability()["x"].dropna().to_numpy()
+    )
 
 
 def main():

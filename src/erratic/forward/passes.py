@@ -12,7 +12,7 @@ from erratic.forward.partitions import VOID, PartitionPrior, log_sum
 from erratic.forward.scan import CHUNK, LAST, NODE, Record, Slots, Work, advance
 from erratic.runs.requests import Request, Run
 
-SCREENED_AT_ONCE, SCREENING_SLOTS = 8, 8
+SCREENED_AT_ONCE, SCREENING_SLOTS = 8, 12
 QUICK_SLOTS = 48
 """For a pass that only judges."""
 
@@ -49,7 +49,7 @@ def screen(
     forecasters: Sequence[Forecaster], rows: Float[np.ndarray, "time column"], prior: PartitionPrior
 ) -> Run[Evidence]:
     """Roughly, for several settings at once, with few slots and no record."""
-    num_slots, parts = SCREENING_SLOTS * -(-(int(prior.layers.min_length) + 5) // SCREENING_SLOTS), []
+    num_slots, parts = SCREENING_SLOTS * -(-(int(prior.layers.min_length) + 9) // SCREENING_SLOTS), []
     for first in range(0, len(forecasters), SCREENED_AT_ONCE):
         together = forecasters[first : first + SCREENED_AT_ONCE]
         parts.append(_evidence((yield from _scan(together, rows, prior, num_slots, None)), prior))

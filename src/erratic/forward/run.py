@@ -27,9 +27,9 @@ from erratic.runs.evidences import Cells, Evidences
 from erratic.runs.requests import Compiler, Run
 from erratic.runs.settings import Job
 
-NEAR, SCREENING_ERROR = 4.0, 0.05
+NEAR, SCREENING_ERROR = 4.0, 0.03
 """A setting gets a full pass if it is within so many nats of the best, plus the second times the root of the
-series' length."""
+series' length, plus the screen's largest known error."""
 NUM_REPLAYED, NUM_RIVAL_DRAWS = 128, 200
 LONG = 2**15
 """A longer series starts with twice the menu's slots."""
@@ -122,17 +122,17 @@ def _full_passes(
     menu: Menu, prior: PartitionPrior, num_slots: int, evidence: Evidence
 ) -> Run[dict[int, Graph]]:
     """Of the settings that may matter, the likeliest first. Their evidences are replaced by the passes'."""
-    graphs, best = {}, -np.inf
+    graphs, error = {}, 0.0
     screened = menu.log_prior + evidence.log_total(prior)
     for setting in np.argsort(-screened).tolist():
-        # Screening tends to lose evidence under every setting alike, so a full pass must not raise the bar.
-        if screened[setting] < min(best, screened.max()) - _margin(menu):
+        # Screening errs much alike under every setting. So its errors widen the margin, and move no bar.
+        if screened[setting] < screened.max() - _margin(menu) - error:
             break
         found, graphs[setting] = yield from passes.record(
             menu.forecasters[setting], menu.rows, prior, num_slots
         )
         evidence.log_unchanged[setting], evidence.log_changed[setting] = map(np.ndarray.item, found)
-        best = max(best, menu.log_prior[setting] + found.log_total(prior).item())
+        error = max(error, abs(menu.log_prior[setting] + found.log_total(prior).item() - screened[setting]))
     return graphs
 
 
