@@ -52,3 +52,13 @@ def test_lags_that_fit_a_short_series_noise_make_no_change():
     panel = signal.sosfilt(signal.butter(4, 0.25, output="sos"), rng.standard_t(6, (40, 300)))[:, 200:]
     fit = erratic.fit(panel.T + 0.01 * rng.normal(size=panel.T.shape), model=MODEL)
     assert fit.count_probability().iloc[0].mean() > 0.93
+
+
+@pytest.mark.parametrize("size", [3, 1000])
+def test_spikes_in_a_smooth_signal_are_outliers_and_no_changes(size):
+    rng, places = np.random.default_rng(0), [150, 400, 650]
+    panel = signal.sosfilt(signal.butter(4, 0.2, output="sos"), rng.normal(size=(4, 1000)))[:, 200:].T
+    panel[places] += size * panel.std()
+    fit = erratic.fit(panel + 1e-3 * rng.normal(size=panel.shape), model=MODEL)
+    assert fit.changepoints().empty
+    assert (fit.outliers().iloc[places] > 0.5).all(axis=None)

@@ -151,3 +151,10 @@ def test_a_few_bad_days_are_not_taken_for_a_trend_in_returns():
     risk = first().update(fall).forecast("returns", 16, cumulative=True)[0.01]
     # No worse than sixteen days that are each at their own 1% quantile.
     assert risk.iloc[-1] > 16 * risk.iloc[0]
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_a_forecast_scales_with_the_datas_unit(unit):
+    values = np.random.default_rng(0).normal(5, size=200)
+    plain, scaled = (erratic.fit(values * each).forecast(0, 3) for each in (1, unit))
+    np.testing.assert_allclose(scaled / unit, plain, rtol=1e-3)

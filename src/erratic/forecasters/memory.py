@@ -122,6 +122,24 @@ def without_spikes(
     return np.where(np.abs(series - middle) > SPIKE * usual, middle, series)
 
 
+def without_echoes(
+    series: Float[np.ndarray, "time"], usual: Float[np.ndarray, "lag"], floor: float
+) -> Float[np.ndarray, "time"]:
+    """In a smooth or resonant signal, a spike shows best by the errors that it leaves as each lag in turn.
+
+    One value is interpolated where that removes most of a burst of errors. A shock leaves only one error.
+    """
+    weights, size = np.r_[1, -usual], len(usual) + 1
+    errors = np.pad(np.convolve(series, weights, "valid"), size - 1)
+    excess = np.correlate(errors, weights, "valid") / (weights @ weights)
+    explained, burst = excess**2 * (weights @ weights), np.convolve(errors**2, np.ones(size), "valid")
+    noise = median_filter(np.abs(errors[: len(series)]), SPIKE_WINDOW + 2 * size, mode="mirror") + floor
+    is_spike = (explained == maximum_filter1d(explained, 2 * size - 1)) & (
+        explained > (2 * SPIKE * noise) ** 2
+    )
+    return series - excess * (is_spike & (explained > 0.75 * burst))
+
+
 def backcast(series: Float[np.ndarray, "time"], num_lags: int) -> Float[np.ndarray, "lag"]:
     """Lags for the first observations, from the best autoregression of the opening values run backwards.
 

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from erratic.basics.scaling import MAD_TO_SD
-from erratic.forecasters.memory import backcast, long_memory, without_spikes
+from erratic.forecasters.memory import backcast, long_memory, without_echoes, without_spikes
 from erratic.forecasters.regression import Regression
 from erratic.forecasters.robust import Forms, RobustForecaster, State
 from erratic.forecasters.robust_parameters import draw_parameters
@@ -96,7 +96,10 @@ class RobustMenu(Menu):
         )
 
     def _as_lags(self) -> Float[np.ndarray, "time"]:
-        return without_spikes(self._series, self._units.floor)
+        series, floor = self._series, self._units.floor
+        if self._num_lags > 2:
+            series = without_echoes(series, self._memory.usual, floor)
+        return without_spikes(series, floor)
 
     @property
     def cost_of_lags(self) -> float:

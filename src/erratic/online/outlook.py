@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from erratic.basics.scaling import shrink
 from erratic.data.columns import Name
 from erratic.errors import InputError
 from erratic.execution.fingerprint import FILTER_FINGERPRINT
@@ -73,8 +74,8 @@ def forecast(
     [(times, paths, is_ranked)] = _futures(history, [history.drawn.series(name).number], horizon, MANY_PATHS)
     paths = np.cumsum(paths, axis=0) if cumulative else paths
     found = np.quantile(paths, levels, axis=1, method="inverted_cdf" if is_ranked else "linear")
-    paths = paths if is_ranked else _bounded(paths)
-    columns = {"mean": paths.mean(axis=1), "sd": paths.std(axis=1)}
+    paths, exponent = shrink(paths if is_ranked else _bounded(paths))
+    columns = {"mean": np.ldexp(paths.mean(axis=1), exponent), "sd": np.ldexp(paths.std(axis=1), exponent)}
     return pd.DataFrame(columns | dict(zip(levels.tolist(), found, strict=True)), history.labelled(times))
 
 
