@@ -8,8 +8,8 @@ from scipy.ndimage import maximum_filter1d, median_filter, percentile_filter, un
 
 from erratic.models.robust.units import Units
 
-SHORTEST, NEARBY, PLAIN_GAIN = 64, 25, 2.0
-"""The shortest window, the shocks that weigh an observation, and the nats that more lags must gain."""
+SHORTEST, WIDEST, NEARBY, PLAIN_GAIN = 64, 512, 25, 2.0
+"""The limits of a window, the shocks that weigh an observation, and the nats that more lags must gain."""
 NUM_DEPARTURES, OPEN_WIDTH = 8, 0.8
 """The directions that a segment may depart in, for each 13 lags. What an open series has yet to do may be
 unlike any window so far, so it has all the directions, and at least this width in each."""
@@ -33,13 +33,14 @@ def long_memory(
     """It has two zeros and no departures, unless some stretch needs more than two lags.
 
     More lags double the cost of a pass, and can imitate a step. So they must be needed about a running median
-    too, which follows any step.
+    too. That follows a few steps and not a wandering level, but it is a smooth curve's own value.
     """
     order, short = min(max_order, len(series) // 4), Memory(np.zeros(2), np.zeros((0, 2)))
     if order <= 2 or not (needed := _needed_order(rows := _weighted_rows(series, units, order), units.floor)):
         return short
-    local = series - median_filter(series, SHORTEST + 1, mode="mirror")
-    if not _needed_order(_weighted_rows(local, units, order), units.floor):
+    local = series - median_filter(series, np.clip(len(series) // 4, SHORTEST, WIDEST) | 1, mode="mirror")
+    is_smooth = np.mean((local == 0) & (np.diff(series, prepend=0) != 0)) > 0.2
+    if not (is_smooth or _needed_order(_weighted_rows(local, units, order), units.floor)):
         return short
     usual = np.pad(np.linalg.lstsq(rows[:, 1 : 1 + needed], rows[:, -1])[0], (0, order - needed))
     lags, padding = rows[:, 1:-1], (0, max_order - order)

@@ -103,7 +103,7 @@ class RobustMenu(Menu):
 
     @property
     def cost_of_lags(self) -> float:
-        """In nats, by the BIC. The evidence takes the whole series' autoregression as known."""
+        """In nats, by the BIC. The settings with the whole series' autoregression pay it in their prior."""
         return np.count_nonzero(self._memory.usual) * np.log(len(self._series)) / 2
 
     def with_clustering(self) -> "RobustMenu | None":
@@ -120,9 +120,9 @@ class RobustMenu(Menu):
 
     def _offer(self, settings: list[Setting], shocks: Float[np.ndarray, "time"] | None) -> None:
         self.forecasters = [self._forecaster(setting) for setting in settings]
-        _, nu, weight, _, clustered, decay, _ = map(np.array, zip(*settings, strict=True))
+        changes, nu, weight, _, clustered, decay, _ = map(np.array, zip(*settings, strict=True))
         self.rows, self._clustered = self._rows(shocks), clustered
-        self.log_prior = np.log(weight / weight.sum())
+        self.log_prior = np.log(weight / weight.sum()) - self.cost_of_lags * (changes != "steps")
         self.shared = np.column_stack([nu, clustered * (1 - decay), decay])[:, : self._num_shared]
 
     def draw_parameters(
@@ -160,7 +160,9 @@ class RobustMenu(Menu):
             families.append((np.ones(number.shape, np.float32), LONG_WEIGHT / np.maximum(number, 3) ** 2))
         log_scale = np.log1p(-setting.clustered - setting.slow) / 2
         if setting.changes == "steps":
-            families = [(sd, 1e-4 * weight) for sd, weight in families]
+            families = [
+                (sd, share * weight) for (sd, weight), share in zip(families, (1e-4, 0), strict=False)
+            ]
             families[0][1][0, 1:3] = STEP_WEIGHTS
             noise = MAD_TO_SD * np.median(np.abs(np.diff(self._seen))) / 2**0.5
             log_scale = np.log(max(noise, self._units.floor))
