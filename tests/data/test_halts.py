@@ -38,3 +38,22 @@ def test_what_is_left_out(values, left_out, kinds):
 def test_yes_or_no_may_be_booleans(wrap):
     panel = prepare(wrap((NOISE > 0).tolist()), min_length=10, has_level=True)
     np.testing.assert_array_equal(panel.observations(panel.names[0]), NOISE > 0)
+
+
+STEPS = np.arange(300)
+
+
+@pytest.mark.parametrize(
+    ("values", "left_out"),
+    [
+        (np.interp(STEPS[:298] / 3, STEPS, NOISE).round(5), 198),
+        (np.concatenate([STEPS[:size] for size in np.random.default_rng(0).integers(3, 31, 99)]), 0),
+        (np.round(STEPS * 2.2 + NOISE / 9), 0),
+        (NOISE * np.where(STEPS < 270, 1e-3, 1), 0),
+        (STEPS + NOISE / 1000, 0),
+    ],
+    ids=["interpolated", "a counter with resets", "rounded", "quiet and then loud", "a steep trend"],
+)
+def test_only_interpolated_values_are_left_out_for_lying_on_a_line(values, left_out):
+    panel = prepare(values, min_length=3, has_level=True, is_robust=True)
+    assert len(values) - len(panel.observations(0)) == left_out

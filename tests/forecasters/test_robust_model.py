@@ -204,3 +204,19 @@ def test_no_outlier_moves_the_units_and_rounding_sets_the_floor():
 def test_impossible_models_are_refused(settings, quoted):
     with pytest.raises(InputError, match=quoted):
         RobustModel(**settings)
+
+
+@pytest.mark.parametrize("factor", [3, 7])
+def test_the_knots_of_an_interpolated_series_are_no_changes(factor):
+    known = np.random.default_rng(0).normal(size=150) + 12 * (np.arange(150) >= 90)
+    values = np.interp(np.arange(149 * factor) / factor, np.arange(150), known).round(6)
+    with pytest.warns(erratic.DataWarning, match="interpolated"):
+        fit = erratic.fit(values)
+    assert fit.events().query("probability > 0.5")["date"].tolist() == [90 * factor]
+
+
+def test_a_level_that_wanders_and_a_very_smooth_curve_have_no_changes():
+    noise = np.random.default_rng(0).normal(size=(2, 1200, 3))
+    wandering = 0.3 * noise[0].cumsum(axis=0) + noise[1]
+    smooth = lfilter([1], [1, -0.9], noise[0], axis=0).cumsum(axis=0).cumsum(axis=0)
+    assert erratic.fit(np.c_[wandering, smooth], model=RobustModel()).changepoints().empty

@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from erratic.basics.scaling import LONG_RUN, standardise
 from erratic.data.columns import Column, Name, places
-from erratic.data.halts import in_long_run, remove_halts
+from erratic.data.halts import in_long_run, remove_halts, remove_interpolation
 from erratic.data.sessions import LEFT_OUT_NOTE
 from erratic.data.suspicions import coverage, fills
 from erratic.data.suspicions.observed import Observed
@@ -83,6 +83,8 @@ def _check_series(
     ):
         notices += halts
         _check_usable(column, needs, f" outside runs of {LONG_RUN} identical values")
+    if needs.has_level and not needs.keeps_every_value:
+        notices += remove_interpolation(column, table.index)
     if not column.fault:
         _check_not_swamped(column, table.index)
     return notices

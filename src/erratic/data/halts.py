@@ -1,11 +1,11 @@
-"""Runs of identical values: data in their own right, or the mark of prices that were filled forward."""
+"""Values that only fill a gap: those of prices that were carried forward, and interpolated ones."""
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
 
-from erratic.basics.scaling import LONG_RUN, run_lengths
-from erratic.data.columns import Column, and_more
+from erratic.basics.scaling import LONG_RUN, run_lengths, shrink
+from erratic.data.columns import Column, and_more, places
 from erratic.data.suspicions.jumps import in_percent
 from erratic.data.suspicions.levels import is_level, looks_like_prices
 from erratic.data.timeline import place
@@ -17,6 +17,8 @@ MIN_MEMORY = -0.25
 """A price's moves are nearly uncorrelated. Those of noise about a level have a correlation of −0.5."""
 LARGEST_MOVE = 10
 """In typical moves. A price that stops does not leap to its last value, as a machine does to 0."""
+STRAIGHT, LONGEST_LINE, FILLED_SHARE = 1e-3, 32, 0.4
+"""A bend under this share of a large one is rounding. Lines of up to a month must fill so much."""
 
 
 def remove_halts(column: Column, index: pd.Index, *, every_run: bool) -> list[Notice]:
@@ -35,6 +37,27 @@ def remove_halts(column: Column, index: pd.Index, *, every_run: bool) -> list[No
         "If gaps were filled, leave them as NaN instead."
     )
     column.values[rows[halted]] = np.nan
+    return [Notice("halt", message, str(column.name))]
+
+
+def remove_interpolation(column: Column, index: pd.Index) -> list[Notice]:
+    """Keep only the corners of a series of short straight lines. Each would else be a change of slope."""
+    if len(rows := column.rows) < 2 * MIN_MOVES:
+        return []
+    moves = np.diff(shrink(column.values[rows])[0])
+    bends = np.abs(np.diff(moves))
+    # Against the slope too, or all would be straight in the quiet part of a loud series.
+    is_straight = bends < np.minimum(least := STRAIGHT * np.quantile(bends, 0.98), np.abs(moves[1:]) / 20)
+    is_filled = is_straight & ((lengths := run_lengths(is_straight)) < LONGEST_LINE)
+    if is_filled.mean() < FILLED_SHARE or np.median(lengths[~is_straight]) > 1:  # A reset bends twice.
+        return []
+    if len(np.unique(np.rint(bends / least))) < MIN_MOVES:  # Rounded values line up by chance.
+        return []
+    column.values[filled := rows[1:-1][is_filled]] = np.nan
+    message = (
+        f"Series {column.name!r} seems to be interpolated: its value at {places(index, filled)} lies on the "
+        "straight line between its neighbours. Such values were left out. Leave gaps as NaN instead."
+    )
     return [Notice("halt", message, str(column.name))]
 
 
