@@ -51,7 +51,7 @@ def remove_interpolation(column: Column, index: pd.Index) -> list[Notice]:
     is_filled = is_straight & ((lengths := run_lengths(is_straight)) < LONGEST_LINE)
     if is_filled.mean() < FILLED_SHARE or np.median(lengths[~is_straight]) > 1:  # A reset bends twice.
         return []
-    if len(np.unique(np.rint(bends / least))) < MIN_MOVES:  # Rounded values line up by chance.
+    if len(np.unique(np.rint(bends / least))) < LONG_RUN:  # Rounded values line up by chance.
         return []
     column.values[filled := rows[1:-1][is_filled]] = np.nan
     message = (

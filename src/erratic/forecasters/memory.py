@@ -25,6 +25,8 @@ class Memory(NamedTuple):
     usual: Float[np.ndarray, "lag"]
     departures: Float[np.ndarray, "direction lag"]
     """Each is one standard deviation, and independent of the others. The widest comes first."""
+    may_be_steps: bool = False
+    """Whether the lags only follow the level, as steps would too."""
 
 
 def long_memory(
@@ -32,21 +34,25 @@ def long_memory(
 ) -> Memory:
     """It has two zeros and no departures, unless some stretch needs more than two lags.
 
-    More lags double the cost of a pass, and can imitate a step. So they must be needed about a running median
-    too. That follows a few steps and not a wandering level, but it is a smooth curve's own value.
+    More lags double the cost of a pass, and can imitate steps. So they must be needed about a running median
+    too. A wide one follows a few steps, and a narrow one many. A smooth curve is its own, and is spared this.
     """
     order, short = min(max_order, len(series) // 4), Memory(np.zeros(2), np.zeros((0, 2)))
     if order <= 2 or not (needed := _needed_order(rows := _weighted_rows(series, units, order), units.floor)):
         return short
-    local = series - median_filter(series, np.clip(len(series) // 4, SHORTEST, WIDEST) | 1, mode="mirror")
-    is_smooth = np.mean((local == 0) & (np.diff(series, prepend=0) != 0)) > 0.2
-    if not (is_smooth or _needed_order(_weighted_rows(local, units, order), units.floor)):
+
+    def is_needed_about(window: int) -> bool:
+        local = series - median_filter(series, window | 1, mode="mirror")
+        return units.order == 2 or _needed_order(_weighted_rows(local, units, order), units.floor) > 0
+
+    may_be_steps = not is_needed_about(SHORTEST)
+    if may_be_steps and not is_needed_about(np.clip(len(series) // 4, SHORTEST, WIDEST)):
         return short
     usual = np.pad(np.linalg.lstsq(rows[:, 1 : 1 + needed], rows[:, -1])[0], (0, order - needed))
     lags, padding = rows[:, 1:-1], (0, max_order - order)
     departures = _departures(lags, rows[:, -1] - lags @ usual, OPEN_WIDTH * is_open)
     count = max_order if is_open else NUM_DEPARTURES * -(-max_order // 13)
-    return Memory(np.pad(usual, padding), np.pad(departures, (padding, padding))[:count])
+    return Memory(np.pad(usual, padding), np.pad(departures, (padding, padding))[:count], may_be_steps)
 
 
 def _departures(

@@ -22,8 +22,9 @@ ORDERS = np.transpose([(0, 1, 2), (0, 1, 2), (0, 0, 1), (1, 1, 1)])
 """Of the forms in `robust.LISTS`."""
 STEP_WEIGHTS = 0.04, 0.1
 """Of a level and a far one, under "steps". Near levels alone would make needless cuts cheap."""
-LONG_WEIGHT = 0.1
-"""Over p², or over 9 if that is more: the weight of a long autoregression that departs in p directions."""
+LONG_WEIGHT, DEAREST = 0.1, 40.0
+"""Over p², or over 9 if that is more: the weight of a long autoregression that departs in p directions. And
+the most nats that it may pay, which single precision can hold."""
 LAG_SD, FAR = (0.7, 0.5), 4.0
 """Of the first and the second lag's coefficient; and of a far level, in spreads."""
 DECAYS = (0.8, 0.9, 0.95)
@@ -87,6 +88,7 @@ class RobustMenu(Menu):
         units = self._units._replace(shocks=self._units.shocks[: design.num_seen])
         self._memory = long_memory(self._seen, units, model.max_order, isinstance(self, OpenMenu))
         self._num_lags = len(self._memory.usual)
+        self._bic = np.count_nonzero(self._memory.usual) * np.log(len(self._seen)) / 2
         self._offer(*self._first_offer())
 
     def _first_offer(self) -> tuple[list[Setting], Float[np.ndarray, "time"] | None]:
@@ -103,8 +105,8 @@ class RobustMenu(Menu):
 
     @property
     def cost_of_lags(self) -> float:
-        """In nats, by the BIC. The settings with the whole series' autoregression pay it in their prior."""
-        return np.count_nonzero(self._memory.usual) * np.log(len(self._series)) / 2
+        """In nats. The evidence takes the series' autoregression as known, unless its forms have paid."""
+        return self._bic * (not self._memory.may_be_steps)
 
     def with_clustering(self) -> "RobustMenu | None":
         """The same series under GARCH, unless that is allowed for already or large shocks do not cluster."""
@@ -120,9 +122,9 @@ class RobustMenu(Menu):
 
     def _offer(self, settings: list[Setting], shocks: Float[np.ndarray, "time"] | None) -> None:
         self.forecasters = [self._forecaster(setting) for setting in settings]
-        changes, nu, weight, _, clustered, decay, _ = map(np.array, zip(*settings, strict=True))
+        _, nu, weight, _, clustered, decay, _ = map(np.array, zip(*settings, strict=True))
         self.rows, self._clustered = self._rows(shocks), clustered
-        self.log_prior = np.log(weight / weight.sum()) - self.cost_of_lags * (changes != "steps")
+        self.log_prior = np.log(weight / weight.sum())
         self.shared = np.column_stack([nu, clustered * (1 - decay), decay])[:, : self._num_shared]
 
     def draw_parameters(
@@ -157,12 +159,12 @@ class RobustMenu(Menu):
         families = [(np.transpose(sd), self._weights * (self._max_order >= ORDERS))]
         if self._num_lags > 2:
             number = np.arange(1, len(self._memory.departures) + 1)[:, None]
-            families.append((np.ones(number.shape, np.float32), LONG_WEIGHT / np.maximum(number, 3) ** 2))
+            # Lags that cost nothing would hide many small steps.
+            weight = LONG_WEIGHT * np.exp(-min(self._bic, DEAREST) * self._memory.may_be_steps)
+            families.append((np.ones(number.shape, np.float32), weight / np.maximum(number, 3) ** 2))
         log_scale = np.log1p(-setting.clustered - setting.slow) / 2
         if setting.changes == "steps":
-            families = [
-                (sd, share * weight) for (sd, weight), share in zip(families, (1e-4, 0), strict=False)
-            ]
+            families = [(sd, 1e-4 * weight) for sd, weight in families]
             families[0][1][0, 1:3] = STEP_WEIGHTS
             noise = MAD_TO_SD * np.median(np.abs(np.diff(self._seen))) / 2**0.5
             log_scale = np.log(max(noise, self._units.floor))
@@ -177,5 +179,5 @@ class RobustMenu(Menu):
         reaction = shares / variance_ratio(setting.nu)
         state: Any = [forms(*family) for family in families], np.zeros(1)
         fields = *np.array([1 / setting.nu, setting.outliers], np.float32), self._units.floor, reaction
-        columns: Any = [np.expand_dims(field, -1) for field in (*fields, np.vstack(self._memory))]
+        columns: Any = [np.expand_dims(field, -1) for field in (*fields, np.vstack(self._memory[:2]))]
         return RobustForecaster(State(*state), *columns)
