@@ -228,9 +228,10 @@ def test_a_function_takes_along_the_modules_that_a_worker_lacks(tmp_path, monkey
 
 
 def test_settings_for_debugging_leave_the_function_what_it_was():
+    fit = counts_fit()
     with numpyro.validation_enabled(False), jax.disable_jit(), jax.default_prng_impl("rbg"):
         sent = pickle.dumps(before := traced_as(poisson().segment, is_validated=False))
-        assert np.isfinite(counts_fit().predictive(0)["log_likelihood"]["value"]).all()
+        assert np.isfinite(fit.predictive(0)["log_likelihood"]["value"]).all()
     assert pickle.loads(sent) == before
 
 
