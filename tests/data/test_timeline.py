@@ -4,7 +4,7 @@ import pytest
 from babel.dates import get_month_names
 
 from erratic.data.clock import Clock
-from erratic.data.timeline import row_positions
+from erratic.data.timeline import as_dates, row_positions
 from erratic.errors import InputError
 from tests.data.samples import DAYS, checked, frame
 
@@ -90,3 +90,8 @@ def test_a_clock_change_moves_neither_daily_nor_hourly_positions():
 def test_even_steps_are_even_whether_or_not_they_are_months(step):
     dates, rows = pd.date_range("2000", periods=120, freq=step), np.delete(np.arange(120), 50)
     assert Clock.of(dates, rows).steps.tolist() == rows.tolist()
+
+
+def test_reading_month_names_leaves_babel_whole_for_the_users_program():
+    as_dates(SPELLINGS["spanish"])
+    assert get_month_names(locale="de_AT")[2] == "Februar"

@@ -1,10 +1,12 @@
 """Calendar dates as people spell them. The order of day, month and year is settled by the whole column."""
 
+import pickle
 import re
 from collections.abc import Sequence
 from datetime import date
 from functools import cache
 from itertools import product
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -48,11 +50,12 @@ class Spelling(NamedTuple):
 @cache
 def _local_names() -> tuple[dict[str, int], frozenset[str]]:
     """Month numbers by name, and weekday names, from the Unicode locale data."""
-    from babel.localedata import load
+    from babel.localedata import resolve_locale_filename
 
     months, weekdays = {"mrz": 3}, set()
     for locale in _LOCALES.split():
-        data = load(locale, merge_inherited=False)  # Merging takes ten times as long.
+        # Babel's `load` takes ten times as long, or else leaves half a locale in the cache that others use.
+        data = pickle.loads(Path(resolve_locale_filename(locale)).read_bytes())
         for width, context in product(("abbreviated", "wide"), ("format", "stand-alone")):
             days, names = (data.get(unit, {}).get(context, {}).get(width) for unit in ("days", "months"))
             weekdays |= {fold(name).strip(".") for name in (days.values() if isinstance(days, dict) else ())}
