@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from erratic import log_returns
+from erratic import InputError, log_returns
 from erratic.data.panel import prepare
 
 NOISE = np.random.default_rng(0).normal(size=300)
@@ -57,3 +57,8 @@ STEPS = np.arange(300)
 def test_only_interpolated_values_are_left_out_for_lying_on_a_line(values, left_out):
     panel = prepare(values, min_length=3, has_level=True, is_robust=True)
     assert len(values) - len(panel.observations(0)) == left_out
+
+
+def test_a_series_with_too_few_corners_is_refused_for_that():
+    with pytest.raises(InputError, match="besides interpolated"):
+        prepare(np.interp(STEPS / 10, STEPS, NOISE), min_length=40, has_level=True)

@@ -85,6 +85,7 @@ def _check_series(
         _check_usable(column, needs, f" outside runs of {LONG_RUN} identical values")
     if needs.has_level and not needs.keeps_every_value:
         notices += remove_interpolation(column, table.index)
+        _check_usable(column, needs, " besides interpolated ones")
     if not column.fault:
         _check_not_swamped(column, table.index)
     return notices
