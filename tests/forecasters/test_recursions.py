@@ -6,7 +6,8 @@ from scipy import stats
 
 from erratic import RobustModel
 from erratic.execution.batch import finish
-from erratic.forecasters.memory import backcast, long_memory
+from erratic.forecasters.lags import backcast
+from erratic.forecasters.memory import long_memory
 from erratic.forecasters.regression import Regression
 from erratic.forecasters.robust_menu import RobustMenu
 from erratic.forward.interface import Spans

@@ -7,7 +7,7 @@ from jaxtyping import Float, Int
 from scipy.ndimage import median_filter
 from scipy.special import softmax
 
-from erratic.forecasters.memory import SPIKE_WINDOW, without_spikes
+from erratic.forecasters.lags import SPIKE_WINDOW, without_spikes
 from erratic.forecasters.rank import NUM_BINS, RankMenu
 from erratic.forecasters.robust import LAGS, PRECISION, RECENT, VALUE, WIDEST
 from erratic.forecasters.robust_menu import DECAYS, PLAIN_SETTINGS, WEIGHTS, RobustMenu, Setting

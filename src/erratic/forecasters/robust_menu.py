@@ -7,7 +7,8 @@ import numpy as np
 from jaxtyping import Float
 
 from erratic.basics.scaling import MAD_TO_SD
-from erratic.forecasters.memory import backcast, long_memory, without_echoes, without_spikes
+from erratic.forecasters.lags import backcast, without_echoes, without_spikes
+from erratic.forecasters.memory import long_memory
 from erratic.forecasters.regression import Regression
 from erratic.forecasters.robust import Forms, RobustForecaster, State
 from erratic.forecasters.robust_parameters import draw_parameters
@@ -89,6 +90,7 @@ class RobustMenu(Menu):
         self._memory = long_memory(self._seen, units, model.max_order, isinstance(self, OpenMenu))
         self._num_lags = len(self._memory.usual)
         self._bic = np.count_nonzero(self._memory.usual) * np.log(len(self._seen)) / 2
+        self._lags = self._lag_columns()
         self._offer(*self._first_offer())
 
     def _first_offer(self) -> tuple[list[Setting], Float[np.ndarray, "time"] | None]:
@@ -102,6 +104,12 @@ class RobustMenu(Menu):
         if self._num_lags > 2:
             series = without_echoes(series, self._memory.usual, floor)
         return without_spikes(series, floor)
+
+    def _lag_columns(self) -> Float[np.ndarray, "time lag"]:
+        usual = self._as_lags()
+        # The last value that was seen is judged by the next, so the backcast leaves it out of an open series.
+        opening = backcast(usual[: self._design.num_seen and len(self._seen) - 1], self._num_lags)
+        return np.lib.stride_tricks.sliding_window_view(np.r_[opening, usual[:-1]], self._num_lags)[:, ::-1]
 
     @property
     def cost_of_lags(self) -> float:
@@ -138,14 +146,8 @@ class RobustMenu(Menu):
     def _rows(self, shocks: Float[np.ndarray, "time"] | None) -> Float[np.ndarray, "time column"]:
         series, n_obs = self._series, len(self._series)
         recent = [np.zeros(n_obs) if shocks is None else recent_power(shocks, b)[:-1] for b in self._decays]
-        usual = self._as_lags()
-        # The last value that was seen is judged by the next, so the backcast leaves it out of an open series.
-        past = np.r_[
-            backcast(usual[: self._design.num_seen and len(self._seen) - 1], self._num_lags), usual[:-1]
-        ]
-        lags = np.lib.stride_tricks.sliding_window_view(past, self._num_lags)[:, ::-1]
         step = np.diff(self._design.times_of(n_obs), prepend=-1)
-        return np.column_stack([series, step, self._design.precision_of(n_obs), *recent, lags])
+        return np.column_stack([series, step, self._design.precision_of(n_obs), *recent, self._lags])
 
     def _forecaster(self, setting: Setting) -> RobustForecaster:
         spread, n_obs = self._units.spread, len(self._seen)
