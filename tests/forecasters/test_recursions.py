@@ -9,7 +9,7 @@ from erratic.execution.batch import finish
 from erratic.forecasters.lags import backcast
 from erratic.forecasters.memory import long_memory
 from erratic.forecasters.regression import Regression
-from erratic.forecasters.robust_menu import RobustMenu
+from erratic.forecasters.robust_menu import MOVING_SETTINGS, RobustMenu
 from erratic.forward.interface import Spans
 from erratic.forward.replay import replay
 from erratic.models.design import Design
@@ -22,14 +22,15 @@ pytestmark = pytest.mark.usefixtures("kernel_numerics")
 
 
 @pytest.mark.parametrize("coefficients", [[0.6], [0.3, 0, 0, -0.6]], ids=["two lags", "thirteen"])
-@pytest.mark.parametrize("setting", [0, 3, 6, 20])
+@pytest.mark.parametrize("setting", [0, 3, 6, 20, -1])
 def test_the_robust_evidence_is_that_of_the_documented_recursion(coefficients, setting):
-    rng = np.random.default_rng(setting)
+    rng = np.random.default_rng(abs(setting))
     values = piecewise_ar(200, [], [coefficients], seed=1).data + 15 * (np.arange(200) == 70)
     design = Design(
         np.cumsum(rng.uniform(0.5, 1.5, 200)), rng.uniform(0.5, 2, 200) * (np.arange(200) % 50 != 9), 0.2
     )
     menu = RobustMenu(values, RobustModel(garch=True), design)
+    menu.forecasters.append(menu._forecaster(MOVING_SETTINGS[5]))
     assert menu.rows.shape[1] == 6 + (2 if len(coefficients) == 1 else 13)
     segment = truth.Segment(menu.forecasters[setting])
     expected = np.cumsum([segment.observe(row) for row in menu.rows[20:]])
@@ -58,6 +59,23 @@ def test_each_nested_regression_forecasts_as_the_normal_equations_do(size):
             rows[-1, -1] - last @ covariance @ past.T @ rows[:-1, -1]
         )
         assert forecast.leverage[used - 1].item() == pytest.approx(last @ covariance @ last)
+
+
+def test_a_loosened_regression_is_the_kalman_filter_of_a_wandering_intercept():
+    rng, sd = np.random.default_rng(0), np.array([3, 0.7, 0.5])
+    regression, mean, covariance = Regression.with_prior(sd[:, None]), np.zeros(3), np.diag(sd**2)
+
+    @jit_once
+    def step(regression, row):
+        forecast = regression.forecast(row[:-1, None, None], row[-1:, None])
+        return regression.update(forecast, np.ones(1)).loosened(np.eye(3, 1) > 0, np.full(1, 0.3)), forecast
+
+    for row in np.c_[np.ones(30), rng.normal(1, size=(30, 3))]:
+        regression, forecast = step(regression, row)
+        error, reach = row[-1] - row[:-1] @ mean, covariance @ row[:-1]
+        assert [x[-1].item() for x in forecast[1:]] == pytest.approx([error, row[:-1] @ reach])
+        gain = reach / (1 + row[:-1] @ reach)
+        mean, covariance = mean + gain * error, covariance - np.outer(gain, reach) + np.diag([0.3, 0, 0])
 
 
 @pytest.mark.parametrize("name", ["robust", "rank"])

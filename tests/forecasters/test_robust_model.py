@@ -220,3 +220,28 @@ def test_a_level_that_wanders_and_a_very_smooth_curve_have_no_changes():
     wandering = 0.3 * noise[0].cumsum(axis=0) + noise[1]
     smooth = lfilter([1], [1, -0.9], noise[0], axis=0).cumsum(axis=0).cumsum(axis=0)
     assert erratic.fit(np.c_[wandering, smooth], model=RobustModel()).changepoints().empty
+
+
+def test_steps_in_a_level_that_wanders_are_found_and_described():
+    noise, time = np.random.default_rng(0).normal(size=(2, 900, 4)), np.arange(900)[:, None]
+    around = lfilter([0.25], [1, -0.9], noise[0], axis=0) + 0.8 * noise[1]
+    fit = erratic.fit(around + 6 * (time >= 300) - 6 * (time >= 650), model=RobustModel())
+    events = fit.events().query("probability > 0.5")
+    assert events["date"].tolist() == [300, 650] * 4 and set(events["kind"]) == {"level"}
+    # Each mean has a standard error of 0.15, and each standard deviation one of 0.06.
+    np.testing.assert_allclose(events["level_after"] - events["level_before"], [6, -6] * 4, atol=0.8)
+    np.testing.assert_allclose(events["sd_after"], (0.25**2 / 0.19 + 0.8**2) ** 0.5, atol=0.25)
+
+
+@pytest.mark.parametrize(("slopes", "length"), [([0.15, -0.15, 0.1, -0.1], 60), ([0.3, -0.3, 0.3], 100)])
+def test_a_bent_line_passes_neither_for_long_lags_nor_for_a_level_that_wanders(slopes, length):
+    line = np.repeat(slopes, length).cumsum()[:, None]
+    fit = erratic.fit(line + np.random.default_rng(0).normal(size=(len(line), 4)), model=RobustModel())
+    assert fit.summary()["n_segments"].tolist() == [len(slopes)] * 4
+
+
+def test_no_lag_beyond_max_order_is_used_however_well_it_would_do():
+    values = lfilter([1], [1, 0, 0.8], np.random.default_rng(0).normal(size=600))
+    fit = erratic.fit(values, model=RobustModel(max_order=1, seasons=(), max_segments=1))
+    assert fit.summary()["log_evidence"].item() < -600 * np.log(values.std() * (2 * np.pi * np.e) ** 0.5) + 3
+    assert fit.volatility(0)["median"].mean() == pytest.approx(values.std(), rel=0.1)

@@ -26,7 +26,7 @@ class Segment:
     """One segment, with a forecaster's priors. Its regressions are Gentleman's rotations, one at a time."""
 
     def __init__(self, forecaster):
-        self.tail, self.outliers, self.floor, self.reaction, self.filters = (
+        self.tail, self.outliers, self.floor, self.reaction, self.filters, self.wander = (
             np.squeeze(x, -1) for x in forecaster[1:]
         )
         families = forecaster.prior.families
@@ -78,6 +78,8 @@ class Segment:
 
     def observe(self, row):
         """The log density."""
+        for variance in self.variances[1:3]:
+            variance[0] += self.wander * row[1] * np.exp(2 * self.assumed[0])
         if not row[2]:
             self.duration += row[1]
             return 0.0
@@ -90,7 +92,7 @@ class Segment:
         self.log_scale = self.log_scale + self.doubt * trust * share * (pull * square - 1) + leap
         self.doubt = 1 / (1 / self.doubt + 2 * trust * share**2 * pull**2 * square / (1 + tail))
         level, weights = (
-            np.bincount(self.family, self.weight * values) / np.bincount(self.family, self.weight)
+            np.bincount(self.family, self.weight * values) / (np.bincount(self.family, self.weight) + 1e-300)
             for values in (self.log_scale, trust * pull / noise)
         )
         rises = np.exp(2 * np.maximum(level - self.assumed, 0))
@@ -107,7 +109,7 @@ class Segment:
                 weight /= variance[number] * information
                 variance[number] = 1 / (1 / prior[number] + (information - 1 / prior[number]) / rise)
                 rotations[number, -1] *= variance[number] * information / rise
-        self.weight = np.maximum(self.weight, 1e-30)
+        self.weight = np.maximum(self.weight, 1e-30 * (self.weight > 0))
         self.duration += row[1]
         self.assumed = np.clip(self.assumed, level, level + 0.07)
         return np.log(evidence)

@@ -1,4 +1,4 @@
-"""How many lags a series needs, and the prior on their coefficients. Both are settled before the pass."""
+"""What a series remembers: whether its level moves, the lags that it needs, and their prior."""
 
 from typing import Any, NamedTuple
 
@@ -8,11 +8,12 @@ from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
 from erratic.models.robust.units import Units
 
-SHORTEST, WIDEST, NEARBY, PLAIN_GAIN = 64, 512, 25, 2.0
-"""The limits of a window, the shocks that weigh an observation, and the nats that more lags must gain."""
+SHORTEST, NEARBY, PLAIN_GAIN = 64, 25, 2.0
+"""The shortest window, the shocks that weigh an observation, and the nats that more lags must gain."""
 NUM_DEPARTURES, OPEN_WIDTH = 8, 0.8
 """The directions that a segment may depart in, for each 13 lags. What an open series has yet to do may be
 unlike any window so far, so it has all the directions, and at least this width in each."""
+BLOCK = 10
 HEAVY_TAILS = 1.5
 """How much more a window's coefficients may vary by chance than under Gaussian noise."""
 
@@ -23,8 +24,13 @@ class Memory(NamedTuple):
     usual: Float[np.ndarray, "lag"]
     departures: Float[np.ndarray, "direction lag"]
     """Each is one standard deviation, and independent of the others. The widest comes first."""
-    may_be_steps: bool = False
-    """Whether the lags only follow the level, as steps would too."""
+
+
+def is_white(values: Float[np.ndarray, "time"]) -> bool:
+    """Whether sums of `BLOCK` values spread about as those of independent ones do."""
+    values = values.clip(*np.quantile(values, [0.01, 0.99]))
+    sums = np.convolve(values, np.ones(BLOCK), "valid")
+    return len(values) >= 10 * BLOCK and sums.var() < 2 * BLOCK * values.var()
 
 
 def long_memory(
@@ -33,24 +39,19 @@ def long_memory(
     """It has two zeros and no departures, unless some stretch needs more than two lags.
 
     More lags double the cost of a pass, and can imitate steps. So they must be needed about a running median
-    too. A wide one follows a few steps, and a narrow one many. A smooth curve is its own, and is spared this.
+    too. A smooth curve is its own, and is spared this.
     """
     order, short = min(max_order, len(series) // 4), Memory(np.zeros(2), np.zeros((0, 2)))
     if order <= 2 or not (needed := _needed_order(rows := _weighted_rows(series, units, order), units.floor)):
         return short
-
-    def is_needed_about(window: int) -> bool:
-        local = series - median_filter(series, window | 1, mode="mirror")
-        return units.order == 2 or _needed_order(_weighted_rows(local, units, order), units.floor) > 0
-
-    may_be_steps = not is_needed_about(SHORTEST)
-    if may_be_steps and not is_needed_about(np.clip(len(series) // 4, SHORTEST, WIDEST)):
+    local = series - median_filter(series, SHORTEST + 1, mode="mirror")
+    if units.order < 2 and not _needed_order(_weighted_rows(local, units, order), units.floor):
         return short
     usual = np.pad(np.linalg.lstsq(rows[:, 1 : 1 + needed], rows[:, -1])[0], (0, order - needed))
     lags, padding = rows[:, 1:-1], (0, max_order - order)
     departures = _departures(lags, rows[:, -1] - lags @ usual, OPEN_WIDTH * is_open)
     count = max_order if is_open else NUM_DEPARTURES * -(-max_order // 13)
-    return Memory(np.pad(usual, padding), np.pad(departures, (padding, padding))[:count], may_be_steps)
+    return Memory(np.pad(usual, padding), np.pad(departures, (padding, padding))[:count])
 
 
 def _departures(

@@ -8,9 +8,10 @@ from scipy.ndimage import median_filter
 from scipy.special import softmax
 
 from erratic.forecasters.lags import SPIKE_WINDOW, without_spikes
+from erratic.forecasters.memory import is_white
 from erratic.forecasters.rank import NUM_BINS, RankMenu
 from erratic.forecasters.robust import LAGS, PRECISION, RECENT, VALUE, WIDEST
-from erratic.forecasters.robust_menu import DECAYS, PLAIN_SETTINGS, WEIGHTS, RobustMenu, Setting
+from erratic.forecasters.robust_menu import DECAYS, WEIGHTS, RobustMenu, Setting
 from erratic.forward.interface import OpenMenu
 from erratic.models.design import Design
 from erratic.models.robust.innovations import recent_power
@@ -20,20 +21,17 @@ from erratic.models.robust.units import OUTLYING, SMOOTHING
 RARE = 1e-4
 """The share of outliers in a forecast, unless a series shows many. The fit's own allows for a stray value at
 little cost, but would double the value at risk of a month of Gaussian noise."""
-FORECAST_SETTINGS = [
-    each._replace(outliers=RARE) if each.outliers < 0.01 else each for each in PLAIN_SETTINGS
-] + [
+CLUSTERING_SETTINGS = [
     Setting("any", nu, 0.125, RARE, *clustering)
     for nu in (4.5, 8)
     for clustering in ((0.15, 0.8, 0.75), (0.35, 0.8, 0.55), (0.6, 0.9, 0.3), (0.75, 0.8, 0.0))
 ]
 """Most have a slow component beside the fast one. Without it, a month would follow the last few days."""
 LEVERAGES = np.linspace(-0.9, 0.9, 7)
-BLOCK = 10
 WHITE_WEIGHTS = WEIGHTS * np.transpose([(1, 1, 1), (1e-2,) * 3, (1e-2, 1e-6, 1e-6), (1e-6,) * 3])
 WHITE_LAG_SD = (0.15, 0.1)
-"""For a series such as returns, whose sums of `BLOCK` values spread as those of independent ones do. It
-seldom gains a level or much memory, and hardly ever a trend. A few bad days would else promise worse ones."""
+"""For a series such as returns. It seldom gains a level or much memory, and hardly ever a trend. A few bad
+days would else promise worse ones."""
 
 
 class OpenRobustMenu(RobustMenu, OpenMenu):
@@ -46,7 +44,7 @@ class OpenRobustMenu(RobustMenu, OpenMenu):
         self, series: Float[np.ndarray, "time"], model: RobustModel, design: Design, forecasts: bool
     ) -> None:
         self._forecasts, self._mean, self._leverage = forecasts, 0.0, 0.0
-        if forecasts and _is_white(series[: design.num_seen]):
+        if forecasts and is_white(series[: design.num_seen]):
             self._weights, self._lag_sd = WHITE_WEIGHTS, WHITE_LAG_SD
             # The fit centres a series on its median, but sums follow the mean.
             self._mean = float(series[: design.num_seen].clip(-WIDEST, WIDEST).mean())
@@ -58,14 +56,15 @@ class OpenRobustMenu(RobustMenu, OpenMenu):
 
     def _first_offer(self) -> tuple[list[Setting], Float[np.ndarray, "time"] | None]:
         if not (self._forecasts or self._is_garch):
-            return PLAIN_SETTINGS, None
+            return self._usual_settings, None
         sizes, seen = np.hypot(self._units.shocks, self._units.floor), len(self._seen)
         # GARCH reacts to a shock only up to a bound, which comes from those up to it.
         usual = median_filter(sizes, 2 * SMOOTHING + 1, origin=SMOOTHING, mode="constant", cval=1.0)
         sizes = np.minimum(sizes, OUTLYING * usual)
         signs = np.sign(self._units.shocks)
         self._leverage = _leverage(sizes[:seen], signs[:seen])
-        return FORECAST_SETTINGS, sizes * np.sqrt(1 - self._leverage * signs)
+        usual = [x._replace(outliers=RARE) if x.outliers < 0.01 else x for x in self._usual_settings]
+        return usual + CLUSTERING_SETTINGS, sizes * np.sqrt(1 - self._leverage * signs)
 
     def _as_lags(self) -> Float[np.ndarray, "time"]:
         window = {"origin": SPIKE_WINDOW // 2, "mode": "constant", "cval": 2.0}
@@ -102,14 +101,6 @@ class OpenRobustMenu(RobustMenu, OpenMenu):
             square *= 1 - self._leverage * np.sign(shock)
             after[:, RECENT] = decay * rows[:, RECENT] + (1 - decay) * square[:, None]
         return after
-
-
-def _is_white(values: Float[np.ndarray, "time"]) -> bool:
-    values = values.clip(*np.quantile(values, [0.01, 0.99]))
-    return (
-        len(values) >= 10 * BLOCK
-        and np.convolve(values, np.ones(BLOCK), "valid").var() < 2 * BLOCK * values.var()
-    )
 
 
 def _leverage(sizes: Float[np.ndarray, "time"], signs: Float[np.ndarray, "time"]) -> float:

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.lax import optimization_barrier as once
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 Nested = Float[Array, "size list slot"]
 UNROLLED = 8
@@ -72,6 +72,10 @@ class Regression(NamedTuple):
         left = self.variance * (1 / (prior.variance + 1e-30))
         kept = once(1 / (1 + left * (ratio[None, None] - 1)))
         return Regression(self.basis, self.mean * kept, self.variance * ratio[None, None] * kept)
+
+    def loosened(self, chosen: Bool[np.ndarray, "size list"], variance: Float[Array, "slot"]) -> "Regression":
+        """After a random step in these coefficients. Each must lead its list, and so move no other."""
+        return self._replace(variance=self.variance + chosen[..., None] * variance[None, None])
 
 
 def _running_sum(a: Array, b: Array, offset: int = 0) -> Array:

@@ -20,6 +20,7 @@ VALUE, STEP, PRECISION, RECENT, LAGS = 0, 1, 2, slice(3, 6), slice(6, None)
 LISTS = (("", "lag 1", "lag 2"), ("1", "lag 1", "lag 2"), ("1", "time", "lag 1"), ("", "step", "step"))
 """The forms regress on the first one, two or three of each. The last list forecasts the move, as a walk does,
 with no drift, a usual one or a steep one. More than two lags make a second family of forms."""
+IS_LEVEL = np.transpose(LISTS) == "1"
 OUTLIER_WIDTH = 10.0
 """Of the outliers' Cauchy distribution, in scales of the forecast."""
 UNSETTLED = 0.8
@@ -58,10 +59,10 @@ class RobustForecaster(NamedTuple):
     """What each recent power adds to the variance."""
     filters: Float[Array, "filter lag #slot"]
     """The whole series' autoregression, and then the second family's departures from it."""
+    wander: Float[Array, "#slot"]
 
     def step(self, state: State, row: Float[Array, "column"]) -> tuple[State, Float[Array, "slot"]]:
-        duration, is_open = state.duration + row[STEP], row[PRECISION] > 0
-        forecasts = self._forecasts(state, row, duration)
+        state, forecasts = self._forecasts(state, row)
         weighed = [self._observe(*pair, row) for pair in zip(state.families, forecasts, strict=True)]
         shares = [once(_total(forms.weight)) for forms, _ in weighed]
         total, families = once(sum(shares)), []
@@ -77,16 +78,16 @@ class RobustForecaster(NamedTuple):
             families.append(
                 forms._replace(
                     regression=forms.regression.update(forecast, noise).rescaled(prior.regression, ratio),
-                    weight=jnp.maximum(forms.weight / total[None, None], LEAST_WEIGHT),
+                    weight=jnp.maximum(forms.weight / total[None, None], LEAST_WEIGHT * (prior.weight > 0)),
                     assumed_scale=jnp.clip(forms.assumed_scale, log_scale, log_scale + SLACK),
                 )
             )
-        return State(families, duration), jnp.where(is_open, jnp.log(total), 0.0)
+        return State(families, state.duration), jnp.where(row[PRECISION] > 0, jnp.log(total), 0.0)
 
     def mixture(self, state: State, row: Float[Array, "column"]) -> Float[Array, "field component slot"]:
         """The weight, mean, scale and inverse degrees of freedom of each form's usual noise and outliers."""
         parts, outliers = [], self.outliers[None, None]
-        forecasts = self._forecasts(state, row.at[VALUE].set(0), state.duration + row[STEP])
+        state, forecasts = self._forecasts(state, row.at[VALUE].set(0))
         for forms, forecast in zip(state.families, forecasts, strict=True):
             _, inverse, _, tail = self._noise(forms, forecast, row)
             mean, scale = -forecast.error.astype(float), jax.lax.rsqrt(inverse)
@@ -110,11 +111,13 @@ class RobustForecaster(NamedTuple):
         most = WIDEST**2 * jnp.exp(jnp.sum(share * jnp.log(square)))
         return jnp.stack([below, centre, jnp.sum(share * jnp.minimum(square, most))])
 
-    def _forecasts(
-        self, state: State, row: Float[Array, "column"], duration: Float[Array, "slot"]
-    ) -> list[Forecast]:
-        pairs = zip(state.families, self._data(row, duration), strict=False)
-        return [forms.regression.forecast(*data) for forms, data in pairs]
+    def _forecasts(self, state: State, row: Float[Array, "column"]) -> tuple[State, list[Forecast]]:
+        """With the state at the row's time."""
+        (short, *long), duration = state.families, state.duration + row[STEP]
+        gained = once(self.wander * row[STEP] * jnp.exp(2 * short.assumed_scale))
+        families = [short._replace(regression=short.regression.loosened(IS_LEVEL, gained)), *long]
+        pairs = zip(families, self._data(row, duration), strict=False)
+        return State(families, duration), [forms.regression.forecast(*data) for forms, data in pairs]
 
     def _noise(self, forms: Forms, forecast: Forecast, row: Float[Array, "column"]) -> tuple[Nested, ...]:
         """The noise's squared scale; the forecast's inverse one, its learned share, and its inverse ν."""

@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from erratic.basics.scaling import MAD_TO_SD
 from erratic.forecasters.lags import backcast, without_echoes, without_spikes
-from erratic.forecasters.memory import long_memory
+from erratic.forecasters.memory import is_white, long_memory
 from erratic.forecasters.regression import Regression
 from erratic.forecasters.robust import Forms, RobustForecaster, State
 from erratic.forecasters.robust_parameters import draw_parameters
@@ -21,16 +21,18 @@ from erratic.models.robust.units import Units
 WEIGHTS = np.transpose([(0.42, 0.13, 0.05), (0.12, 0.08, 0.04), (0.02, 0.06, 0.03), (0.01, 0.03, 0.01)])
 ORDERS = np.transpose([(0, 1, 2), (0, 1, 2), (0, 0, 1), (1, 1, 1)])
 """Of the forms in `robust.LISTS`."""
-STEP_WEIGHTS = 0.04, 0.1
-"""Of a level and a far one, under "steps". Near levels alone would make needless cuts cheap."""
-LONG_WEIGHT, DEAREST = 0.1, 40.0
-"""Over p², or over 9 if that is more: the weight of a long autoregression that departs in p directions. And
-the most nats that it may pay, which single precision can hold."""
+LEVELS, LINES = np.zeros((2, *WEIGHTS.shape))
+LEVELS[0, 1:3] = LINES[:2, 2] = 0.04, 0.1
+ONLY_FORMS = {"steps": LEVELS, "wandering": LEVELS, "lines": LINES}
+"""Where only the level moves, these have nearly all the weight, and there are no long lags. Most goes to a
+far level, since near ones alone would make needless cuts cheap."""
+LONG_WEIGHT = 0.1
+"""Over p², or over 9 if that is more: the weight of a long autoregression that departs in p directions."""
 LAG_SD, FAR = (0.7, 0.5), 4.0
 """Of the first and the second lag's coefficient; and of a far level, in spreads."""
 DECAYS = (0.8, 0.9, 0.95)
-SCALE_DOUBT = {"any": 1.0, "slight": 0.25, "faint": 0.06, "steps": 0.01}
-"""The prior variance of a segment's log scale, by kind of change. Under "steps" only the level moves."""
+SCALE_DOUBT = {"any": 1.0, "slight": 0.25, "faint": 0.06, "steps": 0.01, "lines": 0.01, "wandering": 0.25}
+"""The prior variance of a segment's log scale, by kind of change."""
 
 
 class Setting(NamedTuple):
@@ -43,6 +45,8 @@ class Setting(NamedTuple):
     decay: float = DECAYS[1]
     slow: float = 0.0
     """The share of the variance that follows the slowest of the powers as well."""
+    wander: float = 0.0
+    """The variance that the level gains in a step, over that of the noise."""
 
 
 PLAIN_SETTINGS = [
@@ -55,6 +59,11 @@ PLAIN_SETTINGS = [
     Setting("steps", 6, 0.05, outliers=0.03),
     Setting("steps", 40, 0.05),
 ]
+MOVING_SETTINGS = [Setting("lines", 6, 1e-3, outliers=0.03), Setting("lines", 40, 1e-3)] + [
+    Setting("wandering", nu, 1e-5, wander=wander) for wander in (0.12, 0.3, 0.75) for nu in (5, 30)
+]
+"""For a series whose level moves. Each kind costs about what a change does, or it would smooth small steps
+away. A slower wander cannot be told from those at all."""
 POOLED_SETTINGS = [Setting("faint", 5, 0.1), Setting("faint", 15, 0.1)]
 """A series alone cannot show such changes, and so is spared their cost."""
 CLUSTERING = [(0.25, 0.35, DECAYS[0])] + [
@@ -89,13 +98,12 @@ class RobustMenu(Menu):
         units = self._units._replace(shocks=self._units.shocks[: design.num_seen])
         self._memory = long_memory(self._seen, units, model.max_order, isinstance(self, OpenMenu))
         self._num_lags = len(self._memory.usual)
-        self._bic = np.count_nonzero(self._memory.usual) * np.log(len(self._seen)) / 2
         self._lags = self._lag_columns()
         self._offer(*self._first_offer())
 
     def _first_offer(self) -> tuple[list[Setting], Float[np.ndarray, "time"] | None]:
         return (
-            PLAIN_SETTINGS + POOLED_SETTINGS * self._design.is_pooled + GARCH_SETTINGS * self._is_garch,
+            self._usual_settings + POOLED_SETTINGS * self._design.is_pooled + GARCH_SETTINGS * self._is_garch,
             self._units.shocks if self._is_garch else None,
         )
 
@@ -112,9 +120,8 @@ class RobustMenu(Menu):
         return np.lib.stride_tricks.sliding_window_view(np.r_[opening, usual[:-1]], self._num_lags)[:, ::-1]
 
     @property
-    def cost_of_lags(self) -> float:
-        """In nats. The evidence takes the series' autoregression as known, unless its forms have paid."""
-        return self._bic * (not self._memory.may_be_steps)
+    def _usual_settings(self) -> list[Setting]:
+        return PLAIN_SETTINGS + MOVING_SETTINGS * (not is_white(self._seen))
 
     def with_clustering(self) -> "RobustMenu | None":
         """The same series under GARCH, unless that is allowed for already or large shocks do not cluster."""
@@ -130,18 +137,26 @@ class RobustMenu(Menu):
 
     def _offer(self, settings: list[Setting], shocks: Float[np.ndarray, "time"] | None) -> None:
         self.forecasters = [self._forecaster(setting) for setting in settings]
-        _, nu, weight, _, clustered, decay, _ = map(np.array, zip(*settings, strict=True))
-        self.rows, self._clustered = self._rows(shocks), clustered
-        self.log_prior = np.log(weight / weight.sum())
+        changes, nu, weight, _, clustered, decay, *_ = map(np.array, zip(*settings, strict=True))
+        self.rows, self._settings = self._rows(shocks), settings
+        # The long autoregression was fitted to the series, so it pays the BIC's price.
+        self.price = (
+            ~np.isin(changes, [*ONLY_FORMS])
+            * np.count_nonzero(self._memory.usual)
+            * np.log(len(self._seen))
+            / 2
+        )
+        self.log_prior = np.log(weight / weight.sum()) - self.price
         self.shared = np.column_stack([nu, clustered * (1 - decay), decay])[:, : self._num_shared]
 
     def draw_parameters(
         self, setting: int, state: State, spans: Spans, rng: np.random.Generator
     ) -> Float[np.ndarray, "segment parameter"]:
-        times = self._design.times_of(len(self._series))
-        rows = draw_parameters(state, spans, self._memory, self._series, times, self._units.spread, rng)
-        rows[:, 0] -= np.log1p(-self._clustered[setting]) / 2
-        return np.pad(rows[:, : 3 + self._max_order], ((0, 0), (0, max(self._max_order - self._num_lags, 0))))
+        times, chosen = self._design.times_of(len(self._series)), self._settings[setting]
+        series = self._series, times, self._units.spread
+        rows = draw_parameters(state, spans, self._memory, chosen.wander, self._max_order, *series, rng)
+        rows[:, 0] -= np.log1p(-chosen.clustered) / 2
+        return np.pad(rows, ((0, 0), (0, self._max_order)))[:, : 3 + self._max_order]
 
     def _rows(self, shocks: Float[np.ndarray, "time"] | None) -> Float[np.ndarray, "time column"]:
         series, n_obs = self._series, len(self._series)
@@ -158,18 +173,17 @@ class RobustMenu(Menu):
             (FAR * spread, slope, self._lag_sd[0]),
             (0, max(1, spread / n_obs), slope),
         ]
-        families = [(np.transpose(sd), self._weights * (self._max_order >= ORDERS))]
+        weights, long_weight = self._weights * (self._max_order >= ORDERS), LONG_WEIGHT
+        log_scale = np.log1p(-setting.clustered - setting.slow) / 2
+        if setting.changes in ONLY_FORMS:
+            weights, long_weight = 1e-4 * weights + ONLY_FORMS[setting.changes], 0.0
+            moves = np.diff(self._seen)
+            noise = MAD_TO_SD * np.median(np.abs(moves - np.median(moves))) / (2 + setting.wander) ** 0.5
+            log_scale = np.log(max(noise, self._units.floor))
+        families = [(np.transpose(sd), weights)]
         if self._num_lags > 2:
             number = np.arange(1, len(self._memory.departures) + 1)[:, None]
-            # Lags that cost nothing would hide many small steps.
-            weight = LONG_WEIGHT * np.exp(-min(self._bic, DEAREST) * self._memory.may_be_steps)
-            families.append((np.ones(number.shape, np.float32), weight / np.maximum(number, 3) ** 2))
-        log_scale = np.log1p(-setting.clustered - setting.slow) / 2
-        if setting.changes == "steps":
-            families = [(sd, 1e-4 * weight) for sd, weight in families]
-            families[0][1][0, 1:3] = STEP_WEIGHTS
-            noise = MAD_TO_SD * np.median(np.abs(np.diff(self._seen))) / 2**0.5
-            log_scale = np.log(max(noise, self._units.floor))
+            families.append((np.ones(number.shape, np.float32), long_weight / np.maximum(number, 3) ** 2))
         total = sum(weight.sum() for _, weight in families)
 
         def forms(sd: np.ndarray, weight: np.ndarray) -> Forms:
@@ -180,6 +194,11 @@ class RobustMenu(Menu):
         shares = setting.clustered * np.equal(self._decays, setting.decay) + [0, 0, setting.slow]
         reaction = shares / variance_ratio(setting.nu)
         state: Any = [forms(*family) for family in families], np.zeros(1)
-        fields = *np.array([1 / setting.nu, setting.outliers], np.float32), self._units.floor, reaction
-        columns: Any = [np.expand_dims(field, -1) for field in (*fields, np.vstack(self._memory[:2]))]
+        fields = (
+            *np.array([1 / setting.nu, setting.outliers], np.float32),
+            self._units.floor,
+            reaction,
+            np.vstack(self._memory),
+        )
+        columns: Any = [np.expand_dims(field, -1) for field in (*fields, setting.wander)]
         return RobustForecaster(State(*state), *columns)

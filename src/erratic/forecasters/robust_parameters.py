@@ -64,6 +64,8 @@ def draw_parameters(
     state: State,
     spans: Spans,
     memory: Memory,
+    wander: float,
+    max_order: int,
     series: Float[np.ndarray, "time"],
     times: Float[np.ndarray, "time"],
     spread: float,
@@ -71,11 +73,15 @@ def draw_parameters(
 ) -> Float[np.ndarray, "segment parameter"]:
     """The log scale, the level at the segment's middle, the slope, and the partial autocorrelations."""
     log_scale, terms, covariance = _draw_form(state, memory, rng)
-    phi, pacf = _stationary(terms[:, PHI], spans.stop - spans.start)
     first, last = times[spans.start], times[spans.stop - 1]
     duration, values = last - first + 1, series.clip(-1e3 * spread, 1e3 * spread)
     line = _Line.through(values, times, spans)
     mean = line.mean
+    if wander:
+        variance = line.misfit(mean, 0 * mean) / np.exp(2 * log_scale)
+        phi, widening = _with_level_as_lags(terms[:, PHI], wander, variance, max_order)
+        log_scale, terms, covariance = log_scale + widening, np.c_[0 * covariance, phi], 0 * covariance
+    phi, pacf = _stationary(terms[:, PHI], spans.stop - spans.start)
 
     # The forecast at the segment's middle stays as it was drawn, and so does the drift.
     intercept = terms[:, INTERCEPT] + terms[:, DRIFT] * (np.asarray(state.duration) - (duration - 1) / 2)
@@ -91,6 +97,7 @@ def draw_parameters(
     level = has_level * _solved(delta, intercept - kappa * slope, doubt, mean, spread)
     # Lags or wide noise can follow values that lie nowhere near the level of 0 which their form implies.
     is_adrift = is_walk | (~has_level & (mean**2 > np.minimum(line.misfit(mean, 0 * mean), ADRIFT**2)))
+    is_adrift |= wander > 0
     level, size = np.where(is_adrift, mean, level), spans.stop - spans.start
     # So can a root near 1, whatever its line. The segment's own line then says more.
     is_astray = line.misfit(level, slope) > line.variance * np.maximum(2, np.exp(ASTRAY / size)) + 1
@@ -123,6 +130,24 @@ def _draw_form(
         log_scale[here] = family.log_scale[at] + np.sqrt(family.doubt[at]) * rng.standard_normal(len(here))
         form -= depth * num_lists
     return log_scale, terms, variance
+
+
+def _with_level_as_lags(
+    phi: Float[np.ndarray, "segment lag"], wander: float, variance: Float[np.ndarray, "segment"], order: int
+) -> tuple[Float[np.ndarray, "segment lag"], Float[np.ndarray, "segment"]]:
+    """With the log of how much wider its errors are than the noise, in whose units the `variance` is.
+
+    The level counts as an AR(1) that spreads as far as the segment did. Under noise that is an ARMA(1, 1).
+    """
+    root = np.sqrt(1 - wander / np.maximum(variance - 1, 2 * wander))[:, None]
+    half = (wander + 1 + root**2) / (2 * root)
+    decay = half - np.sqrt(half**2 - 1)
+    smoothing = (root - decay) * decay ** np.arange(order)
+    smoothing[:, -1:] /= 1 - decay  # The last lag stands for all the later ones.
+    product = np.pad(phi, ((0, 0), (0, order)))[:, :order] + smoothing
+    for lag in range(1, min(order, phi.shape[1] + 1)):
+        product[:, lag:] -= phi[:, lag - 1, None] * smoothing[:, :-lag]
+    return product, np.log(root / decay)[:, 0] / 2
 
 
 def _stationary(

@@ -21,7 +21,7 @@ def robust_evidence(series: Adjusted) -> Run[float]:
     """The log density of its open observations, in the data's units."""
     menu, prior = _menu(series), _prior(series)
     evidence = yield from passes.screen(menu.forecasters, menu.rows, prior)
-    return float(log_sum(menu.log_prior + evidence.log_total(prior))) - _charge(series, menu)
+    return float(log_sum(menu.log_prior + evidence.log_total(prior))) - _log_units(series)
 
 
 def robust_partition(series: Adjusted) -> Run[tuple[float, Int[np.ndarray, "cut"]]]:
@@ -32,7 +32,7 @@ def robust_partition(series: Adjusted) -> Run[tuple[float, Int[np.ndarray, "cut"
     )
     drawn = draw_partitions(graph, NUM_DRAWS, np.random.default_rng(0))
     cuts = drawn.spans.start[drawn.draw == drawn.log_density.argmax()][1:]
-    return evidence.log_total(prior).item() - _charge(series, menu), cuts
+    return evidence.log_total(prior).item() - menu.price[MIDDLING_TAILS] - _log_units(series), cuts
 
 
 def rank_gain(series: Adjusted) -> Run[float]:
@@ -48,8 +48,8 @@ def _menu(series: Adjusted) -> RobustMenu:
     return RobustMenu(series.values, RobustModel(max_order=series.model.max_order), series.design)
 
 
-def _charge(series: Adjusted, menu: RobustMenu) -> float:
-    return series.log_units[series.is_open].sum() + menu.cost_of_lags
+def _log_units(series: Adjusted) -> float:
+    return series.log_units[series.is_open].sum()
 
 
 def _prior(series: Adjusted) -> PartitionPrior:
