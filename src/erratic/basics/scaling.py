@@ -88,3 +88,12 @@ def mid_ranks(values: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"
     """From ½, with ties sharing their mean."""
     _, inverse, ties = np.unique(values, return_inverse=True, return_counts=True)
     return (np.cumsum(ties) - ties / 2)[inverse].reshape(values.shape)
+
+
+def quantiles_within(
+    values: Float[np.ndarray, "time"], strata: Int[np.ndarray, "time"]
+) -> Float[np.ndarray, "time"]:
+    """Ties are broken at random, so that every stratum has the same uniform distribution."""
+    order = np.lexsort((np.random.default_rng(0).random(len(values)), values, strata))
+    sizes = np.bincount(strata)
+    return (np.argsort(order) - (np.cumsum(sizes) - sizes)[strata] + 0.5) / sizes[strata]

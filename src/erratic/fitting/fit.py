@@ -93,7 +93,8 @@ def fit(
     adjusted = prepared.series
     if prepared.surveys:
         panel, adjusted = runner.run(panel, prepared.surveys)
-        warn(left_out := [x for pair in adjusted.items() for x in seasons_left_out(*pair)], DataWarning)
+        left_out = [x for pair in adjusted.items() for x in seasons_left_out(model, *pair)]
+        warn(left_out, DataWarning)
         panel = replace(panel, notices=(*panel.notices, *left_out))
     described = asdict(settings) | {"num_warmup": settings.warmup, "common_period": bool(common_period)}
     described |= {"hazard": hazard is not None, "pool": bool(pool)}

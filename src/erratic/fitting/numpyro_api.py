@@ -153,7 +153,7 @@ def _one_series(series: Any, model: BaseModel) -> Adjusted:
     if isinstance(model, RobustModel):
         with numerics():
             adjusted = finish(run_series(survey(panel, name, model)))
-    for notice in (*panel.notices, *seasons_left_out(name, adjusted)):
+    for notice in (*panel.notices, *seasons_left_out(model, name, adjusted)):
         warn_the_caller(notice.message, DataWarning)
     return adjusted
 

@@ -14,6 +14,7 @@ import numpy as np
 from jax.lax import optimization_barrier as once
 from jaxtyping import Array, Bool, Float, Int
 
+from erratic.basics.scaling import quantiles_within
 from erratic.forward.interface import Menu, Spans
 from erratic.models.design import PLAIN, Design
 
@@ -50,17 +51,6 @@ def tails_of(series: Float[np.ndarray, "time"]) -> Bool[np.ndarray, "time tail"]
     """Ties are kept together, and a tail that would then hold over a quarter of the values is empty."""
     sides = [x[:, None] <= np.sort(x).take(TAIL_SIZES - 1, mode="clip") for x in (series, -series)]
     return np.hstack(sides) & (4 * np.hstack(sides).sum(axis=0) <= len(series))
-
-
-def _quantiles_within(
-    series: Float[np.ndarray, "time"], strata: Int[np.ndarray, "time"]
-) -> Float[np.ndarray, "time"]:
-    """Ties are broken at random, so that every stratum has the same uniform distribution."""
-    order, sizes = (
-        np.lexsort((np.random.default_rng(0).random(len(series)), series, strata)),
-        np.bincount(strata),
-    )
-    return (np.argsort(order) - (np.cumsum(sizes) - sizes)[strata] + 0.5) / sizes[strata]
 
 
 class State(NamedTuple):
@@ -116,7 +106,7 @@ class RankMenu(Menu):
         self._series, self._seen = series, series[: design.num_seen]
         self._strata = np.zeros(len(series), int) if design.strata is None else design.strata
         series = self._seen
-        series = series if design.strata is None else _quantiles_within(series, design.strata[: len(series)])
+        series = series if design.strata is None else quantiles_within(series, design.strata[: len(series)])
         bins, tails = bins_of(series), tails_of(series)
         below = np.r_[0, np.cumsum(counts := np.bincount(bins, minlength=NUM_BINS))]
         usual = (below[MIDDLE] - below[LOW]) / np.maximum(below[HIGH] - below[LOW], 1)

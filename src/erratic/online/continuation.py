@@ -8,11 +8,10 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 from scipy.ndimage import median_filter
 
-from erratic.basics.periods import Period, plain_periods
 from erratic.data.clock import Clock
 from erratic.models.adjustment import HOLIDAYS, Adjusted, Seasons, without_seasons
 from erratic.online.calendar import continued_clock
-from erratic.seasons.candidates import cycles_of
+from erratic.seasons.candidates import cycles_named
 from erratic.seasons.harmonics import NUM_PHASES
 from erratic.seasons.holidays import MOST_YEARS, calendars
 from erratic.selection.angles import WINDOWS
@@ -45,7 +44,7 @@ def continued(first: Adjusted, num_seen: int, times: pd.Index, observed: Values)
     if seasons:
         seasons, occasion = _seasons(seasons, clock, is_open)
     labels = [season.label for season in seasons.seasons] if seasons else transform.ranked_by
-    cycles = [_cycles(label, clock) for label in labels if label != HOLIDAYS]
+    cycles = [cycles_named(label, clock) for label in labels if label != HOLIDAYS]
     precision, strata = design.precision, design.strata
     if precision is not None:
         counts = np.ones(n_obs)
@@ -80,12 +79,6 @@ def _unwrap(angles: Values, offset: Values, num_seen: int, turn: float) -> None:
     for time in range(num_seen, len(angles)):
         last = slice(max(time - WINDOWS[0], 0), time)
         offset[time] = turn * np.round((np.mean(angles[last] + offset[last]) - angles[time]) / turn)
-
-
-def _cycles(label: str, clock: Clock) -> Values:
-    cycles = cycles_of(Period.of(plain_periods([label])[0]), clock)
-    assert cycles is not None
-    return cycles
 
 
 def _phases(cycles: Values) -> Values:
@@ -152,7 +145,7 @@ def _seasons(
     for effect, season in zip(effects, seasons.seasons, strict=True):
         if season.label != HOLIDAYS:
             cycles, is_last = (
-                _cycles(season.label, clock),
+                cycles_named(season.label, clock),
                 np.arange(num_seen) >= max(season.breaks, default=0),
             )
             effect[num_seen:] = _by_phase(effect[:num_seen], is_last & is_open, cycles)[num_seen:]

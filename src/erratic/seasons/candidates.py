@@ -7,7 +7,7 @@ from jaxtyping import Float
 from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
-from erratic.basics.periods import Period
+from erratic.basics.periods import Period, plain_periods
 from erratic.basics.scaling import mid_ranks
 from erratic.data.clock import Clock
 from erratic.seasons.lines import LONGEST_LAG
@@ -36,6 +36,13 @@ def cycles_of(period: Period, clock: Clock) -> Float[np.ndarray, "time"] | None:
     """Each observation's time in cycles, or None if the period is a time and there are no dates."""
     times = getattr(clock, period.unit)
     return None if times is None else (times - times[0]) / period.length
+
+
+def cycles_named(label: str, clock: Clock) -> Float[np.ndarray, "time"]:
+    """Of a season that the series was found to have."""
+    cycles = cycles_of(Period.of(plain_periods([label])[0]), clock)
+    assert cycles is not None
+    return cycles
 
 
 def can_be_seen(cycles: Float[np.ndarray, "time"]) -> bool:

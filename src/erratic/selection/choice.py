@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 from scipy.ndimage import median_filter
+from scipy.special import ndtri
 
 from erratic.basics.periods import Period
-from erratic.basics.scaling import half_step, standstill_noise
+from erratic.basics.scaling import half_step, quantiles_within, standstill_noise
 from erratic.data.clock import Clock
 from erratic.forecasters.trials import rank_gain, robust_evidence
 from erratic.models import AutoModel, BaseModel, RankModel, RobustModel
@@ -124,7 +125,7 @@ def _try_logs(contest: _Contest) -> Run[None]:
 
 def _try_ranks(contest: _Contest, survey: Survey) -> Run[None]:
     best, values, model = contest.best, survey.series, survey.model.for_series(RankModel.name)
-    strata = best.seasons and shapes.strata(best.seasons, best.is_open)
+    strata = best.seasons and shapes.strata(best.seasons, best.is_open, survey.clock)
     margin = (MARGIN + RANK_MARGIN * best.is_open.sum()) * (not shapes.has_many_ties(values[best.is_open]))
     unchanged = shapes.log_density(values, strata)[best.is_open].sum() - margin
     if unchanged < shapes.student_log_density(best):
@@ -134,9 +135,10 @@ def _try_ranks(contest: _Contest, survey: Survey) -> Run[None]:
     yield from contest.admit(rival, unchanged + gain)
     # Ranks can show a season that the values' shape hid.
     if contest.best is rival and strata is None and survey.periods is None and gain > 0:
-        scores = shapes.normal_scores(values)
+        scores = ndtri(quantiles_within(values, np.zeros(len(values), int)))
         if found := (yield from find_seasons(scores, survey.clock, None, best.model)):
-            contest.best = _ranked(model, values, found.seasons, shapes.strata(found.seasons, ~found.closed))
+            strata = shapes.strata(found.seasons, ~found.closed, survey.clock)
+            contest.best = _ranked(model, values, found.seasons, strata)
 
 
 def _ranked(

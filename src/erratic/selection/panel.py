@@ -10,7 +10,7 @@ from erratic.data.columns import Name, first_few
 from erratic.data.panel import Panel
 from erratic.data.suspicions.spacing import new_spacings
 from erratic.errors import InputError, Notice
-from erratic.models import RobustModel
+from erratic.models import BaseModel, RobustModel
 from erratic.models.adjustment import Adjusted
 from erratic.posterior.notices import SEASONS_NOTE
 from erratic.seasons.candidates import can_be_seen, cycles_of
@@ -28,8 +28,8 @@ def survey(panel: Panel, name: Name, model: RobustModel) -> Survey:
     return Survey(str(name), panel.observations(name), model, clock, periods, spans)
 
 
-def seasons_left_out(name: Name, series: Adjusted) -> list[Notice]:
-    wanted, used = getattr(series.model, "seasons", "auto"), _labels(series)
+def seasons_left_out(model: BaseModel, name: Name, series: Adjusted) -> list[Notice]:
+    wanted, used = getattr(model, "seasons", "auto"), _labels(series)
     return [
         Notice(
             "season_left_out",
@@ -52,7 +52,11 @@ def season_notes(adjusted: Mapping[Name, Adjusted]) -> list[str]:
 
 
 def _labels(series: Adjusted) -> list[str]:
-    return [season.label for season in series.seasons.seasons] if series.seasons else []
+    return (
+        [season.label for season in series.seasons.seasons]
+        if series.seasons
+        else [*series.transform.ranked_by]
+    )
 
 
 def _is_usable(period: Period, clock: Clock) -> bool:

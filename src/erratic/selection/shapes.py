@@ -6,12 +6,14 @@ The rank model gives a probability to bins alone. With the first of these, its e
 from itertools import product
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool, Float, Int
-from scipy.special import ndtri
 
 from erratic.basics.scaling import LONG_RUN, half_step, mid_ranks, run_lengths, shrink
-from erratic.models.adjustment import Adjusted, Seasons
+from erratic.data.clock import Clock
+from erratic.models.adjustment import HOLIDAYS, Adjusted, Seasons
 from erratic.models.noise import log_student
+from erratic.seasons.candidates import cycles_named
 
 MAX_STRATA, LEAST_STRATUM = 7, 50
 MANY_TIES, MIN_RETURNS = 0.3, 4
@@ -36,17 +38,21 @@ def is_plateaus(values: Float[np.ndarray, "time"]) -> bool:
     )
 
 
-def strata(seasons: Seasons, is_open: Bool[np.ndarray, "time"]) -> Int[np.ndarray, "time"]:
-    """Groups of observations to which the seasons add about the same. The closed ones have their own."""
-    effect = seasons.effects.sum(axis=0)
+def strata(seasons: Seasons, is_open: Bool[np.ndarray, "time"], clock: Clock) -> Int[np.ndarray, "time"]:
+    """Groups of observations to which the seasons add about the same. The closed ones have their own.
+
+    They go by the phase alone. Strata that followed a break in a pattern would rank that change away.
+    """
+    effect, is_closed = np.zeros(len(is_open)), np.zeros(len(is_open), bool)
+    for season, own in zip(seasons.seasons, seasons.effects, strict=True):
+        if season.label == HOLIDAYS:
+            is_closed |= own != 0
+            continue
+        slot = np.rint(cycles_named(season.label, clock) * round(season.length)) % round(season.length)
+        means = pd.DataFrame(np.c_[own, is_open]).groupby(slot).transform("mean").to_numpy()
+        effect, is_closed = effect + means[:, 0], is_closed | (means[:, 1] < 0.5)
     count = int(np.clip(len(effect) // LEAST_STRATUM, 2, MAX_STRATA))
-    return np.where(is_open, mid_ranks(effect) * count // len(effect), count).astype(int)
-
-
-def normal_scores(values: Float[np.ndarray, "time"]) -> Float[np.ndarray, "time"]:
-    """Ties are broken at random, so that a model of noise can take them."""
-    order = np.lexsort((np.random.default_rng(0).random(len(values)), values))
-    return ndtri((np.argsort(order) + 0.5) / len(values))
+    return np.where(is_closed, count, mid_ranks(effect) * count // len(effect)).astype(int)
 
 
 def log_density(

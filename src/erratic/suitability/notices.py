@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.special import ndtri
 
-from erratic.basics.scaling import MAD_TO_SD
+from erratic.basics.scaling import MAD_TO_SD, quantiles_within
 from erratic.data.columns import first_few
 from erratic.data.halts import in_long_run
 from erratic.errors import InputError, Notice
@@ -114,6 +114,8 @@ def _likeliest(adjusted: Adjusted, draws: SeriesDraws, where: Callable[[int], st
         last = _last_scores(model, adjusted, draws.parameters[chain, kept, len(bounds) - 2], bounds[-2])
         return Residuals(series, bounds, last, where)
     if not isinstance(model, Model | RobustModel):
+        if (strata := adjusted.design.strata) is not None:
+            series = quantiles_within(series, strata)
         return Residuals(series, bounds, symptoms.normal_scores(series, bounds), where)
     segments = model.segments.from_padded(series, cuts, parameters, shared, adjusted.design)
     forecast = segments.forecast(0)
