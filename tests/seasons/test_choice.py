@@ -88,7 +88,7 @@ def test_periods_that_are_given_are_used_and_no_others(seasons, expected):
 
 def test_a_period_that_the_series_cannot_show_is_left_out_with_a_notice():
     found = adjusted(seasonal()["quiet weekends"][0], ("7D", "1Y", "1h"))
-    notices = seasons_left_out("x", found)
+    notices = seasons_left_out(found.model, "x", found)
     assert [own.label for own in found.seasons.seasons] == ["7D"]
     assert [(own.kind, own.message.split("'")[3]) for own in notices] == [
         ("season_left_out", "1Y"),

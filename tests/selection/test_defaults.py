@@ -151,3 +151,26 @@ def test_the_limits_reach_whichever_model_is_chosen():
     model = erratic.AutoModel(min_segments=3, max_segments=3)
     fit = erratic.fit({name: CASES[name][0][-200:] for name in MIXED[1:]}, model=model, num_samples=100)
     assert fit.summary()["n_segments"].tolist() == [3] * 3 and "rank" in fit.summary()["model"].tolist()
+
+
+def test_a_change_in_weekly_counts_is_not_ranked_away_with_the_pattern():
+    dates = pd.date_range("2021-01-04", periods=480)
+    rate = np.array([0.2, 0.2, 0.2, 0.2, 1, 3, 3])[dates.day_of_week] * np.where(np.arange(480) < 210, 1, 3)
+    counts = pd.DataFrame({seed: np.random.default_rng(seed).poisson(rate) for seed in range(6)}, dates)
+    fit = erratic.fit(counts)
+    assert "rank by season" in set(fit.summary()["model"])
+    assert (fit.changepoint_probability().iloc[180:240].sum() > 0.5).all()
+    assert fit.notes == ("Seasons taken out of 0, 1, 2, 3 (and 2 more): 7D.",)
+
+
+def test_the_runs_of_yes_or_no_data_with_memory_are_no_changes():
+    latent = lfilter([1], [1, -0.6], np.random.default_rng(0).normal(size=(500, 12)), axis=0)
+    # As for independent values, about one series in ten has a false change. Under ranks they had 141.
+    assert len(erratic.fit(latent > 0.8).events().query("probability > 0.5")) <= 4
+
+
+def test_a_period_that_cannot_be_seen_is_told_of_under_ranks_too():
+    counts = np.random.default_rng(0).poisson(0.3, 300)
+    with pytest.warns(erratic.DataWarning, match="cannot show the season '400'"):
+        fit = erratic.fit(counts, model=erratic.AutoModel(seasons=(400,)))
+    assert fit.summary()["model"].item() == "rank"

@@ -94,6 +94,8 @@ def _take_out_seasons(contest: _Contest, survey: Survey) -> Run[None]:
     values = best.transform.before_seasons(best.observed)
     if found := (yield from find_seasons(values, survey.clock, survey.periods, best.model)):
         floor = max(found.floor, standstill_noise(values[~found.closed]))
+        if shapes.has_many_ties(values[~found.closed]):  # Or sparse counts would be fitted too well.
+            floor = max(floor, half_step(values[~found.closed]))
         precision = best.design.precision_of(len(values)) * ~found.closed
         seasonal = contest.variant(
             seasons=found.seasons, floor=floor, precision=precision, patterns=found.log_ratios
@@ -132,6 +134,8 @@ def _try_ranks(contest: _Contest, survey: Survey) -> Run[None]:
         return
     rival = _ranked(model, values, best.seasons, strata)
     gain = yield from rank_gain(rival)
+    if 0 < gain < shapes.chain_gain(values):
+        return
     yield from contest.admit(rival, unchanged + gain)
     # Ranks can show a season that the values' shape hid.
     if contest.best is rival and strata is None and survey.periods is None and gain > 0:

@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
+from scipy.special import rel_entr
 
 from erratic.basics.scaling import LONG_RUN, half_step, mid_ranks, run_lengths, shrink
 from erratic.data.clock import Clock
@@ -36,6 +37,15 @@ def is_plateaus(values: Float[np.ndarray, "time"]) -> bool:
         and lengths.min() > 2
         and np.unique(runs, return_counts=True)[1].max() < MIN_RETURNS
     )
+
+
+def chain_gain(values: Float[np.ndarray, "time"]) -> float:
+    """In nats, by the BIC: what a Markov chain gains on two values. Cuts would imitate its runs."""
+    if len(kinds := np.unique(values)) != 2:
+        return 0.0
+    counts = np.bincount(2 * (values[:-1] == kinds[1]) + (values[1:] == kinds[1]), minlength=4).reshape(2, 2)
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    return float(rel_entr(counts, expected).sum() - np.log(len(values)) / 2)
 
 
 def strata(seasons: Seasons, is_open: Bool[np.ndarray, "time"], clock: Clock) -> Int[np.ndarray, "time"]:
