@@ -420,3 +420,11 @@ def test_a_trend_in_large_data_is_refused():
 def test_bad_data_and_covariates_are_refused(values, options, quoted):
     with pytest.raises(InputError, match=quoted):
         erratic.fit(values, **options)
+
+
+def test_expected_changes_sets_the_prior():
+    flat = np.random.default_rng(0).poisson(1.0, 100)
+    few, many = (
+        erratic.fit(flat, model=CustomModel(poisson().segment, expected_changes=n)) for n in (0.1, 15)
+    )
+    assert few.count_probability().iloc[0, 0] > 0.9 and many.count_probability().iloc[0, 0] < 0.1

@@ -1,5 +1,6 @@
 """Readying a custom model for one panel: its function traced and checked, and each series' own mode found."""
 
+from dataclasses import fields
 from typing import Any, NamedTuple
 
 import jax
@@ -55,7 +56,7 @@ def prepare_custom(model: CustomModel, panel: Panel, covariates: dict[str, Any])
                 del designs[name]
         if longest in designs:  # The data may lie far from where the priors do.
             check(designs[longest].start + starts)
-    limits = {key: getattr(model, key) for key in ("min_segments", "max_segments", "min_length", "lags")}
+    limits = {own.name: getattr(model, own.name) for own in fields(CustomModel) if own.name != "segment"}
     known: dict[str, Any] = {
         "fingerprint": traced.fingerprint,
         "sites": traced.shapes,
