@@ -85,3 +85,18 @@ def test_the_command_takes_a_file_of_dates_and_synchrony_says_that_they_flatter_
     assert main(["run", str(tmp_path / "data.csv"), *options, "--out", str(tmp_path / "out")]) == 0
     assert erratic.load(tmp_path / "out" / "fit.nc").changepoint_probability().loc["2021-05-04"].min() > 0.99
     assert "more in step" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("shape", ["Monday alone", "every day", "a table"])
+def test_a_zero_holds_after_a_weekend_that_other_series_fill(shape):
+    days = pd.date_range("2021-01-04", periods=140, name="date")
+    noise = np.random.default_rng(0).normal(size=(2, 140))
+    stock = pd.Series(noise[0] + 9 * (days >= days[70]), days)[days.weekday < 5]
+    weights = pd.Series(1.0 * (days != days[70]), days)
+    hazard = {"Monday alone": weights[70:71], "every day": weights, "a table": weights.reset_index()}[shape]
+    for data in ({"stock": stock}, {"stock": stock, "coin": pd.Series(noise[1], days)}):
+        assert erratic.fit(data, hazard=hazard).changepoint_probability()["stock"][days[70]] == 0
+
+
+def test_a_weekend_that_is_allowed_among_zeros_goes_to_the_monday():
+    assert on_observations(np.array([0, 0, 1, 0, 0.0]), np.array([0, 1, 3, 4])).tolist() == [0, 0, 1, 0]

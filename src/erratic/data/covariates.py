@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from erratic.data.columns import places
-from erratic.data.date_column import index_by_dates
-from erratic.data.matching import by_label, labelled
+from erratic.data.matching import beside_dates, by_label, labelled
 from erratic.data.panel import Panel
 from erratic.data.timeline import as_dates, in_days
 from erratic.errors import InputError
@@ -22,8 +21,8 @@ def named_covariates(given: Any, panel: Panel) -> dict[str, Any]:
             "covariates must be a DataFrame or a dict, whose names are arguments of the model's function, "
             f"and is a {type(given).__name__}."
         )
-    if isinstance(given, pd.DataFrame) and given.shape[1] > 1 and isinstance(panel.index, pd.DatetimeIndex):
-        given = given.set_axis(index_by_dates(given).frame.index)
+    if isinstance(given, pd.DataFrame):
+        given = given.set_axis(beside_dates(given, panel).index)
     return {str(name): values for name, values in given.items()}
 
 

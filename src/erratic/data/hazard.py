@@ -78,6 +78,7 @@ def _by_time(
     found = np.full(len(index), np.nan)
     np.fmax.at(found, first[label] + repeat_numbers(label), weights[label])
     found = np.nan_to_num(found, nan=1)
+    is_between &= (weights != 1) | (found[first - 1] != 1)  # As in `on_observations`.
     np.maximum.at(found, first[is_between], weights[is_between])
     return found, ~is_inside
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from erratic.data.date_column import index_by_dates
 from erratic.data.intake import as_frame, computed
 from erratic.data.panel import Panel
 from erratic.data.timeline import as_dates, is_daily, same_labels
@@ -18,6 +19,8 @@ from erratic.errors import InputError
 def labelled(what: str, values: Any, panel: Panel) -> pd.Series:
     """Bare values take the labels of the data's rows, in the order in which those were given."""
     values, series = computed(values), None
+    if isinstance(values, pd.DataFrame):
+        values = beside_dates(values, panel)
     with suppress(InputError):
         series = pd.Series(values) if isinstance(values, Mapping) else as_frame(values).squeeze(axis=1)
     if isinstance(series, pd.Series):
@@ -35,6 +38,12 @@ def labelled(what: str, values: Any, panel: Panel) -> pd.Series:
         f"{len(panel.given.labels if panel.given else panel.index):,} rows, and is a {type(values).__name__}"
         f"{'' if series is None else f' of shape {series.shape}'}."
     )
+
+
+def beside_dates(frame: pd.DataFrame, panel: Panel) -> pd.DataFrame:
+    """With a column of dates as its index, if the data is dated."""
+    is_wide = frame.shape[1] > 1 and isinstance(panel.index, pd.DatetimeIndex)
+    return index_by_dates(frame).frame if is_wide else frame
 
 
 def row_for_row(labels: pd.Index, panel: Panel) -> Int[pd.Index, "label"] | None:

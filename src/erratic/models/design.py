@@ -68,4 +68,7 @@ def on_observations(
     weights: Float[np.ndarray, "row"], rows: Int[np.ndarray, "time"]
 ) -> Float[np.ndarray, "time"]:
     """A row in which a series has no value goes to its next one, which takes the highest of their weights."""
-    return np.maximum.reduceat(weights[: rows[-1] + 1], np.r_[0, rows[:-1] + 1])
+    starts = np.r_[0, rows[:-1] + 1]
+    highest = np.maximum.reduceat(weights[: rows[-1] + 1], starts)
+    # A 1 that only carries on from the last value must not undo a lower weight on the next.
+    return np.where((highest == 1) & (weights[starts - 1] == 1), weights[rows], highest)
