@@ -160,3 +160,16 @@ def test_a_command_waits_for_another_that_has_the_folder(out, monkeypatch):
     threading.Thread(target=other_command).start()
     is_held.wait(60)
     assert update(table()[FIRST:310]) == 0 and seen == [True, True] and contents(out) != before
+
+
+def test_an_opening_price_that_gives_no_return_is_kept_for_the_next(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    bars = pd.date_range("2021-03-01", periods=24 * 21, freq="h", name="time")
+    bars = bars[(bars.hour >= 9) & (bars.hour < 17)]
+    moves = np.random.default_rng(0).normal(0, 0.002, (len(bars), 2))
+    prices = pd.DataFrame(100 * np.exp(moves.cumsum(axis=0)), bars, ["a", "b"])
+    prices[:160].to_csv("old.csv")
+    assert main(["run", "old.csv", "--out", "out", "--input", "prices", "--no-overnight", "--quiet"]) == 0
+    assert [update(prices[row : row + 1], "--quiet", sep=",") for row in (160, 161)] == [0, 0]
+    expected = erratic.log_returns(prices[:162], overnight=False).iloc[-1]
+    np.testing.assert_allclose(erratic.load("out/fit.nc").data.loc[expected.name], expected)

@@ -34,12 +34,13 @@ def update_job(options: Namespace, console: Console) -> bool:
     with locked(folder, console):
         source, before = Source.load(folder), load(folder / "fit.nc")
         require_filter(before.model, "be updated")
+        had = source.table[before.names].count()
         source, rows = _extended(
             source, before, read_more(options.files, given_reader_arguments(options), source, before)
         )
         fit = before.update(rows) if len(rows) else before
         recent = recent_changes(fit, options.window, options.threshold)
-        added = fit.data.count() - before.data.count()
+        added = source.table.count() - had  # A price may give no return yet, and must be kept for the next.
         if added.any():
             console.say(f"Added {added.sum():,} values to {np.count_nonzero(added):,} series.")
             findings = analyse(fit, **source.analysis, recent=recent)
@@ -55,7 +56,8 @@ def update_job(options: Namespace, console: Console) -> bool:
 def _extended(source: Source, fit: Fit, new: pd.DataFrame) -> tuple[Source, pd.DataFrame]:
     """The source with the new rows, and the fit's values from the first of those on."""
     old = source.table[fit.names]
-    index, values = joined(Known(old.index, old.to_numpy(), fit.names, [*fit.skipped], fit.notes), new)
+    known = Known(old.index, old.to_numpy(), fit.names, [*fit.skipped], fit.notes, keeps_halts=True)
+    index, values = joined(known, new)
     table = pd.DataFrame(values, index, old.columns)
     prices = [name for name in source.prices if name in table]
     data = with_returns(table, prices, overnight=source.overnight, on_error="raise")

@@ -17,6 +17,8 @@ MIN_MEMORY = -0.25
 """A price's moves are nearly uncorrelated. Those of noise about a level have a correlation of −0.5."""
 LARGEST_MOVE = 10
 """In typical moves. A price that stops does not leap to its last value, as a machine does to 0."""
+RECENT = 1000
+"""The values that an added one is judged by."""
 STRAIGHT, LONGEST_LINE, FILLED_SHARE = 1e-3, 32, 0.4
 """A bend under this share of a large one is rounding. Lines of up to a month must fill so much."""
 
@@ -59,6 +61,18 @@ def remove_interpolation(column: Column, index: pd.Index) -> list[Notice]:
         "straight line between its neighbours. Such values were left out. Leave gaps as NaN instead."
     )
     return [Notice("halt", message, str(column.name))]
+
+
+def later_halts(values: Float[np.ndarray, "time"], first_new: int) -> Bool[np.ndarray, "time"]:
+    """Of added values, each judged by those before it: filled ones that outlast any recent run."""
+    halted, lengths = np.zeros(len(values), bool), run_lengths(values)
+    for end in np.flatnonzero((lengths > 2) & (np.diff(values, append=np.nan) != 0)) + 1:
+        if end > first_new and (start := end - lengths[end - 1]):
+            before = values[:start][~halted[:start]][-RECENT:]
+            usual = np.clip(run_lengths(before).max(), 2, LONG_RUN - 1)
+            if end > start + usual and _from_filled_prices(np.r_[before, [values[start]] * LONG_RUN])[-1]:
+                halted[max(start + usual, first_new) : end] = True
+    return halted
 
 
 def in_long_run(values: Float[np.ndarray, "time"]) -> Bool[np.ndarray, "time"]:

@@ -6,16 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
+from scipy.special import bdtrc
 
 from erratic.data.alignment import on_timeline
-from erratic.data.columns import Name, and_more, first_few
+from erratic.data.columns import Name, and_more, first_few, places
+from erratic.data.halts import later_halts
 from erratic.data.intake import computed, take_in
 from erratic.data.suspicions import fills
 from erratic.data.timeline import is_daily, place
-from erratic.errors import InputError
+from erratic.errors import DataWarning, InputError, warn_the_caller
 
 ROUNDING = 1e-9
 """Of a value and of its series' range. A trip through a text file moves it by less."""
+BY_CHANCE = 1e-4
 
 
 class Known(NamedTuple):
@@ -28,6 +31,7 @@ class Known(NamedTuple):
     period: str | None = None
     left_out_to: Mapping[int, int] = {}
     """By a series' number, the row up to which the first fit left values out, as in a halt."""
+    keeps_halts: bool = False
 
 
 def joined(known: Known, rows: Any) -> tuple[pd.Index, Float[np.ndarray, "row series"]]:
@@ -37,16 +41,18 @@ def joined(known: Known, rows: Any) -> tuple[pd.Index, Float[np.ndarray, "row se
     is_last = known.index == known.index[-1]
     follows = not known.index.is_unique and not np.any(given[:1] == known.values[is_last][:1])
     num_passed = is_last.sum() * (follows and known.index[-1] in labels[:1])
-    index, places, order = _union(known.index, labels, num_passed)
+    index, new_rows, order = _union(known.index, labels, num_passed)
     values, offered = np.full((2, len(index), given.shape[1]), np.nan)
-    values[: len(known.index)], offered[places] = known.values, given
+    values[: len(known.index)], offered[new_rows] = known.values, given
     index, values, offered = index[order], values[order], offered[order]
     for number, row in known.left_out_to.items():
         settled = slice(np.argmax(order == row) + 1)
         offered[settled, number][np.isnan(values[settled, number])] = np.nan
-    columns = zip(known.names, values.T, offered.T, strict=True)
-    if faults := [x for column in columns if (x := _add(*column, index, fills.KEPT_NOTE in known.notes))]:
+    columns, halts = zip(known.names, values.T, offered.T, strict=True), list[str]()
+    if faults := [x for column in columns if (x := _add(*column, index, known, halts))]:
         raise InputError("\n".join(faults[:5]) + and_more(len(faults) - 5))
+    if halts:
+        warn_the_caller("\n".join(halts[:5]) + and_more(len(halts) - 5), DataWarning)
     is_kept = (order < len(known.index)) | ~np.isnan(values).all(axis=1)
     is_kept[np.argmax(order == len(known.index) - 1) :] = True
     return (index, values) if is_kept.all() else (index[is_kept], values[is_kept])
@@ -106,16 +112,30 @@ def _on_the_clock_of(
         return _in_the_zone_of(known, labels, old.period)
     if known.dtype.kind in "iu" and labels.equals(pd.RangeIndex(len(labels))) and np.all(np.diff(known) == 1):
         # Rows that are numbered from 0 follow on, unless they tell the known ones again.
-        size = min(len(known), len(labels))
-        same = (given[:size] == old.values[:size])[~np.isnan(given[:size])]
-        is_retold = same.any() and (_is_labelled(rows) or (size == len(known) and same.mean() > 0.5))
-        return labels + (known[0] if is_retold else known[-1] + 1)
+        return labels + (known[0] if _is_retold(old.values, given, _is_labelled(rows)) else known[-1] + 1)
     if is_dated != has_dates or (known.dtype.kind in "iuf") != (labels.dtype.kind in "iuf"):
         raise InputError(
             f"The new rows start with the label {labels[0]}, and the fit's end with {known[-1]}. Label them "
             "alike: give the rows an index that carries on the fit's."
         )
     return labels
+
+
+def _is_retold(
+    known: Float[np.ndarray, "row series"], given: Float[np.ndarray, "new series"], is_labelled: bool
+) -> bool:
+    """Whether the first values match more often than chance has it. Counts are often the same."""
+    size = min(len(known), len(given))
+    same = (given[:size] == known[:size])[~np.isnan(given[:size])]
+    if not same.any() or not (is_labelled or (size == len(known) and same.mean() > 0.5)):
+        return False
+    chance = max(np.mean([_tie_chance(column) for column in table.T]) for table in (known, given))
+    return bool((size == len(known) and same.all()) or bdtrc(same.sum() - 1, same.size, chance) < BY_CHANCE)
+
+
+def _tie_chance(values: Float[np.ndarray, "row"]) -> float:
+    counts = np.unique(values[~np.isnan(values)], return_counts=True)[1]
+    return float(counts @ (counts - 1) / max(counts.sum(), 1) ** 2)
 
 
 def _in_the_zone_of(known: pd.DatetimeIndex, dates: pd.DatetimeIndex, period: str | None) -> pd.DatetimeIndex:
@@ -145,10 +165,10 @@ def _union(
     # Several readings of one time are told apart by their order.
     repeats = [pd.Series(part).groupby(part).cumcount() for part in np.split(codes, [len(known)])]
     repeats[1] += num_passed * (codes[len(known) :] == codes[len(known) - 1])
-    places = pd.factorize(codes * len(both) + np.concatenate(repeats))[0]
-    index = both[np.unique(places, return_index=True)[1]]
+    rows = pd.factorize(codes * len(both) + np.concatenate(repeats))[0]
+    index = both[np.unique(rows, return_index=True)[1]]
     is_in_time = known.dtype.kind in "iufmM" and known.is_monotonic_increasing
-    return index, places[len(known) :], index.argsort(kind="stable") if is_in_time else np.arange(len(index))
+    return index, rows[len(known) :], index.argsort(kind="stable") if is_in_time else np.arange(len(index))
 
 
 def _add(
@@ -156,9 +176,10 @@ def _add(
     values: Float[np.ndarray, "row"],
     offered: Float[np.ndarray, "row"],
     index: pd.Index,
-    keeps_codes: bool,
+    known: Known,
+    halts: list[str],
 ) -> str:
-    """Write what is new into `values`, or else say what is wrong."""
+    """Write what is new into `values`, or else say what is wrong. A halt is told of in `halts`."""
     is_known = ~np.isnan(values)
     low, high = values[is_known].min(), values[is_known].max()
     slack = ROUNDING * (np.abs(values) + (high / 2 - low / 2))
@@ -173,8 +194,17 @@ def _add(
     values[new] = offered[new]
     for row in new[(values[new] < low) | (values[new] > high)]:
         before = np.r_[values[:row][~np.isnan(values[:row])], values[row]]
-        if len(before) - 1 in fills.codes(before) and not keeps_codes:
+        if len(before) - 1 in fills.codes(before) and fills.KEPT_NOTE not in known.notes:
             values[row] = np.nan
+    if new.size and not known.keeps_halts:
+        rows = np.flatnonzero(~np.isnan(values))
+        halted = rows[later_halts(values[rows], int(rows.searchsorted(new[0]))) & ~is_known[rows]]
+        if (latest := halted[halted > last]).size:
+            halts.append(
+                f"Series {name!r} goes on repeating the value {values[latest[0]]:g} at "
+                f"{places(index, latest)}, as in a trading halt or forward filling. Those rows were left out."
+            )
+        values[halted] = np.nan
     if (early := new[(new < last) & ~np.isnan(values[new])]).size:
         return (
             f"Series {name!r} has a new value at {place(index, early[0])}{and_more(early.size - 1)}, "

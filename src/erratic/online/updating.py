@@ -47,10 +47,13 @@ def updated(history: History, rows: Any) -> History:
 
 
 def _known(history: History) -> Known:
-    drawn, left_out = history.drawn, np.flatnonzero(history.drawn.array("constant_data/n_left_out"))
-    last_seen = np.argmax(np.cumsum(~np.isnan(history.values), axis=0) >= history.num_seen, axis=0).max()
+    drawn, num_left_out = history.drawn, history.drawn.array("constant_data/n_left_out")
+    last_seen = np.argmax(np.cumsum(~np.isnan(history.values), axis=0) >= history.num_seen, axis=0)
+    halted = {notice.series for notice in history.notices if notice.kind == "halt"}
+    # A halt may have lasted to the end, past the last value that was kept.
+    ends = np.isin([*map(str, drawn.names)], [*halted]) * (history.num_seen + num_left_out - 1)
+    settled = {int(n): max(last_seen[n], ends[n]) for n in np.flatnonzero(num_left_out)}
     skipped, notes = [name for name, _ in drawn.attribute("skipped")], drawn.attribute("notes")
-    settled = dict.fromkeys(left_out.tolist(), last_seen)
     return Known(history.index, history.values, drawn.names, skipped, notes, drawn.period, settled)
 
 
@@ -96,7 +99,7 @@ def redraw(history: History) -> None:
         columns_name=drawn.columns.name,
         num_rows=round(history.span),
         period=drawn.period,
-        n_missing=dict(zip(drawn.names, num_missing.tolist(), strict=True)),
+        n_missing=dict(zip(drawn.names, num_missing.clip(min=0).tolist(), strict=True)),
         notices=(*of_the_data, *history.drifts),
         notes=tuple(note for note in drawn.attribute("notes") if not note.startswith(SEASONS_NOTE)),
         skipped=dict(drawn.attribute("skipped")),
