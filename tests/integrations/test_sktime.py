@@ -41,3 +41,9 @@ def test_a_change_that_several_series_share_is_one():
 def test_bad_input_is_named():
     with pytest.raises(InputError, match=r"'b'.*inf"):
         ErraticDetector().fit(pd.DataFrame({"a": stepping([80]), "b": np.inf}))
+
+
+def test_values_that_the_fit_lacked_are_judged():
+    values = pd.DataFrame({"a": stepping([250]), "b": stepping([], seed=1)})
+    detector = ErraticDetector().fit(values.assign(a=values["a"][:240]))
+    assert detector.predict(values)["ilocs"].tolist() == [250]

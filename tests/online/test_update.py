@@ -121,3 +121,37 @@ def test_a_fit_from_an_earlier_release_goes_on(tmp_path, version):
     later = fit.update(rows)
     assert later.summary()["n_obs"][name] == fit.summary()["n_obs"][name] + 5
     assert later.backtest(name).query("not seen")["pit"].between(0.1, 0.9).sum() == 5
+
+
+def test_counts_that_happen_to_match_the_first_ones_are_new_rows():
+    counts = pd.DataFrame({"n": np.random.default_rng(0).poisson(1.0, 200)})
+    fit = erratic.fit(counts)
+    assert [len(fit.update(counts[:size]).data) for size in (1, 3, 100, 200)] == [201, 203, 200, 200]
+
+
+@pytest.mark.parametrize("as_prices", [False, True])
+def test_a_halt_in_new_rows_raises_no_alarm_however_they_come(as_prices):
+    values = pd.Series(np.random.default_rng(0).normal(0, 0.01, 420), pd.bdate_range("2020", periods=420))
+    values.iloc[380:400] = 0
+    values = (100 * np.exp(values.cumsum()) if as_prices else values).to_frame("x")
+    with pytest.warns(erratic.DataWarning, match="goes on repeating the value"):
+        at_once = (fit := erratic.fit(values[:370])).update(values[370:])
+    for stop in range(375, 425, 3):
+        fit = fit.update(values[:stop])
+    assert_alike(fit, at_once)
+    assert fit.data["x"].count() == 402 - as_prices and fit.recent_change()["x"][370:].max() < 0.5
+    halted = erratic.fit(values[:400])
+    assert halted.update(values[:400]).data.count().item() == halted.data.count().item()
+
+
+def test_a_series_that_once_halted_may_still_catch_up():
+    returns = pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (300, 2)), columns=["halted", "other"])
+    returns.loc[100:120, "halted"] = 0
+    lagging = returns.assign(halted=returns["halted"][:295])
+    assert erratic.fit(lagging).update(returns).data.count().tolist() == [279, 300]
+
+
+def test_the_data_is_labelled_as_the_other_tables_are():
+    months = pd.Series(stepped(0), pd.period_range("2000", periods=240, freq="M"))
+    fit = erratic.fit(months)
+    assert fit.data.index.equals(months.index) and fit.outliers().index.equals(months.index)

@@ -89,11 +89,14 @@ class ErraticDetector(BaseDetector):
 
     def _holding(self, X: pd.DataFrame) -> tuple[Fit, Int[np.ndarray, "row"]]:
         """A fit that has these rows, and their places in it. Those of an array may be its last."""
-        known, labels = self.fit_.data.to_numpy(), view_of(self.fit_).labels
-        for rows in (labels.get_indexer_for(X.index), np.arange(len(known))[-len(X) :]):
+        known, given = self.fit_.data, X.to_numpy(float)
+        num_left_out = view_of(self.fit_).array("constant_data/n_left_out")
+        for rows in (known.index.get_indexer_for(X.index), np.arange(len(known))[-len(X) :]):
             if (len(rows), known.shape[1]) == X.shape and rows.min() >= 0:
-                is_same = known[rows] == X.to_numpy(float)
-                if is_same.any() and np.all(is_same | np.isnan(known[rows])):
+                own = known.to_numpy()[rows]
+                is_lacking = np.isnan(own) & ~np.isnan(given)
+                is_same = np.any(own == given) and np.all((own == given) | np.isnan(own))
+                if is_same and np.all(is_lacking.sum(axis=0) <= num_left_out):
                     return self.fit_, rows
         return self._fitted(X), np.arange(len(X))
 

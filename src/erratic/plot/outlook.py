@@ -72,8 +72,8 @@ def forecast(
     past = np.cumsum(past) - past.sum() if cumulative else past
     later = x[-1] + np.median(np.diff(x)) * np.arange(horizon + 1)
     if has_dates(fit):
-        dates = ahead.index.to_timestamp() if isinstance(ahead.index, pd.PeriodIndex) else ahead.index
-        days = in_days(values.index[rows].append(dates))[-horizon - 1 :]
+        dates = values.index[rows[-1:]].append(ahead.index)
+        days = in_days(dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates)
         later = x[-1] + days - days[0]
     median, *limits = np.insert(ahead.to_numpy()[:, 2:], 0, past[-1], axis=0).T
 

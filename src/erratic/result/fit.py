@@ -65,7 +65,7 @@ class Fit:
     @property
     def data(self) -> pd.DataFrame:
         """The fitted values, with NaN where one was missing or left out."""
-        return pd.DataFrame(self._history.values, self._history.index, self._history.drawn.columns, copy=True)
+        return self._history.frame(self._history.values.copy())
 
     @cached_property
     def idata(self) -> Any:
