@@ -80,7 +80,7 @@ def test_a_number_may_carry_its_unit(read, unit, mark):
 
 
 def test_another_unit_in_the_column_is_refused(refusal):
-    assert "'1.2 GiB' (line 32)" in refusal(text("Date,x", DAYS, "{t},{a} MiB", foot="1994-03-01,1.2 GiB"))
+    assert "'1.2 kW' (line 32)" in refusal(text("Date,x", DAYS, "{t},{a} MiB", foot="1994-03-01,1.2 kW"))
 
 
 def test_units_with_no_dates(read):
@@ -304,3 +304,52 @@ def test_what_a_file_settled_reads_one_more_row(read, top, row):
     settled = read(text(top, HOURS, row)).attrs["settled"]
     later = f"{top}\n" + row.format(t=pd.Timestamp("1995-01-05 07:00"), a=1.5)
     assert contents(read(later, **settled)) == {"x": {"1995-01-05 07:00:00": 1.5}}
+
+
+@pytest.mark.parametrize(
+    ("usual", "other", "value"),
+    [("MiB", "1.5 GiB", 1536), ("ms", "1.5 s", 1500), ("mA", "1.5 A", 1500), ("C", "1.5 D", -1.5)],
+)
+def test_multiples_of_a_unit_and_debits_are_converted(read, usual, other, value):
+    frame = read(text("Date,x", DAYS, "{t},{a} " + usual, foot=f"1994-03-01,{other}"))
+    np.testing.assert_allclose(frame.iloc[:, 0], [*A, value])
+    assert f"and 1 {other.split()[1]} as" in notes(frame)
+
+
+@pytest.mark.parametrize(
+    ("top", "row", "count"),
+    [
+        ("Date,x,HR", "{t:%F},{a},{k}", 2),
+        ("Date,x,Day,Min", "{t:%F},{a},{k},{k}", 3),
+        ("Date,Time,x", "{t:%F},{k},{a}", 2),
+        ("Date,Hour,Min,Max", "{t:%F},{t:%H},{k},{a}", 2),
+        ("Date,x,HR,Day", "{t},{a},{t:%H},{t:%d}", 1),
+        ("Date,x,ip,version", "{t},{a},192.0.2.{k},1.4.{n}", 1),
+        ("Date,x,y,Serial\n1993-12-31,1.5,2.5,0123", "{t},{a},{k}", 2),
+        ("Date,x,Watched\nTotal,90,0:03:10", "{t:%F},{a},0:03:{k}", 2),
+    ],
+)
+def test_a_column_is_judged_by_its_values_as_well_as_its_heading(read, top, row, count):
+    measured, times = np.random.default_rng(0).integers(25, 60, N), HOURS if "%H" in row else DAYS
+    frame = read("\n".join([top, *(row.format(t=times[n], a=A[n], k=measured[n], n=n) for n in range(N))]))
+    assert frame.shape[1] == count and frame.index[-N:].equals(times)
+
+
+def test_a_clock_with_no_heading_is_joined_to_its_date(read):
+    frame = read(text("", HOURS, "{t:%Y%m%d %H%M} {a} {b}"))
+    assert frame.index.equals(HOURS) and np.allclose(frame, np.c_[A, B])
+
+
+def test_a_heading_that_was_merged_over_several_columns_names_each(read):
+    frame = read(text("Date,North,,South\n,Sales,Cost,Sales", DAYS, "{t},{a},{b},{c}"))
+    assert [*frame] == ["North Sales", "North Cost", "South Sales"]
+
+
+def test_a_loggers_settings_name_no_series(read):
+    frame = read(text("Device,TH-200\nSerial,20411\nInterval,3600", HOURS, "{t},{a}"))
+    assert [*frame] == ["prices"] and len(frame) == N
+
+
+def test_a_pace_and_hours_are_seconds(read):
+    frame = read(text("Date,x,Pace,Total Hours", DAYS, "{t:%F},{a},5:{n:02} /km,8:{n:02}"))
+    np.testing.assert_allclose(frame.iloc[:, 1:], np.c_[300 + SECONDS, 60 * (480 + SECONDS)])

@@ -143,12 +143,12 @@ QUALITY = re.compile(
     r"|(?<!air )(?<!water )(?<!sleep )\bquality(?: code| level|$)"
 )
 DURATION = re.compile(
-    r"durat|dauer|duree|pace|\b(?:elapsed|moving|lap|split|length|total|avg|asleep)\b"
+    r"durat|dauer|duree|pace|\b(?:elapsed|moving|lap|split|length|total|avg|a?sleep)\b"
     r"|\b(?:run|up|down|talk|wait|screen|watch|response) ?time|^time (?:in bed|on|spent)\b"
 )
 TIME_OF_DAY = re.compile(
     rf"{END.pattern}|\b(?:start|begin|from|anfang|von|utc|local|time of)\b"
-    r"|rise|set\b|wake|bedtime|arriv|depart"
+    r"|rise|set\b|\bw[ao]ke|\bclock|bedtime|arriv|depart"
 )
 REMARK = re.compile(
     r"(?:flags?|status|quality|qualifiers?|footnotes?|annotations?|attributes|\bcd|\btz|time ?zone)\b"

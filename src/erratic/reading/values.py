@@ -21,6 +21,7 @@ from erratic.reading.parsing import numbers
 _CRSP_RETURNS = ("ret", "retx", "dlyret")
 _CRSP_MISSING = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 _INFINITE = rf"{numbers.INFINITE}|[-+]?[\d.]+[eE]\+?\d{{3,}}"
+_IN_HOURS = r"(?i)\bhh?:mm?\b(?!:)|\b(?:hours|hrs)\b"
 _ABSENT = (
     r"M{1,2}|T|\*{1,2}|/+|[(\[][A-Za-z]{1,4}[)\]]|(?i:n/e|no[ _-]?(?:data|value|record|reading|sample)"
     r"|\[?not (?:available|applicable|reported|measured|supported)\]?|un(?:available|known|defined|reliable)"
@@ -83,7 +84,7 @@ class ValueReader:
         """Give the series of one column their values."""
         cells, heading = self.layout.body.column(column), self.layout.columns[column]
         is_crsp_return = self._crsp and not heading.keys.isdisjoint(_CRSP_RETURNS)
-        if re.search(r"(?i)\bhh?:mm?\b(?!:)", heading.name):  # Otherwise 7:30 is minutes and seconds.
+        if re.search(_IN_HOURS, heading.name):  # Otherwise 7:30 is minutes and seconds.
             cells = replace(cells, written=pc.replace_substring_regex(cells.written, r"^\d+:\d+$", r"\0:00"))
         # A mark such as -9,99 is known by its spelling, so its column is read as text.
         values = numbers.all_bare(cells, None if any("," in mark for mark in self._marks) else self._mark)

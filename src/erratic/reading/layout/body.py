@@ -87,7 +87,7 @@ def _opens_footer(body: Sheet, row: int, start: Start) -> bool:
     cells, previous = body.row(row), body.row(row - 1)
     label = next(cell for cell in cells if cell)
     is_comment = label[0] == "#" and _is_prose(cells[:1])
-    if words.key(label) in words.SUMMARY or label.endswith(":") or is_comment:
+    if words.key(label.partition(": ")[0]) in words.SUMMARY or label.endswith(":") or is_comment:
         return True
     anchor, last_anchor = (r[start.anchor] if start.anchor < len(r) else "" for r in (cells, previous))
     is_short = len(cells) < len(previous)
@@ -110,6 +110,8 @@ def whole_rows(body: Sheet, header: list[str] | None, findings: Findings, *, ope
         return body
     most = body.width if header is None else len(header)
     least = most if header is None else max((c for c, cell in enumerate(header) if cell), default=0) + 1
+    if body.widths[0] >= least > body.width > 1 and np.mean(body.widths == body.width) > 0.8:
+        least = body.width  # Loggers give their serial number, or a remark, in the first rows alone.
     ragged = body.widths < least
     ragged[-1] &= not open_end
     for column in range(most, body.widths.max()):

@@ -17,8 +17,9 @@ from erratic.reading.parsing.kinds import is_whole
 from erratic.reading.parsing.notations import FULL_DATES, YEAR, numeric_form
 from erratic.reading.parsing.numbers import PLAIN
 
-_TIME_PARTS = words.YEAR | words.QUARTER | words.MONTH | words.DAY | words.HOUR | words.MINUTE
-_TIME_PARTS |= words.SECOND | words.WEEK | words.DAY_OF_YEAR | {"weekday", "dayofweek", "dayofmonth"}
+_PLAIN_PARTS = words.YEAR | words.QUARTER | words.MONTH | words.WEEK | words.DAY_OF_YEAR | words.MINUTE
+_PLAIN_PARTS |= words.SECOND | {"hour", "weekday", "dayofweek", "dayofmonth", "dow"}
+_TIME_PARTS = _PLAIN_PARTS - {"dow"} | words.DAY | words.HOUR
 _SHORT_PARTS = _TIME_PARTS | {"mo", "mm", "dy", "dd", "jd", "dow", "mn", "min", "ss", "sec"}
 _MIN_ROWS = 5
 _LONG_COUNT = 24
@@ -51,7 +52,7 @@ def _use(column: Column, layout: Layout) -> str:
     if not (leads or column.is_called(words.ID) or column.is_called(words.POSITION) or is_id(column, layout)):
         return ""
     varies = varies_within(numbered(layout, [column.position]), numbered(layout, layout.tickers))
-    return "ids or positions" if not varies or is_id(column, layout) else ""
+    return "ids or positions" if not varies or len(column.sample) == 1 or is_id(column, layout) else ""
 
 
 def _without_fills(column: Column) -> Column:
@@ -97,7 +98,10 @@ def _repeats_the_date(column: Column, layout: Layout) -> bool:
     follows_a_part = column.position and layout.columns[column.position - 1].keys & _SHORT_PARTS
     headings = _SHORT_PARTS if follows_a_part else _TIME_PARTS
     if column.keys & headings and (known := _without_fills(column)).is_whole():
-        return known.is_whole(366) or numeric_form(known.sample) == "yyyy"
+        is_small = known.is_whole(366) and (column.keys & _PLAIN_PARTS or _keeps_time(column, layout))
+        return bool(is_small) or numeric_form(known.sample) == "yyyy"
+    if column.is_compact_clock:
+        return True
     if len(layout.clock) > 1 and column.position == layout.clock[-1] + 1:  # Perhaps the hour with a fraction.
         columns = [*layout.at(layout.clock[:2]), column]
         hour, minute, own = (pd.to_numeric(part.sample, "coerce") for part in columns)
@@ -107,6 +111,18 @@ def _repeats_the_date(column: Column, layout: Layout) -> bool:
     if is_kept := layout.is_bare and not column.is_called(words.END):
         layout.findings.note(f"kept {quote(column.name)} as a series, though it looks like a date.")
     return not is_kept
+
+
+def _keeps_time(column: Column, layout: Layout) -> bool:
+    """HR, DD and Min head measurements too. Those go up and down, and are not spelled out in the date."""
+    cells = layout.body.select(slice(1000)).column(column.position).text.to_pylist()
+    stamps = layout.joined((layout.date_parts or layout.dates[:1]) + layout.clock).text[:1000].to_pylist()
+    pairs = zip(cells, stamps, strict=True)
+    rows = [(int(cell), stamp) for cell, stamp in pairs if cell.isdecimal() and not is_code(float(cell))]
+    steps = np.diff([value for value, _ in rows])
+    steps = steps[steps != 0]
+    is_steady = len(set(steps)) <= 2 or abs(np.sign(steps).mean()) > 0.4
+    return is_steady or all(value in map(int, re.findall(r"\d\d?", stamp)) for value, stamp in rows)
 
 
 def _is_decimal_year(column: Column, layout: Layout) -> bool:

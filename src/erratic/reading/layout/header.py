@@ -21,6 +21,7 @@ _UNIT = re.compile(
     r"|double|string|deg ?\w?|volts|mbar|pp[mb]|days|hours|mm|dd|mo|dy|hr|mn)"
 )
 _TIMES = words.ANY_TIME - {"t", "ts"}  # These may be units: tonnes, and a logger's time stamp.
+_SUMS = {Kind.NUMBER, Kind.CLOCK}
 _LABELS = [*words.TICKER, "name"]
 
 
@@ -120,7 +121,7 @@ def _without_titles(rows: list[list[str]], preamble: Sheet, body: Sheet) -> list
 
 def _is_rule_or_total(row: list[str]) -> bool:
     others = [cell for cell in row if cell and words.key(cell) not in words.SUMMARY]
-    is_total = 0 < len(others) == sum(map(bool, row)) - 1 and all(kind_of(c) is Kind.NUMBER for c in others)
+    is_total = 0 < len(others) == sum(map(bool, row)) - 1 and {*map(kind_of, others)} <= _SUMS
     return is_total or all(re.fullmatch(r":?-{2,}:?|", cell) for cell in row)
 
 
@@ -129,7 +130,10 @@ def _without_details(rows: list[list[str]]) -> list[list[str]]:
     filled = [[cell for cell in row if cell] for row in rows]
     timed = [number for number, row in enumerate(rows) if _names_dates(row, _TIMES)]
     details = {number for number, row in enumerate(rows) if _mostly_units(row[1:])} - {*timed[:1]}
-    complete = {n for n, own in enumerate(filled) if len(set(own)) == len(own) == max(map(len, filled[n:]))}
+    counts = [sum(map(bool, row[1:])) for row in rows]
+    complete = {
+        n for n, own in enumerate(filled) if len(set(own)) == len(own) and counts[n] == max(counts[n:])
+    }
     if not (named := complete - details):
         return rows
     details.update(range(max(named.intersection(timed), default=len(rows)) + 1, len(rows)))
@@ -166,6 +170,10 @@ def read_headings(header: Header, values: Sequence[int], dates: Sequence[int]) -
         return dict.fromkeys(values, Heading(""))
     main = _main_row(rows, values, dates)
     names = [main[column] for column in values]
+    below = rows[rows.index(main) + 1 :][:1]
+    if names[0] and not all(names) and below and all(parts := [below[0][column] for column in values]):
+        merged = _spread_right(main)  # One cell stood over several columns.
+        names = [f"{merged[column]} {part}" for column, part in zip(values, parts, strict=True)]
     if len(set(filter(None, names))) < sum(map(bool, names)):
         fields = any(map(words.field_of, names))
         for row in sorted((row for row in rows if row is not main), key=_label_rank):

@@ -16,9 +16,10 @@ from erratic.reading.parsing.kinds import Kind, kind_of
 from erratic.reading.parsing.numbers import DATE_FLAG, MISSING, USUAL_MISSING
 
 _SAMPLE = 40
-# A range, as of ages, a rank and a long hexadecimal id begin with digits too.
+# A range, as of ages, a rank, a long hexadecimal id, a version and an IP address begin with digits too.
 _LIKE_NUMBER = re.compile(
-    r"(?!\d+ ?(?:[-–+]|(?:to|st|nd|rd|th)\b|and|year)(?!\d*\.)|[\da-fx-]{20})(?:\S{0,3}?\d+[.,]\d|[-+]?\d)"
+    r"(?!\d+ ?(?:[-–+]|(?:to|st|nd|rd|th)\b|and|year)(?!\d*\.)|[\da-fx-]{20}|v?\d+(?:\.\d+){2,}$)"
+    r"(?:\S{0,3}?\d+[.,]\d|[-+]?\d)"
 )
 _LIST = re.compile(r"-?[\d.]+(?:[,;] ?-?[\d.]+){2,}")
 _ALL_WHOLE = re.compile(r"(?:[0-9]++(?:\.0)?\n)+")
@@ -50,6 +51,12 @@ class Column:
     def is_remark(self) -> bool:
         """Whether it tells how good a row's values are, and not what they measure."""
         return any(words.REMARK.search(words.spaced(text)) for text in {self.name, *self.sample})
+
+    @property
+    def is_compact_clock(self) -> bool:
+        """Whether it has no heading, and times such as 0005 and 1710."""
+        are_times = all(re.fullmatch(r"(?:[01]\d|2[0-4])[0-5]\d", text) for text in self.sample)
+        return not self.keys and are_times and len({text[0] == "0" for text in self.sample}) == 2
 
     def is_whole(self, most: int | None = None) -> bool:
         """Whether it holds whole numbers up to `most`."""

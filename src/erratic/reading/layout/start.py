@@ -65,7 +65,7 @@ def _first_row(sheet: Sheet, above: list[list[str]], *, may_be_headed: bool = Fa
     # A line on the station may hold numbers too. One that begins as the data does is data.
     full = next((row for row in anchored if row >= first and len(rows[row]) == sheet.width), first)
     *openings, own = (re.sub(r"\d", "9", row[0]) for row in rows[: full + 1])
-    is_headed = above or own in openings or any(_may_be_header(row, sheet.width, full) for row in rows[:full])
+    is_headed = above or own in openings or _has_header(rows[:full], sheet.width)
     if full and sheet.separator and not is_headed:
         return Start(full, anchor, dated, headed=False)
     is_span_of_years = len(rows[first]) == 2 < sheet.width and numeric_form(rows[first]) == "yyyy"
@@ -78,14 +78,16 @@ def _first_row(sheet: Sheet, above: list[list[str]], *, may_be_headed: bool = Fa
     return Start(first, anchor, dated)
 
 
-def _may_be_header(row: list[str], width: int, depth: int) -> bool:
-    """A header has the table's width, or lacks a corner. One of several lines like Serial,1234 is none."""
-    has_value = not {Kind.NUMBER, Kind.DATE}.isdisjoint(map(kind_of, row))
-    if words.is_known(row[0]) and (len(row) == width or words.key(row[0]) in words.ANY_TIME):
-        return True
-    if len(row) == width:
-        return not (has_value and width == 2 and depth > 1 and row[0])
-    return abs(len(row) - width) == 1 and not (has_value or row[0].endswith(":"))
+def _has_header(rows: list[list[str]], width: int) -> bool:
+    """A header has the table's width, or lacks a corner. Lines like Serial,1234 and Site,Pond are none."""
+    valued = [not {Kind.NUMBER, Kind.DATE}.isdisjoint(map(kind_of, row)) for row in rows]
+    for row, has_value in zip(rows, valued, strict=True):
+        is_pair = width == 2 and len(rows) > 1 and row[0] and (has_value or (valued[-1] and sum(valued) > 1))
+        is_known = words.is_known(row[0]) and (len(row) == width or words.key(row[0]) in words.ANY_TIME)
+        lacks_corner = abs(len(row) - width) == 1 and not (has_value or row[0].endswith(":"))
+        if is_known or lacks_corner or (len(row) == width and not is_pair):
+            return True
+    return False
 
 
 def _kinds(row: list[str]) -> dict[int, Kind]:
@@ -123,7 +125,7 @@ def _is_data(row: list[str], above: list[list[str]], below: list[str], anchor: i
     if kind_of(label) is Kind.NUMBER and (dated or not has_text):
         is_lone_number_above_table = len(row) == 1 < len(below)
         return not is_lone_number_above_table
-    if words.is_known(label):
+    if words.is_known(label) or (dated and words.key(label) in words.SUMMARY):
         return False
     if dated:
         pairs = [*zip(kinds, map(kind_of, below), strict=False)]

@@ -5,6 +5,7 @@ from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from erratic.data import words
@@ -16,6 +17,7 @@ from erratic.reading.options import DATE, listing, quote
 from erratic.reading.parsing.kinds import Kind, kind_of
 from erratic.reading.parsing.notations import FULL_DATES, YEAR, fits, numeric_form
 from erratic.reading.parsing.numbers import DATE_FLAG, DURATION
+from erratic.reading.parsing.stamps import read_clock
 
 _MINUTES, _SECONDS = words.MINUTE | {"mm", "mn", "min"}, words.SECOND | {"ss", "sec"}
 _CALENDAR_STEPS = {"serial": (1, 2, 7, 28, 29, 30, 30.5, 31, 91, 92, 365), "yyyy": (1,), "yyyymm": (1, 3)}
@@ -254,17 +256,24 @@ def _merit_as_dates(column: Column) -> tuple[int, ...]:
 def _find_clock(layout: Layout, times_of_day: list[int]) -> None:
     parts = layout.date_parts or layout.dates
     clock, after = times_of_day[:1], layout.columns[max(parts) + 1 :][:1]
-    is_hour = after and after[0].is_whole(24) and after[0].begins(words.HOUR)
-    if is_hour or (after and after[0].keys & (words.TIME | words.HOUR) and after[0].is_whole(240_000)):
+    if after and _holds_clock_digits(after[0]):
         clock = [after[0].position]
     elif len(parts) == 3 and not clock and (hour := _next_part(layout, parts, words.HOUR, most=24)):
         numbers_stations = set(map(float, hour.sample)) in ({*range(1, count)} for count in range(3, 20))
         clock = [] if numbers_stations else [hour.position]
-    for headings in (_MINUTES, _SECONDS) if clock and clock[0] not in times_of_day else ():
+    minutes = _MINUTES - {"min" for column in layout.columns[:50] if "max" in column.keys}
+    for headings in (minutes, _SECONDS) if clock and clock[0] not in times_of_day else ():
         part = _next_part(layout, parts + clock, headings, most=59)
         clock += [part.position] if part else []
     layout.take(clock)
     layout.clock = [] if _has_own_time(layout.columns[layout.dates[0]]) else clock
+
+
+def _holds_clock_digits(column: Column) -> bool:
+    """A Time of 31 and 56 is how long something took."""
+    if column.keys & (words.TIME | words.HOUR) and column.is_whole(240_000):
+        return bool(np.isnat(read_clock(pa.array(column.sample))[0]).mean() < 0.2 or "." in column.sample[0])
+    return column.is_compact_clock or (column.is_whole(24) and column.begins(words.HOUR))
 
 
 def _has_own_time(date: Column) -> bool:

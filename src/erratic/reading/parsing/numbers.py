@@ -15,6 +15,7 @@ from erratic.data.words import CURRENCY_CODES
 from erratic.errors import InputError
 from erratic.reading.cells import Cells, distinct, joined, matches
 from erratic.reading.options import DECIMAL
+from erratic.reading.parsing.units import unit_ratios
 
 
 def _digits(decimal: str, group: str) -> str:
@@ -41,8 +42,10 @@ FLAGGED = (
     rf"({_FLAGGABLE})(?:{_MARK}|(?:{_MARK})?(?:{_LETTERS}))|(?:[*†] ?|[epr] |\([eprEPR]\) ?)({_FLAGGABLE})"
 )
 _SPAN = r"\d+(?:\.\d+)? ?(?:days?|h|hrs?|hours?|m|mins?|minutes?|s|secs?|seconds?) ?"
+_PACE = r" ?(?:min)?/(?:km|mi|\d00 ?(?:m|yd))"
 DURATION = (
-    rf"-?(?:\d+ days?,? )?(?:\d+:){{1,2}}[0-5]\d(?:[.,]\d+)?|(?:{_SPAN}){{2,}}|P(?:\d+D)?T(?:\d+[HMS]){{2,}}"
+    rf"-?(?:\d+ days?,? )?(?:\d+:){{1,2}}[0-5]\d(?:[.,]\d+)?(?:{_PACE})?"
+    rf"|(?:{_SPAN}){{2,}}|P(?:\d+D)?T(?:\d+[HMS]){{2,}}"
 )
 _UNIT = r"'?[A-Za-z°µμΩ℃‰][^\s\d]{0,11}\d?(?:/\S+| [A-Z][a-z]?)?"
 _WITH_UNIT = rf"({_FLAGGABLE}(?:[eE][-+]?\d+)?) ?({_UNIT})"
@@ -112,7 +115,7 @@ def read_numbers(cells: Cells, decimal: str | None, *, shared: str | None, europ
     likely = decimal or shared or (None if european else ".")
     if (timed := matches(text := all_plain(cells.written), DURATION)).any():
         timed |= matches(text, rf"{_SPAN}|PT\d+[HMS]")  # By itself, 45m could be a length.
-    text, remark = (text, "") if timed.mean() > 0.5 else _without_unit(text)
+    text, factors, remark = (text, 1, "") if timed.mean() > 0.5 else _in_one_unit(text)
     if len(flagged := np.flatnonzero(matches(text, FLAGGED))):
         text = pc.replace_substring_regex(text, f"^(?:{FLAGGED})$", r"\1\2")
     bare, values, percent = matches(text, PLAIN), np.full(len(text), np.nan), False
@@ -124,6 +127,7 @@ def read_numbers(cells: Cells, decimal: str | None, *, shared: str | None, europ
         parts = pc.extract_regex(spellings, f"^{NUMBER}$").take(which)
         mark = decimal or _resolve_decimal(cells, rows, parts.field("digits"), shared, european)
         values[rows], percent = _dressed(parts, mark)
+    values *= factors
     remark = "divided the values that have a percent sign by 100." if percent else remark
     if timed.sum() > np.count_nonzero(values[np.isfinite(values)]):
         values[values != 0] = np.nan  # A bare number among durations could be in any unit.
@@ -134,21 +138,31 @@ def read_numbers(cells: Cells, decimal: str | None, *, shared: str | None, europ
     return Numbers(values, np.flatnonzero(unread), flagged[~unread[flagged]], remark)
 
 
-def _without_unit(text: pa.Array) -> tuple[pa.Array, str]:
-    """Letters on nearly every number are a unit. A cell with other letters is left to be refused."""
+def _in_one_unit(text: pa.Array) -> tuple[pa.Array, Float[np.ndarray, " cell"] | int, str]:
+    """Letters on nearly every number are a unit. Also, the factor that brings each cell to the commonest."""
     numerals = text.filter(matches(text, r"[-+]?\.?\d.*"))
     dressed = numerals.filter(matches(numerals, _WITH_UNIT) & ~matches(numerals, NUMBER))
     if len(dressed) <= len(numerals) / 2:
-        return text, ""
-    [(unit, _)] = Counter(pc.replace_substring_regex(dressed, _WITH_UNIT, r"\2").to_pylist()).most_common(1)
-    if re.fullmatch(FLAGGED, f"1 {unit}") and len(dressed) < len(numerals):
-        return text, ""
-    bare = pc.replace_substring_regex(text, rf"([\d.]) ?\Q{unit}\E$", r"\1")
-    return bare, f"took the numbers without their unit {unit!r}."
+        return text, 1, ""
+    found = Counter(pc.replace_substring_regex(dressed, _WITH_UNIT, r"\2").to_pylist())
+    if len(ratios := unit_ratios(found)) == 1 and len(dressed) < len(numerals) and _is_flag(*ratios):
+        return text, 1, ""
+    factors = np.ones(len(text))
+    for unit, ratio in ratios.items():
+        factors[matches(text, rf".*[\d.] ?\Q{unit}\E")] = ratio
+        text = pc.replace_substring_regex(text, rf"([\d.]) ?\Q{unit}\E$", r"\1")
+    main, *others = ratios
+    converted = "".join(f", and 1 {unit} as {ratios[unit]:.10g}" for unit in others)
+    return text, factors, f"took the numbers without their unit {main!r}{converted}."
+
+
+def _is_flag(letters: str) -> bool:
+    return re.fullmatch(FLAGGED, f"1 {letters}") is not None
 
 
 def _seconds(text: pa.Array) -> Float[np.ndarray, " cell"]:
-    for written, usual in ((r"^(-?)(\d+:[^:]*)$", r"\10:\2"), (r"(\d),", r"\1."), (r"(hr|min|sec)s", r"\1")):
+    spellings = (_PACE, ""), (r"^(-?)(\d+:[^:]*)$", r"\10:\2"), (r"(\d),", r"\1."), (r"(hr|min|sec)s", r"\1")
+    for written, usual in spellings:
         text = pc.replace_substring_regex(text, written, usual)
     return pd.to_timedelta(text.to_pylist(), errors="coerce").total_seconds().to_numpy()
 
