@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from erratic.basics.arguments import check_count
 from erratic.errors import InputError
 
 __all__ = [
@@ -166,8 +167,7 @@ def planted_groups(
             f"num_dates={num_dates!r} must list a whole number for each group, from 0 to the {most} "
             f"that length={length} can hold."
         )
-    if not isinstance(group_size, Integral) or group_size < 1:
-        raise InputError(f"group_size={group_size!r} must be a whole number above 0.")
+    check_count(group_size, "group_size")
     if not isinstance(num_crises, Integral) or not 0 <= num_crises <= most - counts.max():
         raise InputError(
             f"num_crises={num_crises!r} must be a whole number from 0 to the {most - counts.max():.0f} that "
@@ -220,8 +220,7 @@ def shared_dates(
             f"num_dates={num_dates!r} must be a whole number from 0 to the most that length={length} can "
             "hold."
         )
-    if not isinstance(num_series, Integral) or num_series < 1:
-        raise InputError(f"num_series={num_series!r} must be a whole number above 0.")
+    check_count(num_series, "num_series")
     for name, value in {"share": share, "correlation": correlation}.items():
         if not (isinstance(value, Real) and 0 <= value <= 1):
             raise InputError(f"{name}={value!r} must be a number from 0 to 1.")
@@ -323,8 +322,7 @@ def _generator(seed: Seed) -> np.random.Generator:
 
 
 def _edges(length: int, changepoints: Sequence[int]) -> Int[np.ndarray, "edge"]:
-    if isinstance(length, bool) or not isinstance(length, Integral) or length < 1:
-        raise InputError(f"length={length!r} must be a whole number above 0.")
+    check_count(length, "length")
     cuts = _finite(changepoints, "changepoints")
     edges = np.array([0, *cuts.ravel(), length])
     if cuts.ndim != 1 or (edges % 1).any() or (np.diff(edges) <= 0).any():

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import erratic
+from erratic.basics.names import name_index
 from erratic.data.panel import Panel, prepare
-from erratic.data.table import name_index
 from erratic.errors import InputError
 
 DAYS = pd.bdate_range("2020-01-01", periods=300, name="date")

@@ -91,7 +91,7 @@ def test_the_command_takes_a_file_of_dates_and_synchrony_says_that_they_flatter_
 def test_a_zero_holds_after_a_weekend_that_other_series_fill(shape):
     days = pd.date_range("2021-01-04", periods=140, name="date")
     noise = np.random.default_rng(0).normal(size=(2, 140))
-    stock = pd.Series(noise[0] + 9 * (days >= days[70]), days)[days.weekday < 5]
+    stock = pd.Series(noise[0] + 9 * (days >= days[70]), days)[days.day_of_week < 5]
     weights = pd.Series(1.0 * (days != days[70]), days)
     hazard = {"Monday alone": weights[70:71], "every day": weights, "a table": weights.reset_index()}[shape]
     for data in ({"stock": stock}, {"stock": stock, "coin": pd.Series(noise[1], days)}):

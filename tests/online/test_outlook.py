@@ -107,7 +107,7 @@ def test_a_forecast_is_labelled_with_the_likely_times(times):
     ("wish", "quoted"),
     [
         (lambda fit: fit.recent_change(0), "window=0"),
-        (lambda fit: fit.forecast("level", 10**6), "at most 2,000"),
+        (lambda fit: fit.forecast("level", 10**6), "from 1 to 2,000"),
         (lambda fit: fit.forecast("level", quantiles=(5, 95)), "between 0 and 1"),
         (lambda fit: fit.backtest("gold"), "gold"),
     ],

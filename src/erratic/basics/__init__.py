@@ -1,1 +1,1 @@
-"""What every room may use: safe writes, centring and scaling, the lengths of seasons, and one BLAS thread."""
+"""What every package may use: arguments, names, safe writes, scaling, periods, and one BLAS thread."""

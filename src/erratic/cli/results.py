@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from erratic.basics.atomic import writable_directory
+from erratic.basics.names import list_names
 from erratic.cli.source import SOURCE_FILE, Source
 from erratic.cli.staging import staging
 from erratic.cli.tables import write_csv
-from erratic.distances.checks import list_names
 from erratic.errors import InputError
 from erratic.report.answer import answer, trust
 from erratic.report.findings import Findings

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from erratic.basics.names import name_index
 from erratic.data.columns import Column, Name, plain_name, to_column
 from erratic.data.date_column import index_by_dates
 from erratic.data.layouts import one_column_advice, refuse_other_layouts, refuse_transposed
 from erratic.data.limits import check_size
-from erratic.data.table import GivenRows, Table, name_index
+from erratic.data.table import GivenRows, Table
 from erratic.data.timeline import same_labels
 from erratic.data.words import may_name_time
 from erratic.errors import InputError

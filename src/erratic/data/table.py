@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
+from erratic.basics.names import name_index
 from erratic.data.columns import Column, Name
 from erratic.errors import InputError
 
@@ -64,9 +65,3 @@ class Table:
         values = np.stack([column.values for column in self.columns]).T
         names = name_index([column.name for column in self.columns], self.columns_name)
         return pd.DataFrame(values, index=self.index, columns=names, copy=False)
-
-
-def name_index(names: list[Name], title: Hashable = None) -> pd.Index:
-    """Names as an index, without turning the 1 among [1, 2.5] into 1.0."""
-    mixed = len({type(name) for name in names}) > 1
-    return pd.Index(names, dtype=object if mixed else None, name=title)

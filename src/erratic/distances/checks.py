@@ -1,13 +1,13 @@
 """Checks of the settings and matrices that the distances and their analysis take."""
 
-from collections.abc import Hashable, Iterable
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool
 
+from erratic.basics.names import list_names
 from erratic.errors import InputError
 
 # Relative to the largest entry: wide enough for rounding in single precision.
@@ -26,21 +26,6 @@ def check_q(q: Any) -> float:
     if not _is_number(q) or not q >= 1:
         raise InputError(f"q={q!r} must be a number, 1 or more.")
     return float(q)
-
-
-def check_level(level: Any) -> float:
-    """The probability inside a credible interval."""
-    if not _is_number(level) or not 0 < level < 1:
-        raise InputError(f"level={level!r} must lie between 0 and 1, such as 0.9.")
-    return float(level)
-
-
-def check_count(value: Any, name: str, most: int | None = None) -> int:
-    """A whole number from 1 to `most`."""
-    if not _is_number(value) or not isinstance(value, Integral) or not 1 <= int(value) <= (most or np.inf):
-        allowed = f" from 1 to {most}" if most else ", 1 or more"
-        raise InputError(f"{name}={value!r} must be a whole number{allowed}.")
-    return int(value)
 
 
 def check_matrix(matrix: Any, *, allow_missing: bool = False) -> pd.DataFrame:
@@ -76,19 +61,6 @@ def check_matrix(matrix: Any, *, allow_missing: bool = False) -> pd.DataFrame:
     values = np.maximum(values / 2 + values.T / 2, 0)
     np.fill_diagonal(values, 0)
     return pd.DataFrame(values, index=frame.index, columns=frame.index)
-
-
-def label_index(names: Iterable[Hashable]) -> pd.Index:
-    """Any labels as a flat index: tuples stay tuples, and the 1 among [1, 2.5] does not become 1.0."""
-    labels = list(names)
-    mixed = len({type(label) for label in labels}) > 1
-    return pd.Index(labels, dtype=object if mixed else None, tupleize_cols=False)
-
-
-def list_names(names: Iterable[Hashable], most: int = 20) -> str:
-    """Names for a message, cut short if there are many."""
-    quoted = [repr(name) for name in names]
-    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if len(quoted) > most else "")
 
 
 def _is_number(value: Any) -> bool:

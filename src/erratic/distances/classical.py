@@ -7,9 +7,10 @@ import pandas as pd
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
+from erratic.basics.names import list_names
 from erratic.data.alignment import on_timeline
 from erratic.data.intake import take_in
-from erratic.distances.checks import check_matrix, list_names
+from erratic.distances.checks import check_matrix
 from erratic.errors import DataWarning, InputError, warn_the_caller
 from erratic.result.fit import Fit
 

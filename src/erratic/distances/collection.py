@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from erratic.distances.checks import list_names
+from erratic.basics.names import list_names
 from erratic.distances.pairwise import SetLike, as_set
 from erratic.errors import DataWarning, InputError, warn_the_caller
 from erratic.posterior.sets import Duration, UncertainSet, as_length

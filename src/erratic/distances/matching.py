@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from erratic.distances.checks import check_p, check_q, list_names
+from erratic.basics.names import list_names
+from erratic.distances.checks import check_p, check_q
 from erratic.distances.collection import (
     Collection,
     choose_span,

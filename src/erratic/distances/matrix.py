@@ -5,7 +5,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pandas as pd
 
-from erratic.distances.checks import check_p, check_q, label_index
+from erratic.basics.names import name_index
+from erratic.distances.checks import check_p, check_q
 from erratic.distances.collection import Collection, choose_span, named_sets
 from erratic.distances.means import starts_of
 from erratic.distances.nearest import mjw_block
@@ -49,5 +50,5 @@ def distance_matrix(
         block = mjw_block(left, left if rows is columns else [sets[j] for j in columns], p, q) / length
         matrix[np.ix_(rows, columns)] = block
         matrix[np.ix_(columns, rows)] = block.T
-    names = label_index(named)
+    names = name_index(named)
     return pd.DataFrame(matrix, index=names, columns=names)

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from erratic.distances.checks import check_matrix, label_index
+from erratic.basics.names import name_index
+from erratic.distances.checks import check_matrix
 from erratic.distances.triangle import triangle_test
 from erratic.errors import InputError
 
@@ -72,4 +73,4 @@ def compare_collections(collections: Mapping[Any, pd.DataFrame | ArrayLike]) -> 
                 "mean_failure": triangles.mean_failure,
             }
         )
-    return pd.DataFrame(rows, index=label_index(collections).rename("collection"))
+    return pd.DataFrame(rows, index=name_index(collections).rename("collection"))

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from erratic.basics.arguments import check_count, check_level
+from erratic.basics.names import name_index
 from erratic.data.columns import Name
-from erratic.data.table import name_index
-from erratic.distances.checks import check_count, check_level, check_p
+from erratic.distances.checks import check_p
 from erratic.distances.collection import require_fit
 from erratic.distances.means import both_ways, power_means
 from erratic.distances.pairwise import gaps_to_nearest

@@ -9,7 +9,9 @@ import pandas as pd
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
-from erratic.distances.checks import check_count, check_matrix, label_index
+from erratic.basics.arguments import check_count
+from erratic.basics.names import name_index
+from erratic.distances.checks import check_matrix
 
 # Three points on a line have a ratio of exactly 1, and rounding must not fail them.
 _ROUNDING = 1 + 1e-9
@@ -55,7 +57,7 @@ class TriangleTest:
             found.append((np.full(len(worst), i), j[worst], k[worst], ratios[worst]))
         start, via, end, ratios = map(np.concatenate, zip(*found, strict=True))
         worst = np.argsort(-ratios, kind="stable")[:most]
-        names = label_index(self.names)
+        names = name_index(self.names)
         triples = {"start": names[start[worst]], "via": names[via[worst]], "end": names[end[worst]]}
         return pd.DataFrame({**triples, "ratio": ratios[worst]})
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from erratic.distances.checks import check_count
+from erratic.basics.arguments import check_count
 from erratic.distances.collection import length_in, require_fit, times_at
 from erratic.models.segments import NO_CUT
 from erratic.pooling.member import MAX_OFFSET

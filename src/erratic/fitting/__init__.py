@@ -1,4 +1,4 @@
 """The ways in: `erratic.fit`, and the kernel and the model for NumPyro.
 
-Read `fit.py` first. `preparation.py` readies the series, and `failures.py` handles those that fail.
+Read `fit.py` first. `preparation.py` readies the series, and `custom.py` a custom model.
 """

@@ -2,9 +2,9 @@
 
 import os
 from dataclasses import asdict, replace
-from numbers import Integral
 from typing import Any, Literal
 
+from erratic.basics.arguments import check_count
 from erratic.errors import DataWarning, InputError
 from erratic.execution.checkpoint import Checkpoint
 from erratic.fitting.preparation import prepare_for
@@ -78,8 +78,8 @@ def fit(
             f"model={model!r} must be an erratic.Model, AutoModel, RobustModel, RankModel or CustomModel, "
             "such as Model(max_segments=10)."
         )
-    if batch_size is not None and not (isinstance(batch_size, Integral) and batch_size >= 1):
-        raise InputError(f"batch_size={batch_size!r} must be a whole number, at least 1.")
+    if batch_size is not None:
+        check_count(batch_size, "batch_size")
     settings = Settings(seed, kernel, num_chains, num_warmup, num_samples, max_iterations)
     settings.check_for(model, hazard=hazard is not None, pool=pool)
     prepared = prepare_for(

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from erratic.basics.names import list_names
 from erratic.data.columns import Name
-from erratic.distances.checks import list_names
 from erratic.errors import InputError
 from erratic.grouping.beyond_panel import MIN_AT_ONCE, MIN_SERIES, panel_cover
 from erratic.grouping.clock import COARSE, Clocked

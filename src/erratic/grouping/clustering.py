@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
+from erratic.basics.arguments import check_count
+from erratic.basics.names import list_names, name_index
 from erratic.distances import DistancePosterior
-from erratic.distances.checks import check_count, check_matrix, label_index, list_names
+from erratic.distances.checks import check_matrix
 from erratic.errors import InputError
 from erratic.grouping.together import Synchrony
 
@@ -42,7 +44,7 @@ class Clustering:
         labels = np.empty(len(self.names), dtype=int)
         for label, group in enumerate(sorted(self._groups(k), key=lambda g: (-len(g), min(g))), 1):
             labels[group] = label
-        return pd.Series(labels, index=label_index(self.names), name="cluster")
+        return pd.Series(labels, index=name_index(self.names), name="cluster")
 
     def anomalies(self, k: int) -> list[Hashable]:
         """The series that are alone in their cluster when the tree is cut into `k`."""

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtyping import Float, Int
 from scipy import ndimage
 
-from erratic.data.table import name_index
+from erratic.basics.names import name_index
 from erratic.distances.collection import times_at
 from erratic.distances.upheavals import peaks, within_reach
 from erratic.grouping.beyond_panel import MAX_TICKS

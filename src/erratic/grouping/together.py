@@ -13,9 +13,8 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
 from erratic.basics.blas import one_blas_thread
+from erratic.basics.names import list_names, name_index
 from erratic.data.columns import Name
-from erratic.data.table import name_index
-from erratic.distances.checks import list_names
 from erratic.distances.collection import require_fit
 from erratic.errors import DataWarning, InputError, warn_the_caller
 from erratic.grouping.beyond_panel import MAX_TICKS, BeyondPanel

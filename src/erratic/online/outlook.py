@@ -1,13 +1,13 @@
 """Alarms, back-tests and forecasts: the filter's readings, in the data's units. `Fit` describes each."""
 
 from collections.abc import Iterable, Sequence
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from erratic.basics.arguments import check_count
 from erratic.basics.scaling import shrink
 from erratic.data.columns import Name
 from erratic.errors import InputError
@@ -34,7 +34,7 @@ MARKS = (0.01, 0.16, 0.5, 0.84, 0.99)
 
 def recent_change(history: History, window: int) -> pd.DataFrame:
     require_filter(history.drawn.model, "raise alarms")
-    _require_count("window", window)
+    check_count(window, "window")
     series = {number: adjusted(history, number) for number in range(history.values.shape[1])}
     alarms = np.full(history.values.shape, np.nan)
     for number, found in _watched(history, series, int(window)).items():
@@ -93,7 +93,7 @@ class _Future(NamedTuple):
 
 def _futures(history: History, numbers: Iterable[int], horizon: int, num_paths: int) -> list[_Future]:
     require_filter(history.drawn.model, "forecast")
-    _require_count("horizon", horizon, MAX_HORIZON)
+    check_count(horizon, "horizon", MAX_HORIZON)
     wholes, aheads, settings = {}, {}, Settings(history.drawn.attribute("settings")["seed"])
     for number in numbers:
         times = times_of(history.index, rows := history.rows(number))
@@ -157,9 +157,3 @@ def _watched(
         history.first_filters |= {keys[number]: first} if first else {}
     history.filters = {key: x for key, x in history.filters.items() if key.startswith(FILTER_FINGERPRINT)}
     return results
-
-
-def _require_count(name: str, value: object, most: float = np.inf) -> None:
-    if isinstance(value, bool) or not (isinstance(value, Integral) and 1 <= int(value) <= most):
-        limit = f" and at most {most:,}" * (most < np.inf)
-        raise InputError(f"{name}={value!r} must be a whole number of observations, at least 1{limit}.")

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from erratic.basics.names import list_names
 from erratic.data.columns import Name
 from erratic.distances import distance_matrix
-from erratic.distances.checks import list_names
 from erratic.errors import InputError
 from erratic.grouping import Synchrony
 from erratic.result.fit import Fit

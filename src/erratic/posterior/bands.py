@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float, Int
 
+from erratic.basics.arguments import check_count
 from erratic.errors import DataWarning, InputError, warn_the_caller
 from erratic.models.segments import Segments, Steps, in_blocks
 from erratic.posterior.cuts import BAND, band
@@ -19,9 +20,8 @@ from erratic.posterior.views import SeriesView
 def spectrum(
     series: SeriesView, level: float, num_times: int, at: Any, num_frequencies: int, log: bool
 ) -> xr.Dataset:
-    for option, size in (("num_times", num_times), ("num_frequencies", num_frequencies)):
-        if not isinstance(size, Integral) or size < 1:
-            raise InputError(f"{option}={size!r} must be a whole number above 0.")
+    check_count(num_times, "num_times")
+    check_count(num_frequencies, "num_frequencies")
     rows = series.rows
     evenly_spaced = np.linspace(0, len(rows) - 1, min(num_times, len(rows))).round().astype(int)
     times = evenly_spaced if at is None else _observation_numbers(at, len(rows))

@@ -1,12 +1,11 @@
 """Summaries of one series' draws of the cuts."""
 
 from itertools import pairwise
-from numbers import Real
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from erratic.errors import InputError
+from erratic.basics.arguments import check_level
 from erratic.models.segments import NO_CUT
 
 BAND = ("median", "lower", "upper")
@@ -38,8 +37,7 @@ def neighbour_overlaps(cuts: Int[np.ndarray, "sample changepoint"]) -> Float[np.
 
 def band(level: float) -> list[float]:
     """The quantile levels of the median and of the ends of a central interval."""
-    if not (isinstance(level, Real) and 0 < level < 1):
-        raise InputError(f"level={level!r} must lie between 0 and 1, as 0.9 does for a 90% interval.")
+    check_level(level)
     # Unrounded, (1 - 0.95) / 2 lies just above 0.025, which moves a quantile by one draw.
     return [0.5, round((1 - level) / 2, 12), round((1 + level) / 2, 12)]
 

@@ -1,14 +1,13 @@
 """Each observation of one series given its past: its log density, and a replicate, under each kept draw."""
 
-from numbers import Integral
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 from jaxtyping import Float, Int
 
+from erratic.basics.arguments import check_count
 from erratic.data.timeline import in_utc, is_daily
-from erratic.errors import DataWarning, InputError, warn_the_caller
+from erratic.errors import DataWarning, warn_the_caller
 from erratic.models.custom.settings import TracedModel
 from erratic.models.noise import log_student
 from erratic.posterior.cuts import spread
@@ -23,8 +22,7 @@ MIN_DRAWS = 40
 
 
 def predictive(series: SeriesView, seed: int) -> xr.DataTree:
-    if not (isinstance(seed, Integral) and seed >= 0):
-        raise InputError(f"seed={seed!r} must be a whole number, 0 or more.")
+    check_count(seed, "seed", least=0)
     panel, rows = series.panel, series.rows
     times, kept = spread(len(rows), MAX_CELLS // MIN_DRAWS), panel.array("spectra/draw")
     if len(times) < len(rows):

@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float, Int
 
+from erratic.basics.names import name_index
 from erratic.data.columns import Name
-from erratic.data.table import name_index
 from erratic.data.timeline import row_positions
 from erratic.errors import InputError
 from erratic.models import BaseModel

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
-from erratic.distances.checks import list_names
+from erratic.basics.names import list_names
 
 MAX_NAMES = 10
 

@@ -2,5 +2,5 @@
 
 In: one series and its clock. Out: `Seasons`, and the adjusted series with the weight of each observation.
 Read `choice.py` first. It compares fits from `decomposition.py`, which alternates `harmonics.py` and
-`segmentation.py`.
+`lines.py`.
 """
