@@ -308,12 +308,12 @@ def test_what_a_file_settled_reads_one_more_row(read, top, row):
 
 @pytest.mark.parametrize(
     ("usual", "other", "value"),
-    [("MiB", "1.5 GiB", 1536), ("ms", "1.5 s", 1500), ("mA", "1.5 A", 1500), ("C", "1.5 D", -1.5)],
+    [("MiB", "1.5 GiB", 1536), ("ms", "1.5 s", 1500), ("mA", "1.5 A", 1500), ("kB", "0B", 0)],
 )
-def test_multiples_of_a_unit_and_debits_are_converted(read, usual, other, value):
+def test_multiples_of_a_unit_are_converted(read, usual, other, value):
     frame = read(text("Date,x", DAYS, "{t},{a} " + usual, foot=f"1994-03-01,{other}"))
     np.testing.assert_allclose(frame.iloc[:, 0], [*A, value])
-    assert f"and 1 {other.split()[1]} as" in notes(frame)
+    assert ", and 1 " in notes(frame)
 
 
 @pytest.mark.parametrize(
@@ -324,6 +324,9 @@ def test_multiples_of_a_unit_and_debits_are_converted(read, usual, other, value)
         ("Date,Time,x", "{t:%F},{k},{a}", 2),
         ("Date,Hour,Min,Max", "{t:%F},{t:%H},{k},{a}", 2),
         ("Date,x,HR,Day", "{t},{a},{t:%H},{t:%d}", 1),
+        ("Date,HR,x", "{t:%F},1{k},{a}", 2),
+        ("Date,x,HR", "{t:%F},{a},1{rising:02}", 2),
+        ("Year,Month,Day,Hour,Min,Max", "{t:%Y,%m,%d,%H,%M},{a}", 1),
         ("Date,x,ip,version", "{t},{a},192.0.2.{k},1.4.{n}", 1),
         ("Date,x,y,Serial\n1993-12-31,1.5,2.5,0123", "{t},{a},{k}", 2),
         ("Date,x,Watched\nTotal,90,0:03:10", "{t:%F},{a},0:03:{k}", 2),
@@ -331,7 +334,11 @@ def test_multiples_of_a_unit_and_debits_are_converted(read, usual, other, value)
 )
 def test_a_column_is_judged_by_its_values_as_well_as_its_heading(read, top, row, count):
     measured, times = np.random.default_rng(0).integers(25, 60, N), HOURS if "%H" in row else DAYS
-    frame = read("\n".join([top, *(row.format(t=times[n], a=A[n], k=measured[n], n=n) for n in range(N))]))
+    frame = read(
+        "\n".join(
+            [top, *(row.format(t=times[n], a=A[n], k=measured[n], n=n, rising=n * n // 30) for n in range(N))]
+        )
+    )
     assert frame.shape[1] == count and frame.index[-N:].equals(times)
 
 
@@ -353,3 +360,22 @@ def test_a_loggers_settings_name_no_series(read):
 def test_a_pace_and_hours_are_seconds(read):
     frame = read(text("Date,x,Pace,Total Hours", DAYS, "{t:%F},{a},5:{n:02} /km,8:{n:02}"))
     np.testing.assert_allclose(frame.iloc[:, 1:], np.c_[300 + SECONDS, 60 * (480 + SECONDS)])
+
+
+@pytest.mark.parametrize(
+    ("cells", "values"),
+    [
+        (["1.25 C", "2.50 D"], [1.25, -2.5]),
+        (["1.25 C", "-2.50 D"], [1.25, -2.5]),
+        (["1.2", "2.5 DR"], [1.2, -2.5]),
+        (["1.2 C", "2.5 D"], [1.2, 2.5]),
+    ],
+)
+def test_debits_are_negative_and_grades_are_not(read, cells, values):
+    frame = read("\n".join(["Date,x", *(f"{day},{cells[n % 2]}" for n, day in enumerate(DAYS))]))
+    assert frame.iloc[:2, 0].tolist() == values
+
+
+def test_hours_elsewhere_in_a_heading_are_no_unit(read):
+    frame = read(text("Date,x,Wait after hours", DAYS, "{t:%F},{a},44:{n:02}"))
+    np.testing.assert_allclose(frame.iloc[:, 1], 2640 + SECONDS)

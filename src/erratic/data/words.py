@@ -143,7 +143,7 @@ QUALITY = re.compile(
     r"|(?<!air )(?<!water )(?<!sleep )\bquality(?: code| level|$)"
 )
 DURATION = re.compile(
-    r"durat|dauer|duree|pace|\b(?:elapsed|moving|lap|split|length|total|avg|a?sleep)\b"
+    r"durat|dauer|duree|pace|\b(?:elapsed|moving|lap|split|length|total|avg|asleep)\b"
     r"|\b(?:run|up|down|talk|wait|screen|watch|response) ?time|^time (?:in bed|on|spent)\b"
 )
 TIME_OF_DAY = re.compile(

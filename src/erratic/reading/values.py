@@ -21,7 +21,7 @@ from erratic.reading.parsing import numbers
 _CRSP_RETURNS = ("ret", "retx", "dlyret")
 _CRSP_MISSING = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 _INFINITE = rf"{numbers.INFINITE}|[-+]?[\d.]+[eE]\+?\d{{3,}}"
-_IN_HOURS = r"(?i)\bhh?:mm?\b(?!:)|\b(?:hours|hrs)\b"
+_IN_HOURS = r"(?i)\bhh?:mm?\b(?!:)|^(?:total )?(?:hours|hrs)\b(?!.*ss\))|[(\[](?:hours|hrs|h)[)\]]"
 _ABSENT = (
     r"M{1,2}|T|\*{1,2}|/+|[(\[][A-Za-z]{1,4}[)\]]|(?i:n/e|no[ _-]?(?:data|value|record|reading|sample)"
     r"|\[?not (?:available|applicable|reported|measured|supported)\]?|un(?:available|known|defined|reliable)"

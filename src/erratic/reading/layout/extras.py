@@ -9,18 +9,19 @@ import pandas as pd
 
 from erratic.data import words
 from erratic.data.suspicions.fills import is_code
+from erratic.errors import InputError
 from erratic.reading.cells import spread
 from erratic.reading.layout.roles import Column, Layout
 from erratic.reading.layout.tickers import is_id, numbered, varies_within
-from erratic.reading.options import COLUMN, listing, quote
+from erratic.reading.options import COLUMN, Findings, listing, quote
+from erratic.reading.parsing.dates import read_stamps
 from erratic.reading.parsing.kinds import is_whole
 from erratic.reading.parsing.notations import FULL_DATES, YEAR, numeric_form
 from erratic.reading.parsing.numbers import PLAIN
 
-_PLAIN_PARTS = words.YEAR | words.QUARTER | words.MONTH | words.WEEK | words.DAY_OF_YEAR | words.MINUTE
-_PLAIN_PARTS |= words.SECOND | {"hour", "weekday", "dayofweek", "dayofmonth", "dow"}
-_TIME_PARTS = _PLAIN_PARTS - {"dow"} | words.DAY | words.HOUR
-_SHORT_PARTS = _TIME_PARTS | {"mo", "mm", "dy", "dd", "jd", "dow", "mn", "min", "ss", "sec"}
+_TIME_PARTS = words.YEAR | words.QUARTER | words.MONTH | words.WEEK | words.DAY_OF_YEAR | words.MINUTE
+_TIME_PARTS |= words.SECOND | {"hour", "weekday", "dayofweek", "dayofmonth"}
+_DOUBTFUL_PARTS = words.DAY | words.HOUR | {"mo", "mm", "dy", "dd", "jd", "dow", "mn", "min", "ss", "sec"}
 _MIN_ROWS = 5
 _LONG_COUNT = 24
 
@@ -42,6 +43,8 @@ def _use(column: Column, layout: Layout) -> str:
         among_remarks = column.position > layout.values[0] and column.position - 1 in layout.labels
         is_blank = not any(layout.body.column(column.position).text.unique().to_pylist())
         return "empty" if among_remarks or (is_blank and not words.field_of(column.name)) else ""
+    if len(column.sample) == 1 and layout.body.separator and column.position >= layout.body.width:
+        return "a detail of one row"
     if column.is_whole() and _counts_records(column, layout):
         return "counting the rows"
     if _holds_quality_codes(column, layout):
@@ -52,7 +55,7 @@ def _use(column: Column, layout: Layout) -> str:
     if not (leads or column.is_called(words.ID) or column.is_called(words.POSITION) or is_id(column, layout)):
         return ""
     varies = varies_within(numbered(layout, [column.position]), numbered(layout, layout.tickers))
-    return "ids or positions" if not varies or len(column.sample) == 1 or is_id(column, layout) else ""
+    return "ids or positions" if not varies or is_id(column, layout) else ""
 
 
 def _without_fills(column: Column) -> Column:
@@ -95,12 +98,11 @@ def _counts_records(column: Column, layout: Layout) -> bool:
 
 def _repeats_the_date(column: Column, layout: Layout) -> bool:
     form = numeric_form(column.sample)
-    follows_a_part = column.position and layout.columns[column.position - 1].keys & _SHORT_PARTS
-    headings = _SHORT_PARTS if follows_a_part else _TIME_PARTS
-    if column.keys & headings and (known := _without_fills(column)).is_whole():
-        is_small = known.is_whole(366) and (column.keys & _PLAIN_PARTS or _keeps_time(column, layout))
-        return bool(is_small) or numeric_form(known.sample) == "yyyy"
-    if column.is_compact_clock:
+    if column.keys & _TIME_PARTS and (known := _without_fills(column)).is_whole():
+        return known.is_whole(366) or numeric_form(known.sample) == "yyyy"
+    if column.keys & _DOUBTFUL_PARTS and _without_fills(column).is_whole(366):
+        return _keeps_time(column, layout)
+    if layout.clock and column.is_compact_clock:
         return True
     if len(layout.clock) > 1 and column.position == layout.clock[-1] + 1:  # Perhaps the hour with a fraction.
         columns = [*layout.at(layout.clock[:2]), column]
@@ -114,15 +116,24 @@ def _repeats_the_date(column: Column, layout: Layout) -> bool:
 
 
 def _keeps_time(column: Column, layout: Layout) -> bool:
-    """HR, DD and Min head measurements too. Those go up and down, and are not spelled out in the date."""
-    cells = layout.body.select(slice(1000)).column(column.position).text.to_pylist()
-    stamps = layout.joined((layout.date_parts or layout.dates[:1]) + layout.clock).text[:1000].to_pylist()
-    pairs = zip(cells, stamps, strict=True)
-    rows = [(int(cell), stamp) for cell, stamp in pairs if cell.isdecimal() and not is_code(float(cell))]
-    steps = np.diff([value for value, _ in rows])
-    steps = steps[steps != 0]
-    is_steady = len(set(steps)) <= 2 or abs(np.sign(steps).mean()) > 0.4
-    return is_steady or all(value in map(int, re.findall(r"\d\d?", stamp)) for value, stamp in rows)
+    """HR, DD and Min head measurements too. A part of the date is one, though perhaps in another zone."""
+    rows, clock = spread(len(layout.body), 1000), layout.joined(layout.clock, ":") if layout.clock else None
+    try:
+        cells = layout.date_cells(layout.dates[0])
+        local, _ = read_stamps(cells, clock, layout.options, Findings(), layout.body.from_1904)
+    except InputError:
+        return True  # The file will be refused for its dates.
+    values = pd.to_numeric(layout.body.cells(rows, column.position).text.to_pylist(), "coerce")
+    times = pd.DatetimeIndex(local[rows])
+    is_known = times.notna() & (values >= 0) & ~np.array([*map(is_code, values)])
+    values, times = values[is_known], times[is_known]
+    parts = [(times.month, 12), (times.day, 31), (times.day_of_year, 366), (times.day_of_week, 7)]
+    parts += [(times.hour, 24), (times.hour, 12), (times.minute, 60), (times.second, 60)]
+    parts += [((times.normalize() - times.normalize().min()).days, 10**6)]
+    parts = [(part, cycle) for part, cycle in parts if values.max(initial=0) <= cycle]
+    if len({*values}) < 2:
+        return any((values == part).all() for part, _ in parts)
+    return min(len({*(values - part) % cycle}) for part, cycle in parts) <= 1 + (len({*values}) > 4)
 
 
 def _is_decimal_year(column: Column, layout: Layout) -> bool:

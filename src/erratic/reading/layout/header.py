@@ -130,10 +130,9 @@ def _without_details(rows: list[list[str]]) -> list[list[str]]:
     filled = [[cell for cell in row if cell] for row in rows]
     timed = [number for number, row in enumerate(rows) if _names_dates(row, _TIMES)]
     details = {number for number, row in enumerate(rows) if _mostly_units(row[1:])} - {*timed[:1]}
-    counts = [sum(map(bool, row[1:])) for row in rows]
-    complete = {
-        n for n, own in enumerate(filled) if len(set(own)) == len(own) and counts[n] == max(counts[n:])
-    }
+    used = [{column for column, cell in enumerate(row) if cell and column} for row in rows]
+    covering = (n for n in range(len(rows)) if all(later <= used[n] for later in used[n:]))
+    complete = {n for n in covering if len(set(filled[n])) == len(filled[n])}
     if not (named := complete - details):
         return rows
     details.update(range(max(named.intersection(timed), default=len(rows)) + 1, len(rows)))
@@ -170,10 +169,10 @@ def read_headings(header: Header, values: Sequence[int], dates: Sequence[int]) -
         return dict.fromkeys(values, Heading(""))
     main = _main_row(rows, values, dates)
     names = [main[column] for column in values]
-    below = rows[rows.index(main) + 1 :][:1]
-    if names[0] and not all(names) and below and all(parts := [below[0][column] for column in values]):
-        merged = _spread_right(main)  # One cell stood over several columns.
-        names = [f"{merged[column]} {part}" for column, part in zip(values, parts, strict=True)]
+    for below in rows[rows.index(main) + 1 :][:1]:
+        if names[0] and any(below[c] and not main[c] for c in values):  # One cell stood over several columns.
+            merged = _spread_right(main)
+            names = [f"{merged[c]} {below[c]}" if below[c] else main[c] for c in values]
     if len(set(filter(None, names))) < sum(map(bool, names)):
         fields = any(map(words.field_of, names))
         for row in sorted((row for row in rows if row is not main), key=_label_rank):

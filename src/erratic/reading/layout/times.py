@@ -256,12 +256,13 @@ def _merit_as_dates(column: Column) -> tuple[int, ...]:
 def _find_clock(layout: Layout, times_of_day: list[int]) -> None:
     parts = layout.date_parts or layout.dates
     clock, after = times_of_day[:1], layout.columns[max(parts) + 1 :][:1]
-    if after and _holds_clock_digits(after[0]):
+    if after and _holds_clock_digits(after[0], layout, parts):
         clock = [after[0].position]
     elif len(parts) == 3 and not clock and (hour := _next_part(layout, parts, words.HOUR, most=24)):
         numbers_stations = set(map(float, hour.sample)) in ({*range(1, count)} for count in range(3, 20))
         clock = [] if numbers_stations else [hour.position]
-    minutes = _MINUTES - {"min" for column in layout.columns[:50] if "max" in column.keys}
+    has_max = any("max" in column.keys for column in layout.columns[:50])
+    minutes = _MINUTES - {"min"} if has_max and not _repeat(layout, parts + clock) else _MINUTES
     for headings in (minutes, _SECONDS) if clock and clock[0] not in times_of_day else ():
         part = _next_part(layout, parts + clock, headings, most=59)
         clock += [part.position] if part else []
@@ -269,11 +270,23 @@ def _find_clock(layout: Layout, times_of_day: list[int]) -> None:
     layout.clock = [] if _has_own_time(layout.columns[layout.dates[0]]) else clock
 
 
-def _holds_clock_digits(column: Column) -> bool:
-    """A Time of 31 and 56 is how long something took."""
-    if column.keys & (words.TIME | words.HOUR) and column.is_whole(240_000):
-        return bool(np.isnat(read_clock(pa.array(column.sample))[0]).mean() < 0.2 or "." in column.sample[0])
-    return column.is_compact_clock or (column.is_whole(24) and column.begins(words.HOUR))
+def _holds_clock_digits(column: Column, layout: Layout, date: list[int]) -> bool:
+    """Such as 9, 930 or 093000. Where the dates need no clock, an HR or a Time of 131 is a measurement."""
+    if column.is_whole(24) and column.begins(words.HOUR):
+        return True
+    is_headed = column.keys & (words.TIME | words.HOUR) and column.is_whole(240_000)
+    if not (is_headed or column.is_compact_clock):
+        return False
+    digits = [text.removesuffix(".0") for text in column.sample]
+    if np.isnat(read_clock(pa.array(digits))[0]).mean() > 0.2:
+        return False
+    is_padded = any(len(text) > 1 and text[0] == "0" for text in digits) or len(set(digits)) == 1
+    is_needed = not _has_own_time(layout.columns[date[0]]) and _repeat(layout, date)
+    return is_needed or bool(is_headed and (is_padded or max(map(int, digits)) >= 1000))
+
+
+def _repeat(layout: Layout, positions: list[int]) -> bool:
+    return bool(numbered(layout, positions).max() < 0.8 * len(layout.body) - 1)
 
 
 def _has_own_time(date: Column) -> bool:

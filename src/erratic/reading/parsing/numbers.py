@@ -15,7 +15,7 @@ from erratic.data.words import CURRENCY_CODES
 from erratic.errors import InputError
 from erratic.reading.cells import Cells, distinct, joined, matches
 from erratic.reading.options import DECIMAL
-from erratic.reading.parsing.units import unit_ratios
+from erratic.reading.parsing.units import debit_signs, multiples
 
 
 def _digits(decimal: str, group: str) -> str:
@@ -141,23 +141,25 @@ def read_numbers(cells: Cells, decimal: str | None, *, shared: str | None, europ
 def _in_one_unit(text: pa.Array) -> tuple[pa.Array, Float[np.ndarray, " cell"] | int, str]:
     """Letters on nearly every number are a unit. Also, the factor that brings each cell to the commonest."""
     numerals = text.filter(matches(text, r"[-+]?\.?\d.*"))
-    dressed = numerals.filter(matches(numerals, _WITH_UNIT) & ~matches(numerals, NUMBER))
-    if len(dressed) <= len(numerals) / 2:
+    lettered = numerals.filter(matches(numerals, _WITH_UNIT))
+    units = pc.replace_substring_regex(lettered, _WITH_UNIT, r"\2")
+    found = Counter(units.filter(~matches(lettered, NUMBER)).to_pylist())
+    if factors := debit_signs(set(found), numerals):
+        remark = f"took the amounts that are marked {min(factors, key=factors.__getitem__)!r} as negative."
+    elif found.total() > len(numerals) / 2:
+        [(main, _)] = found.most_common(1)
+        factors = multiples(main, units.unique().to_pylist())
+        if len(factors) == 1 and found.total() < len(numerals) and re.fullmatch(FLAGGED, f"1 {main}"):
+            return text, 1, ""
+        converted = "".join(f", and 1 {unit} as {x:.10g}" for unit, x in factors.items() if unit != main)
+        remark = f"took the numbers without their unit {main!r}{converted}."
+    else:
         return text, 1, ""
-    found = Counter(pc.replace_substring_regex(dressed, _WITH_UNIT, r"\2").to_pylist())
-    if len(ratios := unit_ratios(found)) == 1 and len(dressed) < len(numerals) and _is_flag(*ratios):
-        return text, 1, ""
-    factors = np.ones(len(text))
-    for unit, ratio in ratios.items():
-        factors[matches(text, rf".*[\d.] ?\Q{unit}\E")] = ratio
+    by_cell = np.ones(len(text))
+    for unit, factor in factors.items():
+        by_cell[matches(text, rf".*[\d.] ?\Q{unit}\E")] = factor
         text = pc.replace_substring_regex(text, rf"([\d.]) ?\Q{unit}\E$", r"\1")
-    main, *others = ratios
-    converted = "".join(f", and 1 {unit} as {ratios[unit]:.10g}" for unit in others)
-    return text, factors, f"took the numbers without their unit {main!r}{converted}."
-
-
-def _is_flag(letters: str) -> bool:
-    return re.fullmatch(FLAGGED, f"1 {letters}") is not None
+    return text, by_cell, remark
 
 
 def _seconds(text: pa.Array) -> Float[np.ndarray, " cell"]:
