@@ -204,3 +204,9 @@ def test_too_small_a_panel_and_a_bad_argument():
         beyond_panel(**observed_only(MARKET, in_turn))
     with pytest.raises(InputError, match="beyond='market'"):
         synchrony(fake_market(MARKET), beyond="market")
+
+
+@pytest.mark.parametrize("size", [3, 4, 6])
+def test_a_group_among_calm_series_is_not_taken_for_the_panel(size):
+    changes = {f"s{n}": [250, 700, 1200] if n < size else [60 + 110 * n] for n in range(12)}
+    assert beyond_panel(changes).groups() == [[*changes][:size]]

@@ -17,6 +17,9 @@ from erratic.models.segments import NO_CUT
 
 SWAY = 0.03
 """The most by which directions move a pair's correlation, so that series that go opposite ways stay near."""
+STEEPEST = 1.25
+"""Of a curve's slopes on the mean, which average 1. A group with few other changes around it makes the mean
+by itself, and with no limit would explain its own changes away."""
 WIDEST = 8
 """Of the smoothing, in typical steps."""
 
@@ -69,7 +72,9 @@ class CurveGrid:
         moments = (self._periods @ (design[:, None] * design).reshape(4, -1).T).reshape(-1, 2, 2)
         # A series may have no period, or one in which the mean is flat.
         inverses = np.linalg.pinv(moments.astype(float), 1e-9).astype(np.float32)[self._period_of]
-        coefficients = (inverses @ (curves @ design.T)[..., None])[..., 0]
+        sums, (count, total) = curves @ design.T, moments[self._period_of, 0].T
+        slope = np.sum(inverses[:, 1] * sums, axis=1).clip(max=STEEPEST)
+        coefficients = np.c_[(sums[:, 0] - slope * total) / count.clip(min=1), slope]
         return (curves - coefficients @ design) * self._weights
 
     def _correlations(self, residuals: Float[np.ndarray, "series point"]) -> Pairs:
