@@ -184,3 +184,16 @@ def test_a_series_with_too_little_overlap_is_left_out_unless_it_was_asked_for():
 def test_a_bad_request_says_what_is_wrong(call, message):
     with pytest.raises(InputError, match=message):
         call(flip()[1])
+
+
+def test_a_twin_does_not_hide_a_flip():
+    a, own, noise = np.random.default_rng(0).normal(size=(3, 600))
+    b = np.repeat([0.8, -0.8], 300) * a + 0.6 * own
+    joint = erratic.correlation_changes(erratic.fit({"a": a, "b": b, "twin": a + 0.1 * noise}))
+    assert joint.matrix().loc["a", "b"] == pytest.approx(-0.8, abs=0.1)
+
+
+def test_the_matrix_keeps_the_correlation_of_a_late_listing():
+    values = np.random.default_rng(0).normal(size=(900, 6))
+    values[:, 1] = np.where(np.arange(900) < 800, np.nan, 0.9 * values[:, 0] + 0.436 * values[:, 1])
+    assert erratic.correlation_changes(erratic.fit(values)).matrix().iloc[0, 1] > 0.75

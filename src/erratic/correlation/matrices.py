@@ -8,7 +8,7 @@ Scores = Float[np.ndarray, "time series"]
 Matrix = Float[np.ndarray, "series series"]
 Axes = Float[np.ndarray, "series component"]
 
-NUM_FOLDS = 5
+NUM_FOLDS, FULLEST_ROWS = 5, 25
 TARGET_ROWS = 10
 """What a target counts for, at least, against the data."""
 
@@ -28,10 +28,10 @@ def with_the_rest(scores: Scores) -> Float[np.ndarray, "series"]:
     return np.sum(weight * correlation, axis=1) / np.where(total > 0, total, np.nan)
 
 
-def filled(scores: Scores, target: Matrix) -> Matrix:
+def filled(scores: Scores, target: Matrix, share: float = 1) -> Matrix:
     """The correlations, leaning on a target where a pair shares few of the rows."""
     correlation, count = pairwise(scores)
-    lacking = TARGET_ROWS * (1 - count / len(scores))
+    lacking = share * TARGET_ROWS * (1 - count / len(scores))
     return (count * correlation + lacking * target) / (count + lacking)
 
 
@@ -55,10 +55,18 @@ def shrunk(scores: Scores, target: Matrix) -> Matrix:
     def eigenvectors(rows: Scores) -> Matrix:
         return np.linalg.eigh(whiten.T @ filled(rows, target) @ whiten)[1]
 
-    held_out = np.zeros(len(target))
-    for fold in np.array_split(np.arange(len(scores)), NUM_FOLDS):
+    held_out, on_fullest = np.zeros((2, len(target)))
+    num_missing, values = np.isnan(scores).sum(axis=1), np.nan_to_num(scores)
+    is_fullest = num_missing <= np.sort(num_missing)[:FULLEST_ROWS].max()
+    values *= is_fullest[:, None] / np.sqrt(np.mean(values[is_fullest] ** 2, axis=0)).clip(min=1e-6)
+    # The folds take turns, so that each has some rows of a series that was listed late.
+    for fold in (np.arange(first, len(scores), NUM_FOLDS) for first in range(NUM_FOLDS)):
         portfolios = whiten @ eigenvectors(np.delete(scores, fold, axis=0))
-        held_out += len(fold) * np.sum(portfolios * (filled(scores[fold], target) @ portfolios), axis=0)
+        covariance = filled(scores[fold], target, 1 / NUM_FOLDS)
+        held_out += len(fold) * np.sum(portfolios * (covariance @ portfolios), axis=0)
+        on_fullest += np.sum((values[fold] @ portfolios) ** 2, axis=0) / is_fullest.mean()
+    if num_missing.any():  # Pairs from different periods can promise a portfolio with no risk.
+        held_out = np.maximum(held_out, on_fullest)
     kept = (isotonic_regression(held_out).x.clip(min=0) + TARGET_ROWS) / (len(scores) + TARGET_ROWS)
     factors = colour @ eigenvectors(scores) * np.sqrt(kept)
     factors /= np.linalg.norm(factors, axis=1, keepdims=True)

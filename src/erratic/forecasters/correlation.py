@@ -106,7 +106,7 @@ class CorrelationMenu(Menu):
         self._most = 1 + variances[1:].mean() / FLOOR
         cohesion, weight = np.minimum(np.exp(np.sinh(GRID)), self._most)[:, None], 1 / np.cosh(GRID)[:, None]
         # In a pair, all but the cohesion is the series' own variances.
-        strengths = STRENGTHS if size > 2 else STRENGTHS[:1]
+        strengths = STRENGTHS if len(usual) > 2 else STRENGTHS[:1]
         priors: Any = [(each * np.eye(size)[..., None], weight / weight.sum()) for each in strengths]
         self.forecasters = [CorrelationForecaster(State(*prior), cohesion) for prior in priors]
         self.log_prior = np.full(len(strengths), -np.log(len(strengths)))
