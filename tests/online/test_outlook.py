@@ -158,3 +158,17 @@ def test_a_forecast_scales_with_the_datas_unit(unit):
     values = np.random.default_rng(0).normal(5, size=200)
     plain, scaled = (erratic.fit(values * each).forecast(0, 3) for each in (1, unit))
     np.testing.assert_allclose(scaled / unit, plain, rtol=1e-3)
+
+
+@pytest.mark.parametrize("rate", [0.05, 0.95])
+def test_rare_events_are_forecast_at_their_rate(rate):
+    values = 1.0 * (np.random.default_rng(0).random(700) < rate)
+    fit = erratic.fit(values, model=erratic.RobustModel())
+    assert fit.forecast(0, 100, cumulative=True)["mean"].iloc[-1] == pytest.approx(100 * values.mean(), abs=2)
+    assert set(fit.forecast(0, 3, quantiles=(0.001, 0.999)).iloc[:, 2:].stack()) == {0, 1}
+
+
+def test_wild_paths_of_logarithms_do_not_swamp_a_sum():
+    fit = erratic.fit(values := np.random.default_rng(0).lognormal(0, 1, 500))
+    assert fit.summary()["model"].item() == "robust on logs"
+    assert 0.8 < fit.forecast(0, 100, cumulative=True)["mean"].iloc[-1] / (100 * values.mean()) < 1.3

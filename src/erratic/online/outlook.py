@@ -124,6 +124,10 @@ def _in_units_of_the_data(
     whole: Continued, paths: Float[np.ndarray, "step path"], rng: np.random.Generator
 ) -> Float[np.ndarray, "step path"]:
     series, n_obs = whole.series, len(whole.occasion) - len(paths)
+    if series.transform.logs:  # A few wild paths would swamp every mean and sum, once they are raised.
+        median, high = np.quantile(paths, (0.5, 0.95), axis=1, keepdims=True)
+        reach = np.maximum(2 * (high - median), series.values.max() - np.median(series.values))
+        paths = paths.clip(max=median + reach)
     values = series.restored(paths) * series.factor[n_obs:, None]
     if series.seasons and not series.seasons.multiplicative:
         values += series.seasons.effects[:, n_obs:, None].sum(axis=0)
@@ -133,7 +137,21 @@ def _in_units_of_the_data(
     if series.transform.circle:
         lowest, turn = series.transform.circle
         return values - turn * np.floor((np.median(values, axis=1, keepdims=True) - lowest) / turn)
-    return values.clip(min=0) if series.observed.min() >= 0 else values
+    if series.observed.min() < 0:
+        return values
+    if np.any(series.observed % 1):
+        return _not_negative(values)
+    values = (
+        _not_negative(values) if series.observed.max() > 1 else 1 - _not_negative(1 - _not_negative(values))
+    )
+    return np.floor(values + rng.random(values.shape))  # Rounding at random keeps the mean of rare counts.
+
+
+def _not_negative(paths: Float[np.ndarray, "step path"]) -> Float[np.ndarray, "step path"]:
+    """With the same mean. Cutting off the negative half of the noise would raise that of a series near 0."""
+    bounded = _bounded(paths)
+    before, after = (x.mean(axis=1, keepdims=True) for x in (bounded, bounded.clip(min=0)))
+    return paths.clip(min=0) * np.divide(before.clip(min=0), after, out=np.ones_like(after), where=after > 0)
 
 
 def _watched(
