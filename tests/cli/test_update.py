@@ -173,3 +173,13 @@ def test_an_opening_price_that_gives_no_return_is_kept_for_the_next(tmp_path, mo
     assert [update(prices[row : row + 1], "--quiet", sep=",") for row in (160, 161)] == [0, 0]
     expected = erratic.log_returns(prices[:162], overnight=False).iloc[-1]
     np.testing.assert_allclose(erratic.load("out/fit.nc").data.loc[expected.name], expected)
+
+
+def test_a_file_may_hold_one_more_day_of_several_readings(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    readings = table()[["level"]][:120].set_axis(DAYS[:60].repeat(2))
+    readings[:-2].to_csv("old.csv")
+    assert (
+        main(["run", "old.csv", "--out", "out", "--quiet"]) == update(readings[-2:], "--quiet", sep=",") == 0
+    )
+    np.testing.assert_array_equal(erratic.load("out/fit.nc").data, readings)

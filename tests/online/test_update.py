@@ -155,3 +155,18 @@ def test_the_data_is_labelled_as_the_other_tables_are():
     months = pd.Series(stepped(0), pd.period_range("2000", periods=240, freq="M"))
     fit = erratic.fit(months)
     assert fit.data.index.equals(months.index) and fit.outliers().index.equals(months.index)
+
+
+def test_undated_rows_that_overlap_the_known_ones_are_passed_over():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(205, 2)).round(3))
+    fit = erratic.fit(table[:200])
+    for rows in (table[175:], table[175:], table[204:], table[50:60]):
+        fit = fit.update(rows.reset_index(drop=True))
+        np.testing.assert_array_equal(fit.data, table)
+
+
+def test_one_more_date_may_have_several_readings_if_the_others_do():
+    values = pd.Series(stepped(0), pd.date_range("2020", periods=120).repeat(2), name="x")
+    np.testing.assert_array_equal(erratic.fit(values[:-2]).update(values[-2:]).data["x"], values)
+    with pytest.raises(InputError, match="duplicate date"):
+        erratic.fit(values[:-2:2]).update(values[-2:])

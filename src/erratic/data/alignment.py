@@ -37,7 +37,7 @@ def are_readings(times: Shaped[np.ndarray, "row"], values: Float[np.ndarray, "ro
 
     A date has one price. And rows of one date that lie apart are rather several series, or two downloads.
     """
-    are_together = 1 + np.count_nonzero(times[1:] != times[:-1]) == len(np.unique(times)) > 1
+    are_together = 1 + np.count_nonzero(times[1:] != times[:-1]) == len(np.unique(times))
     return are_together and not (names_a_price(name) or moves_like_a_price(values[~np.isnan(values)]))
 
 
@@ -54,6 +54,7 @@ def _sort_and_merge_dates(table: Table, holds_prices: bool) -> None:
     given, dated = in_utc(table.index), np.flatnonzero(table.index.notna())
     order = dated[in_order_of_time(given[dated])]
     merged, has_readings = [], False
+    may_be_readings = not holds_prices and (table.follows_readings or table.index.nunique() > 1)
     for column in table.columns:
         if (undated := np.flatnonzero(np.isnat(given) & ~np.isnan(column.values))).size:
             column.refuse(
@@ -62,7 +63,7 @@ def _sort_and_merge_dates(table: Table, holds_prices: bool) -> None:
             )
         _, values, conflicts = merge_repeats(given[order], column.values[order])
         merged.append(values)
-        if conflicts and not holds_prices and are_readings(given[dated], column.values[dated], column.name):
+        if conflicts and may_be_readings and are_readings(given[dated], column.values[dated], column.name):
             has_readings = True
         elif conflicts:
             values = column.values[rows := order[conflicts[0]]]

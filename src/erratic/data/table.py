@@ -32,6 +32,8 @@ class Table:
     """The frequency of the input's PeriodIndex, if it had one. `index` then holds the periods' starts."""
     unix: bool = False
     """Whether the dates were Unix times, which are in UTC but name no zone."""
+    follows_readings: bool = False
+    """Whether these rows add to some with several readings a date. Then one date alone may have several."""
     faults: list[str] = field(default_factory=list)
     """Faults of the whole table, which leaving out a series does not mend."""
     notes: list[str] = field(default_factory=list)

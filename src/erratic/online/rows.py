@@ -1,6 +1,7 @@
 """Joining new rows to known ones. What is known stays as it is, and each series only grows at its end."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from erratic.errors import DataWarning, InputError, warn_the_caller
 
 ROUNDING = 1e-9
 """Of a value and of its series' range. A trip through a text file moves it by less."""
-BY_CHANCE = 1e-4
+BY_CHANCE, MOST_COMPARED = 1e-4, 100
 
 
 class Known(NamedTuple):
@@ -68,7 +69,7 @@ def _table(known: Known, rows: Any) -> tuple[pd.Index, Float[np.ndarray, "row se
         rows = rows.rename(names[0])
     elif not (_is_labelled(rows) or isinstance(rows, dict | str)) and np.size(rows) and np.ndim(rows) < 2:
         rows = np.reshape(rows, (-1, 1) if len(named) == 1 else (1, -1))
-    table = on_timeline(take_in(rows))
+    table = on_timeline([replace(x, follows_readings=not known.index.is_unique) for x in take_in(rows)])
     if not (_is_labelled(rows) or isinstance(rows, dict)) and len(table.columns) == len(names):
         for column, name in zip(table.columns, names, strict=True):
             column.name = name
@@ -112,7 +113,7 @@ def _on_the_clock_of(
         return _in_the_zone_of(known, labels, old.period)
     if known.dtype.kind in "iu" and labels.equals(pd.RangeIndex(len(labels))) and np.all(np.diff(known) == 1):
         # Rows that are numbered from 0 follow on, unless they tell the known ones again.
-        return labels + (known[0] if _is_retold(old.values, given, _is_labelled(rows)) else known[-1] + 1)
+        return labels + known[0] + _first_place(old.values, given, _is_labelled(rows))
     if is_dated != has_dates or (known.dtype.kind in "iuf") != (labels.dtype.kind in "iuf"):
         raise InputError(
             f"The new rows start with the label {labels[0]}, and the fit's end with {known[-1]}. Label them "
@@ -121,16 +122,27 @@ def _on_the_clock_of(
     return labels
 
 
-def _is_retold(
+def _first_place(
     known: Float[np.ndarray, "row series"], given: Float[np.ndarray, "new series"], is_labelled: bool
-) -> bool:
-    """Whether the first values match more often than chance has it. Counts are often the same."""
+) -> int:
+    """Of rows with no numbers of their own: the end, unless they match known ones beyond chance."""
+    chance = max(np.mean([_tie_chance(column) for column in table.T]) for table in (known, given))
     size = min(len(known), len(given))
     same = (given[:size] == known[:size])[~np.isnan(given[:size])]
-    if not same.any() or not (is_labelled or (size == len(known) and same.mean() > 0.5)):
-        return False
-    chance = max(np.mean([_tie_chance(column) for column in table.T]) for table in (known, given))
-    return bool((size == len(known) and same.all()) or bdtrc(same.sum() - 1, same.size, chance) < BY_CHANCE)
+    is_whole = size == len(known) and 2 * same.sum() > same.size
+    is_retold = (is_whole and same.all()) or bdtrc(same.sum() - 1, same.size, chance) < BY_CHANCE
+    if same.any() and (is_labelled or is_whole) and is_retold:  # Any that differ are refused as revised.
+        return 0
+    starts = np.arange(len(known) * is_labelled)
+    for step, row in enumerate(given[:MOST_COMPARED]):
+        beside = known[np.minimum(starts + step, len(known) - 1)]
+        starts = starts[(starts + step >= len(known)) | ~(np.abs(beside - row) > 0).any(axis=1)]
+    for start in starts[:1]:
+        num_same = np.sum(known[start : start + len(given)] == given[: len(known) - start])
+        num_places = 1 if start + len(given) >= len(known) else len(known)
+        if num_places * max(chance, len(known) ** -2) ** num_same < BY_CHANCE:
+            return int(start)
+    return len(known)
 
 
 def _tie_chance(values: Float[np.ndarray, "row"]) -> float:

@@ -70,8 +70,11 @@ def put_in_order(layout: Layout, date: int, series: list[Series]) -> None:
         own = _with_both_passes(own, layout.findings)
         order = (dated := np.flatnonzero(~np.isnat(own)))[in_order_of_time(own[dated])]
         merged = [merge_repeats(own[order], one.values[order]) for one in group]
+        # One date on every row is rather that of an export, unless the column was named.
+        is_timeline = bool(layout.options.date) or len(merged[0][0]) > 1
         are_several = [
             bool(conflicts)
+            and is_timeline
             and not one.is_price
             and are_readings(own[dated], one.values, one.name)
             and not keys()
