@@ -339,12 +339,14 @@ def test_a_column_is_judged_by_its_values_as_well_as_its_heading(read, top, row,
             [top, *(row.format(t=times[n], a=A[n], k=measured[n], n=n, rising=n * n // 30) for n in range(N))]
         )
     )
-    assert frame.shape[1] == count and frame.index[-N:].equals(times)
+    assert frame.shape[1] == count and [*frame.index[-N:]] == [*times]
 
 
 def test_a_clock_with_no_heading_is_joined_to_its_date(read):
     frame = read(text("", HOURS, "{t:%Y%m%d %H%M} {a} {b}"))
-    assert frame.index.equals(HOURS) and np.allclose(frame, np.c_[A, B])
+    assert [*frame.index] == [*HOURS] and np.allclose(frame, np.c_[A, B])
+    codes = read(text("", DAYS, "{t:%F},0700,{a}\n{t:%F},1810,{b}"))
+    assert [*codes.index] == [*DAYS] and np.allclose(codes, np.c_[A, B])
 
 
 def test_a_heading_that_was_merged_over_several_columns_names_each(read):

@@ -56,6 +56,7 @@ class Column:
     def is_compact_clock(self) -> bool:
         """Whether it has no heading, and times such as 0005 and 1710."""
         are_times = all(re.fullmatch(r"(?:[01]\d|2[0-4])[0-5]\d", text) for text in self.sample)
+        are_times &= "0000" in self.sample or len({*self.sample}) > 7  # A few may be the codes of stocks.
         return not self.keys and are_times and len({text[0] == "0" for text in self.sample}) == 2
 
     def is_whole(self, most: int | None = None) -> bool:
