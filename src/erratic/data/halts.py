@@ -66,8 +66,9 @@ def remove_interpolation(column: Column, index: pd.Index) -> list[Notice]:
 def later_halts(values: Float[np.ndarray, "time"], first_new: int) -> Bool[np.ndarray, "time"]:
     """Of added values, each judged by those before it: filled ones that outlast any recent run."""
     halted, lengths = np.zeros(len(values), bool), run_lengths(values)
-    for end in np.flatnonzero((lengths > 2) & (np.diff(values, append=np.nan) != 0)) + 1:
-        if end > first_new and (start := end - lengths[end - 1]):
+    ends = np.flatnonzero((lengths > 2) & (np.diff(values, append=np.nan) != 0)) + 1
+    for end in ends[ends > first_new]:
+        if start := end - lengths[end - 1]:
             before = values[:start][~halted[:start]][-RECENT:]
             usual = np.clip(run_lengths(before).max(), 2, LONG_RUN - 1)
             if end > start + usual and _from_filled_prices(np.r_[before, [values[start]] * LONG_RUN])[-1]:

@@ -149,6 +149,8 @@ def _in_units_of_the_data(
 
 def _not_negative(paths: Float[np.ndarray, "step path"]) -> Float[np.ndarray, "step path"]:
     """With the same mean. Cutting off the negative half of the noise would raise that of a series near 0."""
+    if paths.min() >= 0:
+        return paths
     bounded = _bounded(paths)
     before, after = (x.mean(axis=1, keepdims=True) for x in (bounded, bounded.clip(min=0)))
     return paths.clip(min=0) * np.divide(before.clip(min=0), after, out=np.ones_like(after), where=after > 0)

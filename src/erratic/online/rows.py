@@ -126,28 +126,47 @@ def _first_place(
     known: Float[np.ndarray, "row series"], given: Float[np.ndarray, "new series"], is_labelled: bool
 ) -> int:
     """Of rows with no numbers of their own: the end, unless they match known ones beyond chance."""
-    chance = max(np.mean([_tie_chance(column) for column in table.T]) for table in (known, given))
+    if _retells_the_start(known, given, is_labelled):
+        return 0
+    return _start_of_overlap(known, given) if is_labelled else len(known)
+
+
+def _retells_the_start(
+    known: Float[np.ndarray, "row series"], given: Float[np.ndarray, "new series"], is_labelled: bool
+) -> bool:
+    """Some values may differ, and are then refused as revised."""
     size = min(len(known), len(given))
     same = (given[:size] == known[:size])[~np.isnan(given[:size])]
     is_whole = size == len(known) and 2 * same.sum() > same.size
-    is_retold = (is_whole and same.all()) or bdtrc(same.sum() - 1, same.size, chance) < BY_CHANCE
-    if same.any() and (is_labelled or is_whole) and is_retold:  # Any that differ are refused as revised.
-        return 0
-    starts = np.arange(len(known) * is_labelled)
+    if not (same.any() and (is_labelled or is_whole)):
+        return False
+    if is_whole and same.all():
+        return True
+    return bool(bdtrc(same.sum() - 1, same.size, _tie_chance(known, given)) < BY_CHANCE)
+
+
+def _start_of_overlap(known: Float[np.ndarray, "row series"], given: Float[np.ndarray, "new series"]) -> int:
+    """The first known row from which the given ones repeat those, or else the end."""
+    starts = np.arange(len(known))
     for step, row in enumerate(given[:MOST_COMPARED]):
         beside = known[np.minimum(starts + step, len(known) - 1)]
         starts = starts[(starts + step >= len(known)) | ~(np.abs(beside - row) > 0).any(axis=1)]
-    for start in starts[:1]:
-        num_same = np.sum(known[start : start + len(given)] == given[: len(known) - start])
-        num_places = 1 if start + len(given) >= len(known) else len(known)
-        if num_places * max(chance, len(known) ** -2) ** num_same < BY_CHANCE:
-            return int(start)
-    return len(known)
+    if not starts.size:
+        return len(known)
+    start, chance = int(starts[0]), max(_tie_chance(known, given), len(known) ** -2)
+    num_same = np.sum(known[start : start + len(given)] == given[: len(known) - start])
+    num_places = 1 if start + len(given) >= len(known) else len(known)
+    return start if num_places * chance**num_same < BY_CHANCE else len(known)
 
 
-def _tie_chance(values: Float[np.ndarray, "row"]) -> float:
-    counts = np.unique(values[~np.isnan(values)], return_counts=True)[1]
-    return float(counts @ (counts - 1) / max(counts.sum(), 1) ** 2)
+def _tie_chance(*tables: Float[np.ndarray, "row series"]) -> float:
+    """That two values of a series are equal, in the table where that is likeliest."""
+
+    def of_one(values: Float[np.ndarray, "row"]) -> float:
+        counts = np.unique(values[~np.isnan(values)], return_counts=True)[1]
+        return float(counts @ (counts - 1) / max(counts.sum(), 1) ** 2)
+
+    return max(float(np.mean([*map(of_one, table.T)])) for table in tables)
 
 
 def _in_the_zone_of(known: pd.DatetimeIndex, dates: pd.DatetimeIndex, period: str | None) -> pd.DatetimeIndex:

@@ -22,7 +22,7 @@ def multiples(main: str, units: list[str]) -> dict[str, float]:
 
 
 def debit_signs(marks: set[str], amounts: pa.Array) -> dict[str, float]:
-    """None if the amounts have signs already. Single letters may be grades, unless they follow cents."""
+    """Empty if the amounts have signs already. Single letters may be grades, unless they follow cents."""
     for credit, debit in _CREDITS_AND_DEBITS:
         if marks and marks <= {credit, debit} and not matches(amounts, "[-+].*").any():
             if len(marks) == 2 and (len(debit) > 1 or matches(amounts, r".*[.,]\d\d ?[CDHS]?").all()):
